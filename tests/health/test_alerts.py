@@ -106,6 +106,29 @@ def test_a_heat_wave_opens_no_alert_and_hides_no_drift(drifting):
     )
 
 
+def test_a_heat_wave_that_one_turbine_feels_a_little_more_opens_no_alert():
+    farm = Farm()
+    farm.later[:, :, 10:30] += 10
+    farm.later[3, GEARBOX, 10:30] += 1.5
+    assert farm.alerted() == set()
+
+
+@pytest.mark.parametrize("repaired", [[0], [0, 1]])
+def test_neighbours_repaired_during_a_heat_wave_do_not_make_it_look_like_a_fault(repaired):
+    farm = Farm(3)
+    farm.later[:, GEARBOX, 10:40] += 8
+    for turbine in repaired:
+        farm.repair(turbine, 15)
+    assert farm.alerted() == set()
+
+
+def test_the_only_neighbour_running_cooler_after_its_repair_opens_no_alert():
+    farm = Farm(2)
+    farm.later[0, GEARBOX, 10:] -= 5
+    farm.repair(0, 10)
+    assert farm.alerted() == set()
+
+
 def test_one_wild_day_opens_no_alert():
     farm = Farm()
     farm.later[0, GEARBOX, 20] += 40

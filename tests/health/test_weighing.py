@@ -8,7 +8,7 @@ from scipy.special import expit
 from windray.health.budget import FalsePeaks, episodes, false_peaks
 from windray.health.calibration import Odds
 from windray.health.medians import median, median_of_others
-from windray.health.odds import any_of, fit_odds
+from windray.health.odds import any_of, fit_odds, probabilities
 
 PRIOR = {"GEARBOX": Odds(base=-4, weights={"useless": (1.6, 0.8), "good": (0, 0)})}
 
@@ -17,20 +17,25 @@ PRIOR = {"GEARBOX": Odds(base=-4, weights={"useless": (1.6, 0.8), "good": (0, 0)
 def test_the_medians_equal_numpys(values):
     known = values[~np.isnan(values)]
     np.testing.assert_equal(median(values), np.median(known) if len(known) else np.nan)
-    expected = [np.median(np.delete(known, index)) if len(known) > 1 else 0 for index in range(len(known))]
-    assert median_of_others(values)[~np.isnan(values)].tolist() == expected
+    others = [np.delete(values, index) for index in range(len(values))]
+    assert median_of_others(values).tolist() == [0 if np.isnan(rest).all() else np.nanmedian(rest) for rest in others]
 
 
-def cases():
+def cases(recorded=1):
     rng = np.random.default_rng(0)
     strengths = rng.exponential(0.5, (60_000, 1, 2, 2))
-    return strengths, rng.random((60_000, 1)) < expit(-3 + 2 * strengths[..., 1, 0])
+    return strengths, rng.random((60_000, 1)) < recorded * expit(-3 + 2 * strengths[..., 1, 0])
 
 
 def test_a_model_counts_for_what_it_has_proven():
     odds = fit_odds(PRIOR, ["useless", "good"], *cases(), np.array([50]))["GEARBOX"]
     assert odds.calibrated
     assert [odds.base, *odds.weights["good"], *odds.weights["useless"]] == pytest.approx([-3, 2, 0, 0, 0], abs=0.1)
+
+
+def test_where_many_faults_are_never_recorded_the_plainest_evidence_gives_no_certainty():
+    odds = fit_odds(PRIOR, ["useless", "good"], *cases(recorded=0.6), np.array([50]))["GEARBOX"]
+    assert probabilities(np.array([30.0]), [odds]) == pytest.approx([0.6], abs=0.1)
 
 
 def test_with_few_failures_the_prior_stands_and_says_so():

@@ -307,16 +307,14 @@ def test_a_week_of_curtailment_opens_no_alert(cli, config):
     assert alerted(config) == set()
 
 
-def test_a_drift_during_a_heat_wave_opens_an_alert_and_the_heat_alone_should_not(cli, config):
+def test_a_drift_during_a_heat_wave_opens_an_alert_and_the_heat_alone_does_not(cli, config):
     fleet, during = load_config(config), STAMP >= midnight(DAYS[1])
     air, parts = pl.col(fleet.signals.ambient_temperature), pl.col([name for name in fleet.sensors if "Temp" in name])
     for unit in ("T01", "T02", "T03"):  # the parts warm more than the air explains
         change_scada(config, unit, air + 10 * during, parts + 16 * during)
     warm(config, "T02", 1)
     score(cli, config, 1, 9)
-    assert {turbine for turbine, component in alerted(config) if component == "GEARBOX"} == {"007"}
-    if len(alerted(config)) > 1:
-        pytest.xfail("on a farm of three, far outside the weather of training: see the limits in docs/scores.md")
+    assert alerted(config) == {("007", "GEARBOX")}
 
 
 def test_of_two_nights_at_once_the_second_publishes_nothing(cli, config):

@@ -35,6 +35,7 @@ class Odds(BaseModel, frozen=True):
 
     base: float
     weights: dict[str, tuple[float, float]]
+    ceiling: float = 1.0  # scales the probability: not even the plainest fault always ends in a recorded failure
     failures: int = 0  # the recorded failures behind it
     calibrated: bool = False
 

@@ -17,10 +17,13 @@ from windray.health.medians import median, median_of_others
 VIEWS = ("sudden", "lasting")
 RECENT_DAYS = 7
 REFERENCE_LAG = 21  # the reference ends this many days ago, so that a growing fault does not lift it
+OLD = np.arange(DAYS_KEPT) < DAYS_KEPT - REFERENCE_LAG
 FEWEST_REFERENCE_DAYS = 7
 FEWEST_RECENT_DAYS = 3
 FULL_DAY_HOURS = 12
 SPREAD_PRIOR_DAYS = 12  # what the fleet's spread counts for beside a turbine's own
+RESPONSE_PRIOR_DAYS = 20  # what it counts for that a turbine feels the weather as its neighbours do
+WEATHER_DOUBT = 0.15  # of what the neighbours share, this much may strike one turbine differently
 SCORE_DAYS = (3, 21)  # the two views of a classifier or an alarm log are its means over these days
 
 
@@ -38,8 +41,9 @@ def departures(history: History, days_since_reset: np.ndarray, spreads: np.ndarr
     sizes, scores = np.full((2, *levels.shape[:2], len(VIEWS)), np.nan, np.float32)
     residual = history.residual
     for farm in farms(history):
-        sizes[farm, residual], scores[farm, residual] = _of_residuals(
-            levels[farm, residual], history.hours[farm, residual], spreads[residual], anchors[farm, residual]
+        own = farm, residual
+        sizes[own], scores[own] = _of_residuals(
+            levels[own], history.levels[own], history.hours[own], spreads[residual], anchors[own]
         )
         sizes[farm, ~residual] = scores[farm, ~residual] = _of_scores(levels[farm, ~residual])
     return Departures(sizes, scores, ~np.isnan(history.levels[..., -RECENT_DAYS:]).all(axis=2))
@@ -67,30 +71,63 @@ def own_spread(relative: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _of_residuals(
-    levels: np.ndarray, hours: np.ndarray, spreads: np.ndarray, anchors: np.ndarray
+    levels: np.ndarray, unreset: np.ndarray, hours: np.ndarray, spreads: np.ndarray, anchors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    seen = ~np.isnan(levels)
-    old = np.arange(DAYS_KEPT) < DAYS_KEPT - REFERENCE_LAG
-    reference = seen & (old | (seen.cumsum(axis=2) <= FEWEST_REFERENCE_DAYS))
-
-    relative = levels - median(np.where(reference, levels, np.nan))[..., None]
-    relative -= median_of_others(relative)
-    relative -= median(np.where(reference, relative, np.nan))[..., None]
+    reference, weather = _reference(levels), _weather(levels, unreset)
+    relative = _centred(levels - weather, reference)
+    relative -= _own_response(relative, _centred(weather, reference), reference)
     own, days = own_spread(np.where(reference, relative, np.nan))
     spread = np.sqrt((days * own**2 + SPREAD_PRIOR_DAYS * spreads**2) / (days + SPREAD_PRIOR_DAYS))
 
     since_training = levels[..., -RECENT_DAYS:] - anchors[..., None]
-    since_training -= median_of_others(since_training)
-    views = np.stack([np.where(reference, np.nan, relative)[..., -RECENT_DAYS:], since_training], axis=2)
+    season = median_of_others(since_training, otherwise=weather[..., -RECENT_DAYS:])
+    views = np.stack([np.where(reference, np.nan, relative)[..., -RECENT_DAYS:], since_training - season], axis=2)
+    shared = np.stack([weather[..., -RECENT_DAYS:], season], axis=2)
 
-    # A mean by hours run, in which no single day counts for more than three spreads beyond the week's median.
+    # No single day counts for more than three spreads beyond the week's median.
     middle, reach = median(views)[..., None], 3 * spread[..., None, None]
-    weights = np.where(np.isnan(views), 0, hours[..., None, -RECENT_DAYS:])
-    total = weights.sum(axis=3)
-    sizes = np.nansum(views.clip(middle - reach, middle + reach) * weights, axis=3) / np.maximum(total, 1)
-    sizes[np.count_nonzero(weights, axis=3) < FEWEST_RECENT_DAYS] = np.nan
-    trust = np.sqrt(np.minimum(total / (RECENT_DAYS * FULL_DAY_HOURS), 1))
-    return sizes, sizes / spread[..., None] * trust
+    ran = np.where(np.isnan(views), 0, hours[..., None, -RECENT_DAYS:].astype(np.float32))
+    sizes, shared = (_weekly(values, ran) for values in (views.clip(middle - reach, middle + reach), shared))
+    sizes[np.count_nonzero(ran, axis=3) < FEWEST_RECENT_DAYS] = np.nan
+    trust = np.sqrt(np.minimum(np.sqrt(ran / FULL_DAY_HOURS).mean(axis=3), 1))
+    return sizes, sizes / np.hypot(spread[..., None], WEATHER_DOUBT * shared) * trust
+
+
+def _reference(levels: np.ndarray) -> np.ndarray:
+    """The days that show a channel's normal: the old ones, or after a reset the first."""
+    seen = ~np.isnan(levels)
+    return seen & (OLD | (seen.cumsum(axis=2) <= FEWEST_REFERENCE_DAYS))
+
+
+def _centred(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    return values - median(np.where(reference, values, np.nan))[..., None]
+
+
+def _weather(levels: np.ndarray, unreset: np.ndarray) -> np.ndarray:
+    """How far each turbine's neighbours stood from their normal on each day.
+
+    One that is new or was repaired lately is heard only where there is no other: its new normal holds the weather
+    of a few days, and its old one may no longer hold. Of the two, the reading that explains more warmth counts.
+    """
+    settled = np.count_nonzero(~np.isnan(levels[..., OLD]), axis=2) >= FEWEST_REFERENCE_DAYS
+    settled &= (np.isnan(levels) == np.isnan(unreset)).all(axis=2)
+    new, old = (_centred(one, _reference(one)) for one in (levels, unreset))
+    return median_of_others(np.where(settled[..., None], new, np.nan), otherwise=median_of_others(np.fmax(new, old)))
+
+
+def _own_response(relative: np.ndarray, weather: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """One turbine feels the weather more than its neighbours, another less: a slope, within the weather it has seen."""
+    seen, own = np.where(reference, [weather, relative], 0)
+    days = reference.sum(axis=2, keepdims=True)
+    power = (seen**2).sum(axis=2, keepdims=True) / np.maximum(days, 1)
+    slope = (seen * own).sum(axis=2, keepdims=True) / np.maximum(power * (days + RESPONSE_PRIOR_DAYS), 1e-12)
+    return (slope * weather.clip(-2 * np.sqrt(power), 2 * np.sqrt(power))).astype(np.float32)
+
+
+def _weekly(values: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """The mean over the last axis. A day counts for more the longer the turbine ran and, as faults grow, the later."""
+    weights = np.sqrt(hours * np.arange(1, RECENT_DAYS + 1, dtype=np.float32))
+    return np.nansum(values * weights, axis=-1) / np.maximum(weights.sum(axis=-1), 1)
 
 
 def _of_scores(levels: np.ndarray) -> np.ndarray:

@@ -14,13 +14,12 @@ def median(values: np.ndarray) -> np.ndarray:
     return middle[..., 0] / 2
 
 
-def median_of_others(values: np.ndarray, fewest: int = 1) -> np.ndarray:
-    """For each entry, the median of the other entries along the first axis; 0 where they are fewer than `fewest`."""
-    ordered, others = np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0) - 1
+def median_of_others(values: np.ndarray, fewest: int = 1, otherwise: np.ndarray | float = 0) -> np.ndarray:
+    """For each entry, the median of the other entries along the first axis, if there are at least `fewest`."""
+    known = ~np.isnan(values)
+    ordered, others = np.sort(values, axis=0), np.count_nonzero(known, axis=0) - known
     total = np.zeros_like(values)
     for middle in (np.maximum(others - 1, 0) // 2, np.maximum(others, 0) // 2):
-        here, above = (
-            np.take_along_axis(ordered, np.minimum(at, len(values) - 1)[None], 0) for at in (middle, middle + 1)
-        )
-        total += np.where(values > here, here, above)  # leaving out an entry at or below the middle moves it up one
-    return np.where(others >= fewest, total / 2, 0)
+        here, above = (np.take_along_axis(ordered, np.minimum(at, len(values) - 1), 0) for at in (middle, middle + 1))
+        total += np.where(values <= here, above, here)  # leaving out an entry at or below the middle moves it up one
+    return np.where(others >= fewest, total / 2, otherwise)

@@ -11,6 +11,7 @@ from windray.health.departures import VIEWS
 PRIOR_FAILURES_A_YEAR = 0.2  # of one component
 LEAD_WEIGHTS = (1.6, 0.8)  # of the first model that gives a component's sensors an expected value
 STAND_IN_WEIGHTS = (0.6, 0.6)  # of each model, for a component that has no such model
+PRIOR_CEILING = 0.9  # where its fit starts from
 FEWEST_FAILURES = 10  # in the fleet, before any weight leaves its prior
 FEWEST_OWN_FAILURES = 3  # of a component, before it counts as calibrated
 DAYS_A_CASE = 10  # successive days say nearly the same; this many count as one case
@@ -44,7 +45,7 @@ def fit_odds(
     borrows from the common ones. No weight falls below zero: worse evidence never makes a fault less likely.
     """
     from scipy.optimize import minimize
-    from scipy.special import expit
+    from scipy.special import expit, logit
 
     counted = {
         name: one.model_copy(update={"failures": int(n)})
@@ -61,22 +62,27 @@ def fit_odds(
     )
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        weights = flat.reshape(start.shape)
-        log_odds = np.einsum("dcw,cw->dc", cases, weights)
-        misfit = (np.logaddexp(0, log_odds) - failed * log_odds).sum() / DAYS_A_CASE
-        slope = np.einsum("dcw,dc->cw", cases, expit(log_odds) - failed) / DAYS_A_CASE
+        weights, ceiling, lifted = flat[1:].reshape(start.shape), expit(flat[0]), flat[0] - logit(PRIOR_CEILING)
+        faulty = expit(np.einsum("dcw,cw->dc", cases, weights))
+        chance = ceiling * faulty
+        misfit = -np.log(np.where(failed, chance, 1 - chance)).sum() / DAYS_A_CASE
+        error = (chance - failed) / (1 - chance) / DAYS_A_CASE
+        slope = np.einsum("dcw,dc->cw", cases, error * (1 - faulty))
         change = (weights - start) * speaks
         own = (change - change.sum(axis=0) / (speaks.sum(axis=0) + 1)) * speaks
-        return misfit + (change * own).sum() / 2, (slope + own).ravel()
+        slopes = np.append(error.sum() * (1 - ceiling) + lifted, slope + own)
+        return misfit + ((change * own).sum() + lifted**2) / 2, slopes
 
     bounds = [
         (None, None) if not column else (0, None if own else 0) for row in speaks for column, own in enumerate(row)
     ]
-    fitted = minimize(loss, start.ravel(), jac=True, bounds=bounds, method="L-BFGS-B").x.reshape(start.shape)
+    best = minimize(loss, np.append(logit(PRIOR_CEILING), start), jac=True, bounds=[(-9, 9), *bounds]).x
+    fitted = best[1:].reshape(start.shape)
     return {
         name: Odds(
             base=row[0],
             weights={model: tuple(row[1:].reshape(-1, len(VIEWS))[models.index(model)]) for model in one.weights},
+            ceiling=expit(best[0]),
             failures=one.failures,
             calibrated=one.failures >= FEWEST_OWN_FAILURES,
         )
@@ -90,7 +96,8 @@ def support(strengths: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def probabilities(supports: np.ndarray, odds: Sequence[Odds]) -> np.ndarray:
-    return (1 / (1 + np.exp(-supports - np.array([one.base for one in odds])))).clip(1e-4, 0.99)
+    bases, ceilings = np.array([(one.base, one.ceiling) for one in odds]).T
+    return (ceilings / (1 + np.exp(-supports - bases))).clip(1e-4, 0.99)
 
 
 def any_of(chances: np.ndarray) -> np.ndarray:
