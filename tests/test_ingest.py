@@ -185,7 +185,7 @@ def test_an_ingest_killed_at_any_step_leaves_a_readable_archive_and_the_next_com
         with dead_runs_hold_no_lock():
             cli("ingest", "-c", victim)
         assert_frame_equal(table(victim, "archive/scada"), table(undisturbed, "archive/scada"))
-    assert step > 12
+    assert step > 8
 
 
 def test_one_bad_file_costs_only_itself_and_only_one_night(cli, config):
@@ -200,14 +200,42 @@ def test_one_bad_file_costs_only_itself_and_only_one_night(cli, config):
     assert "Still unreadable" in cli("ingest", "-c", config)
 
 
-def test_a_rebuild_mends_a_damaged_month_even_if_its_export_is_gone(cli, config):
+JANUARY = "workspace/archive/scada/North/T01/2025-01.parquet"
+
+
+@pytest.mark.parametrize("harm", [lambda path: path.write_text("damaged"), os.remove], ids=["damaged", "missing"])
+def test_a_harmed_month_is_named_takes_no_new_rows_and_a_rebuild_mends_it(cli, config, harm):
+    export(config, "a", [0])
+    cli("ingest", "-c", config)
+    harm(config.parent / JANUARY)
+    export(config, "b", [1])
+    assert "2025-01.parquet is missing or damaged" in cli("ingest", "-c", config, status=3)
+    cli("ingest", "-c", config, "--rebuild")
+    assert list(oil(config)) == [0, 1]
+
+
+def test_a_rebuild_keeps_a_damaged_month_aside_if_an_export_of_it_is_gone(cli, config):
     export(config, "gone", [0])
-    export(config, "kept", [3])
+    export(config, "kept", [1])
     cli("ingest", "-c", config)
     (config.parent / "scada/gone.csv").unlink()
-    (config.parent / "workspace/archive/scada/North/T01/2025-01.parquet").write_text("damaged")
-    cli("ingest", "-c", config, "--rebuild")
-    assert list(oil(config)) == [0, 3]
+    (config.parent / JANUARY).write_text("damaged")
+    assert "lacks the rows of exports that are gone" in cli("ingest", "-c", config, "--rebuild", status=3)
+    assert list(oil(config)) == [1]
+    assert (config.parent / JANUARY.replace("archive", "ingest/damaged")).read_text() == "damaged"
+
+
+def test_rows_are_stored_twice_only_while_exports_share_them(cli, config):
+    def twins():
+        return [path.name for path in (config.parent / "workspace/ingest").rglob("*.parquet")]
+
+    export(config, "a", [0, 0, 3])
+    export(config, "b", [1, 3], oil=60)
+    cli("ingest", "-c", config)
+    assert (twins(), oil(config)) == (["2025-02.parquet"], {0: 50, 1: 60, 3: 60})
+    export(config, "b", [1], oil=60)
+    cli("ingest", "-c", config)
+    assert (twins(), oil(config)) == ([], {0: 50, 1: 60, 3: 50})
 
 
 def test_a_newer_format_is_refused_by_name(cli, config):

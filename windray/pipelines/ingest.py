@@ -1,10 +1,8 @@
 """Bring new and changed exports into the archive: read them all, write down the plan, then carry it out."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
-
-import polars as pl
 
 from windray.errors import InputError
 from windray.pipelines.finding import Found, check_headers, check_signals, find_exports
@@ -12,11 +10,10 @@ from windray.pipelines.progress import say
 from windray.pipelines.reading import NO_FARM, Staged, farm_for, stage_export
 from windray.pipelines.run import Run
 from windray.report.wording import counted
-from windray.tables import Table
-from windray.workspace.layout import Workspace
+from windray.workspace.archive import partition_path
 from windray.workspace.ledger import Ledger, Partition
-from windray.workspace.merging import Merged, merge
-from windray.workspace.staging import PLAN, STAGING, Piece, Plan
+from windray.workspace.merging import Merger
+from windray.workspace.staging import PLAN, STAGING, Plan
 
 REVISIONS_KEPT = 200
 
@@ -34,8 +31,8 @@ def ingest(run: Run, rebuild: bool = False) -> Ledger:
         )
 
     exports = find_exports(run, before)
-    plan = Plan(ledger=before.model_copy(deep=True), reread=[], pieces=[], partitions=[])
-    plan.ledger.unreadable = {}
+    after = before.model_copy(update={"exports": dict(before.exports), "unreadable": {}})
+    plan = Plan(ledger=after, reread=[], pieces=[], partitions=[], rebuild=rebuild)
     numbers = before.numbers()
     pending = [one for one in exports if rebuild or not one.is_as_read(before.exports.get(numbers.get(one.key, -1)))]
     stale = {one.key for one in pending}
@@ -50,7 +47,7 @@ def ingest(run: Run, rebuild: bool = False) -> Ledger:
     }
     read += _read(run, plan, [one for one in exports if not one.names_farms and one.key in stale | moved], before)
 
-    if not plan.ledger.holdings():
+    if not any(entry.fed for entry in plan.ledger.exports.values() if entry.table == "scada"):
         why = next(iter(run.record.failures.values()), "The SCADA exports hold no rows.")
         raise InputError(f"The archive is empty. {why}")
     if scada := [one for one in read if one.entry.table == "scada"]:
@@ -59,7 +56,7 @@ def ingest(run: Run, rebuild: bool = False) -> Ledger:
 
     if read or rebuild:
         plan.ledger.keep_signals(run.config)
-        plan.partitions = _partitions(before, plan, everything=rebuild)
+        plan.partitions = _partitions(before, plan)
         run.workspace.write_document(PLAN, plan, indent=None)
         _carry_out(run, plan)
         if strangers := plan.ledger.strangers():
@@ -114,9 +111,9 @@ def _tell(run: Run, staged: Staged) -> None:
         )
 
 
-def _partitions(before: Ledger, plan: Plan, everything: bool) -> list[Partition]:
+def _partitions(before: Ledger, plan: Plan) -> list[Partition]:
     changed = set(plan.reread)
-    everything = everything or before.schema_of("scada") != plan.ledger.schema_of("scada")
+    everything = plan.rebuild or before.schema_of("scada") != plan.ledger.schema_of("scada")
     entries = [*before.exports.items(), *plan.ledger.exports.items()]
     return sorted({part for number, entry in entries if everything or number in changed for part in entry.partitions})
 
@@ -126,14 +123,19 @@ def _carry_out(run: Run, plan: Plan, resumed: bool = False) -> None:
     pieces, kept = defaultdict(list), defaultdict(list)
     for piece in plan.pieces:
         pieces[piece.partition].append(piece)
+    months = {partition.month for partition in plan.partitions}
     for number, entry in ledger.exports.items():
-        for partition in () if number in reread else entry.partitions:
-            kept[partition].append(number)
+        if number not in reread and entry.months & months:
+            for partition in entry.partitions:
+                kept[partition].append(number)
 
     schemas = {table: ledger.schema_of(table) for table in {partition.table for partition in plan.partitions}}
-    merging = partial(_merge, run.workspace, ledger.precedence(), schemas)
+    merging = Merger(run.workspace, ledger.precedence(), schemas, plan.rebuild)
     work = [(partition, pieces[partition], kept[partition]) for partition in plan.partitions]
     merged = run.map("merge", f"Merging into {counted(len(work), 'file')} of the archive", merging, work)
+    for partition, one in zip(plan.partitions, merged, strict=True):
+        if one.trouble:
+            run.fail(partition_path(partition), one.trouble)
     run.count("archive files written", sum(one.written for one in merged))
     run.count("duplicate rows in the months merged", sum(one.duplicates for one in merged))
 
@@ -146,12 +148,3 @@ def _carry_out(run: Run, plan: Plan, resumed: bool = False) -> None:
     ledger.write(run.workspace)
     run.workspace.delete([PLAN])
     run.workspace.delete_folder(STAGING)
-
-
-def _merge(
-    workspace: Workspace,
-    precedence: Mapping[int, int],
-    schemas: Mapping[Table, pl.Schema],
-    work: tuple[Partition, list[Piece], list[int]],
-) -> Merged:
-    return merge(workspace, *work, precedence, schemas[work[0].table])

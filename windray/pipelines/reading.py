@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -11,7 +12,7 @@ from windray.config import DAY, Config
 from windray.exports import Tally, read_export
 from windray.pipelines.finding import Found
 from windray.pipelines.run import describe
-from windray.tables import DEFAULT_FARM
+from windray.tables import DEFAULT_FARM, Table
 from windray.workspace.archive import TIME_COLUMN
 from windray.workspace.layout import Workspace
 from windray.workspace.ledger import Entry, Fed
@@ -36,25 +37,18 @@ def farm_for(turbine: str, owners: Mapping[str, Sequence[str]]) -> str | None:
 
 def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Found) -> Staged | str:
     """What was staged, or why the file cannot be read."""
-    tally, pieces, fed = Tally(), [], []
+    tally, workspace = Tally(), Workspace.of(config)
     taken: dict[str, str | None] = {}
-    horizon = datetime.now(UTC) + 2 * DAY  # one stray stamp would make an old export the one that ends last
+    staged: list[Future[tuple[list[Piece], pl.DataFrame]]] = []
     try:
-        for batch in read_export(found.export, found.source, config, tally):
-            if found.table != "maintenance" and (ahead := batch[TIME_COLUMN[found.table]] > horizon).any():
-                tally.dropped["stamped in the future"] += int(ahead.sum())
-                batch = batch.filter(~ahead)
-            if batch["farm"].has_nulls():
-                unplaced = batch["turbine"].filter(batch["farm"].is_null()).unique()
-                taken |= {name: None if found.names_farms else farm_for(name, owners) for name in unplaced}
-                looked_up = pl.col("turbine").replace_strict(taken, default=None, return_dtype=pl.String)
-                batch = batch.with_columns(pl.col("farm").fill_null(looked_up))
-                tally.dropped["its farm is empty" if found.names_farms else NO_FARM] += batch["farm"].null_count()
-                batch = batch.drop_nulls("farm")
-            if len(batch):
-                staged = stage(Workspace.of(config), uuid.uuid4().hex, found.table, batch)
-                pieces += staged[0]
-                fed += staged[1]
+        with ThreadPoolExecutor(1) as writer:  # one batch is stored while the next is read
+            for batch in read_export(found.export, found.source, config, tally):
+                batch = _on_farms(_not_in_the_future(batch, found.table, tally), found, owners, taken, tally)
+                if staged:
+                    staged[-1].result()
+                if len(batch):
+                    staged.append(writer.submit(stage, workspace, uuid.uuid4().hex, found.table, batch))
+        pieces, months = [piece for one in staged for piece in one.result()[0]], [one.result()[1] for one in staged]
     except StorageError:
         raise
     except (Exception, pl.exceptions.PanicException) as error:
@@ -69,7 +63,7 @@ def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Fou
         names_farms=found.names_farms,
         held=sorted(tally.columns),
         farms_taken={} if found.names_farms else taken,
-        fed=_by_turbine(fed),
+        fed=_fed(pl.concat(months), found.table) if months else [],
         rows=tally.rows,
         dropped=+tally.dropped,
         blanked=+tally.blanked,
@@ -78,10 +72,32 @@ def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Fou
     return Staged(entry, pieces, tally.header)
 
 
-def _by_turbine(batches: Sequence[Fed]) -> list[Fed]:
-    joined: dict[tuple[str, str], Fed] = {}
-    for part in batches:
-        whole = joined.setdefault((part.farm, part.turbine), part)
-        whole.first, whole.last = min(whole.first, part.first), max(whole.last, part.last)
-        whole.months = sorted({*whole.months, *part.months})
-    return [joined[turbine] for turbine in sorted(joined)]
+def _not_in_the_future(batch: pl.DataFrame, table: Table, tally: Tally) -> pl.DataFrame:
+    """One stray stamp would make an old export the one that ends last."""
+    if table != "maintenance" and (ahead := batch[TIME_COLUMN[table]] > datetime.now(UTC) + 2 * DAY).any():
+        tally.dropped["stamped in the future"] += int(ahead.sum())
+        return batch.filter(~ahead)
+    return batch
+
+
+def _on_farms(
+    batch: pl.DataFrame, found: Found, owners: Mapping[str, Sequence[str]], taken: dict[str, str | None], tally: Tally
+) -> pl.DataFrame:
+    """Give each row that names no farm the one that has its turbine, and note that in `taken`."""
+    if not batch["farm"].has_nulls():
+        return batch
+    unplaced = batch["turbine"].filter(batch["farm"].is_null()).unique()
+    taken |= {name: None if found.names_farms else farm_for(name, owners) for name in unplaced}
+    looked_up = pl.col("turbine").replace_strict(taken, default=None, return_dtype=pl.String)
+    batch = batch.with_columns(pl.col("farm").fill_null(looked_up))
+    tally.dropped["its farm is empty" if found.names_farms else NO_FARM] += batch["farm"].null_count()
+    return batch.drop_nulls("farm")
+
+
+def _fed(months: pl.DataFrame, table: Table) -> list[Fed]:
+    first, last = pl.col("first").min(), pl.col("last").max()
+    if table != "scada":  # only the whole export's span is of use
+        months = months.with_columns(first, last)
+    turbines = months.group_by("farm", "turbine").agg(first, last, months=pl.col("month").unique().sort())
+    alike = turbines.sort("farm", "turbine").group_by("farm", "first", "last", "months", maintain_order=True)
+    return [Fed(**row) for row in alike.agg(turbines="turbine").iter_rows(named=True)]

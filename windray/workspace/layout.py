@@ -3,7 +3,7 @@
 import hashlib
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -68,8 +68,9 @@ class Workspace:
         self.storage.delete_folder(self.path(folder))
 
     def read_frame(self, name: str, columns: list[str] | None = None) -> pl.DataFrame | None:
-        if (content := self.read(name)) is None:
-            return None
+        return None if (content := self.read(name)) is None else self.frame_from(name, content, columns)
+
+    def frame_from(self, name: str, content: bytes, columns: list[str] | None = None) -> pl.DataFrame:
         try:
             return pl.read_parquet(content, columns=columns)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
@@ -101,9 +102,9 @@ def _mend(name: str) -> str:
     return f"Restore it from a backup{f', or {way}' if (way := again.get(name.partition('/')[0])) else ''}."
 
 
-def parquet_bytes(frame: pl.DataFrame) -> bytes:
+def parquet_bytes(frame: pl.DataFrame, metadata: Mapping[str, str] | None = None) -> bytes:
     buffer = io.BytesIO()
-    frame.write_parquet(buffer, compression_level=1, metadata={"windray.format": str(FORMAT)})
+    frame.write_parquet(buffer, compression_level=1, metadata={"windray.format": str(FORMAT), **(metadata or {})})
     return buffer.getvalue()
 
 

@@ -1,6 +1,7 @@
 """Which exports the archive was made from. It is also the archive's index, so that no run has to list it."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -25,16 +26,16 @@ class Partition(NamedTuple):
 
 
 class Fed(BaseModel):
-    """What one export gave one turbine."""
+    """What one export gave each of some turbines. Most get the same, which keeps the ledger small."""
 
     farm: str
-    turbine: str
+    turbines: list[str]
     first: datetime
     last: datetime
     months: list[str]
 
 
-class Entry(BaseModel):
+class Entry(BaseModel, frozen=True):
     """One export, as it was when last read. It stays when the file is deleted, as do its rows."""
 
     table: Table
@@ -65,14 +66,22 @@ class Entry(BaseModel):
         (first, last), (old_first, old_last) = self.span, old.span
         if self.table == "maintenance":
             return first > old_first and last > old_last
-        months, old_months = ({partition.month for partition in one.partitions} for one in (self, old))
-        return (first > old_first and last >= old_last) or (last > old_last and not old_months <= months)
+        return (first > old_first and last >= old_last) or (last > old_last and not old.months <= self.months)
 
     @property
     def partitions(self) -> set[Partition]:
         if self.table == "maintenance":
             return {Partition(self.table)}
-        return {Partition(self.table, fed.farm, fed.turbine, month) for fed in self.fed for month in fed.months}
+        return {
+            Partition(self.table, fed.farm, turbine, month)
+            for fed in self.fed
+            for turbine in fed.turbines
+            for month in fed.months
+        }
+
+    @property
+    def months(self) -> set[str]:
+        return {""} if self.table == "maintenance" else {month for fed in self.fed for month in fed.months}
 
 
 class Holding(NamedTuple):
@@ -122,7 +131,7 @@ class Ledger(Document):
         A file that was overwritten with a later period is a new export, and the rows that it held before stay.
         """
         if number is not None and entry.follows(old := self.exports[number]):
-            old.superseded, number = True, None
+            self.exports[number], number = old.model_copy(update={"superseded": True}), None
         number = len(self.exports) if number is None else number
         self.exports[number] = entry
         return number
@@ -130,9 +139,8 @@ class Ledger(Document):
     def owners(self) -> dict[str, list[str]]:
         """For each turbine id, the farms that have a turbine of that name."""
         farms = defaultdict(set)
-        for entry in self.exports.values():
-            for part in entry.fed if entry.names_farms else ():
-                farms[part.turbine].add(part.farm)
+        for farm, turbine in turbines_in(entry for entry in self.exports.values() if entry.names_farms):
+            farms[turbine].add(farm)
         return {turbine: sorted(names) for turbine, names in farms.items()}
 
     def precedence(self) -> dict[int, int]:
@@ -143,22 +151,33 @@ class Ledger(Document):
 
     def holdings(self) -> list[Holding]:
         """The known turbines: those with SCADA rows."""
-        fed: dict[Table, dict[TurbineId, list[Fed]]] = defaultdict(lambda: defaultdict(list))
-        for entry in self.exports.values():
-            for part in entry.fed:
-                fed[entry.table][TurbineId(part.farm, part.turbine)].append(part)
+        scada, alarms = self._spans("scada"), self._spans("alarms")
         return [
-            Holding(
-                turbine,
-                min(part.first for part in parts),
-                max(part.last for part in parts),
-                sorted({month for part in parts for month in part.months}),
-                sorted({month for part in fed["alarms"][turbine] for month in part.months}),
-            )
-            for turbine, parts in sorted(fed["scada"].items())
+            Holding(turbine, first, last, sorted(months), sorted(alarms[turbine][2]) if turbine in alarms else [])
+            for turbine, (first, last, months) in sorted(scada.items())
         ]
 
     def strangers(self) -> list[TurbineId]:
         """Turbines that have alarms or maintenance records, and no SCADA rows."""
-        named = {TurbineId(part.farm, part.turbine) for entry in self.exports.values() for part in entry.fed}
-        return sorted(named - {holding.id for holding in self.holdings()})
+        entries = self.exports.values()
+        return sorted(turbines_in(entries) - turbines_in(entry for entry in entries if entry.table == "scada"))
+
+    def _spans(self, table: Table) -> dict[TurbineId, tuple[datetime, datetime, set[str]]]:
+        """Each turbine's first and last time, and its months. Night after night, the same turbines come together."""
+        together = defaultdict(list)
+        for entry in self.exports.values():
+            for fed in entry.fed if entry.table == table else ():
+                together[fed.farm, tuple(fed.turbines)].append(fed)
+        spans: dict[TurbineId, tuple[datetime, datetime, set[str]]] = {}
+        for (farm, names), parts in together.items():
+            first, last = min(fed.first for fed in parts), max(fed.last for fed in parts)
+            months = {month for fed in parts for month in fed.months}
+            for turbine in (TurbineId(farm, name) for name in names):
+                other = spans.get(turbine, (first, last, months))
+                spans[turbine] = min(first, other[0]), max(last, other[1]), months | other[2]
+        return spans
+
+
+def turbines_in(entries: Iterable[Entry]) -> set[TurbineId]:
+    together = {(fed.farm, tuple(fed.turbines)) for entry in entries for fed in entry.fed}
+    return {TurbineId(farm, name) for farm, names in together for name in names}

@@ -1,22 +1,26 @@
 """Bringing one object of the archive up to date.
 
-The archive holds what the exports agree on, or what the winning one says. That is not enough to take an export's
-rows out again, so each object has a twin under ingest/rows/ with every export's own rows.
+To take an export's rows out again, one must know whose each row is. Mostly every row has one export, and the object's
+metadata says which. Where exports share rows, a twin under ingest/rows/ keeps each export's own.
 """
 
+import io
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
 import polars as pl
 
 from windray.tables import Table, conform
 from windray.workspace.archive import TIME_COLUMN, partition_path
 from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
 from windray.workspace.ledger import Partition
-from windray.workspace.staging import Piece, read_piece
+from windray.workspace.staging import EXPORT, Piece, read_pieces
 
-EXPORT = "windray.export"
+OWNERS = "windray.owners"  # a JSON list of [export, number of successive rows]
+SET_ASIDE = "ingest/damaged"
 SAME_ROW: dict[Table, tuple[str, ...]] = {
     "scada": ("time",),
     "alarms": ("start", "code", "message"),
@@ -26,63 +30,101 @@ SAME_ROW: dict[Table, tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class Merged:
-    written: bool
-    changed_from: datetime | None  # the earliest row that is new, gone or different
-    duplicates: int
+    written: bool = False
+    changed_from: datetime | None = None  # the earliest row that is new, gone or different
+    duplicates: int = 0
+    trouble: str | None = None
 
 
-def merge(
-    workspace: Workspace,
-    partition: Partition,
-    pieces: Sequence[Piece],
-    kept: Sequence[int],
-    precedence: Mapping[int, int],
-    schema: pl.Schema,
-) -> Merged:
-    """Join the new pieces to the rows that the `kept` exports gave before. Repeating it changes nothing."""
-    path, twin = partition_path(partition), partition_path(partition, "ingest/rows")
-    marked = pl.Schema({**schema, EXPORT: pl.Int32()})
-    frames = [
-        read_piece(workspace, piece).with_columns(pl.lit(piece.export, pl.Int32).alias(EXPORT)) for piece in pieces
-    ]
-    before, earlier = _if_readable(workspace, path), _if_readable(workspace, twin)
-    if kept and earlier is not None:
-        frames.append(earlier.filter(pl.col(EXPORT).is_in(kept)))
-    elif kept and before is not None:  # the twin is lost: keep every row, as the best of those exports' own
-        frames.append(before.with_columns(pl.lit(max(kept, key=precedence.__getitem__), pl.Int32).alias(EXPORT)))
-    rows = pl.concat([conform(frame, marked) for frame in frames] or [marked.to_frame()])
-    if rows[EXPORT].n_unique() > 1:
-        rows = rows.sort(pl.col(EXPORT).replace_strict(precedence), maintain_order=True)
+@dataclass(frozen=True)
+class _Stored:
+    """What the workspace has of one partition. Either frame is None where it is missing or unreadable."""
 
-    resolved = _resolve(rows.drop(EXPORT), partition.table)
-    if resolved.is_empty() and partition.table != "maintenance":
-        workspace.delete([path, twin])
-        return Merged(before is not None, _first_difference(before, resolved, partition.table), 0)
+    archived: pl.DataFrame | None
+    owners: str | None
+    by_export: pl.DataFrame | None
 
-    if earlier is None or not rows.equals(earlier):
-        workspace.write(twin, parquet_bytes(rows))
-    unchanged = before is not None and before.schema == resolved.schema and before.equals(resolved)
-    if not unchanged:
-        workspace.write_frame(path, resolved)
-    changed_from = None if unchanged else _first_difference(before, resolved, partition.table)
-    return Merged(not unchanged, changed_from, len(rows) - len(resolved))
+    @classmethod
+    def read(cls, workspace: Workspace, path: str, twin: str) -> "_Stored":
+        content = workspace.read(path)
+        archived = _if_readable(workspace, path, content)
+        owners = None if archived is None else pl.read_parquet_metadata(io.BytesIO(content or b"")).get(OWNERS)
+        if archived is None or owners is None:
+            return cls(archived, None, _if_readable(workspace, twin, workspace.read(twin)))
+        exports, lengths = np.array(json.loads(owners), np.int32).reshape(-1, 2).T
+        return cls(archived, owners, archived.hstack([pl.Series(EXPORT, np.repeat(exports, lengths))]))
 
 
-def _if_readable(workspace: Workspace, path: str) -> pl.DataFrame | None:
-    """Either twin can be made again from the other."""
+@dataclass(frozen=True)
+class Merger:
+    workspace: Workspace
+    precedence: Mapping[int, int]
+    schemas: Mapping[Table, pl.Schema]
+    rebuild: bool
+
+    def __call__(self, work: tuple[Partition, Sequence[Piece], Sequence[int]]) -> Merged:
+        """Join the new pieces to the rows that the `kept` exports gave before. Repeating it changes nothing."""
+        partition, pieces, kept = work
+        path, twin = partition_path(partition), partition_path(partition, "ingest/rows")
+        stored, trouble = _Stored.read(self.workspace, path, twin), None
+        frames = [read_pieces(self.workspace, pieces)] if pieces else []
+        if kept and stored.by_export is not None:
+            frames.append(stored.by_export.filter(stored.by_export[EXPORT].is_in(kept)))
+        elif kept and stored.archived is not None:  # the twin is lost: keep every row, as the best export's own
+            best = max(kept, key=self.precedence.__getitem__)
+            frames.append(stored.archived.with_columns(pl.lit(best, pl.Int32).alias(EXPORT)))
+        elif kept and not self.rebuild:
+            mend = "Restore it from a backup if some of its exports are gone, and run `windray ingest --rebuild`."
+            return Merged(trouble=f"{self.workspace.path(path)} is missing or damaged, and takes no new rows. {mend}")
+        elif kept:
+            trouble = self._set_aside(partition)
+
+        marked = pl.Schema({**self.schemas[partition.table], EXPORT: pl.Int32()})
+        rows = pl.concat([conform(frame, marked) for frame in frames] or [marked.to_frame()])
+        resolved, owners = self._resolve(rows, SAME_ROW[partition.table])
+        before = stored.archived
+        if resolved.is_empty() and partition.table != "maintenance":
+            self.workspace.delete([path, twin])
+            return Merged(before is not None, _first_difference(before, resolved, partition.table), 0, trouble)
+
+        if owners is None:
+            self.workspace.write_frame(twin, rows)
+        same = before is not None and before.schema == resolved.schema and before.equals(resolved)
+        if not same or owners != stored.owners:
+            self.workspace.write(path, parquet_bytes(resolved, {OWNERS: owners} if owners else {}))
+        if owners is not None and stored.owners is None and stored.by_export is not None:
+            self.workspace.delete([twin])
+        changed_from = None if same else _first_difference(before, resolved, partition.table)
+        return Merged(not same, changed_from, len(rows) - len(resolved), trouble)
+
+    def _resolve(self, rows: pl.DataFrame, key: tuple[str, ...]) -> tuple[pl.DataFrame, str | None]:
+        """Each row once, by time, and whose each is if none is shared. Cell by cell, the highest export wins."""
+        if rows[key[0]].n_unique() == len(rows):
+            resolved = rows if rows[key[0]].is_sorted() else rows.sort(key[0])
+        else:
+            ranked = rows.sort(pl.col(EXPORT).replace_strict(self.precedence), maintain_order=True)
+            resolved = ranked.group_by(key).agg(pl.all().last(ignore_nulls=True)).select(rows.columns).sort(key)
+            if rows.n_unique([*key, EXPORT]) > len(resolved):
+                return resolved.drop(EXPORT), None
+        exports = resolved[EXPORT].to_numpy()
+        firsts = np.flatnonzero(np.diff(exports, prepend=-1))
+        owners = np.column_stack([exports[firsts], np.diff(firsts, append=len(exports))])
+        return resolved.drop(EXPORT), json.dumps(owners.tolist())
+
+    def _set_aside(self, partition: Partition) -> str:
+        path, aside = partition_path(partition), partition_path(partition, SET_ASIDE)
+        told = f"{self.workspace.path(path)} was missing or damaged, and now lacks the rows of exports that are gone."
+        if (content := self.workspace.read(path)) is None:
+            return told
+        self.workspace.write(aside, content)
+        return f"{told} The damaged file is kept as {aside}."
+
+
+def _if_readable(workspace: Workspace, path: str, content: bytes | None) -> pl.DataFrame | None:
     try:
-        return workspace.read_frame(path)
+        return None if content is None else workspace.frame_from(path, content)
     except DamagedError:
         return None
-
-
-def _resolve(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
-    """Each row once, by time. Cell by cell, the last export that gives a value wins."""
-    key = SAME_ROW[table]
-    times = rows[key[0]]
-    if times.is_sorted() and times.n_unique() == len(rows):
-        return rows
-    return rows.group_by(key).agg(pl.all().last(ignore_nulls=True)).select(rows.columns).sort(key)
 
 
 def _first_difference(before: pl.DataFrame | None, after: pl.DataFrame, table: Table) -> datetime | None:

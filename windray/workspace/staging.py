@@ -5,17 +5,20 @@ So a fleet's export costs one write a batch, and its rows pass through neither t
 """
 
 import io
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from windray.tables import Table
 from windray.workspace.archive import TIME_COLUMN
 from windray.workspace.layout import Document, Workspace
-from windray.workspace.ledger import Fed, Ledger, Partition
+from windray.workspace.ledger import Ledger, Partition
 
 STAGING = "ingest/staging"
+EXPORT = "windray.export"
 PLAN = "ingest/plan.json"
 
 
@@ -34,30 +37,43 @@ class Plan(Document):
     reread: list[int]
     pieces: list[Piece]
     partitions: list[Partition]
+    rebuild: bool
 
 
-def stage(workspace: Workspace, name: str, table: Table, batch: pl.DataFrame) -> tuple[list[Piece], list[Fed]]:
+def stage(workspace: Workspace, name: str, table: Table, batch: pl.DataFrame) -> tuple[list[Piece], pl.DataFrame]:
+    """The pieces, and for each turbine and month its `first` and `last` time."""
     time = pl.col(TIME_COLUMN[table])
-    content, pieces = io.BytesIO(), []
-    for partition, rows in _by_partition(batch, table):
-        start = content.tell()
-        content.write(rows.write_ipc(None, compression="lz4").getbuffer())
-        pieces.append(Piece(partition, name, start, content.tell()))
-    workspace.write(f"{STAGING}/{name}", content.getvalue())
-    fed = batch.group_by("farm", "turbine").agg(
-        first=time.min(), last=time.max(), months=time.dt.truncate("1mo").unique().dt.strftime("%Y-%m")
-    )
-    return pieces, [Fed(**row) for row in fed.iter_rows(named=True)]
-
-
-def read_piece(workspace: Workspace, piece: Piece) -> pl.DataFrame:
-    return pl.read_ipc(workspace.storage.read(workspace.path(f"{STAGING}/{piece.name}"), piece.start, piece.end))
-
-
-def _by_partition(batch: pl.DataFrame, table: Table) -> Iterator[tuple[Partition, pl.DataFrame]]:
+    rows = batch.select("farm", "turbine", time, month=time.dt.truncate("1mo")).with_row_index("row")
+    groups = rows.group_by("farm", "turbine", "month").agg("row", first=time.min(), last=time.max())
+    groups = groups.with_columns(pl.col("month").dt.strftime("%Y-%m"))
+    arrow = batch.to_arrow(compat_level=pl.CompatLevel.oldest())  # a slice of newer strings carries them all along
     if table == "maintenance":
-        yield Partition(table), batch
-        return
-    month = pl.col(TIME_COLUMN[table]).dt.truncate("1mo").alias("windray.month")
-    for (farm, turbine, begins), rows in batch.group_by("farm", "turbine", month):
-        yield Partition(table, str(farm), str(turbine), f"{begins:%Y-%m}"), rows
+        parts = [(Partition(table), len(batch))]
+    else:
+        arrow = arrow.take(groups["row"].explode().to_arrow())
+        named = groups.select("farm", "turbine", "month", pl.col("row").list.len())
+        parts = [(Partition(table, farm, turbine, month), length) for farm, turbine, month, length in named.iter_rows()]
+
+    content, pieces, done = io.BytesIO(), [], 0
+    for partition, length in parts:
+        start = content.tell()
+        content.write(_as_stream(arrow.slice(done, length)))
+        pieces.append(Piece(partition, name, start, content.tell()))
+        done += length
+    workspace.write(f"{STAGING}/{name}", content.getvalue())
+    return pieces, groups.drop("row")
+
+
+def read_pieces(workspace: Workspace, pieces: Sequence[Piece]) -> pl.DataFrame:
+    """Their rows, each with the number of its `EXPORT`."""
+    contents = (workspace.storage.read(workspace.path(f"{STAGING}/{one.name}"), one.start, one.end) for one in pieces)
+    parts = [pa.ipc.open_stream(content).read_all() for content in contents]
+    exports = np.repeat(np.array([one.export for one in pieces], np.int32), [len(part) for part in parts])
+    return pl.DataFrame(pa.concat_tables(parts).combine_chunks()).hstack([pl.Series(EXPORT, exports)])
+
+
+def _as_stream(rows: pa.Table) -> pa.Buffer:
+    buffer = pa.BufferOutputStream()
+    with pa.ipc.new_stream(buffer, rows.schema) as stream:
+        stream.write_table(rows)
+    return buffer.getvalue()

@@ -14,7 +14,7 @@ from windray.report.check.curve import power_curve
 from windray.report.check.inspection import Inspection, fleet_levels
 from windray.report.pages import render
 from windray.report.wording import counted, percent, some_of
-from windray.workspace.ledger import Ledger
+from windray.workspace.ledger import Ledger, turbines_in
 
 FLAGS = {
     "normal": "Producing as the wind allows. Normal behaviour is learned from these rows.",
@@ -121,7 +121,7 @@ class DataCheck:
             fed = [part for entry in entries for part in entry.fed]
             if fed:
                 span = min(part.first for part in fed), max(part.last for part in fed)
-                turbines = len({(part.farm, part.turbine) for part in fed})
+                turbines = len(turbines_in(entries))
                 rows.append((table, len(entries), sum(entry.rows for entry in entries), turbines, *span))
         return pl.DataFrame(rows, ["Source", "Exports", "Rows", "Turbines", "First", "Last"], orient="row")
 
