@@ -20,6 +20,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import average_precision_score, precision_recall_fscore_support
 
 from benchmarks.fleets import simulated_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
 from windray.config import DAY
 from windray.features.norms import Norms
 from windray.features.splits import Split
@@ -29,9 +30,7 @@ from windray.models.gated_fusion.model import GatedFusion, crack_probability
 from windray.models.gated_fusion.readings import window_means
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import CannotTrain, Fitted
-from windray.models.scoring import replay
 from windray.pipelines.feeding import examples_of, training_batches
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import WEAR
 

@@ -9,7 +9,7 @@ import click
 import numpy as np
 import polars as pl
 
-from benchmarks.processes import WINDRAY, measure
+from benchmarks.processes import WINDRAY, measure, ray_start
 from windray.config import DAY
 from windray.features.turbine import midnight
 
@@ -36,7 +36,7 @@ def write_export(path: Path, days: int) -> None:
 @click.command()
 @click.option("--days", default=180, help="Of the larger export. The smaller has a tenth.")
 def main(days: int) -> None:
-    seconds = []
+    seconds, start = [], ray_start("polars").seconds
     for length in (days // 10, days):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
@@ -47,6 +47,8 @@ def main(days: int) -> None:
             rows = pl.scan_parquet(folder / "workspace/archive/scada").select(pl.len()).collect().item()
             size = (folder / "fleet.csv").stat().st_size / 1e9
             print(f"{size:.2f} GB, {rows:,} rows archived: {cost}; polars alone {alone.seconds:.1f} s", flush=True)
+            allowed = 2 * alone.seconds + start
+            print(f"  {cost.seconds / allowed:.2f} times twice polars plus Ray's start, which took {start:.1f} s")
             seconds.append(cost.seconds)
     print(f"Ten times the rows take {seconds[1] / seconds[0]:.1f} times as long.")
 

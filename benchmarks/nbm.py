@@ -13,13 +13,12 @@ import polars as pl
 import torch
 
 from benchmarks.fleets import example_config, exported_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
 from windray.evaluation.baseline import Baseline, fit_sensor, healthy_rows
 from windray.features.splits import Split
 from windray.features.turbine import Mode, midnight
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
-from windray.models.scoring import replay
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms
 
 START = date(2016, 1, 1)
 

@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +12,12 @@ from pathlib import Path
 import psutil
 
 WINDRAY = Path(sys.executable).with_name("windray")
+EMPTY_RUN = """
+from windray.pipelines.cluster import Cluster
+cluster = Cluster(None)
+list(cluster.map(lambda _: __import__({!r}).__name__, range(cluster.cpus)))
+cluster.stop()
+"""
 
 
 @dataclass(frozen=True)
@@ -23,13 +31,24 @@ class Cost:
 
 
 def measure(*command: object) -> Cost:
-    started, peak, driver = time.perf_counter(), 0, 0
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while True:
-        with suppress(psutil.Error):
-            sizes = [one.memory_full_info().pss for one in (process, *process.children(recursive=True))]
-            peak, driver = max(peak, sum(sizes)), max(driver, sizes[0])
-        with suppress(psutil.TimeoutExpired):
-            if status := process.wait(1):
-                raise SystemExit(f"{' '.join(map(str, command))} ended with status {status}")
-            return Cost(time.perf_counter() - started, peak / 1e9, driver / 1e9)
+    with tempfile.TemporaryFile() as said:
+        started, peak, driver = time.perf_counter(), 0, 0
+        process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=said)
+        while True:
+            with suppress(psutil.Error):
+                sizes = [one.memory_full_info().pss for one in (process, *process.children(recursive=True))]
+                peak, driver = max(peak, sum(sizes)), max(driver, sizes[0])
+            with suppress(psutil.TimeoutExpired):
+                if status := process.wait(2):
+                    said.seek(0)
+                    raise SystemExit(f"{said.read().decode()[-3000:]}{command} ended with status {status}")
+                return Cost(time.perf_counter() - started, peak / 1e9, driver / 1e9)
+
+
+def middle_of_three(run: Callable[[], Cost]) -> Cost:
+    return sorted((run() for _ in range(3)), key=lambda cost: cost.seconds)[1]
+
+
+def ray_start(imported: str) -> Cost:
+    """An empty Ray Data run, whose workers only import a module."""
+    return middle_of_three(lambda: measure(sys.executable, "-c", EMPTY_RUN.format(imported)))

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records, simulated_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
 from windray.config import DAY, Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
@@ -17,8 +18,6 @@ from windray.models.ctsan.model import Ctsan
 from windray.models.ctsan.settings import CtsanSettings
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
-from windray.models.scoring import replay
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms
 from windray.simulate import fleet_config, simulate_fleet
 
 

@@ -14,6 +14,7 @@ from benchmarks.ctsan.picture import draw
 from benchmarks.ctsan.rivals import Cnn, Gru, fit_lightgbm, fit_network
 from benchmarks.ctsan.unseen import Unseen
 from benchmarks.fleets import simulated_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
 from windray.features.splits import Split
 from windray.features.windows import Examples
 from windray.models.ctsan.learned import CtsanLearned, channels
@@ -25,7 +26,6 @@ from windray.models.interface import Fitted
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
 from windray.pipelines.feeding import examples_of
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.fleet import FARM_SIZE
 

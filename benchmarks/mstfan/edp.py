@@ -10,14 +10,13 @@ import numpy as np
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
 from benchmarks.mstfan.rivals import rival
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.evaluation.planting import PlantedFault, draw_faults, plant_fault
 from windray.features.splits import Split
 from windray.features.turbine import Mode, Turbine, midnight
 from windray.models.interface import Fitted
-from windray.models.scoring import replay
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms
 
 START = date(2016, 1, 1)
 RAMP_END = 3 * DAY

@@ -11,13 +11,13 @@ import torch
 from sklearn.metrics import f1_score, precision_recall_curve, precision_score, recall_score, roc_auc_score
 
 from benchmarks.fleets import simulated_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
 from benchmarks.mstfan.rivals import rival
 from windray.config import DAY, Config
 from windray.features.splits import Split
 from windray.features.turbine import Turbine
 from windray.models.interface import Fitted
 from windray.models.mstfan.model import Mstfan
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import WEAR
 from windray.tables import TurbineId

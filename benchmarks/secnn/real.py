@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
 from benchmarks.secnn.judging import baselines, diagnoses, macro_f, show, tfidf_neighbour
 from windray import tables
 from windray.config import Config
@@ -23,7 +24,6 @@ from windray.models.secnn.findings import UNFAMILIAR, UNKNOWN
 from windray.models.secnn.learned import SecnnLearned
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,15 @@ import torch
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import OUTPUT
+from benchmarks.in_memory import fit_in_memory, replay
 from benchmarks.t2v_lstm import contenders, trials
 from benchmarks.t2v_lstm.measures import RANKED_HORIZONS, measure
 from benchmarks.t2v_lstm.plot import plot
 from windray.features.alarms import alarm_names
 from windray.models.interface import Fitted
-from windray.models.scoring import replay
 from windray.models.t2v_lstm.learned import T2vLstmLearned
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.settings import T2vLstmSettings
-from windray.pipelines.in_memory import fit_in_memory
 
 
 def run(trial: trials.Trial, settings: T2vLstmSettings, seed: int, ablate: bool) -> pl.DataFrame:

@@ -7,6 +7,7 @@ import lightgbm
 import numpy as np
 from torch import Tensor, nn
 
+from benchmarks.in_memory import fit_in_memory
 from benchmarks.t2v_lstm.trials import Trial
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
@@ -17,7 +18,6 @@ from windray.models.t2v_lstm.limits import Outcomes
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.network import Forecaster
 from windray.models.t2v_lstm.sequences import UNKNOWN, Sequences, input_count
-from windray.pipelines.in_memory import fit_in_memory
 
 TREE_HORIZONS = (1, 3, 6, 9, 12, 16, 21)  # LightGBM needs a model for each horizon and fault
 QUIET_ROWS_KEPT = 0.1

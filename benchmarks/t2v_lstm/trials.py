@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from datetime import date
 
 from benchmarks.fleets import example_config, exported_records, simulated_records
+from benchmarks.in_memory import clean_all, learn_norms
 from windray.config import Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
-from windray.pipelines.in_memory import clean_all, learn_norms
 from windray.simulate import fleet_config, simulate_fleet
 
 DAYS, TRAINED, UNSEEN = 180, 12, 6

@@ -12,6 +12,7 @@ from polars.testing import assert_frame_equal
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import simulated_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay, take_inventory
 from windray import tables
 from windray.config import DAY
 from windray.features.splits import Split
@@ -20,10 +21,9 @@ from windray.features.windows import Examples
 from windray.models.evidence import FINDINGS
 from windray.models.interface import Inventory
 from windray.models.registry import MODELS, build_model, settings_class
-from windray.models.scoring import replay, score_day
+from windray.models.scoring import score_day
 from windray.models.serialising import from_files, to_files
 from windray.pipelines.feeding import examples_of
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms, take_inventory
 from windray.pipelines.loop import Training
 from windray.simulate import fleet_config, simulate_fleet
 

@@ -12,6 +12,7 @@ import torch
 from scipy.special import expit, softmax
 from torch.nn import functional
 
+from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY, Config
 from windray.features.turbine import Mode, Turbine, instant, midnight
@@ -28,8 +29,6 @@ from windray.models.ctsan.settings import CtsanSettings
 from windray.models.ctsan.variations import swapped
 from windray.models.interface import CannotTrain, Fitted, Inventory
 from windray.models.nbm.settings import NbmSettings
-from windray.models.scoring import replay
-from windray.pipelines.in_memory import fit_in_memory
 
 START, DAYS, ROWS = midnight(date(2025, 1, 1)), 100, 144
 SENSORS = ("oil", "blade1", "blade2")

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from scipy.special import expit
 from torch.nn import functional
 
+from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY, Config
 from windray.features.turbine import Mode, Turbine, midnight
@@ -22,9 +23,8 @@ from windray.models.gated_fusion.network import FeatureMapping, Fusion, GatedRes
 from windray.models.gated_fusion.readings import window_means
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import CannotTrain, Inventory
-from windray.models.scoring import replay, score_day
+from windray.models.scoring import score_day
 from windray.pipelines.feeding import examples_of
-from windray.pipelines.in_memory import fit_in_memory
 
 START, HOUR, DAYS = midnight(date(2025, 1, 1)), timedelta(hours=1), 100
 
@@ -247,7 +247,7 @@ def test_settings_that_do_not_fit_together_are_refused(settings):
 
 
 def test_the_paper_preset_trains_and_scores_raw_rows_on_a_fleet_without_codes():
-    settings = GatedFusionSettings(preset="paper", epochs=1, steps=2)
+    settings = GatedFusionSettings(preset="paper", epochs=1, steps=2, limit=1e-9)
     fitted = fit_in_memory(GatedFusion(settings, fleet_yaml(categorical=())), fleet(), [])
     verdict = score_day(fitted, turbine(7), START.date(), None)
     assert len(verdict.evidence) == 24

@@ -12,6 +12,7 @@ from sklearn.linear_model import Ridge as SklearnRidge
 from torch_geometric.nn import GATConv
 
 from benchmarks.fleets import simulated_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
 from windray.config import DAY, Component
 from windray.features.splits import Split
 from windray.features.turbine import Mode
@@ -28,9 +29,8 @@ from windray.models.mstfan.selection import adjacency, select_signals
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot, fit_pareto
 from windray.models.mstfan.steps import Steps, whole_step
-from windray.models.scoring import replay, score_day
+from windray.models.scoring import score_day
 from windray.models.serialising import to_files
-from windray.pipelines.in_memory import clean_all, fit_in_memory, learn_norms
 from windray.simulate import fleet_config, simulate_fleet
 
 START, TRAINED, DAYS = datetime(2025, 1, 1, tzinfo=UTC), 90, 120

@@ -12,11 +12,12 @@ import torch
 from polars.testing import assert_frame_equal
 from sklearn.metrics import log_loss
 
+from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY
 from windray.features.turbine import Mode, Turbine
 from windray.models.interface import CannotTrain
-from windray.models.scoring import replay, score_day
+from windray.models.scoring import score_day
 from windray.models.secnn.cases import diagnose, newest
 from windray.models.secnn.findings import DETAILS, UNFAMILIAR
 from windray.models.secnn.learned import Case, SecnnLearned
@@ -26,7 +27,6 @@ from windray.models.secnn.pairs import UNLABELLED, disturb, draw_chances, pair_t
 from windray.models.secnn.settings import SecnnSettings
 from windray.models.secnn.vocabulary import directions, encode
 from windray.pipelines.feeding import examples_of
-from windray.pipelines.in_memory import fit_in_memory
 from windray.simulate import fleet_config
 
 START = datetime(2025, 1, 1, tzinfo=UTC)

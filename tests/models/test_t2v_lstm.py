@@ -7,6 +7,7 @@ import torch
 from scipy.special import expit
 from sklearn.metrics import f1_score
 
+from benchmarks.in_memory import fit_in_memory
 from windray import tables
 from windray.config import DAY, Config, parse_section
 from windray.features.turbine import Mode, Turbine
@@ -23,7 +24,6 @@ from windray.models.t2v_lstm.sequences import UNKNOWN
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 from windray.models.t2v_lstm.timeline import timeline
 from windray.models.t2v_lstm.verdict import DETAILS
-from windray.pipelines.in_memory import fit_in_memory
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)

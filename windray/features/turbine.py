@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -99,8 +98,8 @@ class Turbine:
 
 
 def known_at(records: pl.DataFrame, time: datetime) -> pl.DataFrame:
-    """Alarms or maintenance records as they stood at a time."""
-    latest: list[Any] = [records["start"].max(), records["end"].max()]
-    if all(stamp is None or stamp < time for stamp in latest):
-        return records
-    return records.filter(pl.col("start") < time).with_columns(end=pl.when(pl.col("end") < time).then("end"))
+    """Alarms or maintenance records, sorted by their start, as they stood at a time."""
+    begun = records[: int(records["start"].to_numpy().searchsorted(instant(time)))]
+    if (begun["end"].to_numpy() >= instant(time)).any():
+        return begun.with_columns(end=pl.when(pl.col("end") < time).then("end"))
+    return begun

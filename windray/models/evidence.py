@@ -1,6 +1,7 @@
 """A model's findings as rows of the evidence table."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ FINDINGS = pl.Schema(
     {name: EVIDENCE[name] for name in ("time", "subject", "value", "limit", "flagged", "actual", "expected")}
     | {"horizon_minutes": EVIDENCE["horizon_minutes"]}
 )
+NULLS = {column.name: column for column in FINDINGS.to_frame().clear(1)}
 
 
 def evidence_frame(
@@ -42,12 +44,17 @@ def evidence_frame(
     }
     series = [
         pl.Series("time", time[times].astype("datetime64[us]").view(np.int64)).cast(TIME),
-        pl.Series("subject", subjects, pl.String)[columns],
+        _named(tuple(subjects)).gather(columns),
     ]
     for name, values in given.items():
         if values is None:
-            series.append(pl.Series(name, [None], FINDINGS[name]).new_from_index(0, len(times)))
+            series.append(NULLS[name].new_from_index(0, len(times)))
         else:
             column = np.broadcast_to(values, value.shape)[judged]
             series.append(pl.Series(name, column, nan_to_null=True).cast(FINDINGS[name]))
     return pl.DataFrame(series)
+
+
+@cache
+def _named(subjects: tuple[str, ...]) -> pl.Series:
+    return pl.Series("subject", subjects, pl.String)

@@ -1,7 +1,6 @@
 """Showing a fitted model one day. The model is handed nothing later, so it cannot look ahead."""
 
-from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 
 import torch
@@ -16,12 +15,3 @@ def score_day(fitted: Fitted[Any], turbine: Turbine, day: date, state: State | N
     visible = turbine.as_of(min(since + DAY, turbine.end), start=since - fitted.model.lookback(fitted.upstream))
     with torch.inference_mode():
         return fitted.model.score(fitted, visible, since, state)
-
-
-def replay(fitted: Fitted[Any], turbine: Turbine, since: datetime) -> Iterator[Verdict]:
-    """Each day's verdict from the midnight `since` to the turbine's end, the state carried along."""
-    state = None
-    while since < turbine.end:
-        verdict = score_day(fitted, turbine, since.date(), state)
-        yield verdict
-        state, since = verdict.state, since + DAY

@@ -1,5 +1,6 @@
 """A model version's fitted models as bytes. The driver passes them on without importing torch."""
 
+import gc
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -48,25 +49,29 @@ class Bundle:
 
     def fitted(self) -> dict[str, "Fitted[Any]"]:
         """The models, each after those that it needs. A worker builds them once."""
+        key = (self.version, *self.files)
+        if key not in _loaded:
+            _loaded.clear()
+            gc.disable()  # importing torch makes a million objects, which the collector would visit again and again
+            try:
+                _loaded[key] = self._built()
+            finally:
+                gc.freeze()
+                gc.enable()
+        return _loaded[key]
+
+    def _built(self) -> dict[str, "Fitted[Any]"]:
         from safetensors import SafetensorError
 
         from windray.models.serialising import from_files
 
-        key = (self.version, *self.files)
-        if key not in _loaded:
-            models: dict[str, Fitted[Any]] = {}
-            for name in sorted(self.files, key=list(MODELS).index):
-                try:
-                    models[name] = from_files(
-                        build_model(name, self.settings[name], self.config), self.files[name], models
-                    )
-                except (SafetensorError, ValueError) as error:
-                    raise DamagedError(
-                        f"models/{self.version}/{name} is damaged. Restore it, or train again."
-                    ) from error
-            _loaded.clear()
-            _loaded[key] = models
-        return _loaded[key]
+        models: dict[str, Fitted[Any]] = {}
+        for name in sorted(self.files, key=list(MODELS).index):
+            try:
+                models[name] = from_files(build_model(name, self.settings[name], self.config), self.files[name], models)
+            except (SafetensorError, ValueError) as error:
+                raise DamagedError(f"models/{self.version}/{name} is damaged. Restore it, or train again.") from error
+        return models
 
 
 def read_norms(workspace: Workspace, version: str) -> Norms:

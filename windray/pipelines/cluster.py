@@ -1,5 +1,6 @@
 """The Ray cluster of a run. It is started or joined when first needed, so that bad input is told before then."""
 
+import importlib
 import logging
 import os
 import pickle
@@ -8,7 +9,7 @@ import socket
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
@@ -25,7 +26,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 BLOCKS_A_CPU = 4
-ITEMS_A_BLOCK = 50  # at most, so that a large job gives an idle cluster a reason to grow
+ITEMS_A_BLOCK = 200  # at most, so that a large job gives an idle cluster a reason to grow
 QUIET = {"RAY_TRAIN_HEALTH_CHECK_INTERVAL_S": "0.2", "RAY_DATA_DISABLE_PROGRESS_BARS": "1"}
 
 
@@ -46,6 +47,8 @@ class Cluster:
         if not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
             on_termination = signal.getsignal(signal.SIGTERM)
             self._running.enter_context(_joined(self.address) if self.address else embedded_ray())
+            if not self.address:
+                _wake_workers(self.cpus)
             signal.signal(signal.SIGTERM, on_termination)  # Ray's own handler would exit without a word
         _configure_ray_data()
         self.on_start()
@@ -174,12 +177,25 @@ def _check_address(address: str) -> None:
         ) from error
 
 
+def _wake_workers(count: int) -> None:
+    """Left alone, Ray Data's own actors take the workers that Ray has started, and the rest come one by one."""
+    import ray
+
+    wake = ray.remote(num_cpus=1)(lambda: importlib.import_module("ray.data").__name__)
+    for _ in range(count):
+        wake.remote()
+
+
 def _configure_ray_data() -> None:
     import ray.data
 
     context = ray.data.DataContext.get_current()
     context.execution_options.preserve_order = True  # so that a seed repeats
     context.enable_progress_bars = context.print_on_execution_start = False
+    with suppress(ImportError):  # each run begins with one task, until it looks again at what the cluster has
+        from ray.data._internal.execution.resource_manager import ResourceManager
+
+        ResourceManager.GLOBAL_LIMITS_UPDATE_INTERVAL_S = 0.05  # type: ignore[assignment]
     quieten_ray()
 
 

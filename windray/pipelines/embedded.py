@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -42,11 +42,17 @@ def embedded_ray() -> Iterator[None]:
         yield
     finally:
         started = set(psutil.Process().children(recursive=True)) - earlier
+        _kill(started, named="monitor.py")  # it takes a second over Ray's request to end
         ray.shutdown()
-        for process in started:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+        _kill(started)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _kill(processes: Iterable[psutil.Process], named: str = "") -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            if named in " ".join(process.cmdline()):
+                process.kill()
 
 
 def _home_that_names_no_cloud(scratch: Path) -> Path:

@@ -23,7 +23,7 @@ from windray.workspace.ledger import Holding
 WARM_UP = DAYS_KEPT * DAY  # the days that are judged first where there is no state to go on from
 DAYS_AT_ONCE = 31
 TURBINE_DAYS_A_SHARD = 250
-TURBINES_A_SHARD = 50
+TURBINES_A_SHARD = 75
 
 
 def gather(

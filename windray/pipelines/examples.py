@@ -90,6 +90,7 @@ def extract(
     with run.step("windows", f"Cutting examples for {name}"), explained():
         extracting = partial(_row, model, bundle, loader, split)
         dataset = run.cluster.dataset(extracting, shuffled, len(holdings) // TURBINES_A_BLOCK).materialize()
+        run.count("bytes of examples", dataset.size_bytes())
         total = 0
         rows = (row for block in blocks_of(dataset) for row in block.select(["told", "node"]).to_pylist())
         for holding, row in zip(shuffled, rows, strict=True):

@@ -67,9 +67,10 @@ class Merger:
         partition, pieces, kept = work
         path, twin = partition_path(partition), partition_path(partition, "ingest/rows")
         stored, trouble = _Stored.read(self.workspace, path, twin), None
-        frames = [read_pieces(self.workspace, pieces)] if pieces else []
+        frames = []
         if kept and stored.by_export is not None:
-            frames.append(stored.by_export.filter(stored.by_export[EXPORT].is_in(kept)))
+            stays = np.isin(stored.by_export[EXPORT].to_numpy(), kept)
+            frames.append(stored.by_export if stays.all() else stored.by_export.filter(stays))
         elif kept and stored.archived is not None:  # the twin is lost: keep every row, as the best export's own
             best = max(kept, key=self.precedence.__getitem__)
             frames.append(stored.archived.with_columns(pl.lit(best, pl.Int32).alias(EXPORT)))
@@ -78,6 +79,7 @@ class Merger:
             return Merged(trouble=f"{self.workspace.path(path)} is missing or damaged, and takes no new rows. {mend}")
         elif kept:
             trouble = self._set_aside(partition)
+        frames += [read_pieces(self.workspace, pieces)] if pieces else []
 
         marked = pl.Schema({**self.schemas[partition.table], EXPORT: pl.Int32()})
         rows = pl.concat([conform(frame, marked) for frame in frames] or [marked.to_frame()])
@@ -99,8 +101,11 @@ class Merger:
 
     def _resolve(self, rows: pl.DataFrame, key: tuple[str, ...]) -> tuple[pl.DataFrame, str | None]:
         """Each row once, by time, and whose each is if none is shared. Cell by cell, the highest export wins."""
-        if rows[key[0]].n_unique() == len(rows):
-            resolved = rows if rows[key[0]].is_sorted() else rows.sort(key[0])
+        times = rows[key[0]].to_numpy()
+        if (times[1:] > times[:-1]).all():
+            resolved = rows
+        elif len(np.unique(times)) == len(rows):
+            resolved = rows.sort(key[0])
         else:
             ranked = rows.sort(pl.col(EXPORT).replace_strict(self.precedence), maintain_order=True)
             resolved = ranked.group_by(key).agg(pl.all().last(ignore_nulls=True)).select(rows.columns).sort(key)
@@ -129,7 +134,9 @@ def _if_readable(workspace: Workspace, path: str, content: bytes | None) -> pl.D
 
 def _first_difference(before: pl.DataFrame | None, after: pl.DataFrame, table: Table) -> datetime | None:
     times = after[TIME_COLUMN[table]]
-    if before is not None:
+    if before is not None and before.schema == after.schema and before.equals(after.head(len(before))):
+        times = times[len(before) :]  # the usual night, which only adds rows at the end
+    elif before is not None:
         both = pl.concat([conform(before, after.schema), after])
         times = both[TIME_COLUMN[table]].filter(both.hash_rows().is_unique())
     return times.min()  # type: ignore[return-value]

@@ -24,6 +24,7 @@ from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Batch, CannotTrain, Fitted, Inventory, Model, Verdict
 
 FEW_CRACKS = 5
+EXPLAINED_FROM = 0.2  # of the limit. An explanation costs five times the day's own forward pass
 
 
 class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
@@ -135,7 +136,7 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
         inputs, levels = self.inputs(fitted.learned, turbine, since, state)
         probability = crack_probability(fitted.network, inputs)
         evidence = evidence_frame(inputs["time"], [self.component], probability[:, None], self.settings.limit)
-        if not len(inputs):
+        if not (probability >= EXPLAINED_FROM * self.settings.limit).any():
             return Verdict(evidence, levels, DETAILS.to_frame())
 
         worst = int(probability.argmax())

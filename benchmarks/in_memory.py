@@ -1,16 +1,18 @@
-"""Training's steps in one process, on a few turbines held in memory: for tests, benchmarks and work on a model."""
+"""Training and scoring in one process, on a few turbines held in memory: for tests, benchmarks and work on a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import polars as pl
 import torch
 
-from windray.config import Config
+from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
 from windray.features.norms import Norms, fleet_norms, measure_norms
 from windray.features.turbine import Turbine
-from windray.models.interface import Fitted, Inventory, Model
+from windray.models.interface import Fitted, Inventory, Model, Verdict
+from windray.models.scoring import score_day
 from windray.pipelines.feeding import examples_of
 from windray.pipelines.loop import Training
 
@@ -45,3 +47,12 @@ def fit_in_memory(
     network = training.best()
     with torch.no_grad():
         return Fitted(model, model.finish(Fitted(model, learned, network, needed), *parts), network, needed)
+
+
+def replay(fitted: Fitted[Any], turbine: Turbine, since: datetime) -> Iterator[Verdict]:
+    """Each day's verdict from the midnight `since` to the turbine's end, the state carried along."""
+    state = None
+    while since < turbine.end:
+        verdict = score_day(fitted, turbine, since.date(), state)
+        yield verdict
+        state, since = verdict.state, since + DAY

@@ -1,0 +1,71 @@
+"""Every model's examples from one small simulated fleet, both in memory and as Ray Train takes them."""
+
+import pickle
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from benchmarks.fleets import simulated_records
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
+from windray.config import DAY
+from windray.features.splits import Split
+from windray.features.turbine import midnight
+from windray.features.windows import Examples
+from windray.models.interface import Model
+from windray.models.registry import MODELS, build_model, settings_class
+from windray.pipelines.feeding import examples_of
+from windray.pipelines.run import Run
+from windray.simulate import fleet_config, simulate_fleet
+from windray.simulate.clock import START
+
+if TYPE_CHECKING:
+    from windray.pipelines.fitting import Course
+
+TURBINES, DAYS = 14, 240
+CONFIG = fleet_config(DAYS)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    model: Model[Any, Any]
+    learned: Any
+    by_turbine: list[list[Examples]]  # the fitted days, and the held-out ones
+
+    @property
+    def parts(self) -> list[list[Examples]]:
+        return [[one for one in part if len(one)] for part in self.by_turbine]
+
+    def course(self, blocks: Sequence[slice] = (slice(None),)) -> "Course":
+        """Ray must be running. Each block holds these turbines."""
+        import pyarrow
+        import ray
+
+        from windray.pipelines.fitting import Course
+
+        fit, held_out = ([pickle.dumps(one) if len(one) else b"" for one in part] for part in self.by_turbine)
+        tables = [pyarrow.table({"fit": fit[own], "held_out": held_out[own]}) for own in blocks]
+        return Course(self.model, self.learned, ray.data.from_arrow(tables))
+
+
+def prepare(names: Sequence[str]) -> dict[str, Prepared]:
+    records = simulated_records(simulate_fleet(TURBINES, DAYS, seed=0), DAYS)
+    turbines = clean_all(records, CONFIG, learn_norms(records, CONFIG))
+    parts = list(zip(*map(Split.of(midnight(START), midnight(START) + DAYS * DAY, 0.25).cut, turbines), strict=True))
+    models = {name: build_model(name, settings_class(name)(), CONFIG) for name in MODELS}
+    nbm, prepared = fit_in_memory(models["nbm"], *parts), {}
+    for name in names:
+        model = models[name]
+        examples = [[examples_of(model, one, {"nbm": nbm}) for one in part] for part in parts]
+        prepared[name] = Prepared(model, model.prepare([one for one in examples[0] if len(one)]), examples)
+    return prepared
+
+
+@contextmanager
+def run_on_ray() -> Iterator[Run]:
+    with tempfile.TemporaryDirectory() as folder:
+        run = Run("benchmark", CONFIG.model_copy(update={"workspace": folder}))
+        with run.recorded():
+            run.cluster.start()
+            yield run

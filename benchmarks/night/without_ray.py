@@ -1,0 +1,103 @@
+"""The same models in one plain process, on a workspace whose night has been ingested."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+import torch
+
+from benchmarks.night.fleet import TONIGHT
+from windray.config import DAY, load_config
+from windray.pipelines.bundle import Bundle
+from windray.pipelines.evidence import states_from
+from windray.pipelines.judging import Job, judge_shard
+from windray.pipelines.loading import Loader
+from windray.workspace import results, versions
+from windray.workspace.archive import read_maintenance
+from windray.workspace.layout import Workspace
+from windray.workspace.ledger import Ledger
+
+BATCH_SIZES = (256, 1024, 4096)
+
+
+class Night:
+    def __init__(self, path: Path) -> None:
+        config = load_config(path)
+        self.workspace = Workspace.of(config)
+        self.bundle = Bundle.read(self.workspace, versions.live_manifest(self.workspace))
+        self.loader = Loader(self.workspace, config, read_maintenance(self.workspace))
+        (states,) = Path(self.workspace.path(results.state_folder(TONIGHT - DAY))).glob("*-models.parquet")
+        self.states = states_from(self.workspace.read_frame(str(states.relative_to(self.workspace.root))))
+
+    def replace_forward_passes(self, replacement: Callable) -> None:
+        """Each is then a call of `replacement(name, forward, *inputs)`."""
+        for name, fitted in self.bundle.fitted().items():
+            method = "features" if name == "nbm" else "forward"
+            forward = getattr(fitted.network, method)
+            setattr(fitted.network, method, lambda *inputs, own=(name, forward): replacement(*own, *inputs))
+
+    def judge(self, together: int) -> None:
+        job = Job(self.loader, self.bundle, "plain", TONIGHT, folder="scratch/")
+        work = [(one, self.states.get(one.id, {})) for one in Ledger.read(self.workspace).holdings()]
+        for first in range(0, len(work), together):
+            if failures := judge_shard(job, [TONIGHT], (first, work[first : first + together])).failures:
+                raise SystemExit(str(failures))
+
+
+@click.group()
+def main() -> None:
+    pass
+
+
+@main.command()
+@click.argument("config", type=Path)
+def loop(config: Path) -> None:
+    """Turbine by turbine, a window at a time. It writes the evidence, and leaves out ingest and health."""
+
+    def singly(name: str, forward: Callable, *inputs: torch.Tensor) -> object:
+        parts = [forward(*window) for window in zip(*(one.split(1) for one in inputs), strict=True)]
+        is_tuple = isinstance(parts[0], tuple)
+        return type(parts[0])(*map(torch.cat, zip(*parts, strict=True))) if is_tuple else torch.cat(parts)
+
+    night = Night(config)
+    night.replace_forward_passes(singly)
+    night.judge(together=1)
+
+
+@main.command()
+@click.argument("config", type=Path)
+def floor(config: Path) -> None:
+    """Prints the seconds to read the night's bytes, then those of its forward passes at their best batch sizes."""
+    night, forwards, seen = Night(config), {}, defaultdict(list)
+
+    def noted(name: str, forward: Callable, *inputs: torch.Tensor) -> object:
+        forwards[name] = forward
+        seen[name].append(inputs)
+        return forward(*inputs)
+
+    night.replace_forward_passes(noted)
+    night.judge(together=50)
+
+    def reading() -> None:
+        for pattern in (f"exports/*/{TONIGHT}.*", f"workspace/archive/*/*/*/{TONIGHT:%Y-%m}.parquet"):
+            for path in config.parent.glob(pattern):
+                path.read_bytes()
+
+    def passes(name: str, size: int) -> float:
+        batches = list(zip(*(torch.cat(one).split(size) for one in zip(*seen[name], strict=True)), strict=True))
+        return _seconds(lambda: [forwards[name](*batch) for batch in batches])
+
+    with torch.inference_mode():
+        print(_seconds(reading), sum(min(passes(name, size) for size in BATCH_SIZES) for name in seen))
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""Training's speed beside a bare PyTorch loop, and its memory on a large fleet."""
+
+import json
+import os
+import tempfile
+import time
+from dataclasses import replace
+from itertools import chain, islice, repeat
+from pathlib import Path
+
+import click
+import numpy as np
+import torch
+
+from benchmarks.courses import CONFIG, Prepared, prepare, run_on_ray
+from benchmarks.processes import WINDRAY, measure
+from windray.features.windows import Examples
+from windray.models.registry import MODELS, build_model
+from windray.pipelines.nodes import Workers
+from windray.simulate import write_fleet
+
+
+@click.group()
+def main() -> None:
+    pass
+
+
+@main.command()
+def speed() -> None:
+    """All six networks with their default settings, on one Ray Train worker and then in this process."""
+    torch.set_num_threads(1)
+    prepared = prepare(list(MODELS))
+    with run_on_ray() as run:
+        from windray.pipelines.fitting import fit_networks
+
+        def fitted(label: str, **settings: int) -> tuple[dict, float]:
+            courses = {}
+            for name, one in prepared.items():
+                model = build_model(name, one.model.settings.model_copy(update=settings), CONFIG)
+                courses[name] = replace(one.course(), model=model)
+            started = time.perf_counter()
+            return fit_networks(run, courses, Workers(1, use_gpu=False), label), time.perf_counter() - started
+
+        fitted("warm-up", epochs=1, steps=1)
+        (trained, seconds), (_, start) = fitted("whole"), fitted("empty", epochs=1, steps=1)
+
+    steps = {name: len(trained[name].epochs) * one.model.settings.steps for name, one in prepared.items()}
+    windows = sum(steps[name] * one.model.settings.batch_size for name, one in prepared.items())
+    print(f"Ray Train: {windows:,} windows in {seconds:.1f} s, of which a run of one step each takes {start:.1f} s")
+    for threads in (1, 2):
+        torch.set_num_threads(threads)
+        bare = {name: round(_bare_loop(one, steps[name]), 1) for name, one in prepared.items()}
+        total = sum(bare.values())
+        print(f"Bare loop, {threads} thread(s): {windows / total:,.0f} windows a second {bare}")
+        print(f"  Ray reaches {total / (seconds - start):.0%} of that, and {total / seconds:.0%} with its start")
+
+
+@main.command()
+@click.option("--turbines", default=300)
+@click.option("--days", default=365)
+@click.option("--object-store-mb", default=500)
+def large(turbines: int, days: int, object_store_mb: int) -> None:
+    """`windray train` as a whole process, ingest included."""
+    os.environ["RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES"] = str(object_store_mb * 10**6)
+    with tempfile.TemporaryDirectory() as folder:
+        print(measure(WINDRAY, "train", "-c", write_fleet(Path(folder), turbines, days, seed=1)))
+        workspace = Path(folder, "workspace")
+        record = json.loads(next(workspace.glob("runs/*/run.json")).read_text())
+        print(f"seconds {record['seconds']}\nMB of examples {record['counts']['bytes of examples'] / 1e6:.0f}")
+        for name in ("archive", "models"):
+            print(f"MB of {name} {sum(path.stat().st_size for path in workspace.glob(f'{name}/**/*.*')) / 1e6:.0f}")
+
+
+def _bare_loop(prepared: Prepared, steps: int) -> float:
+    """No held-out loss, clipping, schedule or checkpoint."""
+    model, pool, rng = prepared.model, Examples.pooled(prepared.parts[0]), np.random.default_rng(0)
+    network = model.network(prepared.learned)
+    optimizer = torch.optim.AdamW(network.parameters(), model.settings.learning_rate, fused=True)
+    passes = (model.batches(pool, prepared.learned, model.settings.batch_size, rng) for _ in repeat(None))
+    started = time.perf_counter()
+    for batch in islice(chain.from_iterable(passes), steps):
+        optimizer.zero_grad()
+        model.loss(network, batch).backward()
+        optimizer.step()
+    return time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    main()
