@@ -15,7 +15,7 @@ from windray.health.history import Channel, History
 from windray.health.medians import median, median_of_others
 from windray.health.odds import fit_odds, prior_odds, support, weight_table
 from windray.health.records import Logbook
-from windray.health.strengths import membership, pool
+from windray.health.strengths import by_channel, membership, pool
 from windray.health.summaries import ALARM_LOG, Summaries
 from windray.health.trace import Trace
 from windray.health.watch import Watch
@@ -54,7 +54,7 @@ def measure_scales(
 
     def anchors(chosen: np.ndarray, until: date) -> dict[str, list[float]]:
         """Each turbine's median level on the chosen days since its last repair."""
-        repaired = (logbook.last_repair(until)[:, None, :] * member).max(axis=2)
+        repaired = by_channel(logbook.last_repair(until), member)
         since = np.where(chosen & (np.array([day.toordinal() for day in days]) > repaired[..., None]), healthy, np.nan)
         enough = history.residual & (np.count_nonzero(~np.isnan(since), axis=2) >= FEWEST_ANCHOR_DAYS)
         levels = np.where(enough, median(since), np.nan).astype(float).round(4)

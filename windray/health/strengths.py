@@ -29,9 +29,14 @@ def membership(channels: Sequence[Channel], config: Config) -> np.ndarray:
     return np.array([[name in own for name in components] for own in named], bool).reshape(-1, len(components))
 
 
+def by_channel(days: np.ndarray, member: np.ndarray) -> np.ndarray:
+    """From an ordinal for each turbine and component to the latest for each turbine and channel."""
+    return (days[:, None, :] * member).max(axis=2)
+
+
 def strengths(history: History, day: date, last_reset: np.ndarray, scales: Scales, member: np.ndarray) -> Strengths:
     """`last_reset` is the ordinal of each turbine and component's last repair or dismissal."""
-    reset = (last_reset[:, None, :] * member).max(axis=2)
+    reset = by_channel(last_reset, member)
     anchors = np.where(reset < scales.anchored_from.toordinal(), scales.anchors_of(history.turbines), np.nan)
     found = departures(history, day.toordinal() - reset, np.array(scales.spreads, np.float32), anchors)
     sigmas = found.scores / np.array(scales.units, np.float32).reshape(-1, len(VIEWS))

@@ -1,22 +1,17 @@
 """The data check: ingest, learn what is ordinary on the fleet, inspect each turbine by it, and write the page."""
 
-from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar
 
 from windray.errors import InputError
 from windray.features.norms import Norms, fleet_norms, measure_norms
 from windray.pipelines.ingest import ingest
 from windray.pipelines.loading import Loader
-from windray.pipelines.run import Run, describe
+from windray.pipelines.run import Run
 from windray.report.check.inspection import Inspection, inspect, stretches
 from windray.report.check.slips import slips
-from windray.report.wording import counted, some_of
+from windray.report.wording import some_of
 from windray.workspace.archive import read_maintenance
 from windray.workspace.ledger import Holding
-from windray.workspace.storage import StorageError
-
-Result = TypeVar("Result")
 
 PAGE = "reports/data-check.html"
 CURVE_POINTS = 30_000
@@ -31,10 +26,10 @@ def check_data(run: Run) -> str:
     holdings, maintenance = ledger.holdings(), read_maintenance(run.workspace)
     loader = Loader(run.workspace, run.config, maintenance)
 
-    measured = [one for one in _each(run, "survey", "Surveying", partial(_measure, loader), holdings) if one]
+    measured = [one for _, one in run.map_turbines("survey", "Surveying", partial(_measure, loader), holdings) if one]
     norms = fleet_norms(measured) if measured else None
     inspecting = partial(_inspect, loader, norms, CURVE_POINTS // len(holdings))
-    inspections = _each(run, "inspect", "Inspecting", inspecting, holdings)
+    inspections = [one for _, one in run.map_turbines("inspect", "Inspecting", inspecting, holdings)]
     if not inspections:
         raise InputError(f"No turbine could be checked. {run.record.failures[str(holdings[0].id)]}")
 
@@ -47,26 +42,6 @@ def check_data(run: Run) -> str:
     check = DataCheck(inspections, ledger, run.config, norms, [*failures, *warnings])
     run.workspace.write(PAGE, check.page().encode())
     return f"{check.summary()}\nThe data check: {run.workspace.path(PAGE)}"
-
-
-def _each(
-    run: Run, step: str, doing: str, function: Callable[[Holding], Result], holdings: Sequence[Holding]
-) -> list[Result]:
-    """The results of the turbines that did not fail."""
-    results = run.map(step, f"{doing} {counted(len(holdings), 'turbine')}", partial(_or_why, function), holdings)
-    for holding, result in zip(holdings, results, strict=True):
-        if isinstance(result, str):
-            run.fail(str(holding.id), result)
-    return [result for result in results if not isinstance(result, str)]
-
-
-def _or_why(function: Callable[[Holding], Result], holding: Holding) -> Result | str:
-    try:
-        return function(holding)
-    except StorageError:
-        raise
-    except Exception as error:
-        return describe(error)
 
 
 def _measure(loader: Loader, holding: Holding) -> Norms | None:

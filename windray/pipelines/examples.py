@@ -15,12 +15,11 @@ from windray.features.windows import Examples
 from windray.models.interface import Inventory, Model
 from windray.pipelines.bundle import Bundle
 from windray.pipelines.cluster import attempt, blocks_of, explained, node_name, unpacked
+from windray.pipelines.failures import Failure, or_failure
 from windray.pipelines.feeding import examples_of
 from windray.pipelines.loading import Loader
-from windray.pipelines.run import Run, describe
-from windray.report.wording import counted
+from windray.pipelines.run import Run
 from windray.workspace.ledger import Holding
-from windray.workspace.storage import StorageError
 
 if TYPE_CHECKING:
     from ray.data import Dataset
@@ -54,17 +53,9 @@ class Stream:
 
 def survey(run: Run, loader: Loader, holdings: Sequence[Holding], split: Split) -> Survey:
     """A first pass, for what cleaning judges by and what the models need to know of the fleet."""
-    label = f"Surveying {counted(len(holdings), 'turbine')}"
-    usable, norms, alarms = [], [], 0
-    for holding, found in zip(
-        holdings, run.map("survey", label, partial(_survey, loader, split), holdings), strict=True
-    ):
-        if isinstance(found, str):
-            run.fail(str(holding.id), found)
-            continue
-        usable.append(holding)
-        norms += [found[0]] if found[0] else []
-        alarms += found[1]
+    found = run.map_turbines("survey", "Surveying", partial(_survey, loader, split), holdings)
+    usable, norms = [holding for holding, _ in found], [norms for _, (norms, _) in found if norms]
+    alarms = sum(alarms for _, (_, alarms) in found)
     if not norms:
         raise InputError(
             f"No turbine produced power between {split.start.date()} and {split.held_out_from.date()}, so there is "
@@ -95,38 +86,28 @@ def extract(
         rows = (row for block in blocks_of(dataset) for row in block.select(["told", "node"]).to_pylist())
         for holding, row in zip(shuffled, rows, strict=True):
             run.cluster.tasks_by_node[row["node"]] += 1
-            if isinstance(told := unpacked(row["told"]), str):
-                run.fail(f"{name} on {holding.id}", told)
+            if isinstance(told := unpacked(row["told"]), Failure):
+                run.fail(f"{name} on {holding.id}", told.why)
             else:
                 total += told
     return dataset, total
 
 
-def _survey(loader: Loader, split: Split, holding: Holding) -> tuple[Norms | None, int] | str:
-    try:
-        records = loader.records(holding, split.start, split.end)
-        fitted = records.scada.filter(records.scada["time"] < split.held_out_from)
-        return measure_norms(fitted, loader.config, split.start, split.held_out_from), len(records.alarms)
-    except StorageError:
-        raise
-    except Exception as error:
-        return describe(error)
+def _survey(loader: Loader, split: Split, holding: Holding) -> tuple[Norms | None, int]:
+    records = loader.records(holding, split.start, split.end)
+    fitted = records.scada.filter(records.scada["time"] < split.held_out_from)
+    return measure_norms(fitted, loader.config, split.start, split.held_out_from), len(records.alarms)
 
 
 def _row(model: Model[Any, Any], bundle: Bundle, loader: Loader, split: Split, holding: Holding) -> dict[str, Any]:
     row = {"fit": b"", "held_out": b"", "node": node_name()}
 
-    def fill() -> int | str:
-        try:
-            upstream = {name: bundle.fitted()[name] for name in model.needs}
-            turbine = loader.cleaned(holding, split.start, split.end, bundle.norms).turbine
-            fit, held_out = (examples_of(model, part, upstream) for part in split.cut(turbine))
-        except StorageError:
-            raise
-        except Exception as error:
-            return describe(error)
+    def fill() -> int:
+        upstream = {name: bundle.fitted()[name] for name in model.needs}
+        turbine = loader.cleaned(holding, split.start, split.end, bundle.norms).turbine
+        fit, held_out = (examples_of(model, part, upstream) for part in split.cut(turbine))
         row.update({part: pickle.dumps(found) for part, found in (("fit", fit), ("held_out", held_out)) if len(found)})
         return len(fit)
 
-    told = attempt(fill)
+    told = attempt(or_failure, fill)
     return row | {"told": told}

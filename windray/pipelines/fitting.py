@@ -26,9 +26,10 @@ from windray.models.interface import CannotTrain, Model
 from windray.models.serialising import weights_to_bytes
 from windray.pipelines.cluster import explained, node_name, quieten_ray
 from windray.pipelines.examples import Stream
+from windray.pipelines.failures import describe
 from windray.pipelines.loop import CPU, Epoch, Training
 from windray.pipelines.nodes import Workers
-from windray.pipelines.run import Run, describe
+from windray.pipelines.run import Run
 from windray.workspace import checkpoints
 from windray.workspace.layout import Workspace
 

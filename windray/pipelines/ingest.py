@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from windray.errors import InputError
+from windray.pipelines.failures import Failure, or_failure
 from windray.pipelines.finding import Found, check_headers, check_signals, find_exports
 from windray.pipelines.progress import say
 from windray.pipelines.reading import NO_FARM, Staged, farm_for, stage_export
@@ -71,17 +72,17 @@ def ingest(run: Run, rebuild: bool = False) -> Ledger:
 
 def _read(run: Run, plan: Plan, pending: Sequence[Found], before: Ledger) -> list[Staged]:
     """Stage these exports, and enter them in the plan. One that cannot be read keeps the rows that it gave before."""
-    reading = partial(stage_export, run.config, plan.ledger.owners())
+    reading = partial(or_failure, stage_export, run.config, plan.ledger.owners())
     results = run.map("read exports", f"Reading {counted(len(pending), 'export')}", reading, pending)
     numbers, read = plan.ledger.numbers(), []
     for found, staged in zip(pending, results, strict=True):
         name = found.export.name
-        if isinstance(staged, str):
+        if isinstance(staged, Failure):
             plan.ledger.unreadable[name] = f"{found.fingerprint} {found.settings}"
             if before.unreadable.get(name) == plan.ledger.unreadable[name]:
-                run.warn(f"Still unreadable: {staged}")
+                run.warn(f"Still unreadable: {staged.why}")
             else:
-                run.fail(name, staged)
+                run.fail(name, staged.why)
             continue
         number = plan.ledger.enter(staged.entry, numbers.get(found.key))
         if number in before.exports and (fewer := before.exports[number].rows - staged.entry.rows) > 0:

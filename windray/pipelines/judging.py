@@ -16,12 +16,11 @@ from windray.features.turbine import Turbine, midnight
 from windray.health import summaries
 from windray.health.summaries import CONDITIONS, LEVELS, Summaries
 from windray.pipelines.bundle import Bundle
+from windray.pipelines.failures import Failure, describe, or_failure
 from windray.pipelines.loading import Loader
-from windray.pipelines.run import describe
 from windray.tables import TurbineId
 from windray.workspace import results
 from windray.workspace.ledger import Holding
-from windray.workspace.storage import StorageError
 
 STATES = pl.Schema(summaries.KEY | {"model": pl.String, "state": pl.String})
 
@@ -107,12 +106,9 @@ class _Shard:
     def _load(self, holding: Holding, first: date, last: date) -> Turbine | None:
         lookback = max((one.model.lookback(one.upstream) for one in self.models.values()), default=timedelta(0))
         start = midnight(first) + (-lookback // DAY) * DAY
-        try:
-            cleaned = self.job.loader.cleaned(holding, start, self._end_of(last), self.job.bundle.norms)
-        except StorageError:
-            raise
-        except Exception as error:
-            self.failures[str(holding.id)] = describe(error)
+        cleaned = or_failure(self.job.loader.cleaned, holding, start, self._end_of(last), self.job.bundle.norms)
+        if isinstance(cleaned, Failure):
+            self.failures[str(holding.id)] = cleaned.why
             return None
         if self.job.write_from <= last:
             for (flag, _), rows in cleaned.counts(midnight(max(first, self.job.write_from))).items():

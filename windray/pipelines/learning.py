@@ -17,11 +17,12 @@ from windray.pipelines.bundle import Bundle
 from windray.pipelines.choosing import model_settings
 from windray.pipelines.cluster import explained
 from windray.pipelines.examples import Stream, Survey, extract
+from windray.pipelines.failures import describe
 from windray.pipelines.fitting import Course, Trained, fit_networks
 from windray.pipelines.loading import Loader
 from windray.pipelines.nodes import training_workers
 from windray.pipelines.progress import say
-from windray.pipelines.run import Run, describe
+from windray.pipelines.run import Run
 from windray.workspace import checkpoints
 from windray.workspace.versions import ModelRecord
 

@@ -11,13 +11,11 @@ import polars as pl
 from windray.config import DAY, Config
 from windray.exports import Tally, read_export
 from windray.pipelines.finding import Found
-from windray.pipelines.run import describe
 from windray.tables import DEFAULT_FARM, Table
 from windray.workspace.archive import TIME_COLUMN
 from windray.workspace.layout import Workspace
 from windray.workspace.ledger import Entry, Fed
 from windray.workspace.staging import Piece, stage
-from windray.workspace.storage import StorageError
 
 NO_FARM = "it names no farm, and its turbine stands on several"
 
@@ -35,24 +33,18 @@ def farm_for(turbine: str, owners: Mapping[str, Sequence[str]]) -> str | None:
     return farms[0] if len(farms) == 1 else None
 
 
-def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Found) -> Staged | str:
-    """What was staged, or why the file cannot be read."""
+def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Found) -> Staged:
     tally, workspace = Tally(), Workspace.of(config)
     taken: dict[str, str | None] = {}
     staged: list[Future[tuple[list[Piece], pl.DataFrame]]] = []
-    try:
-        with ThreadPoolExecutor(1) as writer:  # one batch is stored while the next is read
-            for batch in read_export(found.export, found.source, config, tally):
-                batch = _on_farms(_not_in_the_future(batch, found.table, tally), found, owners, taken, tally)
-                if staged:
-                    staged[-1].result()
-                if len(batch):
-                    staged.append(writer.submit(stage, workspace, uuid.uuid4().hex, found.table, batch))
-        pieces, months = [piece for one in staged for piece in one.result()[0]], [one.result()[1] for one in staged]
-    except StorageError:
-        raise
-    except (Exception, pl.exceptions.PanicException) as error:
-        return describe(error)
+    with ThreadPoolExecutor(1) as writer:  # one batch is stored while the next is read
+        for batch in read_export(found.export, found.source, config, tally):
+            batch = _on_farms(_not_in_the_future(batch, found.table, tally), found, owners, taken, tally)
+            if staged:
+                staged[-1].result()
+            if len(batch):
+                staged.append(writer.submit(stage, workspace, uuid.uuid4().hex, found.table, batch))
+    pieces, months = [piece for one in staged for piece in one.result()[0]], [one.result()[1] for one in staged]
 
     entry = Entry(
         table=found.table,

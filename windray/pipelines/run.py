@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import TypeVar
 
 from pydantic import Field
@@ -14,9 +15,12 @@ from windray import __version__
 from windray.config import Config
 from windray.errors import InputError, WindrayError
 from windray.pipelines.cluster import Cluster
+from windray.pipelines.failures import Failure, or_failure
 from windray.pipelines.nodes import check_shared_folders
 from windray.pipelines.progress import progress, say
+from windray.report.wording import counted
 from windray.workspace.layout import Document, Workspace
+from windray.workspace.ledger import Holding
 from windray.workspace.lock import Lock
 
 Item = TypeVar("Item")
@@ -98,6 +102,17 @@ class Run:
                     update(len(results))
         return results
 
+    def map_turbines(
+        self, name: str, doing: str, function: Callable[[Holding], Result], holdings: Sequence[Holding]
+    ) -> list[tuple[Holding, Result]]:
+        """Each turbine with its result. One that fails is named, and left out."""
+        label = f"{doing} {counted(len(holdings), 'turbine')}"
+        outcomes = list(zip(holdings, self.map(name, label, partial(or_failure, function), holdings), strict=True))
+        for holding, outcome in outcomes:
+            if isinstance(outcome, Failure):
+                self.fail(str(holding.id), outcome.why)
+        return [(holding, outcome) for holding, outcome in outcomes if not isinstance(outcome, Failure)]
+
     def count(self, what: str, number: int) -> None:
         self.record.counts[what] = self.record.counts.get(what, 0) + number
 
@@ -117,7 +132,3 @@ class Run:
     @property
     def _record_path(self) -> str:
         return f"runs/{self.id}/run.json"
-
-
-def describe(error: Exception) -> str:
-    return str(error) if isinstance(error, WindrayError) else f"{type(error).__name__}: {error}"

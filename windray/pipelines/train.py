@@ -1,7 +1,6 @@
 """Train a model version: fit, score the held-out days, calibrate, publish."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,6 @@ from windray.features.splits import Split
 from windray.features.turbine import known_at, midnight
 from windray.health.calibrating import calibrate
 from windray.health.calibration import Calibration
-from windray.health.summaries import Summaries
 from windray.models.settings import Settings
 from windray.pipelines.bundle import Bundle
 from windray.pipelines.choosing import model_settings
@@ -35,13 +33,6 @@ if TYPE_CHECKING:
 FEWEST_DAYS = 4
 
 
-@dataclass(frozen=True)
-class Version:
-    manifest: versions.Manifest
-    bundle: Bundle
-    calibration: Calibration
-
-
 def train(
     run: Run, until: date | None = None, names: Sequence[str] | None = None, promote: bool = False, tuned: bool = False
 ) -> str:
@@ -59,12 +50,12 @@ def train(
 
     learning = begin_learning(run, ledger, training_days(run, ledger, until))
     fit_models(learning, settings)
-    version = calibrated(learning, held_out_summaries(learning, Job(learning.loader, learning.bundle, run.id)))
+    calibration, manifest = _calibration(learning), _manifest(learning)
 
-    versions.publish(run.workspace, version.manifest, version.bundle.stored(version.calibration))
+    versions.publish(run.workspace, manifest, learning.bundle.stored(calibration))
     run.published = True
-    say(f"Published model version {run.id}, with {', '.join(version.manifest.models)}.")
-    if live is None or promote or deserves_promotion(run, ledger, version.manifest, live, end_of_archive(ledger)):
+    say(f"Published model version {run.id}, with {', '.join(manifest.models)}.")
+    if live is None or promote or deserves_promotion(run, ledger, manifest, live, end_of_archive(ledger)):
         versions.promote(run.workspace, run.id)
         say("It is now live.")
     else:
@@ -112,36 +103,34 @@ def fit_models(learning: "Learning", settings: Mapping[str, Settings]) -> None:
         raise (WindrayError if learning.run.record.failures else InputError)(f"No model could be trained. {reasons}")
 
 
-def held_out_summaries(learning: "Learning", job: Job) -> Summaries:
-    split = learning.split
-    first, last = max(split.start, split.held_out_from - WARM_UP).date(), (split.end - DAY).date()
-    return summarise(learning.run, job, learning.survey.holdings, first, last)
-
-
-def calibrated(learning: "Learning", summaries: Summaries) -> Version:
-    run, split = learning.run, learning.split
-    records = {name: learning.records[name] for name in learning.fitted}
+def _calibration(learning: "Learning") -> Calibration:
+    run, split, loader = learning.run, learning.split, learning.loader
     first, last = split.held_out_from.date(), (split.end - DAY).date()
+    job, warm_from = Job(loader, learning.bundle, run.id), max(split.start.date(), first - WARM_UP)
+    summaries = summarise(run, job, learning.survey.holdings, warm_from, last)
     with run.step("calibrate", "Calibrating"):
-        calibration = calibrate(
-            summaries, known_at(learning.loader.maintenance, split.end), run.config, list(records), first, last
-        )
+        maintenance = known_at(loader.maintenance, split.end)
+        calibration = calibrate(summaries, maintenance, run.config, learning.fitted, first, last)
     if not any(odds.calibrated for odds in calibration.odds.values()):
         failures = sum(odds.failures for odds in calibration.odds.values())
         say(f"Probabilities rest on a prior: the held-out days have too few recorded failures ({failures}).")
-    manifest = versions.Manifest(
+    return calibration
+
+
+def _manifest(learning: "Learning") -> versions.Manifest:
+    run, split = learning.run, learning.split
+    return versions.Manifest(
         version=run.id,
         windray=__version__,
         created=datetime.now(UTC),
         first_day=split.start.date(),
-        held_out_from=first,
+        held_out_from=split.held_out_from.date(),
         until=split.end.date(),
         turbines=len(learning.survey.holdings),
         config=run.config,
-        models=records,
+        models={name: learning.records[name] for name in learning.fitted},
         left_out=learning.left_out,
     )
-    return Version(manifest, learning.bundle, calibration)
 
 
 def _with_best_of_sweeps(run: Run, settings: Mapping[str, Settings]) -> dict[str, Settings]:
