@@ -1,5 +1,6 @@
 """One CSV that holds a whole fleet in time order, at two sizes: time and memory, beside polars alone."""
 
+import json
 import sys
 import tempfile
 from datetime import date
@@ -47,6 +48,7 @@ def main(days: int) -> None:
             rows = pl.scan_parquet(folder / "workspace/archive/scada").select(pl.len()).collect().item()
             size = (folder / "fleet.csv").stat().st_size / 1e9
             print(f"{size:.2f} GB, {rows:,} rows archived: {cost}; polars alone {alone.seconds:.1f} s", flush=True)
+            print(f"  seconds {json.loads(next(folder.glob('workspace/runs/*/run.json')).read_text())['seconds']}")
             allowed = 2 * alone.seconds + start
             print(f"  {cost.seconds / allowed:.2f} times twice polars plus Ray's start, which took {start:.1f} s")
             seconds.append(cost.seconds)

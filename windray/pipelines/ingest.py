@@ -13,7 +13,7 @@ from windray.pipelines.run import Run
 from windray.report.wording import counted
 from windray.workspace.archive import partition_path
 from windray.workspace.ledger import Ledger, Partition
-from windray.workspace.merging import Merger
+from windray.workspace.merging import Merger, Update, in_groups
 from windray.workspace.staging import PLAN, STAGING, Plan
 
 REVISIONS_KEPT = 200
@@ -132,8 +132,9 @@ def _carry_out(run: Run, plan: Plan, resumed: bool = False) -> None:
 
     schemas = {table: ledger.schema_of(table) for table in {partition.table for partition in plan.partitions}}
     merging = Merger(run.workspace, ledger.precedence(), schemas, plan.rebuild)
-    work = [(partition, pieces[partition], kept[partition]) for partition in plan.partitions]
-    merged = run.map("merge", f"Merging into {counted(len(work), 'file')} of the archive", merging, work)
+    updates = [Update(partition, pieces[partition], kept[partition]) for partition in plan.partitions]
+    label = f"Merging into {counted(len(updates), 'file')} of the archive"
+    merged = [one for group in run.map("merge", label, merging, in_groups(updates)) for one in group]
     for partition, one in zip(plan.partitions, merged, strict=True):
         if one.trouble:
             run.fail(partition_path(partition), one.trouble)

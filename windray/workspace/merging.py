@@ -9,6 +9,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,15 +18,34 @@ from windray.tables import Table, conform
 from windray.workspace.archive import TIME_COLUMN, partition_path
 from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
 from windray.workspace.ledger import Partition
-from windray.workspace.staging import EXPORT, Piece, read_pieces
+from windray.workspace.staging import EXPORT, Piece, fetch, rows_of
 
 OWNERS = "windray.owners"  # a JSON list of [export, number of successive rows]
+GROUP_BYTES, GROUP_LENGTH = 16 * 2**20, 25
 SET_ASIDE = "ingest/damaged"
 SAME_ROW: dict[Table, tuple[str, ...]] = {
     "scada": ("time",),
     "alarms": ("start", "code", "message"),
     "maintenance": ("start", "farm", "turbine", "component", "fault"),
 }
+
+
+class Update(NamedTuple):
+    partition: Partition
+    pieces: Sequence[Piece]
+    kept: Sequence[int]  # the exports that fed it before, and were not read again
+
+
+def in_groups(updates: Sequence[Update]) -> list[list[Update]]:
+    """Neighbours, whose pieces lie side by side, as many as a worker can easily hold."""
+    groups: list[list[Update]] = []
+    size = 0
+    for update in updates:
+        if not groups or size >= GROUP_BYTES or len(groups[-1]) >= GROUP_LENGTH:
+            groups, size = [*groups, []], 0
+        groups[-1].append(update)
+        size += sum(piece.end - piece.start for piece in update.pieces)
+    return groups
 
 
 @dataclass(frozen=True)
@@ -62,9 +82,12 @@ class Merger:
     schemas: Mapping[Table, pl.Schema]
     rebuild: bool
 
-    def __call__(self, work: tuple[Partition, Sequence[Piece], Sequence[int]]) -> Merged:
+    def __call__(self, updates: Sequence[Update]) -> list[Merged]:
+        fetched = fetch(self.workspace, (piece for update in updates for piece in update.pieces))
+        return [self._merge(part, {one: fetched[one] for one in pieces}, kept) for part, pieces, kept in updates]
+
+    def _merge(self, partition: Partition, pieces: Mapping[Piece, memoryview], kept: Sequence[int]) -> Merged:
         """Join the new pieces to the rows that the `kept` exports gave before. Repeating it changes nothing."""
-        partition, pieces, kept = work
         path, twin = partition_path(partition), partition_path(partition, "ingest/rows")
         stored, trouble = _Stored.read(self.workspace, path, twin), None
         frames = []
@@ -79,7 +102,7 @@ class Merger:
             return Merged(trouble=f"{self.workspace.path(path)} is missing or damaged, and takes no new rows. {mend}")
         elif kept:
             trouble = self._set_aside(partition)
-        frames += [read_pieces(self.workspace, pieces)] if pieces else []
+        frames += [rows_of(pieces)] if pieces else []
 
         marked = pl.Schema({**self.schemas[partition.table], EXPORT: pl.Int32()})
         rows = pl.concat([conform(frame, marked) for frame in frames] or [marked.to_frame()])

@@ -5,7 +5,7 @@ So a fleet's export costs one write a batch, and its rows pass through neither t
 """
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ def stage(workspace: Workspace, name: str, table: Table, batch: pl.DataFrame) ->
     time = pl.col(TIME_COLUMN[table])
     rows = batch.select("farm", "turbine", time, month=time.dt.truncate("1mo")).with_row_index("row")
     groups = rows.group_by("farm", "turbine", "month").agg("row", first=time.min(), last=time.max())
-    groups = groups.with_columns(pl.col("month").dt.strftime("%Y-%m"))
+    groups = groups.with_columns(pl.col("month").dt.strftime("%Y-%m")).sort("farm", "turbine", "month")
     arrow = batch.to_arrow(compat_level=pl.CompatLevel.oldest())  # a slice of newer strings carries them all along
     if table == "maintenance":
         parts = [(Partition(table), len(batch))]
@@ -64,10 +64,25 @@ def stage(workspace: Workspace, name: str, table: Table, batch: pl.DataFrame) ->
     return pieces, groups.drop("row")
 
 
-def read_pieces(workspace: Workspace, pieces: Sequence[Piece]) -> pl.DataFrame:
+def fetch(workspace: Workspace, pieces: Iterable[Piece]) -> dict[Piece, memoryview]:
+    """Each piece's bytes. Those that lie side by side are fetched in one request."""
+    runs: list[list[Piece]] = []
+    for piece in sorted(pieces, key=lambda one: (one.name, one.start)):
+        if runs and (runs[-1][-1].name, runs[-1][-1].end) == (piece.name, piece.start):
+            runs[-1].append(piece)
+        else:
+            runs.append([piece])
+    fetched = {}
+    for run in runs:
+        path, start = workspace.path(f"{STAGING}/{run[0].name}"), run[0].start
+        content = memoryview(workspace.storage.read(path, start, run[-1].end))
+        fetched |= {piece: content[piece.start - start : piece.end - start] for piece in run}
+    return fetched
+
+
+def rows_of(pieces: Mapping[Piece, memoryview]) -> pl.DataFrame:
     """Their rows, each with the number of its `EXPORT`."""
-    contents = (workspace.storage.read(workspace.path(f"{STAGING}/{one.name}"), one.start, one.end) for one in pieces)
-    parts = [pa.ipc.open_stream(content).read_all() for content in contents]
+    parts = [pa.ipc.open_stream(content).read_all() for content in pieces.values()]
     exports = np.repeat(np.array([one.export for one in pieces], np.int32), [len(part) for part in parts])
     return pl.DataFrame(pa.concat_tables(parts).combine_chunks()).hstack([pl.Series(EXPORT, exports)])
 

@@ -37,7 +37,7 @@ class Storage:
         """The file's bytes, or those from `start` up to `end`. Raises FileNotFoundError."""
         with self._explained(path):
             if path.startswith(S3):
-                return self._s3.cat_file(path, start=start, end=end)
+                return self._s3.cat_file(path, start=start, end=end, max_concurrency=1)  # or it first asks the size
             with Path(path).open("rb") as file:
                 file.seek(start or 0)
                 return file.read(-1 if end is None else end - (start or 0))
