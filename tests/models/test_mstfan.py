@@ -77,6 +77,15 @@ def test_the_graph_layer_and_its_attention_equal_the_sparse_gatconv():
     torch.testing.assert_close(layer.attention(nodes)[0, targets, sources], weights.mean(dim=1))
 
 
+def test_the_layer_that_scores_gives_what_the_one_that_trained_gave():
+    torch.manual_seed(0)
+    joined, nodes = (torch.rand(5, 5) < 0.5) | torch.eye(5, dtype=torch.bool), torch.randn(4, 5, 8)
+    training, scoring = (GraphLayer(joined, 8, 6, heads=3, trained=trained) for trained in (False, True))
+    torch.nn.init.normal_(training.convolution.bias)
+    scoring.load_state_dict(training.state_dict())
+    torch.testing.assert_close(scoring(nodes), training(nodes))
+
+
 def test_the_temporal_block_sees_its_dilated_past_and_no_future():
     torch.manual_seed(0)
     nodes = torch.randn(1, 2, 20, requires_grad=True)

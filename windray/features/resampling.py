@@ -12,13 +12,19 @@ from windray.features.turbine import instant
 class Grid:
     slots: np.ndarray  # the grid row that each archived row falls in
     length: int
+    shared: bool  # whether any grid row has several
 
     @classmethod
     def of(cls, times: np.ndarray, start: datetime, end: datetime, cadence: timedelta) -> "Grid":
         """The grid from `start` up to `end`, for sorted times that lie in that span."""
-        return cls((times - instant(start)) // np.timedelta64(cadence), -((start - end) // cadence))
+        slots = (times - instant(start)) // np.timedelta64(cadence)
+        return cls(slots, -((start - end) // cadence), bool((slots[1:] == slots[:-1]).any()))
 
     def mean(self, values: np.ndarray) -> np.ndarray:
+        if not self.shared:
+            placed = np.full(self.length, np.nan, np.float32)
+            placed[self.slots] = values
+            return placed
         valid = ~np.isnan(values)
         slots = self.slots[valid]
         with np.errstate(invalid="ignore"):

@@ -101,6 +101,10 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
     def network(self, learned: LearnedT) -> nn.Module:
         """A new, untrained network."""
 
+    def network_to_load(self, learned: LearnedT) -> nn.Module:
+        """One that takes the trained weights, and only ever scores. It may do without what training imports."""
+        return self.network(learned)
+
     def batches(self, pool: Examples, learned: LearnedT, size: int, rng: np.random.Generator) -> Iterator[Batch]:
         """One pass, in random order, over the pooled examples of as many turbines as fit in memory."""
         order = rng.permutation(len(pool))

@@ -19,7 +19,7 @@ def weights_to_bytes(network: nn.Module) -> bytes:
 
 
 def network_from_bytes(model: Model[Any, Any], learned: Any, weights: bytes) -> nn.Module:
-    network = model.network(learned)
+    network = model.network_to_load(learned)
     network.load_state_dict(safetensors.torch.load(weights))
     return network.eval().requires_grad_(False)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 
 import polars as pl
 
@@ -28,7 +29,7 @@ class Loader:
         schema = tables.scada_schema(self.config.measurements, self.config.codes)
         scada = read_rows(self.workspace, "scada", holding.id, holding.scada_months, (start, end), schema)
         alarms = read_rows(self.workspace, "alarms", holding.id, holding.alarm_months, (start, end), tables.ALARMS)
-        maintenance = known_at(self.maintenance.filter(**holding.id._asdict()), end)
+        maintenance = known_at(self._maintenance_of.get(holding.id, self.maintenance.clear()), end)
         return Records(holding.id, start, end, scada, alarms, maintenance)
 
     def cleaned(self, holding: Holding, start: datetime, end: datetime, norms: Norms) -> Cleaned:
@@ -40,3 +41,7 @@ class Loader:
                     records, scada=plant_fault(records.scada, fault, self.config.signals.power, norms.rated_power)
                 )
         return clean(records, self.config, norms)
+
+    @cached_property
+    def _maintenance_of(self) -> dict[tuple[str, ...], pl.DataFrame]:
+        return self.maintenance.partition_by("farm", "turbine", as_dict=True)

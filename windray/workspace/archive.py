@@ -30,14 +30,14 @@ def read_rows(
 ) -> pl.DataFrame:
     """A turbine's rows from the span's start up to its end, by time. Of its months, only those in the span are read."""
     first, last = f"{span[0]:%Y-%m}", f"{span[1] - timedelta(microseconds=1):%Y-%m}"
-    frames = []
+    frames, microseconds = [], [round(time.timestamp() * 1e6) for time in span]
     for month in months:
         if first <= month <= last:
             path = partition_path(Partition(table, *turbine, month))
             if (frame := workspace.read_frame(path)) is None:
                 workspace.require(path)
                 continue
-            begin, end = frame[TIME_COLUMN[table]].search_sorted(pl.Series(span, dtype=tables.TIME))
+            begin, end = frame[TIME_COLUMN[table]].to_physical().to_numpy().searchsorted(microseconds).tolist()
             frames.append(tables.conform(frame[begin:end], schema))
     return pl.concat(frames, rechunk=True) if frames else schema.to_frame()
 

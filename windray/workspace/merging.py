@@ -7,6 +7,7 @@ metadata says which. Where exports share rows, a twin under ingest/rows/ keeps e
 import io
 import json
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from windray.workspace.archive import TIME_COLUMN, partition_path
 from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
 from windray.workspace.ledger import Partition
 from windray.workspace.staging import EXPORT, Piece, fetch, rows_of
+from windray.workspace.storage import REQUESTS_AT_ONCE
 
 OWNERS = "windray.owners"  # a JSON list of [export, number of successive rows]
 GROUP_BYTES, GROUP_LENGTH = 16 * 2**20, 25
@@ -84,7 +86,12 @@ class Merger:
 
     def __call__(self, updates: Sequence[Update]) -> list[Merged]:
         fetched = fetch(self.workspace, (piece for update in updates for piece in update.pieces))
-        return [self._merge(part, {one: fetched[one] for one in pieces}, kept) for part, pieces, kept in updates]
+
+        def merge(update: Update) -> Merged:
+            return self._merge(update.partition, {one: fetched[one] for one in update.pieces}, update.kept)
+
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as threads:
+            return list(threads.map(merge, updates))
 
     def _merge(self, partition: Partition, pieces: Mapping[Piece, memoryview], kept: Sequence[int]) -> Merged:
         """Join the new pieces to the rows that the `kept` exports gave before. Repeating it changes nothing."""

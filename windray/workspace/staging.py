@@ -72,7 +72,7 @@ def fetch(workspace: Workspace, pieces: Iterable[Piece]) -> dict[Piece, memoryvi
             runs[-1].append(piece)
         else:
             runs.append([piece])
-    fetched = {}
+    fetched: dict[Piece, memoryview] = {}
     for run in runs:
         path, start = workspace.path(f"{STAGING}/{run[0].name}"), run[0].start
         content = memoryview(workspace.storage.read(path, start, run[-1].end))

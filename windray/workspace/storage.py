@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 from windray.errors import InputError, WindrayError
 
 S3 = "s3://"
+REQUESTS_AT_ONCE = 4  # of one worker, so that it has work to do while it waits for the storage
 
 
 class StorageError(WindrayError):

@@ -67,9 +67,12 @@ class Mstfan(Model[MstfanSettings, MstfanLearned]):
         learned = preparing.choose_signals(fit, self.config, self.settings, self._step)
         return preparing.join_signals(preparing.fit_regression(learned, fit), fit, self.settings.neighbours)
 
-    def network(self, learned: MstfanLearned) -> nn.Module:
+    def network(self, learned: MstfanLearned, trained: bool = False) -> nn.Module:
         length = self._steps(self.settings.window)
-        return Aggregator(torch.from_numpy(learned.adjacency), length, len(learned.watched), self.settings)
+        return Aggregator(torch.from_numpy(learned.adjacency), length, len(learned.watched), self.settings, trained)
+
+    def network_to_load(self, learned: MstfanLearned) -> nn.Module:
+        return self.network(learned, trained=True)
 
     def batches(self, pool: Examples, learned: MstfanLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
         turbines = np.split(pool.rows, np.unique(pool["end"] - pool["own_end"])[1:])

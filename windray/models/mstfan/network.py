@@ -1,4 +1,4 @@
-from typing import cast
+from typing import Any, Literal, cast
 
 import torch
 from torch import Tensor, nn
@@ -7,6 +7,8 @@ from torch.nn.utils.parametrizations import weight_norm
 
 from windray.models.mstfan.settings import MstfanSettings
 
+NEGATIVE_SLOPE = 0.2
+
 
 def filled(windows: Tensor) -> Tensor:
     """Each gap takes its signal's mean over the window, drawn towards zero where few steps are known."""
@@ -14,18 +16,43 @@ def filled(windows: Tensor) -> Tensor:
     return torch.where(gaps, windows.nansum(dim=1, keepdim=True) / ((~gaps).sum(dim=1, keepdim=True) + 2), windows)
 
 
+class TrainedGat(nn.Module):
+    """Takes the weights of a trained DenseGATConv. Importing that costs more than a night's forward passes."""
+
+    def __init__(self, length: int, width: int, heads: int) -> None:
+        super().__init__()
+        self.lin = nn.Linear(length, heads * width, bias=False)
+        self.att_src, self.att_dst = (nn.Parameter(torch.zeros(1, 1, heads, width)) for _ in range(2))
+        self.bias = nn.Parameter(torch.zeros(width))
+
+    def forward(self, nodes: Tensor, adjacency: Tensor, add_loop: Literal[False]) -> Tensor:
+        projected, attention = attend(self, nodes, adjacency)
+        return (attention @ projected).mean(dim=1) + self.bias
+
+
+def attend(gat: Any, nodes: Tensor, adjacency: Tensor) -> tuple[Tensor, Tensor]:
+    """Eq. 1: the projected (batch, heads, signals, width), and the attention (batch, heads, targets, sources)."""
+    projected = gat.lin(nodes).unflatten(-1, gat.att_src.shape[-2:]).transpose(1, 2)
+    targets, sources = (projected @ weights[0, 0, :, :, None] for weights in (gat.att_dst, gat.att_src))
+    logits = functional.leaky_relu(targets + sources.mT, NEGATIVE_SLOPE)
+    return projected, logits.masked_fill(~adjacency, -torch.inf).softmax(dim=-1)
+
+
 class GraphLayer(nn.Module):
     """Attention across signals (eqs. 1 and 2). A node is one signal's window."""
 
     adjacency: Tensor
 
-    def __init__(self, adjacency: Tensor, length: int, width: int, heads: int) -> None:
-        from torch_geometric.nn import DenseGATConv  # takes seconds to import
-
+    def __init__(self, adjacency: Tensor, length: int, width: int, heads: int, trained: bool = False) -> None:
         super().__init__()
         self.register_buffer("adjacency", adjacency, persistent=False)
         self.identity = nn.Parameter(0.1 * torch.randn(len(adjacency), length))  # tells the signals apart
-        self.convolution = DenseGATConv(length, width, heads, concat=False)
+        if trained:
+            self.convolution = TrainedGat(length, width, heads)
+        else:
+            from torch_geometric.nn import DenseGATConv
+
+            self.convolution = DenseGATConv(length, width, heads, concat=False, negative_slope=NEGATIVE_SLOPE)
         self.linear = nn.Linear(width, length)
 
     def forward(self, nodes: Tensor) -> Tensor:
@@ -33,12 +60,8 @@ class GraphLayer(nn.Module):
         return self.linear(functional.elu(self.convolution(nodes + self.identity, self.adjacency, add_loop=False)))
 
     def attention(self, nodes: Tensor) -> Tensor:
-        """Eq. 1, which DenseGATConv does not return: (batch, targets, sources), averaged over the heads."""
-        layer = self.convolution
-        projected = layer.lin(nodes + self.identity).unflatten(-1, (layer.heads, -1))
-        logits = (projected * layer.att_dst).sum(-1)[:, :, None] + (projected * layer.att_src).sum(-1)[:, None]
-        logits = functional.leaky_relu(logits, layer.negative_slope)
-        return logits.masked_fill(~self.adjacency[:, :, None], -torch.inf).softmax(dim=2).mean(dim=-1)
+        """(batch, targets, sources), averaged over the heads. DenseGATConv does not return it."""
+        return attend(self.convolution, nodes + self.identity, self.adjacency)[1].mean(dim=1)
 
 
 class TemporalBlock(nn.Module):
@@ -78,11 +101,14 @@ class Readout(nn.Module):
 class Aggregator(nn.Module):
     """Graph and temporal features side by side, read by a BiLSTM (section 3.3)."""
 
-    def __init__(self, adjacency: Tensor, length: int, watched: int, settings: MstfanSettings) -> None:
+    def __init__(
+        self, adjacency: Tensor, length: int, watched: int, settings: MstfanSettings, trained: bool = False
+    ) -> None:
         super().__init__()
         signals = len(adjacency)
         self.graph = nn.ModuleList(
-            GraphLayer(adjacency, length, settings.graph_width, settings.heads) for _ in range(settings.graph_layers)
+            GraphLayer(adjacency, length, settings.graph_width, settings.heads, trained)
+            for _ in range(settings.graph_layers)
         )
         self.temporal = TemporalBlock(signals, settings.channels, settings.kernel, settings.dropout)
         self.lstm = nn.LSTM(signals + settings.channels, settings.hidden, batch_first=True, bidirectional=True)

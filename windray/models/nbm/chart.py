@@ -1,7 +1,7 @@
 """The EWMA control chart."""
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg.blas import dtbsv
 
 
 def ewma(residuals: np.ndarray, start: np.ndarray, weight: float) -> tuple[np.ndarray, np.ndarray]:
@@ -11,7 +11,9 @@ def ewma(residuals: np.ndarray, start: np.ndarray, weight: float) -> tuple[np.nd
     for sensor, column in enumerate(residuals.T):
         rows = np.flatnonzero(~np.isnan(column))
         if len(rows):
-            chart[rows, sensor], _ = lfilter([weight], [1, weight - 1], column[rows], zi=[(1 - weight) * end[sensor]])
+            # The recursion as a banded system, since scipy.signal's filter takes half a second to import.
+            steps = np.append(end[sensor], weight * column[rows].astype(float))
+            chart[rows, sensor] = dtbsv(1, np.tile([1, weight - 1], (len(steps), 1)).T, steps, lower=True)[1:]
             end[sensor] = chart[rows[-1], sensor]
     return chart, end
 
