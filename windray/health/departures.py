@@ -22,7 +22,7 @@ FEWEST_REFERENCE_DAYS = 7
 FEWEST_RECENT_DAYS = 3
 FULL_DAY_HOURS = 12
 SPREAD_PRIOR_DAYS = 12  # what the fleet's spread counts for beside a turbine's own
-RESPONSE_PRIOR_DAYS = 20  # what it counts for that a turbine feels the weather as its neighbours do
+RESPONSE_PRIOR_DAYS = 5  # what it counts for that a turbine feels the weather as its neighbours do
 WEATHER_DOUBT = 0.15  # of what the neighbours share, this much may strike one turbine differently
 SCORE_DAYS = (3, 21)  # the two views of a classifier or an alarm log are its means over these days
 

@@ -9,15 +9,16 @@ import numpy as np
 import polars as pl
 
 from windray.config import Config
-from windray.features.turbine import Mode, Turbine
+from windray.features.turbine import Mode, Turbine, instant
 from windray.tables import conform
 
 ALARM_LOG = "alarms"  # stands beside the models: whether one of a component's own alarm codes was raised
 BROKEN_FOR = timedelta(hours=1)
 HOUR = timedelta(hours=1)
+IDLE_WEIGHT = 0.03  # of a residual at no load, beside one at rated power
 KEY = pl.Schema({"farm": pl.String, "turbine": pl.String, "day": pl.Date})
 
-# `level` is the mean of actual minus expected where the model gives those (`residual`), else its mean value.
+# `level` is a mean of actual minus expected where the model gives those (`residual`), else its mean value.
 LEVELS = pl.Schema(
     KEY
     | {
@@ -63,13 +64,26 @@ class Summaries:
         return Summaries(self.levels.filter(day=day), self.conditions.filter(day=day))
 
 
-def daily_levels(evidence: pl.DataFrame, notes: Sequence[dict[str, Any]] = ()) -> pl.DataFrame:
-    """Rows of `LEVELS` from rows of evidence. A note names its farm, turbine, model and subject."""
+def load_at(turbine: Turbine, time: np.ndarray, power: str, rated_power: float) -> np.ndarray:
+    """The share of rated power at each time; 0 where it is unknown."""
+    rows = (time - instant(turbine.start)) // np.timedelta64(turbine.cadence)
+    return np.fmax(turbine.signals[power].take(rows, mode="clip") / rated_power, 0).clip(max=1)
+
+
+def daily_levels(evidence: pl.DataFrame, loads: np.ndarray, notes: Sequence[dict[str, Any]] = ()) -> pl.DataFrame:
+    """Rows of `LEVELS` from rows of evidence and the load at each. A note names its farm, turbine, model and subject.
+
+    A residual counts by the square of the load: a worn part shows when it works, and light wind is mostly start-ups.
+    """
     residual = pl.col("actual").cast(pl.Float64) - pl.col("expected")
+    rows = evidence.with_columns(
+        level=residual.fill_null(pl.col("value")),
+        weight=pl.when(residual.is_null()).then(1.0).otherwise(pl.Series(loads.astype(float) ** 2 + IDLE_WEIGHT)),
+    )
     channel = ["farm", "turbine", "model", "subject"]
-    levels = evidence.group_by(*channel, day=pl.col("time").dt.date()).agg(
+    levels = rows.group_by(*channel, day=pl.col("time").dt.date()).agg(
         residual=pl.col("expected").is_not_null().any(),
-        level=residual.fill_null(pl.col("value")).mean(),
+        level=(pl.col("level") * pl.col("weight")).sum() / pl.col("weight").sum(),
         hours=pl.col("time").dt.hour().n_unique(),
         flagged=pl.col("flagged").mean(),
     )

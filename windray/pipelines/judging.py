@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -12,6 +13,7 @@ import polars as pl
 from windray import tables
 from windray.config import DAY
 from windray.evaluation.baseline import BASELINE
+from windray.features.cleaning import Cleaned
 from windray.features.turbine import Turbine, midnight
 from windray.health import summaries
 from windray.health.summaries import CONDITIONS, LEVELS, Summaries
@@ -21,6 +23,7 @@ from windray.pipelines.loading import Loader
 from windray.tables import TurbineId
 from windray.workspace import results
 from windray.workspace.ledger import Holding
+from windray.workspace.storage import REQUESTS_AT_ONCE
 
 STATES = pl.Schema(summaries.KEY | {"model": pl.String, "state": pl.String})
 
@@ -51,6 +54,7 @@ class _Day:
     """What a shard has found of one day so far."""
 
     evidence: list[tuple[TurbineId, str, pl.DataFrame]] = field(default_factory=list)
+    loads: list[np.ndarray] = field(default_factory=list)  # for each row of the evidence
     details: dict[str, list[tuple[TurbineId, str, pl.DataFrame]]] = field(default_factory=lambda: defaultdict(list))
     notes: list[dict[str, Any]] = field(default_factory=list)
 
@@ -60,6 +64,7 @@ class _Shard:
         self.job, self.models = job, job.bundle.fitted()
         self.days = {day: _Day() for day in days}
         self.first, self.last = days[0], days[-1]
+        self.lookback = max((one.model.lookback(one.upstream) for one in self.models.values()), default=timedelta(0))
         self.conditions: list[dict[str, Any]] = []
         self.levels: list[dict[str, Any]] = []
         self.baseline: list[pl.DataFrame] = []
@@ -67,12 +72,17 @@ class _Shard:
         self.flags: Counter[str] = Counter()
         self.failures: dict[str, str] = {}
 
-    def judge(self, holding: Holding, carried: Mapping[str, str]) -> None:
+    def load(self, holding: Holding, day: date | None = None) -> Cleaned | Failure:
+        """What the models must see for one day, or for all. It changes nothing, so threads may share it."""
+        start, end = midnight(day or self.first) + (-self.lookback // DAY) * DAY, self._end_of(day or self.last)
+        return or_failure(self.job.loader.cleaned, holding, start, end, self.job.bundle.norms)
+
+    def judge(self, holding: Holding, loaded: Cleaned | Failure, carried: Mapping[str, str]) -> None:
         days = [day for day in self.days if holding.first < self._end_of(day)]
-        states, whole = dict(carried), self._load(holding, self.first, self.last) if days else None
+        states, whole = dict(carried), self._take(holding, loaded, self.first) if days else None
         for day in days:
             # Where the stretch cannot be loaded, a day that needs none of the bad rows still can, as on its own night.
-            turbine = whole if whole is not None else self._load(holding, day, day)
+            turbine = whole if whole is not None else self._take(holding, self.load(holding, day), day)
             if turbine is None:
                 self.conditions.append(holding.id._asdict() | {"day": day, **self._failed(holding)})
             else:
@@ -86,7 +96,7 @@ class _Shard:
             if not found.evidence:
                 continue
             evidence = self._named(found.evidence)
-            levels.append(summaries.daily_levels(evidence, found.notes))
+            levels.append(summaries.daily_levels(evidence, np.concatenate(found.loads), found.notes))
             if day >= job.write_from:
                 name = f"{job.run_id}-{number:04}.parquet"
                 write = job.loader.workspace.write_frame
@@ -103,20 +113,23 @@ class _Shard:
     def _end_of(self, day: date) -> datetime:
         return min(filter(None, [self.job.as_of, midnight(day) + DAY]))
 
-    def _load(self, holding: Holding, first: date, last: date) -> Turbine | None:
-        lookback = max((one.model.lookback(one.upstream) for one in self.models.values()), default=timedelta(0))
-        start = midnight(first) + (-lookback // DAY) * DAY
-        cleaned = or_failure(self.job.loader.cleaned, holding, start, self._end_of(last), self.job.bundle.norms)
+    def _take(self, holding: Holding, cleaned: Cleaned | Failure, first: date) -> Turbine | None:
+        """Count what was loaded for the days from `first`, and let the baseline judge them all at once."""
         if isinstance(cleaned, Failure):
             self.failures[str(holding.id)] = cleaned.why
             return None
-        if self.job.write_from <= last:
+        if self.job.write_from <= self.last:
             for (flag, _), rows in cleaned.counts(midnight(max(first, self.job.write_from))).items():
                 self.flags[flag] += rows
         if self.job.baseline:
             found = self._named([(holding.id, BASELINE, self.job.baseline(cleaned.turbine))])
-            self.baseline.append(summaries.daily_levels(found).filter(pl.col("day") >= first))
+            levels = summaries.daily_levels(found, self._loads(cleaned.turbine, found))
+            self.baseline.append(levels.filter(pl.col("day") >= first))
         return cleaned.turbine
+
+    def _loads(self, turbine: Turbine, evidence: pl.DataFrame) -> np.ndarray:
+        power, rated_power = self.job.bundle.config.signals.power, self.job.bundle.norms.rated_power
+        return summaries.load_at(turbine, evidence["time"].to_numpy(), power, rated_power)
 
     def _judge_day(self, turbine: Turbine, day: date, states: dict[str, str]) -> None:
         from windray.models.scoring import score_day
@@ -136,6 +149,7 @@ class _Shard:
                 states[name] = verdict.state.model_dump_json()
             if len(verdict.evidence):
                 found.evidence.append((turbine.id, name, verdict.evidence))
+                found.loads.append(self._loads(turbine, verdict.evidence))
             if verdict.details is not None and len(verdict.details) and day >= self.job.write_from:
                 found.details[name].append((turbine.id, name, verdict.details))
             about = turbine.id._asdict() | {"model": name}
@@ -158,6 +172,8 @@ class _Shard:
 def judge_shard(job: Job, days: Sequence[date], work: tuple[int, list[tuple[Holding, Mapping[str, str]]]]) -> Gathered:
     number, turbines = work
     shard = _Shard(job, days)
-    for holding, states in turbines:
-        shard.judge(holding, states)
+    with ThreadPoolExecutor(REQUESTS_AT_ONCE) as readers:
+        loading = readers.map(shard.load, [holding for holding, _ in turbines])
+        for (holding, states), loaded in zip(turbines, loading, strict=True):
+            shard.judge(holding, loaded, states)
     return shard.finish(number)
