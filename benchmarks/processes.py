@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -24,7 +25,7 @@ cluster.stop()
 class Cost:
     seconds: float
     peak_gb: float  # of all its processes together, each shared page counted once
-    driver_gb: float
+    driver_gb: float  # the first process's highest resident size
 
     def __str__(self) -> str:
         return f"{self.seconds:6.1f} s, {self.peak_gb:.2f} GB in all, {self.driver_gb:.2f} GB in the driver"
@@ -34,12 +35,15 @@ def measure(*command: object) -> Cost:
     with tempfile.TemporaryFile() as said:
         started, peak, driver = time.perf_counter(), 0, 0
         process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=said)
+        looks = count()
         while True:
             with suppress(psutil.Error):
-                sizes = [one.memory_full_info().pss for one in (process, *process.children(recursive=True))]
-                peak, driver = max(peak, sum(sizes)), max(driver, sizes[0])
+                driver = max(driver, process.memory_info().rss)
+                if next(looks) % 40 == 0:  # it is slow to ask
+                    family = (process, *process.children(recursive=True))
+                    peak = max(peak, sum(one.memory_full_info().pss for one in family))
             with suppress(psutil.TimeoutExpired):
-                if status := process.wait(2):
+                if status := process.wait(0.05):
                     said.seek(0)
                     raise SystemExit(f"{said.read().decode()[-3000:]}{command} ended with status {status}")
                 return Cost(time.perf_counter() - started, peak / 1e9, driver / 1e9)

@@ -37,15 +37,15 @@ class Departures:
 def departures(history: History, days_since_reset: np.ndarray, spreads: np.ndarray, anchors: np.ndarray) -> Departures:
     """`days_since_reset` and `anchors` are (turbines, channels); `spreads` has the fleet's for each channel."""
     age = np.arange(DAYS_KEPT)[::-1]
-    levels = np.where(age < days_since_reset[..., None], history.levels, np.float32(np.nan))
-    sizes, scores = np.full((2, *levels.shape[:2], len(VIEWS)), np.nan, np.float32)
+    sizes, scores = np.full((2, *history.levels.shape[:2], len(VIEWS)), np.nan, np.float32)
     residual = history.residual
     for farm in farms(history):
+        levels = np.where(age < days_since_reset[farm, :, None], history.levels[farm], np.float32(np.nan))
         own = farm, residual
         sizes[own], scores[own] = _of_residuals(
-            levels[own], history.levels[own], history.hours[own], spreads[residual], anchors[own]
+            levels[:, residual], history.levels[own], history.hours[own], spreads[residual], anchors[own]
         )
-        sizes[farm, ~residual] = scores[farm, ~residual] = _of_scores(levels[farm, ~residual])
+        sizes[farm, ~residual] = scores[farm, ~residual] = _of_scores(levels[:, ~residual])
     return Departures(sizes, scores, ~np.isnan(history.levels[..., -RECENT_DAYS:]).all(axis=2))
 
 

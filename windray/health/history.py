@@ -12,6 +12,7 @@ from windray.tables import TurbineId
 
 DAYS_KEPT = 60
 FEWEST_HOURS = 3
+ROWS_AT_ONCE = 20_000  # a join copies what it is given
 STORED = pl.Schema(
     {
         "farm": pl.String(),
@@ -74,9 +75,9 @@ class History:
         return names.with_columns(pl.Series(name, values, STORED[name]) for name, values in arrays.items())
 
     def restore(self, stored: pl.DataFrame) -> None:
-        found = self._by_channel(stored)
-        self.levels[found["row"], found["column"]] = found["levels"].to_numpy()
-        self.hours[found["row"], found["column"]] = found["hours"].to_numpy()
+        for found in map(self._by_channel, stored.iter_slices(ROWS_AT_ONCE)):
+            self.levels[found["row"], found["column"]] = found["levels"].to_numpy()
+            self.hours[found["row"], found["column"]] = found["hours"].to_numpy()
 
     def _by_turbine(self, frame: pl.DataFrame) -> pl.DataFrame:
         return frame.join(self._turbine_table(), ["farm", "turbine"])

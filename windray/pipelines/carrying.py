@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from windray.config import DAY, WHOLE_TURBINE
@@ -40,7 +41,7 @@ class Carried:
     ) -> "Carried":
         states = states.drop("day").sort("farm", "turbine", "model")
         digest = hashlib.sha256(f"{version} {alerts}".encode())
-        digest.update(history["levels"].to_numpy().tobytes())
+        digest.update(np.ascontiguousarray(history["levels"].to_numpy()).data)
         digest.update("".join(states["state"]).encode())
         record = DayRecord(
             model_version=version,

@@ -107,21 +107,21 @@ def _scored_days(
         return sum(holding.first < midnight(day) for holding in holdings)
 
     before = inheritance(workspace, first, manifest.version, known_before(first))
-    carried = before.carried
 
     maintenance = read_maintenance(workspace)
     calibration = read_calibration(workspace, manifest.version)
     known = known_at(maintenance, end)
     turbines = [holding.id for holding in holdings]
     scorer = Scorer(turbines, run.config, calibration, known, _feedback(run), before.alerts)
-    if carried:
-        scorer.watch.history.restore(carried.history)
+    start, model_states, follows = max(first - WARM_UP, earliest.date()), None, before.digest
+    if before.carried:
+        scorer.watch.history.restore(before.carried.history)
+        start, model_states = first, states_from(before.carried.states)
+    del before  # or the driver would hold the fleet's history twice
 
     bundle, folder = Bundle.read(workspace, manifest), f"runs/{run.id}/" if as_of else ""
     job = Job(Loader(workspace, manifest.config, maintenance), bundle, run.id, first, folder, as_of)
-    start = first if carried else max(first - WARM_UP, earliest.date())
-    follows = before.digest
-    for days, gathered in gather(run, job, holdings, start, last, states_from(carried.states) if carried else None):
+    for days, gathered in gather(run, job, holdings, start, last, model_states):
         for what, why in gathered.failures.items():
             run.fail(what, why)
         for flag, rows in gathered.flags.items():

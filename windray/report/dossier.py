@@ -107,7 +107,7 @@ class Dossier:
 
     def _neighbours(self, trend: Trend) -> Panel:
         if trend.subject in self.config.measurements:
-            what = "Each day's mean of measured less expected"
+            what = "Each day's mean of measured less expected, weighted by load"
         elif trend.model == ALARM_LOG:
             what = "1 on each day with this alarm"
         else:
