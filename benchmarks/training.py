@@ -19,6 +19,8 @@ from windray.models.registry import MODELS, build_model
 from windray.pipelines.nodes import Workers
 from windray.simulate import write_fleet
 
+ROUNDS = 3
+
 
 @click.group()
 def main() -> None:
@@ -27,7 +29,7 @@ def main() -> None:
 
 @main.command()
 def speed() -> None:
-    """All six networks with their default settings, on one Ray Train worker and then in this process."""
+    """All six networks with their default settings, by turns on one Ray Train worker and in this process."""
     torch.set_num_threads(1)
     prepared = prepare(list(MODELS))
     with run_on_ray() as run:
@@ -42,17 +44,16 @@ def speed() -> None:
             return fit_networks(run, courses, Workers(1, use_gpu=False), label), time.perf_counter() - started
 
         fitted("warm-up", epochs=1, steps=1)
-        (trained, seconds), (_, start) = fitted("whole"), fitted("empty", epochs=1, steps=1)
-
-    steps = {name: len(trained[name].epochs) * one.model.settings.steps for name, one in prepared.items()}
-    windows = sum(steps[name] * one.model.settings.batch_size for name, one in prepared.items())
-    print(f"Ray Train: {windows:,} windows in {seconds:.1f} s, of which a run of one step each takes {start:.1f} s")
-    for threads in (1, 2):
-        torch.set_num_threads(threads)
-        bare = {name: round(_bare_loop(one, steps[name]), 1) for name, one in prepared.items()}
-        total = sum(bare.values())
-        print(f"Bare loop, {threads} thread(s): {windows / total:,.0f} windows a second {bare}")
-        print(f"  Ray reaches {total / (seconds - start):.0%} of that, and {total / seconds:.0%} with its start")
+        for number in range(ROUNDS):
+            (trained, seconds), (_, start) = fitted(f"whole-{number}"), fitted(f"empty-{number}", epochs=1, steps=1)
+            steps = {name: len(trained[name].epochs) * one.model.settings.steps for name, one in prepared.items()}
+            windows = sum(steps[name] * one.model.settings.batch_size for name, one in prepared.items())
+            bare = sum(_bare_loop(one, steps[name]) for name, one in prepared.items())
+            print(
+                f"{windows:,} windows: bare {bare:.1f} s, Ray Train {seconds:.1f} s, of which its start {start:.1f} s. "
+                f"Ray reaches {bare / (seconds - start):.0%} of the bare loop, and {bare / seconds:.0%} with its start",
+                flush=True,
+            )
 
 
 @main.command()

@@ -1,0 +1,29 @@
+"""What an earlier windray stored opens whole in this one."""
+
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from tests.fleets import last_record, table
+from windray.tables import FORMAT
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, number):
+    shutil.unpack_archive(Path(__file__).with_name(f"format-{number}.zip"), tmp_path)
+    config, expected = tmp_path / "fleet.yaml", pl.read_parquet(tmp_path / "expected.parquet")
+    day, archived = expected["date"][0], table(config, "archive/scada")
+    assert "live" in cli("models", "-c", config)
+    cli("report", "-c", config)
+
+    assert f"{day} to {day}" in cli("score", "-c", config, "--date", day), "the stored state needs no warm-up"
+    assert last_record(config)["counts"]["days scored"] == 1
+    assert_frame_equal(table(config, "archive/scada").filter(pl.col("time").dt.date() < day), archived)
+    assert table(config, "evidence")["model"].n_unique() == 6
+    found = table(config, "scores").filter(date=day)
+    assert found["alert"].any()
+    compared = expected.drop("run_id", "reason")
+    assert_frame_equal(found.select(compared.columns), compared, abs_tol=1e-3)
