@@ -27,15 +27,15 @@ class TrainedGat(nn.Module):
 
     def forward(self, nodes: Tensor, adjacency: Tensor, add_loop: Literal[False]) -> Tensor:
         projected, attention = attend(self, nodes, adjacency)
-        return (attention @ projected).mean(dim=1) + self.bias
+        return (attention.permute(0, 3, 1, 2) @ projected.transpose(1, 2)).transpose(1, 2).mean(dim=2) + self.bias
 
 
 def attend(gat: Any, nodes: Tensor, adjacency: Tensor) -> tuple[Tensor, Tensor]:
-    """Eq. 1: the projected (batch, heads, signals, width), and the attention (batch, heads, targets, sources)."""
-    projected = gat.lin(nodes).unflatten(-1, gat.att_src.shape[-2:]).transpose(1, 2)
-    targets, sources = (projected @ weights[0, 0, :, :, None] for weights in (gat.att_dst, gat.att_src))
-    logits = functional.leaky_relu(targets + sources.mT, NEGATIVE_SLOPE)
-    return projected, logits.masked_fill(~adjacency, -torch.inf).softmax(dim=-1)
+    """Eq. 1: the projected (batch, signals, heads, width), and the attention (batch, targets, sources, heads)."""
+    projected = gat.lin(nodes).unflatten(-1, gat.att_src.shape[-2:])
+    logits = (projected * gat.att_dst).sum(-1)[:, :, None] + (projected * gat.att_src).sum(-1)[:, None]
+    logits = functional.leaky_relu(logits, NEGATIVE_SLOPE)
+    return projected, logits.masked_fill(~adjacency[:, :, None], -torch.inf).softmax(dim=2)
 
 
 class GraphLayer(nn.Module):
@@ -61,7 +61,7 @@ class GraphLayer(nn.Module):
 
     def attention(self, nodes: Tensor) -> Tensor:
         """(batch, targets, sources), averaged over the heads. DenseGATConv does not return it."""
-        return attend(self.convolution, nodes + self.identity, self.adjacency)[1].mean(dim=1)
+        return attend(self.convolution, nodes + self.identity, self.adjacency)[1].mean(dim=-1)
 
 
 class TemporalBlock(nn.Module):
