@@ -99,7 +99,7 @@ SCORES = pl.Schema(
 
 def conform(frame: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
     """The schema's columns in its order and types, null where the frame lacks one."""
-    if frame.schema == schema:
+    if (own := frame.schema) == schema:
         return frame
-    lacking = [pl.lit(None, dtype).alias(name) for name, dtype in schema.items() if name not in frame.schema]
+    lacking = [pl.lit(None, dtype).alias(name) for name, dtype in schema.items() if name not in own]
     return frame.with_columns(lacking).select(schema.names()).cast(schema)
