@@ -48,6 +48,11 @@ class Trend(NamedTuple):
         recent = self.own[-RECENT_DAYS:] - np.nan_to_num(median(self.others[:, -RECENT_DAYS:].T))
         return float(np.nansum(recent) / RECENT_DAYS / (np.nanstd(fleet) + 1e-9))
 
+    def mention(self, reason: str) -> re.Match[str] | None:
+        """A bare alarm code could be any number in the sentence."""
+        words = f"alarm {self.subject}" if self.model == ALARM_LOG else self.subject
+        return re.search(rf"(?<!\w){re.escape(words)}(?!\w)", reason)
+
 
 @dataclass(frozen=True)
 class Dossier:
@@ -81,7 +86,7 @@ class Dossier:
         return [one for one in subjects if component in (self.config.components_of(one) or (WHOLE_TURBINE,))]
 
     def _trends(self, subjects: Sequence[str]) -> list[Trend]:
-        """The subjects that the alert's reason names, else the one that stands out most."""
+        """The subjects that the alert's reason names, in its order, else the one that stands out most."""
         farm = self.material.history.filter(pl.col("subject").is_in(subjects), farm=self.alert["farm"])
         trends = []
         for (model, subject), rows in farm.sort("model", "subject").group_by("model", "subject", maintain_order=True):
@@ -92,8 +97,8 @@ class Dossier:
         # A sensor is shown by the model that judged most of its hours, a fault by the model that is surest of it.
         trends.sort(key=lambda one: one.hours if one.subject in self.config.measurements else one.lift)
         best = sorted({one.subject: one for one in trends}.values(), key=lambda one: -one.lift)
-        named = [one for one in best if re.search(rf"(?<!\w){re.escape(one.subject)}(?!\w)", self.alert["reason"])]
-        return named[:SUBJECTS_DRAWN] or best[:1]
+        named = {found.start(): one for one in best if (found := one.mention(self.alert["reason"]))}
+        return [named[place] for place in sorted(named)[:SUBJECTS_DRAWN]] or best[:1]
 
     def _measured(self, sensor: str) -> Panel | None:
         rows = self._on_turbine(self.material.evidence).filter(subject=sensor)
