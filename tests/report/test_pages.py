@@ -128,6 +128,12 @@ def test_a_simple_page_holds_text_tables_and_pictures(tmp_path, visit):
     assert (page.locator("h2").count(), page.locator("img").count()) == (2, 1)
 
 
+def test_columns_of_written_numbers_are_aligned_alike(tmp_path, visit):
+    table = pl.DataFrame({"name": ["nbm", "7"], "caught": "3 of 8", "skill": ["-0.05", "-"], "days": ["8.0%", "<1%"]})
+    (path := tmp_path / "page.html").write_text(simple_page("Backtest", [("", table)]))
+    assert visit(path).locator("th.number").all_inner_texts() == ["caught", "skill", "days"]
+
+
 def test_a_large_fleet_lists_every_alert_and_details_only_the_first(fleet, scores, visit, monkeypatch):
     monkeypatch.setattr(morning, "ALERTS_IN_DETAIL", 2)
     one = scores("T", chance=0.3, since=TODAY).drop("turbine")

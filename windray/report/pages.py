@@ -14,6 +14,7 @@ from windray.report.pictures import image_source
 from windray.report.wording import counted, number, part_name, percent, printable, some_of
 
 Block = str | pl.DataFrame | Figure
+WRITTEN_NUMBER = r"^([<>-]?[\d.]*%?|\d+ of \d+)$"  # a blank or a dash fits in too
 
 
 def render(template: str, **values: Any) -> str:
@@ -41,7 +42,7 @@ def _cell(value: Any) -> str:
 
 
 def _is_numeric(column: pl.Series) -> bool:
-    return column.dtype.is_numeric() or (column.dtype == pl.String and column.str.contains(r"^([<>]?[\d.]+%)?$").all())
+    return column.dtype.is_numeric() or (column.dtype == pl.String and column.str.contains(WRITTEN_NUMBER).all())
 
 
 @cache
