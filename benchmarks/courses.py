@@ -8,20 +8,20 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from windray.config import DAY
 from windray.features.splits import Split
 from windray.features.turbine import midnight
 from windray.features.windows import Examples
 from windray.models.interface import Model
 from windray.models.registry import MODELS, build_model, settings_class
-from windray.pipelines.feeding import examples_of
 from windray.pipelines.run import Run
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.clock import START
+from windray.training.batches import examples_of
 
 if TYPE_CHECKING:
-    from windray.pipelines.fitting import Course
+    from windray.pipelines.distributed.train import Course
 
 TURBINES, DAYS = 14, 240
 CONFIG = fleet_config(DAYS)
@@ -42,7 +42,7 @@ class Prepared:
         import pyarrow
         import ray
 
-        from windray.pipelines.fitting import Course
+        from windray.pipelines.distributed.train import Course
 
         fit, held_out = ([pickle.dumps(one) if len(one) else b"" for one in part] for part in self.by_turbine)
         tables = [pyarrow.table({"fit": fit[own], "held_out": held_out[own]}) for own in blocks]
@@ -51,7 +51,7 @@ class Prepared:
 
 def prepare(names: Sequence[str]) -> dict[str, Prepared]:
     records = simulated_records(simulate_fleet(TURBINES, DAYS, seed=0), DAYS)
-    turbines = clean_all(records, CONFIG, learn_norms(records, CONFIG))
+    turbines = clean_all(records, CONFIG, learn_limits(records, CONFIG))
     parts = list(zip(*map(Split.of(midnight(START), midnight(START) + DAYS * DAY, 0.25).cut, turbines), strict=True))
     models = {name: build_model(name, settings_class(name)(), CONFIG) for name in MODELS}
     nbm, prepared = fit_in_memory(models["nbm"], *parts), {}

@@ -20,9 +20,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import average_precision_score, precision_recall_fscore_support
 
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY
-from windray.features.norms import Norms
+from windray.features.limits import CleaningLimits
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples
@@ -30,9 +30,9 @@ from windray.models.gated_fusion.model import GatedFusion, crack_probability
 from windray.models.gated_fusion.readings import window_means
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import CannotTrain, Fitted
-from windray.pipelines.feeding import examples_of, training_batches
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import WEAR
+from windray.training.batches import examples_of, training_batches
 
 TURBINES, DAYS, FOLDS = 48, 365, 4
 SMALL_TURBINES, SMALL_DAYS = 12, 180
@@ -63,13 +63,13 @@ class Case:
         return cracked
 
 
-def simulated_cases(seed: int, norms: Norms) -> list[Case]:
+def simulated_cases(seed: int, limits: CleaningLimits) -> list[Case]:
     """Every seed names its turbines alike, so the farms are renamed: else one would pass for a turbine seen before."""
     simulated = list(simulate_fleet(TURBINES, DAYS, seed))
     records = [
         replace(one, id=one.id._replace(farm=f"{seed}-{one.id.farm}")) for one in simulated_records(simulated, DAYS)
     ]
-    turbines = clean_all(records, CONFIG, norms)
+    turbines = clean_all(records, CONFIG, limits)
     cracks = (one.faults.filter(component="BLADE").select("onset", "failure") for one in simulated)
     return list(map(Case, turbines, cracks))
 
@@ -133,12 +133,12 @@ def nightly(fitted: Fitted[Any], cases: Sequence[Case]) -> Row:
     """Replay the turbine with most cracks day by day: the cost, and whether the explanations name the right signals."""
     case = max(cases, key=lambda case: len(case.cracks))
     began = time.process_time()
-    verdicts = list(replay(fitted, case.turbine, case.turbine.start))
+    results = list(replay(fitted, case.turbine, case.turbine.start))
     milliseconds = 1000 * (time.process_time() - began) / DAYS
-    values = pl.concat(verdict.evidence for verdict in verdicts)["value"]
+    values = pl.concat(result.evidence for result in results)["value"]
     np.testing.assert_allclose(values, crack_probability(fitted.network, inputs_of(fitted, [case])), atol=1e-3)
     moved = next(wear.traces[0] for wear in WEAR if wear.cause.component == "BLADE")
-    explained = [verdict.details for verdict in verdicts if verdict.notes and verdict.details is not None]
+    explained = [result.details for result in results if result.notes and result.details is not None]
     named = [set(one["feature"][:2]) <= set(moved) for one in explained if case.cracked(one["time"].to_numpy())[0]]
     return {"ms a turbine-day": milliseconds, "notes that name two moved signals": np.mean(named)}
 
@@ -182,8 +182,8 @@ def main(seeds: str, settings: str) -> None:
     numbers = list(map(int, seeds.split(",")))
     if len(set(numbers)) < 2:
         raise click.BadParameter("give at least two different seeds.", param_hint="--seeds")
-    norms = learn_norms(simulated_records(simulate_fleet(4, DAYS, NORMS_SEED), DAYS), CONFIG)
-    fleets = [simulated_cases(seed, norms) for seed in numbers]
+    limits = learn_limits(simulated_records(simulate_fleet(4, DAYS, NORMS_SEED), DAYS), CONFIG)
+    fleets = [simulated_cases(seed, limits) for seed in numbers]
     rows, facts = [], []
     for seed, cases, others in zip(numbers, fleets, fleets[1:] + fleets[:1], strict=True):
         measured, noted = measure(cases, others[::2], json.loads(settings), seed)

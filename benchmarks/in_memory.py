@@ -9,26 +9,26 @@ import torch
 
 from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
-from windray.features.norms import Norms, fleet_norms, measure_norms
+from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
 from windray.features.turbine import Turbine
-from windray.models.interface import Fitted, Inventory, Model, Verdict
+from windray.models.interface import DayResult, Fitted, Inventory, Model
 from windray.models.scoring import score_day
-from windray.pipelines.feeding import examples_of
-from windray.pipelines.loop import Training
+from windray.training.batches import examples_of
+from windray.training.loop import Training
 
 
-def learn_norms(fleet: Sequence[Records], config: Config) -> Norms:
-    measured = (measure_norms(records.scada, config, records.start, records.end) for records in fleet)
-    return fleet_norms([norms for norms in measured if norms])
+def learn_limits(fleet: Sequence[Records], config: Config) -> CleaningLimits:
+    measured = (measure_limits(records.scada, config, records.start, records.end) for records in fleet)
+    return fleet_limits([limits for limits in measured if limits])
 
 
-def clean_all(fleet: Sequence[Records], config: Config, norms: Norms) -> list[Turbine]:
-    return [clean(records, config, norms).turbine for records in fleet]
+def clean_all(fleet: Sequence[Records], config: Config, limits: CleaningLimits) -> list[Turbine]:
+    return [clean(records, config, limits).turbine for records in fleet]
 
 
-def take_inventory(turbines: Sequence[Turbine], norms: Norms) -> Inventory:
+def take_inventory(turbines: Sequence[Turbine], limits: CleaningLimits) -> Inventory:
     maintenance = pl.concat(turbine.maintenance for turbine in turbines)
-    return Inventory(len(turbines), frozenset(norms.signals), sum(len(t.alarms) for t in turbines), maintenance)
+    return Inventory(len(turbines), frozenset(limits.signals), sum(len(t.alarms) for t in turbines), maintenance)
 
 
 def fit_in_memory(
@@ -49,10 +49,10 @@ def fit_in_memory(
         return Fitted(model, model.finish(Fitted(model, learned, network, needed), *parts), network, needed)
 
 
-def replay(fitted: Fitted[Any], turbine: Turbine, since: datetime) -> Iterator[Verdict]:
+def replay(fitted: Fitted[Any], turbine: Turbine, since: datetime) -> Iterator[DayResult]:
     """Each day's verdict from the midnight `since` to the turbine's end, the state carried along."""
     state = None
     while since < turbine.end:
-        verdict = score_day(fitted, turbine, since.date(), state)
-        yield verdict
-        state, since = verdict.state, since + DAY
+        result = score_day(fitted, turbine, since.date(), state)
+        yield result
+        state, since = result.state, since + DAY

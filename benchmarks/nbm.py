@@ -13,7 +13,7 @@ import polars as pl
 import torch
 
 from benchmarks.fleets import example_config, exported_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.evaluation.baseline import Baseline, fit_sensor, healthy_rows
 from windray.features.splits import Split
 from windray.features.turbine import Mode, midnight
@@ -31,17 +31,17 @@ def main(tuning: bool, settings: str) -> None:
     until, end = (date(2017, 2, 1), date(2017, 6, 1)) if tuning else (date(2017, 6, 1), date(2018, 1, 1))
     config = example_config("edp")
     past = exported_records(config, START, until)
-    norms = learn_norms(past, config)
+    limits = learn_limits(past, config)
     split = Split.of(midnight(START), midnight(until), config.training.held_out)
-    fit, held_out = map(list, zip(*map(split.cut, clean_all(past, config, norms)), strict=True))
+    fit, held_out = map(list, zip(*map(split.cut, clean_all(past, config, limits)), strict=True))
     fitted = fit_in_memory(Nbm(NbmSettings(**json.loads(settings)), config), fit, held_out)
     names = [turbine.id for turbine in fit]
     samples = [[healthy_rows(turbine, names, config, len(turbine)) for turbine in part] for part in (fit, held_out)]
     trees = {sensor: fit_sensor(*samples, column) for column, sensor in enumerate(config.sensors)}
 
     judged, running = [], 0
-    for turbine in clean_all(exported_records(config, START, end), config, norms):
-        evidence = pl.concat(verdict.evidence for verdict in replay(fitted, turbine, midnight(until)))
+    for turbine in clean_all(exported_records(config, START, end), config, limits):
+        evidence = pl.concat(result.evidence for result in replay(fitted, turbine, midnight(until)))
         running += np.count_nonzero(turbine.mode[turbine.row_at(midnight(until)) :] > Mode.STANDSTILL)
         for (sensor,), rows in evidence.group_by("subject", maintain_order=True):
             at = turbine.time.searchsorted(rows["time"].to_numpy())

@@ -14,7 +14,7 @@ import psutil
 
 WINDRAY = Path(sys.executable).with_name("windray")
 EMPTY_RUN = """
-from windray.pipelines.cluster import Cluster
+from windray.pipelines.distributed.cluster import Cluster
 cluster = Cluster(None)
 list(cluster.map(lambda _: __import__({!r}).__name__, range(cluster.cpus)))
 cluster.stop()

@@ -16,7 +16,7 @@ from benchmarks.courses import CONFIG, Prepared, prepare, run_on_ray
 from benchmarks.processes import WINDRAY, measure
 from windray.features.windows import Examples
 from windray.models.registry import MODELS, build_model
-from windray.pipelines.nodes import Workers
+from windray.pipelines.distributed.nodes import Workers
 from windray.simulate import write_fleet
 
 ROUNDS = 3
@@ -33,7 +33,7 @@ def speed() -> None:
     torch.set_num_threads(1)
     prepared = prepare(list(MODELS))
     with run_on_ray() as run:
-        from windray.pipelines.fitting import fit_networks
+        from windray.pipelines.distributed.train import fit_networks
 
         def fitted(label: str, **settings: int) -> tuple[dict, float]:
             courses = {}

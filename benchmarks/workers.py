@@ -15,9 +15,9 @@ from windray.features.windows import Examples
 from windray.models.interface import Model
 from windray.models.registry import MODELS
 from windray.models.serialising import network_from_bytes
-from windray.pipelines.feeding import held_out_batches
-from windray.pipelines.loop import Training
-from windray.pipelines.nodes import Workers
+from windray.pipelines.distributed.nodes import Workers
+from windray.training.batches import held_out_batches
+from windray.training.loop import Training
 
 SHARDS, SEEDS = (slice(0, 9), slice(9, None)), range(3)
 
@@ -33,7 +33,7 @@ def main(names: tuple[str, ...]) -> None:
     torch.set_num_threads(1)
     prepared = prepare(names or list(MODELS))
     with run_on_ray() as run:
-        from windray.pipelines.fitting import Trained, fit_networks
+        from windray.pipelines.distributed.train import Trained, fit_networks
 
         courses = {name: one.course(SHARDS) for name, one in prepared.items()}
         outcomes = fit_networks(run, courses, Workers(2, use_gpu=False), "two")

@@ -4,8 +4,10 @@ import pytest
 from hypothesis import settings
 
 import windray
-from windray.pipelines.cluster import Cluster
-from windray.pipelines.embedded import PRIVATE
+from windray.pipelines.distributed.cluster import Cluster
+from windray.pipelines.distributed.embedded import PRIVATE
+
+pytest_plugins = ["tests.servers"]
 
 # Ray reads these on import, and no test may reach for a cloud's metadata address.
 os.environ.update(PRIVATE, AWS_EC2_METADATA_DISABLED="true")

@@ -10,8 +10,19 @@ import pytest
 import windray
 
 PACKAGE = Path(windray.__file__).parent
-LAYERS = ["cli", "pipelines", "report", "evaluation", "simulate", "health", "models", "features", "exports"]
-LAYERS += ["workspace", "config", "tables", "errors"]
+LAYERS = ["cli", "web", "pipelines", "report", "evaluation", "simulate", "training", "scoring", "alerts", "health"]
+LAYERS += [
+    "production",
+    "models",
+    "archive",
+    "features",
+    "exports",
+    "failures",
+    "workspace",
+    "config",
+    "tables",
+    "errors",
+]
 MODULES = [
     path.relative_to(PACKAGE)
     for path in PACKAGE.rglob("*.py")

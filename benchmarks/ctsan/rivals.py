@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from windray.features.windows import Examples
 from windray.models.ctsan.learned import CtsanLearned
 from windray.models.ctsan.model import Ctsan
-from windray.pipelines.feeding import training_batches
-from windray.pipelines.loop import Training
+from windray.training.batches import training_batches
+from windray.training.loop import Training
 
 WIDTH = 32
 ROWS_A_STEP = 6

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records, simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY, Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
@@ -45,16 +45,16 @@ def run(
     settings: CtsanSettings,
     seed: int,
 ) -> dict[str, Any]:
-    norms = learn_norms(past, config)
+    limits = learn_limits(past, config)
     split = Split.of(past[0].start, past[0].end, config.training.held_out)
-    fit, held_out = zip(*map(split.cut, clean_all(past, config, norms)), strict=True)
+    fit, held_out = zip(*map(split.cut, clean_all(past, config, limits)), strict=True)
     upstream = {"nbm": fit_in_memory(Nbm(nbm, config), fit, held_out, seed=seed)}
-    turbines = clean_all(later, config, norms)
+    turbines = clean_all(later, config, limits)
 
     started = process_time()
     fitted = fit_in_memory(Ctsan(settings, config), fit, held_out, upstream, seed)
     trained = process_time()
-    found = [pl.concat(verdict.evidence for verdict in replay(fitted, turbine, since)) for turbine in turbines]
+    found = [pl.concat(result.evidence for result in replay(fitted, turbine, since)) for turbine in turbines]
     scored = process_time()
     print("Classes:", ", ".join(fitted.learned.classes), *fitted.learned.remarks, sep="\n  ")
 

@@ -14,7 +14,7 @@ from benchmarks.ctsan.picture import draw
 from benchmarks.ctsan.rivals import Cnn, Gru, fit_lightgbm, fit_network
 from benchmarks.ctsan.unseen import Unseen
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from windray.features.splits import Split
 from windray.features.windows import Examples
 from windray.models.ctsan.learned import CtsanLearned, channels
@@ -25,9 +25,9 @@ from windray.models.ctsan.settings import CtsanSettings
 from windray.models.interface import Fitted
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
-from windray.pipelines.feeding import examples_of
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.fleet import FARM_SIZE
+from windray.training.batches import examples_of
 
 UNSEEN_A_FARM = 8
 CONTENDERS: dict[str, tuple[type[Ctsan], dict[str, Any], Callable[..., Any]]] = {
@@ -49,7 +49,7 @@ def trial(seed: int, days: int, picture: bool) -> tuple[pl.DataFrame, pl.DataFra
     kept = (number < FARM_SIZE) | (number % FARM_SIZE < UNSEEN_A_FARM)
     simulated = list(compress(simulate_fleet(len(number), days, seed), kept))
     records = simulated_records(simulated, days)
-    turbines = clean_all(records, config, learn_norms(records[:FARM_SIZE], config))
+    turbines = clean_all(records, config, learn_limits(records[:FARM_SIZE], config))
     split = Split.of(records[0].start, records[0].end, config.training.held_out)
     parts = list(zip(*map(split.cut, turbines[:FARM_SIZE]), strict=True))
     upstream = {"nbm": fit_in_memory(Nbm(NbmSettings(), config), parts[0], parts[1], seed=seed)}

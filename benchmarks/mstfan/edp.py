@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from benchmarks.mstfan.rivals import rival
 from windray.config import DAY, WHOLE_TURBINE, Config
-from windray.evaluation.planting import PlantedFault, draw_faults, plant_fault
+from windray.features.planted_faults import PlantedFault, draw_faults, plant_fault
 from windray.features.splits import Split
 from windray.features.turbine import Mode, Turbine, midnight
 from windray.models.interface import Fitted
@@ -26,16 +26,16 @@ def measure(seed: int, names: list[str], settings: dict[str, Any], tuning: bool)
     until, end = (date(2017, 2, 1), date(2017, 6, 1)) if tuning else (date(2017, 6, 1), date(2018, 1, 1))
     config, since = example_config("edp"), midnight(until)
     past, records = exported_records(config, START, until), exported_records(config, START, end)
-    norms = learn_norms(past, config)
+    limits = learn_limits(past, config)
     split = Split.of(midnight(START), since, config.training.held_out)
-    fit, held_out = zip(*map(split.cut, clean_all(past, config, norms)), strict=True)
+    fit, held_out = zip(*map(split.cut, clean_all(past, config, limits)), strict=True)
 
     faults = draw_faults([one.id for one in records], config, until, end - DAY, seed)
     drifted = {one.id: one for one in records}
     for fault in faults:
-        scada = plant_fault(drifted[fault.turbine].scada, fault, config.signals.power, norms.rated_power)
+        scada = plant_fault(drifted[fault.turbine].scada, fault, config.signals.power, limits.rated_power)
         drifted[fault.turbine] = replace(drifted[fault.turbine], scada=scada)
-    untouched, planted = (clean_all(fleet, config, norms) for fleet in (records, list(drifted.values())))
+    untouched, planted = (clean_all(fleet, config, limits) for fleet in (records, list(drifted.values())))
 
     for name in names:
         fitted = fit_in_memory(rival(name, config, settings), fit, held_out, seed=seed)
@@ -48,7 +48,7 @@ def measure(seed: int, names: list[str], settings: dict[str, Any], tuning: bool)
 
 
 def evidence(fitted: Fitted[Any], turbine: Turbine, since: datetime) -> pl.DataFrame:
-    return pl.concat(verdict.evidence for verdict in replay(fitted, turbine, since))
+    return pl.concat(result.evidence for result in replay(fitted, turbine, since))
 
 
 def flagged_days(found: pl.DataFrame, sensors: tuple[str, ...]) -> list[date]:

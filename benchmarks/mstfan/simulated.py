@@ -11,7 +11,7 @@ import torch
 from sklearn.metrics import f1_score, precision_recall_curve, precision_score, recall_score, roc_auc_score
 
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from benchmarks.mstfan.rivals import rival
 from windray.config import DAY, Config
 from windray.features.splits import Split
@@ -31,13 +31,13 @@ TRACES = {wear.cause.component: {signal for trace in wear.traces for signal in t
 def measure(seed: int, names: list[str], settings: dict[str, Any]) -> Iterator[dict[str, Any]]:
     config = fleet_config(TRAINED_DAYS)
     past = simulated_records(simulate_fleet(TRAINED, TRAINED_DAYS, seed), TRAINED_DAYS)
-    norms = learn_norms(past, config)
+    limits = learn_limits(past, config)
     split = Split.of(past[0].start, past[0].end, config.training.held_out)
-    fit, held_out = zip(*map(split.cut, clean_all(past, config, norms)), strict=True)
+    fit, held_out = zip(*map(split.cut, clean_all(past, config, limits)), strict=True)
 
     truth = [one for farm in range(1, FARMS + 1) for one in simulate_fleet(TURBINES_A_FARM, DAYS, seed + 1000 * farm)]
     records = [replace(one, id=TurbineId("unseen", str(n))) for n, one in enumerate(simulated_records(truth, DAYS))]
-    unseen = clean_all(records, config, norms)
+    unseen = clean_all(records, config, limits)
     for name in names:
         start = time.process_time()
         fitted = fit_in_memory(rival(name, config, settings), fit, held_out, seed=seed)

@@ -9,15 +9,15 @@ import click
 import torch
 
 from benchmarks.night.fleet import TONIGHT
+from windray.archive.ledger import Ledger
+from windray.archive.loader import Loader
+from windray.archive.partitions import read_maintenance
 from windray.config import DAY, load_config
-from windray.pipelines.bundle import Bundle
 from windray.pipelines.evidence import states_from
-from windray.pipelines.judging import Job, judge_shard
-from windray.pipelines.loading import Loader
+from windray.scoring.evidence import Job, judge_shard
+from windray.scoring.version import ModelVersion
 from windray.workspace import results, versions
-from windray.workspace.archive import read_maintenance
 from windray.workspace.layout import Workspace
-from windray.workspace.ledger import Ledger
 
 BATCH_SIZES = (256, 1024, 4096)
 
@@ -26,7 +26,7 @@ class Night:
     def __init__(self, path: Path) -> None:
         config = load_config(path)
         self.workspace = Workspace.of(config)
-        self.bundle = Bundle.read(self.workspace, versions.live_manifest(self.workspace))
+        self.bundle = ModelVersion.read(self.workspace, versions.live_manifest(self.workspace))
         self.loader = Loader(self.workspace, config, read_maintenance(self.workspace))
         (states,) = Path(self.workspace.path(results.state_folder(TONIGHT - DAY))).glob("*-models.parquet")
         self.states = states_from(self.workspace.read_frame(str(states.relative_to(self.workspace.root))))
@@ -40,7 +40,7 @@ class Night:
 
     def judge(self, together: int) -> None:
         job = Job(self.loader, self.bundle, "plain", TONIGHT, folder="scratch/")
-        work = [(one, self.states.get(one.id, {})) for one in Ledger.read(self.workspace).holdings()]
+        work = [(one, self.states.get(one.id, {})) for one in Ledger.read(self.workspace).coverages()]
         for first in range(0, len(work), together):
             if failures := judge_shard(job, [TONIGHT], (first, work[first : first + together])).failures:
                 raise SystemExit(str(failures))

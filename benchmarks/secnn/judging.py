@@ -26,11 +26,11 @@ def diagnoses(fitted: Fitted[SecnnLearned], turbines: Sequence[Turbine], since: 
     found = []
     for turbine in turbines:
         with torch.inference_mode():
-            verdict = fitted.model.score(fitted, turbine, since, None)
-        assert verdict.details is not None
-        chances = verdict.evidence.filter(pl.col("subject") != UNFAMILIAR).sort("value").group_by("time")
+            result = fitted.model.score(fitted, turbine, since, None)
+        assert result.details is not None
+        chances = result.evidence.filter(pl.col("subject") != UNFAMILIAR).sort("value").group_by("time")
         best = chances.agg(likeliest=pl.col("subject").last(), sureness=pl.col("value").sum())
-        rows = verdict.details.filter(rank=1).join(best, on="time", how="left", maintain_order="left")
+        rows = result.details.filter(rank=1).join(best, on="time", how="left", maintain_order="left")
         found.append(rows.with_columns(farm=pl.lit(turbine.id.farm), turbine=pl.lit(turbine.id.turbine)))
     return pl.concat(found)
 

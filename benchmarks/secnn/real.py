@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from benchmarks.secnn.judging import baselines, diagnoses, macro_f, show, tfidf_neighbour
 from windray import tables
 from windray.config import Config
@@ -136,7 +136,7 @@ def with_causes_hidden(turbines: list[Turbine], log: Log, config: Config, seeds:
 
 def run(log: Log, seeds: tuple[int, ...]) -> None:
     config = example_config(log.name)
-    norms = learn_norms(exported_records(config, log.start, log.until), config)
-    turbines = clean_all(exported_records(config, log.start, log.end), config, norms)
+    limits = learn_limits(exported_records(config, log.start, log.until), config)
+    turbines = clean_all(exported_records(config, log.start, log.end), config, limits)
     as_operated(turbines, log, config)
     with_causes_hidden(turbines, log, config, seeds)

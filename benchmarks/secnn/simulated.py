@@ -10,7 +10,7 @@ import polars as pl
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from benchmarks.secnn.judging import baselines, diagnoses, macro_f, show
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
@@ -37,7 +37,7 @@ def fleet(turbines: int, seed: int, start: date) -> tuple[list[Turbine], pl.Data
     """The turbines, and their true stoppages."""
     simulated = list(simulate_fleet(turbines, DAYS, seed, start=start))
     records = simulated_records(simulated, DAYS, start)
-    return clean_all(records, CONFIG, learn_norms(records[:2], CONFIG)), pl.concat(one.stoppages for one in simulated)
+    return clean_all(records, CONFIG, learn_limits(records[:2], CONFIG)), pl.concat(one.stoppages for one in simulated)
 
 
 def with_few_records(turbines: list[Turbine], truth: pl.DataFrame, left_out: str, seed: int) -> list[Turbine]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from benchmarks.fleets import example_config, exported_records, simulated_records
-from benchmarks.in_memory import clean_all, learn_norms
+from benchmarks.in_memory import clean_all, learn_limits
 from windray.config import Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
@@ -41,7 +41,7 @@ def real(name: str) -> Trial:
 
 
 def _trial(config: Config, past: list[Records], judged: list[Records]) -> Trial:
-    norms = learn_norms(past, config)
+    limits = learn_limits(past, config)
     split = Split.of(past[0].start, past[0].end, config.training.held_out)
-    fit, held_out = zip(*map(split.cut, clean_all(past, config, norms)), strict=True)
-    return Trial(config, list(fit), list(held_out), clean_all(judged, config, norms))
+    fit, held_out = zip(*map(split.cut, clean_all(past, config, limits)), strict=True)
+    return Trial(config, list(fit), list(held_out), clean_all(judged, config, limits))

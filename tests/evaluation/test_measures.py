@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.health.test_alerts import CONFIG
+from tests.scoring.test_scores import CONFIG
 from windray import tables
 from windray.evaluation.care import Event, care
 from windray.evaluation.measures import Draw, measure_alerts, measure_probabilities
-from windray.evaluation.planting import PlantedFault, draw_faults, plant_fault
+from windray.features.planted_faults import PlantedFault, draw_faults, plant_fault
 from windray.features.turbine import midnight
 from windray.health.budget import FalsePeaks
 from windray.health.calibration import Calibration, Odds, Scales

@@ -9,7 +9,7 @@ from windray import tables
 from windray.config import DAY, Config
 from windray.features.cleaning import RUN_IN, Records, clean
 from windray.features.labels import covered, healthy
-from windray.features.norms import fleet_norms, measure_norms
+from windray.features.limits import fleet_limits, measure_limits
 from windray.features.turbine import Mode
 
 START, ROWS = datetime(2025, 1, 1, tzinfo=UTC), 10 * 144
@@ -58,7 +58,7 @@ def records(columns, step=timedelta(minutes=10), maintenance=()):
     return Records(tables.TurbineId("F", "T"), START, START + ROWS * step, scada, tables.ALARMS.to_frame(), orders)
 
 
-NORMS = fleet_norms([measure_norms(records(signals()).scada, CONFIG, START, START + 10 * DAY)])
+NORMS = fleet_limits([measure_limits(records(signals()).scada, CONFIG, START, START + 10 * DAY)])
 
 
 def cleaned(**changes):

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay, take_inventory
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay, take_inventory
 from windray import tables
 from windray.config import DAY
 from windray.features.splits import Split
@@ -23,9 +23,9 @@ from windray.models.interface import Inventory
 from windray.models.registry import MODELS, build_model, settings_class
 from windray.models.scoring import score_day
 from windray.models.serialising import from_files, to_files
-from windray.pipelines.feeding import examples_of
-from windray.pipelines.loop import Training
 from windray.simulate import fleet_config, simulate_fleet
+from windray.training.batches import examples_of
+from windray.training.loop import Training
 
 DAYS, TRAINED, UNSEEN = 200, 10, 5
 START = midnight(date(2025, 1, 1))
@@ -39,13 +39,13 @@ class Fleet:
     def __init__(self):
         self.simulated = list(simulate_fleet(TRAINED + UNSEEN, DAYS, seed=100))
         self.records = simulated_records(self.simulated, DAYS)
-        self.norms = learn_norms(self.records[:TRAINED], CONFIG)
-        self.turbines = clean_all(self.records, CONFIG, self.norms)
+        self.limits = learn_limits(self.records[:TRAINED], CONFIG)
+        self.turbines = clean_all(self.records, CONFIG, self.limits)
         split = Split.of(START, START + DAYS * DAY, 0.25)
         self.fit, self.held_out = zip(*map(split.cut, self.turbines[:TRAINED]), strict=True)
 
     def changed(self, index=0, **tables):
-        return clean_all([replace(self.records[index], **tables)], CONFIG, self.norms)[0]
+        return clean_all([replace(self.records[index], **tables)], CONFIG, self.limits)[0]
 
 
 @cache
@@ -67,7 +67,7 @@ trained = cache(fit)
 
 
 def evidence(fitted, turbine, since=SOME_DAY, days=10):
-    return pl.concat(verdict.evidence for verdict in replay(fitted, turbine.as_of(since + days * DAY), since))
+    return pl.concat(result.evidence for result in replay(fitted, turbine.as_of(since + days * DAY), since))
 
 
 def fitted_examples(fitted):
@@ -133,9 +133,9 @@ def test_saved_and_loaded_it_gives_the_same_evidence_with_its_state_as_json(name
     loaded = from_files(tiny(name), to_files(fitted), fitted.upstream)
     state, days = None, []
     for day in range(10):
-        verdict = score_day(loaded, turbine, (SOME_DAY + day * DAY).date(), state)
-        state = verdict.state and loaded.model.state_type.model_validate_json(verdict.state.model_dump_json())
-        days.append(verdict.evidence)
+        result = score_day(loaded, turbine, (SOME_DAY + day * DAY).date(), state)
+        state = result.state and loaded.model.state_type.model_validate_json(result.state.model_dump_json())
+        days.append(result.evidence)
     assert len(pl.concat(days))
     assert_frame_equal(pl.concat(days), evidence(fitted, turbine), check_exact=True)
 
@@ -179,8 +179,8 @@ def test_it_scores_on_without_one_sensor(name):
 
 def test_it_says_what_it_lacks(name):
     nothing = Inventory(1, frozenset([CONFIG.signals.power]), 0, tables.MAINTENANCE.to_frame())
-    assert tiny(name).lacks(nothing) != []
-    assert tiny(name).lacks(take_inventory(fleet().turbines, fleet().norms)) == []
+    assert tiny(name).missing_inputs(nothing) != []
+    assert tiny(name).missing_inputs(take_inventory(fleet().turbines, fleet().limits)) == []
 
 
 def test_every_weight_gets_a_gradient_on_a_device_other_than_the_cpu(name):

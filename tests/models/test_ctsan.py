@@ -167,8 +167,8 @@ def test_it_cannot_train_on_records_that_left_no_trace():
 
 def test_it_lacks_failures_of_a_component_with_sensors():
     model = Ctsan(CtsanSettings(), config())
-    assert model.lacks(Inventory(1, frozenset(SENSORS), 0, turbine(None, "YAW").maintenance))
-    assert not model.lacks(Inventory(1, frozenset(SENSORS), 0, turbine(None, "gearbox").maintenance))
+    assert model.missing_inputs(Inventory(1, frozenset(SENSORS), 0, turbine(None, "YAW").maintenance))
+    assert not model.missing_inputs(Inventory(1, frozenset(SENSORS), 0, turbine(None, "gearbox").maintenance))
 
 
 def test_unused_records_are_reported():
@@ -180,25 +180,25 @@ def test_unused_records_are_reported():
 
 def test_a_fault_on_another_blade_is_flagged_and_explained():
     since = START + 68 * DAY
-    verdict = next(replay(trained(), turbine("blade2", seed=9), since))
-    assert verdict.evidence.filter("flagged")["subject"].to_list() == ["PITCH"] * 24
-    assert verdict.notes == {"PITCH": "it weighed blade2 most"}
-    assert verdict.details.schema == DETAILS
-    assert verdict.details["weight"].sum() == pytest.approx(1, abs=1e-5)
-    assert verdict.details["time"].unique().sort().diff().drop_nulls().to_list() == [timedelta(hours=1)] * 5
+    result = next(replay(trained(), turbine("blade2", seed=9), since))
+    assert result.evidence.filter("flagged")["subject"].to_list() == ["PITCH"] * 24
+    assert result.notes == {"PITCH": "it weighed blade2 most"}
+    assert result.details.schema == DETAILS
+    assert result.details["weight"].sum() == pytest.approx(1, abs=1e-5)
+    assert result.details["time"].unique().sort().diff().drop_nulls().to_list() == [timedelta(hours=1)] * 5
 
 
 def test_a_healthy_day_is_quiet_and_a_component_without_readings_is_not_judged():
     healthy = turbine(seed=9)
     healthy.signals["oil"][:] = np.nan
-    verdict = next(replay(trained(), healthy, START + 10 * DAY))
-    assert verdict.evidence.select("subject", "flagged").unique().rows() == [("PITCH", False)]
-    assert (len(verdict.details), verdict.notes) == (0, {})
+    result = next(replay(trained(), healthy, START + 10 * DAY))
+    assert result.evidence.select("subject", "flagged").unique().rows() == [("PITCH", False)]
+    assert (len(result.details), result.notes) == (0, {})
 
 
 def test_night_by_night_it_sees_the_windows_that_training_would():
     fitted, faulty = trained(), turbine("oil", "GEARBOX", onset=2, failure=8, days=12)
-    nightly = pl.concat(verdict.evidence for verdict in replay(fitted, faulty, START))
+    nightly = pl.concat(result.evidence for result in replay(fitted, faulty, START))
     residuals = follow_residuals(fitted.upstream["nbm"], faulty, fitted.model.settings)
     at_once, _ = fitted.model.diagnose(fitted, fitted.model.windows(faulty, residuals, np.arange(len(faulty)) % 6 == 5))
     np.testing.assert_allclose(nightly["value"], at_once.ravel(), atol=1e-5)
@@ -226,7 +226,7 @@ def test_sensors_are_swapped_only_within_their_component():
 def test_the_paper_preset_reads_100_raw_rows_of_30_seconds_in_10_intervals():
     faulty = turbine("oil", "GEARBOX", onset=32, failure=33, days=34, rows=2880)
     fitted = fit([faulty], config("30s"), preset="paper", epochs=3)
-    verdict = next(replay(fitted, faulty, START + 32 * DAY))
+    result = next(replay(fitted, faulty, START + 32 * DAY))
     assert fitted.network.convolutions.weight.shape == (5, 10, 1, 16)
-    assert verdict.evidence["flagged"][-1]
-    assert len(verdict.details) == 10 * 5
+    assert result.evidence["flagged"][-1]
+    assert len(result.details) == 10 * 5

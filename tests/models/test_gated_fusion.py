@@ -24,7 +24,7 @@ from windray.models.gated_fusion.readings import window_means
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import CannotTrain, Inventory
 from windray.models.scoring import score_day
-from windray.pipelines.feeding import examples_of
+from windray.training.batches import examples_of
 
 START, HOUR, DAYS = midnight(date(2025, 1, 1)), timedelta(hours=1), 100
 
@@ -91,12 +91,12 @@ def trained():
     return fit_in_memory(tiny(new_turbine="10d"), fleet(), [])
 
 
-def verdicts(one, first, last):
+def results(one, first, last):
     return list(replay(trained(), one.as_of(START + last * DAY), START + first * DAY))
 
 
 def flagged_share(days):
-    return pl.concat(verdict.evidence for verdict in days)["flagged"].mean()
+    return pl.concat(result.evidence for result in days)["flagged"].mean()
 
 
 def test_with_unit_weights_the_gated_residual_network_is_equations_1_to_3_as_printed():
@@ -198,17 +198,17 @@ def test_batches_hold_the_set_share_of_cracks_and_no_row_that_the_records_do_not
 def test_it_learns_the_crack_and_not_the_turbine_that_had_it():
     assert trained().learned.vocabularies == [["1.0"]]
     assert "only one turbine" in trained().learned.remarks[0]
-    assert flagged_share(verdicts(turbine(7, flap_level=20, firmware="2.0"), 0, 40)) < 0.02
-    assert flagged_share(verdicts(turbine(8, found=40, flap_level=-20), 0, 40)[21:]) > 0.95
+    assert flagged_share(results(turbine(7, flap_level=20, firmware="2.0"), 0, 40)) < 0.02
+    assert flagged_share(results(turbine(8, found=40, flap_level=-20), 0, 40)[21:]) > 0.95
 
 
 def test_an_unseen_turbine_is_judged_once_its_level_is_known_and_a_known_one_at_once():
-    assert [len(verdict.evidence) for verdict in verdicts(turbine(7), 5, 17)] == [0] * 10 + [12] * 2
-    assert len(verdicts(turbine(1), 5, 6)[0].evidence) == 12
+    assert [len(result.evidence) for result in results(turbine(7), 5, 17)] == [0] * 10 + [12] * 2
+    assert len(results(turbine(1), 5, 6)[0].evidence) == 12
 
 
 def test_a_verdict_names_the_signals_that_the_crack_moved():
-    sound, cracked = (verdicts(fleet()[0], day, day + 1)[0] for day in (20, 85))
+    sound, cracked = (results(fleet()[0], day, day + 1)[0] for day in (20, 85))
     assert sound.details.schema == cracked.details.schema == DETAILS
     assert not sound.notes
     assert cracked.notes["Blades"] in ("it weighed flap and edge most", "it weighed edge and flap most")
@@ -222,18 +222,18 @@ def test_it_judges_only_with_the_conditions_and_most_signals(missing, rows):
     one = turbine(1)
     for name in missing:
         one.signals[name][:] = np.nan
-    assert len(verdicts(one, 20, 21)[0].evidence) == rows
+    assert len(results(one, 20, 21)[0].evidence) == rows
 
 
 def test_it_says_what_it_lacks():
-    def lacks(model, signals=("flap",), kind="failure"):
-        return " ".join(model.lacks(Inventory(1, frozenset(signals), 0, records((5, "blades", kind)))))
+    def missing_inputs(model, signals=("flap",), kind="failure"):
+        return " ".join(model.missing_inputs(Inventory(1, frozenset(signals), 0, records((5, "blades", kind)))))
 
-    assert not lacks(tiny())
-    assert "a blade component" in lacks(tiny(fleet_yaml({})))
-    assert '"Rotor"' in lacks(tiny(component="Rotor"))
-    assert "recorded failures of Blades" in lacks(tiny(), kind="service")
-    assert "signals.other" in lacks(tiny(), signals=["power"])
+    assert not missing_inputs(tiny())
+    assert "a blade component" in missing_inputs(tiny(fleet_yaml({})))
+    assert '"Rotor"' in missing_inputs(tiny(component="Rotor"))
+    assert "recorded failures of Blades" in missing_inputs(tiny(), kind="service")
+    assert "signals.other" in missing_inputs(tiny(), signals=["power"])
     with pytest.raises(CannotTrain, match="just before a recorded failure"):
         fit_in_memory(tiny(), fleet()[1:], [])
     with pytest.raises(CannotTrain, match="that the records cover"):
@@ -249,7 +249,7 @@ def test_settings_that_do_not_fit_together_are_refused(settings):
 def test_the_paper_preset_trains_and_scores_raw_rows_on_a_fleet_without_codes():
     settings = GatedFusionSettings(preset="paper", epochs=1, steps=2, limit=1e-9)
     fitted = fit_in_memory(GatedFusion(settings, fleet_yaml(categorical=())), fleet(), [])
-    verdict = score_day(fitted, turbine(7), START.date(), None)
-    assert len(verdict.evidence) == 24
-    assert verdict.evidence["value"].is_between(0, 1).all()
-    assert set(verdict.details["feature"]) == set(CONFIG.measurements)
+    result = score_day(fitted, turbine(7), START.date(), None)
+    assert len(result.evidence) == 24
+    assert result.evidence["value"].is_between(0, 1).all()
+    assert set(result.details["feature"]) == set(CONFIG.measurements)

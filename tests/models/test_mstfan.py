@@ -12,7 +12,7 @@ from sklearn.linear_model import Ridge as SklearnRidge
 from torch_geometric.nn import GATConv
 
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_norms, replay
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY, Component
 from windray.features.splits import Split
 from windray.features.turbine import Mode
@@ -43,7 +43,7 @@ BEARING = "Gear_Bear_Temp_Avg"
 @cache
 def turbines():
     records = simulated_records(simulate_fleet(3, DAYS, seed=100, fault_rate=0), DAYS)
-    return clean_all(records, CONFIG, learn_norms(records, CONFIG))
+    return clean_all(records, CONFIG, learn_limits(records, CONFIG))
 
 
 def fit(config=CONFIG, days=TRAINED, count=3, **settings):
@@ -251,8 +251,8 @@ def test_the_graph_lies_readable_in_the_model_version():
 def test_it_trains_on_the_least_config_that_has_a_sensor():
     roles = type(CONFIG.signals)(power=CONFIG.signals.power, wind_speed=CONFIG.signals.wind_speed)
     least = CONFIG.model_copy(update={"signals": roles, "components": {"GEARBOX": Component(sensors=[BEARING])}})
-    verdict = score_day(fit(least, epochs=1, steps=2), turbines()[0], SINCE.date(), None)
-    assert set(verdict.evidence["subject"]) == {BEARING, "turbine"}
+    result = score_day(fit(least, epochs=1, steps=2), turbines()[0], SINCE.date(), None)
+    assert set(result.evidence["subject"]) == {BEARING, "turbine"}
 
 
 def test_the_paper_preset_runs_and_judges_single_rows():

@@ -26,8 +26,8 @@ from windray.models.secnn.network import SiameseCnn
 from windray.models.secnn.pairs import UNLABELLED, disturb, draw_chances, pair_targets
 from windray.models.secnn.settings import SecnnSettings
 from windray.models.secnn.vocabulary import directions, encode
-from windray.pipelines.feeding import examples_of
 from windray.simulate import fleet_config
+from windray.training.batches import examples_of
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 LATER = START + 400 * DAY
@@ -69,7 +69,7 @@ def trained(labelled=True, **settings):
     return fit_in_memory(Secnn(SecnnSettings(**settings), CONFIG), [history(labelled)], [])
 
 
-def verdict(fitted, flood):
+def result(fitted, flood):
     return score_day(fitted, turbine([flood], start=LATER), LATER.date(), None)
 
 
@@ -155,7 +155,7 @@ def test_a_tuned_embedding_moves_a_frozen_one_stays_and_a_random_one_starts_else
 
 
 def test_a_new_stoppage_gets_its_fault_a_confidence_and_recorded_cases():
-    found = verdict(trained(), "aBcDe")
+    found = result(trained(), "aBcDe")
     assert flagged(found) == ["yaw drive fault"]
     assert found.notes == {"yaw drive fault": "the alarms at 12:00 UTC resemble past cases of yaw drive fault"}
     assert found.details.schema == DETAILS
@@ -166,23 +166,23 @@ def test_a_new_stoppage_gets_its_fault_a_confidence_and_recorded_cases():
 
 
 def test_a_fault_that_no_component_lists_counts_for_the_component_on_its_records():
-    found = verdict(trained(), "fGhIj")
+    found = result(trained(), "fGhIj")
     assert (flagged(found), found.details["fault"][0]) == (["GEARBOX"], "seal worn")
 
 
 def test_a_familiar_stoppage_that_was_never_recorded_is_unknown_and_raises_nothing():
-    found = verdict(trained(), "klmno")
+    found = result(trained(), "klmno")
     assert (flagged(found), found.details["fault"][0]) == ([], "unknown")
 
 
 def test_an_unseen_code_changes_little_and_a_flood_of_them_is_unfamiliar():
-    assert flagged(verdict(trained(), "abcde9")) == ["yaw drive fault"]
-    found = verdict(trained(), "789")
+    assert flagged(result(trained(), "abcde9")) == ["yaw drive fault"]
+    found = result(trained(), "789")
     assert (flagged(found), found.details["fault"][0]) == ([UNFAMILIAR], "unknown")
 
 
 def test_with_no_records_it_still_finds_similar_stoppages():
-    details = verdict(trained(labelled=False), "fghj").details
+    details = result(trained(labelled=False), "fghj").details
     assert details["case_alarms"].str.to_lowercase().to_list() == ["f | g | h | i | j"] * 3
     assert details["confidence"].is_null().all()
     assert "names no fault" in trained(labelled=False).learned.remarks[1]

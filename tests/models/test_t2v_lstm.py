@@ -201,13 +201,13 @@ def test_a_limit_has_the_best_f1_that_scikit_learn_finds():
 def test_as_of_a_time_it_gives_every_horizon_and_flags_the_right_one(fitted):
     unseen, dips = pump(3)
     dip = START + int(dips[5]) * 10 * MINUTE
-    verdict = score_day(fitted, unseen.as_of(dip + 10 * MINUTE), dip.date(), None)
-    last = verdict.evidence.filter(time=dip)
+    result = score_day(fitted, unseen.as_of(dip + 10 * MINUTE), dip.date(), None)
+    last = result.evidence.filter(time=dip)
     assert last["horizon_minutes"].to_list() == list(range(10, 220, 10))
     assert last.filter("flagged")["horizon_minutes"].to_list() == [30]
-    assert f"{dip:%H:%M}" in verdict.notes["PUMP"]
-    assert verdict.details.schema == DETAILS
-    assert verdict.details["probability"].to_list() == last["value"].to_list()
+    assert f"{dip:%H:%M}" in result.notes["PUMP"]
+    assert result.details.schema == DETAILS
+    assert result.details["probability"].to_list() == last["value"].to_list()
 
 
 def test_a_whole_day_holds_one_row_an_hour_and_the_last_forecast(fitted):

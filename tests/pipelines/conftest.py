@@ -4,7 +4,7 @@ import pytest
 
 import windray
 from tests.fleets import UNTIL, copy_of, small_fleet
-from windray.pipelines.cluster import Cluster
+from windray.pipelines.distributed.cluster import Cluster
 
 
 @pytest.fixture(scope="package", autouse=True)

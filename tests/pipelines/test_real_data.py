@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.fleets import DATA, ROOT
 from tests.fleets import amend, scores
-from windray.evaluation.planting import PlantedFault, plant_fault
+from windray.features.planted_faults import PlantedFault, plant_fault
 from windray.features.turbine import midnight
 from windray.tables import TurbineId
 

@@ -5,13 +5,13 @@ import polars as pl
 import pytest
 
 from windray import tables
+from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.features.cleaning import Records
-from windray.features.norms import fleet_norms, measure_norms
+from windray.features.limits import fleet_limits, measure_limits
 from windray.report.check.inspection import inspect, stretches
 from windray.report.check.page import DataCheck
 from windray.report.check.slips import slips
 from windray.tables import TurbineId
-from windray.workspace.ledger import Holding, Ledger
 
 START, END = datetime(2025, 3, 21, tzinfo=UTC), datetime(2025, 4, 1, tzinfo=UTC)
 TIME = pl.datetime_range(START, END, "10m", closed="left", eager=True)
@@ -48,9 +48,9 @@ def check(farm, config, strangers=(), maintenance=NO_RECORDS):
         rows = scada.filter(pl.col("time").is_between(START, END, "left"))
         log = tables.conform(alarms, tables.ALARMS)
         records.append(Records(TurbineId("default", name), START, END, rows, log, NO_RECORDS))
-    norms = fleet_norms([measure_norms(one.scada, config, START, END) for one in records])
-    inspections = [inspect(one.id, [one], config, norms, 100) for one in records]
-    return DataCheck(inspections, Ledger(), config, norms, slips(inspections, strangers, maintenance, config))
+    limits = fleet_limits([measure_limits(one.scada, config, START, END) for one in records])
+    inspections = [inspect(one.id, [one], config, limits, 100) for one in records]
+    return DataCheck(inspections, Ledger(), config, limits, slips(inspections, strangers, maintenance, config))
 
 
 def test_a_sound_farm_gets_no_warning(farm, config):
@@ -139,7 +139,7 @@ def test_gaps_and_flags_are_counted_where_they_are(farm, config):
 def test_a_stray_stamp_costs_one_month_and_a_long_archive_a_year_at_a_time():
     months = ["1970-01", *(f"2024-{n:02}" for n in range(1, 13)), "2025-01"]
     first, last = datetime(1970, 1, 1, tzinfo=UTC), datetime(2025, 1, 9, 12, tzinfo=UTC)
-    spans = stretches(Holding(TurbineId("a", "b"), first, last, months, []))
+    spans = stretches(TurbineCoverage(TurbineId("a", "b"), first, last, months, []))
     assert [(end - start).days for start, end in spans] == [31, 366, 9]
 
 

@@ -76,11 +76,11 @@ def ingest(config: Path | None, address: str | None, rebuild: bool) -> int:
     from windray.report.wording import counted
 
     with running("ingest", config, address) as run, run.locked():
-        holdings = pipeline.ingest(run, rebuild).holdings()
-        first, last = min(one.first for one in holdings), max(one.last for one in holdings)
+        coverages = pipeline.ingest(run, rebuild).coverages()
+        first, last = min(one.first for one in coverages), max(one.last for one in coverages)
         click.echo(
             f"Read {counted(run.record.counts.get('exports read', 0), 'export')}. The archive holds "
-            f"{counted(len(holdings), 'turbine')}, from {first.date()} to {last.date()}."
+            f"{counted(len(coverages), 'turbine')}, from {first.date()} to {last.date()}."
         )
     return run.status
 

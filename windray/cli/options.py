@@ -92,7 +92,7 @@ def is_simulated() -> bool:
 
 @contextmanager
 def running(command: str, named: Path | None, address: str | None) -> Iterator["Run"]:
-    from windray.pipelines.choosing import model_settings
+    from windray.models.sections import model_settings
     from windray.pipelines.run import Run
 
     config = read_config(named)

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 from pydantic import BaseModel
 
+from windray.alerts.lifecycle import Alerts
 from windray.evaluation.care import Event, care
-from windray.evaluation.planting import RAMP, PlantedFault
-from windray.health.alerts import Alerts
+from windray.features.planted_faults import RAMP, PlantedFault
 from windray.health.budget import AFTER_FAILURE, BEFORE_FAILURE, episodes, explained
 from windray.health.calibration import Calibration
 from windray.health.odds import probabilities, support, weight_table

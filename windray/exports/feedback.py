@@ -48,16 +48,16 @@ def _verdicts(layout: Layout, source: FeedbackSource, complain: Callable[[str], 
 
     stamps = Stamps(layout.table.origin.name, source, dates, continuous=False)
     clocks = {role: stamps.read(rows[role])["clock"] for role in ("date", "until")}
-    verdicts = pl.DataFrame(
+    results = pl.DataFrame(
         {"alert_id": as_code(rows["alert_id"]), "action": translate(rows["action"], ACTIONS), **clocks}
     ).with_columns(pl.when(pl.col(role).is_between(*CLOCK_RANGE)).then(pl.col(role).dt.date()) for role in clocks)
-    snoozed = verdicts["action"] == "snooze"
+    snoozed = results["action"] == "snooze"
     faults = {
-        "alert_id": (verdicts["alert_id"].is_null(), "an alert's id. Copy it from the report"),
-        "action": (verdicts["action"].is_null(), "an action. Write confirm, dismiss or snooze"),
-        "date": (verdicts["date"].is_null(), "a date. Write it like 2024-01-31"),
+        "alert_id": (results["alert_id"].is_null(), "an alert's id. Copy it from the report"),
+        "action": (results["action"].is_null(), "an action. Write confirm, dismiss or snooze"),
+        "date": (results["date"].is_null(), "a date. Write it like 2024-01-31"),
         "until": (
-            snoozed & verdicts["until"].is_null() & as_code(rows["until"]).is_not_null(),
+            snoozed & results["until"].is_null() & as_code(rows["until"]).is_not_null(),
             "a date. Write it like 2024-01-31",
         ),
     }
@@ -65,7 +65,7 @@ def _verdicts(layout: Layout, source: FeedbackSource, complain: Callable[[str], 
         if wrong.any():
             line, value = rows.filter(wrong).select(LINE, role).row(0)
             complain(f'{layout.table.place(line)}: "{value or ""}" in "{getattr(source, role)}" is not {mend}.')
-    sound = verdicts.with_columns(pl.when(snoozed).then("until")).filter(
+    sound = results.with_columns(pl.when(snoozed).then("until")).filter(
         *(~wrong.fill_null(False) for wrong, _ in faults.values())
     )
     return tables.conform(sound, tables.FEEDBACK)

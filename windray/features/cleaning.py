@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, Config
-from windray.features.norms import Norms
+from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
 from windray.features.sensor_checks import lone_spikes, repeated_rows, stuck_readings
 from windray.features.turbine import Mode, Turbine, instant, known_at, rows_in
@@ -39,7 +39,7 @@ class Cleaned:
         return +Counter({flag: int(np.count_nonzero(rows[first:])) for flag, rows in self.flags.items()})
 
 
-def clean(records: Records, config: Config, norms: Norms) -> Cleaned:
+def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     """Resample to the cadence, blank what no working sensor would read, and tell what the turbine was doing."""
     grid = Grid.of(records.scada["time"].to_numpy(), records.start, records.end, config.cadence)
     day = (instant(records.start) + np.arange(grid.length) * np.timedelta64(config.cadence)).astype("datetime64[D]")
@@ -48,7 +48,7 @@ def clean(records: Records, config: Config, norms: Norms) -> Cleaned:
     signals, broken = {}, {}
     for name in config.measurements:
         raw = records.scada[name].to_numpy()
-        low, high = norms.possible(name, config)
+        low, high = limits.possible(name, config)
         impossible = (raw < low) | (raw > high)
         signals[name] = grid.mean(np.where(impossible, np.nan, raw))
         broken[name] = flags["impossible", name] = grid.any(impossible)
@@ -58,19 +58,19 @@ def clean(records: Records, config: Config, norms: Norms) -> Cleaned:
     for values in signals.values():
         values[flags["repeated", ""]] = np.nan
 
-    producing = signals[config.signals.power] > 0.01 * norms.rated_power
+    producing = signals[config.signals.power] > 0.01 * limits.rated_power
     checked = (*config.sensors, config.signals.ambient_temperature, config.signals.wind_speed)
-    for name in (name for name in norms.signals if name in checked):
-        values, norm = signals[name], norms.signals[name]
+    for name in (name for name in limits.signals if name in checked):
+        values, usual = signals[name], limits.signals[name]
         if name != config.signals.wind_speed:
-            flags["spike", name] = lone_spikes(values, norm, day)
+            flags["spike", name] = lone_spikes(values, usual, day)
             values[flags["spike", name]] = np.nan
-        if name != config.signals.ambient_temperature or norm.repeats < 0.2:  # at sea, a whole degree can last days
-            flags["stuck", name] = stuck_readings(values, norm, producing, day, config.cadence)
+        if name != config.signals.ambient_temperature or usual.repeats < 0.2:  # at sea, a whole degree can last days
+            flags["stuck", name] = stuck_readings(values, usual, producing, day, config.cadence)
             values[flags["stuck", name]] = np.nan
             broken[name] = broken[name] | flags["stuck", name]
 
-    mode = _modes(signals, codes, producing, config, norms)
+    mode = _modes(signals, codes, producing, config, limits)
     flags |= {(kind.name.lower(), ""): mode == kind for kind in Mode}
     alarms, maintenance = (known_at(table, records.end) for table in (records.alarms, records.maintenance))
     turbine = Turbine(records.id, records.start, config.cadence, mode, signals, codes, broken, alarms, maintenance)
@@ -84,9 +84,13 @@ def _as_text(codes: pl.Series) -> np.ndarray:
 
 
 def _modes(
-    signals: dict[str, np.ndarray], codes: dict[str, np.ndarray], producing: np.ndarray, config: Config, norms: Norms
+    signals: dict[str, np.ndarray],
+    codes: dict[str, np.ndarray],
+    producing: np.ndarray,
+    config: Config,
+    limits: CleaningLimits,
 ) -> np.ndarray:
-    roles, rated = config.signals, norms.rated_power
+    roles, rated = config.signals, limits.rated_power
     power, wind = signals[roles.power], signals[roles.wind_speed]
     if roles.status:
         status = codes[roles.status.column]
@@ -94,8 +98,8 @@ def _modes(
         producing = producing & np.isin(status, running)
 
     # The curve is steep, so the tolerance is in wind: a fifth of the reading, which covers an anemometer's bias.
-    under = power < norms.power_at(0.8 * wind) - 0.1 * rated
-    over = (power > norms.power_at(1.25 * wind) + 0.1 * rated) & (1.25 * wind < norms.curve_wind[-1])
+    under = power < limits.power_at(0.8 * wind) - 0.1 * rated
+    over = (power > limits.power_at(1.25 * wind) + 0.1 * rated) & (1.25 * wind < limits.curve_wind[-1])
     curtailed = under & _held_level(power, 0.01 * rated, rows_in(timedelta(minutes=20), config.cadence))
     if roles.power_limit:
         limit = signals[roles.power_limit]

@@ -53,7 +53,7 @@ class Inventory:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class DayResult:
     """What a model made of one turbine-day."""
 
     evidence: pl.DataFrame  # made by `evidence.evidence_frame`
@@ -86,7 +86,7 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
         return timedelta(0)
 
     @abstractmethod
-    def lacks(self, inventory: Inventory) -> list[str]:
+    def missing_inputs(self, inventory: Inventory) -> list[str]:
         """Why it cannot train on this fleet, each reason to follow "it lacks"; empty if it can."""
 
     @abstractmethod
@@ -124,7 +124,7 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
         return fitted.learned
 
     @abstractmethod
-    def score(self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any) -> Verdict:
+    def score(self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any) -> DayResult:
         """Judge the rows from `since`, a midnight, to the turbine's end, at most a day later. Runs without gradients.
 
         The turbine begins `lookback` before `since`, and may hold nothing but gaps. `state` is what the day before

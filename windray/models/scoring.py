@@ -7,10 +7,10 @@ import torch
 
 from windray.config import DAY
 from windray.features.turbine import Turbine, midnight
-from windray.models.interface import Fitted, State, Verdict
+from windray.models.interface import DayResult, Fitted, State
 
 
-def score_day(fitted: Fitted[Any], turbine: Turbine, day: date, state: State | None) -> Verdict:
+def score_day(fitted: Fitted[Any], turbine: Turbine, day: date, state: State | None) -> DayResult:
     since = midnight(day)
     visible = turbine.as_of(min(since + DAY, turbine.end), start=since - fitted.model.lookback(fitted.upstream))
     with torch.inference_mode():

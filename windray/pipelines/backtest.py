@@ -6,29 +6,29 @@ from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING
 
+from windray.archive.ledger import TurbineCoverage
+from windray.archive.loader import Loader
 from windray.config import DAY
 from windray.errors import InputError
 from windray.evaluation.baseline import BASELINE, Baseline, Rows, fit_sensor, healthy_rows
 from windray.evaluation.comparing import compare
 from windray.evaluation.measures import Draw
-from windray.evaluation.planting import RAMP, draw_faults
-from windray.features.norms import Norms
+from windray.features.limits import CleaningLimits
+from windray.features.planted_faults import RAMP, draw_faults
 from windray.features.splits import Split
 from windray.features.turbine import known_at
 from windray.health.calibrating import measure_scales
 from windray.health.summaries import Summaries
 from windray.health.trace import Trace
 from windray.health.watch import Watch
-from windray.pipelines.choosing import model_settings
+from windray.models.sections import model_settings
 from windray.pipelines.evidence import WARM_UP, summarise
 from windray.pipelines.ingest import ingest
-from windray.pipelines.judging import Job
-from windray.pipelines.loading import Loader
 from windray.pipelines.run import Run
 from windray.pipelines.train import begin_learning, end_of_archive, fit_models, training_days
 from windray.report.backtest import backtest_page, backtest_text
+from windray.scoring.evidence import Job
 from windray.tables import TurbineId
-from windray.workspace.ledger import Holding
 
 if TYPE_CHECKING:
     from windray.pipelines.learning import Learning
@@ -50,12 +50,14 @@ def backtest(run: Run, until: date, last: date | None, names: Sequence[str] | No
     learning = begin_learning(run, ledger, training_days(run, ledger, until))
     fit_models(learning, settings)
     baseline = _fit_baseline(learning)
-    job = Job(learning.loader, learning.bundle, run.id, baseline=baseline.evidence if baseline.trees else None)
+    job = Job(
+        learning.loader, learning.bundle, run.id, baselines={BASELINE: baseline.evidence} if baseline.trees else {}
+    )
 
     split, maintenance = learning.split, learning.loader.maintenance
-    holdings = [holding for holding in ledger.holdings() if holding.first.date() <= last]
-    turbines = [holding.id for holding in holdings]
-    summaries = summarise(run, job, holdings, max(split.start, split.held_out_from - WARM_UP).date(), last)
+    coverages = [coverage for coverage in ledger.coverages() if coverage.first.date() <= last]
+    turbines = [coverage.id for coverage in coverages]
+    summaries = summarise(run, job, coverages, max(split.start, split.held_out_from - WARM_UP).date(), last)
     scales, held_out = measure_scales(
         summaries.before(until),
         known_at(maintenance, split.end),
@@ -72,7 +74,7 @@ def backtest(run: Run, until: date, last: date | None, names: Sequence[str] | No
     for seed in plant_seeds:
         faults = draw_faults(turbines, config, until, last, seed)
         planted = replace(job, loader=replace(job.loader, planted=faults))
-        draws.append(Draw(faults, replayed(summarise(run, planted, holdings, until - WARM_UP, last))))
+        draws.append(Draw(faults, replayed(summarise(run, planted, coverages, until - WARM_UP, last))))
 
     with run.step("measure", "Measuring"):
         comparison = compare(config, scales, held_out, replayed(summaries), draws, known_until)
@@ -86,16 +88,18 @@ def backtest(run: Run, until: date, last: date | None, names: Sequence[str] | No
 
 
 def _fit_baseline(learning: "Learning") -> Baseline:
-    run, holdings, sensors = learning.run, learning.survey.holdings, learning.run.config.sensors
-    turbines = [holding.id for holding in holdings]
-    sampling = partial(_sample, learning.loader, learning.split, learning.bundle.norms, turbines)
-    samples = run.map("baseline", "Sampling rows for LightGBM", sampling, holdings if sensors else [])
+    run, coverages, sensors = learning.run, learning.survey.coverages, learning.run.config.sensors
+    turbines = [coverage.id for coverage in coverages]
+    sampling = partial(_sample, learning.loader, learning.split, learning.bundle.limits, turbines)
+    samples = run.map("baseline", "Sampling rows for LightGBM", sampling, coverages if sensors else [])
     fitting = partial(fit_sensor, [one[0] for one in samples], [one[1] for one in samples])
     trees = run.map("baseline", "Fitting LightGBM", fitting, range(len(sensors)))
     return Baseline(run.config, turbines, {sensor: text for sensor, text in zip(sensors, trees, strict=True) if text})
 
 
-def _sample(loader: Loader, split: Split, norms: Norms, turbines: Sequence[TurbineId], holding: Holding) -> list[Rows]:
-    parts = split.cut(loader.cleaned(holding, split.start, split.end, norms).turbine)
+def _sample(
+    loader: Loader, split: Split, limits: CleaningLimits, turbines: Sequence[TurbineId], coverage: TurbineCoverage
+) -> list[Rows]:
+    parts = split.cut(loader.cleaned(coverage, split.start, split.end, limits).turbine)
     sizes = BASELINE_ROWS // len(turbines), BASELINE_ROWS // len(turbines) // 3
     return [healthy_rows(part, turbines, loader.config, size) for part, size in zip(parts, sizes, strict=True)]

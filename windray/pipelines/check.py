@@ -2,16 +2,16 @@
 
 from functools import partial
 
+from windray.archive.ledger import TurbineCoverage
+from windray.archive.loader import Loader
+from windray.archive.partitions import read_maintenance
 from windray.errors import InputError
-from windray.features.norms import Norms, fleet_norms, measure_norms
+from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
 from windray.pipelines.ingest import ingest
-from windray.pipelines.loading import Loader
 from windray.pipelines.run import Run
 from windray.report.check.inspection import Inspection, inspect, stretches
 from windray.report.check.slips import slips
 from windray.report.wording import some_of
-from windray.workspace.archive import read_maintenance
-from windray.workspace.ledger import Holding
 
 PAGE = "reports/data-check.html"
 CURVE_POINTS = 30_000
@@ -23,15 +23,15 @@ def check_data(run: Run) -> str:
 
     with run.locked():
         ledger = ingest(run)
-    holdings, maintenance = ledger.holdings(), read_maintenance(run.workspace)
+    coverages, maintenance = ledger.coverages(), read_maintenance(run.workspace)
     loader = Loader(run.workspace, run.config, maintenance)
 
-    measured = [one for _, one in run.map_turbines("survey", "Surveying", partial(_measure, loader), holdings) if one]
-    norms = fleet_norms(measured) if measured else None
-    inspecting = partial(_inspect, loader, norms, CURVE_POINTS // len(holdings))
-    inspections = [one for _, one in run.map_turbines("inspect", "Inspecting", inspecting, holdings)]
+    measured = [one for _, one in run.map_turbines("survey", "Surveying", partial(_measure, loader), coverages) if one]
+    limits = fleet_limits(measured) if measured else None
+    inspecting = partial(_inspect, loader, limits, CURVE_POINTS // len(coverages))
+    inspections = [one for _, one in run.map_turbines("inspect", "Inspecting", inspecting, coverages)]
     if not inspections:
-        raise InputError(f"No turbine could be checked. {run.record.failures[str(holdings[0].id)]}")
+        raise InputError(f"No turbine could be checked. {run.record.failures[str(coverages[0].id)]}")
 
     warnings = slips(inspections, ledger.strangers(), maintenance, run.config)
     for warning in warnings:
@@ -39,17 +39,17 @@ def check_data(run: Run) -> str:
     failures = [why if what in why else f"{what}: {why}" for what, why in run.record.failures.items()]
     if unreadable := sorted(set(ledger.unreadable) - set(run.record.failures)):
         failures.append(f"Still unreadable, and left out: {some_of(unreadable)}.")
-    check = DataCheck(inspections, ledger, run.config, norms, [*failures, *warnings])
+    check = DataCheck(inspections, ledger, run.config, limits, [*failures, *warnings])
     run.workspace.write(PAGE, check.page().encode())
     return f"{check.summary()}\nThe data check: {run.workspace.path(PAGE)}"
 
 
-def _measure(loader: Loader, holding: Holding) -> Norms | None:
-    start, end = max(reversed(stretches(holding)), key=lambda span: span[1] - span[0])
-    return measure_norms(loader.records(holding, start, end).scada, loader.config, start, end)
+def _measure(loader: Loader, coverage: TurbineCoverage) -> CleaningLimits | None:
+    start, end = max(reversed(stretches(coverage)), key=lambda span: span[1] - span[0])
+    return measure_limits(loader.records(coverage, start, end).scada, loader.config, start, end)
 
 
-def _inspect(loader: Loader, norms: Norms | None, points: int, holding: Holding) -> Inspection:
-    spans = stretches(holding)
-    parts = (loader.records(holding, *span) for span in spans)
-    return inspect(holding.id, parts, loader.config, norms, points // len(spans) + 1)
+def _inspect(loader: Loader, limits: CleaningLimits | None, points: int, coverage: TurbineCoverage) -> Inspection:
+    spans = stretches(coverage)
+    parts = (loader.records(coverage, *span) for span in spans)
+    return inspect(coverage.id, parts, loader.config, limits, points // len(spans) + 1)

@@ -10,15 +10,15 @@ from functools import partial
 
 import polars as pl
 
+from windray.archive.ledger import TurbineCoverage
 from windray.config import DAY
 from windray.health.history import DAYS_KEPT
 from windray.health.summaries import Summaries
 from windray.health.trace import days_between
-from windray.pipelines.judging import Gathered, Job, States, judge_shard
 from windray.pipelines.run import Run
 from windray.report.wording import counted
+from windray.scoring.evidence import Gathered, Job, States, judge_shard
 from windray.tables import TurbineId
-from windray.workspace.ledger import Holding
 
 WARM_UP = DAYS_KEPT * DAY  # the days that are judged first where there is no state to go on from
 DAYS_AT_ONCE = 31
@@ -27,16 +27,16 @@ TURBINES_A_SHARD = 75
 
 
 def gather(
-    run: Run, job: Job, holdings: Sequence[Holding], first: date, last: date, states: States | None = None
+    run: Run, job: Job, coverages: Sequence[TurbineCoverage], first: date, last: date, states: States | None = None
 ) -> Iterator[tuple[list[date], Gathered]]:
     """The days from `first` to `last`, a stretch at a time."""
     days = days_between(first, last)
-    with run.step("evidence", f"Judging {counted(len(holdings), 'turbine')}, {first} to {last}", len(days)) as update:
+    with run.step("evidence", f"Judging {counted(len(coverages), 'turbine')}, {first} to {last}", len(days)) as update:
         for start in range(0, len(days), DAYS_AT_ONCE):
             stretch = days[start : start + DAYS_AT_ONCE]
             size = min(TURBINES_A_SHARD, TURBINE_DAYS_A_SHARD // len(stretch))
-            count = min(len(holdings), -(-len(holdings) // (size * run.cluster.cpus)) * run.cluster.cpus)
-            shards = [(n, [(one, (states or {}).get(one.id, {})) for one in holdings[n::count]]) for n in range(count)]
+            count = min(len(coverages), -(-len(coverages) // (size * run.cluster.cpus)) * run.cluster.cpus)
+            shards = [(n, [(one, (states or {}).get(one.id, {})) for one in coverages[n::count]]) for n in range(count)]
             parts = list(run.cluster.map(partial(judge_shard, job, stretch), shards))
             gathered = Gathered(
                 Summaries.joined([part.summaries for part in parts]),
@@ -49,8 +49,8 @@ def gather(
             yield stretch, gathered
 
 
-def summarise(run: Run, job: Job, holdings: Sequence[Holding], first: date, last: date) -> Summaries:
-    parts = [gathered for _, gathered in gather(run, job, holdings, first, last)]
+def summarise(run: Run, job: Job, coverages: Sequence[TurbineCoverage], first: date, last: date) -> Summaries:
+    parts = [gathered for _, gathered in gather(run, job, coverages, first, last)]
     for part in parts:
         for what, why in part.failures.items():
             run.fail(what, why)

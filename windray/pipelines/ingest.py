@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
+from windray.archive.ledger import Ledger, Partition
+from windray.archive.merge import Merger, Update, in_groups
+from windray.archive.partitions import partition_path
+from windray.archive.reader import NO_FARM, Staged, farm_for, stage_export
+from windray.archive.sources import Found, check_headers, check_signals, find_exports
+from windray.archive.staging import PLAN, STAGING, Plan
 from windray.errors import InputError
-from windray.pipelines.failures import Failure, or_failure
-from windray.pipelines.finding import Found, check_headers, check_signals, find_exports
+from windray.failures import Failure, or_failure
 from windray.pipelines.progress import say
-from windray.pipelines.reading import NO_FARM, Staged, farm_for, stage_export
 from windray.pipelines.run import Run
 from windray.report.wording import counted
-from windray.workspace.archive import partition_path
-from windray.workspace.ledger import Ledger, Partition
-from windray.workspace.merging import Merger, Update, in_groups
-from windray.workspace.staging import PLAN, STAGING, Plan
 
 REVISIONS_KEPT = 200
 
@@ -31,13 +31,15 @@ def ingest(run: Run, rebuild: bool = False) -> Ledger:
             "or move the archive aside and ingest the exports again."
         )
 
-    exports = find_exports(run, before)
+    exports = find_exports(run.config, before, run.warn)
     after = before.model_copy(update={"exports": dict(before.exports), "unreadable": {}})
     plan = Plan(ledger=after, reread=[], pieces=[], partitions=[], rebuild=rebuild)
     numbers = before.numbers()
     pending = [one for one in exports if rebuild or not one.is_as_read(before.exports.get(numbers.get(one.key, -1)))]
     stale = {one.key for one in pending}
-    check_headers(run, pending, [before.exports[number] for key, number in numbers.items() if key not in stale], before)
+    check_headers(
+        run.config, pending, [before.exports[number] for key, number in numbers.items() if key not in stale], before
+    )
 
     read = _read(run, plan, [one for one in pending if one.names_farms], before)
     owners = plan.ledger.owners()

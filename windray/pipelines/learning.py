@@ -8,21 +8,21 @@ from typing import Any
 import ray
 import torch
 
+from windray.archive.loader import Loader
+from windray.failures import describe
 from windray.features.splits import Split
 from windray.models.interface import CannotTrain, Fitted, Model
 from windray.models.registry import MODELS, build_model
+from windray.models.sections import model_settings
 from windray.models.serialising import network_from_bytes, to_files
 from windray.models.settings import Settings
-from windray.pipelines.bundle import Bundle
-from windray.pipelines.choosing import model_settings
-from windray.pipelines.cluster import explained
+from windray.pipelines.distributed.cluster import explained
+from windray.pipelines.distributed.nodes import training_workers
+from windray.pipelines.distributed.train import Course, Trained, fit_networks
 from windray.pipelines.examples import Stream, Survey, extract
-from windray.pipelines.failures import describe
-from windray.pipelines.fitting import Course, Trained, fit_networks
-from windray.pipelines.loading import Loader
-from windray.pipelines.nodes import training_workers
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.scoring.version import ModelVersion
 from windray.workspace import checkpoints
 from windray.workspace.versions import ModelRecord
 
@@ -33,7 +33,7 @@ class Learning:
     loader: Loader
     split: Split
     survey: Survey
-    bundle: Bundle  # it gains each model that is fitted
+    bundle: ModelVersion  # it gains each model that is fitted
     revision: int
     records: dict[str, ModelRecord] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
@@ -62,10 +62,10 @@ class Learning:
         datasets = {}
         for name, model in models.items():
             unmet = [f"a fitted {need}" for need in model.needs if need not in self.bundle.files]
-            if lacks := model.lacks(self.survey.inventory) + unmet:
+            if lacks := model.missing_inputs(self.survey.inventory) + unmet:
                 self._leave_out(name, CannotTrain("; and ".join(lacks)))
                 continue
-            dataset, count = extract(self.run, name, model, self.bundle, self.loader, self.survey.holdings, self.split)
+            dataset, count = extract(self.run, name, model, self.bundle, self.loader, self.survey.coverages, self.split)
             if count:
                 datasets[name], self.examples[name] = dataset, count
             else:
@@ -144,7 +144,7 @@ def _prepare(model: Model[Any, Any], fit: Stream) -> Any:
     return model.prepare(fit)
 
 
-def _finish(course: Course, weights: bytes, bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
+def _finish(course: Course, weights: bytes, bundle: ModelVersion) -> tuple[dict[str, bytes], list[str]]:
     model = course.model
     network = network_from_bytes(model, course.learned, weights)
     upstream = {name: bundle.fitted()[name] for name in model.needs}

@@ -5,13 +5,13 @@ from datetime import UTC, date, datetime
 import numpy as np
 import polars as pl
 
+from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE
 from windray.health.medians import median
-from windray.pipelines.bundle import read_calibration, read_norms
-from windray.pipelines.carrying import read_record
 from windray.pipelines.run import Run
+from windray.scoring.state import read_record
+from windray.scoring.version import read_calibration, read_limits
 from windray.workspace import checkpoints, results
-from windray.workspace.ledger import Ledger
 from windray.workspace.versions import Manifest
 
 MOVED_DAYS = 14
@@ -84,11 +84,11 @@ def look_over(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, his
         )
 
     # What a whole fleet shares opens no alert, so it is told here.
-    norms, moved = read_norms(run.workspace, manifest.version).signals, set()
+    limits, moved = read_limits(run.workspace, manifest.version).signals, set()
     for model, subject, residual in read_calibration(run.workspace, manifest.version).scales.channels:
-        if residual and subject in norms:
+        if residual and subject in limits:
             levels = history.filter(model=model, subject=subject)["levels"].to_numpy()
-            if np.abs(median(median(levels[:, -MOVED_DAYS:]))) > MOVED_SHARE * norms[subject].span:
+            if np.abs(median(median(levels[:, -MOVED_DAYS:]))) > MOVED_SHARE * limits[subject].span:
                 moved.add(subject)
     if moved:
         run.warn(

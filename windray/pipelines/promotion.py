@@ -2,16 +2,16 @@
 
 from datetime import date
 
+from windray.archive.ledger import Ledger
+from windray.archive.loader import Loader
+from windray.archive.partitions import read_maintenance
 from windray.config import DAY
-from windray.evaluation.trial import Showing, objections, showing
-from windray.pipelines.bundle import Bundle, read_calibration
+from windray.evaluation.challenger import Showing, objections, showing
 from windray.pipelines.evidence import WARM_UP, summarise
-from windray.pipelines.judging import Job
-from windray.pipelines.loading import Loader
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
-from windray.workspace.archive import read_maintenance
-from windray.workspace.ledger import Ledger
+from windray.scoring.evidence import Job
+from windray.scoring.version import ModelVersion, read_calibration
 from windray.workspace.versions import Manifest
 
 LONGEST_TRIAL = 60 * DAY
@@ -27,11 +27,13 @@ def deserves_promotion(run: Run, ledger: Ledger, new: Manifest, live: Manifest, 
         return False
 
     maintenance = read_maintenance(run.workspace)
-    holdings = [holding for holding in ledger.holdings() if holding.first.date() <= last]
+    coverages = [coverage for coverage in ledger.coverages() if coverage.first.date() <= last]
 
     def tried(manifest: Manifest) -> Showing:
-        job = Job(Loader(run.workspace, manifest.config, maintenance), Bundle.read(run.workspace, manifest), run.id)
-        summaries = summarise(run, job, holdings, first - WARM_UP, last)
+        job = Job(
+            Loader(run.workspace, manifest.config, maintenance), ModelVersion.read(run.workspace, manifest), run.id
+        )
+        summaries = summarise(run, job, coverages, first - WARM_UP, last)
         return showing(
             summaries, maintenance, run.config, read_calibration(run.workspace, manifest.version), first, last
         )

@@ -9,6 +9,7 @@ from functools import partial
 import polars as pl
 
 from windray import tables
+from windray.archive.partitions import read_maintenance
 from windray.config import DAY, Config
 from windray.errors import InputError
 from windray.features.turbine import known_at, midnight
@@ -19,7 +20,6 @@ from windray.report.listing import list_as_csv
 from windray.report.morning import ALERTS_IN_DETAIL, morning_page
 from windray.report.ranking import TURBINE, Ranking
 from windray.workspace import results
-from windray.workspace.archive import read_maintenance
 from windray.workspace.layout import DamagedError, Workspace
 
 DAYS_IN_HEAT_MAP = 30

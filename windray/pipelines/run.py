@@ -12,15 +12,15 @@ from typing import TypeVar
 from pydantic import Field
 
 from windray import __version__
+from windray.archive.ledger import TurbineCoverage
 from windray.config import Config
 from windray.errors import InputError, WindrayError
-from windray.pipelines.cluster import Cluster
-from windray.pipelines.failures import Failure, or_failure
-from windray.pipelines.nodes import check_shared_folders
+from windray.failures import Failure, or_failure
+from windray.pipelines.distributed.cluster import Cluster
+from windray.pipelines.distributed.nodes import check_shared_folders
 from windray.pipelines.progress import progress, say
 from windray.report.wording import counted
 from windray.workspace.layout import Document, Workspace
-from windray.workspace.ledger import Holding
 from windray.workspace.lock import Lock
 
 Item = TypeVar("Item")
@@ -103,15 +103,15 @@ class Run:
         return results
 
     def map_turbines(
-        self, name: str, doing: str, function: Callable[[Holding], Result], holdings: Sequence[Holding]
-    ) -> list[tuple[Holding, Result]]:
+        self, name: str, doing: str, function: Callable[[TurbineCoverage], Result], coverages: Sequence[TurbineCoverage]
+    ) -> list[tuple[TurbineCoverage, Result]]:
         """Each turbine with its result. One that fails is named, and left out."""
-        label = f"{doing} {counted(len(holdings), 'turbine')}"
-        outcomes = list(zip(holdings, self.map(name, label, partial(or_failure, function), holdings), strict=True))
-        for holding, outcome in outcomes:
+        label = f"{doing} {counted(len(coverages), 'turbine')}"
+        outcomes = list(zip(coverages, self.map(name, label, partial(or_failure, function), coverages), strict=True))
+        for coverage, outcome in outcomes:
             if isinstance(outcome, Failure):
-                self.fail(str(holding.id), outcome.why)
-        return [(holding, outcome) for holding, outcome in outcomes if not isinstance(outcome, Failure)]
+                self.fail(str(coverage.id), outcome.why)
+        return [(coverage, outcome) for coverage, outcome in outcomes if not isinstance(outcome, Failure)]
 
     def count(self, what: str, number: int) -> None:
         self.record.counts[what] = self.record.counts.get(what, 0) + number

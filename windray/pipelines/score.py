@@ -8,25 +8,25 @@ from functools import partial
 import polars as pl
 
 from windray import tables
+from windray.archive.ledger import Ledger, TurbineCoverage
+from windray.archive.loader import Loader
+from windray.archive.partitions import read_maintenance
+from windray.archive.sources import exports_at
 from windray.config import DAY
 from windray.errors import InputError, did_you_mean
 from windray.exports import read_feedback
 from windray.features.turbine import known_at, midnight
-from windray.health.scoring import Scorer
 from windray.pipelines import nightly
-from windray.pipelines.bundle import Bundle, read_calibration
-from windray.pipelines.carrying import Carried, inheritance, read_record
 from windray.pipelines.evidence import WARM_UP, gather, states_from
-from windray.pipelines.finding import exports_at
 from windray.pipelines.ingest import ingest
-from windray.pipelines.judging import Job
-from windray.pipelines.loading import Loader
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.scoring.evidence import Job
+from windray.scoring.scores import Scorer
+from windray.scoring.state import NightlyState, inheritance, read_record
+from windray.scoring.version import ModelVersion, read_calibration
 from windray.workspace import results, versions
-from windray.workspace.archive import read_maintenance
 from windray.workspace.layout import Workspace
-from windray.workspace.ledger import Holding, Ledger
 from windray.workspace.lock import Lock
 
 
@@ -34,7 +34,7 @@ from windray.workspace.lock import Lock
 class ScoredDay:
     day: date
     scores: pl.DataFrame
-    carried: Carried
+    carried: NightlyState
 
 
 def score(run: Run, first: date | None = None, last: date | None = None) -> pl.DataFrame:
@@ -97,21 +97,21 @@ def _scored_days(
 ) -> Iterator[ScoredDay]:
     workspace, end = run.workspace, as_of or midnight(last) + DAY
     in_service = _in_service(run, ledger)
-    earliest = min(holding.first for holding in in_service)
+    earliest = min(coverage.first for coverage in in_service)
     if end <= earliest:
         raise InputError(f"The archive begins on {earliest.date()}, so there is nothing to score on {last}.")
     first = max(first, earliest.date())
-    holdings = [holding for holding in in_service if holding.first < end]
+    coverages = [coverage for coverage in in_service if coverage.first < end]
 
     def known_before(day: date) -> int:
-        return sum(holding.first < midnight(day) for holding in holdings)
+        return sum(coverage.first < midnight(day) for coverage in coverages)
 
     before = inheritance(workspace, first, manifest.version, known_before(first))
 
     maintenance = read_maintenance(workspace)
     calibration = read_calibration(workspace, manifest.version)
     known = known_at(maintenance, end)
-    turbines = [holding.id for holding in holdings]
+    turbines = [coverage.id for coverage in coverages]
     scorer = Scorer(turbines, run.config, calibration, known, _feedback(run), before.alerts)
     start, model_states, follows = max(first - WARM_UP, earliest.date()), None, before.digest
     if before.carried:
@@ -119,9 +119,9 @@ def _scored_days(
         start, model_states = first, states_from(before.carried.states)
     del before  # or the driver would hold the fleet's history twice
 
-    bundle, folder = Bundle.read(workspace, manifest), f"runs/{run.id}/" if as_of else ""
+    bundle, folder = ModelVersion.read(workspace, manifest), f"runs/{run.id}/" if as_of else ""
     job = Job(Loader(workspace, manifest.config, maintenance), bundle, run.id, first, folder, as_of)
-    for days, gathered in gather(run, job, holdings, start, last, model_states):
+    for days, gathered in gather(run, job, coverages, start, last, model_states):
         for what, why in gathered.failures.items():
             run.fail(what, why)
         for flag, rows in gathered.flags.items():
@@ -136,19 +136,21 @@ def _scored_days(
             )
             history, states = scorer.watch.history.to_frame(), gathered.states.filter(day=day)
             turbines_known, alerts = known_before(day + DAY), scorer.alerts.stored()
-            handed = Carried.of(manifest.version, ledger.revision, turbines_known, follows, alerts, history, states)
+            handed = NightlyState.of(
+                manifest.version, ledger.revision, turbines_known, follows, alerts, history, states
+            )
             follows = handed.record.digest
             yield ScoredDay(day, tables.conform(scores, tables.SCORES), handed)
 
 
-def _in_service(run: Run, ledger: Ledger) -> list[Holding]:
-    holdings = {str(holding.id): holding for holding in ledger.holdings()}
+def _in_service(run: Run, ledger: Ledger) -> list[TurbineCoverage]:
+    coverages = {str(coverage.id): coverage for coverage in ledger.coverages()}
     for name in run.config.retired:
-        if holdings.pop(name, None) is None:
-            raise InputError(f'In the config, retired: there is no turbine "{name}".{did_you_mean(name, holdings)}')
-    if not holdings:
+        if coverages.pop(name, None) is None:
+            raise InputError(f'In the config, retired: there is no turbine "{name}".{did_you_mean(name, coverages)}')
+    if not coverages:
         raise InputError("In the config, retired: every turbine is listed, which leaves none to score.")
-    return list(holdings.values())
+    return list(coverages.values())
 
 
 def _stale_days(workspace: Workspace, scored: ScoredDay) -> date | None:
@@ -165,7 +167,7 @@ def _stale_days(workspace: Workspace, scored: ScoredDay) -> date | None:
 def _feedback(run: Run) -> pl.DataFrame:
     frames = [tables.FEEDBACK.to_frame()]
     for source in run.config.sources.feedback:
-        exports = exports_at(run, source.path)
+        exports = exports_at(run.config, source.path)
         if not exports:
             run.warn(f"No feedback sheet lies at {source.path}.")
         for export, _ in exports:

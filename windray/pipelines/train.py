@@ -5,26 +5,26 @@ from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING
 
 from windray import __version__
+from windray.archive.ledger import Ledger
+from windray.archive.loader import Loader
+from windray.archive.partitions import read_maintenance
 from windray.config import DAY
 from windray.errors import InputError, WindrayError
 from windray.features.splits import Split
 from windray.features.turbine import known_at, midnight
 from windray.health.calibrating import calibrate
 from windray.health.calibration import Calibration
+from windray.models.sections import model_settings
 from windray.models.settings import Settings
-from windray.pipelines.bundle import Bundle
-from windray.pipelines.choosing import model_settings
+from windray.pipelines.distributed.nodes import training_workers
 from windray.pipelines.evidence import WARM_UP, summarise
 from windray.pipelines.ingest import ingest
-from windray.pipelines.judging import Job
-from windray.pipelines.loading import Loader
-from windray.pipelines.nodes import training_workers
 from windray.pipelines.progress import say
 from windray.pipelines.promotion import deserves_promotion
 from windray.pipelines.run import Run
+from windray.scoring.evidence import Job
+from windray.scoring.version import ModelVersion
 from windray.workspace import versions
-from windray.workspace.archive import read_maintenance
-from windray.workspace.ledger import Ledger
 from windray.workspace.sweeps import read_tuned
 
 if TYPE_CHECKING:
@@ -66,15 +66,15 @@ def train(
 
 def end_of_archive(ledger: Ledger) -> date:
     """The day after the last row, or today."""
-    return min(max(holding.last for holding in ledger.holdings()).date() + DAY, datetime.now(UTC).date())
+    return min(max(coverage.last for coverage in ledger.coverages()).date() + DAY, datetime.now(UTC).date())
 
 
 def training_days(run: Run, ledger: Ledger, until: date) -> Split:
-    first = min(holding.first for holding in ledger.holdings()).date()
+    first = min(coverage.first for coverage in ledger.coverages()).date()
     until = min(until, end_of_archive(ledger))
     # Begin where rows are: after one stray stamp of long ago, the fitted days would otherwise be empty.
     earliest = until - run.config.training.history
-    months = {date.fromisoformat(f"{month}-01") for holding in ledger.holdings() for month in holding.scada_months}
+    months = {date.fromisoformat(f"{month}-01") for coverage in ledger.coverages() for month in coverage.scada_months}
     start = max(first, earliest, min((month for month in months if month >= earliest.replace(day=1)), default=until))
     if (until - start).days < FEWEST_DAYS:
         raise InputError(
@@ -91,9 +91,9 @@ def begin_learning(run: Run, ledger: Ledger, split: Split) -> "Learning":
 
     say(f"Training on {split.start.date()} to {(split.end - DAY).date()}, held out from {split.held_out_from.date()}.")
     loader = Loader(run.workspace, run.config, read_maintenance(run.workspace))
-    holdings = [one for one in ledger.holdings() if one.first < split.end and one.last >= split.start]
-    found = survey(run, loader, holdings, split)
-    return Learning(run, loader, split, found, Bundle(run.id, run.config, found.norms), ledger.revision)
+    coverages = [one for one in ledger.coverages() if one.first < split.end and one.last >= split.start]
+    found = survey(run, loader, coverages, split)
+    return Learning(run, loader, split, found, ModelVersion(run.id, run.config, found.limits), ledger.revision)
 
 
 def fit_models(learning: "Learning", settings: Mapping[str, Settings]) -> None:
@@ -107,7 +107,7 @@ def _calibration(learning: "Learning") -> Calibration:
     run, split, loader = learning.run, learning.split, learning.loader
     first, last = split.held_out_from.date(), (split.end - DAY).date()
     job, warm_from = Job(loader, learning.bundle, run.id), max(split.start.date(), first - WARM_UP)
-    summaries = summarise(run, job, learning.survey.holdings, warm_from, last)
+    summaries = summarise(run, job, learning.survey.coverages, warm_from, last)
     with run.step("calibrate", "Calibrating"):
         maintenance = known_at(loader.maintenance, split.end)
         calibration = calibrate(summaries, maintenance, run.config, learning.fitted, first, last)
@@ -126,7 +126,7 @@ def _manifest(learning: "Learning") -> versions.Manifest:
         first_day=split.start.date(),
         held_out_from=split.held_out_from.date(),
         until=split.end.date(),
-        turbines=len(learning.survey.holdings),
+        turbines=len(learning.survey.coverages),
         config=run.config,
         models={name: learning.records[name] for name in learning.fitted},
         left_out=learning.left_out,

@@ -7,17 +7,17 @@ from datetime import date
 import polars as pl
 import yaml
 
+from windray.archive.ledger import Ledger
 from windray.errors import InputError, WindrayError
 from windray.features.splits import Split
 from windray.models.registry import build_model
-from windray.pipelines.choosing import model_settings, search_space
+from windray.models.sections import model_settings, search_space
+from windray.pipelines.distributed.nodes import training_workers
 from windray.pipelines.ingest import ingest
-from windray.pipelines.nodes import training_workers
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.pipelines.train import begin_learning, end_of_archive, training_days
 from windray.report.sweep import sweep_picture, trial_table
-from windray.workspace.ledger import Ledger
 from windray.workspace.sweeps import Sweep, Tuned, write_tuned
 
 USUAL_GPUS_PER_TRIAL = 0.25
@@ -76,7 +76,7 @@ def _add_trials(run: Run, ledger: Ledger, split: Split, found: Sweep, budget: Bu
     if not (courses := learning.prepare({name: model})):
         raise InputError(f"{name} cannot be tuned: {learning.left_out[name]}.")
 
-    from windray.pipelines.trials import Limits, run_trials
+    from windray.pipelines.distributed.tune import Limits, run_trials
 
     limits = Limits(budget.trials, budget.minutes and 60 * budget.minutes, gpus)
     with run.step("trials", f"Running trials of {name}", budget.trials) as update:

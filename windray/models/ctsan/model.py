@@ -23,7 +23,7 @@ from windray.models.ctsan.residuals import Residuals, follow_residuals, over_lim
 from windray.models.ctsan.settings import CtsanSettings
 from windray.models.ctsan.variations import jittered, swapped
 from windray.models.evidence import evidence_frame
-from windray.models.interface import Batch, CannotTrain, Fitted, Inventory, Model, State, Verdict
+from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model, State
 
 FEWEST_SHARE = 1 / 3  # of a window's rows, for it to be judged
 WINDOWS_FOR_A_SCALE = 500  # from each turbine
@@ -43,7 +43,7 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
         nbm = upstream["nbm"]
         return self._length * self.config.cadence + nbm.model.lookback(nbm.upstream)
 
-    def lacks(self, inventory: Inventory) -> list[str]:
+    def missing_inputs(self, inventory: Inventory) -> list[str]:
         watched = {name for name, part in self.config.components.items() if inventory.signals & set(part.sensors)}
         failed = map(self.config.component_named, inventory.maintenance.filter(kind="failure")["component"])
         if watched.intersection(failed):
@@ -120,7 +120,7 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
 
     def score(
         self, fitted: Fitted[CtsanLearned], turbine: Turbine, since: datetime, state: CtsanState | None
-    ) -> Verdict:
+    ) -> DayResult:
         learned, first, residuals = fitted.learned, turbine.row_at(since), None
         stride = rows_in(self.settings.score_stride, turbine.cadence)
         if self.settings.inputs == "residuals":
@@ -143,7 +143,7 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
             details.append(heatmap(subject, weights[surest], self.signals, end, self._interval * turbine.cadence))
             notes[subject] = note(weights[surest], self.signals)
         evidence = evidence_frame(examples["time"], learned.classes, probability, self.settings.limit)
-        return Verdict(evidence, state, pl.concat(details), notes)
+        return DayResult(evidence, state, pl.concat(details), notes)
 
     def diagnose(self, fitted: Fitted[CtsanLearned], examples: Examples) -> tuple[np.ndarray, np.ndarray]:
         """Each window's probability of each faulty class, NaN if none of its sensors was read; and its weights."""

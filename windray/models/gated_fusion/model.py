@@ -21,7 +21,7 @@ from windray.models.gated_fusion.network import GatedFusionTransformer
 from windray.models.gated_fusion.normal import FEWEST_WINDOWS, learn_departures, learn_readings, watched
 from windray.models.gated_fusion.readings import window_means
 from windray.models.gated_fusion.settings import GatedFusionSettings
-from windray.models.interface import Batch, CannotTrain, Fitted, Inventory, Model, Verdict
+from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model
 
 FEW_CRACKS = 5
 EXPLAINED_FROM = 0.2  # of the limit. An explanation costs five times the day's own forward pass
@@ -41,7 +41,7 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self.settings.window + self.config.cadence
 
-    def lacks(self, inventory: Inventory) -> list[str]:
+    def missing_inputs(self, inventory: Inventory) -> list[str]:
         reasons, chosen = [], self.settings.component
         if not self.component and chosen:
             known = ", ".join(self.config.components) or "none"
@@ -132,12 +132,12 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
 
     def score(
         self, fitted: Fitted[GatedFusionLearned], turbine: Turbine, since: datetime, state: Levels | None
-    ) -> Verdict:
+    ) -> DayResult:
         inputs, levels = self.inputs(fitted.learned, turbine, since, state)
         probability = crack_probability(fitted.network, inputs)
         evidence = evidence_frame(inputs["time"], [self.component], probability[:, None], self.settings.limit)
         if not (probability >= EXPLAINED_FROM * self.settings.limit).any():
-            return Verdict(evidence, levels, DETAILS.to_frame())
+            return DayResult(evidence, levels, DETAILS.to_frame())
 
         worst = int(probability.argmax())
         flagged = evidence["flagged"][worst]
@@ -145,7 +145,7 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
         rows = len(columns["feature"])
         place = {"time": evidence["time"].gather([worst] * rows), "subject": [self.component] * rows}
         notes = {self.component: f"it weighed {' and '.join(columns['feature'][:2])} most"} if flagged else {}
-        return Verdict(evidence, levels, pl.DataFrame(place | columns, DETAILS, nan_to_null=True), notes)
+        return DayResult(evidence, levels, pl.DataFrame(place | columns, DETAILS, nan_to_null=True), notes)
 
 
 def crack_probability(network: GatedFusionTransformer, inputs: Examples) -> np.ndarray:

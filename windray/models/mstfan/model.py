@@ -13,7 +13,7 @@ from windray.config import DAY
 from windray.features.labels import healthy
 from windray.features.turbine import Turbine, instant, rows_in
 from windray.features.windows import Examples, cut_windows
-from windray.models.interface import Batch, Fitted, Inventory, Model, State, Verdict
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model, State
 from windray.models.mstfan import preparing
 from windray.models.mstfan.condition import condition_score, healthy_scores
 from windray.models.mstfan.drifts import draw_drifts
@@ -47,7 +47,7 @@ class Mstfan(Model[MstfanSettings, MstfanLearned]):
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return (self._steps(self.settings.window) + self._steps(max(preparing.THERMAL_MEMORY))) * self._step
 
-    def lacks(self, inventory: Inventory) -> list[str]:
+    def missing_inputs(self, inventory: Inventory) -> list[str]:
         watched = inventory.signals.intersection(self.config.sensors)
         return [] if watched else ["sensors to watch: list some that have data under `components`"]
 
@@ -119,9 +119,9 @@ class Mstfan(Model[MstfanSettings, MstfanLearned]):
 
     def score(
         self, fitted: Fitted[MstfanLearned], turbine: Turbine, since: datetime, state: MstfanState | None
-    ) -> Verdict:
+    ) -> DayResult:
         findings, state = self.judge(fitted, turbine, since, state)
-        return Verdict(findings.evidence(), state, findings.details(), findings.notes())
+        return DayResult(findings.evidence(), state, findings.details(), findings.notes())
 
     def judge(
         self, fitted: Fitted[MstfanLearned], turbine: Turbine, since: datetime, state: MstfanState | None

@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from windray.config import DAY, Config
-from windray.features.norms import TEMPERATURE_NAME
+from windray.features.limits import TEMPERATURE_NAME
 from windray.features.scaling import Moments
 from windray.features.turbine import rows_in
 from windray.features.windows import Examples

@@ -13,7 +13,7 @@ from windray.features.scaling import Moments
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
 from windray.features.windows import Examples, bridge, cut_windows
 from windray.models.evidence import evidence_frame
-from windray.models.interface import Batch, CannotTrain, Fitted, Inventory, Model, State, Verdict
+from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model, State
 from windray.models.nbm.chart import control_limit, ewma
 from windray.models.nbm.learned import NbmLearned
 from windray.models.nbm.levels import fit_level
@@ -43,7 +43,7 @@ class Nbm(Model[NbmSettings, NbmLearned]):
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self._length * self.config.cadence + self.settings.longest_gap + BRIDGED
 
-    def lacks(self, inventory: Inventory) -> list[str]:
+    def missing_inputs(self, inventory: Inventory) -> list[str]:
         watched = inventory.signals.intersection(self.config.sensors)
         return [] if watched else ["sensors to watch: list some that have data under `components`"]
 
@@ -105,7 +105,7 @@ class Nbm(Model[NbmSettings, NbmLearned]):
         mean, sigma, limit = np.nan_to_num(charts)
         return learned.model_copy(update={"residual_mean": mean, "residual_sigma": sigma, "held_out_limit": limit})
 
-    def score(self, fitted: Fitted[NbmLearned], turbine: Turbine, since: datetime, state: NbmState | None) -> Verdict:
+    def score(self, fitted: Fitted[NbmLearned], turbine: Turbine, since: datetime, state: NbmState | None) -> DayResult:
         learned, settings, sensors = fitted.learned, self.settings, self.config.sensors
         first, none = turbine.row_at(since), [0] * len(sensors)
         state = state or NbmState(chart=learned.residual_mean.tolist(), steps=none, new_level=none, new_rows=none)
@@ -120,7 +120,7 @@ class Nbm(Model[NbmSettings, NbmLearned]):
         )
         if settings.limit == "held_out":
             limit = np.maximum(limit, learned.held_out_limit)
-        return Verdict(
+        return DayResult(
             evidence_frame(turbine.time[first:], sensors, chart, limit, actual=actual, expected=expected),
             NbmState(
                 chart=end.tolist(), steps=steps[-1].tolist(), new_level=new_level.tolist(), new_rows=new_rows.tolist()

@@ -7,7 +7,7 @@ import polars as pl
 
 from windray.features.stoppages import Stoppage
 from windray.models.evidence import FINDINGS, evidence_frame
-from windray.models.interface import Verdict
+from windray.models.interface import DayResult
 from windray.models.secnn.cases import Diagnosis
 from windray.models.secnn.learned import SecnnLearned
 from windray.models.secnn.pairs import UNLABELLED
@@ -37,10 +37,10 @@ DETAILS = pl.Schema(
         "case_alarms": pl.String(),
     }
 )
-NOTHING = Verdict(FINDINGS.to_frame(), details=DETAILS.to_frame())
+NOTHING = DayResult(FINDINGS.to_frame(), details=DETAILS.to_frame())
 
 
-def verdict_on(judged: Sequence[tuple[Stoppage, Diagnosis]], learned: SecnnLearned) -> Verdict:
+def result_of(judged: Sequence[tuple[Stoppage, Diagnosis]], learned: SecnnLearned) -> DayResult:
     if not judged:
         return NOTHING
     subjects = [*dict.fromkeys(learned.faults.values()), UNFAMILIAR]
@@ -67,7 +67,7 @@ def verdict_on(judged: Sequence[tuple[Stoppage, Diagnosis]], learned: SecnnLearn
     time = np.array([stoppage.closed for stoppage, _ in judged])
     limit = np.append(np.full(len(subjects) - 1, 0.5), learned.unfamiliar_above)
     evidence = evidence_frame(time, subjects, value, limit, flagged=flagged)
-    return Verdict(evidence, details=pl.DataFrame(details, DETAILS, orient="row"), notes=notes)
+    return DayResult(evidence, details=pl.DataFrame(details, DETAILS, orient="row"), notes=notes)
 
 
 def remarks_on(learned: SecnnLearned, settings: SecnnSettings) -> list[str]:

@@ -13,9 +13,9 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from windray.features.stoppages import Stoppage, explaining_records, find_stoppages
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples
-from windray.models.interface import Batch, CannotTrain, Fitted, Inventory, Model, Verdict
+from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model
 from windray.models.secnn.cases import diagnosable_faults, diagnose, newest, similarities, with_cases
-from windray.models.secnn.findings import NOTHING, remarks_on, verdict_on
+from windray.models.secnn.findings import NOTHING, remarks_on, result_of
 from windray.models.secnn.learned import SecnnLearned
 from windray.models.secnn.network import SiameseCnn
 from windray.models.secnn.pairs import UNLABELLED, candidates, classes_of, disturb, draw_chances, pair_targets
@@ -31,7 +31,7 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self.settings.stoppages.lookback + self.config.cadence
 
-    def lacks(self, inventory: Inventory) -> list[str]:
+    def missing_inputs(self, inventory: Inventory) -> list[str]:
         return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
@@ -101,7 +101,7 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         limit = float(np.quantile(unfamiliarity, self.settings.unfamiliar_quantile))
         return learned.model_copy(update={"unfamiliar_above": limit, "remarks": remarks_on(learned, self.settings)})
 
-    def score(self, fitted: Fitted[SecnnLearned], turbine: Turbine, since: datetime, state: None) -> Verdict:
+    def score(self, fitted: Fitted[SecnnLearned], turbine: Turbine, since: datetime, state: None) -> DayResult:
         stoppages = [one for one in find_stoppages(turbine, self.settings.stoppages) if one.closed >= instant(since)]
         if not stoppages:
             return NOTHING
@@ -109,7 +109,7 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         compared = similarities(fitted.network, fitted.learned, self._padded(stoppages), starts)
         diagnoses = (diagnose(similarity, fitted.learned, self.settings) for similarity in compared)
         judged = [(stoppage, found) for stoppage, found in zip(stoppages, diagnoses, strict=True) if found]
-        return verdict_on(judged, fitted.learned)
+        return result_of(judged, fitted.learned)
 
     def _padded(self, stoppages: Sequence[Stoppage]) -> np.ndarray:
         length = self.settings.length

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from windray.features.turbine import Turbine, instant, rows_in
 from windray.features.windows import Examples
-from windray.models.interface import Batch, CannotTrain, Fitted, Inventory, Model, Verdict
+from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model
 from windray.models.t2v_lstm.learned import T2vLstmLearned
 from windray.models.t2v_lstm.limits import Outcomes
 from windray.models.t2v_lstm.network import Forecaster, Time2Vec, TimeLstm
@@ -18,7 +18,7 @@ from windray.models.t2v_lstm.preparing import choose_faults, learn_inputs
 from windray.models.t2v_lstm.sequences import UNKNOWN, Sequences, input_count
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 from windray.models.t2v_lstm.timeline import logged, spread_weeks, stretches, timeline
-from windray.models.t2v_lstm.verdict import verdict
+from windray.models.t2v_lstm.verdict import result
 
 HOUR = timedelta(hours=1)
 WINDOWS_AT_ONCE = 1024
@@ -43,7 +43,7 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
         """A window reaches back a baseline at most, and its first step has a baseline of its own."""
         return 2 * self._rows(self.settings.baseline) * self.interval
 
-    def lacks(self, inventory: Inventory) -> list[str]:
+    def missing_inputs(self, inventory: Inventory) -> list[str]:
         return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
@@ -106,13 +106,13 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
                 break
         return fitted.learned.model_copy(update={"limits": outcomes.best_limits(self.settings.lowest_limit)})
 
-    def score(self, fitted: Fitted[T2vLstmLearned], turbine: Turbine, since: datetime, state: None) -> Verdict:
+    def score(self, fitted: Fitted[T2vLstmLearned], turbine: Turbine, since: datetime, state: None) -> DayResult:
         """A forecast on each hour, and one from the last row that has data."""
         line = timeline(turbine, self.config.measurements, self.interval)
         first = max(0, -((turbine.start - since) // self.interval))
         rows = first + np.flatnonzero(line["measured"][first:])
         rows = np.union1d(rows[(rows - first) % self._rows(HOUR) == 0], rows[-1:])
-        return verdict(
+        return result(
             instant(turbine.start) + rows * np.timedelta64(self.interval),
             list(fitted.learned.faults),
             self.forecast(fitted, self.sequences(line, fitted.learned), rows),

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from windray.models.evidence import FINDINGS, evidence_frame
-from windray.models.interface import Verdict
+from windray.models.interface import DayResult
 
 DETAILS = pl.Schema(
     {name: FINDINGS[name] for name in ("time", "subject", "horizon_minutes")}
@@ -14,9 +14,9 @@ DETAILS = pl.Schema(
 )
 
 
-def verdict(
+def result(
     time: np.ndarray, faults: Sequence[str], probability: np.ndarray, limits: np.ndarray, minutes: np.ndarray
-) -> Verdict:
+) -> DayResult:
     """From (times, horizons, faults) probabilities.
 
     The evidence holds every horizon of the last forecast, and of each earlier one the horizon that stands highest
@@ -42,4 +42,4 @@ def verdict(
             f"at {chances[horizon]:.0%}"
         )
         curves += [(moment, faults[fault], *point) for point in zip(minutes, chances, limits[:, fault], strict=True)]
-    return Verdict(evidence, details=pl.DataFrame(curves, DETAILS, orient="row") if curves else None, notes=notes)
+    return DayResult(evidence, details=pl.DataFrame(curves, DETAILS, orient="row") if curves else None, notes=notes)

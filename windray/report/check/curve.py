@@ -3,7 +3,7 @@
 import polars as pl
 from matplotlib.figure import Figure
 
-from windray.features.norms import Norms
+from windray.features.limits import CleaningLimits
 from windray.features.turbine import Mode
 from windray.report.pictures import AMBER, BLUE, INK, RED, house_style, image_source
 
@@ -15,7 +15,7 @@ KINDS = {
 }
 
 
-def power_curve(points: pl.DataFrame, norms: Norms | None) -> str:
+def power_curve(points: pl.DataFrame, limits: CleaningLimits | None) -> str:
     """Impossible readings are left out, since one of them would flatten the rest."""
     with house_style():
         figure = Figure((11.5, 4), layout="constrained")
@@ -23,13 +23,13 @@ def power_curve(points: pl.DataFrame, norms: Norms | None) -> str:
         size, alpha = (2.2, 0.45) if len(points) > 1000 else (6, 0.9)
         for mode, (label, colour) in KINDS.items():
             rows = points.filter(mode=mode.value)
-            if norms:
-                rows = rows.filter(pl.col("wind").is_between(0, 5 * norms.curve_wind[-1]))
+            if limits:
+                rows = rows.filter(pl.col("wind").is_between(0, 5 * limits.curve_wind[-1]))
             if len(rows):
                 wind, power = rows["wind"], rows["power"]
                 axes.plot(wind, power, "o", color=colour, ms=size, mew=0, alpha=alpha, label=label, rasterized=True)
-        if norms:
-            axes.plot(norms.curve_wind, norms.curve_power, color=INK, linewidth=1.2, label="the fleet's curve")
+        if limits:
+            axes.plot(limits.curve_wind, limits.curve_power, color=INK, linewidth=1.2, label="the fleet's curve")
             axes.legend(loc="upper left", markerscale=7 / size)
         axes.set(xlabel="wind speed", ylabel="power")
         return image_source(figure)

@@ -8,14 +8,14 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
+from windray.archive.ledger import TurbineCoverage
 from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
-from windray.features.norms import Norms
+from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
 from windray.features.turbine import Mode, instant, midnight
 from windray.report.check.clocks import Clock, read_clock
 from windray.tables import TurbineId
-from windray.workspace.ledger import Holding
 
 MONTHS_A_STRETCH = 12
 FEWEST_ROWS = 24  # to tell whether power follows the wind
@@ -38,19 +38,19 @@ class Inspection:
         return sum(int(days["rows"].sum()) for days in self.days)
 
 
-def stretches(holding: Holding) -> list[tuple[datetime, datetime]]:
+def stretches(coverage: TurbineCoverage) -> list[tuple[datetime, datetime]]:
     """Runs of months that have rows, a year at most. So a stray stamp in 1970 costs one month, not fifty years."""
     runs: list[list[np.datetime64]] = []
-    for month in np.array(holding.scada_months, "datetime64[M]"):
+    for month in np.array(coverage.scada_months, "datetime64[M]"):
         if not runs or month != runs[-1][-1] + 1 or len(runs[-1]) == MONTHS_A_STRETCH:
             runs.append([])
         runs[-1].append(month)
-    first, end = midnight(holding.first.date()), midnight(holding.last.date()) + DAY
+    first, end = midnight(coverage.first.date()), midnight(coverage.last.date()) + DAY
     return [(max(_start_of(run[0]), first), min(_start_of(run[-1] + 1), end)) for run in runs]
 
 
 def inspect(
-    turbine: TurbineId, parts: Iterable[Records], config: Config, norms: Norms | None, points: int
+    turbine: TurbineId, parts: Iterable[Records], config: Config, limits: CleaningLimits | None, points: int
 ) -> Inspection:
     """Without norms nothing is cleaned. Each part gives the power curve up to `points` rows."""
     found = Inspection(turbine)
@@ -68,11 +68,11 @@ def inspect(
 
         wind, power = signals[config.signals.wind_speed], signals[config.signals.power]
         mode = np.full(grid.length, Mode.NORMAL, np.uint8)
-        if norms:
-            cleaned = clean(records, config, norms)
+        if limits:
+            cleaned = clean(records, config, limits)
             mode = cleaned.turbine.mode
             found.flags += Counter({flag: int((where & seen).sum()) for flag, where in cleaned.flags.items()})
-            found.clocks.append(read_clock(time, wind, power / norms.rated_power, seen, records.alarms["start"]))
+            found.clocks.append(read_clock(time, wind, power / limits.rated_power, seen, records.alarms["start"]))
         curve = pl.DataFrame({"wind": wind, "power": power, "mode": mode}).drop_nans()
         found.curve.append(curve.sample(min(points, len(curve)), seed=0))
     return found

@@ -7,14 +7,14 @@ from datetime import date
 
 import polars as pl
 
+from windray.archive.ledger import Ledger, turbines_in
 from windray.config import DAY, Config
-from windray.features.norms import Norms
+from windray.features.limits import CleaningLimits
 from windray.report.check import coverage
 from windray.report.check.curve import power_curve
 from windray.report.check.inspection import Inspection, fleet_levels
 from windray.report.pages import render
 from windray.report.wording import counted, percent, some_of
-from windray.workspace.ledger import Ledger, turbines_in
 
 FLAGS = {
     "normal": "Producing as the wind allows. Normal behaviour is learned from these rows.",
@@ -36,7 +36,7 @@ class DataCheck:
     inspections: Sequence[Inspection]
     ledger: Ledger
     config: Config
-    norms: Norms | None
+    limits: CleaningLimits | None
     warnings: Sequence[str]
 
     @property
@@ -67,7 +67,7 @@ class DataCheck:
         cleaning = (
             f"Cleaning blanked {counted(blanked, 'reading')} and {counted(repeated, 'repeated row')}, and takes "
             f"{percent(normal / self.rows)} of the rows for normal running."
-            if self.norms
+            if self.limits
             else "No turbine has produced for long enough to judge its readings."
         )
         found = f"{counted(len(self.warnings), 'warning')} to look into." if self.warnings else "No warnings."
@@ -83,7 +83,7 @@ class DataCheck:
             by_time=coverage.by_time(self.inspections, *self.span, self.config),
             by_signal=coverage.by_signal(self.inspections, self.config),
             steps=coverage.STEPS,
-            curve=power_curve(points, self.norms) if len(points) else None,
+            curve=power_curve(points, self.limits) if len(points) else None,
             notes=notes,
             notes_listed=NOTES_LISTED,
         )

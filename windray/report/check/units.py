@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from windray.config import Config
-from windray.features.norms import TEMPERATURE_NAME
+from windray.features.limits import TEMPERATURE_NAME
 from windray.report.wording import number, some_of
 
 FEWEST_READINGS = 6

@@ -1,0 +1,278 @@
+"""Rules 4 to 6 for the archive. What Ray maps runs in this process here; tests/pipelines runs it on Ray."""
+
+import itertools
+import os
+import shutil
+from dataclasses import astuple
+from datetime import UTC, date, datetime, timedelta
+
+import duckdb
+import numpy as np
+import polars as pl
+import pyarrow.dataset
+import pytest
+from polars.testing import assert_frame_equal
+
+import windray
+from tests.fleets import Killed, copy_of, dead_runs_hold_no_lock, killed_at, last_record, table
+from windray.archive.ledger import Ledger
+from windray.config import load_config
+from windray.pipelines.run import Run
+from windray.pipelines.train import training_days
+
+pytestmark = pytest.mark.usefixtures("no_ray")
+
+CONFIG = """\
+workspace: workspace
+sources:
+  scada: [{path: scada, farm: Farm, turbine: Unit, time: Time}]
+  alarms: [{path: alarms, turbine: Unit, start: On, end: Off, code: Code}]
+signals: {power: P, wind_speed: V}
+components: {GEARBOX: [Oil]}
+"""
+START = datetime(2025, 1, 30, tzinfo=UTC)
+TICKS = itertools.count(1)
+
+
+def put(config, name, text):
+    path = config.parent / name
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(text)
+    os.utime(path, (next(TICKS),) * 2)
+
+
+def export(config, name, days, oil=50, turbines=(("North", "T01"),)):
+    rows = [f"{f},{t},{START + timedelta(day):%Y-%m-%d %H:%M},{day},5,{oil},1" for f, t in turbines for day in days]
+    put(config, f"scada/{name}.csv", "\n".join(["Farm,Unit,Time,P,V,Oil,Extra", *rows, ""]))
+
+
+@pytest.fixture
+def config(tmp_path):
+    path = tmp_path / "fleet" / "fleet.yaml"
+    path.parent.mkdir()
+    path.write_text(CONFIG)
+    put(path, "alarms/a.csv", "Unit,On,Off,Code\n007,2025-01-30 10:00,,0 : 1\n")
+    return path
+
+
+def oil(config):
+    return dict(table(config, "archive/scada").sort("time").select("P", "Oil").iter_rows())
+
+
+def stamps(config):
+    return {path: path.stat().st_mtime_ns for path in (config.parent / "workspace").rglob("*.parquet")}
+
+
+def as_each_reader_sees(config):
+    folder = config.parent / "workspace/archive/scada"
+    frames = [
+        pl.from_arrow(pyarrow.dataset.dataset(folder, partitioning="hive").to_table()),
+        pl.read_parquet(folder),
+        duckdb.sql(f"select * replace (time at time zone 'UTC' as time) from '{folder}/**/*.parquet'").pl(),
+    ]
+    return [(set(frame.select("farm", "turbine").iter_rows()), set(frame.columns), len(frame)) for frame in frames]
+
+
+def test_shared_rows_are_kept_once_and_the_export_that_ends_later_wins(cli, config):
+    export(config, "z-early", range(4), oil=50)
+    export(config, "a-late", range(2, 6), oil=60)
+    cli("ingest", "-c", config)
+    assert oil(config) == {0: 50, 1: 50, 2: 60, 3: 60, 4: 60, 5: 60}
+    assert last_record(config)["counts"]["duplicate rows in the months merged"] == 2
+
+    export(config, "b-as-late", range(5, 6), oil=70)
+    cli("ingest", "-c", config)
+    assert oil(config)[5] == 70
+
+
+def test_a_night_reads_only_what_changed_and_writes_only_its_months(cli, config):
+    export(config, "growing", range(4))
+    cli("ingest", "-c", config)
+    before = stamps(config)
+    assert "Read 0 exports" in cli("ingest", "-c", config)
+
+    export(config, "growing", range(5))
+    assert "Read 1 export." in cli("ingest", "-c", config)
+    assert {path.name for path, stamp in stamps(config).items() if before[path] != stamp} == {"2025-02.parquet"}
+
+
+def test_a_corrected_export_gives_up_its_wrong_rows(cli, config):
+    export(config, "other", [1], oil=40)
+    export(config, "a", range(4), oil=50)
+    cli("ingest", "-c", config)
+    export(config, "a", [0], oil=51)
+    cli("ingest", "-c", config)
+    assert oil(config) == {0: 51, 1: 40}
+
+
+def test_a_deleted_export_and_one_overwritten_with_a_later_period_keep_their_rows(cli, config):
+    export(config, "deleted", [0])
+    export(config, "latest", [1, 2])
+    cli("ingest", "-c", config)
+    (config.parent / "scada/deleted.csv").unlink()
+    export(config, "latest", [2, 3], oil=60)
+    for options in ([], ["--rebuild"]):
+        cli("ingest", "-c", config, *options)
+        assert oil(config) == {0: 50, 1: 50, 2: 60, 3: 60}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_sequence_of_ingests_equals_a_rebuild_and_a_fresh_start(cli, config, tmp_path, seed):
+    rng, turbines = np.random.default_rng(seed), [("North", "T01"), ("North", "007"), ("South", "T01")]
+    for step in range(7):
+        number = int(rng.integers(4))
+        days = [number, *rng.choice(range(number + 1, 40), rng.integers(1, 9), replace=False).tolist()]
+        export(config, number, days, oil=step, turbines=turbines[: rng.integers(1, 4)])
+        cli("ingest", "-c", config)
+    fresh = copy_of(config, tmp_path / "fresh")
+    shutil.rmtree(fresh.parent / "workspace")
+    cli("ingest", "-c", fresh)
+    stepwise = [table(config, f"archive/{name}") for name in ("scada", "alarms")]
+    cli("ingest", "-c", config, "--rebuild")
+    for name, frame in zip(("scada", "alarms"), stepwise, strict=True):
+        assert_frame_equal(frame, table(fresh, f"archive/{name}"))
+        assert_frame_equal(frame, table(config, f"archive/{name}"))
+
+
+def test_an_alarm_stays_one_when_a_later_export_brings_its_end(cli, config):
+    export(config, "a", [0], turbines=[("North", "007")])
+    cli("ingest", "-c", config)
+    put(config, "alarms/0.csv", "Unit,On,Off,Code\n007,2025-01-30 10:00,2025-01-31 09:00,0 : 1\n")
+    cli("ingest", "-c", config)
+    found = table(config, "archive/alarms").select("farm", "turbine", "code", "end").rows()
+    assert found == [("North", "007", "0 : 1", datetime(2025, 1, 31, 9, tzinfo=UTC))]
+
+
+def test_a_record_without_a_farm_is_refused_once_it_fits_two(cli, config):
+    export(config, "north", [0], turbines=[("North", "007"), ("North", "T02")])
+    put(config, "alarms/b.csv", "Unit,On,Off,Code\nT02,2025-01-30 10:00,,5\n")
+    cli("ingest", "-c", config)
+    export(config, "south", [0], turbines=[("South", "007")])
+    assert "alarms/a.csv names no farm, and several have 007" in cli("ingest", "-c", config, status=3)
+    assert table(config, "archive/alarms")["turbine"].to_list() == ["T02"]
+
+
+def test_names_stay_what_they_are_in_every_reader_also_after_a_signal_is_added(cli, config):
+    turbines = {("North", "T01"), ("South", "T01"), ("North", "007"), ("_West=1", "../../x"), ("Ålesund", ".a b")}
+    export(config, "gone", [0], turbines=turbines)
+    export(config, "kept", [3], turbines=turbines)
+    cli("ingest", "-c", config)
+    columns = {"farm", "turbine", "time", "P", "V", "Oil"}
+    assert as_each_reader_sees(config) == [(turbines, columns, 10)] * 3
+
+    (config.parent / "scada/gone.csv").unlink()
+    config.write_text(CONFIG.replace("[Oil]", "[Oil, Extra]"))
+    cli("ingest", "-c", config)
+    assert as_each_reader_sees(config) == [(turbines, columns | {"Extra"}, 10)] * 3
+    assert len(list((config.parent / "workspace/archive/scada").glob("*/*/*.parquet"))) == 10
+
+
+def test_an_ingest_killed_at_any_step_leaves_a_readable_archive_and_the_next_completes_it(cli, config, tmp_path):
+    turbines = {("North", "T01"), ("South", "T01"), ("North", "007")}
+    export(config, "a", [0, 3], turbines=turbines)
+    cli("ingest", "-c", config)
+    export(config, "a", [0, 4], oil=60, turbines=turbines)
+    undisturbed = copy_of(config, tmp_path / "undisturbed")
+    cli("ingest", "-c", undisturbed)
+
+    for step in itertools.count():
+        victim = copy_of(config, tmp_path / str(step))
+        with killed_at(step), pytest.raises((Killed, SystemExit)) as ended:
+            windray.main(["ingest", "-c", str(victim)])
+        if ended.type is SystemExit:
+            break
+        assert [(names, rows) for names, _, rows in as_each_reader_sees(victim)] == [(turbines, 6)] * 3
+        with dead_runs_hold_no_lock():
+            cli("ingest", "-c", victim)
+        assert_frame_equal(table(victim, "archive/scada"), table(undisturbed, "archive/scada"))
+    assert step > 8
+
+
+def test_one_bad_file_costs_only_itself_and_only_one_night(cli, config):
+    export(config, "good", [0])
+    export(config, "turns-bad", [1])
+    cli("ingest", "-c", config)
+    put(config, "scada/turns-bad.csv", "nothing,of,use\n1,2,3\n")
+    export(config, "new", [2])
+    assert "turns-bad.csv" in cli("ingest", "-c", config, status=3)
+    assert list(last_record(config)["failures"]) == ["scada/turns-bad.csv"]
+    assert list(oil(config)) == [0, 1, 2]
+    assert "Still unreadable" in cli("ingest", "-c", config)
+
+
+JANUARY = "workspace/archive/scada/North/T01/2025-01.parquet"
+
+
+@pytest.mark.parametrize("harm", [lambda path: path.write_text("damaged"), os.remove], ids=["damaged", "missing"])
+def test_a_harmed_month_is_named_takes_no_new_rows_and_a_rebuild_mends_it(cli, config, harm):
+    export(config, "a", [0])
+    cli("ingest", "-c", config)
+    harm(config.parent / JANUARY)
+    export(config, "b", [1])
+    assert "2025-01.parquet is missing or damaged" in cli("ingest", "-c", config, status=3)
+    cli("ingest", "-c", config, "--rebuild")
+    assert list(oil(config)) == [0, 1]
+
+
+def test_a_rebuild_keeps_a_damaged_month_aside_if_an_export_of_it_is_gone(cli, config):
+    export(config, "gone", [0])
+    export(config, "kept", [1])
+    cli("ingest", "-c", config)
+    (config.parent / "scada/gone.csv").unlink()
+    (config.parent / JANUARY).write_text("damaged")
+    assert "lacks the rows of exports that are gone" in cli("ingest", "-c", config, "--rebuild", status=3)
+    assert list(oil(config)) == [1]
+    assert (config.parent / JANUARY.replace("archive", "ingest/damaged")).read_text() == "damaged"
+
+
+def test_rows_are_stored_twice_only_while_exports_share_them(cli, config):
+    def twins():
+        return [path.name for path in (config.parent / "workspace/ingest").rglob("*.parquet")]
+
+    export(config, "a", [0, 0, 3])
+    export(config, "b", [1, 3], oil=60)
+    cli("ingest", "-c", config)
+    assert (twins(), oil(config)) == (["2025-02.parquet"], {0: 50, 1: 60, 3: 60})
+    export(config, "b", [1], oil=60)
+    cli("ingest", "-c", config)
+    assert (twins(), oil(config)) == ([], {0: 50, 1: 60, 3: 50})
+
+
+def test_a_newer_format_is_refused_by_name(cli, config):
+    export(config, "a", [0])
+    put(config, "workspace/x", "")
+    put(config, "workspace/ingest/ledger.json", '{"format": 99}')
+    assert "ledger.json is in format 99" in cli("ingest", "-c", config, status=2)
+
+
+@pytest.mark.parametrize("later", [[2, 3], [-11000, 33, 34]], ids=["its end stands still", "it has a stray stamp"])
+def test_a_rolling_export_loses_no_rows(cli, config, later):
+    export(config, "latest", range(4))
+    cli("ingest", "-c", config)
+    export(config, "latest", later)
+    cli("ingest", "-c", config)
+    assert set(oil(config)) == {*range(4), *later}
+
+
+def test_a_stamp_in_the_future_is_dropped_and_wins_nothing(cli, config):
+    export(config, "old", [0, 15000], oil=50)
+    export(config, "corrected", [0, 1], oil=60)
+    assert "1 rows dropped (stamped in the future)" in cli("ingest", "-c", config)
+    assert oil(config) == {0: 60, 1: 60}
+
+
+def test_the_only_alarm_log_going_bad_does_not_stop_the_nights(cli, config):
+    export(config, "a", [0])
+    cli("ingest", "-c", config)
+    put(config, "alarms/a.csv", "<html>Please log in</html>")
+    cli("ingest", "-c", config, status=3)
+    cli("ingest", "-c", config)
+    assert len(table(config, "archive/alarms")) == 1
+
+
+def test_one_stamp_of_long_ago_does_not_move_the_training_days(cli, config):
+    export(config, "a", [-11000, *range(2, 42)])
+    cli("ingest", "-c", config)
+    run = Run("train", load_config(config))
+    split = training_days(run, Ledger.read(run.workspace), date(2026, 1, 1))
+    assert [time.date() for time in astuple(split)] == [date(2025, 2, 1), date(2025, 3, 3), date(2025, 3, 13)]

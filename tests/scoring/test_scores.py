@@ -1,0 +1,195 @@
+"""The health stage on made-up daily residuals: what must open an alert, and what must not."""
+
+import re
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from windray import tables
+from windray.config import Config
+from windray.features.turbine import midnight
+from windray.health.calibrating import calibrate
+from windray.health.summaries import CONDITIONS, LEVELS, Summaries
+from windray.scoring.scores import Scorer
+
+FIRST, TRAINED, DAYS = date(2025, 1, 1), 150, 210
+CONFIG = Config(
+    workspace="unused",
+    sources={"scada": {"path": "unused", "turbine": "T", "time": "t"}},
+    signals={"power": "P", "wind_speed": "V"},
+    components={"GEARBOX": ["Oil", "Shaft"], "GENERATOR": ["Winding"], "HUB": ["Hub"], "BLADE": None},
+    alerts={"false_per_turbine_year": 0.5},
+)
+GEARBOX = slice(0, 2)
+
+
+def day(offset):
+    return FIRST + timedelta(TRAINED + offset)
+
+
+class Farm:
+    """Residuals of (turbines, sensors, days): each turbine's own level, shared weather, and noise of half a degree."""
+
+    def __init__(self, turbines=6, days=DAYS):
+        rng = np.random.default_rng(1)
+        self.turbines = [tables.TurbineId("F", f"T{number}") for number in range(turbines)]
+        self.levels = (
+            rng.normal(0, 0.5, (turbines, 4, days)) + rng.normal(0, 0.3, days) + rng.normal(0, 1, (turbines, 4, 1))
+        )
+        self.later = self.levels[..., TRAINED:]
+        self.records, self.feedback = [], []
+
+    def drift(self, turbine, start=5, degrees=6, days=28):
+        self.later[turbine, GEARBOX] += degrees * np.clip((np.arange(self.later.shape[2]) - start) / days, 0, 1)
+
+    def repair(self, turbine, offset):
+        self.records.append((*self.turbines[turbine], midnight(day(offset)), None, "gearbox", None, "repair"))
+
+    def scores(self):
+        found = np.argwhere(~np.isnan(self.levels)).tolist()
+        rows = [
+            (*self.turbines[t], day(d - TRAINED), "nbm", CONFIG.sensors[s], True, self.levels[t, s, d], 20, 0, None)
+            for t, s, d in found
+        ]
+        days = range(-TRAINED, self.later.shape[2])
+        seen = [(*turbine, day(d), 24, 20, 20, [], None, []) for turbine in self.turbines for d in days]
+        summaries = Summaries(pl.DataFrame(rows, LEVELS, orient="row"), pl.DataFrame(seen, CONDITIONS, orient="row"))
+        records = pl.DataFrame(self.records, tables.MAINTENANCE, orient="row")
+        calibration = calibrate(summaries.before(day(0)), records, CONFIG, ["nbm"], day(-90), day(-1))
+        scorer = Scorer(
+            self.turbines, CONFIG, calibration, records, pl.DataFrame(self.feedback, tables.FEEDBACK, orient="row")
+        )
+        for offset in range(-60, 0):
+            scorer.watch.history.advance(summaries.on(day(offset)))
+        return pl.concat(scorer.score(day(d), summaries.on(day(d))) for d in days if d >= 0)
+
+    def alerts(self):
+        return self.scores().filter("alert", pl.col("component") != "turbine")
+
+    def alerted(self):
+        return set(self.alerts().select("turbine", "component").iter_rows())
+
+
+def test_a_healthy_farm_is_quiet_and_rests_on_the_stated_prior():
+    scores = Farm().scores()
+    assert not scores["alert"].any()
+    assert not scores["calibrated"].any()
+    assert scores.filter(component="BLADE")["probability"].unique().item() == pytest.approx(
+        1 - np.exp(-0.2 * 30 / 365), abs=1e-6
+    )
+
+
+def test_a_drift_opens_one_alert_that_keeps_its_name_and_says_why():
+    farm = Farm()
+    farm.drift(2)
+    alerts = farm.alerts()
+    assert alerts.select("turbine", "component", "alert_id", "alert_since").n_unique() == 1
+    assert alerts["date"][0] == alerts["alert_since"][0] < day(20)
+    assert len(alerts) == (day(59) - alerts["date"][0]).days + 1
+    reason = alerts.filter(date=day(22))["reason"].item()
+    told = re.fullmatch(r"\w+ ran (\S+) \(.* sigma\) and \w+ .* above normal this week; seen by nbm alone\.", reason)
+    assert float(told[1]) == pytest.approx(3, abs=0.5)
+
+
+@pytest.mark.parametrize("drifting", [False, True])
+def test_a_heat_wave_opens_no_alert_and_hides_no_drift(drifting):
+    farm = Farm()
+    farm.later[:, :, 10:30] += 8
+    if drifting:
+        farm.drift(2)
+    assert (
+        set(farm.alerts().filter(pl.col("date") < day(30))["turbine"])
+        == set(farm.alerts()["turbine"])
+        == ({"T2"} if drifting else set())
+    )
+
+
+def test_a_heat_wave_that_one_turbine_feels_a_little_more_opens_no_alert():
+    farm = Farm()
+    farm.later[:, :, 10:30] += 10
+    farm.later[3, GEARBOX, 10:30] += 1.5
+    assert farm.alerted() == set()
+
+
+@pytest.mark.parametrize("repaired", [[0], [0, 1]])
+def test_neighbours_repaired_during_a_heat_wave_do_not_make_it_look_like_a_fault(repaired):
+    farm = Farm(3)
+    farm.later[:, GEARBOX, 10:40] += 8
+    for turbine in repaired:
+        farm.repair(turbine, 15)
+    assert farm.alerted() == set()
+
+
+def test_the_only_neighbour_running_cooler_after_its_repair_opens_no_alert():
+    farm = Farm(2)
+    farm.later[0, GEARBOX, 10:] -= 5
+    farm.repair(0, 10)
+    assert farm.alerted() == set()
+
+
+def test_one_wild_day_opens_no_alert():
+    farm = Farm()
+    farm.later[0, GEARBOX, 20] += 40
+    assert farm.alerted() == set()
+
+
+@pytest.mark.parametrize(("recorded", "alerted"), [(True, set()), (False, {("T1", "GEARBOX")})])
+def test_a_new_level_is_no_fault_after_a_recorded_repair(recorded, alerted):
+    farm = Farm()
+    farm.later[1, GEARBOX, 10:] += 5
+    if recorded:
+        farm.repair(1, 10)
+    assert farm.alerted() == alerted
+
+
+def test_a_repair_closes_the_alert_and_a_later_drift_opens_another():
+    farm = Farm(days=TRAINED + 90)
+    farm.drift(1, start=0, days=15)
+    farm.repair(1, 25)
+    farm.drift(1, start=55, days=15)
+    alerts = farm.alerts()
+    assert alerts.filter(pl.col("date") < day(55))["date"].max() == day(24)
+    assert alerts["alert_id"].n_unique() == 2
+
+
+def test_a_drift_of_a_year_is_not_absorbed():
+    farm = Farm(days=TRAINED + 330)
+    farm.drift(0, start=0, degrees=7, days=365)
+    late = farm.alerts().filter(pl.col("date") >= day(300), turbine="T0", component="GEARBOX")
+    assert len(late) == 30
+    assert "the level at training" in late["reason"][-1]
+
+
+@pytest.mark.parametrize(("turbines", "failing"), [(1, [0]), (2, [1]), (4, [0, 1]), (8, [0, 1, 2, 3])])
+def test_it_works_for_a_fleet_of_one_and_when_half_a_farm_fails_together(turbines, failing):
+    farm = Farm(turbines)
+    for turbine in failing:
+        farm.drift(turbine)
+    assert farm.alerted() == {(f"T{turbine}", "GEARBOX") for turbine in failing}
+
+
+def test_an_alert_outlasts_missing_days_and_closes_when_the_fault_has_gone():
+    farm = Farm()
+    farm.later[0, GEARBOX, 5:30] += 6
+    farm.later[0, :, 15:25] = np.nan
+    alerts = farm.alerts()
+    assert alerts["alert_id"].n_unique() == 1
+    assert alerts.filter(date=day(24))["probability"].item() is None
+    assert day(30) < alerts["date"].max() < day(42)
+
+
+@pytest.mark.parametrize(
+    ("action", "until", "raised"),
+    [("snooze", day(25), [False, True, False]), ("dismiss", None, [False] * 3), ("confirm", None, [True] * 3)],
+)
+def test_engineers_snooze_dismiss_and_confirm(action, until, raised):
+    farm = Farm()
+    farm.later[0, GEARBOX, 5:30] += 6
+    name = farm.alerts()["alert_id"][0]
+    farm.feedback.append((name, action, day(20), until))
+    days = dict(farm.alerts().select("date", "alert_id").iter_rows())
+    assert days[day(19)] == name
+    assert [days.get(day(offset)) == name for offset in (20, 26, 59)] == raised
+    assert set(days.values()) == {name}

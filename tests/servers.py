@@ -1,0 +1,75 @@
+"""Real servers in processes of their own: SeaweedFS, and Ray nodes. Each test module ends its own before the next."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+import s3fs
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+KEYS = {"AWS_ACCESS_KEY_ID": "windray", "AWS_SECRET_ACCESS_KEY": "only-for-tests"}
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.2)
+
+
+@contextmanager
+def started(command, **options):
+    """A process that is gone afterwards, with all that it started."""
+    process = subprocess.Popen([str(word) for word in command], **options)
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            for member in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    """A filesystem on a server that has the bucket `wind`."""
+    weed = shutil.which("weed", path=f"{ROOT / '.tools/bin'}{os.pathsep}{os.environ['PATH']}")
+    if weed is None:
+        pytest.skip("SeaweedFS is not installed")
+    folder, port = tmp_path_factory.mktemp("seaweed"), free_port()
+    ports = [
+        f"-{part}.port{kind}={port if (part, kind) == ('s3', '') else free_port()}"
+        for part in ("master", "volume", "filer", "s3")
+        for kind in ("", ".grpc")
+    ]
+    command = [weed, "server", f"-dir={folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-s3", *ports]
+    command += ["-master.volumeSizeLimitMB=64", "-volume.max=200", "-master.telemetry=false"]
+    with pytest.MonkeyPatch.context() as patch, (folder / "log").open("w") as log:
+        for name, value in KEYS.items():
+            patch.setenv(name, value)
+        with started(command, stdout=log, stderr=log, cwd=folder):
+            filesystem = s3fs.S3FileSystem(endpoint_url=f"http://127.0.0.1:{port}", use_listings_cache=False)
+
+            def serves():
+                with suppress(Exception):
+                    filesystem.makedirs("wind", exist_ok=True)
+                    filesystem.pipe_file("wind/ready", b"yes")
+                    return True
+
+            wait_for(serves)
+            yield filesystem

@@ -1,0 +1,47 @@
+"""Reading the archive's tables."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import polars as pl
+
+from windray import tables
+from windray.archive.ledger import Partition
+from windray.tables import Table, TurbineId
+from windray.workspace.layout import Workspace, folder_name
+
+TIME_COLUMN: dict[Table, str] = {"scada": "time", "alarms": "start", "maintenance": "start"}
+
+
+def partition_path(partition: Partition, tree: str = "archive") -> str:
+    if partition.table == "maintenance":
+        return f"{tree}/maintenance/records.parquet"
+    table, farm, turbine, month = partition
+    return f"{tree}/{table}/{folder_name(farm)}/{folder_name(turbine)}/{month}.parquet"
+
+
+def read_rows(
+    workspace: Workspace,
+    table: Table,
+    turbine: TurbineId,
+    months: Sequence[str],
+    span: tuple[datetime, datetime],
+    schema: pl.Schema,
+) -> pl.DataFrame:
+    """A turbine's rows from the span's start up to its end, by time. Of its months, only those in the span are read."""
+    first, last = f"{span[0]:%Y-%m}", f"{span[1] - timedelta(microseconds=1):%Y-%m}"
+    frames, microseconds = [], [round(time.timestamp() * 1e6) for time in span]
+    for month in months:
+        if first <= month <= last:
+            path = partition_path(Partition(table, *turbine, month))
+            if (frame := workspace.read_frame(path)) is None:
+                workspace.require(path)
+                continue
+            begin, end = frame[TIME_COLUMN[table]].to_physical().to_numpy().searchsorted(microseconds).tolist()
+            frames.append(tables.conform(frame[begin:end], schema))
+    return pl.concat(frames, rechunk=True) if frames else schema.to_frame()
+
+
+def read_maintenance(workspace: Workspace) -> pl.DataFrame:
+    records = workspace.read_frame(partition_path(Partition("maintenance")))
+    return tables.MAINTENANCE.to_frame() if records is None else records

@@ -1,0 +1,109 @@
+"""Which exports there are, and whether they can fit the config at all."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from windray.archive.ledger import Entry, Ledger
+from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
+from windray.errors import InputError, did_you_mean
+from windray.exports import Export, is_export, signals_in
+from windray.tables import Table
+from windray.workspace.layout import Workspace
+
+
+@dataclass(frozen=True)
+class Found:
+    table: Table
+    source: ScadaSource | AlarmSource | MaintenanceSource
+    export: Export
+    fingerprint: str
+    settings: str
+
+    @property
+    def key(self) -> tuple[str, str, str | None]:
+        return self.table, self.export.name, self.source.sheet
+
+    @property
+    def names_farms(self) -> bool:
+        """Whether it says which farm a turbine stands on. Other exports' turbines are looked up in these."""
+        return self.table == "scada" and bool(self.source.farm or self.source.farm_from_path)
+
+    def is_as_read(self, entry: Entry | None) -> bool:
+        return entry is not None and (entry.fingerprint, entry.settings) == (self.fingerprint, self.settings)
+
+
+def exports_at(config: Config, pattern: str) -> list[tuple[Export, str]]:
+    """Each export that a source's path names, with its fingerprint."""
+    storage, folder = Workspace.of(config).storage, config.folder
+    storage.check(pattern.partition("*")[0].rpartition("/")[0] if pattern.count("/") > 2 else pattern)
+    return [
+        (Export(file.path, file.path.removeprefix(f"{folder}/"), storage), file.fingerprint)
+        for file in storage.files(pattern, folder)
+        if (file.path == pattern or is_export(file.path)) and not file.path.startswith(f"{config.workspace}/")
+    ]
+
+
+def find_exports(config: Config, ledger: Ledger, warn: Callable[[str], None]) -> list[Found]:
+    found: dict[tuple[str, str, str | None], Found] = {}
+    table: Table
+    for table in ("scada", "alarms", "maintenance"):
+        for index, source in enumerate(getattr(config.sources, table)):
+            exports = exports_at(config, source.path)
+            if not exports:
+                nothing = f"No export lies at {source.path} (sources.{table}[{index}].path)."
+                if not any(entry.table == table for entry in ledger.exports.values()):
+                    raise InputError(f"{nothing} Mend the path, or put the files there.")
+                warn(f"{nothing} The archive keeps what it has.")
+            settings = _settings(source, config)
+            for export, fingerprint in exports:
+                one = Found(table, source, export, fingerprint, settings)
+                if found.setdefault(one.key, one).settings != settings:
+                    raise InputError(f"Two entries of sources.{table} name {export.name}. Narrow one of their paths.")
+    return list(found.values())
+
+
+def check_headers(config: Config, pending: Sequence[Found], current: Sequence[Entry], ledger: Ledger) -> None:
+    """Refuse a config that fits no export, before Ray starts. `current` are the exports that need no reading."""
+    for table in dict.fromkeys(found.table for found in pending):
+        entries = [entry for entry in current if entry.table == table]
+        seen = {signal for entry in entries for signal in entry.held}
+        readable, names, errors, example = bool(entries), [], [], ""
+        for found in (one for one in pending if one.table == table):
+            if readable and (table != "scada" or seen >= set(config.columns)):
+                break
+            try:
+                header = signals_in(found.export, found.source, config)
+            except InputError as error:
+                errors.append(error)
+                continue
+            readable, example = True, found.export.name
+            seen |= set(config.columns) if header is None else header[0]
+            names += [] if header is None else header[1]
+        # Settings that have read an export before are sound: it is the file that has gone bad.
+        proven = {entry.settings for entry in ledger.exports.values()} & {
+            one.settings for one in pending if one.table == table
+        }
+        if not readable and not proven:
+            raise errors[0]
+        if table == "scada" and example and not proven:
+            check_signals(config, seen, names, example)
+
+
+def check_signals(config: Config, seen: set[str], names: Iterable[str], example: str) -> None:
+    """A file may lack a signal, since exports change over the years. A signal that all lack is a slip."""
+    for signal in config.columns:
+        if signal not in seen:
+            mend = did_you_mean(signal, set(names) - seen) or " Correct the name, or take it out of the config."
+            raise InputError(
+                f'{example} has no column "{signal}" ({config.place_of(signal)}), nor has any export.{mend}'
+            )
+
+
+def _settings(source: ScadaSource | AlarmSource | MaintenanceSource, config: Config) -> str:
+    """A digest of all that decides how an export is read."""
+    settings = source.model_dump(mode="json", exclude={"path", "covers"}, exclude_defaults=True)
+    if isinstance(source, ScadaSource):
+        settings |= {"measurements": sorted(config.measurements), "codes": sorted(config.codes)}
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,102 @@
+"""What is ordinary on a fleet: learned once from the training days, and stored for cleaning to judge by."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+from windray.config import Config
+from windray.features.resampling import Grid
+
+CURVE_POINTS = 40
+FEWEST_ROWS = 24
+TEMPERATURE_NAME = re.compile(r"temp|tmp|°c|温度", re.IGNORECASE)
+CELSIUS = (-60.0, 200.0)
+
+
+class SignalLimits(BaseModel, frozen=True):
+    low: float  # 1st percentile
+    high: float  # 99th percentile
+    step: float  # 99th percentile of the change from one row to the next
+    repeats: float  # share of rows that equal the one before
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
+
+
+class CleaningLimits(BaseModel, frozen=True):
+    signals: dict[str, SignalLimits]
+    rated_power: float
+    curve_wind: list[float]
+    curve_power: list[float]
+
+    def power_at(self, wind: np.ndarray) -> np.ndarray:
+        return np.interp(wind, self.curve_wind, self.curve_power)
+
+    def possible(self, name: str, config: Config) -> tuple[float, float]:
+        """The readings that a working sensor can give. Wide, since a fault must never be cleaned away."""
+        usual = self.signals.get(name)
+        if name in config.signals.ranges:
+            return config.signals.ranges[name]
+        if name == config.signals.power:
+            return -0.2 * self.rated_power, 1.5 * self.rated_power
+        if name == config.signals.wind_speed:
+            return 0.0, 5 * self.curve_wind[-1]
+        if usual is None or not usual.span:
+            return -1e30, 1e30
+        if name == config.signals.ambient_temperature:
+            return usual.low - 3 * max(usual.span, 15), usual.high + 3 * max(usual.span, 15)
+        if TEMPERATURE_NAME.search(name) and usual.high < 170:
+            return CELSIUS
+        reach = 50 * max(usual.span, abs(usual.high), abs(usual.low))
+        return usual.low - reach, usual.high + reach
+
+
+def measure_limits(scada: pl.DataFrame, config: Config, start: datetime, end: datetime) -> CleaningLimits | None:
+    """One turbine's norms from its archived rows, or None if it hardly ran."""
+    grid = Grid.of(scada["time"].to_numpy(), start, end, config.cadence)
+    signals = {name: grid.mean(scada[name].to_numpy().clip(-1e30, 1e30)) for name in config.measurements}
+    power, wind = signals[config.signals.power], signals[config.signals.wind_speed]
+    if not (power > 0).any():
+        return None
+    rated = config.signals.rated_power or float(np.quantile(power[power > 0], 0.99))
+    producing = (power > 0.01 * rated) & (wind > 0)
+    if producing.sum() < FEWEST_ROWS:
+        return None
+    order = np.argsort(wind[producing])
+    bins = np.array_split(order, min(CURVE_POINTS, len(order) // 6))
+    return CleaningLimits(
+        signals={name: usual for name, values in signals.items() if (usual := _signal_limits(values))},
+        rated_power=rated,
+        curve_wind=[float(np.median(wind[producing][rows])) for rows in bins],
+        curve_power=np.maximum.accumulate([np.median(power[producing][rows]) for rows in bins]).tolist(),
+    )
+
+
+def fleet_limits(turbines: Sequence[CleaningLimits]) -> CleaningLimits:
+    """The median over turbines, so that no one turbine's faults or broken sensors set what is ordinary."""
+    signals = {}
+    for name in sorted({name for turbine in turbines for name in turbine.signals}):
+        measured = [turbine.signals[name].model_dump() for turbine in turbines if name in turbine.signals]
+        signals[name] = SignalLimits(**pl.DataFrame(measured).median().row(0, named=True))
+    winds = np.quantile(np.concatenate([turbine.curve_wind for turbine in turbines]), np.linspace(0, 1, CURVE_POINTS))
+    return CleaningLimits(
+        signals=signals,
+        rated_power=float(np.median([turbine.rated_power for turbine in turbines])),
+        curve_wind=winds.tolist(),
+        curve_power=np.median([turbine.power_at(winds) for turbine in turbines], axis=0).tolist(),
+    )
+
+
+def _signal_limits(values: np.ndarray) -> SignalLimits | None:
+    values = values[~np.isnan(values)]
+    if len(values) < FEWEST_ROWS:
+        return None
+    steps = np.abs(np.diff(values))
+    # A broken sensor holds one value, perhaps for weeks: count each reading once for as long as it stands.
+    low, high = np.quantile(values[np.append(True, steps > 0)], [0.01, 0.99])
+    return SignalLimits(low=low, high=high, step=np.quantile(steps, 0.99), repeats=np.mean(steps == 0))

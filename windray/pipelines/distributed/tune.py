@@ -1,0 +1,136 @@
+"""A sweep's trials on Ray Tune: Optuna proposes settings, and ASHA stops those that fall behind."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import optuna
+import ray
+import torch
+from ray import tune
+from ray.tune.schedulers import ASHAScheduler
+from ray.tune.search.optuna import OptunaSearch
+
+from windray.models.interface import CannotTrain
+from windray.models.settings import Range
+from windray.pipelines.distributed.cluster import explained, node_name, quieten_ray
+from windray.pipelines.distributed.train import Course
+from windray.pipelines.examples import Stream
+from windray.pipelines.run import Run
+from windray.training.loop import Training
+from windray.workspace.sweeps import Sweep, Trial
+
+Space = Mapping[str, Range | list[Any]]
+RANDOM_TRIALS = 4  # before Optuna begins to follow the results
+FAILED = 1e9  # the loss that Optuna and ASHA are told of a trial that has none
+
+
+@dataclass(frozen=True)
+class Limits:
+    trials: int
+    seconds: float | None
+    gpus_per_trial: float
+
+
+def run_trials(run: Run, sweep: Sweep, course: Course, space: Space, limits: Limits, done: Callable[[], None]) -> None:
+    """Add trials to the sweep until it has as many as the limits allow."""
+    quieten_ray()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    os.environ.setdefault("RAY_AIR_NEW_OUTPUT", "0")  # or Tune ignores the silent reporter
+    os.environ.setdefault("TUNE_DISABLE_SIGINT_HANDLER", "1")
+    os.environ.setdefault("TUNE_DISABLE_AUTO_CALLBACK_LOGGERS", "1")
+    settings, seed = course.model.settings, run.config.training.seed
+    start = {name: settings.model_dump(mode="json")[name] for name in space}
+    search = OptunaSearch(
+        {name: _distribution(drawn, start[name]) for name, drawn in space.items()},
+        metric="loss",
+        mode="min",
+        sampler=optuna.samplers.TPESampler(n_startup_trials=RANDOM_TRIALS, seed=seed + len(sweep.trials)),
+        points_to_evaluate=[] if any(trial.settings == start for trial in sweep.trials) else [start],
+    )
+    for trial in sweep.trials:
+        search.add_evaluated_point(trial.settings, min(trial.losses, default=FAILED))
+
+    class Keeper(tune.Callback):
+        def __reduce__(self) -> tuple[Any, ...]:
+            return tune.Callback, ()  # Tune pickles its callbacks for its own way to resume, which is not used
+
+        def on_trial_complete(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
+            told = trial.last_result
+            if "losses" in told:
+                ended = {"stopped_early": not told["finished"], "error": told.get("error"), "node": told["node"]}
+                kept = Trial(settings=trial.config, losses=told["losses"], run_id=run.id, **ended)
+                sweep.trials.insert(0 if trial.config == start else len(sweep.trials), kept)
+                run.cluster.tasks_by_node[told["node"]] += 1
+                sweep.write(run.workspace)
+                done()
+
+    here = {f"node:{ray.util.get_node_ip_address()}": 0.001} if run.cluster.one_node else {}
+    resources = tune.PlacementGroupFactory([{"CPU": 1, "GPU": limits.gpus_per_trial, **here}])
+    # Tune's own files are pickles, and stay out of the workspace.
+    with tempfile.TemporaryDirectory() as scratch, explained(), warnings.catch_warnings(action="ignore"):
+        results = tune.Tuner(
+            tune.with_resources(tune.with_parameters(_trial, course=course, seed=seed), resources),
+            tune_config=tune.TuneConfig(
+                metric="loss",
+                mode="min",
+                search_alg=search,
+                scheduler=ASHAScheduler(
+                    max_t=settings.epochs + 1, grace_period=max(1, settings.epochs // 6), reduction_factor=2
+                ),
+                num_samples=limits.trials - len(sweep.trials),
+                time_budget_s=limits.seconds,
+                max_concurrent_trials=max(run.cluster.cpus, run.config.compute.workers or 0),
+                reuse_actors=True,
+            ),
+            run_config=tune.RunConfig(
+                storage_path=scratch,
+                verbose=0,
+                callbacks=[Keeper()],
+                progress_reporter=_Silent(),
+                failure_config=tune.FailureConfig(max_failures=run.config.compute.retries),
+            ),
+        ).fit()
+    for error in results.errors:
+        run.fail("a trial", str(error).strip().splitlines()[-1])
+
+
+class _Silent(tune.ProgressReporter):
+    def should_report(self, trials: list[Any], done: bool = False) -> bool:
+        return False
+
+    def report(self, trials: list[Any], done: bool, *info: Any) -> None:
+        pass
+
+
+def _distribution(drawn: Range | list[Any], start: Any) -> optuna.distributions.BaseDistribution:
+    """Widened to hold the starting value, which is the first trial."""
+    if isinstance(drawn, list):
+        return optuna.distributions.CategoricalDistribution(list(dict.fromkeys([*drawn, start])))
+    low, high = min(drawn.low, start), max(drawn.high, start)
+    if isinstance(start, int):
+        return optuna.distributions.IntDistribution(int(low), int(high), log=drawn.log and low > 0)
+    return optuna.distributions.FloatDistribution(low, high, log=drawn.log and low > 0)
+
+
+def _trial(drawn: dict[str, Any], course: Course, seed: int) -> None:
+    settings = course.model.settings
+    losses: list[float] = []
+    try:
+        model = type(course.model)(settings.model_validate(settings.model_dump() | drawn), course.model.config)
+        changed = any(getattr(model.settings, name) != getattr(settings, name) for name in settings.read_by_prepare)
+        learned = model.prepare(Stream(course.examples, "fit")) if changed else course.learned
+        training = Training(model, learned, seed, torch.device("cuda" if torch.cuda.is_available() else "cpu"))
+        for epoch in training.epochs(Stream(course.examples, "fit"), Stream(course.examples, "held_out")):
+            if epoch.held_out_loss is None:
+                raise CannotTrain("held-out examples to compare trials on")
+            losses.append(epoch.held_out_loss)
+            tune.report(
+                {"loss": min(losses), "losses": list(losses), "finished": training.finished, "node": node_name()}
+            )
+    except (CannotTrain, ValueError) as error:
+        why = f"it lacks {error}" if isinstance(error, CannotTrain) else str(error)
+        tune.report({"loss": FAILED, "losses": [], "finished": True, "error": why, "node": node_name()})

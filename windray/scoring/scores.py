@@ -1,0 +1,152 @@
+"""One day's rows of the scores table."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from windray.alerts.lifecycle import Alerts, StoredAlert
+from windray.config import WHOLE_TURBINE, Config
+from windray.health.calibration import Calibration
+from windray.health.odds import any_of, prior_odds, probabilities, support, weight_table
+from windray.health.reasons import NOTHING_UNUSUAL, WORTH_A_WORD, Reasons, listed
+from windray.health.summaries import Summaries
+from windray.health.watch import Watch
+from windray.tables import FEEDBACK, SCORES, TurbineId
+
+FEWEST_RUNNING_HOURS = 1
+
+
+class Scorer:
+    """Call `score` for each day in turn. `watch.history` and `alerts` are what carries on to the next."""
+
+    def __init__(
+        self,
+        turbines: Sequence[TurbineId],
+        config: Config,
+        calibration: Calibration,
+        maintenance: pl.DataFrame,
+        feedback: pl.DataFrame = FEEDBACK.to_frame(),  # noqa: B008
+        open_alerts: Iterable[StoredAlert] = (),
+    ) -> None:
+        self.config, self.calibration, self.feedback = config, calibration, feedback
+        self.watch = Watch(turbines, config, calibration.scales, maintenance)
+        self.components = self.watch.logbook.components
+        self.alerts = Alerts(self.watch.turbines, self.components, open_alerts)
+        # A component that was added to the config after training has only its prior.
+        odds = prior_odds(self.components, calibration.scales, self.watch.member, calibration.horizon_days)
+        self.odds = [calibration.odds.get(name, odds[name]) for name in self.components]
+        self.weights = weight_table(self.odds, calibration.scales.models)
+        self.threshold = calibration.false_peaks.threshold(config.alerts.false_per_turbine_year)
+
+    def score(self, day: date, today: Summaries) -> pl.DataFrame:
+        """All columns but those that name the run."""
+        self.alerts.hear(day, self.feedback)
+        reading = self.watch.read(day, today, self.alerts.dismissed[:, :-1])
+        supports = np.where(reading.judged, support(reading.strengths.values, self.weights), np.nan)
+        self.alerts.step(day, supports, reading.measured, self.threshold, reading.last_repair)
+        chances, raised = probabilities(supports, self.odds), self.alerts.raised
+
+        scales, rows = self.calibration.scales, []
+        reasons = Reasons(
+            self.config,
+            scales.channels,
+            scales.models,
+            self.watch.member,
+            reading.strengths,
+            self.weights,
+            self._notes(today),
+        )
+        for row, condition in enumerate(reading.conditions.iter_rows(named=True)):
+            if condition["day"] is None:
+                continue
+            told = [
+                self._told(condition, name, reasons.of(row, column) if reading.judged[row, column] else None)
+                for column, name in enumerate(self.components)
+            ]
+            told[-1] = self._whole_turbine(condition, told, supports[row], chances[row])
+            if reading.blind[row] and told[-1][0] == "ok":
+                told[-1] = "no_data", "It ran, but none of its sensors could be judged: a signal may be missing"
+            chance = [*chances[row, :-1], any_of(chances[row]) if reading.judged[row].any() else np.nan]
+            for column, name in enumerate(self.components):
+                whole = name == WHOLE_TURBINE
+                rows.append(
+                    {
+                        "turbine": condition["turbine"],
+                        "farm": condition["farm"],
+                        "component": name,
+                        "probability": chance[column],
+                        "calibrated": self._whole_is_calibrated if whole else self.odds[column].calibrated,
+                    }
+                    | self._alert(row, column + whole, raised, *told[column], condition["failed_models"])
+                )
+        frame = pl.DataFrame(rows, SCORES).drop("model_version", "run_id", "as_of")
+        return frame.with_columns(
+            pl.col("probability").fill_nan(None).round(6),
+            date=day,
+            horizon_days=pl.lit(self.calibration.horizon_days, pl.Int32),
+        )
+
+    @property
+    def _whole_is_calibrated(self) -> bool:
+        return any(one.calibrated for one in self.odds)
+
+    def _notes(self, today: Summaries) -> dict[tuple[int, str, str], str]:
+        rows = {turbine: row for row, turbine in enumerate(self.watch.turbines)}
+        noted = today.levels.drop_nulls("note").select("farm", "turbine", "model", "subject", "note")
+        return {
+            (rows[TurbineId(farm, turbine)], model, subject): note
+            for farm, turbine, model, subject, note in noted.iter_rows()
+        }
+
+    def _told(self, condition: dict[str, Any], component: str, finding: str | None) -> tuple[str, str]:
+        """The status, and the reason without its full stop."""
+        if condition["failure"]:
+            return "failed", f"It could not be scored: {condition['failure'].rstrip('.')}"
+        sensors = self.config.components[component].sensors if component != WHOLE_TURBINE else ()
+        broken = [name for name in condition["broken"] if name in sensors]
+        if not condition["hours_seen"] or (finding is None and not broken):
+            broken = [name for name in condition["broken"] if name in self.config.signals.operating]
+        if broken:
+            fault = f"{listed(broken)} gave stuck or impossible readings"
+            return "sensor_fault", f"{finding}; {fault}" if finding else fault
+        if not condition["hours_seen"]:
+            return "no_data", "No data came for this day"
+        if condition["hours_running"] < min(FEWEST_RUNNING_HOURS, condition["hours_seen"] / 2):
+            return "stopped", f"{finding}; the turbine stood still today" if finding else "The turbine has stood still"
+        if finding is None and condition["failed_models"]:
+            return "failed", "No model could judge it"
+        if finding is None:
+            return "no_data", "For a week its sensors gave no readings while the turbine ran normally"
+        return "ok", finding
+
+    def _whole_turbine(
+        self, condition: dict[str, Any], told: list[tuple[str, str]], supports: np.ndarray, chances: np.ndarray
+    ) -> tuple[str, str]:
+        notable = np.where(supports >= WORTH_A_WORD, chances, 0)
+        if not notable.any():
+            return self._told(condition, WHOLE_TURBINE, NOTHING_UNUSUAL)
+        worst = int(notable.argmax())
+        name = self.components[worst]
+        return told[-1][0], told[worst][1] if name == WHOLE_TURBINE else f"Most likely {name}: {told[worst][1]}"
+
+    def _alert(
+        self, row: int, column: int, raised: np.ndarray, status: str, reason: str, failed_models: list[str] | None
+    ) -> dict[str, Any]:
+        alerts, since = self.alerts, int(self.alerts.since[row, column])
+        if since and reason == NOTHING_UNUSUAL:
+            reason = "Back near normal, but its alert is still open"
+        remarks = {
+            "confirmed by an engineer": alerts.confirmed[row, column],
+            "snoozed by an engineer": alerts.snoozed[row, column],
+            f"{listed(failed_models or [])} failed today and is left out": bool(failed_models),
+        }
+        return {
+            "alert": bool(raised[row, column]),
+            "alert_since": date.fromordinal(since) if since else None,
+            "alert_id": alerts.name(row, column) if since else None,
+            "status": status,
+            "reason": "; ".join([reason, *(remark for remark, holds in remarks.items() if holds)]) + ".",
+        }

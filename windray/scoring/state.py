@@ -1,0 +1,113 @@
+"""What one scored day hands to the next."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from windray.alerts.lifecycle import StoredAlert
+from windray.config import DAY, WHOLE_TURBINE
+from windray.workspace import results
+from windray.workspace.layout import DamagedError, Document, Workspace, parquet_bytes
+
+
+class DayRecord(Document):
+    model_version: str
+    revision: int  # of the archive that it was scored from
+    turbines: int  # those known by its end
+    follows: str | None  # the digest of the day before, as this day found it
+    digest: str
+    alerts: list[StoredAlert]
+
+
+@dataclass(frozen=True)
+class NightlyState:
+    record: DayRecord
+    history: pl.DataFrame
+    states: pl.DataFrame
+
+    @classmethod
+    def of(
+        cls,
+        version: str,
+        revision: int,
+        turbines: int,
+        follows: str | None,
+        alerts: list[StoredAlert],
+        history: pl.DataFrame,
+        states: pl.DataFrame,
+    ) -> "NightlyState":
+        states = states.drop("day").sort("farm", "turbine", "model")
+        digest = hashlib.sha256(f"{version} {alerts}".encode())
+        digest.update(np.ascontiguousarray(history["levels"].to_numpy()).data)
+        digest.update("".join(states["state"]).encode())
+        record = DayRecord(
+            model_version=version,
+            revision=revision,
+            turbines=turbines,
+            follows=follows,
+            digest=digest.hexdigest()[:16],
+            alerts=alerts,
+        )
+        return cls(record, history, states)
+
+    def files(self) -> dict[str, bytes]:
+        return {
+            "history.parquet": parquet_bytes(self.history),
+            "models.parquet": parquet_bytes(self.states),
+            "day.json": self.record.model_dump_json(indent=1).encode(),
+        }
+
+
+def read_record(workspace: Workspace, day: date, run_id: str) -> DayRecord | None:
+    try:
+        return workspace.read_document(f"{results.state_folder(day)}/{run_id}-day.json", DayRecord)
+    except DamagedError:
+        return None
+
+
+@dataclass(frozen=True)
+class Inheritance:
+    """What a day finds. Open alerts outlive a gap or a new version; the rest then takes a warm-up."""
+
+    alerts: list[StoredAlert]
+    digest: str | None = None
+    carried: NightlyState | None = None
+
+
+def inheritance(workspace: Workspace, day: date, version: str, turbines: int) -> Inheritance:
+    """`turbines` are those with rows before the day. If one has since arrived with a past, the state lacks it."""
+    if (before := results.last_scored(workspace, before=day)) is None:
+        return Inheritance([])
+    if (record := read_record(workspace, *before)) is None:
+        return Inheritance(_alerts_as_published(workspace, before[0]))
+    fits = (before[0], record.model_version, record.turbines) == (day - DAY, version, turbines)
+    return Inheritance(record.alerts, record.digest, _read_carried(workspace, *before, record) if fits else None)
+
+
+def _alerts_as_published(workspace: Workspace, day: date) -> list[StoredAlert]:
+    scores = results.read_scores(workspace, day)
+    rows = () if scores is None else scores.drop_nulls("alert_since").iter_rows(named=True)
+    return [
+        StoredAlert(
+            farm=row["farm"],
+            turbine=row["turbine"],
+            component=None if row["component"] == WHOLE_TURBINE else row["component"],
+            since=row["alert_since"],
+            quiet_days=0,
+            dismissed=None,
+        )
+        for row in rows
+    ]
+
+
+def _read_carried(workspace: Workspace, day: date, run_id: str, record: DayRecord) -> NightlyState | None:
+    """None if a part is lost, since a warm-up can make it again."""
+    try:
+        names = (f"{results.state_folder(day)}/{run_id}-{name}.parquet" for name in ("history", "models"))
+        history, states = map(workspace.read_frame, names)
+    except DamagedError:
+        return None
+    return None if history is None or states is None else NightlyState(record, history, states)

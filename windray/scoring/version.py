@@ -1,0 +1,82 @@
+"""A model version's fitted models as bytes. The driver passes them on without importing torch."""
+
+import gc
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from windray.config import Config
+from windray.features.limits import CleaningLimits
+from windray.health.calibration import Calibration
+from windray.models.registry import MODELS, build_model, settings_class
+from windray.models.settings import Settings
+from windray.workspace import versions
+from windray.workspace.layout import DamagedError, Workspace
+
+if TYPE_CHECKING:
+    from windray.models.interface import Fitted
+
+MODEL_FILES = ("learned.json", "learned.safetensors", "weights.safetensors")
+_loaded: dict[tuple[str, ...], dict[str, "Fitted[Any]"]] = {}
+
+
+@dataclass(frozen=True)
+class ModelVersion:
+    version: str
+    config: Config  # as it was in training: the models read the signals that they were fitted on
+    limits: CleaningLimits
+    settings: dict[str, Settings] = field(default_factory=dict)
+    files: dict[str, Mapping[str, bytes]] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, workspace: Workspace, manifest: versions.Manifest) -> "ModelVersion":
+        version = manifest.version
+        return cls(
+            version,
+            manifest.config,
+            read_limits(workspace, version),
+            {name: settings_class(name).model_validate(one.settings) for name, one in manifest.models.items()},
+            {
+                name: {file: versions.read_file(workspace, version, f"{name}/{file}") for file in MODEL_FILES}
+                for name in manifest.models
+            },
+        )
+
+    def stored(self, calibration: Calibration) -> dict[str, bytes]:
+        files = {f"{name}/{file}": content for name, own in self.files.items() for file, content in own.items()}
+        documents = {"norms.json": self.limits, "calibration.json": calibration}
+        return files | {name: document.model_dump_json().encode() for name, document in documents.items()}
+
+    def fitted(self) -> dict[str, "Fitted[Any]"]:
+        """The models, each after those that it needs. A worker builds them once."""
+        key = (self.version, *self.files)
+        if key not in _loaded:
+            _loaded.clear()
+            gc.disable()  # importing torch makes a million objects, which the collector would visit again and again
+            try:
+                _loaded[key] = self._built()
+            finally:
+                gc.freeze()
+                gc.enable()
+        return _loaded[key]
+
+    def _built(self) -> dict[str, "Fitted[Any]"]:
+        from safetensors import SafetensorError
+
+        from windray.models.serialising import from_files
+
+        models: dict[str, Fitted[Any]] = {}
+        for name in sorted(self.files, key=list(MODELS).index):
+            try:
+                models[name] = from_files(build_model(name, self.settings[name], self.config), self.files[name], models)
+            except (SafetensorError, ValueError) as error:
+                raise DamagedError(f"models/{self.version}/{name} is damaged. Restore it, or train again.") from error
+        return models
+
+
+def read_limits(workspace: Workspace, version: str) -> CleaningLimits:
+    return CleaningLimits.model_validate_json(versions.read_file(workspace, version, "norms.json"))
+
+
+def read_calibration(workspace: Workspace, version: str) -> Calibration:
+    return Calibration.model_validate_json(versions.read_file(workspace, version, "calibration.json"))

@@ -1,0 +1,1 @@
+"""The loop, batches and checkpoints: plain PyTorch."""

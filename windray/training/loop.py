@@ -1,0 +1,172 @@
+"""The one training loop. It runs alike in a single process and as one rank of many."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import safetensors.torch
+import torch
+from torch import Tensor, distributed, nn
+
+from windray.features.windows import Examples
+from windray.models.interface import Batch, CannotTrain, Model
+from windray.training.batches import held_out_batches, training_batches
+
+CPU = torch.device("cpu")
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """Losses are means over all ranks. Where no example was held out, `held_out_loss` is None."""
+
+    number: int
+    loss: float
+    held_out_loss: float | None
+
+
+class Objective(nn.Module):
+    """A network and its loss as one module, so that DDP sees one forward pass however the loss uses the network."""
+
+    def __init__(self, model: Model[Any, Any], network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+        self.loss = model.loss
+
+    def forward(self, batch: Batch) -> Tensor:
+        return self.loss(self.network, batch)
+
+
+class Training:
+    """One network's training: iterate over `epochs`, then take `best`."""
+
+    def __init__(self, model: Model[Any, Any], learned: Any, seed: int, device: torch.device = CPU) -> None:
+        self.model, self.learned, self.seed, self.device = model, learned, seed, device
+        self.rank, self.ranks = (
+            (distributed.get_rank(), distributed.get_world_size()) if distributed.is_initialized() else (0, 1)
+        )
+        torch.manual_seed(seed)
+        self.network = model.network(learned).to(device)
+        self.objective = Objective(model, self.network)
+        self.optimizer = torch.optim.AdamW(
+            [weight for weight in self.network.parameters() if weight.requires_grad],
+            lr=model.settings.learning_rate,
+            weight_decay=model.settings.weight_decay,
+            fused=device.type in ("cpu", "cuda"),
+        )
+        self.history: list[Epoch] = []
+        self._best: dict[str, Tensor] = {}
+
+    def epochs(
+        self,
+        fit: Iterable[Examples],
+        held_out: Iterable[Examples],
+        distribute: Callable[[nn.Module], nn.Module] = lambda module: module,
+    ) -> Iterator[Epoch]:
+        settings = self.model.settings
+        if self.finished:
+            return
+        size = max(2, settings.batch_size // self.ranks)
+        stream = training_batches(self.model, self.learned, fit, size, np.random.default_rng([self.seed, self.rank]))
+        # A resumed run passes over the batches that it has had, and so ends where an undisturbed one would.
+        batches = self._prefetched(islice(stream, len(self.history) * settings.steps, None))
+        checks = held_out_batches(self.model, self.learned, held_out, size * self.ranks, self.seed)
+        objective = distribute(self.objective)
+
+        while not self.finished:
+            first = len(self.history) * settings.steps
+            torch.manual_seed(hash((self.seed, self.rank, first)) % 2**31)
+            self.objective.train()
+            losses = [self.step(objective, batch, first + n) for n, batch in enumerate(islice(batches, settings.steps))]
+            loss = self._mean(losses)
+            if loss is None or not math.isfinite(loss):
+                raise CannotTrain(f"a learning rate that it can bear: at {settings.learning_rate:g} its loss diverged")
+            self.history.append(Epoch(len(self.history) + 1, loss, self._check(checks)))
+            if self._best_epoch == len(self.history):
+                self._best = {name: value.detach().cpu().clone() for name, value in self.network.state_dict().items()}
+            yield self.history[-1]
+
+    def step(self, objective: nn.Module, batch: Batch, number: int) -> Tensor:
+        settings = self.model.settings
+        if settings.anneal:
+            share = (1 + math.cos(math.pi * number / (settings.epochs * settings.steps))) / 2
+            self.optimizer.param_groups[0]["lr"] = settings.learning_rate * share
+        with self._precision():
+            loss = objective(batch)
+        self.optimizer.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(self.optimizer.param_groups[0]["params"], 1.0, foreach=True)
+        self.optimizer.step()
+        return loss.detach()
+
+    @property
+    def finished(self) -> bool:
+        done, settings = len(self.history), self.model.settings
+        return done >= settings.epochs or done - self._best_epoch >= settings.patience
+
+    def best(self) -> nn.Module:
+        """The network as it was after the epoch with the lowest held-out loss, ready to score."""
+        self.network.load_state_dict(self._best)
+        return self.network.cpu().eval().requires_grad_(False)
+
+    def checkpoint(self) -> bytes:
+        """All that `resume` needs, as safetensors."""
+        parts = {"now": self.network.state_dict(), "best": self._best}
+        parts |= {f"adam{index}": state for index, state in self.optimizer.state_dict()["state"].items()}
+        tensors = {f"{part}/{name}": value for part, values in parts.items() for name, value in values.items()}
+        history = json.dumps([asdict(epoch) for epoch in self.history]).encode()
+        tensors["run/history"] = torch.tensor(list(history), dtype=torch.uint8)
+        return safetensors.torch.save({name: value.cpu().contiguous().clone() for name, value in tensors.items()})
+
+    def resume(self, checkpoint: bytes) -> None:
+        parts: dict[str, dict[str, Tensor]] = {}
+        for key, value in safetensors.torch.load(checkpoint).items():
+            part, _, name = key.partition("/")
+            parts.setdefault(part, {})[name] = value
+        self.network.load_state_dict(parts.pop("now"))
+        self._best = parts.pop("best")
+        self.history = [Epoch(**epoch) for epoch in json.loads(bytes(parts.pop("run")["history"].tolist()))]
+        moments = {int(part.removeprefix("adam")): state for part, state in parts.items()}
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
+
+    @property
+    def _best_epoch(self) -> int:
+        checked = [(epoch.held_out_loss, epoch.number) for epoch in self.history if epoch.held_out_loss is not None]
+        return min(checked)[1] if checked else len(self.history)
+
+    def _check(self, batches: list[Batch]) -> float | None:
+        if self.ranks > 1:
+            for buffer in self.network.buffers():
+                distributed.broadcast(buffer, src=0)
+        self.objective.eval()
+        with torch.no_grad(), self._precision():
+            return self._mean([self.objective(batch) for batch in self._prefetched(batches)])
+
+    def _mean(self, losses: list[Tensor]) -> float | None:
+        totals = torch.tensor([0.0, len(losses)], device=self.device)
+        totals[0] = torch.stack(losses).float().sum() if losses else 0
+        if self.ranks > 1:
+            distributed.all_reduce(totals)
+        return float(totals[0] / totals[1]) if totals[1] else None
+
+    def _precision(self) -> torch.autocast:
+        """bfloat16 on a GPU that has it. Its range is that of float32, so the loss needs no scaling."""
+        mixed = self.device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
+        return torch.autocast("cuda" if mixed else "cpu", torch.bfloat16, enabled=mixed)
+
+    def _prefetched(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """On a GPU, copy from pinned memory without waiting, one batch ahead of the step that uses it."""
+        if self.device.type != "cuda":
+            yield from batches
+            return
+        waiting = None
+        for batch in batches:
+            sent = {name: value.pin_memory().to(self.device, non_blocking=True) for name, value in batch.items()}
+            if waiting is not None:
+                yield waiting
+            waiting = sent
+        if waiting is not None:
+            yield waiting
