@@ -58,14 +58,14 @@ def records(columns, step=timedelta(minutes=10), maintenance=()):
     return Records(tables.TurbineId("F", "T"), START, START + ROWS * step, scada, tables.ALARMS.to_frame(), orders)
 
 
-NORMS = fleet_limits([measure_limits(records(signals()).scada, CONFIG, START, START + 10 * DAY)])
+LIMITS = fleet_limits([measure_limits(records(signals()).scada, CONFIG, START, START + 10 * DAY)])
 
 
 def cleaned(**changes):
     columns = signals()
     for name, (rows, value) in changes.items():
         columns[name][rows] = value(columns[name][rows]) if callable(value) else value
-    return clean(records(columns), CONFIG, NORMS)
+    return clean(records(columns), CONFIG, LIMITS)
 
 
 def flagged(found, flag, signal=""):
@@ -81,7 +81,7 @@ def test_faster_rows_are_averaged_without_the_impossible_ones_and_codes_never_ar
         "Oil_Temp": np.tile([40.0, -9999, 60, np.nan], ROWS // 4),
         "S": np.tile(["1", "1", "7", "3"], ROWS // 4),
     }
-    turbine = clean(records(columns, step=timedelta(seconds=150)), CONFIG, NORMS).turbine
+    turbine = clean(records(columns, step=timedelta(seconds=150)), CONFIG, LIMITS).turbine
     assert turbine.signals["Oil_Temp"][0] == 50
     assert turbine.signals["V"][1] == pytest.approx(columns["V"][4:8].mean())
     assert set(turbine.codes["S"]) == {"3"}
@@ -133,10 +133,10 @@ def test_a_day_is_cleaned_alike_alone_and_within_a_long_range(seed):
             )
         columns[name][143::144] += 40 * rng.integers(2, size=10)
     whole = records(columns)
-    at_once = clean(whole, CONFIG, NORMS).turbine
+    at_once = clean(whole, CONFIG, LIMITS).turbine
     for day in (START + offset * DAY for offset in range(2, 10)):
         rows = whole.scada.filter(pl.col("time").is_between(day - RUN_IN, day + DAY, "left"))
-        alone = clean(replace(whole, start=day - RUN_IN, end=day + DAY, scada=rows), CONFIG, NORMS).turbine
+        alone = clean(replace(whole, start=day - RUN_IN, end=day + DAY, scada=rows), CONFIG, LIMITS).turbine
         one, other = alone.between(day, day + DAY), at_once.between(day, day + DAY)
         np.testing.assert_array_equal(one.values(CONFIG.measurements), other.values(CONFIG.measurements))
         np.testing.assert_array_equal(one.mode, other.mode)
@@ -144,7 +144,7 @@ def test_a_day_is_cleaned_alike_alone_and_within_a_long_range(seed):
 
 def test_the_time_around_a_failure_is_not_healthy_and_a_later_end_is_not_yet_known():
     failure = START + 4 * DAY, START + 5 * DAY, "gearbox", None, "failure"
-    turbine = clean(records(signals(), maintenance=[failure]), CONFIG, NORMS).turbine
+    turbine = clean(records(signals(), maintenance=[failure]), CONFIG, LIMITS).turbine
     assert np.flatnonzero(~healthy(turbine, CONFIG, "GEARBOX")).tolist() == list(range(2 * 144, 6 * 144))
     assert np.flatnonzero(~healthy(turbine, CONFIG, "GENERATOR")).tolist() == list(range(4 * 144 - 36, 5 * 144 + 36))
     assert np.flatnonzero(covered(turbine, CONFIG)).tolist() == list(range(144, 3 * 144))

@@ -1,4 +1,4 @@
-"""Archived rows to a `Turbine`. Training and scoring both come through here."""
+"""Cleaning: archived rows to a `Turbine`, by one path for training and scoring."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from windray.features.sensor_checks import lone_spikes, repeated_rows, stuck_rea
 from windray.features.turbine import Mode, Turbine, instant, known_at, rows_in
 from windray.tables import TurbineId
 
-RUN_IN = 2 * DAY  # how much earlier than the wanted rows cleaning must start, to judge them the same every time
+RUN_IN = 2 * DAY  # how much earlier than the wanted rows cleaning must start, to clean them the same every time
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Cleaned:
 
 
 def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
-    """Resample to the cadence, blank what no working sensor would read, and tell what the turbine was doing."""
+    """Resample to the cadence, blank what no working sensor would read, and give each row its operating mode."""
     grid = Grid.of(records.scada["time"].to_numpy(), records.start, records.end, config.cadence)
     day = (instant(records.start) + np.arange(grid.length) * np.timedelta64(config.cadence)).astype("datetime64[D]")
     flags: dict[tuple[str, str], np.ndarray] = {}
@@ -61,12 +61,12 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     producing = signals[config.signals.power] > 0.01 * limits.rated_power
     checked = (*config.sensors, config.signals.ambient_temperature, config.signals.wind_speed)
     for name in (name for name in limits.signals if name in checked):
-        values, usual = signals[name], limits.signals[name]
+        values, normal = signals[name], limits.signals[name]
         if name != config.signals.wind_speed:
-            flags["spike", name] = lone_spikes(values, usual, day)
+            flags["spike", name] = lone_spikes(values, normal, day)
             values[flags["spike", name]] = np.nan
-        if name != config.signals.ambient_temperature or usual.repeats < 0.2:  # at sea, a whole degree can last days
-            flags["stuck", name] = stuck_readings(values, usual, producing, day, config.cadence)
+        if name != config.signals.ambient_temperature or normal.repeats < 0.2:  # at sea, a whole degree can last days
+            flags["stuck", name] = stuck_readings(values, normal, producing, day, config.cadence)
             values[flags["stuck", name]] = np.nan
             broken[name] = broken[name] | flags["stuck", name]
 
@@ -100,7 +100,7 @@ def _modes(
     # The curve is steep, so the tolerance is in wind: a fifth of the reading, which covers an anemometer's bias.
     under = power < limits.power_at(0.8 * wind) - 0.1 * rated
     over = (power > limits.power_at(1.25 * wind) + 0.1 * rated) & (1.25 * wind < limits.curve_wind[-1])
-    curtailed = under & _held_level(power, 0.01 * rated, rows_in(timedelta(minutes=20), config.cadence))
+    curtailed = under & _at_set_point(power, 0.01 * rated, rows_in(timedelta(minutes=20), config.cadence))
     if roles.power_limit:
         limit = signals[roles.power_limit]
         curtailed |= (limit < 0.95 * rated) & (np.abs(power - limit) < 0.05 * rated)
@@ -114,8 +114,8 @@ def _is_one_of(code: str, listed: tuple[str, ...]) -> bool:
     return code.casefold() in map(str.casefold, listed)
 
 
-def _held_level(power: np.ndarray, tolerance: float, rows: int) -> np.ndarray:
-    """Where power has not moved over the last `rows` steps: a set point, where the export gives none."""
+def _at_set_point(power: np.ndarray, tolerance: float, rows: int) -> np.ndarray:
+    """Rows where power has not moved for `rows` steps: a set point, where the export gives none."""
     moved = np.append(True, ~(np.abs(np.diff(power)) < tolerance))[: len(power)]
     index = np.arange(len(power))
     return index - np.maximum.accumulate(np.where(moved, index, 0)) >= rows

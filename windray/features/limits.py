@@ -1,4 +1,4 @@
-"""What is ordinary on a fleet: learned once from the training days, and stored for cleaning to judge by."""
+"""Cleaning limits: each signal's normal range and the power curve, learned from the training days."""
 
 import re
 from collections.abc import Sequence
@@ -38,26 +38,26 @@ class CleaningLimits(BaseModel, frozen=True):
         return np.interp(wind, self.curve_wind, self.curve_power)
 
     def possible(self, name: str, config: Config) -> tuple[float, float]:
-        """The readings that a working sensor can give. Wide, since a fault must never be cleaned away."""
-        usual = self.signals.get(name)
+        """The range that a working sensor can read. It is wide, since a fault must never be cleaned away."""
+        normal = self.signals.get(name)
         if name in config.signals.ranges:
             return config.signals.ranges[name]
         if name == config.signals.power:
             return -0.2 * self.rated_power, 1.5 * self.rated_power
         if name == config.signals.wind_speed:
             return 0.0, 5 * self.curve_wind[-1]
-        if usual is None or not usual.span:
+        if normal is None or not normal.span:
             return -1e30, 1e30
         if name == config.signals.ambient_temperature:
-            return usual.low - 3 * max(usual.span, 15), usual.high + 3 * max(usual.span, 15)
-        if TEMPERATURE_NAME.search(name) and usual.high < 170:
+            return normal.low - 3 * max(normal.span, 15), normal.high + 3 * max(normal.span, 15)
+        if TEMPERATURE_NAME.search(name) and normal.high < 170:
             return CELSIUS
-        reach = 50 * max(usual.span, abs(usual.high), abs(usual.low))
-        return usual.low - reach, usual.high + reach
+        reach = 50 * max(normal.span, abs(normal.high), abs(normal.low))
+        return normal.low - reach, normal.high + reach
 
 
 def measure_limits(scada: pl.DataFrame, config: Config, start: datetime, end: datetime) -> CleaningLimits | None:
-    """One turbine's norms from its archived rows, or None if it hardly ran."""
+    """One turbine's cleaning limits from its archived rows, or None if it hardly ran."""
     grid = Grid.of(scada["time"].to_numpy(), start, end, config.cadence)
     signals = {name: grid.mean(scada[name].to_numpy().clip(-1e30, 1e30)) for name in config.measurements}
     power, wind = signals[config.signals.power], signals[config.signals.wind_speed]
@@ -70,7 +70,7 @@ def measure_limits(scada: pl.DataFrame, config: Config, start: datetime, end: da
     order = np.argsort(wind[producing])
     bins = np.array_split(order, min(CURVE_POINTS, len(order) // 6))
     return CleaningLimits(
-        signals={name: usual for name, values in signals.items() if (usual := _signal_limits(values))},
+        signals={name: normal for name, values in signals.items() if (normal := _signal_limits(values))},
         rated_power=rated,
         curve_wind=[float(np.median(wind[producing][rows])) for rows in bins],
         curve_power=np.maximum.accumulate([np.median(power[producing][rows]) for rows in bins]).tolist(),
@@ -78,7 +78,7 @@ def measure_limits(scada: pl.DataFrame, config: Config, start: datetime, end: da
 
 
 def fleet_limits(turbines: Sequence[CleaningLimits]) -> CleaningLimits:
-    """The median over turbines, so that no one turbine's faults or broken sensors set what is ordinary."""
+    """The fleet's cleaning limits: the median over turbines, which no one turbine's faults can move."""
     signals = {}
     for name in sorted({name for turbine in turbines for name in turbine.signals}):
         measured = [turbine.signals[name].model_dump() for turbine in turbines if name in turbine.signals]
