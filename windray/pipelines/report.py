@@ -1,111 +1,24 @@
-"""Gather what the workspace holds on a scored day, and write its report. This needs no cluster."""
+"""Write a scored day's report. This needs no cluster."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 
-import polars as pl
-
-from windray import tables
-from windray.archive.partitions import read_maintenance
-from windray.config import DAY, Config
-from windray.errors import InputError
-from windray.features.turbine import known_at, midnight
-from windray.health.history import STORED
-from windray.report.details import DRAWINGS
-from windray.report.dossier import Material
+from windray.config import Config
 from windray.report.listing import list_as_csv
 from windray.report.morning import ALERTS_IN_DETAIL, morning_page
-from windray.report.ranking import TURBINE, Ranking
-from windray.workspace import results
-from windray.workspace.layout import DamagedError, Workspace
-
-DAYS_IN_HEAT_MAP = 30
-DAYS_OF_EVIDENCE = 3
-READS_AT_ONCE = 8
-MEASURED = pl.Schema(
-    {name: tables.EVIDENCE[name] for name in (*TURBINE, "time", "model", "subject", "actual", "expected")}
-)
+from windray.report.ranking import Ranking
+from windray.report.reader import DayReader, scores_of
+from windray.workspace.layout import Workspace
 
 
 def write_report(config: Config, day: date | None = None) -> str:
     """Write reports/<day>.html and .csv, by default for the latest scored day. Returns the page's path."""
     workspace = Workspace.of(config)
     workspace.storage.check(workspace.root)
-    ranking = Ranking.of(_scores(workspace, day))
-    reader = _Reader(workspace, ranking.day)
-    past = reader.scores()
-    material = reader.material(past, ranking.alerts.head(ALERTS_IN_DETAIL))
-    page = morning_page(ranking, past, material, config, sorted(reader.remarks))
+    ranking = Ranking.of(scores_of(workspace, day))
+    reader = DayReader(workspace, ranking.day)
+    past = reader.past_scores()
+    data = reader.alert_data(past, ranking.alerts.head(ALERTS_IN_DETAIL))
+    page = morning_page(ranking, past, data, config, sorted(reader.remarks))
     workspace.write(f"reports/{ranking.day}.csv", list_as_csv(ranking))
     workspace.write(f"reports/{ranking.day}.html", page.encode())
     return workspace.path(f"reports/{ranking.day}.html")
-
-
-def _scores(workspace: Workspace, day: date | None) -> pl.DataFrame:
-    if (latest := results.last_scored(workspace)) is None:
-        raise InputError(f"No day has been scored in {workspace.root} yet. Run `windray score` first.")
-    if (scores := results.read_scores(workspace, day or latest[0])) is None:
-        raise InputError(
-            f"{day} has not been scored; the latest day that has is {latest[0]}. Run `windray score --date {day}`."
-        )
-    return scores
-
-
-@dataclass
-class _Reader:
-    """Only the day's own scores are needed. Whatever else is lost or damaged is left out, and remarked on."""
-
-    workspace: Workspace
-    day: date
-    remarks: set[str] = field(default_factory=set)
-
-    def scores(self) -> pl.DataFrame:
-        names = [results.scores_path(self.day - back * DAY) for back in range(DAYS_IN_HEAT_MAP)]
-        with ThreadPoolExecutor(READS_AT_ONCE) as pool:
-            return pl.concat(pool.map(partial(self._read, schema=tables.SCORES), names))
-
-    def material(self, past: pl.DataFrame, alerts: pl.DataFrame) -> Material:
-        if alerts.is_empty():
-            return Material(STORED.to_frame(), MEASURED.to_frame(), {}, tables.MAINTENANCE.to_frame())
-        runs = dict(past.select("date", "run_id").unique().iter_rows())
-        rows = partial(self._rows, runs, alerts)
-        history = self._read(f"{results.state_folder(self.day)}/{runs[self.day]}-history.parquet", STORED)
-        if history.is_empty():
-            self.remarks.add("This day's levels are no longer stored, so the charts of neighbours are missing.")
-        evidence = rows(results.evidence_folder, DAYS_OF_EVIDENCE, MEASURED).drop_nulls()
-        if not results.files_of(self.workspace, results.evidence_folder(self.day), runs[self.day]):
-            self.remarks.add("This day's evidence is no longer stored. Scoring the day again brings it back.")
-        stored = self.workspace.children("details")
-        details = {
-            model: rows(partial(results.details_folder, model), drawing.days, drawing.schema)
-            for model, drawing in DRAWINGS.items()
-            if model in stored
-        }
-        return Material(
-            history, evidence, details, known_at(read_maintenance(self.workspace), midnight(self.day) + DAY)
-        )
-
-    def _rows(
-        self, runs: dict[date, str], alerts: pl.DataFrame, folder: Callable[[date], str], days: int, schema: pl.Schema
-    ) -> pl.DataFrame:
-        """The alerted turbines' rows of the last days, each day's from the run that its scores name."""
-
-        def of_day(day: date) -> pl.DataFrame:
-            names = results.files_of(self.workspace, folder(day), runs[day])
-            frames = [self._read(name, schema).join(alerts, TURBINE, how="semi") for name in names]
-            return pl.concat([schema.to_frame(), *frames]).with_columns(day=day)
-
-        with ThreadPoolExecutor(READS_AT_ONCE) as pool:
-            return pl.concat(pool.map(of_day, [day for day in sorted(runs) if (self.day - day).days < days]))
-
-    def _read(self, name: str, schema: pl.Schema) -> pl.DataFrame:
-        try:
-            frame = self.workspace.read_frame(name, schema.names())
-            return schema.to_frame() if frame is None else tables.conform(frame, schema)
-        except (DamagedError, pl.exceptions.PolarsError):
-            table = name.partition("/day=")[0]
-            self.remarks.add(f"Some of {table}/ is damaged or in an unknown form, and is left out of this page.")
-            return schema.to_frame()

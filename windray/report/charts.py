@@ -16,7 +16,7 @@ NEIGHBOUR = "#b9c4d0"
 
 
 def measured_against_expected(rows: pl.DataFrame) -> str:
-    """From one sensor's evidence, by time."""
+    """Draw one sensor's measured and expected values by time."""
     means = rows.group_by_dynamic("time", every="10m").agg(pl.mean("actual", "expected"))
     time, actual, expected = _broken_at_gaps(*(column.to_numpy() for column in means))
     with house_style():
@@ -31,7 +31,7 @@ def measured_against_expected(rows: pl.DataFrame) -> str:
 def against_neighbours(
     days: Sequence[date], own: np.ndarray, others: np.ndarray, since: date, repairs: Sequence[date]
 ) -> str:
-    """`others` is (neighbours, days). The days before anything was judged are left out."""
+    """Draw daily residuals beside `others`, (neighbours, days), from the first day that was scored."""
     first = int(np.argmax(~np.isnan(np.vstack([own, others])).all(axis=0)))
     time, own, others = np.array(days[first:], "datetime64[D]"), own[first:], others[:, first:]
     with house_style():
@@ -50,7 +50,7 @@ def against_neighbours(
 
 
 def forecast(rows: pl.DataFrame) -> str:
-    """One forecast's chances, by horizon."""
+    """Draw one alarm forecast's probabilities by horizon."""
     with house_style():
         figure, axes = _chart()
         axes.plot(rows["horizon_minutes"], rows["probability"], ".-", color=RED, label="chance of the alarm")
@@ -85,7 +85,7 @@ def _finish(figure: Figure, axes: Axes) -> str:
 
 
 def _broken_at_gaps(time: np.ndarray, *series: np.ndarray) -> list[np.ndarray]:
-    """No line is drawn across hours that were not judged."""
+    """Insert a NaN in each gap, so that no line crosses hours that were not scored."""
     steps = np.diff(time).astype(float)
     after = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else np.empty(0, int)
     return [np.insert(time, after, time[after]), *(np.insert(values, after, np.nan) for values in series)]

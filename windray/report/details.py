@@ -25,7 +25,7 @@ class Drawing(NamedTuple):
 
 
 def attention(rows: pl.DataFrame) -> Panel:
-    """The weights of the window that ends last. Windows of successive days may overlap."""
+    """The attention weights of the window that ends last. Windows of successive days may overlap."""
     rows = rows.filter(day=rows["day"].max()).drop_nulls().drop_nans()
     weights = rows.group_by("signal", "time").agg(pl.col("weight").mean()).sort("time")
     totals = weights.group_by("signal").agg(pl.col("weight").sum()).sort("weight", "signal", descending=True)

@@ -27,7 +27,7 @@ class HeatMap:
 
     @property
     def blocks(self) -> list[Sequence[tuple[str, Sequence[Cell]]]]:
-        """A large fleet's rows are set side by side."""
+        """The rows in blocks, which a page sets side by side."""
         return [self.rows[first : first + ROWS_A_BLOCK] for first in range(0, len(self.rows), ROWS_A_BLOCK)]
 
 

@@ -41,7 +41,7 @@ def top_of_the_list(scores: pl.DataFrame) -> str:
 
 
 def list_as_csv(ranking: Ranking) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe. Excel needs the mark to read UTF-8."""
+    """The ranked list as CSV, with the byte-order mark that Excel needs. A would-be formula gets an apostrophe."""
     safe = cs.string().map_elements(printable, pl.String).str.replace(FORMULA, "'$1")
     # Where lists are split at semicolons, a spreadsheet starts a new cell after each, even within quotes.
     rows = ranking.rows.select(CSV_COLUMNS).with_columns(safe.str.replace_all(f";{FORMULA[1:]}", ";'$1"))

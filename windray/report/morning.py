@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from windray.config import DAY, Config
-from windray.report.dossier import Dossier, Material
+from windray.report.explanation import AlertData, Explanation
 from windray.report.heat import RISK_STEPS, fleet_heat, risk_shade
 from windray.report.pages import render
 from windray.report.ranking import TURBINE, Ranking
@@ -16,10 +16,8 @@ ALERTS_UNFOLDED = 25
 RUNNERS_UP = 5
 
 
-def morning_page(
-    ranking: Ranking, past: pl.DataFrame, material: Material, config: Config, remarks: Sequence[str]
-) -> str:
-    """`past` holds the scores of the last weeks, the day's own included."""
+def morning_page(ranking: Ranking, past: pl.DataFrame, data: AlertData, config: Config, remarks: Sequence[str]) -> str:
+    """The report as HTML. `past` holds the scores of the last weeks, the day's own included."""
     first = min(past["date"])
     days = [first + n * DAY for n in range((ranking.day - first).days + 1)]
     key = [*TURBINE, "component"]
@@ -44,7 +42,7 @@ def morning_page(
         heat=fleet_heat(past, days),
         risk_steps=RISK_STEPS,
         risk_shade=risk_shade,
-        dossiers=[(alert, Dossier(alert, material, config).panels()) for alert in alerts[:ALERTS_IN_DETAIL]],
+        explanations=[(alert, Explanation(alert, data, config).panels()) for alert in alerts[:ALERTS_IN_DETAIL]],
         remarks=remarks,
         run=ranking.rows.row(0, named=True),
     )

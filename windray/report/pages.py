@@ -22,7 +22,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def simple_page(title: str, sections: Sequence[tuple[str, Block]]) -> str:
-    """Each section is a heading with a paragraph, a table or a picture. An empty heading continues the last."""
+    """A page of headings, each with a paragraph, a table or a picture. An empty heading continues the last."""
     return render("simple.html", title=title, sections=sections)
 
 

@@ -38,12 +38,12 @@ NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def house_style() -> AbstractContextManager[None]:
-    """Make a figure within this, and it looks like the others."""
+    """A context in which figures get the common look."""
     return mpl.rc_context(STYLE)
 
 
 def image_source(figure: Figure) -> str:
-    """A data URL. As an image, an SVG can run no script and fetch nothing."""
+    """The figure as a data URL. As an image, an SVG can run no script and fetch nothing."""
     buffer = io.BytesIO()
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # the browser sets the text, in its own fonts

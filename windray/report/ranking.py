@@ -16,7 +16,7 @@ IS_WHOLE = pl.col("component") == WHOLE_TURBINE
 
 @dataclass(frozen=True)
 class Ranking:
-    """`rows` are the scores, each with the turbine's `name`, its `standing` and the `days` of its alert."""
+    """A day's scores in ranked order, each with the turbine's `name`, its `standing` and its alert's `days`."""
 
     day: date
     horizon_days: int
@@ -45,7 +45,7 @@ class Ranking:
 
     @property
     def alerts(self) -> pl.DataFrame:
-        """The new ones, then those that persist."""
+        """The new alerts, then those that persist."""
         return self.rows.filter(pl.col("standing").is_in(["new", "persisting"]))
 
     @property
@@ -89,7 +89,7 @@ def turbine_names(frame: pl.DataFrame) -> pl.Series:
 
 
 def _by_cause(rows: pl.DataFrame) -> pl.DataFrame:
-    """Where the turbine's own row shares a cause, it speaks for the components."""
+    """Group rows by status and reason. Where the turbine's own row shares a cause, it speaks for the components."""
     covered = ~IS_WHOLE & IS_WHOLE.any().over(*TURBINE, "status")
     told = rows.filter(~covered).sort(*TURBINE, "component")
     by_turbine = told.group_by("name", "status", "reason", maintain_order=True).agg(components="component")

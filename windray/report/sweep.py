@@ -9,7 +9,7 @@ from windray.workspace.sweeps import Sweep
 
 
 def trial_table(sweep: Sweep) -> pl.DataFrame:
-    """Best first. Trial 1 has the settings that the sweep began from."""
+    """A row for each trial, best first. Trial 1 has the settings that the sweep began from."""
     rows = [
         {"trial": number, "held_out_loss": min(trial.losses, default=None), "epochs": len(trial.losses)}
         | {"end": "failed" if trial.error else "stopped early" if trial.stopped_early else "finished"}

@@ -10,12 +10,12 @@ UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uf
 
 
 def printable(text: str) -> str:
-    """One line that cannot drive a terminal."""
+    """The text as one line that cannot drive a terminal."""
     return UNPRINTABLE.sub(" ", text)
 
 
 def percent(share: float | None) -> str:
-    """Never rounded to a certainty."""
+    """A share in percent, never rounded to a certainty."""
     if share is None:
         return "n/a"
     if 0 < share < 0.01:

@@ -7,7 +7,7 @@ from windray import tables
 from windray.config import Config
 from windray.health.history import DAYS_KEPT, STORED
 from windray.health.summaries import ALARM_LOG
-from windray.report.dossier import Dossier, Material
+from windray.report.explanation import AlertData, Explanation
 
 
 def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores):
@@ -22,6 +22,6 @@ def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores
     reason = "oil_temp ran 4.95 (5.1 sigma) and bearing_temp 1.7 (2.9 sigma); nbm and the log (alarm 901) agree"
     alert = scores("T1", since=date(2025, 6, 10), reason=reason).row(0, named=True)
 
-    panels = Dossier(alert, Material(pl.DataFrame(history, STORED), evidence, {}, maintenance), config).panels()
+    panels = Explanation(alert, AlertData(pl.DataFrame(history, STORED), evidence, {}, maintenance), config).panels()
 
     assert [panel.title.split(":")[0] for panel in panels] == ["oil_temp", "bearing_temp", "Past repairs"]

@@ -23,17 +23,17 @@ REPAIRS_LISTED = 5
 
 
 @dataclass(frozen=True)
-class Material:
+class AlertData:
     """What the workspace still holds on the alerts. Any of the tables may be empty."""
 
-    history: pl.DataFrame  # the whole fleet's daily levels, as `History` stores them
+    history: pl.DataFrame  # the whole fleet's daily residuals, as `History` stores them
     evidence: pl.DataFrame  # the last days' rows that have an expected value
     details: Mapping[str, pl.DataFrame]  # by model, with the `day` that each row was written for
     maintenance: pl.DataFrame  # as known at the day's end
 
 
 class Trend(NamedTuple):
-    """One model's daily levels on one subject, today last."""
+    """One model's daily residuals on one subject, today last."""
 
     model: str
     subject: str
@@ -49,27 +49,27 @@ class Trend(NamedTuple):
         return float(np.nansum(recent) / RECENT_DAYS / (np.nanstd(fleet) + 1e-9))
 
     def mention(self, reason: str) -> re.Match[str] | None:
-        """A bare alarm code could be any number in the sentence."""
+        """Where the reason names the subject. An alarm code counts only after the word alarm."""
         words = f"alarm {self.subject}" if self.model == ALARM_LOG else self.subject
         return re.search(rf"(?<!\w){re.escape(words)}(?!\w)", reason)
 
 
 @dataclass(frozen=True)
-class Dossier:
+class Explanation:
     alert: Mapping[str, Any]  # a row of the scores
-    material: Material
+    data: AlertData
     config: Config
 
     def panels(self) -> list[Panel]:
-        details = {model: self._on_component(rows) for model, rows in self.material.details.items()}
+        details = {model: self._on_component(rows) for model, rows in self.data.details.items()}
         details = {model: rows for model, rows in details.items() if len(rows)}
-        trends = self._trends(self._subjects(self.material.history))
+        trends = self._trends(self._subjects(self.data.history))
         if "gated_fusion" in details:  # a component without sensors is shown by the signals that gave it away
             trends = [*trends[:1], *self._trends(leading_features(details["gated_fusion"])["feature"][:1].to_list())]
         pairs = ((self._measured(trend.subject), self._neighbours(trend)) for trend in trends)
         panels = [panel for pair in sorted(pairs, key=lambda pair: pair[0] is None) for panel in pair if panel]
         if not trends:
-            panels += filter(None, map(self._measured, self._subjects(self.material.evidence)[:SUBJECTS_DRAWN]))
+            panels += filter(None, map(self._measured, self._subjects(self.data.evidence)[:SUBJECTS_DRAWN]))
         panels += [DRAWINGS[model].draw(rows) for model, rows in details.items()]
         return sorted([*panels, self._repairs()], key=lambda panel: panel.wide)
 
@@ -80,28 +80,28 @@ class Dossier:
         return self._on_turbine(rows).filter(pl.col("subject").is_in(self._subjects(rows)))
 
     def _subjects(self, rows: pl.DataFrame) -> list[str]:
-        """Those that speak of the alert's component."""
+        """The rows' subjects that belong to the alert's component."""
         subjects = self._on_turbine(rows)["subject"].drop_nulls().unique().sort()
         component = self.alert["component"]
         return [one for one in subjects if component in (self.config.components_of(one) or (WHOLE_TURBINE,))]
 
     def _trends(self, subjects: Sequence[str]) -> list[Trend]:
         """The subjects that the alert's reason names, in its order, else the one that stands out most."""
-        farm = self.material.history.filter(pl.col("subject").is_in(subjects), farm=self.alert["farm"])
+        farm = self.data.history.filter(pl.col("subject").is_in(subjects), farm=self.alert["farm"])
         trends = []
         for (model, subject), rows in farm.sort("model", "subject").group_by("model", "subject", maintain_order=True):
-            levels, own = rows["levels"].to_numpy(), (rows["turbine"] == self.alert["turbine"]).to_numpy()
+            daily, own = rows["levels"].to_numpy(), (rows["turbine"] == self.alert["turbine"]).to_numpy()
             if own.any():
-                trends.append(Trend(model, subject, levels[own][0], levels[~own], rows["hours"].to_numpy().sum()))
+                trends.append(Trend(model, subject, daily[own][0], daily[~own], rows["hours"].to_numpy().sum()))
 
-        # A sensor is shown by the model that judged most of its hours, a fault by the model that is surest of it.
+        # A sensor is shown by the model that scored most of its hours, a fault by the model that is surest of it.
         trends.sort(key=lambda one: one.hours if one.subject in self.config.measurements else one.lift)
         best = sorted({one.subject: one for one in trends}.values(), key=lambda one: -one.lift)
         named = {found.start(): one for one in best if (found := one.mention(self.alert["reason"]))}
         return [named[place] for place in sorted(named)[:SUBJECTS_DRAWN]] or best[:1]
 
     def _measured(self, sensor: str) -> Panel | None:
-        rows = self._on_turbine(self.material.evidence).filter(subject=sensor)
+        rows = self._on_turbine(self.data.evidence).filter(subject=sensor)
         if rows.is_empty():
             return None
         model = rows["model"].mode().sort()[-1]
@@ -129,7 +129,7 @@ class Dossier:
 
     def _work(self) -> pl.DataFrame:
         """The turbine's records other than routine service, latest first. `own` marks those on this component."""
-        records = self._on_turbine(self.material.maintenance).filter(pl.col("kind") != "service")
+        records = self._on_turbine(self.data.maintenance).filter(pl.col("kind") != "service")
         parts = [self.config.component_named(name) or WHOLE_TURBINE for name in records["component"]]
         own = pl.Series("own", parts, pl.String) == self.alert["component"]
         return records.with_columns(own).sort("start", descending=True)
