@@ -115,7 +115,7 @@ class Ledger(Document):
         return tables.scada_schema(numbers, texts)
 
     def keep_signals(self, config: Config) -> None:
-        """The archive has the configured signals, and those of exports that cannot be read again."""
+        """Set the archive's signals: the configured ones, and those of exports that cannot be read again."""
         held = {signal for entry in self.exports.values() for signal in entry.held}
         self.signals = {name: kind for name, kind in self.signals.items() if name in held}
         self.signals |= dict.fromkeys(config.measurements, "number")

@@ -39,14 +39,14 @@ class Update(NamedTuple):
 
 
 def in_groups(updates: Sequence[Update]) -> list[list[Update]]:
-    """Neighbours, whose pieces lie side by side, as many as a worker can easily hold."""
+    """Group the updates into tasks: neighbours, whose pieces lie side by side, as many as a worker can hold."""
     groups: list[list[Update]] = []
     size = 0
     for update in updates:
         if not groups or size >= GROUP_BYTES or len(groups[-1]) >= GROUP_LENGTH:
             groups, size = [*groups, []], 0
         groups[-1].append(update)
-        size += sum(piece.end - piece.start for piece in update.pieces)
+        size += sum(piece.size for piece in update.pieces)
     return groups
 
 

@@ -65,7 +65,7 @@ def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Fou
 
 
 def _not_in_the_future(batch: pl.DataFrame, table: Table, tally: Tally) -> pl.DataFrame:
-    """One stray stamp would make an old export the one that ends last."""
+    """Drop rows stamped in the future: one would make an old export the one that ends last."""
     if table != "maintenance" and (ahead := batch[TIME_COLUMN[table]] > datetime.now(UTC) + 2 * DAY).any():
         tally.dropped["stamped in the future"] += int(ahead.sum())
         return batch.filter(~ahead)

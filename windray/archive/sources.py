@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from windray.archive.ledger import Entry, Ledger
 from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
@@ -11,6 +12,14 @@ from windray.errors import InputError, did_you_mean
 from windray.exports import Export, is_export, signals_in
 from windray.tables import Table
 from windray.workspace.layout import Workspace
+
+
+class Notices(Protocol):
+    """Where an ingest reports: the run."""
+
+    def count(self, what: str, number: int) -> None: ...
+    def warn(self, message: str) -> None: ...
+    def fail(self, what: str, why: str) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,10 @@ class Found:
     @property
     def key(self) -> tuple[str, str, str | None]:
         return self.table, self.export.name, self.source.sheet
+
+    @property
+    def size(self) -> int:
+        return int(self.fingerprint.partition("-")[0])
 
     @property
     def names_farms(self) -> bool:
@@ -92,7 +105,7 @@ def check_headers(config: Config, pending: Sequence[Found], current: Sequence[En
 
 
 def check_signals(config: Config, seen: set[str], names: Iterable[str], example: str) -> None:
-    """A file may lack a signal, since exports change over the years. A signal that all lack is a slip."""
+    """Refuse a signal that no export has. One file may lack it, since exports change over the years."""
     for signal in config.columns:
         if signal not in seen:
             mend = did_you_mean(signal, set(names) - seen) or " Correct the name, or take it out of the config."

@@ -12,14 +12,13 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from windray.archive.ledger import Ledger, Partition
+from windray.archive.ledger import Partition
 from windray.archive.partitions import TIME_COLUMN
 from windray.tables import Table
-from windray.workspace.layout import Document, Workspace
+from windray.workspace.layout import Workspace
 
 STAGING = "ingest/staging"
 EXPORT = "windray.export"
-PLAN = "ingest/plan.json"
 
 
 class Piece(NamedTuple):
@@ -29,19 +28,13 @@ class Piece(NamedTuple):
     end: int
     export: int = -1  # its number in the ledger, given once the whole export has been read
 
-
-class Plan(Document):
-    """An ingest whose exports have all been read. Whichever run finds it carries it out, and then deletes it."""
-
-    ledger: Ledger
-    reread: list[int]
-    pieces: list[Piece]
-    partitions: list[Partition]
-    rebuild: bool
+    @property
+    def size(self) -> int:
+        return self.end - self.start
 
 
 def stage(workspace: Workspace, name: str, table: Table, batch: pl.DataFrame) -> tuple[list[Piece], pl.DataFrame]:
-    """The pieces, and for each turbine and month its `first` and `last` time."""
+    """Store a batch. Returns its pieces, and for each turbine and month its `first` and `last` time."""
     time = pl.col(TIME_COLUMN[table])
     rows = batch.select("farm", "turbine", time, month=time.dt.truncate("1mo")).with_row_index("row")
     groups = rows.group_by("farm", "turbine", "month").agg("row", first=time.min(), last=time.max())

@@ -29,7 +29,7 @@ class Holder(Document):
 
 @dataclass
 class Lock:
-    """Locks are numbered, and the highest counts. Each number is created once, so two runs cannot both take over."""
+    """A lease on the workspace. The highest number counts, and each is created once, so only one run takes over."""
 
     workspace: Workspace
     run_id: str
@@ -51,7 +51,7 @@ class Lock:
                 self._write(pid=0)
 
     def confirm(self) -> None:
-        """Call before each commit: a run that stalled for long may have been taken for dead."""
+        """Raise if the lock has been lost. Call it before each commit: a stalled run may have been taken for dead."""
         if self._highest() != self.number:
             raise WindrayError("Another run took over this workspace while this one was stalled. Run again.")
 
@@ -89,7 +89,7 @@ class Lock:
                 self._write(os.getpid())
 
     def _write(self, pid: int, *, exclusive: bool = False) -> None:
-        """A pid of 0 marks the lock as released. It is left in place so that its number is not used again."""
+        """Write the lock. A pid of 0 releases it, and it stays in place so that its number is not used again."""
         holder = Holder(run_id=self.run_id, machine=_machine(), pid=pid, renewed=datetime.now(UTC))
         self.workspace.write_document(_name(self.number), holder, exclusive=exclusive)
 

@@ -30,7 +30,7 @@ class StoredFile:
 
 @dataclass(frozen=True)
 class Storage:
-    """Small enough to pass to every worker, each of which opens its own connection."""
+    """Reads and writes files. It is passed to every worker, and each opens its own connection."""
 
     endpoint_url: str | None = None
 
