@@ -127,11 +127,16 @@ def test_headers_are_found_in_each_encoding(read, encoding, power, wind):
     assert (result[power], result[wind]) == ([1500.5], [9.25])
 
 
-def test_an_unknown_encoding_is_refused_until_it_is_named(read):
+def test_a_guessed_encoding_is_named_and_can_be_overruled(read):
     content = (HEADER + FIRST.replace(",7\n", ",Ошибка датчика\n")).encode("cp1251")
-    with pytest.raises(InputError, match="Set `encoding`"):
-        read(content)
+    assert "was read as Windows-1252. If that is wrong, set `encoding`" in read(content).tally.notes[0]
     assert read(content, encoding="cp1251")["state"] == ["Ошибка датчика"]
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("cp1252", "5 °C"), ("utf-8", "5 °C"), ("gbk", "故障停机")])
+def test_the_encoding_may_show_only_far_down_a_file(read, encoding, word):
+    content = "turbine,start,code\n" + "T1,2024-01-31 00:00:00,7\n" * 12_000 + f"T1,2024-01-31 00:10:00,{word}\n"
+    assert read(content.encode(encoding), "alarms")["code"][-1] == word
 
 
 def test_a_cut_off_last_line_is_counted_and_not_read(read):

@@ -67,6 +67,6 @@ def _pair(log: pl.DataFrame, tally: Tally) -> pl.DataFrame:
 
 
 def _end_at_next(log: pl.DataFrame) -> pl.DataFrame:
-    """A state lasts until the turbine's next later one."""
+    """End each state at the start of the turbine's next later one."""
     start, following = pl.col("start"), pl.col("start").shift(-1)
     return log.with_columns(end=pl.when(following > start).then(following).backward_fill().over("farm", "turbine"))

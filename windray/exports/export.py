@@ -57,7 +57,7 @@ class Tally:
 
 
 def is_export(path: str) -> bool:
-    """False for what people, editors and Spark leave among the data."""
+    """Whether a file may hold data, unlike what people, editors and Spark leave among it."""
     *folders, name = PurePosixPath(path.casefold()).parts
     return not (
         name.startswith(LITTER_PREFIXES)

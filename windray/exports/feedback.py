@@ -23,23 +23,23 @@ ACTIONS = {word: action for action, words in WORDS.items() for word in words}
 
 
 def read_feedback(export: Export, source: FeedbackSource, complain: Callable[[str], None]) -> pl.DataFrame:
-    """The sheet's verdicts in `tables.FEEDBACK`. A row without an action is not a verdict yet.
+    """The sheet's answers in `tables.FEEDBACK`. A row without an action is not an answer yet.
 
     A bad line is left out with a complaint, so that one typo does not lift every snooze.
     """
     keys = {"alert_id": source.alert_id, "action": source.action, "date": source.date}
     wanted = Wanted(keys, optional={"until": source.until})
     with open_tables(export, source, wanted.names) as found:
-        sheets = [_verdicts(layout, source, complain) for layout in fitting(found, wanted, export, Tally())]
+        sheets = [_answers(layout, source, complain) for layout in fitting(found, wanted, export, Tally())]
     return pl.concat([tables.FEEDBACK.to_frame(), *sheets])
 
 
-def _verdicts(layout: Layout, source: FeedbackSource, complain: Callable[[str], None]) -> pl.DataFrame:
+def _answers(layout: Layout, source: FeedbackSource, complain: Callable[[str], None]) -> pl.DataFrame:
     tally = Tally()
     schema = pl.Schema({LINE: pl.UInt32, **dict.fromkeys(tables.FEEDBACK, pl.String)})
     batches = [tables.conform(rows, schema) for rows in layout.batches(tables.FEEDBACK, (), tally)]
     if tally.dropped:
-        complain(f"{tally.notes[-1]} Mend that line, so that no verdict is lost.")
+        complain(f"{tally.notes[-1]} Mend that line, so that no answer is lost.")
     rows = pl.concat([schema.to_frame(), *batches])
     rows = rows.filter(as_text(rows["action"]).is_not_null())
 

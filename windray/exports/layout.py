@@ -48,7 +48,7 @@ class Layout:
     def signals(self) -> dict[str, str]:
         return {role: name for role, name in self.wanted.signals.items() if role in self.positions}
 
-    def lack(self) -> str | None:
+    def mismatch(self) -> str | None:
         """Why this is not a table of the source's kind, if it is not."""
         file = self.table.origin.name
         names = [name for name in self.header if name]
@@ -91,8 +91,8 @@ def fitting(tables: Iterable[Table], wanted: Wanted, export: Export, tally: Tall
     found = False
     for table in tables:
         layout = Layout(table, wanted, export.path)
-        if lack := layout.lack():
-            misfits.append((len(layout.positions), lack))
+        if mismatch := layout.mismatch():
+            misfits.append((len(layout.positions), mismatch))
             if any(table.header):
                 tally.note(f"{table.origin.name} was passed over, as it lacks this source's columns.")
         else:

@@ -27,7 +27,7 @@ def read_maintenance(layout: Layout, source: MaintenanceSource, tally: Tally) ->
 
 
 def _kinds(cells: pl.Series, column: KindColumn, layout: Layout, tally: Tally) -> pl.Series:
-    """An unknown word counts as service, since only failures become labels."""
+    """Each record's kind. An unknown word counts as service, since only failures become labels."""
     words = as_code(cells).fill_null("")
     kinds = translate(words, {**{kind: kind for kind in KINDS}, **column.map})
     if kinds.has_nulls():

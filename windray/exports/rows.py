@@ -101,7 +101,7 @@ class Rows:
         return self._leave_out(rows, untimed, "unreadable time")
 
     def _refuse_another_header(self, untimed: pl.DataFrame) -> None:
-        """Files that were joined end to end may have their columns in different orders."""
+        """Refuse files that were joined end to end with their columns in different orders."""
         header = [fold(name) for name in self.table.header]
         stored = {role: at for role, at in self.layout.positions.items() if at < len(header) and "time_of" not in role}
         text = untimed.select(LINE, pl.col(list(stored)).cast(pl.String, strict=False))
@@ -140,7 +140,7 @@ class Rows:
         )
 
     def _ends(self, rows: pl.DataFrame) -> pl.Series:
-        """Null where an event is still open, which logs mark with a date such as 1900-01-01 or 9999-12-31."""
+        """Each event's end in UTC. Null if it is still open, which logs mark with a date such as 9999-12-31."""
         stamps = self.stamps.read(rows["end"])
         unreadable = stamps["clock"].is_null() & as_text(rows["end"]).str.contains("[1-9]")
         placeholder = ~stamps["clock"].is_between(*CLOCK_RANGE, "left")

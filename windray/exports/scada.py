@@ -19,7 +19,7 @@ KEYS = ["farm", "turbine", "time"]
 
 
 def signal_role(name: str) -> str:
-    """Keeps a signal that is called `line` or `end` apart from the role of that name."""
+    """A signal's role in a layout, kept apart from roles of the same name, such as `line` or `end`."""
     return f"signal {name}"
 
 
@@ -77,7 +77,7 @@ def _from_long_form(rows: pl.DataFrame, numbers: Numbers, config: Config, tally:
 
 
 def _refuse_dates_without_times(rows: pl.DataFrame, layout: Layout, source: ScadaSource) -> None:
-    """A day's rows would all fall on midnight, and pass for duplicates."""
+    """Refuse stamps that are only dates: a day's rows would all fall on midnight, and pass for duplicates."""
     head = rows.head(100_000).select(role for role in (*KEYS, "tag") if role in rows.columns)
     at_midnight = (head["time"].dt.convert_time_zone(source.timezone).dt.time() == time(0)).all()
     if at_midnight and head.height > 2 * head.n_unique():

@@ -78,7 +78,7 @@ def settle_order(texts: Collection[str], continuous: bool) -> DateOrder:
 
 
 def _refuse_half_converted(unclear: list[str], clear: list[str]) -> None:
-    """Excel in another locale takes the dates up to the 12th the wrong way round, and leaves the rest as text."""
+    """Refuse dates that Excel in another locale has half converted: swapped up to the 12th, and text after it."""
     converted = [readings(text)["day_first"] for text in clear]
     swappable = all(day.day <= 12 for day in converted) and any(day.day != day.month for day in converted)
     if swappable and not any(readings(text).keys() >= {"day_first", "month_first"} for text in unclear):

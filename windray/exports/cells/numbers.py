@@ -62,7 +62,7 @@ class Numbers:
         return readings
 
     def without_missing(self, codes: pl.Series) -> pl.Series:
-        """Only the source's own `missing` holds for codes, since `Bad` or 99999 may well be one."""
+        """Codes without the source's own `missing`. The usual marks stay, since `Bad` or 99999 may be a code."""
         marked = codes.str.to_lowercase().is_in(self.own_missing).fill_null(False)
         self.tally.blank(marked, "marked as missing")
         return codes.set(marked, None)
@@ -130,7 +130,7 @@ class Numbers:
 
 
 def _bare(text: pl.Series) -> pl.Series:
-    """Without the spaces and apostrophes that group digits, and with a plain minus in front for (5) and 5-."""
+    """Numbers without the spaces and apostrophes that group digits, and with a plain minus for (5) and 5-."""
     grouped = text.str.contains(r"^\D?\d{1,3}([\s'\u2019]\d{3})+([.,]\d+)?$")
     text = text.str.replace_all(r"[\s'\u2019]", "").zip_with(grouped, text)
     text = text.str.normalize("NFKC").str.replace("\u2212", "-")

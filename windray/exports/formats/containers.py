@@ -18,7 +18,7 @@ from windray.errors import InputError
 from windray.exports import limits
 from windray.exports.export import Export, is_export
 from windray.exports.formats.delimited import DelimitedTable
-from windray.exports.formats.encoding import marked_encoding
+from windray.exports.formats.encoding import WIDE, encoding_of
 from windray.exports.formats.parquet import ParquetTable
 from windray.exports.formats.table import Origin, Table
 from windray.exports.formats.workbooks import SPREADSHEET_XML, check_workbook_size, workbook_sheets, xml_sheets
@@ -51,8 +51,8 @@ def _tables(file: BinaryIO, origin: Origin, dialect: Dialect, wanted: Collection
         raise InputError(f"{origin.name} is packed more than {limits.PACKING_DEPTH} times over. Unpack it.")
     head = file.read(4096)
     file.seek(0)
-    encoding = marked_encoding(head)
-    text = head.decode(encoding or "utf-8", errors="ignore").lstrip("\ufeff \r\n\t")
+    encoding = encoding_of(head)
+    text = head.decode(encoding, errors="ignore").lstrip("\ufeff \r\n\t")
     if unpack := next((unpack for magic, unpack in UNPACKERS.items() if head.startswith(magic)), None):
         with unpack(file) as unpacked:
             yield from _tables(unpacked, origin, dialect, wanted, depth + 1)
@@ -66,7 +66,7 @@ def _tables(file: BinaryIO, origin: Origin, dialect: Dialect, wanted: Collection
         yield from xml_sheets(file, origin, wanted, dialect.sheet)
     elif text.casefold().startswith(("<?xml", "<!doctype", "<html", "<table", '{"', "[{", "{\n", "[\n")):
         raise InputError(f"{origin.name} is a web page, XML or JSON, not a table. Export it as CSV, Excel or Parquet.")
-    elif not encoding and (head[257:262] == b"ustar" or sum(map(head.count, CONTROL_BYTES)) > len(head) / 50):
+    elif encoding not in WIDE and (head[257:262] == b"ustar" or sum(map(head.count, CONTROL_BYTES)) > len(head) / 50):
         raise InputError(
             f"{origin.name} is not CSV, Excel, Parquet, zip or gzip. Unpack it, or export it as one of those."
         )

@@ -1,9 +1,10 @@
 """A text file in any encoding, as blocks of whole UTF-8 lines."""
 
 import codecs
-import re
 from collections.abc import Iterator
 from typing import BinaryIO
+
+import chardet
 
 from windray.errors import InputError
 from windray.exports import limits
@@ -11,45 +12,38 @@ from windray.exports.export import Tally
 
 FIRST_BLOCK_BYTES = 2**18
 BLOCK_BYTES = 8 * 2**20
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+WIDE = ("utf-16", "utf-16-le", "utf-16-be", "utf-32")
+CANDIDATES = ("utf-8", "utf-8-sig", *WIDE, "cp1252", "gb18030")  # among all encodings, a lone °C is read wrong
 LEGACY_NAMES = {"cp1252": "Windows-1252", "gb18030": "GBK"}
 
 
-def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 give away."""
-    if marked := next((name for mark, name in MARKS.items() if head.startswith(mark)), None):
-        return marked
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def encoding_of(sample: bytes, stated: str | None = None) -> str:
+    """The sample's encoding. A byte-order mark or UTF-16 wins over the `stated` one, which wins over a guess."""
+    found = chardet.detect(sample, include_encodings=CANDIDATES, compat_names=False)["encoding"] or "utf-8"
+    return found if found in ("utf-8-sig", *WIDE) else stated or found
 
 
 def text_blocks(file: BinaryIO, name: str, encoding: str | None, tally: Tally) -> Iterator[bytes]:
-    """UTF-8 with `\\n` between lines. Every block but the last ends with one."""
+    """The file's text as UTF-8, with `\\n` between lines. Every block but the last ends with one."""
     file.seek(0)
-    encoding = marked_encoding(file.read(1024)) or encoding
+    opening = encoding_of(file.read(1024), encoding)
     chunks = _chunks(file, name)
-    if encoding and encoding.startswith(("utf-16", "utf-32")):
-        chunks = (text.encode() for text in codecs.iterdecode(chunks, encoding, errors="replace"))
+    if opening in WIDE:
+        chunks = (text.encode() for text in codecs.iterdecode(chunks, opening, errors="replace"))
+    if opening in ("utf-8-sig", *WIDE):
         encoding = "utf-8"
     for block in _whole_lines(chunks, name):
+        block = block.replace(b"\0", b"")
         if not block.isascii():
-            if encoding is None:
-                encoding = _guess(block, name)
+            if encoding is None:  # only lines with other letters than ASCII can tell
+                encoding = encoding_of(b"\n".join(line for line in block.split(b"\n") if not line.isascii()) + b"\n")
                 if legacy := LEGACY_NAMES.get(encoding):
                     tally.note(f"{name} is not UTF-8, and was read as {legacy}. If that is wrong, set `encoding`.")
             text = block.decode(encoding, errors="replace")
             if "\ufffd" in text:
                 tally.note(f"{name} holds bytes that are not {encoding} text. They were read as \ufffd.")
             block = text.replace("\ufeff", "").encode()
-        yield block.replace(b"\0", b"")
+        yield block
 
 
 def _chunks(file: BinaryIO, name: str) -> Iterator[bytes]:
@@ -88,7 +82,7 @@ def _unix_line_ends(text: bytes) -> bytes:
 
 
 def _end_of_last_row(text: bytes) -> int:
-    """Past the last line end outside quotes. A quote that has been open for long is a stray one, as in `5" pipe`."""
+    """The offset past the last line end outside quotes. A quote long open is a stray one, as in `5" pipe`."""
     cut = last = text.rfind(b"\n") + 1
     quotes = text.count(b'"', 0, cut) if b'"' in text else 0
     while quotes % 2 and last - cut < 2**16:
@@ -96,20 +90,3 @@ def _end_of_last_row(text: bytes) -> int:
         quotes -= text.count(b'"', earlier, cut)
         cut = earlier
     return last if quotes % 2 else cut
-
-
-def _guess(block: bytes, name: str) -> str:
-    """Western text has its accents one or two at a time; other scripts come in runs of bytes above ASCII."""
-    text = block.decode(errors="replace")
-    bad = text.count("\ufffd")
-    if not bad or 2 * bad < len(text) - len(text.encode("ascii", errors="ignore")):
-        return "utf-8"
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", block)]
-    if sum(run for run in runs if run >= 4) < sum(runs) / 3:
-        return "cp1252"
-    if block.decode("gb2312", errors="replace").count("\ufffd") <= sum(runs) / 50:
-        return "gb18030"
-    raise InputError(
-        f"{name} is not in UTF-8, UTF-16, Windows-1252 or GBK. "
-        "Set `encoding` on its source, such as cp1251 or shift_jis, or save it as UTF-8."
-    )

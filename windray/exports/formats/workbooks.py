@@ -15,7 +15,7 @@ from windray.config.sources import known_encoding
 from windray.errors import InputError, did_you_mean
 from windray.exports import limits
 from windray.exports.export import Tally
-from windray.exports.formats.encoding import marked_encoding
+from windray.exports.formats.encoding import encoding_of
 from windray.exports.formats.header import find_header, fold, names_in, stated_zone
 from windray.exports.formats.table import LINE, Origin, Table
 
@@ -24,7 +24,7 @@ SS = f"{{{SPREADSHEET_XML}}}"
 
 
 class Sheet(Table):
-    """`cells` is all text. `floats` gives the same cells as numbers, where that text is rounded."""
+    """A worksheet. `cells` is all text; `floats` gives the same cells as numbers, where that text is rounded."""
 
     def __init__(
         self,
@@ -97,13 +97,13 @@ def xml_sheets(file: BinaryIO, origin: Origin, wanted: Collection[str], sheet: s
 
 
 def _decoded(file: BinaryIO) -> codecs.StreamReader:
-    """The XML parser cannot decode GBK itself."""
+    """The file as text, since the XML parser cannot decode GBK itself."""
     file.seek(0)
     head = file.read(1024)
     file.seek(0)
     declared = re.search(rb"""encoding=["']([\w-]+)""", head)
     try:
-        encoding = marked_encoding(head) or known_encoding(declared[1].decode() if declared else "utf-8")
+        encoding = encoding_of(head, known_encoding(declared[1].decode() if declared else "utf-8"))
     except ValueError as error:
         raise ElementTree.ParseError("it declares an unknown encoding") from error
     return codecs.getreader(encoding)(file)

@@ -31,7 +31,7 @@ MOST_OTHERS = 40
 
 @dataclass(frozen=True)
 class Guessed:
-    """`roles` lacks power or wind speed where no name suggests them."""
+    """The signals by their use. `roles` has no power or wind speed where no name suggests them."""
 
     roles: dict[str, str]
     drivers: list[str]
@@ -42,7 +42,7 @@ class Guessed:
 
 
 def guess_signals(names: list[str], recorded: list[str]) -> Guessed:
-    """`recorded` are the components that maintenance records name, whose spelling is kept."""
+    """Give each name a use. `recorded` are the components in maintenance records, whose spelling is kept."""
     usable = [
         name for name in {fold(name): name for name in names[::-1]}.values() if fold(name) not in RESERVED_COLUMNS
     ]

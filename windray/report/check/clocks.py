@@ -33,7 +33,7 @@ class Clock:
 
 
 def read_clock(time: np.ndarray, wind: np.ndarray, load: np.ndarray, seen: np.ndarray, alarms: pl.Series) -> Clock:
-    """The arrays lie on a regular grid. `load` is power over rated power, and `seen` marks the rows that came."""
+    """Summarise arrays on a regular grid. `load` is power over rated power; `seen` marks the rows that came."""
     return Clock(_gusts(time, wind), _stops(time, wind, load, alarms.to_numpy()), _skipped(time[seen]))
 
 
@@ -55,7 +55,7 @@ def clock_warnings(clocks: Mapping[TurbineId, Sequence[Clock]]) -> Iterator[str]
 
 
 def _turbines_apart(farm: Mapping[TurbineId, Sequence[Clock]]) -> Iterator[str]:
-    """A farm shares its wind. It is compared month by month, since summer time moves an offset."""
+    """Warn of turbines whose wind lags the farm's, month by month, since summer time moves an offset."""
     gusts = [{month: changes for clock in own for month, changes in clock.gusts.items()} for own in farm.values()]
     shared = [month for month, turbines in Counter(month for own in gusts for month in own).items() if turbines > 1]
     votes: dict[TurbineId, list[int]] = defaultdict(list)
@@ -86,7 +86,7 @@ def _offset(own: np.ndarray, others: np.ndarray) -> int:
 
 
 def _alarms_apart(stops: np.ndarray, where: str) -> Iterator[str]:
-    """A sudden stop comes with an alarm. Those without one should find none at any other offset either."""
+    """Warn if the sudden stops that have no alarm find one at another offset."""
     unexplained = stops[~stops[:, NO_OFFSET]]
     found = unexplained.sum(axis=0)
     best, by_chance = found.argmax(), np.median(found)
@@ -113,7 +113,7 @@ def _gusts(time: np.ndarray, wind: np.ndarray) -> dict[np.datetime64, np.ndarray
 
 
 def _stops(time: np.ndarray, wind: np.ndarray, load: np.ndarray, alarms: np.ndarray) -> np.ndarray:
-    """A stop is sudden where good power is gone two rows later, and the wind is not."""
+    """`Clock.stops`. A stop is sudden where good power is gone two rows later, and the wind is not."""
     if not len(alarms):
         return np.empty((0, len(OFFSETS)), bool)
     sudden = (load[:-2] > 0.1) & (load[1:-1] > 0.01) & (load[2:] <= 0.01) & (wind[2:] > 0.8 * wind[:-2])
@@ -123,7 +123,7 @@ def _stops(time: np.ndarray, wind: np.ndarray, load: np.ndarray, alarms: np.ndar
 
 
 def _skipped(time: np.ndarray) -> list[datetime]:
-    """Clocks go forward early on a Sunday: the second or last of March, or in the south around 1 October."""
+    """The hours missing early on a Sunday when clocks go forward: in March, or in the south around 1 October."""
     steps = np.diff(time)
     if not len(steps):
         return []

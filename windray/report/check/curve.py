@@ -16,7 +16,7 @@ KINDS = {
 
 
 def power_curve(points: pl.DataFrame, limits: CleaningLimits | None) -> str:
-    """Impossible readings are left out, since one of them would flatten the rest."""
+    """The chart as an image source, without impossible readings, one of which would flatten the rest."""
     with house_style():
         figure = Figure((11.5, 4), layout="constrained")
         axes = figure.subplots()

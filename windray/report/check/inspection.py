@@ -23,13 +23,13 @@ FEWEST_ROWS = 24  # to tell whether power follows the wind
 
 @dataclass
 class Inspection:
-    """Rows are counted at the config's cadence."""
+    """What the data check keeps of one turbine. Rows are counted at the config's cadence."""
 
     id: TurbineId
     days: list[pl.DataFrame] = field(default_factory=list)  # `day` and its `rows`
     readings: Counter[str] = field(default_factory=Counter)  # the rows that hold each signal
     flags: Counter[tuple[str, str]] = field(default_factory=Counter)  # as `Cleaned.flags`
-    levels: list[pl.DataFrame] = field(default_factory=list)  # see `monthly_levels`
+    quantiles: list[pl.DataFrame] = field(default_factory=list)  # see `monthly_quantiles`
     curve: list[pl.DataFrame] = field(default_factory=list)  # a sample of `wind`, `power` and `mode`
     clocks: deque[Clock] = field(default_factory=lambda: deque(maxlen=2))  # of the latest stretches
 
@@ -52,7 +52,7 @@ def stretches(coverage: TurbineCoverage) -> list[tuple[datetime, datetime]]:
 def inspect(
     turbine: TurbineId, parts: Iterable[Records], config: Config, limits: CleaningLimits | None, points: int
 ) -> Inspection:
-    """Without norms nothing is cleaned. Each part gives the power curve up to `points` rows."""
+    """Summarise a turbine, with up to `points` of each part for the curve. Cleaning needs `limits`."""
     found = Inspection(turbine)
     for records in parts:
         grid = Grid.of(records.scada["time"].to_numpy(), records.start, records.end, config.cadence)
@@ -64,7 +64,7 @@ def inspect(
         found.days.append(rows.group_by(day=pl.col("time").dt.date()).len("rows"))
         for name in config.columns:
             found.readings[name] += int(grid.any(records.scada[name].is_not_null().to_numpy()).sum())
-        found.levels.append(monthly_levels(rows, config))
+        found.quantiles.append(monthly_quantiles(rows, config))
 
         wind, power = signals[config.signals.wind_speed], signals[config.signals.power]
         mode = np.full(grid.length, Mode.NORMAL, np.uint8)
@@ -78,7 +78,7 @@ def inspect(
     return found
 
 
-def monthly_levels(rows: pl.DataFrame, config: Config) -> pl.DataFrame:
+def monthly_quantiles(rows: pl.DataFrame, config: Config) -> pl.DataFrame:
     """Each `month` and `signal`'s `low`, `median` and `high`.
 
     `wind_for_half` is the wind from which the month's power was half its highest; null unless power followed the wind.
@@ -93,19 +93,21 @@ def monthly_levels(rows: pl.DataFrame, config: Config) -> pl.DataFrame:
         .agg(wind_for_half=pl.when(follows).then(wind.filter(power > power.quantile(0.99) / 2).quantile(0.05)))
     )
     value = pl.col("value")
-    levels = [
+    quantiles = [
         rows.select(month="time", signal=pl.lit(name), value=rows[name])
         .drop_nulls()
         .group_by("month", "signal")
         .agg(low=value.quantile(0.01), median=value.median(), high=value.quantile(0.99), readings=pl.len())
         for name in config.measurements
     ]
-    return pl.concat(levels).join(months, "month", how="left")
+    return pl.concat(quantiles).join(months, "month", how="left")
 
 
-def fleet_levels(inspections: Sequence[Inspection]) -> pl.DataFrame:
-    """All monthly levels, with each turbine's `name`."""
-    return pl.concat(levels.with_columns(name=pl.lit(str(one.id))) for one in inspections for levels in one.levels)
+def fleet_quantiles(inspections: Sequence[Inspection]) -> pl.DataFrame:
+    """All monthly quantiles, with each turbine's `name`."""
+    return pl.concat(
+        quantiles.with_columns(name=pl.lit(str(one.id))) for one in inspections for quantiles in one.quantiles
+    )
 
 
 def _start_of(month: np.datetime64) -> datetime:

@@ -12,7 +12,7 @@ from windray.config import DAY, Config
 from windray.features.limits import CleaningLimits
 from windray.report.check import coverage
 from windray.report.check.curve import power_curve
-from windray.report.check.inspection import Inspection, fleet_levels
+from windray.report.check.inspection import Inspection, fleet_quantiles
 from windray.report.pages import render
 from windray.report.wording import counted, percent, some_of
 
@@ -52,7 +52,7 @@ class DataCheck:
     def flags(self) -> Counter[tuple[str, str]]:
         return sum((one.flags for one in self.inspections), Counter())
 
-    def holding(self) -> str:
+    def turbine_coverage(self) -> str:
         first, last = self.span
         intervals = len(self.inspections) * (last - first + DAY) / self.config.cadence
         return (
@@ -68,10 +68,10 @@ class DataCheck:
             f"Cleaning blanked {counted(blanked, 'reading')} and {counted(repeated, 'repeated row')}, and takes "
             f"{percent(normal / self.rows)} of the rows for normal running."
             if self.limits
-            else "No turbine has produced for long enough to judge its readings."
+            else "No turbine has produced for long enough to check its readings."
         )
         found = f"{counted(len(self.warnings), 'warning')} to look into." if self.warnings else "No warnings."
-        return "\n".join([self.holding(), f"Reading dropped {counted(dropped, 'row')}. {cleaning}", found])
+        return f"{self.turbine_coverage()}\nReading dropped {counted(dropped, 'row')}. {cleaning}\n{found}"
 
     def page(self) -> str:
         notes = list(dict.fromkeys(note for entry in self.ledger.exports.values() for note in entry.notes))
@@ -89,8 +89,8 @@ class DataCheck:
         )
 
     def signal_table(self) -> pl.DataFrame:
-        levels = fleet_levels(self.inspections).group_by("signal").agg(pl.median("low", "median", "high"))
-        typical, flags = levels.rows_by_key("signal", unique=True), self.flags
+        quantiles = fleet_quantiles(self.inspections).group_by("signal").agg(pl.median("low", "median", "high"))
+        typical, flags = quantiles.rows_by_key("signal", unique=True), self.flags
         rows = [
             (
                 name,

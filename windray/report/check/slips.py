@@ -7,7 +7,7 @@ import polars as pl
 from windray.config import Config
 from windray.errors import did_you_mean
 from windray.report.check.clocks import clock_warnings
-from windray.report.check.inspection import Inspection, fleet_levels
+from windray.report.check.inspection import Inspection, fleet_quantiles
 from windray.report.check.units import unit_warnings
 from windray.report.wording import counted, percent, printable, some_of
 from windray.tables import TurbineId
@@ -23,7 +23,7 @@ def slips(
     config: Config,
 ) -> list[str]:
     found = [
-        *unit_warnings(fleet_levels(inspections), config),
+        *unit_warnings(fleet_quantiles(inspections), config),
         *clock_warnings({one.id: one.clocks for one in inspections}),
         *_unmatched_turbines(strangers, [one.id for one in inspections]),
         *_unmatched_components(maintenance, config),

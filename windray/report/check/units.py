@@ -1,4 +1,4 @@
-"""Signs of a wrong unit, from each turbine's monthly levels."""
+"""Signs of a wrong unit, from each turbine's monthly quantiles."""
 
 from collections.abc import Iterator
 
@@ -16,16 +16,16 @@ HALF_POWER_BY = 13.5  # m/s; turbines reach it at 7 to 11
 MEDIAN, HIGH, WIND_FOR_HALF = pl.col("median"), pl.col("high"), pl.col("wind_for_half")
 
 
-def unit_warnings(levels: pl.DataFrame, config: Config) -> Iterator[str]:
-    """`levels` are the turbines' monthly levels, with each one's `name`."""
-    levels = levels.filter(pl.col("readings") >= FEWEST_READINGS)
-    produced = levels.filter(WIND_FOR_HALF.is_not_null(), HIGH > 0, signal=config.signals.power)
+def unit_warnings(quantiles: pl.DataFrame, config: Config) -> Iterator[str]:
+    """Warn of likely wrong units, given the turbines' monthly quantiles with each one's `name`."""
+    quantiles = quantiles.filter(pl.col("readings") >= FEWEST_READINGS)
+    produced = quantiles.filter(WIND_FOR_HALF.is_not_null(), HIGH > 0, signal=config.signals.power)
     yield from _power(produced, config)
     yield from _wind(produced, config.signals.wind_speed)
     for name in config.measurements:
         ambient = name == config.signals.ambient_temperature
         if ambient or TEMPERATURE_NAME.search(name):
-            yield from _temperature(levels.filter(pl.col("low") < HIGH, signal=name), name, ambient)
+            yield from _temperature(quantiles.filter(pl.col("low") < HIGH, signal=name), name, ambient)
 
 
 def _power(months: pl.DataFrame, config: Config) -> Iterator[str]:
@@ -46,7 +46,7 @@ def _power(months: pl.DataFrame, config: Config) -> Iterator[str]:
 
 
 def _wind(months: pl.DataFrame, name: str) -> Iterator[str]:
-    """Judged by the power that it gives, so that a stormy month is not taken for another unit."""
+    """Warn of wind that gives too little power. So a stormy month is not taken for another unit."""
     if len(odd := months.filter(WIND_FOR_HALF > HALF_POWER_BY)):
         yield (
             f"Half power comes only when {name} reads {_typical(odd, WIND_FOR_HALF)} {_where(odd)}, so it is likely in "
@@ -69,5 +69,5 @@ def _where(months: pl.DataFrame) -> str:
     return f"on {some_of(months['name'].unique().sort().to_list(), 4)} {when}"
 
 
-def _typical(months: pl.DataFrame, level: pl.Expr) -> str:
-    return number(months.select(level.median()).item())
+def _typical(months: pl.DataFrame, statistic: pl.Expr) -> str:
+    return number(months.select(statistic.median()).item())
