@@ -12,7 +12,7 @@ import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
-from benchmarks.secnn.judging import baselines, diagnoses, macro_f, show, tfidf_neighbour
+from benchmarks.secnn.measures import baselines, diagnoses, macro_f, show, tfidf_neighbour
 from windray import tables
 from windray.config import Config
 from windray.features.alarms import alarm_names
@@ -20,8 +20,8 @@ from windray.features.splits import Split
 from windray.features.stoppages import Marks, find_stoppages
 from windray.features.turbine import Turbine, midnight
 from windray.models.interface import Fitted
-from windray.models.secnn.findings import UNFAMILIAR, UNKNOWN
-from windray.models.secnn.learned import SecnnLearned
+from windray.models.secnn.data import SecnnLearned
+from windray.models.secnn.evidence import UNFAMILIAR, UNKNOWN
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings
 
@@ -129,7 +129,7 @@ def with_causes_hidden(turbines: list[Turbine], log: Log, config: Config, seeds:
         labels = [label_of.get((case.turbine, case.start)) for case in cases]
         results.append(measure("no labels: TF-IDF", tfidf_neighbour(cases, cases, labels, found)))
 
-    print(f"Judged on {len(rows)} later stoppages of a cause with enough earlier cases; {len(others)} had another.")
+    print(f"Scored on {len(rows)} later stoppages of a cause with enough earlier cases; {len(others)} had another.")
     show(rows["truth"].value_counts(sort=True))
     show(pl.DataFrame(results).group_by("method", maintain_order=True).mean())
 

@@ -11,10 +11,10 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import simulated_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
-from benchmarks.secnn.judging import baselines, diagnoses, macro_f, show
+from benchmarks.secnn.measures import baselines, diagnoses, macro_f, show
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
-from windray.models.secnn.findings import UNKNOWN
+from windray.models.secnn.evidence import UNKNOWN
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings
 from windray.simulate import fleet_config, simulate_fleet

@@ -10,42 +10,42 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import OUTPUT
 from benchmarks.in_memory import fit_in_memory, replay
-from benchmarks.t2v_lstm import contenders, trials
+from benchmarks.t2v_lstm import contenders, splits
 from benchmarks.t2v_lstm.measures import RANKED_HORIZONS, measure
 from benchmarks.t2v_lstm.plot import plot
 from windray.features.alarms import alarm_names
 from windray.models.interface import Fitted
-from windray.models.t2v_lstm.learned import T2vLstmLearned
+from windray.models.t2v_lstm.data import T2vLstmLearned
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 
-def run(trial: trials.Trial, settings: T2vLstmSettings, seed: int, ablate: bool) -> pl.DataFrame:
+def run(parts: splits.Fleet, settings: T2vLstmSettings, seed: int, ablate: bool) -> pl.DataFrame:
     began = time.process_time()
-    fitted = fit_in_memory(T2vLstm(settings, trial.config), trial.fit, trial.held_out, seed=seed)
+    fitted = fit_in_memory(T2vLstm(settings, parts.config), parts.fit, parts.held_out, seed=seed)
     print(f"Seed {seed}: trained in {time.process_time() - began:.1f} s.", *fitted.learned.remarks)
-    print(nightly(fitted, trial))
+    print(nightly(fitted, parts))
     forecasts = {
-        "t2v_lstm": contenders.network_forecast(fitted, trial),
-        "plain LSTM": contenders.variant(contenders.PlainLstm, fitted, trial, seed),
-        "LightGBM": contenders.trees(fitted, trial, seed),
-        "same as now": contenders.same_as_now(fitted, trial, "raised"),
-        "same, unless ended": contenders.same_as_now(fitted, trial, "standing"),
+        "t2v_lstm": contenders.network_forecast(fitted, parts),
+        "plain LSTM": contenders.variant(contenders.PlainLstm, fitted, parts, seed),
+        "LightGBM": contenders.trees(fitted, parts, seed),
+        "same as now": contenders.same_as_now(fitted, parts, "raised"),
+        "same, unless ended": contenders.same_as_now(fitted, parts, "standing"),
     }
     if ablate:
-        forecasts["no class weights"] = contenders.variant(contenders.Prepared, fitted, trial, seed, class_weight=0)
-    judged = contenders.pooled(fitted, trial.judged)
+        forecasts["no class weights"] = contenders.variant(contenders.Prepared, fitted, parts, seed, class_weight=0)
+    scored = contenders.pooled(fitted, parts.scored)
     return pl.concat(
-        measure(forecast, *judged).with_columns(model=pl.lit(name), seed=seed) for name, forecast in forecasts.items()
+        measure(forecast, *scored).with_columns(model=pl.lit(name), seed=seed) for name, forecast in forecasts.items()
     )
 
 
-def nightly(fitted: Fitted[T2vLstmLearned], trial: trials.Trial) -> str:
+def nightly(fitted: Fitted[T2vLstmLearned], parts: splits.Fleet) -> str:
     """What `score` costs, and how well a day's mean evidence tells the days with a fault's alarms from the rest."""
     alarmed, values, days, seconds = [], [], 0, 0.0
-    for turbine in trial.judged[:2]:
+    for turbine in parts.scored[:2]:
         began = time.process_time()
-        found = [verdict.evidence for verdict in replay(fitted, turbine, turbine.start)]
+        found = [result.evidence for result in replay(fitted, turbine, turbine.start)]
         seconds, days = seconds + time.process_time() - began, days + len(found)
         daily = pl.concat(found).group_by("subject", pl.col("time").dt.date()).agg(pl.col("value").mean())
         for fault, alarms in fitted.learned.faults.items():
@@ -75,14 +75,14 @@ def report(results: pl.DataFrame) -> None:
 
 
 @click.command()
-@click.argument("fleet", type=click.Choice(["simulated", *trials.REAL]))
+@click.argument("fleet", type=click.Choice(["simulated", *splits.REAL]))
 @click.option("--seed", "seeds", type=int, multiple=True, default=(0, 1, 2))
 @click.option("--settings", default="{}", help="t2v_lstm's settings, as JSON.")
 def main(fleet: str, seeds: tuple[int, ...], settings: str) -> None:
     torch.set_num_threads(1)
     chosen, simulated = T2vLstmSettings(**json.loads(settings)), fleet == "simulated"
     results = pl.concat(
-        run(trials.simulated(seed) if simulated else trials.real(fleet), chosen, seed, simulated) for seed in seeds
+        run(splits.simulated(seed) if simulated else splits.real(fleet), chosen, seed, simulated) for seed in seeds
     )
     OUTPUT.mkdir(exist_ok=True)
     results.write_csv(OUTPUT / f"t2v_lstm_{fleet}.csv")

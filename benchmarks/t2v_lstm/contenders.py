@@ -8,16 +8,14 @@ import numpy as np
 from torch import Tensor, nn
 
 from benchmarks.in_memory import fit_in_memory
-from benchmarks.t2v_lstm.trials import Trial
+from benchmarks.t2v_lstm.splits import Fleet
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.models.interface import Fitted
-from windray.models.t2v_lstm.faults import marks
-from windray.models.t2v_lstm.learned import T2vLstmLearned
-from windray.models.t2v_lstm.limits import Outcomes
+from windray.models.t2v_lstm.data import UNKNOWN, Sequences, T2vLstmLearned, input_count, marks
+from windray.models.t2v_lstm.evidence import Outcomes
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.network import Forecaster
-from windray.models.t2v_lstm.sequences import UNKNOWN, Sequences, input_count
 
 TREE_HORIZONS = (1, 3, 6, 9, 12, 16, 21)  # LightGBM needs a model for each horizon and fault
 QUIET_ROWS_KEPT = 0.1
@@ -25,7 +23,7 @@ QUIET_ROWS_KEPT = 0.1
 
 @dataclass(frozen=True)
 class Forecast:
-    """For the measured rows of the judged turbines. A horizon that was not forecast is NaN."""
+    """For the measured rows of the scored turbines. A horizon that was not forecast is NaN."""
 
     probability: np.ndarray  # (rows, horizons, faults)
     limits: np.ndarray | float
@@ -59,30 +57,30 @@ def pooled(fitted: Fitted[T2vLstmLearned], turbines: list[Turbine]) -> tuple[Seq
     return model.sequences(line, fitted.learned), np.flatnonzero(line["measured"])
 
 
-def network_forecast(fitted: Fitted[T2vLstmLearned], trial: Trial) -> Forecast:
-    return Forecast(_model(fitted).forecast(fitted, *pooled(fitted, trial.judged)), fitted.learned.limits)
+def network_forecast(fitted: Fitted[T2vLstmLearned], parts: Fleet) -> Forecast:
+    return Forecast(_model(fitted).forecast(fitted, *pooled(fitted, parts.scored)), fitted.learned.limits)
 
 
 def variant(
-    kind: type[Prepared], fitted: Fitted[T2vLstmLearned], trial: Trial, seed: int, **changes: float
+    kind: type[Prepared], fitted: Fitted[T2vLstmLearned], parts: Fleet, seed: int, **changes: float
 ) -> Forecast:
-    model = kind(fitted.model.settings.model_copy(update=changes), trial.config)
+    model = kind(fitted.model.settings.model_copy(update=changes), parts.config)
     model.learned = fitted.learned
-    return network_forecast(fit_in_memory(model, trial.fit, trial.held_out, seed=seed), trial)
+    return network_forecast(fit_in_memory(model, parts.fit, parts.held_out, seed=seed), parts)
 
 
-def same_as_now(fitted: Fitted[T2vLstmLearned], trial: Trial, column: str) -> Forecast:
+def same_as_now(fitted: Fitted[T2vLstmLearned], parts: Fleet, column: str) -> Forecast:
     """The faults that the present row has `raised`, or only those left `standing` at its close, at every horizon."""
-    sequences, rows = pooled(fitted, trial.judged)
+    sequences, rows = pooled(fitted, parts.scored)
     present = sequences.labels[rows, None] == np.arange(1, len(fitted.learned.faults) + 1)
     present &= marks(sequences.line, column, fitted.learned.faults)[rows]
     return Forecast(np.repeat(present[:, None], _model(fitted).horizons, axis=1).astype(np.float32), 0.5)
 
 
-def trees(fitted: Fitted[T2vLstmLearned], trial: Trial, seed: int) -> Forecast:
+def trees(fitted: Fitted[T2vLstmLearned], parts: Fleet, seed: int) -> Forecast:
     """Each model stops early on the held-out days. Rows far from any fault are thinned, and weigh that much more."""
     model, faults, rng = _model(fitted), len(fitted.learned.faults), np.random.default_rng(seed)
-    tables = [_table(fitted, turbines) for turbines in (trial.fit, trial.held_out, trial.judged)]
+    tables = [_table(fitted, turbines) for turbines in (parts.fit, parts.held_out, parts.scored)]
     samples = []
     for features, labels in tables[:2]:
         chance = np.where((labels > 0).any(axis=1), 1, QUIET_ROWS_KEPT)
@@ -91,18 +89,18 @@ def trees(fitted: Fitted[T2vLstmLearned], trial: Trial, seed: int) -> Forecast:
 
     settings = {"objective": "binary", "num_leaves": 15, "min_data_in_leaf": 40, "lambda_l2": 10, "max_bin": 63}
     settings |= {"feature_fraction": 0.5, "max_delta_step": 5, "num_threads": 1, "verbose": -1, "seed": seed}
-    held_out, judged = (np.full((*labels.shape, faults), np.nan, np.float32) for _, labels in tables[1:])
+    held_out, scored = (np.full((*labels.shape, faults), np.nan, np.float32) for _, labels in tables[1:])
     for horizon, fault in np.ndindex(model.horizons, faults):
         if horizon + 1 not in TREE_HORIZONS:
             continue
         data, check = (lightgbm.Dataset(x, y[:, horizon] == fault + 1, weight=weight) for x, y, weight in samples)
         booster = lightgbm.train(settings, data, 150, [check], callbacks=[lightgbm.early_stopping(10, verbose=False)])
-        for forecast, (features, _) in zip((held_out, judged), tables[1:], strict=True):
+        for forecast, (features, _) in zip((held_out, scored), tables[1:], strict=True):
             forecast[:, horizon, fault] = booster.predict(features, num_threads=1)
 
     outcomes = Outcomes(model.horizons, faults)
     outcomes.add(np.nan_to_num(held_out), tables[1][1])
-    return Forecast(judged, outcomes.best_limits(model.settings.lowest_limit))
+    return Forecast(scored, outcomes.best_limits(model.settings.lowest_limit))
 
 
 def _table(fitted: Fitted[T2vLstmLearned], turbines: list[Turbine]) -> tuple[np.ndarray, np.ndarray]:

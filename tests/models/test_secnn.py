@@ -18,14 +18,21 @@ from windray.config import DAY
 from windray.features.turbine import Mode, Turbine
 from windray.models.interface import CannotTrain
 from windray.models.scoring import score_day
-from windray.models.secnn.cases import diagnose, newest
-from windray.models.secnn.findings import DETAILS, UNFAMILIAR
-from windray.models.secnn.learned import Case, SecnnLearned
+from windray.models.secnn.data import (
+    UNLABELLED,
+    Case,
+    SecnnLearned,
+    directions,
+    disturb,
+    draw_chances,
+    encode,
+    newest,
+    pair_targets,
+)
+from windray.models.secnn.evidence import DETAILS, UNFAMILIAR, diagnose
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.network import SiameseCnn
-from windray.models.secnn.pairs import UNLABELLED, disturb, draw_chances, pair_targets
 from windray.models.secnn.settings import SecnnSettings
-from windray.models.secnn.vocabulary import directions, encode
 from windray.simulate import fleet_config
 from windray.training.batches import examples_of
 
@@ -78,7 +85,7 @@ def flagged(found):
 
 
 def test_the_paper_preset_has_the_sizes_of_table_3():
-    network = SiameseCnn(torch.randn(9, 100), PAPER)
+    network = SiameseCnn(torch.randn(9, 100), "tuned", PAPER.length, PAPER.filters, PAPER.dropout)
     features, shapes = network.embedding(torch.ones(1, 30, dtype=torch.long)).transpose(1, 2), []
     for layer in network.convolutions:
         features = layer(features)
@@ -93,7 +100,7 @@ def test_the_papers_classes_give_1596_pairs_of_which_217_are_alike():
 
 
 def test_similarity_is_one_less_the_sigmoid_of_the_weighted_differences():
-    network = SiameseCnn(torch.randn(3, 32), SecnnSettings(length=9, filters=(4, 2))).requires_grad_(False)
+    network = SiameseCnn(torch.randn(3, 32), "tuned", 9, (4, 2), 0).requires_grad_(False)
     network.importance[:], network.bias.data = torch.tensor([2.0, 0.5]), torch.tensor(-1.0)
     found = network.similarity(torch.tensor([[1.0, 0.0]]), torch.tensor([[0.0, 4.0]]))
     assert found.item() == pytest.approx(1 - 1 / (1 + np.exp(-3)), rel=1e-5)
@@ -131,12 +138,11 @@ def test_skip_gram_puts_synonyms_together_though_they_never_meet():
 def test_skip_gram_repeats_in_processes_that_hash_differently():
     script = """
 import numpy as np
-from windray.features.windows import Examples
 from windray.models.secnn.settings import SecnnSettings
-from windray.models.secnn.vocabulary import skip_gram
-corpus = [Examples({"alarms": np.random.default_rng(0).choice(list("abcdef"), (40, 5))})]
+from windray.models.secnn.skip_gram import sentence, skip_gram
+corpus = [sentence(alarms) for alarms in np.random.default_rng(0).choice(list("abcdef"), (40, 5))]
 for seed in 1, 2:
-    print(skip_gram(corpus, list("abcdef"), SecnnSettings(skip_gram_epochs=2), seed).tobytes().hex())
+    print(skip_gram(corpus, SecnnSettings(skip_gram_epochs=2), seed)[1].tobytes().hex())
 """
     first, again = (
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": salt}).split()

@@ -14,16 +14,13 @@ from windray.features.turbine import Mode, Turbine
 from windray.features.windows import Examples
 from windray.models.interface import CannotTrain
 from windray.models.scoring import score_day
-from windray.models.t2v_lstm.candidates import candidates, fit_response
-from windray.models.t2v_lstm.faults import labels, marks, onsets
-from windray.models.t2v_lstm.limits import Outcomes
+from windray.models.t2v_lstm.data import UNKNOWN, candidates, fit_response, labels, marks, timeline
+from windray.models.t2v_lstm.elimination import eliminate
+from windray.models.t2v_lstm.evidence import DETAILS, Outcomes
+from windray.models.t2v_lstm.faults import onsets
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.network import Time2Vec, TimeLstm
-from windray.models.t2v_lstm.selection import eliminate
-from windray.models.t2v_lstm.sequences import UNKNOWN
 from windray.models.t2v_lstm.settings import T2vLstmSettings
-from windray.models.t2v_lstm.timeline import timeline
-from windray.models.t2v_lstm.verdict import DETAILS
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)
@@ -144,7 +141,7 @@ def test_it_says_so_where_faults_are_too_rare():
         fit_in_memory(model(alarms=[8]), [pump(0)[0]], [])
 
 
-def test_a_departure_is_what_the_turbines_level_and_its_load_leave_unexplained():
+def test_a_residual_is_what_the_turbines_offset_and_its_load_leave_unexplained():
     power = np.random.default_rng(1).normal(size=2000)
     pressure = 180 + 2 * power + np.roll(power, 1)
     response = fit_response([timeline(turbine(2000, power=power, pressure=pressure), SIGNALS, 10 * MINUTE)], 144, 2, 4)

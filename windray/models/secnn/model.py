@@ -1,4 +1,4 @@
-"""Which fault caused this flood of alarms?"""
+"""The model that tells which fault caused a flood of alarms."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
@@ -14,13 +14,12 @@ from windray.features.stoppages import Stoppage, explaining_records, find_stoppa
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples
 from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model
-from windray.models.secnn.cases import diagnosable_faults, diagnose, newest, similarities, with_cases
-from windray.models.secnn.findings import NOTHING, remarks_on, result_of
-from windray.models.secnn.learned import SecnnLearned
+from windray.models.secnn import data
+from windray.models.secnn.data import UNLABELLED, SecnnLearned, classes_of, encode
+from windray.models.secnn.evidence import NOTHING, diagnose, remarks_on, result_of, similarities
 from windray.models.secnn.network import SiameseCnn
-from windray.models.secnn.pairs import UNLABELLED, candidates, classes_of, disturb, draw_chances, pair_targets
 from windray.models.secnn.settings import SecnnSettings
-from windray.models.secnn.vocabulary import directions, encode, skip_gram
+from windray.models.secnn.skip_gram import sentence, skip_gram
 
 FEWEST_STOPPAGES = 10
 
@@ -35,6 +34,10 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
+        return self.sentences(self.stoppages(turbine))
+
+    def stoppages(self, turbine: Turbine) -> Examples:
+        """A turbine's stoppages, each with its first alarms and its label."""
         stoppages = find_stoppages(turbine, self.settings.stoppages)
         start = np.array([stoppage.start for stoppage in stoppages], "datetime64[us]")
         closed = np.array([stoppage.closed for stoppage in stoppages], "datetime64[us]")
@@ -45,46 +48,47 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         alarms = self._padded(stoppages)
         return Examples({"alarms": alarms, "start": start, "known": known, "fault": fault, "subject": subject})
 
+    def sentences(self, stoppages: Examples) -> Examples:
+        """The stoppages with their part of the Skip-gram corpus: a `sentence` each."""
+        return Examples({**stoppages.columns, "sentence": np.array([*map(sentence, stoppages["alarms"])], str)})
+
     def prepare(self, fit: Iterable[Examples]) -> SecnnLearned:
-        names: set[str] = set()
-        stoppages = 0
-        for examples in fit:
-            names.update(np.unique(examples["alarms"]).tolist())
-            stoppages += len(examples)
-        if stoppages < FEWEST_STOPPAGES:
+        if (stoppages := sum(map(len, fit))) < FEWEST_STOPPAGES:
             raise CannotTrain(
                 f"stoppages: it found {stoppages} in the alarm log, and needs {FEWEST_STOPPAGES} "
                 "(models.secnn.stoppages says how the log marks them)"
             )
-        vocabulary = sorted(names - {""})
-        vectors = skip_gram(fit, vocabulary, self.settings, self.config.training.seed)
-        faults = diagnosable_faults(fit, self.settings.fewest_cases)
+        corpus = chain.from_iterable(examples["sentence"] for examples in fit)
+        vocabulary, vectors = skip_gram(corpus, self.settings, self.config.training.seed)
+        faults = data.diagnosable_faults(fit, self.settings.fewest_cases)
         return SecnnLearned(vocabulary=vocabulary, vectors=vectors, faults=faults)
 
     def network(self, learned: SecnnLearned) -> SiameseCnn:
-        return SiameseCnn(torch.tensor(learned.vectors), self.settings)
+        sizes = self.settings.model_dump(include={"embedding", "length", "filters", "dropout"})
+        return SiameseCnn(torch.tensor(learned.vectors), **sizes)
 
     def batches(self, pool: Examples, learned: SecnnLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
         """An epoch of draws that favour the few labelled cases, each disturbed anew on both sides of its pairs."""
         classes = classes_of(pool["fault"], learned.faults)
-        chosen = candidates(classes, self._unlabelled_weight(classes) > 0, rng)
+        chosen = data.candidates(classes, self._unlabelled_weight(classes) > 0, rng)
         pool = pool.take(chosen)
-        chances = draw_chances(classes[chosen], directions(encode(pool["alarms"], learned.vocabulary), learned.vectors))
+        directions = data.directions(encode(pool["alarms"], learned.vocabulary), learned.vectors)
+        chances = data.draw_chances(classes[chosen], directions)
         for _ in range(self.settings.steps):
             rows = rng.choice(len(pool), min(size, len(pool)), replace=False, p=chances)
             batch = self.batch(pool.take(rows), learned)
-            alarms = disturb(batch["alarms"].numpy(), self.settings.disturbance, len(learned.vectors), rng)
+            alarms = data.disturb(batch["alarms"].numpy(), self.settings.disturbance, len(learned.vectors), rng)
             yield batch | {"alarms": torch.from_numpy(alarms)}
 
     def batch(self, examples: Examples, learned: SecnnLearned) -> Batch:
         alarms = np.tile(encode(examples["alarms"], learned.vocabulary), (2, 1))
         classes = classes_of(examples["fault"], learned.faults)
-        different, weight = pair_targets(classes, self._unlabelled_weight(classes), self.settings.balance_pairs)
+        different, weight = data.pair_targets(classes, self._unlabelled_weight(classes), self.settings.balance_pairs)
         arrays = {"alarms": alarms, "different": different, "weight": weight}
         return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
     def loss(self, network: SiameseCnn, batch: Batch) -> Tensor:
-        """Equation 9, over every pair of the batch."""
+        """The cross-entropy of every pair of the batch (equation 9)."""
         logits = network.difference(*network(batch["alarms"]).chunk(2))
         return binary_cross_entropy_with_logits(logits, batch["different"], batch["weight"], reduction="sum")
 
@@ -92,9 +96,9 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         self, fitted: Fitted[SecnnLearned], fit: Iterable[Examples], held_out: Iterable[Examples]
     ) -> SecnnLearned:
         """Bank the stoppages, the held-out ones too, and see how unfamiliar the later ones were when they came."""
-        stoppages = newest(chain(fit, held_out), self.settings.remembered)
+        stoppages = data.newest(chain(fit, held_out), self.settings.remembered)
         features = fitted.network(torch.from_numpy(encode(stoppages["alarms"], fitted.learned.vocabulary))).numpy()
-        learned = with_cases(fitted.learned, stoppages, features)
+        learned = data.with_cases(fitted.learned, stoppages, features)
         later = stoppages.take(slice(-max(len(stoppages) // 4, FEWEST_STOPPAGES // 2), None))
         compared = similarities(fitted.network, learned, later["alarms"], later["start"])
         unfamiliarity = [1 - np.nan_to_num(similarity).max() for similarity in compared]
@@ -108,8 +112,8 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         starts = np.array([stoppage.start for stoppage in stoppages])
         compared = similarities(fitted.network, fitted.learned, self._padded(stoppages), starts)
         diagnoses = (diagnose(similarity, fitted.learned, self.settings) for similarity in compared)
-        judged = [(stoppage, found) for stoppage, found in zip(stoppages, diagnoses, strict=True) if found]
-        return result_of(judged, fitted.learned)
+        diagnosed = [(stoppage, found) for stoppage, found in zip(stoppages, diagnoses, strict=True) if found]
+        return result_of(diagnosed, fitted.learned)
 
     def _padded(self, stoppages: Sequence[Stoppage]) -> np.ndarray:
         length = self.settings.length
@@ -127,5 +131,5 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         return fault, component if component in self.config.components else fault
 
     def _unlabelled_weight(self, classes: np.ndarray) -> float:
-        """Where no two cases make a pair, the unlabelled stoppages are all that there is to learn from."""
+        """The weight of pairs with an unlabelled stoppage: all of it, where no two cases make a pair."""
         return self.settings.unlabelled_weight if np.sum(classes != UNLABELLED) >= 2 else 1.0

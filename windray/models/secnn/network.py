@@ -5,20 +5,18 @@ import math
 import torch
 from torch import Tensor, nn
 
-from windray.models.secnn.settings import SecnnSettings
-from windray.models.secnn.vocabulary import PADDING
+PADDING, UNSEEN, FIRST_ALARM = 0, 1, 2  # alarm numbers
 
 
 class SiameseCnn(nn.Module):
-    def __init__(self, vectors: Tensor, settings: SecnnSettings) -> None:
+    def __init__(self, vectors: Tensor, embedding: str, length: int, filters: tuple[int, int], dropout: float) -> None:
         super().__init__()
-        wide, narrow = settings.filters
-        frozen = settings.embedding == "frozen"
-        self.embedding = nn.Embedding.from_pretrained(vectors, freeze=frozen, padding_idx=PADDING)
-        if settings.embedding == "random":
+        wide, narrow = filters
+        self.embedding = nn.Embedding.from_pretrained(vectors, freeze=embedding == "frozen", padding_idx=PADDING)
+        if embedding == "random":
             self.embedding.reset_parameters()
         self.convolutions = nn.Sequential(  # table 3
-            nn.Conv1d(settings.dimensions, wide, 3, padding=1),
+            nn.Conv1d(vectors.shape[1], wide, 3, padding=1),
             nn.ReLU(),
             nn.MaxPool1d(3, ceil_mode=True),
             nn.Conv1d(wide, narrow, 3, padding=1),
@@ -26,9 +24,8 @@ class SiameseCnn(nn.Module):
             nn.MaxPool1d(3, ceil_mode=True),
             nn.Flatten(),
         )
-        features = narrow * math.ceil(settings.length / 9)
-        self.dropout = nn.Dropout(settings.dropout)
-        self.importance = nn.Parameter(torch.ones(features))
+        self.dropout = nn.Dropout(dropout)
+        self.importance = nn.Parameter(torch.ones(narrow * math.ceil(length / 9)))
         self.bias = nn.Parameter(torch.tensor(-3.0))
 
     def forward(self, alarms: Tensor) -> Tensor:
@@ -40,5 +37,5 @@ class SiameseCnn(nn.Module):
         return self.dropout((first[:, None] - second[None]).abs()) @ self.importance + self.bias
 
     def similarity(self, first: Tensor, second: Tensor) -> Tensor:
-        """Equation 8."""
+        """The chance that two sequences come from the same fault: equation 8."""
         return torch.sigmoid(-self.difference(first, second))

@@ -11,14 +11,13 @@ from torch.nn import functional
 from windray.features.turbine import Turbine, instant, rows_in
 from windray.features.windows import Examples
 from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model
-from windray.models.t2v_lstm.learned import T2vLstmLearned
-from windray.models.t2v_lstm.limits import Outcomes
+from windray.models.t2v_lstm import data
+from windray.models.t2v_lstm.data import UNKNOWN, Sequences, T2vLstmLearned, timeline
+from windray.models.t2v_lstm.elimination import learn_inputs
+from windray.models.t2v_lstm.evidence import Outcomes, result
+from windray.models.t2v_lstm.faults import choose_faults
 from windray.models.t2v_lstm.network import Forecaster, Time2Vec, TimeLstm
-from windray.models.t2v_lstm.preparing import choose_faults, learn_inputs
-from windray.models.t2v_lstm.sequences import UNKNOWN, Sequences, input_count
 from windray.models.t2v_lstm.settings import T2vLstmSettings
-from windray.models.t2v_lstm.timeline import logged, spread_weeks, stretches, timeline
-from windray.models.t2v_lstm.verdict import result
 
 HOUR = timedelta(hours=1)
 WINDOWS_AT_ONCE = 1024
@@ -26,7 +25,7 @@ ROWS_FOR_LIMITS = 500_000
 
 
 class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
-    """Its examples are stretches of a timeline. Windows and labels are cut from them once the faults are known."""
+    """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once the faults are known."""
 
     learned_type = T2vLstmLearned
 
@@ -40,7 +39,7 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
         return self._rows(self.settings.horizon)
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
-        """A window reaches back a baseline at most, and its first step has a baseline of its own."""
+        """Two baselines: a window reaches back one at most, and its first step has one of its own."""
         return 2 * self._rows(self.settings.baseline) * self.interval
 
     def missing_inputs(self, inventory: Inventory) -> list[str]:
@@ -48,8 +47,8 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         line = timeline(turbine, self.config.measurements, self.interval)
-        rows = logged(line, self._rows(self.settings.longest_silence))
-        return stretches(line, spread_weeks(rows, self.settings.history, self.interval))
+        rows = data.logged(line, self._rows(self.settings.longest_silence))
+        return data.stretches(line, data.spread_weeks(rows, self.settings.history, self.interval))
 
     def prepare(self, fit: Iterable[Examples]) -> T2vLstmLearned:
         if not any(line["measured"].any() for line in fit):
@@ -62,7 +61,7 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
         return learned.model_copy(update={"remarks": remarks + learned.remarks})
 
     def network(self, learned: T2vLstmLearned) -> Forecaster:
-        settings, inputs = self.settings, input_count(learned)
+        settings, inputs = self.settings, data.input_count(learned)
         time = Time2Vec(settings.time_features, settings.time_activation)
         prior = torch.from_numpy(learned.shares * self.class_weights(learned))
         return Forecaster(TimeLstm(inputs, settings.hidden, time), inputs, settings.hidden, self.horizons, prior)
@@ -71,7 +70,7 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
         return (learned.shares[0] / learned.shares) ** self.settings.class_weight
 
     def batches(self, pool: Examples, learned: T2vLstmLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
-        """Rows with a fault ahead are drawn more often, and weigh that much less: the same loss for fewer steps."""
+        """An epoch of windows. Those with a fault ahead are drawn more often, and weigh that much less."""
         sequences = self.sequences(pool, learned)
         rows = np.flatnonzero(pool["measured"] & (pool["after"] > 0))
         if not len(rows):

@@ -1,4 +1,4 @@
-"""Equations are those of Zhang, Robinson and Basu (2023)."""
+"""The time-aware LSTM and its classifiers. Equations are those of Zhang, Robinson and Basu (2023)."""
 
 import torch
 from torch import Tensor, nn

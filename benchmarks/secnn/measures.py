@@ -13,9 +13,8 @@ from sklearn.metrics.pairwise import cosine_similarity
 
 from windray.features.turbine import Turbine
 from windray.models.interface import Fitted
-from windray.models.secnn.findings import SEPARATOR, UNFAMILIAR
-from windray.models.secnn.learned import Case, SecnnLearned
-from windray.models.secnn.vocabulary import directions, encode
+from windray.models.secnn.data import Case, SecnnLearned, directions, encode
+from windray.models.secnn.evidence import SEPARATOR, UNFAMILIAR
 
 
 def diagnoses(fitted: Fitted[SecnnLearned], turbines: Sequence[Turbine], since: datetime) -> pl.DataFrame:

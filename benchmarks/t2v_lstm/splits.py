@@ -1,4 +1,4 @@
-"""The fleets, each parted into what is fitted, what is held out and what is judged."""
+"""The fleets, each parted into what is fitted, what is held out and what is scored."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -12,36 +12,36 @@ from windray.features.turbine import Turbine, midnight
 from windray.simulate import fleet_config, simulate_fleet
 
 DAYS, TRAINED, UNSEEN = 180, 12, 6
-REAL = {  # the first day, the first that is judged, and the end
+REAL = {  # the first day, the first that is scored, and the end
     "wtphm": (date(2015, 11, 1), date(2015, 12, 11), date(2016, 1, 1)),
     "edp": (date(2017, 9, 1), date(2017, 11, 1), date(2018, 1, 1)),
 }
 
 
 @dataclass(frozen=True)
-class Trial:
+class Fleet:
     config: Config
     fit: list[Turbine]
     held_out: list[Turbine]
-    judged: list[Turbine]
+    scored: list[Turbine]
 
 
-def simulated(seed: int) -> Trial:
-    """The judged turbines stand on another farm, so their weather is new too."""
+def simulated(seed: int) -> Fleet:
+    """The scored turbines stand on another farm, so their weather is new too."""
     config = fleet_config(DAYS)
     past = simulated_records(simulate_fleet(TRAINED, DAYS, seed), DAYS)
-    return _trial(config, past, simulated_records(simulate_fleet(UNSEEN, DAYS, seed + 1000), DAYS))
+    return _parted(config, past, simulated_records(simulate_fleet(UNSEEN, DAYS, seed + 1000), DAYS))
 
 
-def real(name: str) -> Trial:
+def real(name: str) -> Fleet:
     config, (start, until, end) = example_config(name), REAL[name]
-    trial = _trial(config, exported_records(config, start, until), exported_records(config, start, end))
-    later = [turbine.between(midnight(until), turbine.end) for turbine in trial.judged]
-    return Trial(config, trial.fit, trial.held_out, later)
+    parts = _parted(config, exported_records(config, start, until), exported_records(config, start, end))
+    later = [turbine.between(midnight(until), turbine.end) for turbine in parts.scored]
+    return Fleet(config, parts.fit, parts.held_out, later)
 
 
-def _trial(config: Config, past: list[Records], judged: list[Records]) -> Trial:
+def _parted(config: Config, past: list[Records], scored: list[Records]) -> Fleet:
     limits = learn_limits(past, config)
     split = Split.of(past[0].start, past[0].end, config.training.held_out)
     fit, held_out = zip(*map(split.cut, clean_all(past, config, limits)), strict=True)
-    return Trial(config, list(fit), list(held_out), clean_all(judged, config, limits))
+    return Fleet(config, list(fit), list(held_out), clean_all(scored, config, limits))

@@ -1,0 +1,150 @@
+"""Stoppages as examples: alarms as numbers, the bank of past cases, and the pairs of a batch."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from windray.features.windows import Examples
+from windray.models.interface import Learned
+from windray.models.secnn.network import FIRST_ALARM, PADDING, UNSEEN
+
+UNLABELLED = -1
+UNLABELLED_AN_EPOCH = 2000
+NEAR = 0.6  # the cosine above which two stoppages are neighbours
+CROWD = 5  # added to each count of neighbours, so that lone oddities are not drawn all the time
+
+
+class Case(BaseModel, frozen=True):
+    farm: str
+    turbine: str
+    start: datetime
+    fault: str | None
+    alarms: list[str]
+
+
+class SecnnLearned(Learned, frozen=True):
+    """What secnn keeps beside its weights: its vocabulary, and the past stoppages that it compares with."""
+
+    vocabulary: list[str]  # sorted
+    vectors: np.ndarray  # Skip-gram's, from which the embedding starts
+    faults: dict[str, str]  # each fault that can be diagnosed -> its subject in the evidence
+
+    cases: list[Case] = Field(default_factory=list)
+    features: np.ndarray = np.empty((0, 0), np.float32)  # (cases, features)
+    classes: np.ndarray = np.empty(0, np.int64)  # each case's place in `faults`, or UNLABELLED
+    known_since: np.ndarray = np.empty(0, np.int64)  # when its alarms and its record were there, in microseconds
+    unfamiliar_above: float = 1.0
+
+
+def encode(names: np.ndarray, vocabulary: Sequence[str]) -> np.ndarray:
+    """The number of each name in a sorted vocabulary. An empty name is padding."""
+    known = np.array(vocabulary)
+    place = known.searchsorted(names).clip(max=len(known) - 1)
+    return np.select([names == "", known[place] == names], [PADDING, place + FIRST_ALARM], UNSEEN)
+
+
+def directions(alarms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """For (sequences, length) alarm numbers, the sum of each sequence's vectors at unit length."""
+    sums = vectors[alarms].sum(axis=1)
+    return sums / np.linalg.norm(sums, axis=1, keepdims=True).clip(1e-9)
+
+
+def diagnosable_faults(turbines: Iterable[Examples], fewest: int) -> dict[str, str]:
+    """Each fault with enough cases, and the subject that most of its records point to."""
+    subjects: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for examples in turbines:
+        for fault, subject in zip(examples["fault"].tolist(), examples["subject"].tolist(), strict=True):
+            subjects[fault][subject] += 1
+    return {
+        fault: max(sorted(counts), key=counts.__getitem__)
+        for fault, counts in sorted(subjects.items())
+        if fault and counts.total() >= fewest
+    }
+
+
+def newest(turbines: Iterable[Examples], most: int) -> Examples:
+    """The `most` latest unlabelled stoppages and a tenth as many of each label, oldest first."""
+    kept: list[Examples] = []
+    for examples in turbines:
+        owned = Examples({**examples.columns, "turbine": np.full(len(examples), examples.turbine)})
+        pool = Examples.pooled([*kept, owned])
+        pool = pool.take(np.lexsort((pool["turbine"], pool["start"])))
+        rows = [
+            np.flatnonzero(pool["fault"] == fault)[-(max(most // 10, 1) if fault else most) :]
+            for fault in np.unique(pool["fault"])
+        ]
+        kept = [pool.take(np.sort(np.concatenate(rows)))]
+    return kept[0]
+
+
+def with_cases(learned: SecnnLearned, stoppages: Examples, features: np.ndarray) -> SecnnLearned:
+    columns = (stoppages[name].tolist() for name in ("turbine", "start", "fault", "alarms"))
+    cases = []
+    for key, start, fault, alarms in zip(*columns, strict=True):
+        farm, turbine = json.loads(key)
+        named = [name for name in alarms if name]
+        cases.append(
+            Case(farm=farm, turbine=turbine, start=start.replace(tzinfo=UTC), fault=fault or None, alarms=named)
+        )
+    classes, known_since = classes_of(stoppages["fault"], learned.faults), stoppages["known"].astype(np.int64)
+    return learned.model_copy(
+        update={"cases": cases, "features": features, "classes": classes, "known_since": known_since}
+    )
+
+
+def classes_of(labels: np.ndarray, faults: Iterable[str]) -> np.ndarray:
+    places = {fault: place for place, fault in enumerate(faults)}
+    return np.array([places.get(label, UNLABELLED) for label in labels.tolist()], np.int64)
+
+
+def candidates(classes: np.ndarray, unlabelled: bool, rng: np.random.Generator) -> np.ndarray:
+    """The rows that an epoch draws from: every labelled one and, if wanted, a sample of the rest."""
+    rest = rng.permutation(np.flatnonzero(classes == UNLABELLED))[: UNLABELLED_AN_EPOCH if unlabelled else 0]
+    return np.concatenate([np.flatnonzero(classes != UNLABELLED), rest])
+
+
+def draw_chances(classes: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Each row's chance of being drawn: the same for each fault, and for the unlabelled as for all faults together.
+
+    An unlabelled stoppage is drawn less the more others point its way. Else, where one fault causes most stoppages,
+    the network would be taught time and again that two of its floods are unlike.
+    """
+    labelled = classes != UNLABELLED
+    sizes = np.bincount(classes[labelled])
+    chances = np.empty(len(classes))
+    chances[labelled] = 1 / sizes[classes[labelled]]
+    rarity = 1 / (CROWD + (directions[~labelled] @ directions[~labelled].T > NEAR).sum(axis=1))
+    chances[~labelled] = rarity / rarity.sum() * max(np.count_nonzero(sizes), 1)
+    return chances / chances.sum()
+
+
+def pair_targets(classes: np.ndarray, unlabelled_weight: float, balance: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The label y of each (first, second) pair, which is 0 for the same fault, and its share of the loss.
+
+    An unlabelled stoppage is taken to be like itself, and unlike any other.
+    """
+    labelled = np.outer(classes != UNLABELLED, classes != UNLABELLED)
+    itself = np.eye(len(classes), dtype=bool)
+    alike = (labelled & (classes[:, None] == classes)) | itself
+    weight = np.zeros(alike.shape, np.float32)
+    for pairs, share in ((labelled & ~itself, 1.0), (~labelled, unlabelled_weight)):
+        for part in (pairs & alike, pairs & ~alike) if balance else (pairs,):
+            weight[part] = share / max(part.sum(), 1)
+    return (~alike).astype(np.float32), weight / (weight.sum() or 1)
+
+
+def disturb(alarms: np.ndarray, share: float, numbers: int, rng: np.random.Generator) -> np.ndarray:
+    """The sequences as they might also have come: some alarms lost, some strays added, some neighbours swapped."""
+    if not share:
+        return alarms
+    length = alarms.shape[1]
+    strays = np.where(alarms == PADDING, PADDING, rng.integers(UNSEEN, numbers, alarms.shape))
+    lost, added = rng.random((2, *alarms.shape)) < share
+    both = np.hstack([np.where(lost, PADDING, alarms), np.where(added, strays, PADDING)])
+    place = np.tile(np.arange(length), 2) + rng.normal(0, 0.6, both.shape)
+    order = np.where(both == PADDING, np.inf, place).argsort(axis=1)
+    return np.take_along_axis(both, order[:, :length], axis=1)

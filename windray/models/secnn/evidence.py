@@ -1,0 +1,127 @@
+"""A new stoppage diagnosed from the bank of past cases (section 3.4), as evidence, details and notes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+import torch
+
+from windray.features.stoppages import Stoppage
+from windray.models.evidence import FINDINGS, evidence_frame
+from windray.models.interface import DayResult
+from windray.models.secnn.data import UNLABELLED, Case, SecnnLearned, encode
+from windray.models.secnn.network import FIRST_ALARM, SiameseCnn
+from windray.models.secnn.settings import SecnnSettings
+from windray.tables import TIME
+
+UNFAMILIAR = "unfamiliar stoppage"
+UNKNOWN = "unknown"
+SEPARATOR = " | "
+SUSPICIOUSLY_OFTEN = 2  # stoppages on a turbine-day that has any
+
+# A row for each stoppage and past case. `time` is when the stoppage's sequence was complete.
+DETAILS = pl.Schema(
+    {"time": TIME, "subject": pl.String(), "start": TIME, "alarms": pl.String(), "fault": pl.String()}
+    | {"confidence": pl.Float32(), "rank": pl.Int32(), "similarity": pl.Float32()}
+    | {"case_farm": pl.String(), "case_turbine": pl.String(), "case_start": TIME}
+    | {"case_fault": pl.String(), "case_alarms": pl.String()}
+)
+NOTHING = DayResult(FINDINGS.to_frame(), details=DETAILS.to_frame())
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    fault: str | None  # None is "unknown"
+    confidence: float  # the chance of that fault, or of none of them
+    chances: np.ndarray  # of each fault
+    unfamiliarity: float  # 1 less the similarity to the most similar past stoppage, labelled or not
+    similar: list[tuple[Case, float]]
+
+
+def similarities(
+    network: SiameseCnn, learned: SecnnLearned, alarms: np.ndarray, starts: np.ndarray
+) -> Iterator[np.ndarray]:
+    """The similarity of each sequence of alarm names to every case (equation 10).
+
+    It is NaN for a case that was not yet known at the stoppage's start, so that a replay cannot meet itself. The
+    network has no meaning for an alarm that it never saw, so each such alarm makes a stoppage less like any case.
+    """
+    numbers, cases = encode(alarms, learned.vocabulary), torch.from_numpy(learned.features)
+    seen = (numbers >= FIRST_ALARM).sum(axis=1) / np.count_nonzero(numbers, axis=1)
+    for features, share, start in zip(network(torch.from_numpy(numbers)), seen, starts.astype(np.int64), strict=True):
+        found = share * network.similarity(features[None], cases)[0].numpy()
+        yield np.where(learned.known_since < start, found, np.nan)
+
+
+def diagnose(similarity: np.ndarray, learned: SecnnLearned, settings: SecnnSettings) -> Diagnosis | None:
+    """The fault whose cases are most similar on average (equations 11 and 12). None without any earlier case."""
+    earlier = np.flatnonzero(~np.isnan(similarity))
+    if not len(earlier):
+        return None
+    labelled = earlier[learned.classes[earlier] != UNLABELLED]
+    classes, count = learned.classes[labelled], len(learned.faults)
+    means = np.bincount(classes, similarity[labelled], count) / np.bincount(classes, minlength=count).clip(1)
+
+    # "Unknown" competes as one more class, whose similarity is the limit. Odds of being alike weigh the classes.
+    scores = np.append(settings.unknown_below, means).clip(1e-6, 1 - 1e-6)
+    odds = scores / (1 - scores)
+    best = int(odds.argmax())
+    shown = labelled[classes == best - 1] if best else earlier
+    shown = shown[np.argsort(-similarity[shown], kind="stable")[: settings.similar]]
+    return Diagnosis(
+        fault=[None, *learned.faults][best],
+        confidence=float(odds[best] / odds.sum()),
+        chances=odds[1:] / odds.sum(),
+        unfamiliarity=float(1 - similarity[earlier].max()),
+        similar=[(learned.cases[row], float(similarity[row])) for row in shown],
+    )
+
+
+def result_of(diagnosed: Sequence[tuple[Stoppage, Diagnosis]], learned: SecnnLearned) -> DayResult:
+    if not diagnosed:
+        return NOTHING
+    subjects = [*dict.fromkeys(learned.faults.values()), UNFAMILIAR]
+    places = np.array([subjects.index(subject) for subject in learned.faults.values()], int)
+    value, flagged = np.zeros((len(diagnosed), len(subjects))), np.zeros((len(diagnosed), len(subjects)), bool)
+    details, notes = [], {}
+    for row, (stoppage, diagnosis) in enumerate(diagnosed):
+        np.add.at(value[row], places, diagnosis.chances)
+        value[row, -1] = diagnosis.unfamiliarity
+        start, subject = stoppage.start.item(), None
+        if diagnosis.fault:
+            subject = learned.faults[diagnosis.fault]
+            notes[subject] = f"the alarms at {start:%H:%M} UTC resemble past cases of {diagnosis.fault}"
+        elif diagnosis.unfamiliarity > learned.unfamiliar_above:
+            subject = UNFAMILIAR
+            notes[subject] = f"the alarms at {start:%H:%M} UTC resemble no past stoppage"
+        flagged[row] = [name == subject for name in subjects]
+        told = (stoppage.closed.item(), subject, start, SEPARATOR.join(stoppage.alarms), diagnosis.fault or UNKNOWN)
+        confidence = diagnosis.confidence if learned.faults else None
+        for rank, (case, similarity) in enumerate(diagnosis.similar, start=1):
+            past = (case.farm, case.turbine, case.start, case.fault, SEPARATOR.join(case.alarms))
+            details.append((*told, confidence, rank, similarity, *past))
+
+    time = np.array([stoppage.closed for stoppage, _ in diagnosed])
+    limit = np.append(np.full(len(subjects) - 1, 0.5), learned.unfamiliar_above)
+    evidence = evidence_frame(time, subjects, value, limit, flagged=flagged)
+    return DayResult(evidence, details=pl.DataFrame(details, DETAILS, orient="row"), notes=notes)
+
+
+def remarks_on(learned: SecnnLearned, settings: SecnnSettings) -> list[str]:
+    cases = learned.cases
+    remarks = [f"It remembers {len(cases)} stoppages."]
+    if learned.faults:
+        remarks.append(f"It knows {len(learned.faults)} faults, from {np.sum(learned.classes != UNLABELLED)} cases.")
+    else:
+        remarks.append(
+            f"No fault has {settings.fewest_cases} cases on record, "
+            "so it finds similar and unfamiliar stoppages, and names no fault."
+        )
+    turbine_days = len({(case.farm, case.turbine, case.start.date()) for case in cases})
+    if not settings.stoppages.shows_stops and len(cases) > SUSPICIOUSLY_OFTEN * turbine_days:
+        remarks.append(
+            "Many of them may be bursts of routine entries: "
+            "under models.secnn.stoppages, say which alarms mark a `stop` and which to `ignore`."
+        )
+    return remarks
