@@ -10,18 +10,18 @@ from windray.evaluation.care import Event, care
 from windray.evaluation.measures import Draw, measure_alerts, measure_probabilities
 from windray.features.planted_faults import PlantedFault, draw_faults, plant_fault
 from windray.features.turbine import midnight
-from windray.health.budget import FalsePeaks
-from windray.health.calibration import Calibration, Odds, Scales
+from windray.health.calibration import Calibration, RiskModel, Scales
 from windray.health.history import Channel
-from windray.health.records import Logbook
+from windray.health.logbook import Logbook
+from windray.health.thresholds import FalsePeaks
 from windray.health.trace import Trace
 
 TURBINE, FIRST = tables.TurbineId("F", "T"), date(2025, 1, 1)
 DAYS = [FIRST + timedelta(offset) for offset in range(365)]
 CALIBRATION = Calibration(
-    scales=Scales(channels=[Channel("nbm", "Oil", True)], spreads=[1], units=[(1, 1)], anchors={}, anchored_from=FIRST),
+    scales=Scales(channels=[Channel("nbm", "Oil", True)], spreads=[1], sigmas=[(1, 1)], offsets={}, offsets_from=FIRST),
     horizon_days=30,
-    odds=dict.fromkeys([*CONFIG.components, "turbine"], Odds(base=-20, weights={"nbm": (1, 0)})),
+    risk_models=dict.fromkeys([*CONFIG.components, "turbine"], RiskModel(base=-20, weights={"nbm": (1, 0)})),
     false_peaks=FalsePeaks(peaks=[], turbine_years=10),
 )
 
@@ -46,13 +46,13 @@ def test_care_gives_the_reference_values(anomaly, normal, score):
 
 def trace(*strong, failures=(100, 300)):
     """The gearbox's evidence is overwhelming on these ranges of days, and nothing otherwise."""
-    strengths = np.zeros((365, 1, 5, 1, 2))
+    features = np.zeros((365, 1, 5, 1, 2))
     for days in strong:
-        strengths[list(days), 0, 0, 0, 0] = 40
+        features[list(days), 0, 0, 0, 0] = 40
     records = [(*TURBINE, midnight(DAYS[day]), None, "GEARBOX", None, "failure") for day in failures]
     logbook = Logbook(pl.DataFrame(records, tables.MAINTENANCE, orient="row"), [TURBINE], CONFIG)
     logbook.covers = lambda first, last: True
-    return Trace(DAYS, logbook, np.empty(0), strengths, *np.ones((2, 365, 1, 5), bool), np.full((365, 1), 24))
+    return Trace(DAYS, logbook, np.empty(0), features, *np.ones((2, 365, 1, 5), bool), np.full((365, 1), 24))
 
 
 def test_alerts_are_counted_as_the_yardstick_defines():
@@ -60,10 +60,10 @@ def test_alerts_are_counted_as_the_yardstick_defines():
     untouched = range(80, 100), range(150, 152), range(299, 300)
     draws = [Draw([fault], trace(*untouched, range(218, 228))), Draw([fault], trace(*untouched))]
     found = measure_alerts(trace(*untouched), CALIBRATION, 2, draws)
-    assert (found.caught, found.failures, found.median_warning_days) == (1, 2, 20)
+    assert (found.caught, found.failures, found.median_lead_days) == (1, 2, 20)
     assert (found.false_alerts, found.false_per_turbine_year) == (1, 1)
     assert found.share_of_days_flagged == (20 + 4 + 1) / 365
-    assert (found.planted_caught, found.planted, found.planted_median_warning_days) == (1, 2, 10)
+    assert (found.planted_caught, found.planted, found.planted_median_lead_days) == (1, 2, 10)
 
 
 def test_foretelling_one_of_two_failures_exactly_has_half_the_skill():

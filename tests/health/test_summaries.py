@@ -6,23 +6,24 @@ import polars as pl
 import pytest
 
 from windray.features.turbine import instant, midnight
-from windray.health.summaries import daily_levels, load_at
+from windray.health.settings import HealthSettings
+from windray.health.summaries import daily_means, load_at
 from windray.models.evidence import evidence_frame
 
 START = midnight(date(2025, 1, 1))
 TIME = instant(START) + np.arange(4) * np.timedelta64(10, "m")
 
 
-def level(loads, value, **columns):
+def mean(loads, value, **columns):
     evidence = evidence_frame(TIME[:2], ["Oil"], value, 0, **columns)
     named = evidence.with_columns(farm=pl.lit("F"), turbine=pl.lit("T"), model=pl.lit("nbm"))
-    return daily_levels(named, np.array(loads))["level"].item()
+    return daily_means(named, np.array(loads), HealthSettings())["level"].item()
 
 
 def test_a_residual_counts_by_the_square_of_the_load_and_a_probability_does_not():
     values = np.array([[0.8], [0.2]])
-    assert level([1, 0.5], values, actual=values, expected=0 * values) == pytest.approx((0.824 + 0.056) / 1.31)
-    assert level([1, 0.5], values) == pytest.approx(0.5)
+    assert mean([1, 0.5], values, actual=values, expected=0 * values) == pytest.approx((0.824 + 0.056) / 1.31)
+    assert mean([1, 0.5], values) == pytest.approx(0.5)
 
 
 def test_the_load_lies_from_0_to_1_also_where_power_is_unknown():

@@ -41,10 +41,8 @@ def fit_sensor(fit: Sequence[Rows], held_out: Sequence[Rows], sensor: int) -> st
     import lightgbm
 
     def known(parts: Sequence[Rows]) -> Rows:
-        inputs, readings = (
-            np.concatenate([one[0] for one in parts]),
-            np.concatenate([one[1][:, sensor] for one in parts]),
-        )
+        inputs = np.concatenate([one[0] for one in parts])
+        readings = np.concatenate([one[1][:, sensor] for one in parts])
         return inputs[~np.isnan(readings)], readings[~np.isnan(readings)]
 
     rows, checks = known(fit), known(held_out)
@@ -64,7 +62,7 @@ class Baseline:
     trees: Mapping[str, str]
 
     def expected(self, turbine: Turbine, rows: np.ndarray) -> np.ndarray:
-        """(rows, the sensors that have trees)."""
+        """The predictions, as (rows, the sensors that have trees)."""
         import lightgbm
 
         inputs = features(turbine, self.turbines, self.config)[rows]

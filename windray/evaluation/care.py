@@ -17,7 +17,7 @@ class Event:
 
 
 def care(events: Sequence[Event]) -> float | None:
-    """None unless there are events of both kinds."""
+    """The CARE score; None unless there are events of both kinds."""
     anomalies, normals = [one for one in events if one.window], [one for one in events if not one.window]
     if not anomalies or not normals:
         return None

@@ -1,4 +1,4 @@
-"""Two model versions on the same few days. Failures are rare, so the Brier score alone would favour a deaf model."""
+"""Champion against challenger on the same days. Failures are rare, so a Brier score alone favours a deaf model."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -8,51 +8,46 @@ import polars as pl
 
 from windray.config import DAY, Config
 from windray.health.calibration import Calibration
-from windray.health.odds import probabilities, support, weight_table
+from windray.health.monitor import Monitor
+from windray.health.risk_model import probabilities, risk_scores, weight_table
 from windray.health.summaries import Summaries
 from windray.health.trace import Trace
-from windray.health.watch import Watch
-from windray.tables import TurbineId
 
 TOLERANCE = 1.1  # two fits of the same settings differ by some per cent
 
 
 @dataclass(frozen=True)
-class Showing:
-    judged: int  # turbine-component-days with a probability
+class Performance:
+    scored: int  # turbine-component-days with a probability
     brier: float | None  # None where no failure is recorded in these days
     errors: dict[tuple[str, str], float]  # by model and sensor: the median day's absolute residual
 
 
-def showing(
+def performance(
     summaries: Summaries, maintenance: pl.DataFrame, config: Config, calibration: Calibration, first: date, last: date
-) -> Showing:
-    turbines = [TurbineId(*names) for names in summaries.conditions.select("farm", "turbine").unique().iter_rows()]
-    trace = Trace.of(Watch(turbines, config, calibration.scales, maintenance), summaries, first, last)
-    kept = [column for column, name in enumerate(trace.logbook.components) if name in calibration.odds]
-    odds = [calibration.odds[trace.logbook.components[column]] for column in kept]
-    chances = probabilities(support(trace.strengths[:, :, kept], weight_table(odds, calibration.scales.models)), odds)
+) -> Performance:
+    trace = Trace.of(Monitor(summaries.turbines, config, calibration.scales, maintenance), summaries, first, last)
+    kept = [column for column, name in enumerate(trace.logbook.components) if name in calibration.risk_models]
+    risk_models = [calibration.risk_models[trace.logbook.components[column]] for column in kept]
+    risks = risk_scores(trace.features[:, :, kept], weight_table(risk_models, calibration.scales.models))
+    chances = probabilities(risks, risk_models, calibration.scales.settings)
 
     # The horizon is cut at the last day, and the probability with it.
     seen = np.array([min((last - day).days / calibration.horizon_days, 1) for day in trace.days])[:, None, None]
     ends = (min(last, day + calibration.horizon_days * DAY) for day in trace.days)
-    failed = np.array([trace.logbook.fails(day + DAY, end) for day, end in zip(trace.days, ends, strict=True)])[
-        ..., kept
-    ]
+    failed = np.array([trace.logbook.fails(day + DAY, end)[:, kept] for day, end in zip(trace.days, ends, strict=True)])
     brier = float(np.mean((1 - (1 - chances) ** seen - failed) ** 2)) if failed.any() else None
 
-    residuals = summaries.levels.filter("residual", pl.col("day") >= first)
-    errors = residuals.group_by("model", "subject").agg(pl.col("level").abs().median())
-    return Showing(
-        int(trace.judged.sum()), brier, {(model, subject): size for model, subject, size in errors.iter_rows()}
-    )
+    residuals = summaries.means.filter("residual", pl.col("day") >= first)
+    errors = residuals.group_by("model", "subject").agg(pl.col("level").abs().median()).iter_rows()
+    return Performance(int(trace.scored.sum()), brier, {(model, subject): size for model, subject, size in errors})
 
 
-def objections(new: Showing, live: Showing) -> list[str]:
+def objections(new: Performance, live: Performance) -> list[str]:
     """Each way in which the new version is clearly worse."""
     found = []
-    if new.judged * TOLERANCE < live.judged:
-        found.append(f"it gives {new.judged:,} probabilities where the live one gives {live.judged:,}")
+    if new.scored * TOLERANCE < live.scored:
+        found.append(f"it gives {new.scored:,} probabilities where the live one gives {live.scored:,}")
     if new.brier is not None and live.brier is not None and new.brier > TOLERANCE * live.brier:
         found.append(f"its Brier score is {new.brier:.4f} against {live.brier:.4f}")
     ratios = [size / live.errors[channel] for channel, size in new.errors.items() if live.errors.get(channel)]

@@ -4,34 +4,37 @@ from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from windray.health.budget import FalsePeaks
 from windray.health.history import Channel
+from windray.health.settings import HealthSettings
+from windray.health.thresholds import FalsePeaks
 from windray.tables import TurbineId
 
 
-class Scales(BaseModel, frozen=True, ser_json_inf_nan="constants"):
-    """What is ordinary for each channel on healthy days."""
+# An alias is a field's name in calibration.json.
+class Scales(BaseModel, frozen=True, populate_by_name=True, serialize_by_alias=True, ser_json_inf_nan="constants"):
+    """What is ordinary for each channel on healthy days, and the settings that it was measured with."""
 
+    settings: HealthSettings = HealthSettings()  # format 1 stored none
     channels: list[Channel]
-    spreads: list[float]  # of one day's level
-    units: list[tuple[float, float]]  # of each view's score
-    anchors: dict[str, list[float]]  # each turbine's levels at training; NaN where it had too few healthy days
-    anchored_from: date  # a later repair makes an anchor void
+    spreads: list[float]  # of one daily residual
+    sigmas: list[tuple[float, float]] = Field(alias="units")  # of the standardised deviation from each baseline
+    offsets: dict[str, list[float]] = Field(alias="anchors")  # each turbine's fixed baselines, or NaN
+    offsets_from: date = Field(alias="anchored_from")  # a later repair makes an offset void
 
     @property
     def models(self) -> list[str]:
         return list(dict.fromkeys(channel.model for channel in self.channels))
 
-    def anchors_of(self, turbines: Sequence[TurbineId]) -> np.ndarray:
+    def offsets_of(self, turbines: Sequence[TurbineId]) -> np.ndarray:
         unknown = [np.nan] * len(self.channels)
-        rows = [self.anchors.get(turbine.key, unknown) for turbine in turbines]
+        rows = [self.offsets.get(turbine.key, unknown) for turbine in turbines]
         return np.array(rows, np.float32).reshape(len(turbines), len(self.channels))
 
 
-class Odds(BaseModel, frozen=True):
-    """One component's log-odds of failure: `base`, plus each model's strength in each view times its weight."""
+class RiskModel(BaseModel, frozen=True):
+    """One component's log-odds of failure: `base`, plus each model's risk features times their weights."""
 
     base: float
     weights: dict[str, tuple[float, float]]
@@ -40,8 +43,8 @@ class Odds(BaseModel, frozen=True):
     calibrated: bool = False
 
 
-class Calibration(BaseModel, frozen=True):
+class Calibration(BaseModel, frozen=True, populate_by_name=True, serialize_by_alias=True):
     scales: Scales
     horizon_days: int
-    odds: dict[str, Odds]
+    risk_models: dict[str, RiskModel] = Field(alias="odds")
     false_peaks: FalsePeaks

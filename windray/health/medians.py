@@ -4,14 +4,12 @@ import numpy as np
 
 
 def median(values: np.ndarray) -> np.ndarray:
-    """Along the last axis; NaN where there is no value."""
+    """The median along the last axis; NaN where there is no value."""
     if not values.shape[-1]:
         return np.full(values.shape[:-1], np.nan, values.dtype)
     ordered, count = np.sort(values), np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
-    middle = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, -1) + np.take_along_axis(
-        ordered, count // 2, -1
-    )
-    return middle[..., 0] / 2
+    low, high = (np.take_along_axis(ordered, at, -1) for at in (np.maximum(count - 1, 0) // 2, count // 2))
+    return (low + high)[..., 0] / 2
 
 
 def median_of_others(values: np.ndarray, fewest: int = 1, otherwise: np.ndarray | float = 0) -> np.ndarray:

@@ -11,16 +11,16 @@ from windray.archive.loader import Loader
 from windray.config import DAY
 from windray.errors import InputError
 from windray.evaluation.baseline import BASELINE, Baseline, Rows, fit_sensor, healthy_rows
-from windray.evaluation.comparing import compare
+from windray.evaluation.comparison import compare
 from windray.evaluation.measures import Draw
 from windray.features.limits import CleaningLimits
 from windray.features.planted_faults import RAMP, draw_faults
 from windray.features.splits import Split
 from windray.features.turbine import known_at
-from windray.health.calibrating import measure_scales
+from windray.health.estimation import measure_scales
+from windray.health.monitor import Monitor
 from windray.health.summaries import Summaries
 from windray.health.trace import Trace
-from windray.health.watch import Watch
 from windray.models.sections import model_settings
 from windray.pipelines.evidence import WARM_UP, summarise
 from windray.pipelines.ingest import ingest
@@ -68,7 +68,7 @@ def backtest(run: Run, until: date, last: date | None, names: Sequence[str] | No
     )
 
     def replayed(found: Summaries) -> Trace:
-        return Trace.of(Watch(turbines, config, scales, maintenance), found, until, last)
+        return Trace.of(Monitor(turbines, config, scales, maintenance), found, until, last)
 
     draws = []
     for seed in plant_seeds:
@@ -79,7 +79,7 @@ def backtest(run: Run, until: date, last: date | None, names: Sequence[str] | No
     with run.step("measure", "Measuring"):
         comparison = compare(config, scales, held_out, replayed(summaries), draws, known_until)
     folder = f"backtests/{run.id}"
-    run.workspace.write_frame(f"{folder}/levels.parquet", summaries.levels)
+    run.workspace.write_frame(f"{folder}/levels.parquet", summaries.means)
     run.workspace.write_frame(f"{folder}/conditions.parquet", summaries.conditions)
     run.workspace.write(f"{folder}/results.json", comparison.model_dump_json(indent=1).encode())
     run.workspace.write(f"{folder}/backtest.html", backtest_page(comparison).encode())

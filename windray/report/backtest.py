@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from windray.evaluation.comparing import WHOLE, Comparison, Detector
+from windray.evaluation.comparison import WHOLE, Comparison, Detector
 from windray.evaluation.measures import AlertMeasures
 from windray.report.pages import simple_page
 from windray.report.pictures import house_style
@@ -112,11 +112,11 @@ def _by_budget(comparison: Comparison) -> pl.DataFrame:
 def _alert_cells(one: AlertMeasures) -> dict[str, str]:
     planted = {
         "Planted caught": f"{one.planted_caught} of {one.planted}",
-        "Their warning, days": _number(one.planted_median_warning_days, "g"),
+        "Their lead time, days": _number(one.planted_median_lead_days, "g"),
     }
     return {
         "Caught": f"{one.caught} of {one.failures}",
-        "Warning, days": _number(one.median_warning_days, "g"),
+        "Lead time, days": _number(one.median_lead_days, "g"),
         **(planted if one.planted else {}),
         "False a turbine-year": f"{one.false_per_turbine_year:.2f}",
         "Days flagged": f"{one.share_of_days_flagged:.1%}",

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 from windray.config import Config
 from windray.evaluation.baseline import BASELINE
 from windray.evaluation.measures import AlertMeasures, Draw, ProbabilityMeasures, measure_alerts, measure_probabilities
-from windray.health.calibrating import weigh
 from windray.health.calibration import Scales
+from windray.health.estimation import fit_calibration
 from windray.health.trace import Trace
 
 WHOLE = "windray"
@@ -38,14 +38,10 @@ def compare(
     heard = {WHOLE: [model for model in scales.models if model != BASELINE]} | {one: [one] for one in scales.models}
     detectors = []
     for name, models in heard.items():
-        calibration = weigh(scales, held_out, config, only=models)
-        detectors.append(
-            Detector(
-                name=name,
-                calibrated=any(odds.calibrated for odds in calibration.odds.values()),
-                probabilities=measure_probabilities(replayed, calibration, known_until),
-                alerts={one: measure_alerts(replayed, calibration, one, draws) for one in sorted({*BUDGETS, budget})},
-            )
-        )
+        calibration = fit_calibration(scales, held_out, config, only=models)
+        calibrated = any(one.calibrated for one in calibration.risk_models.values())
+        probabilities = measure_probabilities(replayed, calibration, known_until)
+        alerts = {one: measure_alerts(replayed, calibration, one, draws) for one in sorted({*BUDGETS, budget})}
+        detectors.append(Detector(name=name, calibrated=calibrated, probabilities=probabilities, alerts=alerts))
     first, last, turbines = replayed.days[0], replayed.days[-1], len(replayed.logbook.turbines)
     return Comparison(first=first, last=last, turbines=turbines, budget=budget, detectors=detectors)

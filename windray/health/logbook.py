@@ -1,4 +1,4 @@
-"""The maintenance records as health needs them: failures to foretell, and repairs after which a level is new."""
+"""The maintenance records as health needs them: failures to predict, and repairs after which a baseline is new."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -15,7 +15,7 @@ NEVER = 0  # as a day's ordinal
 
 
 class Logbook:
-    """Its arrays are (turbines, components). The last component stands for all that the config does not list."""
+    """Failures and repairs as arrays of (turbines, components). The last component stands for all unlisted ones."""
 
     def __init__(self, maintenance: pl.DataFrame, turbines: Sequence[TurbineId], config: Config) -> None:
         self.config, self.turbines = config, list(turbines)
@@ -52,11 +52,13 @@ class Logbook:
         failed[self.row[within], self.column[within]] = True
         return failed
 
-    def failures(self, first: date, last: date) -> list[tuple[int, int, date]]:
-        """The turbine's row, the component's column and the day of each failure on these days."""
-        found = zip(self.row[self.failure], self.column[self.failure], self.start[self.failure], strict=True)
-        dated = {(int(row), int(column), date.fromordinal(start)) for row, column, start in found}
-        return sorted(failure for failure in dated if first <= failure[2] <= last)
+    def failure_days(self, first: date, known_until: date) -> dict[tuple[int, int], list[int]]:
+        """Each failure's distance in days from `first`, by the turbine's row and the component's column."""
+        found: dict[tuple[int, int], list[int]] = {}
+        known = self.failure & (self.start <= known_until.toordinal())
+        for row, column, start in np.unique(np.c_[self.row, self.column, self.start][known], axis=0).tolist():
+            found.setdefault((row, column), []).append(start - first.toordinal())
+        return found
 
     def covers(self, first: date, last: date) -> bool:
         """Whether the records are complete for these days, so that no record means no failure."""

@@ -9,13 +9,11 @@ import polars as pl
 
 from windray.config import Config
 from windray.health.calibration import Scales
-from windray.health.history import History
-from windray.health.records import NEVER, Logbook
-from windray.health.strengths import Strengths, membership, strengths
+from windray.health.history import History, names_table
+from windray.health.logbook import NEVER, Logbook
+from windray.health.risk_features import RiskFeatures, membership, risk_features
 from windray.health.summaries import Summaries
 from windray.tables import TurbineId
-
-HOURS_TO_BE_JUDGED = 12
 
 
 @dataclass(frozen=True)
@@ -24,18 +22,15 @@ class Reading:
 
     day: date
     conditions: pl.DataFrame  # a row for each turbine, in order; null for one that is not yet known
-    strengths: Strengths
+    features: RiskFeatures
     last_repair: np.ndarray
-    judged: np.ndarray  # whether there is enough to give a probability
+    scored: np.ndarray  # whether there is enough to give a probability
     measured: np.ndarray  # and to call it calm: after a gap or a repair, that takes some days
-    blind: np.ndarray  # (turbines,): it ran normally for hours, and not one of its sensors was judged
-
-    @property
-    def hours_running(self) -> np.ndarray:
-        return self.conditions["hours_running"].fill_null(0).to_numpy()
+    hours_running: np.ndarray  # (turbines,)
+    blind: np.ndarray  # (turbines,): it ran normally for hours, and not one of its sensors gave a residual
 
 
-class Watch:
+class Monitor:
     def __init__(
         self, turbines: Sequence[TurbineId], config: Config, scales: Scales, maintenance: pl.DataFrame
     ) -> None:
@@ -43,24 +38,24 @@ class Watch:
         self.history = History.empty(self.turbines, scales.channels)
         self.logbook = Logbook(maintenance, self.turbines, config)
         self.member = membership(scales.channels, config)
-        self._names = pl.DataFrame(
-            list(map(tuple, self.turbines)), dict.fromkeys(TurbineId._fields, pl.String), orient="row"
-        )
+        self._names = names_table(self.turbines, *TurbineId._fields)
 
     def read(self, day: date, today: Summaries, dismissed: np.ndarray | int = NEVER) -> Reading:
-        """Take in the next day. A dismissal counts as a repair does: the level from then on is the normal one."""
-        self.history.advance(today)
+        """Take in the next day. A dismissal counts as a repair does: the baseline starts again."""
+        settings = self.scales.settings
+        self.history.advance(today, settings)
         last_repair = self.logbook.last_repair(day)
-        found = strengths(self.history, day, np.maximum(last_repair, dismissed), self.scales, self.member)
+        found = risk_features(self.history, day, np.maximum(last_repair, dismissed), self.scales, self.member)
         conditions = self._names.join(today.conditions, TurbineId._fields, how="left", maintain_order="left")
 
         subjects = np.array([channel.subject for channel in self.scales.channels], str)
         working = np.array([~np.isin(subjects, broken or []) for broken in conditions["broken"].to_list()])
         sensors = self.member & self.history.residual[:, None]
         sensors[:, -1] = False
-        sensed = ((found.departures.judged & working) @ sensors) | ~sensors.any(axis=0)
+        sensed = ((found.deviations.observed & working) @ sensors) | ~sensors.any(axis=0)
         seen = (conditions["hours_seen"] > 0).fill_null(False).to_numpy()
-        measured = (~np.isnan(found.sigmas).all(axis=2) @ sensors) | ~sensors.any(axis=0)
-        ran = (conditions["hours_normal"] >= HOURS_TO_BE_JUDGED).fill_null(False).to_numpy()
-        blind = ran & sensors.any() & np.isnan(self.history.levels[:, sensors.any(axis=1), -1]).all(axis=1)
-        return Reading(day, conditions, found, last_repair, sensed & seen[:, None], measured, blind)
+        measured = (~np.isnan(found.z_scores).all(axis=2) @ sensors) | ~sensors.any(axis=0)
+        ran = (conditions["hours_normal"] >= settings.blind_hours).fill_null(False).to_numpy()
+        blind = ran & sensors.any() & np.isnan(self.history.means[:, sensors.any(axis=1), -1]).all(axis=1)
+        hours = conditions["hours_running"].fill_null(0).to_numpy()
+        return Reading(day, conditions, found, last_repair, sensed & seen[:, None], measured, hours, blind)
