@@ -90,11 +90,15 @@ def _run_positions(marked: np.ndarray) -> np.ndarray:
 
 
 def _by_row(names: np.ndarray, rows: np.ndarray, length: int) -> np.ndarray:
-    column = np.empty(length, object)
-    column.fill(())
+    column = [b""] * length
     for row, name in sorted({*zip(rows.tolist(), names, strict=True)}):
-        column[row] += (name,) if name else ()
-    return column
+        column[row] += name.encode() + b"\x1f" if name else b""
+    return np.array(column, bytes)
+
+
+def names_in(cell: bytes) -> list[str]:
+    """The alarms of one row of `raised` or `standing`."""
+    return cell.decode().split("\x1f")[:-1]
 
 
 def marks(line: Examples, column: str, faults: Faults) -> np.ndarray:
@@ -102,7 +106,7 @@ def marks(line: Examples, column: str, faults: Faults) -> np.ndarray:
     classes = [{alarm.casefold() for alarm in alarms} for alarms in faults.values()]
     marked = np.zeros((len(line), len(faults)), bool)
     for row in np.flatnonzero(line["alarms"]):
-        marked[row] = [not alarms.isdisjoint(map(str.casefold, line[column][row])) for alarms in classes]
+        marked[row] = [not own.isdisjoint(map(str.casefold, names_in(line[column][row]))) for own in classes]
     return marked
 
 

@@ -10,7 +10,7 @@ from windray.config import DAY, Config
 from windray.features.turbine import rows_in
 from windray.features.windows import Examples
 from windray.models.interface import CannotTrain
-from windray.models.t2v_lstm.data import Faults, marks
+from windray.models.t2v_lstm.data import Faults, marks, names_in
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 Stops = Mapping[str, set[tuple[int, int]]]  # an alarm -> the turbine and row of each stop that it came with
@@ -81,10 +81,10 @@ def stops_by_alarm(lines: Iterable[Examples], wind: int) -> Stops:
         windy = speed >= (np.quantile(while_running, CALM_QUANTILE) if len(while_running) else np.inf)
         was_running = np.roll(line["running"], 1) & (line["before"] > 0)
         for row in np.flatnonzero(was_running & windy & (line["alarms"] > 0)):
-            raised.update(line["raised"][row])
+            raised.update(names := names_in(line["raised"][row]))
             if (soon := standing_still[row : row + ROWS_TO_STOP]).any():
-                stopped.update(line["raised"][row])
-                for name in line["raised"][row]:
+                stopped.update(names)
+                for name in names:
                     stops[name].add((number, row + soon.argmax()))
     return {name: stops[name] for name in sorted(stops) if stopped[name] >= STOPPING_SHARE * raised[name]}
 
