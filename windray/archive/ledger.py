@@ -84,6 +84,12 @@ class Entry(BaseModel, frozen=True):
         return {""} if self.table == "maintenance" else {month for fed in self.fed for month in fed.months}
 
 
+class Extent(NamedTuple):
+    first: datetime
+    last: datetime
+    months: set[str]
+
+
 class TurbineCoverage(NamedTuple):
     """What the archive holds of one turbine."""
 
@@ -151,7 +157,7 @@ class Ledger(Document):
 
     def coverages(self) -> list[TurbineCoverage]:
         """The known turbines: those with SCADA rows."""
-        scada, alarms = self._spans("scada"), self._spans("alarms")
+        scada, alarms = self.extents("scada"), self.extents("alarms")
         return [
             TurbineCoverage(
                 turbine, first, last, sorted(months), sorted(alarms[turbine][2]) if turbine in alarms else []
@@ -164,19 +170,19 @@ class Ledger(Document):
         entries = self.exports.values()
         return sorted(turbines_in(entries) - turbines_in(entry for entry in entries if entry.table == "scada"))
 
-    def _spans(self, table: Table) -> dict[TurbineId, tuple[datetime, datetime, set[str]]]:
+    def extents(self, table: Table) -> dict[TurbineId, Extent]:
         """Each turbine's first and last time, and its months. Night after night, the same turbines come together."""
         together = defaultdict(list)
         for entry in self.exports.values():
             for fed in entry.fed if entry.table == table else ():
                 together[fed.farm, tuple(fed.turbines)].append(fed)
-        spans: dict[TurbineId, tuple[datetime, datetime, set[str]]] = {}
+        spans: dict[TurbineId, Extent] = {}
         for (farm, names), parts in together.items():
             first, last = min(fed.first for fed in parts), max(fed.last for fed in parts)
             months = {month for fed in parts for month in fed.months}
             for turbine in (TurbineId(farm, name) for name in names):
                 other = spans.get(turbine, (first, last, months))
-                spans[turbine] = min(first, other[0]), max(last, other[1]), months | other[2]
+                spans[turbine] = Extent(min(first, other[0]), max(last, other[1]), months | other[2])
         return spans
 
 
