@@ -8,14 +8,9 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from windray.health.records import NEVER
+from windray.health.logbook import NEVER
+from windray.health.settings import HealthSettings
 from windray.tables import FEEDBACK, TurbineId
-
-CLOSES_BELOW = 0.9  # of the threshold,
-QUIET_DAYS_TO_CLOSE = 3  # on this many judged days in a row
-REST_AFTER_REPAIR = 3
-REST_AFTER_DISMISSAL = 14
-SNOOZE = timedelta(days=7)
 
 
 class StoredAlert(BaseModel, frozen=True):
@@ -36,9 +31,13 @@ class Alerts:
     """Arrays are (turbines, components + 1), of days as ordinals. The last column is the turbine's own row."""
 
     def __init__(
-        self, turbines: Sequence[TurbineId], components: Sequence[str], stored: Iterable[StoredAlert] = ()
+        self,
+        turbines: Sequence[TurbineId],
+        components: Sequence[str],
+        settings: HealthSettings,
+        stored: Iterable[StoredAlert] = (),
     ) -> None:
-        self.turbines, self.components = turbines, [*components, None]
+        self.turbines, self.components, self.settings = turbines, [*components, None], settings
         self.since, self.quiet, self.dismissed = np.full((3, len(turbines), len(self.components)), NEVER)
         self.confirmed, self.snoozed = np.zeros((2, *self.since.shape), bool)
         rows = {turbine: row for row, turbine in enumerate(turbines)}
@@ -63,7 +62,9 @@ class Alerts:
             if self.components[column] is None:
                 meant = (self.since[row] > NEVER) & (self.since[row] <= given.toordinal())
             self.confirmed[row, meant] = action == "confirm"
-            self.snoozed[row, meant] = action == "snooze" and day <= (until or given + SNOOZE)
+            self.snoozed[row, meant] = action == "snooze" and day <= (
+                until or given + timedelta(self.settings.snooze_days)
+            )
             if action == "dismiss":
                 self.dismissed[row, meant] = day.toordinal()
 
@@ -71,14 +72,16 @@ class Alerts:
         self, day: date, supports: np.ndarray, measured: np.ndarray, threshold: float, last_repair: np.ndarray
     ) -> None:
         """`supports` is (turbines, components), NaN where nothing was judged. Only a `measured` day can be quiet."""
-        today = day.toordinal()
+        today, settings = day.toordinal(), self.settings
         since, quiet, dismissed = self.since[:, :-1], self.quiet[:, :-1], self.dismissed[:, :-1]
-        calm = (supports < CLOSES_BELOW * threshold) & ~self.confirmed[:, :-1]
+        calm = (supports < settings.closes_below * threshold) & ~self.confirmed[:, :-1]
         quiet[:] = np.where(np.isnan(supports) | ~measured, quiet, np.where(calm & (since > NEVER), quiet + 1, 0))
-        closed = (quiet >= QUIET_DAYS_TO_CLOSE) | (np.maximum(last_repair, dismissed) >= since)
+        closed = (quiet >= settings.quiet_days_to_close) | (np.maximum(last_repair, dismissed) >= since)
         since[closed], quiet[closed] = NEVER, 0
 
-        rested = (today - last_repair >= REST_AFTER_REPAIR) & (today - dismissed >= REST_AFTER_DISMISSAL)
+        rested = (today - last_repair >= settings.rest_after_repair_days) & (
+            today - dismissed >= settings.rest_after_dismissal_days
+        )
         since[(since == NEVER) & (supports >= threshold) & rested] = today
         whole = self.since[:, -1]
         whole[:] = np.where((since > NEVER).any(axis=1), np.where(whole > NEVER, whole, today), NEVER)
