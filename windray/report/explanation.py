@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, WHOLE_TURBINE, Config
-from windray.health.departures import RECENT_DAYS
 from windray.health.medians import median
+from windray.health.settings import DEFAULTS
 from windray.health.summaries import ALARM_LOG
 from windray.report import charts
 from windray.report.details import DRAWINGS, leading_features
@@ -45,8 +45,8 @@ class Trend(NamedTuple):
     def lift(self) -> float:
         """How far the last week stands above the neighbours', in the spread of all their days."""
         fleet = np.append(self.others, self.own)
-        recent = self.own[-RECENT_DAYS:] - np.nan_to_num(median(self.others[:, -RECENT_DAYS:].T))
-        return float(np.nansum(recent) / RECENT_DAYS / (np.nanstd(fleet) + 1e-9))
+        recent = self.own[-DEFAULTS.recent_days :] - np.nan_to_num(median(self.others[:, -DEFAULTS.recent_days :].T))
+        return float(np.nansum(recent) / DEFAULTS.recent_days / (np.nanstd(fleet) + 1e-9))
 
     def mention(self, reason: str) -> re.Match[str] | None:
         """Where the reason names the subject. An alarm code counts only after the word alarm."""
