@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # A command that everything which starts Ray or an S3 client is run through, such as a network sandbox.
 SANDBOX ?=
 
-.PHONY: demo test install tools
+.PHONY: demo test test-all install tools
 
 demo: install
 	$(SANDBOX) $(BIN)/windray demo demo
@@ -13,7 +13,11 @@ test: install tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(SANDBOX) $(BIN)/pytest
+	$(SANDBOX) $(BIN)/pytest -m 'not slow'
+
+# Also the long drills: two nodes, killed workers, a failing S3.
+test-all: test
+	$(SANDBOX) $(BIN)/pytest -m slow
 
 install: $(VENV)/installed
 

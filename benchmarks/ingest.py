@@ -37,7 +37,7 @@ def write_export(path: Path, days: int) -> None:
 @click.command()
 @click.option("--days", default=180, help="Of the larger export. The smaller has a tenth.")
 def main(days: int) -> None:
-    seconds, start = [], ray_start("polars").seconds
+    seconds, start = [], ray_start("polars", data=False).seconds
     for length in (days // 10, days):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)

@@ -12,11 +12,10 @@ import click
 import numpy as np
 import torch
 
-from benchmarks.courses import CONFIG, Prepared, prepare, run_on_ray
+from benchmarks.fits import CONFIG, Prepared, prepare, run_on_ray
 from benchmarks.processes import WINDRAY, measure
 from windray.features.windows import Examples
 from windray.models.registry import MODELS, build_model
-from windray.pipelines.distributed.nodes import Workers
 from windray.simulate import write_fleet
 
 ROUNDS = 3
@@ -32,16 +31,15 @@ def speed() -> None:
     """All six networks with their default settings, by turns on one Ray Train worker and in this process."""
     torch.set_num_threads(1)
     prepared = prepare(list(MODELS))
-    with run_on_ray() as run:
-        from windray.pipelines.distributed.train import fit_networks
+    with run_on_ray(1) as run:
 
         def fitted(label: str, **settings: int) -> tuple[dict, float]:
-            courses = {}
+            tasks = {}
             for name, one in prepared.items():
                 model = build_model(name, one.model.settings.model_copy(update=settings), CONFIG)
-                courses[name] = replace(one.course(), model=model)
+                tasks[name] = replace(one.task(), model=model)
             started = time.perf_counter()
-            return fit_networks(run, courses, Workers(1, use_gpu=False), label), time.perf_counter() - started
+            return run.executor.fit(label, tasks, lambda _: None), time.perf_counter() - started
 
         fitted("warm-up", epochs=1, steps=1)
         for number in range(ROUNDS):

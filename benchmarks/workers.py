@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import nn
 
-from benchmarks.courses import prepare, run_on_ray
+from benchmarks.fits import prepare, run_on_ray
 from windray.features.windows import Examples
 from windray.models.interface import Model
 from windray.models.registry import MODELS
 from windray.models.serialising import network_from_bytes
-from windray.pipelines.distributed.nodes import Workers
 from windray.training.batches import held_out_batches
+from windray.training.fit import Trained
 from windray.training.loop import Training
 
 SHARDS, SEEDS = (slice(0, 9), slice(9, None)), range(3)
@@ -32,11 +32,8 @@ def held_out_loss(model: Model[Any, Any], learned: Any, network: nn.Module, held
 def main(names: tuple[str, ...]) -> None:
     torch.set_num_threads(1)
     prepared = prepare(names or list(MODELS))
-    with run_on_ray() as run:
-        from windray.pipelines.distributed.train import Trained, fit_networks
-
-        courses = {name: one.course(SHARDS) for name, one in prepared.items()}
-        outcomes = fit_networks(run, courses, Workers(2, use_gpu=False), "two")
+    with run_on_ray(2) as run:
+        outcomes = run.executor.fit("two", {name: one.task(SHARDS) for name, one in prepared.items()}, lambda _: None)
 
     print(
         "| Model | Weights alike | Two workers | One worker, three seeds | Against their mean |\n" + "| --- " * 5 + "|"

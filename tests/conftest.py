@@ -1,16 +1,17 @@
 import os
+from unittest import mock
 
 import pytest
 from hypothesis import settings
 
 import windray
-from windray.pipelines.distributed.cluster import Cluster
+from tests.fleets import UNTIL, small_fleet
 from windray.pipelines.distributed.embedded import PRIVATE
 
 pytest_plugins = ["tests.servers"]
 
 # Ray reads these on import, and no test may reach for a cloud's metadata address.
-os.environ.update(PRIVATE, AWS_EC2_METADATA_DISABLED="true")
+os.environ.update(PRIVATE, AWS_EC2_METADATA_DISABLED="true", WINDRAY_ENGINE="local", OMP_NUM_THREADS="1")
 for name in ("RAY_ADDRESS", "WINDRAY_CONFIG", "WINDRAY_DEBUG"):
     os.environ.pop(name, None)
 
@@ -34,6 +35,22 @@ def cli(capsys):
 
 @pytest.fixture
 def no_ray(monkeypatch):
-    """Maps run in this process, for tests of what is mapped and not of Ray."""
-    monkeypatch.setattr(Cluster, "map", lambda self, function, items: map(function, items))
-    monkeypatch.setattr(Cluster, "cpus", 2)
+    """The work runs in this process, as it does in every test that is not marked `ray`."""
+    monkeypatch.setenv("WINDRAY_ENGINE", "local")
+
+
+@pytest.fixture(autouse=True)
+def engine(request, monkeypatch):
+    if request.node.get_closest_marker("ray"):
+        monkeypatch.setenv("WINDRAY_ENGINE", "ray")
+
+
+@pytest.fixture(scope="session")
+def trained_fleet(tmp_path_factory):
+    """The small fleet, trained in this process, with its first day scored. Tests take a copy."""
+    config = small_fleet(tmp_path_factory.mktemp("trained"), compute={"gpus": "never"})
+    for arguments in (["train", "--until", str(UNTIL)], ["score", "--date", str(UNTIL)]):
+        with pytest.raises(SystemExit) as ended, mock.patch.dict(os.environ, WINDRAY_ENGINE="local"):
+            windray.main([*arguments, "-c", str(config)])
+        assert ended.value.code == 0
+    return config

@@ -53,14 +53,22 @@ def test_imports_point_down():
     assert upward == []
 
 
-@pytest.mark.parametrize(("library", "home"), [("ray", "pipelines"), ("s3fs", "workspace"), ("click", "cli")])
-def test_a_library_is_imported_by_one_layer(library, home):
-    assert {layer(module) for module in MODULES for name in imports(module) if name.split(".")[0] == library} == {home}
+@pytest.mark.parametrize(
+    ("library", "home"), [("ray", "pipelines/distributed"), ("s3fs", "workspace"), ("click", "cli")]
+)
+def test_a_library_is_imported_in_one_folder(library, home):
+    assert {str(one.parent) for one in MODULES for name in imports(one) if name.split(".")[0] == library} == {home}
+
+
+def test_no_private_name_of_ray_is_used_and_nothing_is_pickled():
+    names = [name for module in MODULES for name in imports(module)]
+    assert [name for name in names if "pickle" in name or (name.startswith("ray.") and "._" in name)] == []
 
 
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
+        ("import windray.training.loop", {"polars", "pyarrow", "pydantic", "ray"}),
         ("import windray.cli", {"polars", "pydantic", "ray", "torch"}),
         ("from windray.models.registry import *; [settings_class(name) for name in MODELS]", {"ray", "torch"}),
         ("import windray.pipelines.score, windray.pipelines.train, windray.report.listing", {"ray", "torch"}),

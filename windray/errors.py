@@ -16,6 +16,10 @@ class InputError(WindrayError):
     status = 2
 
 
+class CannotTrain(Exception):
+    """The data turn out too thin for a model. The message follows "it lacks"."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to append to a message that suggests the nearest known word, or nothing if none is near."""
     spelled = {name.casefold(): name for name in known}

@@ -1,12 +1,14 @@
 """One bad file, turbine or model costs only itself. A storage that does not answer ends the run."""
 
+import os
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import polars as pl
 
-from windray.errors import WindrayError
+from windray.errors import CannotTrain, WindrayError
 from windray.workspace.storage import StorageError
 
 Result = TypeVar("Result")
@@ -15,6 +17,15 @@ Result = TypeVar("Result")
 @dataclass(frozen=True)
 class Failure:
     why: str
+    missing_input: bool = False  # nothing broke: the data is too thin for a model, and `why` follows "it lacks"
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        if isinstance(error, WindrayError | CannotTrain):
+            return cls(str(error), isinstance(error, CannotTrain))
+        if os.environ.get("WINDRAY_DEBUG"):
+            traceback.print_exception(error)
+        return cls(f"{type(error).__name__}: {error}")
 
 
 def or_failure(function: Callable[..., Result], *arguments: Any) -> Result | Failure:
@@ -23,8 +34,4 @@ def or_failure(function: Callable[..., Result], *arguments: Any) -> Result | Fai
     except StorageError:
         raise
     except (Exception, pl.exceptions.PanicException) as error:
-        return Failure(describe(error))
-
-
-def describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, WindrayError) else f"{type(error).__name__}: {error}"
+        return Failure.of(error)

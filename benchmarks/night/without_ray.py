@@ -10,11 +10,10 @@ import torch
 
 from benchmarks.night.fleet import TONIGHT
 from windray.archive.ledger import Ledger
-from windray.archive.loader import Loader
+from windray.archive.loader import Loader, clean
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY, load_config
-from windray.pipelines.evidence import states_from
-from windray.scoring.evidence import Job, judge_shard
+from windray.scoring.evidence import Gathered, Job, evidence, read_shard, states_from
 from windray.scoring.version import ModelVersion
 from windray.workspace import results, versions
 from windray.workspace.layout import Workspace
@@ -26,23 +25,24 @@ class Night:
     def __init__(self, path: Path) -> None:
         config = load_config(path)
         self.workspace = Workspace.of(config)
-        self.bundle = ModelVersion.read(self.workspace, versions.live_manifest(self.workspace))
+        self.version = ModelVersion.read(self.workspace, versions.live_manifest(self.workspace))
         self.loader = Loader(self.workspace, config, read_maintenance(self.workspace))
         (states,) = Path(self.workspace.path(results.state_folder(TONIGHT - DAY))).glob("*-models.parquet")
         self.states = states_from(self.workspace.read_frame(str(states.relative_to(self.workspace.root))))
 
     def replace_forward_passes(self, replacement: Callable) -> None:
         """Each is then a call of `replacement(name, forward, *inputs)`."""
-        for name, fitted in self.bundle.fitted().items():
+        for name, fitted in self.version.fitted().items():
             method = "features" if name == "nbm" else "forward"
             forward = getattr(fitted.network, method)
             setattr(fitted.network, method, lambda *inputs, own=(name, forward): replacement(*own, *inputs))
 
-    def judge(self, together: int) -> None:
-        job = Job(self.loader, self.bundle, "plain", TONIGHT, folder="scratch/")
+    def score(self, together: int) -> None:
+        job = Job(self.loader, self.version, "plain", TONIGHT, folder="scratch/")
         work = [(one, self.states.get(one.id, {})) for one in Ledger.read(self.workspace).coverages()]
         for first in range(0, len(work), together):
-            if failures := judge_shard(job, [TONIGHT], (first, work[first : first + together])).failures:
+            block = clean(self.loader, self.version.limits, read_shard(job, [TONIGHT], work[first : first + together]))
+            if failures := Gathered.of([evidence(job, [TONIGHT], block)]).failures:
                 raise SystemExit(str(failures))
 
 
@@ -63,7 +63,7 @@ def loop(config: Path) -> None:
 
     night = Night(config)
     night.replace_forward_passes(singly)
-    night.judge(together=1)
+    night.score(together=1)
 
 
 @main.command()
@@ -78,7 +78,7 @@ def floor(config: Path) -> None:
         return forward(*inputs)
 
     night.replace_forward_passes(noted)
-    night.judge(together=50)
+    night.score(together=50)
 
     def reading() -> None:
         for pattern in (f"exports/*/{TONIGHT}.*", f"workspace/archive/*/*/*/{TONIGHT:%Y-%m}.parquet"):

@@ -18,7 +18,7 @@ from tests.fleets import Killed, copy_of, dead_runs_hold_no_lock, killed_at, las
 from windray.archive.ledger import Ledger
 from windray.config import load_config
 from windray.pipelines.run import Run
-from windray.pipelines.train import training_days
+from windray.training.days import training_days
 
 pytestmark = pytest.mark.usefixtures("no_ray")
 
@@ -274,5 +274,5 @@ def test_one_stamp_of_long_ago_does_not_move_the_training_days(cli, config):
     export(config, "a", [-11000, *range(2, 42)])
     cli("ingest", "-c", config)
     run = Run("train", load_config(config))
-    split = training_days(run, Ledger.read(run.workspace), date(2026, 1, 1))
+    split = training_days(run.config, Ledger.read(run.workspace), date(2026, 1, 1))
     assert [time.date() for time in astuple(split)] == [date(2025, 2, 1), date(2025, 3, 3), date(2025, 3, 13)]

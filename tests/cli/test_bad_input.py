@@ -15,7 +15,7 @@ def fleet(tmp_path_factory):
 
 @pytest.fixture
 def config(fleet, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "embedded_ray", lambda: pytest.fail("Ray was started"))
+    monkeypatch.setattr(cluster, "embedded_ray", lambda logs: pytest.fail("Ray was started"))
     return copy_of(fleet, tmp_path)
 
 

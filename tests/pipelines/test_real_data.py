@@ -10,7 +10,7 @@ from windray.features.planted_faults import PlantedFault, plant_fault
 from windray.features.turbine import midnight
 from windray.tables import TurbineId
 
-pytestmark = [pytest.mark.ray, pytest.mark.skipif(not (DATA / "edp").is_dir(), reason="the EDP data is absent")]
+pytestmark = pytest.mark.skipif(not (DATA / "edp").is_dir(), reason="the EDP data is absent")
 
 SENSORS = ("Gear_Oil_Temp_Avg", "Gear_Bear_Temp_Avg")
 

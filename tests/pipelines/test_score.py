@@ -34,8 +34,6 @@ from windray.models.secnn.model import Secnn
 from windray.pipelines import score as pipeline
 from windray.pipelines.run import Run
 
-pytestmark = pytest.mark.ray
-
 DAYS = [UNTIL + timedelta(offset) for offset in range(10)]
 OIL, STAMP = "Gear_Oil_Temp_Avg", pl.col("Timestamp")
 
@@ -195,7 +193,7 @@ def test_one_damaged_turbine_costs_only_itself(cli, config):
     assert today.filter(farm="North")["probability"].is_not_null().all()
 
 
-def test_a_model_that_fails_tonight_is_named_and_left_out(cli, config, no_ray, monkeypatch):
+def test_a_model_that_fails_tonight_is_named_and_left_out(cli, config, monkeypatch):
     monkeypatch.setattr(Secnn, "score", lambda *_: 1 / 0)
     assert "secnn on North/007" in score(cli, config, 1, status=3)
     today = scores(config).filter(date=DAYS[1], component="GEARBOX")
@@ -250,7 +248,7 @@ def test_data_that_has_moved_away_from_the_model_is_told(cli, config):
     assert OIL in said
 
 
-def test_a_night_killed_at_any_step_shows_the_old_day_or_the_new_and_its_rerun_completes(cli, config, tmp_path, no_ray):
+def test_a_night_killed_at_any_step_shows_the_old_day_or_the_new_and_its_rerun_completes(cli, config, tmp_path):
     score(cli, config, 1, 2)
     warm(config, "T02", 1)
     cli("ingest", "-c", config)

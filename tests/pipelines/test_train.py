@@ -2,14 +2,11 @@ import json
 from datetime import timedelta
 
 import polars as pl
-import pytest
 import yaml
 
 from tests.fleets import LAST, UNTIL, amend, change_scada, last_record, scores, table
 from windray.features.turbine import midnight
 from windray.models.registry import MODELS
-
-pytestmark = pytest.mark.ray
 
 TINY = {"nbm": {"preset": "tiny"}}
 
@@ -85,11 +82,6 @@ def test_without_alarms_or_records_it_fits_what_it_can_and_says_what_the_rest_la
     assert "with nbm, mstfan." in said
     for name in ("ctsan", "secnn", "t2v_lstm", "gated_fusion"):
         assert f"{name} is left out: it lacks" in said
-
-
-def test_a_request_that_the_cluster_can_never_meet_is_an_error(cli, config):
-    amend(config, compute={"workers": 10_000, "gpus": "always"})
-    assert "the cluster has room for 0" in cli("train", "-c", config, status=2)
 
 
 def test_too_short_an_archive_is_refused(cli, config):

@@ -118,7 +118,6 @@ def checked(config, tmp_path):
         if export:
             (tmp_path / "scada.csv").write_text(export)
         run = Run("check", config)
-        run.cluster.map = map
         return check_data(run), run
 
     return check

@@ -10,8 +10,8 @@ import pytest
 from windray import tables
 from windray.config import Config
 from windray.features.turbine import midnight
-from windray.health.calibrating import calibrate
-from windray.health.summaries import CONDITIONS, LEVELS, Summaries
+from windray.health.estimation import calibrate
+from windray.health.summaries import CONDITIONS, DAILY_MEANS, Summaries
 from windray.scoring.scores import Scorer
 
 FIRST, TRAINED, DAYS = date(2025, 1, 1), 150, 210
@@ -35,10 +35,10 @@ class Farm:
     def __init__(self, turbines=6, days=DAYS):
         rng = np.random.default_rng(1)
         self.turbines = [tables.TurbineId("F", f"T{number}") for number in range(turbines)]
-        self.levels = (
+        self.means = (
             rng.normal(0, 0.5, (turbines, 4, days)) + rng.normal(0, 0.3, days) + rng.normal(0, 1, (turbines, 4, 1))
         )
-        self.later = self.levels[..., TRAINED:]
+        self.later = self.means[..., TRAINED:]
         self.records, self.feedback = [], []
 
     def drift(self, turbine, start=5, degrees=6, days=28):
@@ -48,21 +48,23 @@ class Farm:
         self.records.append((*self.turbines[turbine], midnight(day(offset)), None, "gearbox", None, "repair"))
 
     def scores(self):
-        found = np.argwhere(~np.isnan(self.levels)).tolist()
+        found = np.argwhere(~np.isnan(self.means)).tolist()
         rows = [
-            (*self.turbines[t], day(d - TRAINED), "nbm", CONFIG.sensors[s], True, self.levels[t, s, d], 20, 0, None)
+            (*self.turbines[t], day(d - TRAINED), "nbm", CONFIG.sensors[s], True, self.means[t, s, d], 20, 0, None)
             for t, s, d in found
         ]
         days = range(-TRAINED, self.later.shape[2])
         seen = [(*turbine, day(d), 24, 20, 20, [], None, []) for turbine in self.turbines for d in days]
-        summaries = Summaries(pl.DataFrame(rows, LEVELS, orient="row"), pl.DataFrame(seen, CONDITIONS, orient="row"))
+        summaries = Summaries(
+            pl.DataFrame(rows, DAILY_MEANS, orient="row"), pl.DataFrame(seen, CONDITIONS, orient="row")
+        )
         records = pl.DataFrame(self.records, tables.MAINTENANCE, orient="row")
         calibration = calibrate(summaries.before(day(0)), records, CONFIG, ["nbm"], day(-90), day(-1))
         scorer = Scorer(
             self.turbines, CONFIG, calibration, records, pl.DataFrame(self.feedback, tables.FEEDBACK, orient="row")
         )
         for offset in range(-60, 0):
-            scorer.watch.history.advance(summaries.on(day(offset)))
+            scorer.monitor.history.advance(summaries.on(day(offset)), scorer.settings)
         return pl.concat(scorer.score(day(d), summaries.on(day(d))) for d in days if d >= 0)
 
     def alerts(self):

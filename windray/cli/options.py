@@ -21,7 +21,7 @@ DEMO_TURBINES, DEMO_DAYS, DEMO_SCORED_DAYS = 10, 180, 21
 
 @dataclass
 class Invocation:
-    simulate_without_config: bool
+    simulate_without_config: bool  # as a job does
     simulated: bool = False
 
 
@@ -68,7 +68,7 @@ models_option = click.option("--models", "names", metavar="A,B", callback=parse_
 def read_config(named: Path | None) -> "Config":
     from windray.config import find_config, load_config
 
-    invocation = click.get_current_context().find_object(Invocation) or Invocation(False)
+    invocation = _invocation()
     if path := find_config(named):
         return load_config(path)
     if not invocation.simulate_without_config:
@@ -86,8 +86,11 @@ def read_config(named: Path | None) -> "Config":
 
 
 def is_simulated() -> bool:
-    invocation = click.get_current_context().find_object(Invocation)
-    return invocation is not None and invocation.simulated
+    return _invocation().simulated
+
+
+def _invocation() -> Invocation:
+    return click.get_current_context().find_object(Invocation) or Invocation(False)
 
 
 @contextmanager
@@ -98,6 +101,7 @@ def running(command: str, named: Path | None, address: str | None) -> Iterator["
     config = read_config(named)
     model_settings(config)
     with Run(command, config, address, one_node=is_simulated()).recorded() as run:
+        run.expect(needs_ray=command == "demo" or _invocation().simulate_without_config)
         yield run
     if run.record.failures or run.record.warnings:
         click.echo(f"All failures and warnings are in {run.workspace.path(f'runs/{run.id}/run.json')}.", err=True)

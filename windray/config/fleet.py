@@ -68,6 +68,7 @@ class Training(Section):
 
 
 class Compute(Section):
+    engine: Literal["auto", "ray", "local"] = "auto"
     workers: PositiveInt | None = None
     gpus: Literal["auto", "always", "never"] = "auto"
     wait_for_nodes: Duration = timedelta(0)  # on a cluster that scales up, how long training may wait for its workers

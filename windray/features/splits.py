@@ -18,6 +18,9 @@ class Split:
         """Hold out the last share of the days between two midnights."""
         return cls(start, end - max(1, round((end - start) / DAY * held_out)) * DAY, end)
 
+    def __str__(self) -> str:
+        return f"{self.start.date()} to {(self.end - DAY).date()}, held out from {self.held_out_from.date()}"
+
     def cut(self, turbine: Turbine) -> tuple[Turbine, Turbine]:
-        """The rows are parted before any window is cut, so no window or horizon reaches from one into the other."""
+        """The fitted and the held-out rows, parted before any window is cut so that none reaches across."""
         return turbine.between(self.start, self.held_out_from), turbine.between(self.held_out_from, self.end)

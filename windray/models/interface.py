@@ -17,15 +17,12 @@ from pydantic import BaseModel, Field
 from torch import Tensor, nn
 
 from windray.config import Config
+from windray.errors import CannotTrain as CannotTrain
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.models.settings import Settings
 
 Batch = dict[str, Tensor]
-
-
-class CannotTrain(Exception):
-    """Raised by `prepare` or `finish` when the data turn out too thin. The message follows "it lacks"."""
 
 
 class Learned(BaseModel, frozen=True, arbitrary_types_allowed=True, ser_json_inf_nan="constants"):

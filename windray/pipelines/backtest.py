@@ -13,6 +13,7 @@ from windray.errors import InputError
 from windray.evaluation.baseline import BASELINE, Baseline, Rows, fit_sensor, healthy_rows
 from windray.evaluation.comparison import compare
 from windray.evaluation.measures import Draw
+from windray.features.cleaning import RUN_IN
 from windray.features.limits import CleaningLimits
 from windray.features.planted_faults import RAMP, draw_faults
 from windray.features.splits import Split
@@ -22,16 +23,16 @@ from windray.health.monitor import Monitor
 from windray.health.summaries import Summaries
 from windray.health.trace import Trace
 from windray.models.sections import model_settings
-from windray.pipelines.evidence import WARM_UP, summarise
+from windray.pipelines.evidence import summarise
 from windray.pipelines.ingest import ingest
 from windray.pipelines.run import Run
-from windray.pipelines.train import begin_learning, end_of_archive, fit_models, training_days
 from windray.report.backtest import backtest_page, backtest_text
-from windray.scoring.evidence import Job
+from windray.scoring.evidence import WARM_UP, Job
 from windray.tables import TurbineId
+from windray.training.days import end_of_archive, training_days
 
 if TYPE_CHECKING:
-    from windray.pipelines.learning import Learning
+    from windray.pipelines.fitting import Fitting
 
 BASELINE_ROWS = 60_000
 
@@ -47,14 +48,16 @@ def backtest(run: Run, until: date, last: date | None, names: Sequence[str] | No
         needed = f"{RAMP.days} days to plant faults in" if plant_seeds else "day to replay"
         raise InputError(f"The data ends on {last}, which leaves no {needed} from {until}. Give an earlier --until.")
 
-    learning = begin_learning(run, ledger, training_days(run, ledger, until))
-    fit_models(learning, settings)
-    baseline = _fit_baseline(learning)
+    from windray.pipelines.fitting import Fitting
+
+    fitting = Fitting(run, ledger, training_days(config, ledger, until))
+    fitting.fit(settings)
+    baseline = _fit_baseline(fitting)
     job = Job(
-        learning.loader, learning.bundle, run.id, baselines={BASELINE: baseline.evidence} if baseline.trees else {}
+        fitting.loader, fitting.version, run.id, baselines={BASELINE: baseline.evidence} if baseline.trees else {}
     )
 
-    split, maintenance = learning.split, learning.loader.maintenance
+    split, maintenance = fitting.split, fitting.loader.maintenance
     coverages = [coverage for coverage in ledger.coverages() if coverage.first.date() <= last]
     turbines = [coverage.id for coverage in coverages]
     summaries = summarise(run, job, coverages, max(split.start, split.held_out_from - WARM_UP).date(), last)
@@ -62,7 +65,7 @@ def backtest(run: Run, until: date, last: date | None, names: Sequence[str] | No
         summaries.before(until),
         known_at(maintenance, split.end),
         config,
-        [*learning.fitted, BASELINE],
+        [*fitting.fitted, BASELINE],
         split.held_out_from.date(),
         until - DAY,
     )
@@ -83,23 +86,23 @@ def backtest(run: Run, until: date, last: date | None, names: Sequence[str] | No
     run.workspace.write_frame(f"{folder}/conditions.parquet", summaries.conditions)
     run.workspace.write(f"{folder}/results.json", comparison.model_dump_json(indent=1).encode())
     run.workspace.write(f"{folder}/backtest.html", backtest_page(comparison).encode())
-    learning.delete_checkpoints()
+    fitting.delete_checkpoints()
     return f"{backtest_text(comparison)}\n\nThe pictures: {run.workspace.path(f'{folder}/backtest.html')}"
 
 
-def _fit_baseline(learning: "Learning") -> Baseline:
-    run, coverages, sensors = learning.run, learning.survey.coverages, learning.run.config.sensors
+def _fit_baseline(fitting: "Fitting") -> Baseline:
+    run, coverages, sensors = fitting.run, fitting.turbines, fitting.run.config.sensors
     turbines = [coverage.id for coverage in coverages]
-    sampling = partial(_sample, learning.loader, learning.split, learning.bundle.limits, turbines)
+    sampling = partial(_sample, fitting.loader, fitting.split, fitting.version.limits, turbines)
     samples = run.map("baseline", "Sampling rows for LightGBM", sampling, coverages if sensors else [])
-    fitting = partial(fit_sensor, [one[0] for one in samples], [one[1] for one in samples])
-    trees = run.map("baseline", "Fitting LightGBM", fitting, range(len(sensors)))
+    growing = partial(fit_sensor, [one[0] for one in samples], [one[1] for one in samples])
+    trees = run.map("baseline", "Fitting LightGBM", growing, range(len(sensors)))
     return Baseline(run.config, turbines, {sensor: text for sensor, text in zip(sensors, trees, strict=True) if text})
 
 
 def _sample(
     loader: Loader, split: Split, limits: CleaningLimits, turbines: Sequence[TurbineId], coverage: TurbineCoverage
 ) -> list[Rows]:
-    parts = split.cut(loader.cleaned(coverage, split.start, split.end, limits).turbine)
+    parts = split.cut(loader.cleaned(loader.records(coverage, split.start - RUN_IN, split.end), limits).turbine)
     sizes = BASELINE_ROWS // len(turbines), BASELINE_ROWS // len(turbines) // 3
     return [healthy_rows(part, turbines, loader.config, size) for part, size in zip(parts, sizes, strict=True)]

@@ -19,9 +19,11 @@ def ingest(run: Run, rebuild: bool = False) -> Ledger:
     """Bring the archive up to date, and return its ledger. The caller holds the workspace's lock."""
     if unfinished := Plan.read(run.workspace):
         say("Finishing an ingest that was cut short.")
+        run.expect(export_bytes=sum(piece.size for piece in unfinished.pieces))
         _merge(run, unfinished, resumed=True)
 
     planner = Planner(run.config, run, rebuild)
+    run.expect(export_bytes=sum(found.size for found in planner.pending))
     _read(run, planner, planner.naming_farms())
     _read(run, planner, planner.needing_farms())
     if plan := planner.finish():

@@ -1,5 +1,6 @@
-"""One run of one command: its config, workspace and cluster, and the record that it leaves."""
+"""One run of one command: its config, workspace and executor, and the record that it leaves."""
 
+import os
 import secrets
 import time
 import traceback
@@ -17,7 +18,7 @@ from windray.config import Config
 from windray.errors import InputError, WindrayError
 from windray.failures import Failure, or_failure
 from windray.pipelines.distributed.cluster import Cluster
-from windray.pipelines.distributed.nodes import check_shared_folders
+from windray.pipelines.executor import Executor, LocalExecutor
 from windray.pipelines.progress import progress, say
 from windray.report.wording import counted
 from windray.workspace.layout import Document, Workspace
@@ -28,6 +29,8 @@ Result = TypeVar("Result")
 
 PARTLY_FAILED = 3
 FAILURES_SAID = 20
+# What `compute.engine: auto` weighs, in seconds of one core.
+RAY_START, A_TURBINE_DAY, AN_EXPORT_BYTE = 10.0, 0.04, 1 / 30e6
 
 
 class RunRecord(Document):
@@ -51,7 +54,8 @@ class Run:
         started = datetime.now(UTC)
         self.id = f"{started:%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
         self.config, self.workspace = config, Workspace.of(config)
-        self.cluster = Cluster(address, one_node, lambda: check_shared_folders(self.cluster, config, self._record_path))
+        self.cluster = Cluster(address, one_node, self._check_nodes)
+        self.engine = config.compute.engine if config.compute.engine != "auto" else _usual_engine(address)
         self.record = RunRecord(run_id=self.id, command=command, started=started)
         self.published = False
 
@@ -59,9 +63,25 @@ class Run:
     def status(self) -> int:
         return PARTLY_FAILED if self.record.failures else 0
 
+    @property
+    def executor(self) -> Executor:
+        """Ray if that was chosen, started on first use; otherwise this process."""
+        if self.engine != "ray":
+            return LocalExecutor(self.config)
+        self.cluster.start()
+        from windray.pipelines.distributed.executor import RayExecutor
+
+        return RayExecutor(self.cluster, self.config)
+
+    def expect(self, *, export_bytes: int = 0, turbine_days: int = 0, needs_ray: bool = False) -> None:
+        """Say what work comes next. With `auto`, the run goes over to Ray once that would repay its start."""
+        seconds = export_bytes * AN_EXPORT_BYTE + turbine_days * A_TURBINE_DAY
+        if self.engine == "auto" and (needs_ray or seconds * (1 - 1 / (os.cpu_count() or 1)) > RAY_START):
+            self.engine = "ray"
+
     @contextmanager
     def recorded(self) -> Iterator["Run"]:
-        """However it ends, the cluster is left and the record holds the true status."""
+        """The run itself. However it ends, the cluster is left and the record holds the true status."""
         self.workspace.storage.check(self.workspace.root)
         self.workspace.write_document(self._record_path, self.record)
         try:
@@ -79,6 +99,8 @@ class Run:
             self.record.ended, self.record.tasks_by_node = datetime.now(UTC), dict(self.cluster.tasks_by_node)
             with suppress(WindrayError):
                 self.workspace.storage.check(self.workspace.root)
+                for name, text in self.cluster.logs.items():
+                    self.workspace.write(f"runs/{self.id}/{name}", text.encode())
                 self.workspace.write_document(self._record_path, self.record)
 
     @contextmanager
@@ -97,7 +119,7 @@ class Run:
         results: list[Result] = []
         if items:
             with self.step(name, label, len(items)) as update:
-                for result in self.cluster.map(function, items):
+                for result in self.executor.map(function, items):
                     results.append(result)
                     update(len(results))
         return results
@@ -132,3 +154,16 @@ class Run:
     @property
     def _record_path(self) -> str:
         return f"runs/{self.id}/run.json"
+
+    def _check_nodes(self) -> None:
+        from windray.pipelines.distributed.nodes import check_shared_folders
+
+        check_shared_folders(self.cluster, self.config, self._record_path)
+
+
+def _usual_engine(address: str | None) -> str:
+    """The engine where the config leaves the choice open."""
+    engine = "ray" if address else os.environ.get("WINDRAY_ENGINE") or "auto"
+    if engine not in ("auto", "ray", "local"):
+        raise InputError(f'WINDRAY_ENGINE is "{engine}". Set it to auto, ray or local.')
+    return engine

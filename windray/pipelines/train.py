@@ -9,34 +9,33 @@ from windray.archive.ledger import Ledger
 from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY
-from windray.errors import InputError, WindrayError
-from windray.features.splits import Split
-from windray.features.turbine import known_at, midnight
-from windray.health.calibrating import calibrate
+from windray.errors import InputError
+from windray.evaluation.challenger import Performance, objections, performance
+from windray.features.turbine import known_at
 from windray.health.calibration import Calibration
+from windray.health.estimation import calibrate
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
-from windray.pipelines.distributed.nodes import training_workers
-from windray.pipelines.evidence import WARM_UP, summarise
+from windray.pipelines.evidence import summarise
 from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
-from windray.pipelines.promotion import deserves_promotion
 from windray.pipelines.run import Run
-from windray.scoring.evidence import Job
-from windray.scoring.version import ModelVersion
+from windray.scoring.evidence import WARM_UP, Job
+from windray.scoring.version import ModelVersion, read_calibration
+from windray.training.days import end_of_archive, training_days
 from windray.workspace import versions
 from windray.workspace.sweeps import read_tuned
 
 if TYPE_CHECKING:
-    from windray.pipelines.learning import Learning
+    from windray.pipelines.fitting import Fitting
 
-FEWEST_DAYS = 4
+LONGEST_COMPARISON = 60 * DAY
 
 
 def train(
     run: Run, until: date | None = None, names: Sequence[str] | None = None, promote: bool = False, tuned: bool = False
 ) -> str:
-    """Returns the new version's name."""
+    """Train and publish a version, promote it if it deserves that, and return its name."""
     settings = model_settings(run.config, names)
     if tuned:
         settings = _with_best_of_sweeps(run, settings)
@@ -48,77 +47,40 @@ def train(
         if live and not promote and live.until < until:  # keep the last days from both, to compare the two on
             until = max(until - run.config.training.trial, live.until)
 
-    learning = begin_learning(run, ledger, training_days(run, ledger, until))
-    fit_models(learning, settings)
-    calibration, manifest = _calibration(learning), _manifest(learning)
+    from windray.pipelines.fitting import Fitting  # it imports torch, for which bad input should not wait
 
-    versions.publish(run.workspace, manifest, learning.bundle.stored(calibration))
+    fitting = Fitting(run, ledger, training_days(run.config, ledger, until))
+    fitting.fit(settings)
+    calibration, manifest = _calibration(fitting), _manifest(fitting)
+
+    versions.publish(run.workspace, manifest, fitting.version.stored(calibration))
     run.published = True
     say(f"Published model version {run.id}, with {', '.join(manifest.models)}.")
-    if live is None or promote or deserves_promotion(run, ledger, manifest, live, end_of_archive(ledger)):
+    if live is None or promote or _deserves_promotion(run, ledger, manifest, live, end_of_archive(ledger)):
         versions.promote(run.workspace, run.id)
         say("It is now live.")
     else:
         say(f"{live.version} stays live. `windray models --promote {run.id}` overrides that.")
-    learning.delete_checkpoints()
+    fitting.delete_checkpoints()
     return run.id
 
 
-def end_of_archive(ledger: Ledger) -> date:
-    """The day after the last row, or today."""
-    return min(max(coverage.last for coverage in ledger.coverages()).date() + DAY, datetime.now(UTC).date())
-
-
-def training_days(run: Run, ledger: Ledger, until: date) -> Split:
-    first = min(coverage.first for coverage in ledger.coverages()).date()
-    until = min(until, end_of_archive(ledger))
-    # Begin where rows are: after one stray stamp of long ago, the fitted days would otherwise be empty.
-    earliest = until - run.config.training.history
-    months = {date.fromisoformat(f"{month}-01") for coverage in ledger.coverages() for month in coverage.scada_months}
-    start = max(first, earliest, min((month for month in months if month >= earliest.replace(day=1)), default=until))
-    if (until - start).days < FEWEST_DAYS:
-        raise InputError(
-            f"Fewer than {FEWEST_DAYS} days of rows lie before {until} to train on; the archive begins on {first}. "
-            "Give a later --until, or add older exports."
-        )
-    return Split.of(midnight(start), midnight(until), run.config.training.held_out)
-
-
-def begin_learning(run: Run, ledger: Ledger, split: Split) -> "Learning":
-    training_workers(run.cluster, run.config.compute)
-    from windray.pipelines.examples import survey
-    from windray.pipelines.learning import Learning
-
-    say(f"Training on {split.start.date()} to {(split.end - DAY).date()}, held out from {split.held_out_from.date()}.")
-    loader = Loader(run.workspace, run.config, read_maintenance(run.workspace))
-    coverages = [one for one in ledger.coverages() if one.first < split.end and one.last >= split.start]
-    found = survey(run, loader, coverages, split)
-    return Learning(run, loader, split, found, ModelVersion(run.id, run.config, found.limits), ledger.revision)
-
-
-def fit_models(learning: "Learning", settings: Mapping[str, Settings]) -> None:
-    learning.fit_all(settings)
-    if not learning.records:
-        reasons = " ".join(f"{name}: {why}." for name, why in learning.left_out.items())
-        raise (WindrayError if learning.run.record.failures else InputError)(f"No model could be trained. {reasons}")
-
-
-def _calibration(learning: "Learning") -> Calibration:
-    run, split, loader = learning.run, learning.split, learning.loader
+def _calibration(fitting: "Fitting") -> Calibration:
+    run, split, loader = fitting.run, fitting.split, fitting.loader
     first, last = split.held_out_from.date(), (split.end - DAY).date()
-    job, warm_from = Job(loader, learning.bundle, run.id), max(split.start.date(), first - WARM_UP)
-    summaries = summarise(run, job, learning.survey.coverages, warm_from, last)
+    job, warm_from = Job(loader, fitting.version, run.id), max(split.start.date(), first - WARM_UP)
+    summaries = summarise(run, job, fitting.turbines, warm_from, last)
     with run.step("calibrate", "Calibrating"):
         maintenance = known_at(loader.maintenance, split.end)
-        calibration = calibrate(summaries, maintenance, run.config, learning.fitted, first, last)
-    if not any(odds.calibrated for odds in calibration.odds.values()):
-        failures = sum(odds.failures for odds in calibration.odds.values())
+        calibration = calibrate(summaries, maintenance, run.config, fitting.fitted, first, last)
+    if not any(one.calibrated for one in calibration.risk_models.values()):
+        failures = sum(one.failures for one in calibration.risk_models.values())
         say(f"Probabilities rest on a prior: the held-out days have too few recorded failures ({failures}).")
     return calibration
 
 
-def _manifest(learning: "Learning") -> versions.Manifest:
-    run, split = learning.run, learning.split
+def _manifest(fitting: "Fitting") -> versions.Manifest:
+    run, split = fitting.run, fitting.split
     return versions.Manifest(
         version=run.id,
         windray=__version__,
@@ -126,11 +88,38 @@ def _manifest(learning: "Learning") -> versions.Manifest:
         first_day=split.start.date(),
         held_out_from=split.held_out_from.date(),
         until=split.end.date(),
-        turbines=len(learning.survey.coverages),
+        turbines=len(fitting.turbines),
         config=run.config,
-        models={name: learning.records[name] for name in learning.fitted},
-        left_out=learning.left_out,
+        models={name: fitting.records[name] for name in fitting.fitted},
+        left_out=fitting.left_out,
     )
+
+
+def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: versions.Manifest, end: date) -> bool:
+    """Whether the challenger is no worse than the live version, on days that neither has seen."""
+    if gone := set(live.config.columns) - set(run.config.columns):
+        say(f"The live version reads {', '.join(sorted(gone))}, which the config no longer names.")
+        return True
+    first, last = max(new.until, live.until, end - LONGEST_COMPARISON), end - DAY
+    if first > last:
+        say("There is no day that neither version has seen, so the two cannot be compared.")
+        return False
+
+    maintenance = read_maintenance(run.workspace)
+    coverages = [coverage for coverage in ledger.coverages() if coverage.first.date() <= last]
+
+    def tried(manifest: versions.Manifest) -> Performance:
+        job = Job(
+            Loader(run.workspace, manifest.config, maintenance), ModelVersion.read(run.workspace, manifest), run.id
+        )
+        summaries = summarise(run, job, coverages, first - WARM_UP, last)
+        return performance(
+            summaries, maintenance, run.config, read_calibration(run.workspace, manifest.version), first, last
+        )
+
+    found = objections(tried(new), tried(live))
+    say(f"From {first} to {last} it is {'worse: ' + '; '.join(found) if found else 'no worse than the live version'}.")
+    return not found
 
 
 def _with_best_of_sweeps(run: Run, settings: Mapping[str, Settings]) -> dict[str, Settings]:

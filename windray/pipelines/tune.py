@@ -12,12 +12,11 @@ from windray.errors import InputError, WindrayError
 from windray.features.splits import Split
 from windray.models.registry import build_model
 from windray.models.sections import model_settings, search_space
-from windray.pipelines.distributed.nodes import training_workers
 from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
-from windray.pipelines.train import begin_learning, end_of_archive, training_days
 from windray.report.sweep import sweep_picture, trial_table
+from windray.training.days import end_of_archive, training_days
 from windray.workspace.sweeps import Sweep, Tuned, write_tuned
 
 USUAL_GPUS_PER_TRIAL = 0.25
@@ -31,13 +30,13 @@ class Budget:
 
 
 def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
-    """Returns the results as text."""
+    """Run the trials that the sweep still lacks, store the best settings, and return the results as text."""
     config = run.config
     settings, space = model_settings(config, [name])[name], search_space(config, name)
     with run.locked():
         ledger = ingest(run)
     # The days that `train` holds out will set its limits and calibration, so no trial may see them.
-    whole = training_days(run, ledger, until or end_of_archive(ledger))
+    whole = training_days(config, ledger, until or end_of_archive(ledger))
     split = Split.of(whole.start, whole.held_out_from, config.training.held_out)
 
     same = repr((split, settings, space, config.signals, config.components, config.cadence, config.training))
@@ -64,21 +63,24 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
 
 def _add_trials(run: Run, ledger: Ledger, split: Split, found: Sweep, budget: Budget) -> None:
     config, name = run.config, found.model
-    has_gpus = training_workers(run.cluster, config.compute).use_gpu
+    run.engine = "ray"  # a sweep is Ray Tune's work, whatever its size
+    has_gpus = "GPU" in run.executor.workers()
     gpus = USUAL_GPUS_PER_TRIAL * has_gpus if budget.gpus_per_trial is None else budget.gpus_per_trial
     if gpus and not has_gpus:
         raise InputError("Trials ask for GPUs, and there are none. Drop --gpus-per-trial, or set compute.gpus: always.")
 
-    learning = begin_learning(run, ledger, split)
+    from windray.pipelines.fitting import Fitting
+
+    fitting = Fitting(run, ledger, split)
     model = build_model(name, model_settings(config, [name])[name], config)
     if model.needs:
-        learning.fit_all(model_settings(config, model.needs))
-    if not (courses := learning.prepare({name: model})):
-        raise InputError(f"{name} cannot be tuned: {learning.left_out[name]}.")
+        fitting.fit(model_settings(config, model.needs))
+    if not (tasks := fitting.prepare({name: model})):
+        raise InputError(f"{name} cannot be tuned: {fitting.left_out[name]}.")
 
     from windray.pipelines.distributed.tune import Limits, run_trials
 
     limits = Limits(budget.trials, budget.minutes and 60 * budget.minutes, gpus)
     with run.step("trials", f"Running trials of {name}", budget.trials) as update:
-        run_trials(run, found, courses[name], search_space(config, name), limits, lambda: update(len(found.trials)))
-    learning.delete_checkpoints()
+        run_trials(run, found, tasks[name], search_space(config, name), limits, lambda: update(len(found.trials)))
+    fitting.delete_checkpoints()

@@ -1,51 +1,100 @@
-"""A shard of turbines through every model, day by day. Runs on a worker, which writes the evidence itself."""
+"""The evidence step: a shard of cleaned turbines through every model, day by day. It writes the evidence itself."""
 
+import hashlib
+import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from windray import tables
 from windray.archive.ledger import TurbineCoverage
-from windray.archive.loader import Loader
+from windray.archive.loader import Loader, clean
 from windray.config import DAY
-from windray.failures import Failure, describe, or_failure
-from windray.features.cleaning import Cleaned
+from windray.failures import Failure
+from windray.features import blocks
 from windray.features.turbine import Turbine, midnight
 from windray.health import summaries
-from windray.health.summaries import CONDITIONS, LEVELS, Summaries
+from windray.health.history import DAYS_KEPT
+from windray.health.summaries import CONDITIONS, DAILY_MEANS, Summaries
 from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
 from windray.workspace import results
-from windray.workspace.storage import REQUESTS_AT_ONCE
 
+WARM_UP = DAYS_KEPT * DAY  # the days that are scored first where there is no state to go on from
 STATES = pl.Schema(summaries.KEY | {"model": pl.String, "state": pl.String})
 
 States = Mapping[TurbineId, Mapping[str, str]]  # each model's state as JSON
+Flags = list[tuple[str, int]]  # what cleaning flagged, and in how many rows
 
 
 @dataclass(frozen=True)
 class Job:
     loader: Loader
-    bundle: ModelVersion
+    version: ModelVersion
     run_id: str
     write_from: date = date.max  # earlier days only warm the state up
     folder: str = ""  # put before each table's name
     as_of: datetime | None = None
     baselines: Mapping[str, Callable[[Turbine], pl.DataFrame]] = field(default_factory=dict)  # a backtest's rivals
 
+    def end_of(self, day: date) -> datetime:
+        return min(filter(None, [self.as_of, midnight(day) + DAY]))
+
 
 @dataclass(frozen=True)
 class Gathered:
+    """What the driver gets of the evidence."""
+
     summaries: Summaries
     states: pl.DataFrame  # STATES, for the days that are written and the last one
     flags: Counter[str]
     failures: dict[str, str]
+
+    def block(self) -> pa.Table:
+        frames = {one.name: getattr(self.summaries, one.name) for one in fields(Summaries)} | {"states": self.states}
+        counts = {"flags": [json.dumps(self.flags)], "failures": [json.dumps(self.failures)]}
+        return pa.table({name: blocks.nest([frame]) for name, frame in frames.items()} | counts)
+
+    @classmethod
+    def of(cls, shards: Iterable[pa.Table]) -> "Gathered":
+        parts, states, flags, failures = [], [], Counter[str](), dict[str, str]()
+        for block in shards:
+            parts.append(Summaries(*(blocks.unnest(block[one.name])[0] for one in fields(Summaries))))
+            states += blocks.unnest(block["states"])
+            flags.update(json.loads(block["flags"][0].as_py()))
+            failures |= json.loads(block["failures"][0].as_py())
+        return cls(Summaries.joined(parts), pl.concat(states), flags, failures)
+
+
+def states_from(stored: pl.DataFrame) -> States:
+    states: dict[TurbineId, dict[str, str]] = defaultdict(dict)
+    for farm, turbine, model, state in stored.select("farm", "turbine", "model", "state").iter_rows():
+        states[TurbineId(farm, turbine)][model] = state
+    return dict(states)
+
+
+def read_shard(job: Job, days: Sequence[date], shard: Sequence[tuple[TurbineCoverage, Mapping[str, str]]]) -> pa.Table:
+    """A block of the archived rows that the models must see for these days, with each turbine's coverage and states."""
+    lookback = max((one.model.lookback(one.upstream) for one in job.version.fitted().values()), default=timedelta(0))
+    turbines = [turbine for turbine, _ in shard]
+    block = job.loader.read(turbines, midnight(days[0]) + (-lookback // DAY) * DAY, job.end_of(days[-1]))
+    block = block.append_column("coverage", pa.array([one._asdict() | {"id": None} for one in turbines]))
+    return block.append_column("states", pa.array([json.dumps(states) for _, states in shard]))
+
+
+def evidence(job: Job, days: Sequence[date], block: pa.Table) -> pa.Table:
+    """The step from cleaned turbines to `Gathered`."""
+    shard, names = _Shard(job, days), blocks.turbine_ids(block)
+    rows = block.select(["coverage", "states", "flags"]).to_pylist()
+    for name, row, turbine in zip(names, rows, blocks.cleaned_turbines(block), strict=True):
+        shard.score(TurbineCoverage(**row["coverage"] | {"id": name}), turbine, row["flags"], json.loads(row["states"]))
+    return shard.finish(hashlib.sha256(names[0].key.encode()).hexdigest()[:12]).block()
 
 
 @dataclass
@@ -60,87 +109,78 @@ class _Day:
 
 class _Shard:
     def __init__(self, job: Job, days: Sequence[date]) -> None:
-        self.job, self.models = job, job.bundle.fitted()
+        self.job, self.models, self.settings = job, job.version.fitted(), job.version.health
         self.days = {day: _Day() for day in days}
         self.first, self.last = days[0], days[-1]
-        self.lookback = max((one.model.lookback(one.upstream) for one in self.models.values()), default=timedelta(0))
         self.conditions: list[dict[str, Any]] = []
-        self.levels: list[dict[str, Any]] = []
-        self.baseline: list[pl.DataFrame] = []
+        self.alarm_means: list[dict[str, Any]] = []
+        self.baseline_means: list[pl.DataFrame] = []
         self.states: list[tuple[str, str, date, str, str]] = []
         self.flags: Counter[str] = Counter()
         self.failures: dict[str, str] = {}
 
-    def load(self, coverage: TurbineCoverage, day: date | None = None) -> Cleaned | Failure:
-        """What the models must see for one day, or for all. It changes nothing, so threads may share it."""
-        start, end = midnight(day or self.first) + (-self.lookback // DAY) * DAY, self._end_of(day or self.last)
-        return or_failure(self.job.loader.cleaned, coverage, start, end, self.job.bundle.limits)
-
-    def judge(self, coverage: TurbineCoverage, loaded: Cleaned | Failure, carried: Mapping[str, str]) -> None:
-        days = [day for day in self.days if coverage.first < self._end_of(day)]
-        states, whole = dict(carried), self._take(coverage, loaded, self.first) if days else None
+    def score(self, coverage: TurbineCoverage, cleaned: Turbine | Failure, flags: Flags, states: dict) -> None:
+        days = [day for day in self.days if coverage.first < self.job.end_of(day)]
+        whole = self._take(coverage, cleaned, flags, self.first) if days else None
         for day in days:
             # Where the stretch cannot be loaded, a day that needs none of the bad rows still can, as on its own night.
-            turbine = whole if whole is not None else self._take(coverage, self.load(coverage, day), day)
+            turbine = whole if whole is not None else self._take(coverage, *self._alone(coverage, day), day)
             if turbine is None:
-                self.conditions.append(coverage.id._asdict() | {"day": day, **self._failed(coverage)})
+                failed = {"day": day, "failure": self.failures[str(coverage.id)], "broken": [], "failed_models": []}
+                self.conditions.append(coverage.id._asdict() | failed)
             else:
-                self._judge_day(turbine, day, states)
+                self._score_day(turbine, day, states)
             if day >= self.job.write_from - DAY or day == self.last:
                 self.states += [(*coverage.id, day, name, state) for name, state in states.items()]
 
-    def finish(self, number: int) -> Gathered:
-        job, levels = self.job, [pl.DataFrame(self.levels, LEVELS), *self.baseline]
+    def finish(self, name: str) -> Gathered:
+        job, means = self.job, [pl.DataFrame(self.alarm_means, DAILY_MEANS), *self.baseline_means]
         for day, found in self.days.items():
             if not found.evidence:
                 continue
-            evidence = self._named(found.evidence)
-            levels.append(summaries.daily_levels(evidence, np.concatenate(found.loads), found.notes))
+            rows = self._named(found.evidence)
+            means.append(summaries.daily_means(rows, np.concatenate(found.loads), self.settings, found.notes))
             if day >= job.write_from:
-                name = f"{job.run_id}-{number:04}.parquet"
-                write = job.loader.workspace.write_frame
-                write(f"{job.folder}{results.evidence_folder(day)}/{name}", tables.conform(evidence, tables.EVIDENCE))
+                file, write = f"{job.run_id}-{name}.parquet", job.loader.workspace.write_frame
+                write(f"{job.folder}{results.evidence_folder(day)}/{file}", tables.conform(rows, tables.EVIDENCE))
                 for model, frames in found.details.items():
-                    write(f"{job.folder}{results.details_folder(model, day)}/{name}", self._named(frames))
-        return Gathered(
-            Summaries(pl.concat(levels), pl.DataFrame(self.conditions, CONDITIONS)),
-            pl.DataFrame(self.states, STATES, orient="row"),
-            self.flags,
-            self.failures,
-        )
+                    write(f"{job.folder}{results.details_folder(model, day)}/{file}", self._named(frames))
+        daily = Summaries(pl.concat(means), pl.DataFrame(self.conditions, CONDITIONS))
+        return Gathered(daily, pl.DataFrame(self.states, STATES, orient="row"), self.flags, self.failures)
 
-    def _end_of(self, day: date) -> datetime:
-        return min(filter(None, [self.job.as_of, midnight(day) + DAY]))
+    def _alone(self, coverage: TurbineCoverage, day: date) -> tuple[Turbine | Failure, Flags]:
+        job, count_from = self.job, midnight(day) if day >= self.job.write_from else None
+        block = clean(job.loader, job.version.limits, read_shard(job, [day], [(coverage, {})]), count_from)
+        return blocks.cleaned_turbines(block)[0], block["flags"][0].as_py()
 
-    def _take(self, coverage: TurbineCoverage, cleaned: Cleaned | Failure, first: date) -> Turbine | None:
-        """Count what was loaded for the days from `first`, and let the baseline judge them all at once."""
+    def _take(self, coverage: TurbineCoverage, cleaned: Turbine | Failure, flags: Flags, first: date) -> Turbine | None:
+        """Count what cleaning flagged, and let the baselines score the days from `first` all at once."""
         if isinstance(cleaned, Failure):
             self.failures[str(coverage.id)] = cleaned.why
             return None
-        if self.job.write_from <= self.last:
-            for (flag, _), rows in cleaned.counts(midnight(max(first, self.job.write_from))).items():
-                self.flags[flag] += rows
+        for flag, rows in flags:
+            self.flags[flag] += rows
         for name, baseline in self.job.baselines.items():
-            found = self._named([(coverage.id, name, baseline(cleaned.turbine))])
-            levels = summaries.daily_levels(found, self._loads(cleaned.turbine, found))
-            self.baseline.append(levels.filter(pl.col("day") >= first))
-        return cleaned.turbine
+            found = self._named([(coverage.id, name, baseline(cleaned))])
+            means = summaries.daily_means(found, self._loads(cleaned, found), self.settings)
+            self.baseline_means.append(means.filter(pl.col("day") >= first))
+        return cleaned
 
-    def _loads(self, turbine: Turbine, evidence: pl.DataFrame) -> np.ndarray:
-        power, rated_power = self.job.bundle.config.signals.power, self.job.bundle.limits.rated_power
-        return summaries.load_at(turbine, evidence["time"].to_numpy(), power, rated_power)
+    def _loads(self, turbine: Turbine, rows: pl.DataFrame) -> np.ndarray:
+        power, rated_power = self.job.version.config.signals.power, self.job.version.limits.rated_power
+        return summaries.load_at(turbine, rows["time"].to_numpy(), power, rated_power)
 
-    def _judge_day(self, turbine: Turbine, day: date, states: dict[str, str]) -> None:
+    def _score_day(self, turbine: Turbine, day: date, states: dict[str, str]) -> None:
         from windray.models.scoring import score_day
 
         found, failed = self.days[day], []
-        turbine = turbine.as_of(self._end_of(day))  # once, so that no model has to filter again
+        turbine = turbine.as_of(self.job.end_of(day))  # once, so that no model has to filter again
         for name, fitted in self.models.items():
             try:
                 state = fitted.model.state_type.model_validate_json(states[name]) if name in states else None
                 result = score_day(fitted, turbine, day, state)
             except Exception as error:
-                self.failures.setdefault(f"{name} on {turbine.id}", f"{describe(error)} ({day})")
+                self.failures.setdefault(f"{name} on {turbine.id}", f"{Failure.of(error).why} ({day})")
                 failed.append(name)
                 continue
             states.pop(name, None)
@@ -154,27 +194,12 @@ class _Shard:
             about = turbine.id._asdict() | {"model": name}
             found.notes += [about | {"subject": subject, "note": note} for subject, note in result.notes.items()]
         today = turbine.between(midnight(day), midnight(day) + DAY)
-        self.conditions.append(summaries.condition(today, day, failed))
-        self.levels += summaries.alarm_levels(today, day, self.job.bundle.config)
-
-    def _failed(self, coverage: TurbineCoverage) -> dict[str, Any]:
-        return {"failure": self.failures[str(coverage.id)], "broken": [], "failed_models": []}
+        self.conditions.append(summaries.condition(today, day, self.settings, failed))
+        self.alarm_means += summaries.alarm_means(today, day, self.job.version.config)
 
     def _named(self, frames: Sequence[tuple[TurbineId, str, pl.DataFrame]]) -> pl.DataFrame:
         """The frames as one, with whose each row is."""
-        owners = [(*turbine, model, self.job.bundle.version, self.job.run_id) for turbine, model, _ in frames]
+        owners = [(*turbine, model, self.job.version.name, self.job.run_id) for turbine, model, _ in frames]
         names = pl.DataFrame(owners, ["farm", "turbine", "model", "model_version", "run_id"], orient="row")
         rows = np.repeat(np.arange(len(frames)), [len(frame) for _, _, frame in frames])
         return names[rows].hstack(pl.concat((frame for _, _, frame in frames), rechunk=True))
-
-
-def judge_shard(
-    job: Job, days: Sequence[date], work: tuple[int, list[tuple[TurbineCoverage, Mapping[str, str]]]]
-) -> Gathered:
-    number, turbines = work
-    shard = _Shard(job, days)
-    with ThreadPoolExecutor(REQUESTS_AT_ONCE) as readers:
-        loading = readers.map(shard.load, [coverage for coverage, _ in turbines])
-        for (coverage, states), loaded in zip(turbines, loading, strict=True):
-            shard.judge(coverage, loaded, states)
-    return shard.finish(number)

@@ -10,17 +10,15 @@ import polars as pl
 from windray.alerts.lifecycle import Alerts, StoredAlert
 from windray.config import WHOLE_TURBINE, Config
 from windray.health.calibration import Calibration
-from windray.health.odds import any_of, prior_odds, probabilities, support, weight_table
-from windray.health.reasons import NOTHING_UNUSUAL, WORTH_A_WORD, Reasons, listed
+from windray.health.monitor import Monitor
+from windray.health.reasons import NOTHING_UNUSUAL, Reasons, listed
+from windray.health.risk_model import any_of, prior_risk_models, probabilities, risk_scores, weight_table
 from windray.health.summaries import Summaries
-from windray.health.watch import Watch
 from windray.tables import FEEDBACK, SCORES, TurbineId
-
-FEWEST_RUNNING_HOURS = 1
 
 
 class Scorer:
-    """Call `score` for each day in turn. `watch.history` and `alerts` are what carries on to the next."""
+    """Call `score` for each day in turn. `monitor.history` and `alerts` are what carries on to the next."""
 
     def __init__(
         self,
@@ -32,30 +30,34 @@ class Scorer:
         open_alerts: Iterable[StoredAlert] = (),
     ) -> None:
         self.config, self.calibration, self.feedback = config, calibration, feedback
-        self.watch = Watch(turbines, config, calibration.scales, maintenance)
-        self.components = self.watch.logbook.components
-        self.alerts = Alerts(self.watch.turbines, self.components, open_alerts)
+        self.settings = calibration.scales.settings
+        self.monitor = Monitor(turbines, config, calibration.scales, maintenance)
+        self.components = self.monitor.logbook.components
+        self.alerts = Alerts(self.monitor.turbines, self.components, self.settings, open_alerts)
         # A component that was added to the config after training has only its prior.
-        odds = prior_odds(self.components, calibration.scales, self.watch.member, calibration.horizon_days)
-        self.odds = [calibration.odds.get(name, odds[name]) for name in self.components]
-        self.weights = weight_table(self.odds, calibration.scales.models)
-        self.threshold = calibration.false_peaks.threshold(config.alerts.false_per_turbine_year)
+        risk_models = prior_risk_models(
+            self.components, calibration.scales, self.monitor.member, calibration.horizon_days
+        )
+        self.risk_models = [calibration.risk_models.get(name, risk_models[name]) for name in self.components]
+        self.weights = weight_table(self.risk_models, calibration.scales.models)
+        self.threshold = calibration.false_peaks.threshold(config.alerts.false_per_turbine_year, self.settings)
 
     def score(self, day: date, today: Summaries) -> pl.DataFrame:
         """All columns but those that name the run."""
         self.alerts.hear(day, self.feedback)
-        reading = self.watch.read(day, today, self.alerts.dismissed[:, :-1])
-        supports = np.where(reading.judged, support(reading.strengths.values, self.weights), np.nan)
-        self.alerts.step(day, supports, reading.measured, self.threshold, reading.last_repair)
-        chances, raised = probabilities(supports, self.odds), self.alerts.raised
+        reading = self.monitor.read(day, today, self.alerts.dismissed[:, :-1])
+        risks = np.where(reading.scored, risk_scores(reading.features.values, self.weights), np.nan)
+        self.alerts.step(day, risks, reading.measured, self.threshold, reading.last_repair)
+        chances, raised = probabilities(risks, self.risk_models, self.settings), self.alerts.raised
 
         scales, rows = self.calibration.scales, []
         reasons = Reasons(
             self.config,
+            self.settings,
             scales.channels,
             scales.models,
-            self.watch.member,
-            reading.strengths,
+            self.monitor.member,
+            reading.features,
             self.weights,
             self._notes(today),
         )
@@ -63,13 +65,13 @@ class Scorer:
             if condition["day"] is None:
                 continue
             told = [
-                self._told(condition, name, reasons.of(row, column) if reading.judged[row, column] else None)
+                self._told(condition, name, reasons.of(row, column) if reading.scored[row, column] else None)
                 for column, name in enumerate(self.components)
             ]
-            told[-1] = self._whole_turbine(condition, told, supports[row], chances[row])
+            told[-1] = self._whole_turbine(condition, told, risks[row], chances[row])
             if reading.blind[row] and told[-1][0] == "ok":
-                told[-1] = "no_data", "It ran, but none of its sensors could be judged: a signal may be missing"
-            chance = [*chances[row, :-1], any_of(chances[row]) if reading.judged[row].any() else np.nan]
+                told[-1] = "no_data", "It ran, but none of its sensors could be scored: a signal may be missing"
+            chance = [*chances[row, :-1], any_of(chances[row]) if reading.scored[row].any() else np.nan]
             for column, name in enumerate(self.components):
                 whole = name == WHOLE_TURBINE
                 rows.append(
@@ -78,7 +80,7 @@ class Scorer:
                         "farm": condition["farm"],
                         "component": name,
                         "probability": chance[column],
-                        "calibrated": self._whole_is_calibrated if whole else self.odds[column].calibrated,
+                        "calibrated": self._whole_is_calibrated if whole else self.risk_models[column].calibrated,
                     }
                     | self._alert(row, column + whole, raised, *told[column], condition["failed_models"])
                 )
@@ -91,11 +93,11 @@ class Scorer:
 
     @property
     def _whole_is_calibrated(self) -> bool:
-        return any(one.calibrated for one in self.odds)
+        return any(one.calibrated for one in self.risk_models)
 
     def _notes(self, today: Summaries) -> dict[tuple[int, str, str], str]:
-        rows = {turbine: row for row, turbine in enumerate(self.watch.turbines)}
-        noted = today.levels.drop_nulls("note").select("farm", "turbine", "model", "subject", "note")
+        rows = {turbine: row for row, turbine in enumerate(self.monitor.turbines)}
+        noted = today.means.drop_nulls("note").select("farm", "turbine", "model", "subject", "note")
         return {
             (rows[TurbineId(farm, turbine)], model, subject): note
             for farm, turbine, model, subject, note in noted.iter_rows()
@@ -114,18 +116,18 @@ class Scorer:
             return "sensor_fault", f"{finding}; {fault}" if finding else fault
         if not condition["hours_seen"]:
             return "no_data", "No data came for this day"
-        if condition["hours_running"] < min(FEWEST_RUNNING_HOURS, condition["hours_seen"] / 2):
+        if condition["hours_running"] < min(self.settings.fewest_running_hours, condition["hours_seen"] / 2):
             return "stopped", f"{finding}; the turbine stood still today" if finding else "The turbine has stood still"
         if finding is None and condition["failed_models"]:
-            return "failed", "No model could judge it"
+            return "failed", "No model could score it"
         if finding is None:
             return "no_data", "For a week its sensors gave no readings while the turbine ran normally"
         return "ok", finding
 
     def _whole_turbine(
-        self, condition: dict[str, Any], told: list[tuple[str, str]], supports: np.ndarray, chances: np.ndarray
+        self, condition: dict[str, Any], told: list[tuple[str, str]], risks: np.ndarray, chances: np.ndarray
     ) -> tuple[str, str]:
-        notable = np.where(supports >= WORTH_A_WORD, chances, 0)
+        notable = np.where(risks >= self.settings.notable_risk, chances, 0)
         if not notable.any():
             return self._told(condition, WHOLE_TURBINE, NOTHING_UNUSUAL)
         worst = int(notable.argmax())

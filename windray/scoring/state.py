@@ -1,4 +1,4 @@
-"""What one scored day hands to the next."""
+"""The nightly state: what one scored day hands to the next."""
 
 import hashlib
 from dataclasses import dataclass
@@ -69,22 +69,22 @@ def read_record(workspace: Workspace, day: date, run_id: str) -> DayRecord | Non
 
 
 @dataclass(frozen=True)
-class Inheritance:
+class Previous:
     """What a day finds. Open alerts outlive a gap or a new version; the rest then takes a warm-up."""
 
     alerts: list[StoredAlert]
     digest: str | None = None
-    carried: NightlyState | None = None
+    state: NightlyState | None = None
 
 
-def inheritance(workspace: Workspace, day: date, version: str, turbines: int) -> Inheritance:
-    """`turbines` are those with rows before the day. If one has since arrived with a past, the state lacks it."""
+def previous_state(workspace: Workspace, day: date, version: str, turbines: int) -> Previous:
+    """What the day before left. `turbines` have rows before the day: one that has since come with a past voids it."""
     if (before := results.last_scored(workspace, before=day)) is None:
-        return Inheritance([])
+        return Previous([])
     if (record := read_record(workspace, *before)) is None:
-        return Inheritance(_alerts_as_published(workspace, before[0]))
+        return Previous(_alerts_as_published(workspace, before[0]))
     fits = (before[0], record.model_version, record.turbines) == (day - DAY, version, turbines)
-    return Inheritance(record.alerts, record.digest, _read_carried(workspace, *before, record) if fits else None)
+    return Previous(record.alerts, record.digest, _read_state(workspace, *before, record) if fits else None)
 
 
 def _alerts_as_published(workspace: Workspace, day: date) -> list[StoredAlert]:
@@ -103,11 +103,22 @@ def _alerts_as_published(workspace: Workspace, day: date) -> list[StoredAlert]:
     ]
 
 
-def _read_carried(workspace: Workspace, day: date, run_id: str, record: DayRecord) -> NightlyState | None:
-    """None if a part is lost, since a warm-up can make it again."""
+def _read_state(workspace: Workspace, day: date, run_id: str, record: DayRecord) -> NightlyState | None:
+    """The stored state; None if a part is lost, since a warm-up can make it again."""
     try:
         names = (f"{results.state_folder(day)}/{run_id}-{name}.parquet" for name in ("history", "models"))
         history, states = map(workspace.read_frame, names)
     except DamagedError:
         return None
     return None if history is None or states is None else NightlyState(record, history, states)
+
+
+def last_stale_day(workspace: Workspace, day: date, digest: str) -> date | None:
+    """The last of the scored days that follow this one without a break, if any of them began from another state."""
+    stale = False
+    while run_id := results.run_of(workspace, day + DAY):
+        day += DAY
+        record = read_record(workspace, day, run_id)
+        stale = stale or (record is not None and record.follows != digest)
+        digest = record.digest if record else digest
+    return day if stale else None

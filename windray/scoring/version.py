@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from windray.config import Config
 from windray.features.limits import CleaningLimits
 from windray.health.calibration import Calibration
+from windray.health.settings import DEFAULTS, HealthSettings
 from windray.models.registry import MODELS, build_model, settings_class
 from windray.models.settings import Settings
 from windray.workspace import versions
@@ -17,16 +18,17 @@ if TYPE_CHECKING:
     from windray.models.interface import Fitted
 
 MODEL_FILES = ("learned.json", "learned.safetensors", "weights.safetensors")
-_loaded: dict[tuple[str, ...], dict[str, "Fitted[Any]"]] = {}
+_loaded: dict[tuple[object, ...], dict[str, "Fitted[Any]"]] = {}
 
 
 @dataclass(frozen=True)
 class ModelVersion:
-    version: str
+    name: str
     config: Config  # as it was in training: the models read the signals that they were fitted on
     limits: CleaningLimits
     settings: dict[str, Settings] = field(default_factory=dict)
     files: dict[str, Mapping[str, bytes]] = field(default_factory=dict)
+    health: HealthSettings = DEFAULTS
 
     @classmethod
     def read(cls, workspace: Workspace, manifest: versions.Manifest) -> "ModelVersion":
@@ -40,6 +42,7 @@ class ModelVersion:
                 name: {file: versions.read_file(workspace, version, f"{name}/{file}") for file in MODEL_FILES}
                 for name in manifest.models
             },
+            read_calibration(workspace, version).scales.settings,
         )
 
     def stored(self, calibration: Calibration) -> dict[str, bytes]:
@@ -49,7 +52,7 @@ class ModelVersion:
 
     def fitted(self) -> dict[str, "Fitted[Any]"]:
         """The models, each after those that it needs. A worker builds them once."""
-        key = (self.version, *self.files)
+        key = (self.name, *((name, hash(tuple(files.values()))) for name, files in self.files.items()))
         if key not in _loaded:
             _loaded.clear()
             gc.disable()  # importing torch makes a million objects, which the collector would visit again and again
@@ -70,7 +73,7 @@ class ModelVersion:
             try:
                 models[name] = from_files(build_model(name, self.settings[name], self.config), self.files[name], models)
             except (SafetensorError, ValueError) as error:
-                raise DamagedError(f"models/{self.version}/{name} is damaged. Restore it, or train again.") from error
+                raise DamagedError(f"models/{self.name}/{name} is damaged. Restore it, or train again.") from error
         return models
 
 

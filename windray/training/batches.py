@@ -3,19 +3,24 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 
-from windray.features.turbine import Turbine
+from windray.errors import CannotTrain
 from windray.features.windows import Examples
-from windray.models.interface import Batch, CannotTrain, Fitted, Model
+
+if TYPE_CHECKING:
+    from windray.features.turbine import Turbine
+    from windray.models.interface import Fitted, Model
+
+Batch = dict[str, torch.Tensor]
 
 POOL_BYTES = 256 * 2**20
 
 
-def examples_of(model: Model[Any, Any], turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
+def examples_of(model: "Model[Any, Any]", turbine: "Turbine", upstream: Mapping[str, "Fitted[Any]"]) -> Examples:
     with torch.no_grad():
         return replace(model.extract(turbine, upstream), turbine=turbine.id.key)
 
@@ -34,9 +39,9 @@ def pools(turbines: Iterable[Examples]) -> Iterator[tuple[Examples, bool]]:
 
 
 def training_batches(
-    model: Model[Any, Any], learned: Any, turbines: Iterable[Examples], size: int, rng: np.random.Generator
+    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], size: int, rng: np.random.Generator
 ) -> Iterator[Batch]:
-    """It never ends, so every rank can take the same number of steps however large its shard is."""
+    """Shuffled batches without end, so that every rank can take the same number of steps however large its shard is."""
     kept: list[tuple[Examples, bool]] = []
     while True:
         made = 0
@@ -51,9 +56,9 @@ def training_batches(
 
 
 def held_out_batches(
-    model: Model[Any, Any], learned: Any, turbines: Iterable[Examples], size: int, seed: int
+    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], size: int, seed: int
 ) -> list[Batch]:
-    """One fixed sample, so that epochs are compared on the same examples."""
+    """One fixed sample of batches, so that epochs are compared on the same examples."""
     for pool, _ in pools(turbines):
         batches = model.batches(pool, learned, size, np.random.default_rng(seed))
         return list(islice(batches, max(8, model.settings.steps // 3)))

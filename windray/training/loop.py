@@ -1,27 +1,36 @@
-"""The one training loop. It runs alike in a single process and as one rank of many."""
+"""The one training loop. It runs alike in a single process and as one rank of many, on torch and numpy alone."""
 
 import json
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import safetensors.torch
 import torch
 from torch import Tensor, distributed, nn
 
+from windray.errors import CannotTrain, InputError
 from windray.features.windows import Examples
-from windray.models.interface import Batch, CannotTrain, Model
-from windray.training.batches import held_out_batches, training_batches
+from windray.training.batches import Batch, held_out_batches, training_batches
+
+if TYPE_CHECKING:
+    from windray.models.interface import Model
 
 CPU = torch.device("cpu")
 
 
+def device_for(gpus: str) -> torch.device:
+    """The device of a lone process, by `compute.gpus`."""
+    if gpus == "always" and not torch.cuda.is_available():
+        raise InputError("compute.gpus is `always`, and torch can use no GPU here. Install a CUDA build, or change it.")
+    return torch.device("cuda") if gpus != "never" and torch.cuda.is_available() else CPU
+
+
 @dataclass(frozen=True)
 class Epoch:
-    """Losses are means over all ranks. Where no example was held out, `held_out_loss` is None."""
+    """An epoch's losses, as means over all ranks. Where no example was held out, `held_out_loss` is None."""
 
     number: int
     loss: float
@@ -31,7 +40,7 @@ class Epoch:
 class Objective(nn.Module):
     """A network and its loss as one module, so that DDP sees one forward pass however the loss uses the network."""
 
-    def __init__(self, model: Model[Any, Any], network: nn.Module) -> None:
+    def __init__(self, model: "Model[Any, Any]", network: nn.Module) -> None:
         super().__init__()
         self.network = network
         self.loss = model.loss
@@ -43,7 +52,7 @@ class Objective(nn.Module):
 class Training:
     """One network's training: iterate over `epochs`, then take `best`."""
 
-    def __init__(self, model: Model[Any, Any], learned: Any, seed: int, device: torch.device = CPU) -> None:
+    def __init__(self, model: "Model[Any, Any]", learned: Any, seed: int, device: torch.device = CPU) -> None:
         self.model, self.learned, self.seed, self.device = model, learned, seed, device
         self.rank, self.ranks = (
             (distributed.get_rank(), distributed.get_world_size()) if distributed.is_initialized() else (0, 1)
@@ -112,24 +121,23 @@ class Training:
         self.network.load_state_dict(self._best)
         return self.network.cpu().eval().requires_grad_(False)
 
-    def checkpoint(self) -> bytes:
-        """All that `resume` needs, as safetensors."""
+    def state(self) -> dict[str, Tensor]:
+        """All that `resume` needs."""
         parts = {"now": self.network.state_dict(), "best": self._best}
         parts |= {f"adam{index}": state for index, state in self.optimizer.state_dict()["state"].items()}
         tensors = {f"{part}/{name}": value for part, values in parts.items() for name, value in values.items()}
         history = json.dumps([asdict(epoch) for epoch in self.history]).encode()
-        tensors["run/history"] = torch.tensor(list(history), dtype=torch.uint8)
-        return safetensors.torch.save({name: value.cpu().contiguous().clone() for name, value in tensors.items()})
+        return tensors | {"run/history": torch.tensor(list(history), dtype=torch.uint8)}
 
-    def resume(self, checkpoint: bytes) -> None:
+    def resume(self, state: dict[str, Tensor]) -> None:
         parts: dict[str, dict[str, Tensor]] = {}
-        for key, value in safetensors.torch.load(checkpoint).items():
+        for key, value in state.items():
             part, _, name = key.partition("/")
             parts.setdefault(part, {})[name] = value
         self.network.load_state_dict(parts.pop("now"))
         self._best = parts.pop("best")
         self.history = [Epoch(**epoch) for epoch in json.loads(bytes(parts.pop("run")["history"].tolist()))]
-        moments = {int(part.removeprefix("adam")): state for part, state in parts.items()}
+        moments = {int(part.removeprefix("adam")): values for part, values in parts.items()}
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
 
     @property

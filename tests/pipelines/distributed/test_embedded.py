@@ -20,7 +20,12 @@ pytestmark = pytest.mark.ray
 @pytest.fixture
 def environment(tmp_path):
     (tmp_path / "home").mkdir()
-    return {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "home"), "STARTED_BY": uuid.uuid4().hex}
+    return {
+        "PATH": os.environ["PATH"],
+        "HOME": str(tmp_path / "home"),
+        "STARTED_BY": uuid.uuid4().hex,
+        "WINDRAY_ENGINE": "ray",
+    }
 
 
 def processes(environment):
@@ -65,6 +70,7 @@ def test_it_calls_no_outside_address_is_quiet_and_leaves_nothing(tmp_path, envir
     assert list((tmp_path / "home").glob(".ray*")) == []
 
 
+@pytest.mark.slow
 def test_it_listens_on_loopback_only_and_ctrl_c_leaves_no_process(tmp_path, environment):
     config = small_fleet(tmp_path / "fleet")
     command = [BIN / "windray", "train", "-c", config]

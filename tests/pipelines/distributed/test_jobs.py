@@ -16,7 +16,7 @@ import torch
 from tests.fleets import LAST, NAMES, UNTIL, amend, copy_of, small_fleet
 from tests.servers import BIN, ROOT, free_port, started, wait_for
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 
 TINY = {"nbm": {"preset": "tiny"}}
 

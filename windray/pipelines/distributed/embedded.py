@@ -1,6 +1,5 @@
 """A private Ray for one run: on loopback, behind a token, calling no one, and gone afterwards."""
 
-import logging
 import os
 import secrets
 import shutil
@@ -8,6 +7,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -23,22 +23,16 @@ ONE_THREAD_A_WORKER = {"POLARS_MAX_THREADS": "1"}
 
 
 @contextmanager
-def embedded_ray() -> Iterator[None]:
+def embedded_ray(logs: dict[str, Any]) -> Iterator[None]:
     scratch = Path(tempfile.mkdtemp(prefix="windray-", dir=_short_temporary_folder()))
     os.environ.update(PRIVATE)
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     import ray
 
-    earlier = set(psutil.Process().children(recursive=True))
+    earlier, home = set(psutil.Process().children(recursive=True)), _home_that_names_no_cloud(scratch)
     try:
-        with _environment({"HOME": str(_home_that_names_no_cloud(scratch)), **ONE_THREAD_A_WORKER}):
-            ray.init(
-                address="local",
-                include_dashboard=False,
-                log_to_driver=False,
-                logging_level=logging.CRITICAL,
-                _temp_dir=str(scratch),
-            )
+        with _environment({"HOME": str(home), "RAY_TMPDIR": str(scratch), **ONE_THREAD_A_WORKER}):
+            ray.init(address="local", include_dashboard=False, **logs)
         yield
     finally:
         started = set(psutil.Process().children(recursive=True)) - earlier
@@ -68,9 +62,9 @@ def _home_that_names_no_cloud(scratch: Path) -> Path:
 
 
 def _short_temporary_folder() -> str:
-    """Ray keeps sockets there, whose paths may have about a hundred characters."""
+    """A folder with a short path: Ray keeps sockets there, whose paths may have about a hundred characters."""
     preferred = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-    return preferred if len(preferred) <= 20 else "/tmp"
+    return preferred if len(preferred) <= 16 else "/tmp"
 
 
 @contextmanager

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
+import ray
+from ray.util import placement_group, remove_placement_group
+
 from windray.config import Compute, Config
 from windray.errors import InputError
-from windray.pipelines.distributed.cluster import Cluster, explained
+from windray.pipelines.distributed.cluster import Cluster
 from windray.pipelines.progress import say
 
 
@@ -16,11 +19,12 @@ class Workers:
     count: int
     use_gpu: bool
 
+    def __str__(self) -> str:
+        return f"{self.count} {'GPU' if self.use_gpu else 'CPU'} worker{'s' * (self.count > 1)}"
+
 
 def check_shared_folders(cluster: Cluster, config: Config, marker: str) -> None:
-    """`marker` is a file of this run in the workspace: a folder of the same name on another node lacks it."""
-    import ray
-
+    """Refuse a folder that some node cannot see. `marker` is a file of this run, which a namesake would lack."""
     nodes = [node for node in ray.nodes() if node["Alive"]]
     if len(nodes) == 1 or cluster.one_node:
         return
@@ -37,7 +41,7 @@ def check_shared_folders(cluster: Cluster, config: Config, marker: str) -> None:
         return
     look = ray.remote(num_cpus=0)(_missing)
     asked = [look.options(label_selector={"ray.io/node-id": node["NodeID"]}).remote(list(needed)) for node in nodes]
-    with explained():
+    with cluster.explained():
         for node, missing in zip(nodes, ray.get(asked), strict=True):
             if missing:
                 raise InputError(
@@ -48,7 +52,6 @@ def check_shared_folders(cluster: Cluster, config: Config, marker: str) -> None:
 
 def training_workers(cluster: Cluster, compute: Compute) -> Workers:
     """By default one worker for each GPU that the cluster has now, or a single one on a CPU."""
-    cluster.start()
     gpus = _room_for(cluster, use_gpu=True)
     use_gpu = compute.gpus == "always" or (compute.gpus == "auto" and gpus > 0)
     workers = Workers(compute.workers or (max(1, gpus) if use_gpu else 1), use_gpu)
@@ -56,15 +59,13 @@ def training_workers(cluster: Cluster, compute: Compute) -> Workers:
         _wait_for_nodes(cluster, workers, compute.wait_for_nodes)
     if (room := _room_for(cluster, use_gpu)) < workers.count:
         raise InputError(
-            f"Training asks for {workers.count} {'GPU' if use_gpu else 'CPU'} workers, and the cluster has room for "
-            f"{room}. Lower compute.workers or change compute.gpus; if it scales up, raise compute.wait_for_nodes."
+            f"Training asks for {workers}, and the cluster has room for {room}. "
+            "Lower compute.workers or change compute.gpus; if it scales up, raise compute.wait_for_nodes."
         )
     return workers
 
 
 def _room_for(cluster: Cluster, use_gpu: bool) -> int:
-    import ray
-
     here = ray.get_runtime_context().get_node_id()
     nodes = [node for node in ray.nodes() if node["Alive"] and (node["NodeID"] == here or not cluster.one_node)]
     kinds = ("CPU", "GPU") if use_gpu else ("CPU",)
@@ -72,9 +73,7 @@ def _room_for(cluster: Cluster, use_gpu: bool) -> int:
 
 
 def _wait_for_nodes(cluster: Cluster, workers: Workers, patience: timedelta) -> None:
-    """A pending placement group is what asks the autoscaler for nodes, and it ends with this run."""
-    from ray.util import placement_group, remove_placement_group
-
+    """Ask the autoscaler for nodes, by a pending placement group that ends with this run."""
     say("Waiting for the cluster to scale up...")
     wanted = placement_group([{"CPU": 1, "GPU": int(workers.use_gpu)}] * workers.count)
     wanted.wait(patience.total_seconds())

@@ -14,12 +14,12 @@ from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 
-from windray.models.interface import CannotTrain
+from windray.errors import CannotTrain
+from windray.features.blocks import ExampleStream
 from windray.models.settings import Range
-from windray.pipelines.distributed.cluster import explained, node_name, quieten_ray
-from windray.pipelines.distributed.train import Course
-from windray.pipelines.examples import Stream
+from windray.pipelines.distributed.cluster import node_name, quieten_ray
 from windray.pipelines.run import Run
+from windray.training.fit import FitTask
 from windray.training.loop import Training
 from windray.workspace.sweeps import Sweep, Trial
 
@@ -35,14 +35,14 @@ class Limits:
     gpus_per_trial: float
 
 
-def run_trials(run: Run, sweep: Sweep, course: Course, space: Space, limits: Limits, done: Callable[[], None]) -> None:
+def run_trials(run: Run, sweep: Sweep, task: FitTask, space: Space, limits: Limits, done: Callable[[], None]) -> None:
     """Add trials to the sweep until it has as many as the limits allow."""
     quieten_ray()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     os.environ.setdefault("RAY_AIR_NEW_OUTPUT", "0")  # or Tune ignores the silent reporter
     os.environ.setdefault("TUNE_DISABLE_SIGINT_HANDLER", "1")
     os.environ.setdefault("TUNE_DISABLE_AUTO_CALLBACK_LOGGERS", "1")
-    settings, seed = course.model.settings, run.config.training.seed
+    settings, seed = task.model.settings, run.config.training.seed
     start = {name: settings.model_dump(mode="json")[name] for name in space}
     search = OptunaSearch(
         {name: _distribution(drawn, start[name]) for name, drawn in space.items()},
@@ -71,9 +71,9 @@ def run_trials(run: Run, sweep: Sweep, course: Course, space: Space, limits: Lim
     here = {f"node:{ray.util.get_node_ip_address()}": 0.001} if run.cluster.one_node else {}
     resources = tune.PlacementGroupFactory([{"CPU": 1, "GPU": limits.gpus_per_trial, **here}])
     # Tune's own files are pickles, and stay out of the workspace.
-    with tempfile.TemporaryDirectory() as scratch, explained(), warnings.catch_warnings(action="ignore"):
+    with tempfile.TemporaryDirectory() as scratch, run.cluster.explained(), warnings.catch_warnings(action="ignore"):
         results = tune.Tuner(
-            tune.with_resources(tune.with_parameters(_trial, course=course, seed=seed), resources),
+            tune.with_resources(tune.with_parameters(_trial, task=task, seed=seed), resources),
             tune_config=tune.TuneConfig(
                 metric="loss",
                 mode="min",
@@ -83,7 +83,7 @@ def run_trials(run: Run, sweep: Sweep, course: Course, space: Space, limits: Lim
                 ),
                 num_samples=limits.trials - len(sweep.trials),
                 time_budget_s=limits.seconds,
-                max_concurrent_trials=max(run.cluster.cpus, run.config.compute.workers or 0),
+                max_concurrent_trials=max(run.executor.cpus, run.config.compute.workers or 0),
                 reuse_actors=True,
             ),
             run_config=tune.RunConfig(
@@ -107,7 +107,7 @@ class _Silent(tune.ProgressReporter):
 
 
 def _distribution(drawn: Range | list[Any], start: Any) -> optuna.distributions.BaseDistribution:
-    """Widened to hold the starting value, which is the first trial."""
+    """What Optuna draws from, widened to hold the starting value, which is the first trial."""
     if isinstance(drawn, list):
         return optuna.distributions.CategoricalDistribution(list(dict.fromkeys([*drawn, start])))
     low, high = min(drawn.low, start), max(drawn.high, start)
@@ -116,15 +116,15 @@ def _distribution(drawn: Range | list[Any], start: Any) -> optuna.distributions.
     return optuna.distributions.FloatDistribution(low, high, log=drawn.log and low > 0)
 
 
-def _trial(drawn: dict[str, Any], course: Course, seed: int) -> None:
-    settings = course.model.settings
+def _trial(drawn: dict[str, Any], task: FitTask, seed: int) -> None:
+    settings = task.model.settings
     losses: list[float] = []
     try:
-        model = type(course.model)(settings.model_validate(settings.model_dump() | drawn), course.model.config)
+        model = type(task.model)(settings.model_validate(settings.model_dump() | drawn), task.model.config)
         changed = any(getattr(model.settings, name) != getattr(settings, name) for name in settings.read_by_prepare)
-        learned = model.prepare(Stream(course.examples, "fit")) if changed else course.learned
+        learned = model.prepare(ExampleStream(task.examples, "fit")) if changed else task.learned
         training = Training(model, learned, seed, torch.device("cuda" if torch.cuda.is_available() else "cpu"))
-        for epoch in training.epochs(Stream(course.examples, "fit"), Stream(course.examples, "held_out")):
+        for epoch in training.epochs(ExampleStream(task.examples, "fit"), ExampleStream(task.examples, "held_out")):
             if epoch.held_out_loss is None:
                 raise CannotTrain("held-out examples to compare trials on")
             losses.append(epoch.held_out_loss)

@@ -1,15 +1,15 @@
 """Every model's examples from one small simulated fleet, both in memory and as Ray Train takes them."""
 
-import pickle
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from benchmarks.fleets import simulated_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
-from windray.config import DAY
+from windray.config import DAY, Compute
+from windray.features.blocks import examples_block
 from windray.features.splits import Split
 from windray.features.turbine import midnight
 from windray.features.windows import Examples
@@ -18,10 +18,9 @@ from windray.models.registry import MODELS, build_model, settings_class
 from windray.pipelines.run import Run
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.clock import START
+from windray.tables import TurbineId
 from windray.training.batches import examples_of
-
-if TYPE_CHECKING:
-    from windray.pipelines.distributed.train import Course
+from windray.training.fit import FitTask
 
 TURBINES, DAYS = 14, 240
 CONFIG = fleet_config(DAYS)
@@ -37,16 +36,15 @@ class Prepared:
     def parts(self) -> list[list[Examples]]:
         return [[one for one in part if len(one)] for part in self.by_turbine]
 
-    def course(self, blocks: Sequence[slice] = (slice(None),)) -> "Course":
+    def task(self, shards: Sequence[slice] = (slice(None),)) -> FitTask:
         """Ray must be running. Each block holds these turbines."""
-        import pyarrow
         import ray
 
-        from windray.pipelines.distributed.train import Course
+        from windray.pipelines.distributed.data import StoredBlocks
 
-        fit, held_out = ([pickle.dumps(one) if len(one) else b"" for one in part] for part in self.by_turbine)
-        tables = [pyarrow.table({"fit": fit[own], "held_out": held_out[own]}) for own in blocks]
-        return Course(self.model, self.learned, ray.data.from_arrow(tables))
+        found = list(zip(*self.by_turbine, strict=True))
+        blocks = [examples_block([TurbineId("", "")] * len(found[own]), found[own]) for own in shards]
+        return FitTask(self.model, self.learned, StoredBlocks(list(map(ray.put, blocks))))
 
 
 def prepare(names: Sequence[str]) -> dict[str, Prepared]:
@@ -63,9 +61,14 @@ def prepare(names: Sequence[str]) -> dict[str, Prepared]:
 
 
 @contextmanager
-def run_on_ray() -> Iterator[Run]:
+def run_on_ray(workers: int) -> Iterator[Run]:
     with tempfile.TemporaryDirectory() as folder:
-        run = Run("benchmark", CONFIG.model_copy(update={"workspace": folder}))
+        run = Run(
+            "benchmark",
+            CONFIG.model_copy(
+                update={"workspace": folder, "compute": Compute(engine="ray", workers=workers, gpus="never")}
+            ),
+        )
         with run.recorded():
-            run.cluster.start()
+            run.executor.workers()
             yield run

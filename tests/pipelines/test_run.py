@@ -1,0 +1,24 @@
+import pytest
+
+from tests.fleets import amend
+from windray.config import load_config
+from windray.pipelines.run import Run
+
+
+@pytest.mark.parametrize(
+    ("engine", "address", "work", "chosen"),
+    [
+        ("auto", None, {"export_bytes": 10_000, "turbine_days": 4}, "auto"),
+        ("auto", None, {"export_bytes": 2 * 10**9}, "ray"),
+        ("auto", None, {"turbine_days": 300}, "ray"),
+        ("auto", "head:6379", {}, "ray"),
+        ("ray", None, {}, "ray"),
+        ("local", "head:6379", {"turbine_days": 10**6}, "local"),
+    ],
+)
+def test_auto_takes_ray_for_a_named_cluster_or_work_that_repays_it(config, monkeypatch, engine, address, work, chosen):
+    monkeypatch.delenv("WINDRAY_ENGINE")
+    monkeypatch.setattr("os.cpu_count", lambda: 8)
+    run = Run("score", load_config(amend(config, compute={"engine": engine})), address)
+    run.expect(**work)
+    assert run.engine == chosen

@@ -1,0 +1,79 @@
+"""Plans on Ray Data: a read task for each group of turbines, then a named `map_batches` for each step."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+import ray
+from ray.data import DataContext, Dataset, Datasource, ReadTask
+from ray.data.block import BlockMetadata
+
+from windray.pipelines.distributed.cluster import node_name, quieten_ray
+from windray.pipelines.executor import Blocks, Shards, Step
+
+
+class TurbinesDatasource(Datasource):
+    """The archive, sharded by turbine. Each task reads its own rows, so nothing is shuffled."""
+
+    def __init__(self, shards: Shards) -> None:
+        super().__init__()
+        self.shards = shards
+
+    def estimate_inmemory_data_size(self) -> None:
+        return None
+
+    def get_read_tasks(self, parallelism: int, *limits: Any, **options: Any) -> list[ReadTask]:
+        read = ray.put(self.shards.read)  # it holds the model version, which all tasks share
+        return [
+            ReadTask(partial(_read, read, group), BlockMetadata(len(group), None, None, None))
+            for group in self.shards.groups
+        ]
+
+
+@dataclass(frozen=True)
+class StoredBlocks(Sequence[pa.Table]):
+    """A materialised Dataset's blocks in the object store. Any worker can be handed them, and fetches what it reads."""
+
+    references: list[Any]
+
+    def __len__(self) -> int:
+        return len(self.references)
+
+    def __getitem__(self, chosen: Any) -> Any:
+        references = self.references[chosen]
+        return StoredBlocks(references) if isinstance(chosen, slice) else ray.get(references)
+
+
+def plan(name: str, source: Shards | Blocks, steps: Sequence[Step], placement: dict[str, Any]) -> Dataset:
+    """The lazy Dataset. Ray fuses its steps, so a block stays on the worker that read it."""
+    context = DataContext.get_current()
+    context.execution_options.preserve_order = True  # so that a seed repeats
+    context.target_max_block_size = None  # a block is a shard, and stays whole
+    context.raise_original_map_exception = True
+    context.enable_progress_bars = context.print_on_execution_start = False
+    quieten_ray()
+    if isinstance(source, Shards):
+        dataset = ray.data.read_datasource(
+            TurbinesDatasource(source), override_num_blocks=len(source.groups), **placement
+        )
+    else:
+        assert isinstance(source, StoredBlocks)
+        dataset = ray.data.from_arrow_refs(source.references)
+    for step in steps:
+        dataset = dataset.map_batches(step, batch_size=None, batch_format="pyarrow", **placement)
+    dataset.set_name(name)
+    return dataset
+
+
+def blocks_of(dataset: Dataset) -> Iterator[pa.Table]:
+    return iter(dataset.iter_batches(batch_size=None, batch_format="pyarrow", prefetch_batches=0))
+
+
+def note_node(block: pa.Table) -> pa.Table:
+    return block.append_column("node", pa.repeat(node_name(), len(block)))
+
+
+def _read(read: Any, group: Any) -> list[pa.Table]:
+    return [ray.get(read)(group)]

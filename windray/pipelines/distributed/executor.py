@@ -1,0 +1,70 @@
+"""The Executor on Ray: tasks for files, Ray Data for turbines and Ray Train for networks."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import ray
+
+from windray.config import Config
+from windray.failures import Failure
+from windray.pipelines.distributed.cluster import Cluster, node_name
+from windray.pipelines.distributed.nodes import training_workers
+from windray.pipelines.executor import Blocks, Item, Result, Shards, Step
+
+if TYPE_CHECKING:
+    from windray.training.fit import FitTask, Trained
+
+
+@dataclass(frozen=True)
+class RayExecutor:
+    """Ray Data and Train are imported when first used, which an ingest never does."""
+
+    cluster: Cluster
+    config: Config
+
+    @property
+    def cpus(self) -> int:
+        return max(1, int(ray.cluster_resources().get("CPU", 1)))
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        name, shared = getattr(function, "func", function), ray.put(function)
+        task = ray.remote(_call).options(name=getattr(name, "__name__", type(name).__name__), **self.cluster.placement)
+        with self.cluster.explained():
+            for reference in [task.remote(shared, item) for item in items]:
+                node, result = ray.get(reference)
+                self.cluster.tasks_by_node[node] += 1
+                yield result
+
+    def stream(self, name: str, source: Shards | Blocks, *steps: Step) -> Iterator[pa.Table]:
+        from windray.pipelines.distributed.data import blocks_of, note_node, plan
+
+        with self.cluster.explained():
+            dataset = plan(name, source, [*steps, note_node], self.cluster.placement)
+            for block in blocks_of(dataset):
+                self.cluster.tasks_by_node[block["node"][0].as_py()] += 1
+                yield block
+            self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
+
+    def keep(self, name: str, source: Shards | Blocks, *steps: Step) -> Blocks:
+        from windray.pipelines.distributed.data import StoredBlocks, plan
+
+        with self.cluster.explained():
+            dataset = plan(name, source, steps, self.cluster.placement).materialize()
+            self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
+            return StoredBlocks(dataset.to_arrow_refs())
+
+    def workers(self) -> str:
+        return str(training_workers(self.cluster, self.config.compute))
+
+    def fit(
+        self, name: str, tasks: Mapping[str, "FitTask"], progress: Callable[[int], None]
+    ) -> dict[str, "Trained | Failure"]:
+        from windray.pipelines.distributed.train import fit_networks
+
+        return fit_networks(self.cluster, self.config, name, tasks, progress)
+
+
+def _call(function: Callable[[Any], Any], item: Any) -> tuple[str, Any]:
+    return node_name(), function(item)

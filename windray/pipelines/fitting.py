@@ -1,0 +1,182 @@
+"""The stages that `train`, `tune` and `backtest` share: survey, clean, windows, prepare, fit and finish."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from windray.archive.ledger import Ledger, TurbineCoverage
+from windray.archive.loader import Loader, clean
+from windray.archive.partitions import read_maintenance
+from windray.errors import InputError, WindrayError
+from windray.failures import Failure, or_failure
+from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
+from windray.features.splits import Split
+from windray.models.interface import Inventory, Model
+from windray.models.registry import MODELS, build_model
+from windray.models.sections import model_settings
+from windray.models.settings import Settings
+from windray.pipelines.executor import Blocks, Shards, Step
+from windray.pipelines.progress import say
+from windray.pipelines.run import Run
+from windray.scoring.version import ModelVersion
+from windray.training import examples
+from windray.training.fit import FitTask, Trained
+from windray.workspace import checkpoints
+from windray.workspace.versions import ModelRecord
+
+TURBINES_A_BLOCK = 4
+
+
+class Fitting:
+    """Making one surveys and cleans the fleet, once for all models. `version` then gains each model that is fitted."""
+
+    def __init__(self, run: Run, ledger: Ledger, split: Split) -> None:
+        self.run, self.split, self.revision = run, split, ledger.revision
+        self.records: dict[str, ModelRecord] = {}
+        self.left_out: dict[str, str] = {}
+        self._examples: dict[str, int] = {}
+        self._checkpoints: list[str] = []
+
+        turbines = [one for one in ledger.coverages() if one.first < split.end and one.last >= split.start]
+        compute, days = run.config.compute, (split.end - split.start).days
+        several = (compute.workers or 1) > 1 or (compute.gpus != "never" and torch.cuda.device_count() > 1)
+        run.expect(turbine_days=len(turbines) * days // 2, needs_ray=several)
+        self.workers = run.executor.workers()
+        say(f"Training on {split}.")
+        self.loader = Loader(run.workspace, run.config, read_maintenance(run.workspace))
+        self.turbines, limits, self.inventory = self._survey(turbines)
+        self.version = ModelVersion(run.id, run.config, limits)
+        self.cleaned = self._clean()
+
+    @property
+    def fitted(self) -> list[str]:
+        """The models that have been fitted, in the registry's order."""
+        return [name for name in MODELS if name in self.records]
+
+    def fit(self, settings: Mapping[str, Settings]) -> None:
+        """Fit these models and those that they need. One that cannot be fitted is named, and left out."""
+        config = self.run.config
+        waiting = {name: build_model(name, own, config) for name, own in settings.items()}
+        for need in {need for model in waiting.values() for need in model.needs} - set(waiting):
+            waiting = {need: build_model(need, model_settings(config, [need])[need], config)} | waiting
+        while waiting:
+            ready = {name: model for name, model in waiting.items() if not set(model.needs) & set(waiting)}
+            waiting = {name: model for name, model in waiting.items() if name not in ready}
+            if tasks := self.prepare(ready):
+                self._finish(tasks, self._fit_networks(tasks))
+        if not self.records:
+            reasons = " ".join(f"{name}: {why}." for name, why in self.left_out.items())
+            raise (WindrayError if self.run.record.failures else InputError)(f"No model could be trained. {reasons}")
+
+    def prepare(self, models: Mapping[str, Model[Any, Any]]) -> dict[str, FitTask]:
+        """Cut each model's examples, and learn what its network needs first."""
+        cut = {}
+        for name, model in models.items():
+            unmet = [f"a fitted {need}" for need in model.needs if need not in self.version.files]
+            if missing := model.missing_inputs(self.inventory) + unmet:
+                self._leave_out(name, Failure("; and ".join(missing), missing_input=True))
+                continue
+            with self.run.step("windows", f"Cutting examples for {name}"):
+                cut[name] = self.run.executor.keep(f"{name} examples", self.cleaned, *self._steps(model))
+        work = {name: partial(examples.prepare, models[name], self.split, blocks) for name, blocks in cut.items()}
+        tasks = {}
+        for name, prepared in self._side_by_side("prepare", "Preparing", work).items():
+            self.run.count("bytes of examples", prepared.size)
+            for turbine, why in prepared.failures.items():
+                self.run.fail(f"{name} on {turbine}", why)
+            if isinstance(prepared.learned, Failure):
+                self._leave_out(name, prepared.learned)
+            else:
+                tasks[name], self._examples[name] = (
+                    FitTask(models[name], prepared.learned, cut[name]),
+                    prepared.examples,
+                )
+        return tasks
+
+    def delete_checkpoints(self) -> None:
+        for name in self._checkpoints:
+            checkpoints.delete(self.run.workspace, name)
+
+    def _survey(self, turbines: Sequence[TurbineCoverage]) -> tuple[list[TurbineCoverage], CleaningLimits, Inventory]:
+        """A first pass: the turbines that can be read, the cleaning limits, and what the fleet holds."""
+        split, records = self.split, self.loader.maintenance
+        found = self.run.map_turbines("survey", "Surveying", partial(survey, self.loader, split), turbines)
+        if not (measured := [limits for _, (limits, _) in found if limits]):
+            raise InputError(
+                f"No turbine produced power between {split.start.date()} and {split.held_out_from.date()}, so there is "
+                "nothing to learn from. Check signals.power and signals.wind_speed, or give a later --until."
+            )
+        limits, alarms = fleet_limits(measured), sum(alarms for _, (_, alarms) in found)
+        records = records.filter(records["start"].is_between(split.start, split.end, "left"))
+        return [one for one, _ in found], limits, Inventory(len(found), frozenset(limits.signals), alarms, records)
+
+    def _clean(self) -> Blocks:
+        """The turbines in a random order, so that any stretch of blocks is a fair sample of the fleet."""
+        order = np.random.default_rng(self.run.config.training.seed).permutation(len(self.turbines))
+        count = min(len(order), max(4 * self.run.executor.cpus, len(order) // TURBINES_A_BLOCK))
+        groups = [[self.turbines[index] for index in part] for part in np.array_split(order, count)]
+        shards = Shards(groups, partial(self.loader.read, start=self.split.start, end=self.split.end))
+        with self.run.step("clean", "Cleaning"):
+            return self.run.executor.keep("cleaned", shards, partial(clean, self.loader, self.version.limits))
+
+    def _steps(self, model: Model[Any, Any]) -> list[Step]:
+        if hasattr(model, "sentences"):
+            return [partial(examples.stoppages, model, self.split), partial(examples.corpus, model)]
+        return [partial(examples.windows, model, self.version, self.split)]
+
+    def _fit_networks(self, tasks: Mapping[str, FitTask]) -> dict[str, Trained]:
+        config, settings = self.run.config, [task.model.settings for task in tasks.values()]
+        # The same data and settings give the same name, so that the rerun of a failed run finds its checkpoints.
+        same = (self.revision, self.split, config.signals, config.components, config.cadence, config.training)
+        name = hashlib.sha256(repr((same, settings, self.version.settings)).encode()).hexdigest()[:16]
+        self._checkpoints.append(name)
+        checkpoints.write_progress(self.run.workspace, name, 0)
+        label = f"Fitting {', '.join(tasks)} on {self.workers}"
+        with self.run.step("fit", label, sum(one.epochs for one in settings)) as update:
+            trained = self._without_failures(self.run.executor.fit(name, tasks, update))
+        if "GPU" in self.workers and any(rank["device"] == "cpu" for one in trained.values() for rank in one.ranks):
+            self.run.warn("Ray has GPUs that this torch cannot use, so training ran on CPUs. Install a CUDA build.")
+        return trained
+
+    def _finish(self, tasks: Mapping[str, FitTask], trained: Mapping[str, Trained]) -> None:
+        work = {name: partial(examples.finish, tasks[name], one.weights, self.version) for name, one in trained.items()}
+        for name, (files, remarks) in self._side_by_side("finish", "Setting the limits of", work).items():
+            self.version.files[name], self.version.settings[name] = files, tasks[name].model.settings
+            self.records[name] = ModelRecord(
+                settings=tasks[name].model.settings.model_dump(mode="json"),
+                examples=self._examples[name],
+                losses=[epoch.loss for epoch in trained[name].epochs],
+                held_out_losses=[epoch.held_out_loss for epoch in trained[name].epochs],
+                ranks=trained[name].ranks,
+                remarks=remarks,
+            )
+            for remark in remarks:
+                say(f"  {name}: {remark}")
+
+    def _side_by_side(self, step: str, label: str, work: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
+        results = self.run.map(step, f"{label} {', '.join(work)}", or_failure, list(work.values()))
+        return self._without_failures(dict(zip(work, results, strict=True)))
+
+    def _without_failures(self, outcomes: Mapping[str, Any]) -> dict[str, Any]:
+        for name, outcome in outcomes.items():
+            if isinstance(outcome, Failure):
+                self._leave_out(name, outcome)
+        return {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, Failure)}
+
+    def _leave_out(self, name: str, failure: Failure) -> None:
+        self.left_out[name] = f"it lacks {failure.why}" if failure.missing_input else failure.why
+        if failure.missing_input:
+            say(f"{name} is left out: it lacks {failure.why}.")
+        else:
+            self.run.fail(name, f"{name} could not be trained: {failure.why}")
+
+
+def survey(loader: Loader, split: Split, turbine: TurbineCoverage) -> tuple[CleaningLimits | None, int]:
+    """A turbine's own cleaning limits on the fitted days, and its number of alarms."""
+    records = loader.records(turbine, split.start, split.end)
+    fitted = records.scada.filter(records.scada["time"] < split.held_out_from)
+    return measure_limits(fitted, loader.config, split.start, split.held_out_from), len(records.alarms)

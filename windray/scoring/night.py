@@ -1,0 +1,90 @@
+"""Some days of a fleet: where their scoring must start, and from their evidence to each day's scores and state."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import polars as pl
+
+from windray import tables
+from windray.archive.ledger import Ledger, TurbineCoverage
+from windray.archive.loader import Loader
+from windray.archive.partitions import read_maintenance
+from windray.config import DAY, Config
+from windray.errors import InputError, did_you_mean
+from windray.features.turbine import known_at, midnight
+from windray.scoring.evidence import WARM_UP, Gathered, Job, States, states_from
+from windray.scoring.scores import Scorer
+from windray.scoring.state import NightlyState, previous_state
+from windray.scoring.version import ModelVersion, read_calibration
+from windray.workspace.layout import Workspace
+from windray.workspace.versions import Manifest
+
+
+@dataclass(frozen=True)
+class ScoredDay:
+    day: date
+    scores: pl.DataFrame
+    state: NightlyState
+
+
+class Night:
+    """Evidence is needed from `start`, which lies a warm-up before `first` where no state can be gone on from."""
+
+    def __init__(
+        self,
+        config: Config,
+        ledger: Ledger,
+        manifest: Manifest,
+        run_id: str,
+        days: tuple[date, date],
+        feedback: pl.DataFrame,
+        as_of: datetime | None = None,
+    ) -> None:
+        workspace, in_service = Workspace.of(config), _in_service(config, ledger)
+        self.end, earliest = as_of or midnight(days[1]) + DAY, min(one.first for one in in_service)
+        if self.end <= earliest:
+            raise InputError(f"The archive begins on {earliest.date()}, so there is nothing to score on {days[1]}.")
+        self.first, self.revision = max(days[0], earliest.date()), ledger.revision
+        self.turbines = [one for one in in_service if one.first < self.end]
+
+        before = previous_state(workspace, self.first, manifest.version, self._known_before(self.first))
+        maintenance, calibration = read_maintenance(workspace), read_calibration(workspace, manifest.version)
+        names, known = [one.id for one in self.turbines], known_at(maintenance, self.end)
+        self.scorer = Scorer(names, config, calibration, known, feedback, before.alerts)
+        self.start, self._follows = max(self.first - WARM_UP, earliest.date()), before.digest
+        self.model_states: States = {}
+        if before.state:
+            self.scorer.monitor.history.restore(before.state.history)
+            self.start, self.model_states = self.first, states_from(before.state.states)
+
+        loader, version = Loader(workspace, manifest.config, maintenance), ModelVersion.read(workspace, manifest)
+        self.job = Job(loader, version, run_id, self.first, f"runs/{run_id}/" if as_of else "", as_of)
+
+    def score(self, days: Sequence[date], gathered: Gathered) -> Iterator[ScoredDay]:
+        scorer, version = self.scorer, self.job.version.name
+        for day in days:
+            if day < self.first:
+                scorer.monitor.history.advance(gathered.summaries.on(day), scorer.settings)
+                continue
+            scores = scorer.score(day, gathered.summaries.on(day)).with_columns(
+                model_version=pl.lit(version), run_id=pl.lit(self.job.run_id), as_of=min(midnight(day) + DAY, self.end)
+            )
+            history, states = scorer.monitor.history.to_frame(), gathered.states.filter(day=day)
+            known, alerts = self._known_before(day + DAY), scorer.alerts.stored()
+            state = NightlyState.of(version, self.revision, known, self._follows, alerts, history, states)
+            self._follows = state.record.digest
+            yield ScoredDay(day, tables.conform(scores, tables.SCORES), state)
+
+    def _known_before(self, day: date) -> int:
+        return sum(one.first < midnight(day) for one in self.turbines)
+
+
+def _in_service(config: Config, ledger: Ledger) -> list[TurbineCoverage]:
+    turbines = {str(one.id): one for one in ledger.coverages()}
+    for name in config.retired:
+        if turbines.pop(name, None) is None:
+            raise InputError(f'In the config, retired: there is no turbine "{name}".{did_you_mean(name, turbines)}')
+    if not turbines:
+        raise InputError("In the config, retired: every turbine is listed, which leaves none to score.")
+    return list(turbines.values())

@@ -1,0 +1,73 @@
+"""From cleaned turbines to a model's examples and on to its stored files: what workers do before and after a fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+import torch
+
+from windray.errors import CannotTrain
+from windray.failures import Failure, or_failure
+from windray.features import blocks
+from windray.features.blocks import ExampleStream
+from windray.features.splits import Split
+from windray.features.turbine import Turbine
+from windray.features.windows import Examples
+from windray.models.interface import Fitted, Model
+from windray.models.serialising import network_from_bytes, to_files
+from windray.scoring.version import ModelVersion
+from windray.training.batches import examples_of
+from windray.training.fit import FitTask
+
+
+@dataclass(frozen=True)
+class Prepared:
+    learned: Any  # or the `Failure` of preparing
+    examples: int  # to fit on
+    size: int  # in bytes
+    failures: dict[str, str]  # by turbine
+
+
+def windows(model: Model[Any, Any], version: ModelVersion, split: Split, block: pa.Table) -> pa.Table:
+    """The step from cleaned turbines to a model's examples."""
+    upstream = {name: version.fitted()[name] for name in model.needs}
+    return _examples(lambda turbine: examples_of(model, turbine, upstream), split, block)
+
+
+def stoppages(model: Any, split: Split, block: pa.Table) -> pa.Table:
+    """The step from cleaned turbines to their alarm logs' stoppages."""
+    return _examples(lambda turbine: replace(model.stoppages(turbine), turbine=turbine.id.key), split, block)
+
+
+def corpus(model: Any, block: pa.Table) -> pa.Table:
+    """The step from stoppages to the Skip-gram corpus."""
+    return blocks.map_examples(model.sentences, block)
+
+
+def prepare(model: Model[Any, Any], split: Split, examples: Sequence[pa.Table]) -> Prepared:
+    count, size, failures = sum(map(len, ExampleStream(examples, "fit"))), 0, dict[str, str]()
+    for block in examples:
+        named = zip(blocks.turbine_ids(block), block["failure"].to_pylist(), strict=True)
+        size, failures = size + block.nbytes, failures | {str(turbine): why for turbine, why in named if why}
+    none = Failure.of(CannotTrain(f"examples in the fitted days, before {split.held_out_from.date()}"))
+    return Prepared(or_failure(model.prepare, ExampleStream(examples, "fit")) if count else none, count, size, failures)
+
+
+def finish(task: FitTask, weights: bytes, version: ModelVersion) -> tuple[dict[str, bytes], list[str]]:
+    """The model's files, with what it learns from its trained network, and its remarks."""
+    model, streams = task.model, (ExampleStream(task.examples, "fit"), ExampleStream(task.examples, "held_out"))
+    network = network_from_bytes(model, task.learned, weights)
+    upstream = {name: version.fitted()[name] for name in model.needs}
+    with torch.no_grad():
+        learned = model.finish(Fitted(model, task.learned, network, upstream), *streams)
+    return to_files(Fitted(model, learned, network, upstream)), list(learned.remarks)
+
+
+def _examples(extract: Callable[[Turbine], Examples], split: Split, block: pa.Table) -> pa.Table:
+    def both_parts(turbine: Turbine) -> list[Examples]:
+        return [extract(part) for part in split.cut(turbine)]
+
+    turbines = blocks.cleaned_turbines(block)
+    found = [one if isinstance(one, Failure) else or_failure(both_parts, one) for one in turbines]
+    return blocks.examples_block(blocks.turbine_ids(block), found)

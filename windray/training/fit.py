@@ -1,0 +1,110 @@
+"""Several networks fitted one after another, with checkpoints. A lone process and each Train worker run this."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pyarrow as pa
+import safetensors.torch
+import torch
+from torch import distributed, nn
+
+from windray.errors import CannotTrain
+from windray.failures import Failure
+from windray.features.blocks import ExampleStream
+from windray.features.windows import Examples
+from windray.models.interface import Model
+from windray.models.serialising import weights_to_bytes
+from windray.training.loop import Epoch, Training
+
+CHECKPOINT_SECONDS = 30.0
+
+Files = dict[str, bytes]  # a checkpoint: each ended fit's weights and record, and the state of the one under way
+
+
+@dataclass(frozen=True)
+class FitTask:
+    """All that one network's training takes."""
+
+    model: Model[Any, Any]
+    learned: Any
+    examples: Sequence[pa.Table]
+
+
+@dataclass(frozen=True)
+class Trained:
+    weights: bytes
+    epochs: list[Epoch]
+    ranks: list[dict[str, str]]  # each worker's node and device, and a digest of the weights that it ended with
+
+
+@dataclass(frozen=True)
+class Worker:
+    """What differs between a lone process and one rank of Ray Train."""
+
+    device: torch.device
+    place: dict[str, str]  # for the record: its node and GPUs
+    save: Callable[[Files], None]  # every rank calls it at the same step
+    progress: Callable[[int], None]  # told the epochs done, over all networks
+    distribute: Callable[[nn.Module], nn.Module] = lambda module: module
+    checkpoint_seconds: float = CHECKPOINT_SECONDS
+
+
+def fit_all(tasks: Mapping[str, FitTask], seed: int, worker: Worker, files: Files) -> Files:
+    """Go on from the checkpoint `files` to the one in which every fit has ended."""
+    done = 0
+    for name, task in tasks.items():
+        if f"{name}.json" not in files:
+            try:
+                files |= _fit(name, task, seed, worker, files, done)
+            except (CannotTrain, ArithmeticError, LookupError, ValueError) as error:
+                alone = not distributed.is_initialized() or distributed.get_world_size() == 1
+                if not alone and not isinstance(error, CannotTrain):
+                    raise  # the other ranks would wait for this one
+                failure = Failure.of(error)
+                files[f"{name}.json"] = json.dumps({"error": failure.why, "lacks": failure.missing_input}).encode()
+            files.pop(f"{name}.resume", None)
+            worker.save(files)
+        done += task.model.settings.epochs
+    return files
+
+
+def outcome(name: str, files: Files) -> Trained | Failure:
+    record = json.loads(files[f"{name}.json"])
+    if "error" in record:
+        return Failure(record["error"], record["lacks"])
+    return Trained(files[f"{name}.weights"], [Epoch(**one) for one in record["epochs"]], record["ranks"])
+
+
+def _fit(name: str, task: FitTask, seed: int, worker: Worker, files: Files, done: int) -> Files:
+    training, saved = Training(task.model, task.learned, seed, worker.device), time.monotonic()
+    if f"{name}.resume" in files:
+        training.resume(safetensors.torch.load(files[f"{name}.resume"]))
+    for epoch in training.epochs(*_own_examples(task, training.rank, training.ranks), worker.distribute):
+        worker.progress(done + epoch.number)
+        if _of_all_ranks(time.monotonic() - saved > worker.checkpoint_seconds, training.ranks)[0]:
+            state = {key: value.cpu().contiguous().clone() for key, value in training.state().items()}
+            worker.save(files | {f"{name}.resume": safetensors.torch.save(state)})
+            saved = time.monotonic()
+
+    weights = weights_to_bytes(training.best())
+    place = worker.place | {"device": str(worker.device), "weights": hashlib.sha256(weights).hexdigest()[:16]}
+    record = {"epochs": [asdict(epoch) for epoch in training.history], "ranks": _of_all_ranks(place, training.ranks)}
+    return {f"{name}.weights": weights, f"{name}.json": json.dumps(record).encode()}
+
+
+def _own_examples(task: FitTask, rank: int, ranks: int) -> tuple[Iterable[Examples], Iterable[Examples]]:
+    """A rank's fitted and held-out examples. One whose shard has nothing to fit draws from the whole fleet's."""
+    blocks, *share = (task.examples, rank, ranks) if task.model.shard_by_example else (task.examples[rank::ranks], 0, 1)
+    fit, held_out = ExampleStream(blocks, "fit", *share), ExampleStream(blocks, "held_out", *share)
+    return (fit if any(True for _ in fit) else ExampleStream(task.examples, "fit")), held_out
+
+
+def _of_all_ranks(own: Any, ranks: int) -> list[Any]:
+    gathered = [own] * ranks
+    if ranks > 1:
+        distributed.all_gather_object(gathered, own)
+    return gathered
