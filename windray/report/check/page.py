@@ -7,7 +7,7 @@ from datetime import date
 
 import polars as pl
 
-from windray.archive.ledger import Ledger, turbines_in
+from windray.archive.ledger import Ledger
 from windray.config import DAY, Config
 from windray.features.limits import CleaningLimits
 from windray.report.check import coverage
@@ -15,6 +15,7 @@ from windray.report.check.curve import power_curve
 from windray.report.check.inspection import Inspection, fleet_quantiles
 from windray.report.pages import render
 from windray.report.wording import counted, percent, some_of
+from windray.tables import Table
 
 FLAGS = {
     "normal": "Producing as the wind allows. Normal behaviour is learned from these rows.",
@@ -116,13 +117,12 @@ class DataCheck:
 
     def export_table(self) -> pl.DataFrame:
         rows = []
+        table: Table
         for table in ("scada", "alarms", "maintenance"):
             entries = [entry for entry in self.ledger.exports.values() if entry.table == table]
-            fed = [part for entry in entries for part in entry.fed]
-            if fed:
-                span = min(part.first for part in fed), max(part.last for part in fed)
-                turbines = len(turbines_in(entries))
-                rows.append((table, len(entries), sum(entry.rows for entry in entries), turbines, *span))
+            if extents := self.ledger.extents(table).values():
+                span = min(one.first for one in extents), max(one.last for one in extents)
+                rows.append((table, len(entries), sum(entry.rows for entry in entries), len(extents), *span))
         return pl.DataFrame(rows, ["Source", "Exports", "Rows", "Turbines", "First", "Last"], orient="row")
 
     def loss_table(self) -> pl.DataFrame:
