@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -88,7 +88,10 @@ def examples_block(turbines: Sequence[TurbineId], found: Sequence[Sequence[Examp
 
 def map_examples(function: Callable[[Examples], Examples], block: pa.Table) -> pa.Table:
     for part in ("fit", "held_out"):
-        cells = [cell and _cell(function(_examples(cell))) for cell in block[part].to_pylist()]
+        cells = [
+            cell and _cell(replace(function(_examples(cell)), turbine=cell["turbine"]))
+            for cell in block[part].to_pylist()
+        ]
         block = block.drop_columns(part).append_column(part, pa.array(cells, PART))
     return block
 
