@@ -1,6 +1,6 @@
 """gated_fusion on simulated cracks, beside LightGBM and logistic regression on the same inputs.
 
-All train on the work orders. They are judged on turbines that training never saw, against the truth: a blade is
+All train on the work orders. They are scored on turbines that training never saw, against the truth: a blade is
 cracked from the onset to the failure, recorded or not. Settings are chosen with `--seeds 100,101`.
 """
 
@@ -26,8 +26,9 @@ from windray.features.limits import CleaningLimits
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples
-from windray.models.gated_fusion.model import GatedFusion, crack_probability
-from windray.models.gated_fusion.readings import window_means
+from windray.models.gated_fusion.data import window_means
+from windray.models.gated_fusion.evidence import crack_probability
+from windray.models.gated_fusion.model import GatedFusion
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import CannotTrain, Fitted
 from windray.simulate import fleet_config, simulate_fleet
@@ -36,7 +37,7 @@ from windray.training.batches import examples_of, training_batches
 
 TURBINES, DAYS, FOLDS = 48, 365, 4
 SMALL_TURBINES, SMALL_DAYS = 12, 180
-NORMS_SEED = 999  # cleaning learns its norms from turbines that are never judged
+LIMITS_SEED = 999  # cleaning learns its limits from turbines that are never scored
 CONFIG = fleet_config(DAYS)
 UNVARIED = {"jitter": 0, "faintest": 1}
 ABLATIONS: Mapping[str, Mapping[str, Any]] = {
@@ -118,7 +119,9 @@ def inputs_of(fitted: Fitted[Any], cases: Sequence[Case]) -> Examples:
     return Examples({**Examples.pooled(found).columns, "cracked": truth})
 
 
-def judge(detectors: Mapping[str, Detector], inputs: Examples, limit: float, **labels: Any) -> Iterator[Row]:
+def measure_detectors(
+    detectors: Mapping[str, Detector], inputs: Examples, limit: float, **labels: Any
+) -> Iterator[Row]:
     for name, detector in detectors.items():
         chunks = (inputs.take(slice(first, first + 512)) for first in range(0, len(inputs), 512))
         probability, truth = np.concatenate(list(map(detector, chunks))), inputs["cracked"]
@@ -144,7 +147,7 @@ def nightly(fitted: Fitted[Any], cases: Sequence[Case]) -> Row:
 
 
 def measure(cases: list[Case], others: list[Case], given: Mapping[str, Any], seed: int) -> tuple[list[Row], list[Row]]:
-    """Four folds by turbine. Then the first fold's training turbines, in variants, judged on another fleet."""
+    """Four folds by turbine. Then the first fold's training turbines, in variants, scored on another fleet."""
     settings = GatedFusionSettings(**given)
     rows: list[Row] = []
     facts: list[Row] = []
@@ -153,12 +156,14 @@ def measure(cases: list[Case], others: list[Case], given: Mapping[str, Any], see
         fitted, detectors = train(training, given, seed)
         tested = cases[fold::FOLDS]
         inputs = inputs_of(fitted, tested)
-        rows += judge(detectors, inputs, settings.limit, trial="four folds", seed=seed)
+        rows += measure_detectors(detectors, inputs, settings.limit, trial="four folds", seed=seed)
         windows = sum(len(window_means(case.turbine, CONFIG, settings.window, settings.stride)) for case in tested)
-        shares = {"share judged": len(inputs) / windows, "share cracked": inputs["cracked"].mean()}
+        shares = {"share scored": len(inputs) / windows, "share cracked": inputs["cracked"].mean()}
         facts.append({"cracks a fold": sum(len(case.cracks) for case in tested)} | shares | nightly(fitted, tested))
         if not fold:
-            rows += judge(detectors, inputs_of(fitted, others), settings.limit, trial="other farms", seed=seed)
+            rows += measure_detectors(
+                detectors, inputs_of(fitted, others), settings.limit, trial="other farms", seed=seed
+            )
 
     variants = [(name, folds[0], changes, DAYS, False) for name, changes in ABLATIONS.items()]
     variants += [("raw rows", folds[0], RAW_ROWS, DAYS, True)]
@@ -170,7 +175,7 @@ def measure(cases: list[Case], others: list[Case], given: Mapping[str, Any], see
         except CannotTrain as lack:
             print(f"Seed {seed}, {name}: it lacks {lack}.")
             continue
-        rows += judge(detectors, inputs_of(fitted, others), settings.limit, trial=name, seed=seed)
+        rows += measure_detectors(detectors, inputs_of(fitted, others), settings.limit, trial=name, seed=seed)
     return rows, facts
 
 
@@ -182,7 +187,7 @@ def main(seeds: str, settings: str) -> None:
     numbers = list(map(int, seeds.split(",")))
     if len(set(numbers)) < 2:
         raise click.BadParameter("give at least two different seeds.", param_hint="--seeds")
-    limits = learn_limits(simulated_records(simulate_fleet(4, DAYS, NORMS_SEED), DAYS), CONFIG)
+    limits = learn_limits(simulated_records(simulate_fleet(4, DAYS, LIMITS_SEED), DAYS), CONFIG)
     fleets = [simulated_cases(seed, limits) for seed in numbers]
     rows, facts = [], []
     for seed, cases, others in zip(numbers, fleets, fleets[1:] + fleets[:1], strict=True):

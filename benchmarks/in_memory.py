@@ -50,7 +50,7 @@ def fit_in_memory(
 
 
 def replay(fitted: Fitted[Any], turbine: Turbine, since: datetime) -> Iterator[DayResult]:
-    """Each day's verdict from the midnight `since` to the turbine's end, the state carried along."""
+    """Each day's result from the midnight `since` to the turbine's end, the state carried along."""
     state = None
     while since < turbine.end:
         result = score_day(fitted, turbine, since.date(), state)

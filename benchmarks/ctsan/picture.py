@@ -11,7 +11,7 @@ from benchmarks.ctsan.unseen import Unseen
 from benchmarks.fleets import ROOT
 from windray.config import DAY
 from windray.features.turbine import instant
-from windray.models.ctsan.learned import CtsanLearned
+from windray.models.ctsan.data import CtsanLearned
 from windray.models.ctsan.model import Ctsan
 from windray.models.interface import Fitted
 

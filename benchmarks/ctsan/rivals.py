@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from windray.features.windows import Examples
-from windray.models.ctsan.learned import CtsanLearned
+from windray.models.ctsan.data import CtsanLearned
 from windray.models.ctsan.model import Ctsan
 from windray.training.batches import training_batches
 from windray.training.loop import Training

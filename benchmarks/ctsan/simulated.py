@@ -17,7 +17,7 @@ from benchmarks.fleets import simulated_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from windray.features.splits import Split
 from windray.features.windows import Examples
-from windray.models.ctsan.learned import CtsanLearned, channels
+from windray.models.ctsan.data import CtsanLearned, channels
 from windray.models.ctsan.mining import label_of
 from windray.models.ctsan.model import Ctsan
 from windray.models.ctsan.network import Diagnosis

@@ -9,11 +9,10 @@ from torch import Tensor, nn
 
 from windray.config import Config
 from windray.features.windows import Examples
-from windray.models.mstfan.learned import MstfanLearned
+from windray.models.mstfan.data import MstfanLearned
 from windray.models.mstfan.model import Mstfan
 from windray.models.mstfan.network import Readout, TemporalBlock
-from windray.models.mstfan.preparing import training_rows
-from windray.models.mstfan.selection import Correlations
+from windray.models.mstfan.selection import Correlations, training_rows
 from windray.models.mstfan.settings import MstfanSettings
 
 

@@ -1,4 +1,4 @@
-"""Slow faults on simulated turbines of farms that training never saw. Every judged step counts, unadjusted."""
+"""Slow faults on simulated turbines of farms that training never saw. Every scored step counts, unadjusted."""
 
 import time
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ from windray.tables import TurbineId
 
 TRAINED, TRAINED_DAYS = 12, 365
 FARMS, TURBINES_A_FARM, DAYS = 4, 2, 300
-WARM_UP = 30 * DAY  # scored, to learn the turbine's levels, but not measured
+WARM_UP = 30 * DAY  # scored, to learn the turbine's baselines, but not measured
 TRACES = {wear.cause.component: {signal for trace in wear.traces for signal in trace} for wear in WEAR}
 
 
@@ -50,12 +50,14 @@ def measure(seed: int, names: list[str], settings: dict[str, Any]) -> Iterator[d
 
 
 def labelled(fitted: Fitted[Any], turbine: Turbine, faults: pl.DataFrame) -> pl.DataFrame:
-    """The judged steps, each with its fault's component and its progress from onset to failure, if it lies in one."""
+    """The scored steps, each with its fault's component and its progress from onset to failure, if it lies in one."""
     model, state, days = fitted.model, None, []
     assert isinstance(model, Mstfan)
     for since in (turbine.start + day * DAY for day in range(DAYS)):  # a replay, spared the cost of the evidence
         with torch.inference_mode():
-            findings, state = model.judge(fitted, turbine.as_of(since + DAY, since - model.lookback({})), since, state)
+            findings, state = model.findings(
+                fitted, turbine.as_of(since + DAY, since - model.lookback({})), since, state
+            )
         days.append(findings.details())
     steps = pl.concat(days)
     steps = steps.join_asof(faults.select("onset", "failure", "component"), left_on="time", right_on="onset")

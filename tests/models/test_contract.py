@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
 import pytest
 import torch
 from polars.testing import assert_frame_equal
+from scipy.stats import rankdata
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import simulated_records
@@ -29,6 +30,7 @@ from windray.training.loop import Training
 
 DAYS, TRAINED, UNSEEN = 200, 10, 5
 START = midnight(date(2025, 1, 1))
+EVERY = 9  # days between those on which a whole fleet is scored
 SOME_DAY = START + 100 * DAY
 CONFIG = fleet_config(DAYS)
 
@@ -94,23 +96,41 @@ def troubled_days(simulated, component):
     return {"slow": slow, "stop": set(stoppages["start"].dt.date()), "alarm": set(alarms["start"].dt.date())}
 
 
-def test_its_evidence_ranks_some_kind_of_fault_above_other_days_on_unseen_turbines(name):
-    cases = {}
-    for simulated, turbine in zip(fleet().simulated[TRAINED:], fleet().turbines[TRAINED:], strict=True):
-        found = evidence(trained(name), turbine, START, DAYS)
-        daily = found.group_by("subject", day=pl.col("time").dt.date()).agg(pl.col("value").mean())
-        for (subject,), rows in daily.group_by("subject"):
-            for component in CONFIG.components_of(subject) or [None]:
-                for kind, days in troubled_days(simulated, component).items():
-                    cases.setdefault((subject, kind), []).extend(
-                        (day in days, value) for day, value in rows.select("day", "value").iter_rows()
-                    )
-    areas = [
-        roc_auc_score(*zip(*pairs, strict=True))
-        for pairs in cases.values()
-        if min(sum(truth for truth, _ in pairs), sum(not truth for truth, _ in pairs)) >= 10
-    ]
-    assert max(areas) > 0.75
+@cache
+def daily_evidence(name):
+    """Each component's highest mean value over its limit, on every few days of each turbine, beside the truth."""
+    rows = []
+    for simulated, turbine in zip(fleet().simulated, fleet().turbines, strict=True):
+        state, troubled = None, cache(partial(troubled_days, simulated))
+        for day in ((START + number * DAY).date() for number in range(0, DAYS, EVERY)):
+            result = score_day(trained(name), turbine, day, state)
+            state, height = result.state, (pl.col("value") / pl.col("limit")).mean()
+            for subject, value in result.evidence.group_by("subject").agg(height).iter_rows():
+                for component in CONFIG.components_of(subject):
+                    truth = {kind: day in days for kind, days in troubled(component).items()}
+                    rows.append({"turbine": turbine.id.key, "part": component, "day": day, "value": value} | truth)
+    return pl.DataFrame(rows).group_by("turbine", "part", "day").max().sort("turbine", "part", "day")
+
+
+def finds_faults(days, value):
+    """Whether the values rank one kind of trouble high over all components, and higher than at any shift in time."""
+    ranks, shifts = rankdata(value), range(len(days) // 20, len(days) * 19 // 20)
+    for truth in (days[kind].to_numpy() for kind in ("slow", "stop", "alarm") if 3 <= days[kind].sum() < len(days)):
+        if roc_auc_score(truth, value) > 0.75 and all(np.roll(ranks, n) @ truth < ranks @ truth for n in shifts):
+            return True
+    return False
+
+
+def test_its_evidence_ranks_some_kind_of_fault_above_other_days(name):
+    days = daily_evidence(name)
+    assert finds_faults(days, days["value"].to_numpy())
+
+
+def test_random_walks_in_place_of_its_evidence_hardly_ever_pass(name):
+    days, rng = daily_evidence(name), np.random.default_rng(0)
+    walks = (days.select(pl.lit(rng.normal(size=len(days))).alias("step"), "turbine", "part") for _ in range(30))
+    values = (walk.select(pl.col("step").cum_sum().over("turbine", "part"))["step"].to_numpy() for walk in walks)
+    assert sum(finds_faults(days, value) for value in values) <= 1
 
 
 def test_training_lowers_its_loss(name):
@@ -140,17 +160,33 @@ def test_saved_and_loaded_it_gives_the_same_evidence_with_its_state_as_json(name
     assert_frame_equal(pl.concat(days), evidence(fitted, turbine), check_exact=True)
 
 
+def looks_ahead(fitted):
+    """Whether a morning's evidence changes once the afternoon's rows and alarms are known."""
+    turbine, mornings = fleet().turbines[0], {"at noon": [], "at night": []}
+    for since in (SOME_DAY + day * DAY for day in range(20)):
+        noon = since + DAY / 2
+        for when, known in zip(mornings, (turbine.as_of(noon), turbine), strict=True):
+            found = score_day(fitted, known, since.date(), None).evidence
+            assert found["time"].is_between(since, since + DAY, closed="left").all()
+            mornings[when].append(found.filter(pl.col("time") < noon - DAY / 12))
+    keys = ["time", "subject", "horizon_minutes"]
+    early, late = (pl.concat(found) for found in mornings.values())
+    both = late.join(early, keys, how="left", nulls_equal=True)
+    assert len(both)
+    return not np.allclose(both["value"], both["value_right"], atol=1e-4)
+
+
 def test_it_does_not_look_ahead(name):
-    records, end = fleet().records[0], SOME_DAY + 10 * DAY
-    later = pl.when(pl.col("time") >= end).then(1.3).otherwise(1)
-    changed = fleet().changed(
-        scada=records.scada.with_columns(pl.col(pl.Float64) * later),
-        alarms=records.alarms.filter(pl.col("start") < end),
-        maintenance=records.maintenance.filter(pl.col("start") < end),
-    )
-    before, after = (evidence(trained(name), turbine) for turbine in (fleet().turbines[0], changed))
-    assert_frame_equal(before, after, check_exact=True)
-    assert before["time"].is_between(SOME_DAY, end, closed="left").all()
+    assert not looks_ahead(trained(name))
+
+
+def test_a_model_that_smooths_over_the_whole_day_is_seen_to_look_ahead(name):
+    class Smoothing(type(trained(name).model)):
+        def score(self, *given):
+            result, value = super().score(*given), pl.col("value")
+            return replace(result, evidence=result.evidence.with_columns(value + value.mean() * pl.len()))
+
+    assert looks_ahead(replace(trained(name), model=Smoothing(trained(name).model.settings, CONFIG)))
 
 
 def test_it_copes_with_gaps_and_empty_days(name):

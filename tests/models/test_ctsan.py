@@ -16,17 +16,12 @@ from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY, Config
 from windray.features.turbine import Mode, Turbine, instant, midnight
-from windray.models.ctsan.explanations import DETAILS
-from windray.models.ctsan.learned import CtsanLearned
-from windray.models.ctsan.levels import Levels
-from windray.models.ctsan.mining import Mine, Outcome
+from windray.models.ctsan.data import CtsanLearned, OffsetAndGain, follow_residuals, over_limit, swapped
+from windray.models.ctsan.evidence import DETAILS
+from windray.models.ctsan.mining import Mine, Outcome, crossing, only_windows
 from windray.models.ctsan.model import Ctsan
 from windray.models.ctsan.network import Attention, SignalConvolutions
-from windray.models.ctsan.onsets import crossing
-from windray.models.ctsan.remarks import only_windows
-from windray.models.ctsan.residuals import follow_residuals, over_limit
 from windray.models.ctsan.settings import CtsanSettings
-from windray.models.ctsan.variations import swapped
 from windray.models.interface import CannotTrain, Fitted, Inventory
 from windray.models.nbm.settings import NbmSettings
 
@@ -59,7 +54,7 @@ def upstream(fleet):
     model = SimpleNamespace(expected=expected, lookback=lambda _: timedelta(0), config=fleet, settings=NbmSettings())
     ones = np.ones(3, np.float32)
     limits = {"residual_mean": 0 * ones, "residual_sigma": ones, "held_out_limit": 2 * ones}
-    return {"nbm": Fitted(model, SimpleNamespace(**limits, sensor_spread=ones, level=lambda _: [ones]), None, {})}
+    return {"nbm": Fitted(model, SimpleNamespace(**limits, sensor_spread=ones, correction=lambda _: [ones]), None, {})}
 
 
 def turbine(sensor=None, component=None, *, onset=50, failure=70, alarms=(), days=DAYS, rows=ROWS, seed=0):
@@ -188,7 +183,7 @@ def test_a_fault_on_another_blade_is_flagged_and_explained():
     assert result.details["time"].unique().sort().diff().drop_nulls().to_list() == [timedelta(hours=1)] * 5
 
 
-def test_a_healthy_day_is_quiet_and_a_component_without_readings_is_not_judged():
+def test_a_healthy_day_is_quiet_and_a_component_without_readings_is_not_scored():
     healthy = turbine(seed=9)
     healthy.signals["oil"][:] = np.nan
     result = next(replay(trained(), healthy, START + 10 * DAY))
@@ -204,17 +199,17 @@ def test_night_by_night_it_sees_the_windows_that_training_would():
     np.testing.assert_allclose(nightly["value"], at_once.ravel(), atol=1e-5)
 
 
-def test_levels_learn_a_new_turbine_and_keep_a_later_fault_unusual():
-    levels, expected = Levels.first(np.array([False])), 3 * np.sin(np.linspace(0, 2 * np.pi, ROWS))[:, None]
-    assert np.isnan(levels.offset)
+def test_baselines_learn_a_new_turbine_and_keep_a_later_fault_unusual():
+    baselines, expected = OffsetAndGain.first(np.array([False])), 3 * np.sin(np.linspace(0, 2 * np.pi, ROWS))[:, None]
+    assert np.isnan(baselines.offset)
     for _ in range(99):
-        levels = levels.after(2 + 0 * expected, expected, CtsanSettings())
-    assert (levels.offset.item(), levels.excess_gain.item()) == pytest.approx((2, 0))
+        baselines = baselines.after(2 + 0 * expected, expected, CtsanSettings())
+    assert (baselines.offset.item(), baselines.excess_gain.item()) == pytest.approx((2, 0))
     for _ in range(20):
-        levels = levels.after(8 + 0.5 * expected, expected, CtsanSettings())
-    assert levels.offset.item() == pytest.approx(2 + sum(1 / days for days in range(100, 120)))
-    assert levels.excess_gain.item() == pytest.approx(0.5, abs=0.05)
-    assert levels.repaired(np.array([True])).excess_gain == 0
+        baselines = baselines.after(8 + 0.5 * expected, expected, CtsanSettings())
+    assert baselines.offset.item() == pytest.approx(2 + sum(1 / days for days in range(100, 120)))
+    assert baselines.excess_gain.item() == pytest.approx(0.5, abs=0.05)
+    assert baselines.repaired(np.array([True])).excess_gain == 0
 
 
 def test_sensors_are_swapped_only_within_their_component():

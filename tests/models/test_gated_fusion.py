@@ -15,12 +15,11 @@ from windray import tables
 from windray.config import DAY, Config
 from windray.features.turbine import Mode, Turbine, midnight
 from windray.features.windows import Examples
-from windray.models.gated_fusion.attribution import DETAILS, contributions
-from windray.models.gated_fusion.labels import Label, blade_component, label_rows
-from windray.models.gated_fusion.levels import Levels
+from windray.models.baselines import Baselines
+from windray.models.gated_fusion.data import Label, blade_component, follow_day, label_rows, window_means
+from windray.models.gated_fusion.evidence import DETAILS, contributions
 from windray.models.gated_fusion.model import GatedFusion
 from windray.models.gated_fusion.network import FeatureMapping, Fusion, GatedResidual
-from windray.models.gated_fusion.readings import window_means
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import CannotTrain, Inventory
 from windray.models.scoring import score_day
@@ -176,13 +175,11 @@ def test_window_means_are_those_of_the_running_rows():
     assert windows["row"][np.isnan(oil)].tolist() == list(range(103, 131, 2))
 
 
-def test_a_level_starts_as_a_mean_and_then_resists_a_crack():
-    settings = GatedFusionSettings(new_turbine="2d", level_memory="3d")
-    levels = Levels.starting_at(np.array([np.nan]), settings)
-    seen = []
-    for residual in (10.0, 14.0, 100.0, 13.5):
-        levels = levels.after(np.full((2, 1), residual), np.array([2.0]), 0.5, settings)
-        seen += levels.settled(settings).tolist()
+def test_a_baseline_starts_as_a_mean_and_then_resists_a_crack():
+    baselines, seen = Baselines(mean=[0], count=[0]), []
+    for residual, reach in ((10.0, np.inf), (14.0, np.inf), (100.0, 3), (13.5, 3)):
+        baselines = follow_day(baselines, np.full((2, 1), residual), np.array([reach]), share=0.5, memory=3)
+        seen += baselines.settled(2).tolist()
     np.testing.assert_allclose(seen, [np.nan, 12, 12 + 1.5 * 2 / 3, 13 + 0.5 / 3])
 
 
@@ -202,12 +199,12 @@ def test_it_learns_the_crack_and_not_the_turbine_that_had_it():
     assert flagged_share(results(turbine(8, found=40, flap_level=-20), 0, 40)[21:]) > 0.95
 
 
-def test_an_unseen_turbine_is_judged_once_its_level_is_known_and_a_known_one_at_once():
+def test_an_unseen_turbine_is_scored_once_its_baseline_is_known_and_a_known_one_at_once():
     assert [len(result.evidence) for result in results(turbine(7), 5, 17)] == [0] * 10 + [12] * 2
     assert len(results(turbine(1), 5, 6)[0].evidence) == 12
 
 
-def test_a_verdict_names_the_signals_that_the_crack_moved():
+def test_a_result_names_the_signals_that_the_crack_moved():
     sound, cracked = (results(fleet()[0], day, day + 1)[0] for day in (20, 85))
     assert sound.details.schema == cracked.details.schema == DETAILS
     assert not sound.notes
@@ -218,7 +215,7 @@ def test_a_verdict_names_the_signals_that_the_crack_moved():
 
 
 @pytest.mark.parametrize(("missing", "rows"), [(["oil"], 12), (["oil", "flap"], 0), (["wind"], 0)])
-def test_it_judges_only_with_the_conditions_and_most_signals(missing, rows):
+def test_it_scores_only_with_the_conditions_and_most_signals(missing, rows):
     one = turbine(1)
     for name in missing:
         one.signals[name][:] = np.nan

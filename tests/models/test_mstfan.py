@@ -16,19 +16,17 @@ from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY, Component
 from windray.features.splits import Split
 from windray.features.turbine import Mode
+from windray.models.baselines import Baselines, repairs
 from windray.models.interface import CannotTrain
-from windray.models.mstfan.condition import condition_score, healthy_scores
-from windray.models.mstfan.findings import DETAILS, causes_of
-from windray.models.mstfan.levels import Levels, mended
+from windray.models.mstfan.data import Steps, follow_day, whole_step
+from windray.models.mstfan.delay_perception import Perception
+from windray.models.mstfan.evidence import DETAILS, causes_of, condition_score, healthy_scores
 from windray.models.mstfan.model import Mstfan
 from windray.models.mstfan.network import GraphLayer, TemporalBlock
-from windray.models.mstfan.perception import Perception
-from windray.models.mstfan.preparing import ordinary
 from windray.models.mstfan.ridge import PENALTY, Ridge
-from windray.models.mstfan.selection import adjacency, select_signals
+from windray.models.mstfan.selection import adjacency, ordinary, select_signals
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot, fit_pareto
-from windray.models.mstfan.steps import Steps, whole_step
 from windray.models.scoring import score_day
 from windray.models.serialising import to_files
 from windray.simulate import fleet_config, simulate_fleet
@@ -57,7 +55,7 @@ trained = cache(fit)
 
 @cache
 def drifting():
-    """The verdicts on 28 days over which a gearbox bearing warms by 10 °C."""
+    """The results on 28 days over which a gearbox bearing warms by 10 °C."""
     turbine = turbines()[0].as_of(SINCE + 28 * DAY)
     rise = 10 * ((np.arange(len(turbine)) - turbine.row_at(SINCE)) / (28 * 144)).clip(min=0)
     warmed = replace(turbine, signals={**turbine.signals, BEARING: turbine.signals[BEARING] + rise})
@@ -200,18 +198,19 @@ def test_a_turbine_with_an_unrecorded_fault_does_not_set_the_threshold():
     assert len(healthy_scores(list(fleet))[1]) == 1000
 
 
-def test_a_level_follows_small_shifts_and_hardly_a_fault():
-    levels = Levels(level=[0, 0, 0, 0], steps=[100] * 4)
+def test_a_baseline_follows_small_shifts_and_hardly_a_fault():
+    old, new = (Baselines(mean=[0] * 4, count=[count] * 4) for count in (100, 0))
     day, rising = np.tile([1.0, 9.0, -9.0, np.nan], (10, 1)), np.ones(4, bool)
-    assert levels.after(day, rising, settled=20, memory=100).level == pytest.approx([0.1, 0.04, -0.9, 0])
-    assert Levels.unknown(4).after(day, rising, settled=20, memory=100).level == pytest.approx([1, 9, -9, 0])
+    assert follow_day(old, day, rising, settled=20, memory=100).mean == pytest.approx([0.1, 0.04, -0.9, 0])
+    assert follow_day(new, day, rising, settled=20, memory=100).mean == pytest.approx([1, 9, -9, 0])
 
 
-def test_a_recorded_failure_loosens_its_own_components_levels_that_day():
+def test_a_repair_marks_its_own_components_sensors_where_its_record_opens_and_closes():
     record = pl.DataFrame({"start": [SINCE], "end": [SINCE + DAY], "component": ["gearbox"], "kind": ["failure"]})
     turbine, signals = replace(turbines()[0], maintenance=record), [BEARING, "Gen_Winding_Temp_Avg"]
-    assert mended(turbine, SINCE + DAY, signals, CONFIG).tolist() == [True, False]
-    assert not mended(turbine, SINCE + 2 * DAY, signals, CONFIG).any()
+    marked = repairs(turbine, signals, CONFIG, ["failure"])
+    assert np.argwhere(marked).tolist() == [[TRAINED * 144, 0], [(TRAINED + 1) * 144, 0]]
+    assert not repairs(turbine, signals, CONFIG, ["sensor"]).any()
 
 
 def test_steps_are_whole_lie_on_the_days_grid_and_leave_out_standstill():
@@ -255,7 +254,7 @@ def test_it_trains_on_the_least_config_that_has_a_sensor():
     assert set(result.evidence["subject"]) == {BEARING, "turbine"}
 
 
-def test_the_paper_preset_runs_and_judges_single_rows():
+def test_the_paper_preset_runs_and_scores_single_rows():
     fitted = fit(days=3, count=1, preset="paper", epochs=1, steps=1, batch_size=2, new_turbine="1h")
     times = score_day(fitted, turbines()[0], (START + 4 * DAY).date(), None).details["time"]
     assert times.diff().min() == timedelta(minutes=10)

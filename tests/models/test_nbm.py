@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 
 from tests.models.test_contract import CONFIG, SOME_DAY, TRAINED, evidence, fleet, trained
-from windray.models.nbm.chart import control_limit, ewma
-from windray.models.nbm.levels import fit_level
+from windray.models.nbm.data import fit_correction
+from windray.models.nbm.ewma import control_limit, ewma
 
 SENSOR = CONFIG.sensors[0]
 
@@ -21,12 +21,12 @@ def test_the_limit_follows_equation_4_and_holds_for_independent_residuals():
     assert np.mean(chart > control_limit(0, 1, np.array(1000), 0.2, 3)) == pytest.approx(0.00135, rel=0.2)
 
 
-def test_a_level_is_found_in_spite_of_a_fault_that_nobody_recorded():
+def test_a_correction_is_found_in_spite_of_a_fault_that_nobody_recorded():
     rng = np.random.default_rng(0)
     features = rng.normal(size=(5000, 1))
     residuals = 0.5 + 0.2 * features + rng.normal(0, 0.05, (5000, 1))
     residuals[-400:] += 1
-    assert fit_level(features, residuals)[:, 0] == pytest.approx([0.5, 0.2], abs=0.02)
+    assert fit_correction(features, residuals)[:, 0] == pytest.approx([0.5, 0.2], abs=0.02)
 
 
 def test_a_drift_stays_whole_in_the_residual_and_touches_no_other_sensor():
@@ -38,7 +38,7 @@ def test_a_drift_stays_whole_in_the_residual_and_touches_no_other_sensor():
     assert after.filter(subject=SENSOR)["flagged"].mean() > 0.95
 
 
-def test_a_new_turbines_own_level_is_learned_in_its_first_days():
+def test_a_new_turbines_own_offset_is_learned_in_its_first_days():
     scada = fleet().records[TRAINED].scada.with_columns(pl.col(SENSOR) + 8)
     found = evidence(trained("nbm"), fleet().changed(TRAINED, scada=scada)).filter(subject=SENSOR)
     assert abs((found["actual"] - found["expected"]).mean()) < 1

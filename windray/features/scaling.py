@@ -26,3 +26,15 @@ class Moments:
         mean = self._sum / count
         deviation = np.sqrt(np.maximum(self._squares / count - mean**2, 0))
         return np.where(deviation > 1e-6 * np.abs(mean), deviation, 1).astype(np.float32)
+
+
+def known_mean(values: np.ndarray, axis: int) -> np.ndarray:
+    """The mean of what is not NaN; NaN, and no warning, where all is."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis) / (~np.isnan(values)).sum(axis, dtype=np.float32)
+
+
+def known_quantiles(values: np.ndarray, quantiles: float | list[float], empty: float = 0) -> np.ndarray:
+    """Each column's quantiles of what is not NaN; `empty`, and no warning, where all is."""
+    unknown = np.isnan(values).all(axis=0)
+    return np.where(unknown, empty, np.nanquantile(np.where(unknown, 0, values), quantiles, axis=0))

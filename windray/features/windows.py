@@ -76,6 +76,11 @@ def cut_windows(
     )
 
 
+def chunks(examples: Examples, size: int) -> list[Examples]:
+    """The examples in order, `size` at a time; one empty chunk if there are none."""
+    return [examples.take(slice(start, start + size)) for start in range(0, max(len(examples), 1), size)]
+
+
 def rows_since_gap(present: np.ndarray, longest_gap: int) -> np.ndarray:
     """For each row, the rows since the last long gap, itself included; 0 within a long gap."""
     index = np.arange(len(present))

@@ -1,7 +1,7 @@
 """The one contract that every model keeps.
 
-Training calls `lacks`, then `extract` on each turbine, `prepare`, the shared loop over `network`, `batches` and
-`loss`, and `finish`. Scoring calls `score` on each turbine-day. A model holds its settings and nothing learned,
+Training calls `missing_inputs`, then `extract` on each turbine, `prepare`, the shared loop over `network`, `batches`
+and `loss`, and `finish`. Scoring calls `score` on each turbine-day. A model holds its settings and nothing learned,
 and is plain single-device PyTorch: distribution, devices and storage belong to the pipelines.
 """
 
@@ -67,6 +67,11 @@ class Fitted(Generic[LearnedT]):
     upstream: Mapping[str, "Fitted[Any]"]  # the models that `model.needs`
 
 
+def watchable(config: Config) -> list[str]:
+    """The signals that a fault might move: all but the operating signals and the power limit."""
+    return [name for name in config.measurements if name not in (*config.signals.operating, config.signals.power_limit)]
+
+
 class Model(ABC, Generic[SettingsT, LearnedT]):
     learned_type: ClassVar[type[Learned]]
     state_type: ClassVar[type[State]] = State
@@ -82,9 +87,10 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
         """How far before a day `score` must see, what it asks of upstream models included."""
         return timedelta(0)
 
-    @abstractmethod
     def missing_inputs(self, inventory: Inventory) -> list[str]:
         """Why it cannot train on this fleet, each reason to follow "it lacks"; empty if it can."""
+        watched = inventory.signals.intersection(self.config.sensors)
+        return [] if watched else ["sensors to watch: list some that have data under `components`"]
 
     @abstractmethod
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
@@ -99,7 +105,7 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
         """A new, untrained network."""
 
     def network_to_load(self, learned: LearnedT) -> nn.Module:
-        """One that takes the trained weights, and only ever scores. It may do without what training imports."""
+        """A network that takes the trained weights and only scores. It may do without what training imports."""
         return self.network(learned)
 
     def batches(self, pool: Examples, learned: LearnedT, size: int, rng: np.random.Generator) -> Iterator[Batch]:
@@ -122,7 +128,7 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
 
     @abstractmethod
     def score(self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any) -> DayResult:
-        """Judge the rows from `since`, a midnight, to the turbine's end, at most a day later. Runs without gradients.
+        """Score the rows from `since`, a midnight, to the turbine's end, at most a day later. Runs without gradients.
 
         The turbine begins `lookback` before `since`, and may hold nothing but gaps. `state` is what the day before
         left, or None.

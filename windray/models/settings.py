@@ -1,4 +1,4 @@
-"""What every model's settings share. Like them, it imports no torch, so a config is checked at once."""
+"""The settings that every model shares. No settings import torch, so a config is checked at once."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self

@@ -1,7 +1,9 @@
-"""From failure records to labelled episodes (Su et al. 2024, section II)."""
+"""From failure records to labelled episodes (Su et al. 2024, section II), and which records were used."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import IntEnum
 
@@ -10,13 +12,18 @@ import polars as pl
 
 from windray.config import Config
 from windray.features.labels import covered, healthy
-from windray.features.turbine import Turbine, rows_in
-from windray.models.ctsan.onsets import change_point, crossing
-from windray.models.ctsan.residuals import Residuals
+from windray.features.turbine import Turbine, instant, rows_in
+from windray.features.windows import Examples
+from windray.models.ctsan.data import Residuals
 from windray.models.ctsan.settings import CtsanSettings
+from windray.tables import TurbineId
 
 BLOCKS = 480  # that `longest_fault` is averaged into, to date an onset
 TRACE_SHARE = 0.25  # of the last rows before a record, in which the chart must be above its limit
+PERSISTENCE = 0.8  # of a healthy residual from one block of rows to the next
+TEMPERING = 3.0  # what is left is still not independent, so the likelihood counts for a third
+FEWEST_BLOCKS = 12
+NO_TRACE, NO_DATA = "it left no trace in the component's sensors", "too few rows before it could be scored"
 
 
 class Outcome(IntEnum):
@@ -30,7 +37,7 @@ class Outcome(IntEnum):
 
 @dataclass(frozen=True)
 class Episode:
-    """The rows of t1, t2 and t3. They mean something only where the record was used."""
+    """A failure record and, where it was used, the rows of its t1, t2 and t3."""
 
     component: str | None
     recorded: datetime
@@ -49,7 +56,7 @@ class Mine:
     settings: CtsanSettings
 
     def episodes(self) -> Iterator[Episode]:
-        """One for each failure recorded during the turbine's rows."""
+        """An episode for each failure recorded during the turbine's rows."""
         turbine, repaired = self.turbine, dict[str | None, int]()
         failures = turbine.maintenance.filter(kind="failure").select("start", "end", "component")
         for start, end, named in failures.iter_rows():
@@ -102,9 +109,9 @@ class Mine:
     def _change_point(self, rows: np.ndarray, sensor: int, own: np.ndarray) -> int | None:
         size = rows_in(self.settings.longest_fault / BLOCKS, self.turbine.cadence)
         _, starts, counts = np.unique(rows // size, return_index=True, return_counts=True)
-        levelled = self.residuals.levelled[rows]
-        others = np.nan_to_num(levelled[:, ~own]).sum(axis=1) / max((~own).sum(), 1)
-        series = np.array([levelled[:, sensor], self.residuals.expected[rows, sensor], others], float)
+        centred = self.residuals.centred[rows]
+        others = np.nan_to_num(centred[:, ~own]).sum(axis=1) / max((~own).sum(), 1)
+        series = np.array([centred[:, sensor], self.residuals.expected[rows, sensor], others], float)
         block = change_point(*np.add.reduceat(series, starts, axis=1) / counts)
         return None if block is None else int(rows[starts[block]])
 
@@ -119,3 +126,78 @@ class Mine:
 
 def label_of(component: str | None, config: Config) -> int:
     return [None, *config.components].index(component)
+
+
+def crossing(above: np.ndarray, longest_dip: int) -> int:
+    """Where the chart's last excursion began: the paper's t1. It may dip under the limit for `longest_dip` rows."""
+    rows = np.flatnonzero(above)
+    return int(rows[np.append(True, np.diff(rows) > longest_dip + 1)][-1])
+
+
+def change_point(residual: np.ndarray, expected: np.ndarray, others: np.ndarray) -> int | None:
+    """The block at which a step and a ramp to the end best explain a residual, or None if there are too few.
+
+    Each argument has one value a block. `others` is the mean residual of the other components, which shares the
+    weather with this one. Step and ramp may each grow with the expected reading. The answer is the median over all
+    starts, weighted by their likelihood, which errs less than the likeliest one.
+    """
+    blocks = np.arange(len(residual))
+    if len(blocks) < FEWEST_BLOCKS:
+        return None
+    load = expected - expected.mean()
+    healthy, _ = np.linalg.qr(_whiten(np.stack([np.ones(len(blocks)), others, load])).T)
+
+    def unexplained(series: np.ndarray) -> np.ndarray:
+        return _whiten(series) - _whiten(series) @ healthy @ healthy.T
+
+    since = blocks - blocks[:-2, None]  # (starts, blocks)
+    step, ramp = since >= 0, since.clip(min=0) / since[:, -1:]
+    shapes, target = unexplained(np.stack([step, ramp, step * load, ramp * load], axis=1)), unexplained(residual)
+    fit = shapes @ target
+    sizes = np.linalg.solve(shapes @ shapes.mT + 1e-6 * np.eye(4), fit[..., None])[..., 0]
+    explained = np.where((sizes[:, :2] >= 0).all(axis=1), (sizes * fit).sum(axis=1), 0)
+    log_likelihood = -len(target) / 2 * np.log(np.maximum(target @ target - explained, 1e-9)) / TEMPERING
+    mass = np.exp(log_likelihood - log_likelihood.max()).cumsum()
+    return int(mass.searchsorted(mass[-1] / 2))
+
+
+def _whiten(series: np.ndarray) -> np.ndarray:
+    return series[..., 1:] - PERSISTENCE * series[..., :-1]
+
+
+def with_records(windows: Examples, episodes: Sequence[Episode], config: Config) -> Examples:
+    """The windows, whose `outcome` is 0, and an entry for each record, since only examples leave `extract`."""
+    columns = {**windows.columns, "outcome": np.zeros(len(windows), np.int8)}
+    records = {name: np.zeros((len(episodes), *values.shape[1:]), values.dtype) for name, values in columns.items()}
+    records["outcome"][:] = [episode.outcome for episode in episodes]
+    records["label"][:] = [label_of(episode.component, config) for episode in episodes]
+    records["time"][:] = [instant(episode.recorded) for episode in episodes]
+    return replace(windows, columns={name: np.concatenate([columns[name], records[name]]) for name in columns})
+
+
+def only_windows(examples: Examples) -> Examples:
+    return examples.take(examples["outcome"] == 0)
+
+
+def remarks(turbines: Iterable[Examples], classes: Sequence[str], config: Config) -> list[str]:
+    """A sentence for each record that left no trace, and for each component that cannot be diagnosed."""
+    names = ["unlisted components", *config.components]
+    sentences, unwatched = [], Counter[str]()
+    for examples in turbines:
+        records = examples.take(examples["outcome"] > Outcome.USED)
+        for outcome, label, time in zip(records["outcome"], records["label"], records["time"], strict=True):
+            if outcome == Outcome.NO_SENSORS:
+                unwatched[names[label]] += 1
+            else:
+                turbine, day = TurbineId(*json.loads(examples.turbine)), time.astype("datetime64[D]")
+                why = NO_TRACE if outcome == Outcome.NO_TRACE else NO_DATA
+                sentences.append(f"The {names[label]} failure of {turbine} on {day} is not used: {why}.")
+    sentences += [
+        f"Failures of {name} are not used ({count} recorded): there are no sensors to date them by."
+        for name, count in sorted(unwatched.items())
+    ]
+    return sentences + [
+        f"{name} is not diagnosed: no failure of it left a trace in the fitted days."
+        for name, component in config.components.items()
+        if component.sensors and name not in classes
+    ]

@@ -5,32 +5,33 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-import polars as pl
 import torch
-from torch import Tensor
-from torch.nn import functional
 
-from windray.features.scaling import Moments
+from windray.features.scaling import Moments, known_mean
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
 from windray.features.windows import Examples, cut_windows
-from windray.models.ctsan.explanations import DETAILS, heatmap, note
-from windray.models.ctsan.learned import CtsanLearned, channels, window_means
-from windray.models.ctsan.levels import Levels
-from windray.models.ctsan.mining import Mine
-from windray.models.ctsan.network import Attention, AttentionNetwork, Mean, SignalConvolutions
-from windray.models.ctsan.remarks import only_windows, remarks, with_records
-from windray.models.ctsan.residuals import Residuals, follow_residuals, over_limit
+from windray.models.ctsan.data import (
+    CtsanLearned,
+    OffsetAndGain,
+    Residuals,
+    channels,
+    follow_residuals,
+    jittered,
+    over_limit,
+    swapped,
+)
+from windray.models.ctsan.evidence import day_result
+from windray.models.ctsan.mining import Mine, only_windows, remarks, with_records
+from windray.models.ctsan.network import Attention, AttentionNetwork, Mean, SignalConvolutions, loss
 from windray.models.ctsan.settings import CtsanSettings
-from windray.models.ctsan.variations import jittered, swapped
-from windray.models.evidence import evidence_frame
 from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model, State
 
-FEWEST_SHARE = 1 / 3  # of a window's rows, for it to be judged
+FEWEST_SHARE = 1 / 3  # of a window's rows, for it to be scored
 WINDOWS_FOR_A_SCALE = 500  # from each turbine
 
 
 class CtsanState(State, frozen=True):
-    levels: dict[str, list[float]]
+    levels: dict[str, list[float]]  # the fields of `OffsetAndGain`
 
 
 class Ctsan(Model[CtsanSettings, CtsanLearned]):
@@ -66,7 +67,7 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
             rows += np.bincount(examples["label"], examples["stride"], len(names))
             normal = examples.take(examples["label"] == 0)
             sample = normal.take(slice(None, None, len(normal) // WINDOWS_FOR_A_SCALE + 1))
-            moments.add(window_means(channels(sample)).reshape(-1, len(moments.count)))
+            moments.add(known_mean(channels(sample), axis=1).reshape(-1, len(moments.count)))
         if not rows[1:].any():
             raise CannotTrain("a failure that left a trace in its component's sensors, before the held-out days")
         if not rows[0]:
@@ -78,20 +79,19 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
             shares=rows[labels] / rows.sum(),
             mean=moments.mean.reshape(-1, self._channels),
             spread=moments.spread.reshape(-1, self._channels),
-            remarks=[],
         )
 
     def network(self, learned: CtsanLearned) -> torch.nn.Module:
-        settings, signals, intervals = self.settings, len(self.signals), self._length // self._interval
+        settings, signals, intervals = self.settings, len(self.signals), self._length // self.interval
         return AttentionNetwork(
-            SignalConvolutions(signals, self._channels, self._interval, settings.filters),
+            SignalConvolutions(signals, self._channels, self.interval, settings.filters),
             Attention(signals, settings.filters, settings.sigmoid) if settings.spatial_attention else Mean(),
             Attention(intervals, settings.filters, settings.sigmoid) if settings.temporal_attention else Mean(),
             len(learned.labels),
         )
 
     def batches(self, pool: Examples, learned: CtsanLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
-        """Classes are drawn in fixed shares, and each window is varied."""
+        """Draw the classes in fixed shares, and vary each window."""
         pool = pool.take((pool["outcome"] == 0) & np.isin(pool["label"], learned.labels))
         if not len(pool):
             return
@@ -109,8 +109,7 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
             "classes": torch.from_numpy(learned.labels.searchsorted(examples["label"])),
         }
 
-    def loss(self, network: AttentionNetwork, batch: Batch) -> Tensor:
-        return functional.cross_entropy(network(batch["windows"]).logits.float(), batch["classes"])  # eq. 13
+    loss = staticmethod(loss)
 
     def finish(
         self, fitted: Fitted[CtsanLearned], fit: Iterable[Examples], held_out: Iterable[Examples]
@@ -121,29 +120,18 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
     def score(
         self, fitted: Fitted[CtsanLearned], turbine: Turbine, since: datetime, state: CtsanState | None
     ) -> DayResult:
-        learned, first, residuals = fitted.learned, turbine.row_at(since), None
+        first, residuals = turbine.row_at(since), None
         stride = rows_in(self.settings.score_stride, turbine.cadence)
         if self.settings.inputs == "residuals":
-            levels = Levels(**{name: np.array(values) for name, values in state.levels.items()}) if state else None
+            known = OffsetAndGain(**{name: np.array(one) for name, one in state.levels.items()}) if state else None
             needed = first + min(stride - self._length, 0)
-            residuals = follow_residuals(
-                fitted.upstream["nbm"], turbine, self.settings, levels, first_needed=needed, first_followed=first
-            )
-            state = CtsanState(levels={name: values.tolist() for name, values in asdict(residuals.levels).items()})
+            residuals = follow_residuals(fitted.upstream["nbm"], turbine, self.settings, known, needed, first)
+            state = CtsanState(levels={name: values.tolist() for name, values in asdict(residuals.baselines).items()})
 
         wanted = np.zeros(len(turbine), bool)
         wanted[first + stride - 1 :: stride] = True
         examples = self.windows(turbine, residuals, wanted)
-        probability, weights = self.diagnose(fitted, examples)
-
-        details, notes = [DETAILS.to_frame()], {}
-        for column in np.flatnonzero((probability > self.settings.limit).any(axis=0)):
-            subject, surest = learned.classes[column], np.nanargmax(probability[:, column])
-            end = examples["time"][surest] + np.timedelta64(turbine.cadence)
-            details.append(heatmap(subject, weights[surest], self.signals, end, self._interval * turbine.cadence))
-            notes[subject] = note(weights[surest], self.signals)
-        evidence = evidence_frame(examples["time"], learned.classes, probability, self.settings.limit)
-        return DayResult(evidence, state, pl.concat(details), notes)
+        return day_result(fitted, examples["time"], *self.diagnose(fitted, examples), state)
 
     def diagnose(self, fitted: Fitted[CtsanLearned], examples: Examples) -> tuple[np.ndarray, np.ndarray]:
         """Each window's probability of each faulty class, NaN if none of its sensors was read; and its weights."""
@@ -166,23 +154,15 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
             wanted = wanted & ~np.isnan(residuals.offset).all(axis=1)
         known = np.pad(np.cumsum(~np.isnan(rows).all(axis=1)), (self._length, 0))
         wanted = wanted & running & (known[self._length :] - known[: -self._length] >= FEWEST_SHARE * self._length)
-        return cut_windows(
-            rows,
-            wanted,
-            self._length,
-            present=running,
-            longest_gap=self._length,
-            shortest=1,
-            time=turbine.time,
-            **columns,
-        )
+        columns["time"] = turbine.time
+        return cut_windows(rows, wanted, self._length, present=running, longest_gap=self._length, shortest=1, **columns)
 
     @property
     def signals(self) -> tuple[str, ...]:
         return self.config.sensors if self.settings.inputs == "residuals" else self.config.measurements
 
     def _own_signals(self, components: Iterable[str]) -> np.ndarray:
-        """(components, signals): which signals are each component's sensors."""
+        """Which signals are each component's sensors, as a (components, signals) mask."""
         return np.array([np.isin(self.signals, self.config.components[name].sensors) for name in components])
 
     @property
@@ -190,7 +170,7 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
         return 2 if self.settings.inputs == "residuals" else 1
 
     @property
-    def _interval(self) -> int:
+    def interval(self) -> int:
         return rows_in(self.settings.interval, self.config.cadence)
 
     @property

@@ -2,6 +2,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 
 class Diagnosis(NamedTuple):
@@ -61,3 +62,7 @@ class AttentionNetwork(nn.Module):
         intervals, alpha = self.spatial(self.convolutions(windows))
         summary, beta = self.temporal(intervals)
         return Diagnosis(self.classifier(summary), alpha, beta)
+
+
+def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
+    return functional.cross_entropy(network(batch["windows"]).logits.float(), batch["classes"])  # eq. 13

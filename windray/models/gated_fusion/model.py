@@ -4,38 +4,42 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import polars as pl
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from windray.config import DAY
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
-from windray.models.evidence import evidence_frame
-from windray.models.gated_fusion.attribution import DETAILS, explain
-from windray.models.gated_fusion.labels import Label, blade_component, label_rows, records_of
-from windray.models.gated_fusion.learned import GatedFusionLearned, judgeable
-from windray.models.gated_fusion.levels import Levels
-from windray.models.gated_fusion.network import GatedFusionTransformer
-from windray.models.gated_fusion.normal import FEWEST_WINDOWS, learn_departures, learn_readings, watched
-from windray.models.gated_fusion.readings import window_means
+from windray.models.baselines import Baselines
+from windray.models.gated_fusion.data import (
+    LARGEST_PULL,
+    GatedFusionLearned,
+    Label,
+    blade_component,
+    follow_day,
+    label_rows,
+    records_of,
+    scorable,
+    window_means,
+)
+from windray.models.gated_fusion.evidence import day_result
+from windray.models.gated_fusion.network import GatedFusionTransformer, loss
+from windray.models.gated_fusion.ridge import FEWEST_WINDOWS, learn_readings, learn_residuals
 from windray.models.gated_fusion.settings import GatedFusionSettings
-from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model
+from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model, watchable
 
 FEW_CRACKS = 5
-EXPLAINED_FROM = 0.2  # of the limit. An explanation costs five times the day's own forward pass
 
 
 class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
-    """Raw rows give their turbine away, so it reads each signal's departure from the turbine's own normal."""
+    """Detects blade cracks from each signal's residual, since raw rows would give their turbine away."""
 
     learned_type = GatedFusionLearned
-    state_type = Levels
+    state_type = Baselines
 
     @cached_property
     def component(self) -> str:
-        """Empty if the fleet has none."""
+        """The blade component; empty if the fleet has none."""
         return blade_component(self.config, self.settings.component) or ""
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
@@ -50,7 +54,7 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
             reasons.append("a blade component: add one under `components`, or name it in its `component` setting")
         elif records_of(inventory.maintenance, self.component, "failure").is_empty():
             reasons.append(f"recorded failures of {self.component} to learn from, under `sources.maintenance`")
-        if self.settings.inputs == "departures" and not inventory.signals.intersection(watched(self.config)):
+        if self.settings.inputs == "departures" and not inventory.signals.intersection(watchable(self.config)):
             reasons.append("signals that a crack might move: list loads or vibrations under `signals.other`")
         return reasons
 
@@ -64,7 +68,7 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
     def prepare(self, fit: Iterable[Examples]) -> GatedFusionLearned:
         if sum(np.count_nonzero(examples["label"] == Label.SOUND) for examples in fit) < FEWEST_WINDOWS:
             raise CannotTrain(f"running time that the records cover, well away from failures of {self.component}")
-        learned = (learn_departures if self.settings.inputs == "departures" else learn_readings)(fit, self.config)
+        learned = (learn_residuals if self.settings.inputs == "departures" else learn_readings)(fit, self.config)
         cracked = np.array([self.labelled(examples, learned)["cracked"].sum() for examples in fit])
         if cracked.sum() < FEWEST_WINDOWS:
             raise CannotTrain(
@@ -82,15 +86,15 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
 
     def labelled(self, examples: Examples, learned: GatedFusionLearned) -> Examples:
         """The network's inputs for the extracted examples that it can learn from."""
-        numbers = learned.scale(learned.residuals(examples["means"]) - learned.levels_of(examples["owner"]))
+        numbers = learned.scale(learned.residuals(examples["means"]) - learned.offsets_of(examples["owner"]))
         cracked = examples["label"] == Label.CRACKED
         columns = {"numbers": np.nan_to_num(numbers), "codes": learned.encode(examples["codes"]), "cracked": cracked}
-        return Examples(columns).take(judgeable(numbers) & (examples["label"] != Label.UNCOVERED))
+        return Examples(columns).take(scorable(numbers) & (examples["label"] != Label.UNCOVERED))
 
     def batches(
         self, pool: Examples, learned: GatedFusionLearned, size: int, rng: np.random.Generator
     ) -> Iterator[Batch]:
-        """Cracks are few, so they are drawn more often, and varied so that no one episode can be learned by heart."""
+        """Draw the few cracks more often, and vary them so that no one episode can be learned by heart."""
         settings, examples = self.settings, self.labelled(pool, learned)
         if not len(examples):
             return
@@ -106,51 +110,31 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
         return {name: torch.from_numpy(values) for name, values in examples.columns.items()}
 
     def loss(self, network: GatedFusionTransformer, batch: Batch) -> Tensor:
-        """Cross-entropy of labels that may be wrong, so that a crack nobody recorded costs a bounded amount."""
-        log_odds, wrong = network(batch["numbers"], batch["codes"]).float(), self.settings.label_noise
-        agreement = functional.logsigmoid(torch.where(batch["cracked"], log_odds, -log_odds))
-        return -(torch.log(wrong + (1 - 2 * wrong) * agreement.exp()) if wrong else agreement).mean()
+        return loss(network, batch, self.settings.label_noise)
 
     def inputs(
-        self, learned: GatedFusionLearned, turbine: Turbine, since: datetime, levels: Levels | None
-    ) -> tuple[Examples, Levels]:
-        """The network's inputs from the midnight `since` on, each day set against the levels that the last one left."""
-        settings = self.settings
-        levels = levels or Levels.starting_at(learned.levels_of([turbine.id.key])[0], settings)
+        self, learned: GatedFusionLearned, turbine: Turbine, since: datetime, baselines: Baselines | None
+    ) -> tuple[Examples, Baselines]:
+        """The network's inputs from the midnight `since` on, each day against the baselines of the last."""
+        settings, offsets = self.settings, learned.offsets_of([turbine.id.key])[0]
+        memory = max(settings.level_memory, settings.new_turbine, DAY) / DAY
+        if baselines is None:
+            baselines = Baselines(mean=np.nan_to_num(offsets).tolist(), count=(memory * ~np.isnan(offsets)).tolist())
         windows = window_means(turbine, self.config, settings.window, settings.stride)
         windows = windows.take(windows["row"] >= turbine.row_at(since))
         share = min(max(settings.stride, turbine.cadence) / DAY, 1)
         _, firsts = np.unique(windows["time"].astype("datetime64[D]"), return_index=True)
-        departures = []
-        for residuals in np.split(learned.residuals(windows["means"]), firsts[1:]):
-            departures.append(residuals - levels.settled(settings))
+        days = np.split(learned.residuals(windows["means"]), firsts[1:])
+        for day, residuals in enumerate(days):
+            settled = baselines.settled(settings.new_turbine / DAY)
+            days[day], reach = residuals - settled, np.where(np.isnan(settled), np.inf, LARGEST_PULL * learned.spread)
             if settings.inputs == "departures":
-                levels = levels.after(residuals, learned.spread, share, settings)
-        numbers = learned.scale(np.concatenate(departures))
+                baselines = follow_day(baselines, residuals, reach, share, memory)
+        numbers = learned.scale(np.concatenate(days))
         columns = {"time": windows["time"], "numbers": numbers, "codes": learned.encode(windows["codes"])}
-        return Examples(columns).take(judgeable(numbers)), levels
+        return Examples(columns).take(scorable(numbers)), baselines
 
     def score(
-        self, fitted: Fitted[GatedFusionLearned], turbine: Turbine, since: datetime, state: Levels | None
+        self, fitted: Fitted[GatedFusionLearned], turbine: Turbine, since: datetime, state: Baselines | None
     ) -> DayResult:
-        inputs, levels = self.inputs(fitted.learned, turbine, since, state)
-        probability = crack_probability(fitted.network, inputs)
-        evidence = evidence_frame(inputs["time"], [self.component], probability[:, None], self.settings.limit)
-        if not (probability >= EXPLAINED_FROM * self.settings.limit).any():
-            return DayResult(evidence, levels, DETAILS.to_frame())
-
-        worst = int(probability.argmax())
-        flagged = evidence["flagged"][worst]
-        columns = explain(fitted, inputs["numbers"][worst], inputs["codes"][worst], flagged)
-        rows = len(columns["feature"])
-        place = {"time": evidence["time"].gather([worst] * rows), "subject": [self.component] * rows}
-        notes = {self.component: f"it weighed {' and '.join(columns['feature'][:2])} most"} if flagged else {}
-        return DayResult(evidence, levels, pl.DataFrame(place | columns, DETAILS, nan_to_null=True), notes)
-
-
-def crack_probability(network: GatedFusionTransformer, inputs: Examples) -> np.ndarray:
-    if not len(inputs):
-        return np.empty(0, np.float32)
-    return (
-        network(torch.from_numpy(np.nan_to_num(inputs["numbers"])), torch.from_numpy(inputs["codes"])).sigmoid().numpy()
-    )
+        return day_result(fitted, self.component, *self.inputs(fitted.learned, turbine, since, state))

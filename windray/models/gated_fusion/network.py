@@ -1,16 +1,15 @@
 """The network of Tang, Liu and Zhang 2023, section 3. A column is a feature; a channel is a place in its vector."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from windray.models.gated_fusion.settings import GatedFusionSettings
-
 
 def mlp(width: int, hidden: int, dropout: float) -> nn.Sequential:
-    """SiLU is the paper's Swish with a beta of 1 (eq. 3)."""
+    """Two layers around a SiLU, which is the paper's Swish with a beta of 1 (eq. 3)."""
     return nn.Sequential(nn.Linear(width, hidden), nn.SiLU(), nn.Dropout(dropout), nn.Linear(hidden, width))
 
 
@@ -32,7 +31,7 @@ class FeatureMapping(nn.Module):
 
 
 class GatedResidual(nn.Module):
-    """Eq. 1. Its gate is eq. 2 with weights on both factors, as in the network that the paper cites."""
+    """The gated residual network (eq. 1). Its gate (eq. 2) has weights, as in the network that the paper cites."""
 
     def __init__(self, width: int, hidden: int, dropout: float) -> None:
         super().__init__()
@@ -57,7 +56,7 @@ class Fusion(nn.Module):
 
 
 class GatedFusionTransformer(nn.Module):
-    def __init__(self, numbers: int, vocabularies: Sequence[int], settings: GatedFusionSettings) -> None:
+    def __init__(self, numbers: int, vocabularies: Sequence[int], settings: Any) -> None:
         super().__init__()
         features = numbers + len(vocabularies)
         width, hidden, dropout = settings.embedding, settings.hidden, settings.dropout
@@ -74,3 +73,10 @@ class GatedFusionTransformer(nn.Module):
     def forward(self, numbers: Tensor, codes: Tensor) -> Tensor:
         """(batch, numbers) and (batch, codes), where code 0 is unknown, to the (batch,) log-odds of a crack."""
         return self.head(self.transformer(self.fusion(self.gating(self.mapping(numbers, codes)))))[:, 0]
+
+
+def loss(network: nn.Module, batch: dict[str, Tensor], wrong: float) -> Tensor:
+    """Cross-entropy of labels that may be `wrong`, so that a crack nobody recorded costs a bounded amount."""
+    log_odds = network(batch["numbers"], batch["codes"]).float()
+    agreement = functional.logsigmoid(torch.where(batch["cracked"], log_odds, -log_odds))
+    return -(torch.log(wrong + (1 - 2 * wrong) * agreement.exp()) if wrong else agreement).mean()

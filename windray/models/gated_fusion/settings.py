@@ -45,7 +45,7 @@ class GatedFusionSettings(Settings):
     inputs: Literal["departures", "readings"] = "departures"
     window: Duration = DAY
     stride: Duration = timedelta(hours=2)
-    new_turbine: Duration = 14 * DAY  # the running time from which an unseen turbine's level is learned
+    new_turbine: Duration = 14 * DAY  # the running time from which an unseen turbine's baseline is learned
     level_memory: Duration = 90 * DAY
     limit: float = Field(default=0.5, gt=0, lt=1)
 

@@ -5,19 +5,17 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.nn.utils.parametrizations import weight_norm
 
-from windray.models.mstfan.settings import MstfanSettings
-
 NEGATIVE_SLOPE = 0.2
 
 
 def filled(windows: Tensor) -> Tensor:
-    """Each gap takes its signal's mean over the window, drawn towards zero where few steps are known."""
+    """Fill each gap with its signal's mean over the window, drawn towards zero where few steps are known."""
     gaps = windows.isnan()
     return torch.where(gaps, windows.nansum(dim=1, keepdim=True) / ((~gaps).sum(dim=1, keepdim=True) + 2), windows)
 
 
 class TrainedGat(nn.Module):
-    """Takes the weights of a trained DenseGATConv. Importing that costs more than a night's forward passes."""
+    """A trained DenseGATConv in plain torch, as importing torch-geometric costs more than a night's forward passes."""
 
     def __init__(self, length: int, width: int, heads: int) -> None:
         super().__init__()
@@ -60,7 +58,7 @@ class GraphLayer(nn.Module):
         return self.linear(functional.elu(self.convolution(nodes + self.identity, self.adjacency, add_loop=False)))
 
     def attention(self, nodes: Tensor) -> Tensor:
-        """(batch, targets, sources), averaged over the heads. DenseGATConv does not return it."""
+        """The (batch, targets, sources) attention, averaged over the heads. DenseGATConv does not return it."""
         return attend(self.convolution, nodes + self.identity, self.adjacency)[1].mean(dim=-1)
 
 
@@ -101,9 +99,7 @@ class Readout(nn.Module):
 class Aggregator(nn.Module):
     """Graph and temporal features side by side, read by a BiLSTM (section 3.3)."""
 
-    def __init__(
-        self, adjacency: Tensor, length: int, watched: int, settings: MstfanSettings, trained: bool = False
-    ) -> None:
+    def __init__(self, adjacency: Tensor, length: int, watched: int, settings: Any, trained: bool = False) -> None:
         super().__init__()
         signals = len(adjacency)
         self.graph = nn.ModuleList(
@@ -126,3 +122,10 @@ class Aggregator(nn.Module):
     def attention(self, windows: Tensor) -> Tensor:
         """The first graph layer's (targets, sources) attention, averaged over the windows."""
         return cast(GraphLayer, self.graph[0]).attention(windows.transpose(1, 2)).mean(dim=0)
+
+
+def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
+    """The distance of the reconstruction from the window as it was before the drift."""
+    residuals = network(batch["windows"]).float()
+    errors = functional.smooth_l1_loss(residuals, batch["drift"].expand_as(residuals), reduction="none")
+    return (errors * batch["known"]).sum() / batch["known"].sum().clamp(min=1)

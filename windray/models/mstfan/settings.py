@@ -36,7 +36,7 @@ class MstfanSettings(Settings):
         "hidden": [24, 32, 64],
     }
 
-    step: Duration = timedelta(hours=2)  # rows are averaged to steps, and each step is judged
+    step: Duration = timedelta(hours=2)  # rows are averaged to steps, and each step is scored
     window: Duration = timedelta(hours=32)
     most_signals: PositiveInt = 32  # of `signals.other`, the least related to the sensors give way beyond this
     least_correlation: float = Field(default=0.3, ge=0, le=1)  # with some sensor, for one of `signals.other`
@@ -51,9 +51,9 @@ class MstfanSettings(Settings):
     dropout: float = Field(default=0.0, ge=0, lt=1)
 
     drifted_share: float = Field(default=0.7, ge=0, le=1)  # of training windows, given a drift to take out
-    wander: float = Field(default=0.6, ge=0)  # in sigmas: healthy shifts of level, to be left in
+    wander: float = Field(default=0.6, ge=0)  # in sigmas: healthy shifts of baseline, to be left in
     level_memory: Duration = timedelta(days=90)
-    new_turbine: Duration = timedelta(days=2)  # running time before a signal with no level is judged
+    new_turbine: Duration = timedelta(days=2)  # running time before a signal with no baseline is scored
 
     risk: float = Field(default=0.03, gt=0, lt=1)  # SPOT's q
     tail: float = Field(default=0.15, gt=0, le=0.5)  # the share of healthy scores that SPOT takes as peaks

@@ -1,5 +1,6 @@
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 
 class CnnGru(nn.Module):
@@ -20,3 +21,10 @@ class CnnGru(nn.Module):
         intervals = self.convolution(windows.transpose(1, 2)).transpose(1, 2)
         _, memory = self.gru(intervals)
         return self.head(torch.cat([memory[0], windows[:, -1]], dim=1))
+
+
+def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
+    """The smooth L1 error over the readings that are known."""
+    known, expected = ~batch["actual"].isnan(), network(batch["windows"]).float()
+    errors = functional.smooth_l1_loss(expected, batch["actual"].nan_to_num(), reduction="none", beta=0.1)
+    return (errors * known).sum() / known.sum().clamp(min=1)

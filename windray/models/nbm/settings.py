@@ -23,7 +23,7 @@ class NbmSettings(Settings):
     window: Duration = timedelta(hours=12)
     interval: Duration = timedelta(hours=1)  # what the convolution folds into one step of the GRU
     longest_gap: Duration = timedelta(hours=6)
-    settle: Duration = timedelta(hours=1)  # after a longer gap, rows are judged once this much is known again
+    settle: Duration = timedelta(hours=1)  # after a longer gap, rows are scored once this much is known again
     channels: PositiveInt = 32
     hidden: PositiveInt = 48
 
@@ -31,7 +31,7 @@ class NbmSettings(Settings):
     chart_width: PositiveFloat = 3.0
     limit: Literal["held_out", "formula"] = "held_out"
     limit_quantile: float = Field(default=0.995, gt=0.5, lt=1)
-    new_turbine: Duration = timedelta(days=7)  # the running time from which an unseen turbine's level is learned
+    new_turbine: Duration = timedelta(days=7)  # the running time from which an unseen turbine's offset is learned
 
     batch_size: int = Field(default=128, ge=2)
     patience: PositiveInt = 10

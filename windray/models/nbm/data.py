@@ -1,4 +1,4 @@
-"""What nbm keeps beside its weights, and the way between readings and the network's scale."""
+"""nbm's windows, their scaling, and each turbine's correction to the fleet's model."""
 
 from dataclasses import replace
 
@@ -7,6 +7,8 @@ from pydantic import Field
 
 from windray.features.windows import Examples
 from windray.models.interface import Learned
+
+PRIOR_ROWS = 30.0
 
 
 class NbmLearned(Learned, frozen=True):
@@ -18,7 +20,7 @@ class NbmLearned(Learned, frozen=True):
     sensor_spread: np.ndarray
     sensors_used: np.ndarray
     turbines: dict[str, int] = Field(default_factory=dict)
-    levels: np.ndarray = np.empty(0)  # (turbines, 1 + the network's features, sensors)
+    levels: np.ndarray = np.empty(0)  # the corrections: (turbines, 1 + the network's features, sensors)
     residual_mean: np.ndarray = np.empty(0)
     residual_sigma: np.ndarray = np.empty(0)
     held_out_limit: np.ndarray = np.empty(0)
@@ -34,13 +36,31 @@ class NbmLearned(Learned, frozen=True):
     def scale_sensors(self, actual: np.ndarray) -> np.ndarray:
         return (actual - self.sensor_mean) / self.sensor_spread
 
-    def level(self, turbine: str) -> np.ndarray:
+    def correction(self, turbine: str) -> np.ndarray:
         """The turbine's correction to the network's last layer; NaN for a sensor that training never saw on it."""
         known = turbine in self.turbines
         return self.levels[self.turbines[turbine]] if known else np.full_like(self.levels[0], np.nan)
 
     def readings(self, turbine: str, features: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """The network's output as this turbine's sensors would read it."""
-        level = np.nan_to_num(self.level(turbine))
-        expected = (predicted + level[0] + features @ level[1:]) * self.sensor_spread + self.sensor_mean
+        correction = np.nan_to_num(self.correction(turbine))
+        expected = (predicted + correction[0] + features @ correction[1:]) * self.sensor_spread + self.sensor_mean
         return np.where(self.sensors_used, expected, np.float32(np.nan))
+
+
+def fit_correction(features: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """A ridge correction to the network's last layer, (1 + features, sensors). NaN for a sensor without readings."""
+    design = np.column_stack([np.ones(len(features)), features])
+    penalty = np.diag([1e-6] + [PRIOR_ROWS] * features.shape[1])
+    correction = np.full((design.shape[1], residuals.shape[1]), np.nan, np.float32)
+    for sensor, residual in enumerate(residuals.T):
+        known = ~np.isnan(residual)
+        if not known.any():
+            continue
+        rows, residual, weights = design[known], residual[known], np.ones(known.sum())
+        for _ in range(3):  # Huber's reweighting, so that a fault nobody recorded does not become the normal
+            weighted = rows.T * weights
+            correction[:, sensor] = np.linalg.solve(weighted @ rows + penalty, weighted @ residual)
+            error = np.abs(residual - rows @ correction[:, sensor]) + 1e-6
+            weights = np.minimum(1, 2 * np.median(error) / error)
+    return correction

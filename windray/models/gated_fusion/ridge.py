@@ -1,4 +1,4 @@
-"""What is normal: how each signal follows the operating conditions on the fleet, and its level on each turbine."""
+"""The normal behaviour that inputs are set against: a ridge regression for the fleet, and an offset a turbine."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -8,21 +8,14 @@ import numpy as np
 from windray.config import Config
 from windray.features.scaling import Moments
 from windray.features.windows import Examples
-from windray.models.gated_fusion.labels import Label
-from windray.models.gated_fusion.learned import GatedFusionLearned
-from windray.models.interface import CannotTrain
+from windray.models.gated_fusion.data import GatedFusionLearned, Label
+from windray.models.interface import CannotTrain, watchable
 
 FEWEST_WINDOWS = 20
 RIDGE = 1e-3
 
 
-def watched(config: Config) -> list[str]:
-    """The signals that a crack might move."""
-    driving = (*config.signals.operating, config.signals.power_limit)
-    return [name for name in config.measurements if name not in driving]
-
-
-def learn_departures(fit: Iterable[Examples], config: Config) -> GatedFusionLearned:
+def learn_residuals(fit: Iterable[Examples], config: Config) -> GatedFusionLearned:
     """Inputs that say how far each signal is from what this turbine usually reads in these conditions."""
     moments, names = _moments(fit, config), config.measurements
     common = moments.count > moments.count.max() / 2
@@ -33,41 +26,30 @@ def learn_departures(fit: Iterable[Examples], config: Config) -> GatedFusionLear
         curved=[index for index, place in enumerate(conditions) if names[place] != config.signals.ambient_temperature],
         condition_mean=moments.mean[conditions],
         condition_spread=moments.spread[conditions],
-        signals=_with_data(watched(config), moments, config),
+        signals=_with_data(watchable(config), moments, config),
         vocabularies=_vocabularies(fit, config),
     )
     learned = learned.model_copy(update={"slopes": _slopes(fit, learned)})
 
-    about_level, levels = Moments(len(learned.signals)), {}
+    about_offset, offsets = Moments(len(learned.signals)), {}
     for turbine, means in _uncracked(fit):
         own, residuals = Moments(len(learned.signals)), learned.residuals(means)
         own.add(residuals)
-        levels[turbine] = np.where(own.count >= FEWEST_WINDOWS, own.mean, np.nan)
-        about_level.add(residuals - levels[turbine])
-    return learned.model_copy(
-        update={
-            "spread": np.maximum(about_level.spread, 1e-3 * moments.spread[learned.signals]),
-            "turbines": {turbine: index for index, turbine in enumerate(levels)},
-            "levels": np.stack([*levels.values(), np.full(len(learned.signals), np.nan)]),
-        }
-    )
+        offsets[turbine] = np.where(own.count >= FEWEST_WINDOWS, own.mean, np.nan)
+        about_offset.add(residuals - offsets[turbine])
+    spread = np.maximum(about_offset.spread, 1e-3 * moments.spread[learned.signals])
+    turbines = {turbine: index for index, turbine in enumerate(offsets)}
+    stacked = np.stack([*offsets.values(), np.full(len(learned.signals), np.nan)])
+    return learned.model_copy(update={"spread": spread, "turbines": turbines, "levels": stacked})
 
 
 def learn_readings(fit: Iterable[Examples], config: Config) -> GatedFusionLearned:
     """The paper's inputs: every signal as it was read, on one scale for the whole fleet."""
     moments = _moments(fit, config)
     signals = _with_data(config.measurements, moments, config)
-    return GatedFusionLearned(
-        conditions=[],
-        curved=[],
-        condition_mean=np.empty(0),
-        condition_spread=np.empty(0),
-        signals=signals,
-        vocabularies=_vocabularies(fit, config),
-        slopes=np.empty((0, len(signals))),
-        spread=moments.spread[signals],
-        levels=moments.mean[None, signals],
-    )
+    slopes, spread, offsets = np.empty((0, len(signals))), moments.spread[signals], moments.mean[None, signals]
+    vocabularies = _vocabularies(fit, config)
+    return GatedFusionLearned(signals=signals, vocabularies=vocabularies, slopes=slopes, spread=spread, levels=offsets)
 
 
 def _uncracked(fit: Iterable[Examples]) -> Iterator[tuple[str, np.ndarray]]:
@@ -100,7 +82,7 @@ def _vocabularies(fit: Iterable[Examples], config: Config) -> list[list[str]]:
 
 
 def _slopes(fit: Iterable[Examples], learned: GatedFusionLearned) -> np.ndarray:
-    """Ridge regression within turbines, so that no slope is spent on the differences between their levels."""
+    """Ridge regression within turbines, so that no slope is spent on the differences between their offsets."""
     width = len(learned.conditions) + len(learned.curved) * (len(learned.curved) + 1) // 2
     gram, moment = np.zeros((len(learned.signals), width, width)), np.zeros((len(learned.signals), width, 1))
     windows = np.ones(len(learned.signals))

@@ -1,0 +1,44 @@
+"""A turbine's baselines, the slow running means that its residuals are set against, and what a repair does to them."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from pydantic import AliasChoices, Field
+
+from windray.config import Config
+from windray.features.turbine import Turbine
+from windray.models.interface import State
+
+
+def follow(mean: np.ndarray, count: np.ndarray, pull: np.ndarray, added: np.ndarray, memory: float) -> np.ndarray:
+    """A running mean and its count, after `added` more values that lie `pull` from it. The count stops at `memory`."""
+    count = np.minimum(count + added, memory)
+    return np.array([mean + np.nan_to_num(pull) * added / np.maximum(count, added).clip(min=1e-9), count])
+
+
+class Baselines(State, frozen=True):
+    """For each signal: its usual residual, and the count of steps or days behind that. The aliases are format 1's."""
+
+    mean: list[float] = Field(validation_alias=AliasChoices("mean", "level"))
+    count: list[float] = Field(validation_alias=AliasChoices("count", "steps", "days"))
+
+    def settled(self, count: float) -> np.ndarray:
+        """The baselines that rest on at least this count, and NaN for the rest."""
+        return np.where(np.array(self.count) >= count, self.mean, np.nan)
+
+    def after(self, pull: np.ndarray, added: np.ndarray, memory: float) -> "Baselines":
+        mean, count = follow(np.array(self.mean), np.array(self.count), pull, added, memory).tolist()
+        return Baselines(mean=mean, count=count)
+
+
+def repairs(turbine: Turbine, signals: Sequence[str], config: Config, kinds: Collection[str]) -> np.ndarray:
+    """(rows, signals): where a record opens or closes. One of a part without sensors marks the signals of no part."""
+    marked = np.zeros((len(turbine), len(signals)), bool)
+    for start, end, named, kind in turbine.maintenance["start", "end", "component", "kind"].iter_rows():
+        for time in (start, end):
+            if kind in kinds and time and turbine.start <= time < turbine.end:
+                component = config.component_named(named)
+                sensors = config.components[component].sensors if component else ()
+                own = np.isin(signals, sensors) if sensors else ~np.isin(signals, config.sensors)
+                marked[(time - turbine.start) // turbine.cadence] |= own
+    return marked

@@ -1,0 +1,138 @@
+"""gated_fusion's examples: labels, window means, scaling and baselines."""
+
+from datetime import timedelta
+from enum import IntEnum
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from windray.config import Config
+from windray.features.labels import covered, healthy
+from windray.features.scaling import known_mean
+from windray.features.turbine import Mode, Turbine, rows_in
+from windray.features.windows import Examples
+from windray.models.baselines import Baselines
+from windray.models.gated_fusion.settings import GatedFusionSettings
+from windray.models.interface import Learned
+
+RUNNING_SHARE = 0.25  # of a window's rows
+PRESENT_SHARE = 0.9  # of its running rows: with fewer, a signal's mean is of other weather than the rest
+FURTHEST = 10.0  # standard deviations
+LARGEST_PULL = 1.5  # standard deviations
+
+
+class Label(IntEnum):
+    SOUND = 0
+    CRACKED = 1
+    UNCOVERED = 2  # no record speaks against it, but the records are not complete there
+    IN_DOUBT = 3
+
+
+def blade_component(config: Config, chosen: str | None) -> str | None:
+    """The chosen component, or else the one that speaks most plainly of blades: by its name, then by its faults."""
+    if chosen is not None:
+        return config.component_named(chosen)
+
+    def mentions(name: str) -> list[bool]:
+        texts = (name, " ".join(config.components[name].faults))
+        return [word in text.casefold() for text in texts for word in ("blade", "crack")]
+
+    return max((name for name in config.components if any(mentions(name))), key=mentions, default=None)
+
+
+def records_of(maintenance: pl.DataFrame, component: str, *kinds: str) -> pl.DataFrame:
+    return maintenance.filter(pl.col("component").str.to_lowercase() == component.lower(), pl.col("kind").is_in(kinds))
+
+
+def label_rows(turbine: Turbine, config: Config, component: str, settings: GatedFusionSettings) -> np.ndarray:
+    """Each row's `Label`. A record tells when a crack was found, not when it began; other faults count as sound."""
+    labels = np.where(covered(turbine, config), Label.SOUND, Label.UNCOVERED).astype(np.uint8)
+    labels[~healthy(turbine, config, component)] = Label.IN_DOUBT
+    for found in records_of(turbine.maintenance, component, "failure", "repair")["start"]:
+        labels[turbine.row_at(found - settings.in_doubt_for) : turbine.row_at(found)] = Label.IN_DOUBT
+    for found in records_of(turbine.maintenance, component, "failure")["start"]:
+        labels[turbine.row_at(found - settings.cracked_for) : turbine.row_at(found)] = Label.CRACKED
+    return labels
+
+
+def window_means(turbine: Turbine, config: Config, window: timedelta, stride: timedelta) -> Examples:
+    """An example at the last running row of each stride of the clock, with that row's codes."""
+    length, running = rows_in(window, turbine.cadence), turbine.mode > Mode.STANDSTILL
+    rows, time = np.flatnonzero(running), turbine.time
+    day = time[rows].astype("datetime64[D]")
+    stride_start = time[rows] - (time[rows] - day) % np.timedelta64(max(stride, turbine.cadence))
+    ends = rows[stride_start != np.append(stride_start[1:], np.datetime64("NaT"))]
+    ends = ends[_window_sums(running, ends, length) >= RUNNING_SHARE * length]
+
+    values = turbine.values(config.measurements)
+    present = running[:, None] & ~np.isnan(values)
+    counts = _window_sums(present, ends, length)
+    enough = counts >= PRESENT_SHARE * _window_sums(running, ends, length)[:, None]
+    means = _window_sums(np.where(present, values, 0), ends, length) / np.where(enough, counts, np.nan)
+    codes = np.array([turbine.codes[name][ends] for name in config.codes], str).reshape(len(config.codes), len(ends))
+    return Examples({"row": ends, "time": time[ends], "means": means.astype(np.float32), "codes": codes.T})
+
+
+def _window_sums(values: np.ndarray, ends: np.ndarray, length: int) -> np.ndarray:
+    totals = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, dtype=float, out=totals[1:])
+    return totals[ends + 1] - totals[np.maximum(ends + 1 - length, 0)]
+
+
+class GatedFusionLearned(Learned, frozen=True):
+    """What gated_fusion keeps. `conditions`, and the `signals` that it reads, are places in `config.measurements`."""
+
+    conditions: list[int] = Field(default_factory=list)
+    curved: list[int] = Field(default_factory=list)  # the conditions that also enter as squares and products
+    condition_mean: np.ndarray = np.empty(0)
+    condition_spread: np.ndarray = np.empty(0)
+    signals: list[int]
+    vocabularies: list[list[str]]  # for each of `config.codes`
+    slopes: np.ndarray = np.empty(0)  # (terms, signals)
+    spread: np.ndarray = np.empty(0)  # of each signal about its offset
+    turbines: dict[str, int] = Field(default_factory=dict)
+    levels: np.ndarray = np.empty(0)  # the offsets: (turbines, signals), then one row for any other turbine
+
+    def terms(self, means: np.ndarray) -> np.ndarray:
+        """The operating conditions as the terms of a quadratic."""
+        scaled = ((means[:, self.conditions] - self.condition_mean) / self.condition_spread).astype(float)
+        curved = scaled[:, self.curved]
+        left, right = np.triu_indices(len(self.curved))
+        return np.column_stack([scaled, curved[:, left] * curved[:, right]])
+
+    def residuals(self, means: np.ndarray) -> np.ndarray:
+        """What the conditions leave unexplained of each signal; NaN where it or a condition is missing."""
+        return means[:, self.signals] - self.terms(means) @ self.slopes
+
+    def offsets_of(self, turbines: np.ndarray | list[str]) -> np.ndarray:
+        """Each turbine's usual residuals; NaN where they have yet to be learned."""
+        keys, places = np.unique(turbines, return_inverse=True)
+        return self.levels[[self.turbines.get(key, -1) for key in keys]][places]
+
+    def scale(self, residuals: np.ndarray) -> np.ndarray:
+        return (residuals / self.spread).clip(-FURTHEST, FURTHEST).astype(np.float32)
+
+    def encode(self, codes: np.ndarray) -> np.ndarray:
+        """Each code's number in its vocabulary, from 1; 0 for one that is not in it."""
+        numbers = np.zeros(codes.shape, np.int64)
+        for column, vocabulary in enumerate(self.vocabularies):
+            known = np.isin(codes[:, column], vocabulary)
+            numbers[known, column] = np.searchsorted(vocabulary, codes[known, column]) + 1
+        return numbers
+
+
+def scorable(numbers: np.ndarray) -> np.ndarray:
+    """The examples that have most of their signals. The network takes a missing one to be as usual."""
+    return np.isnan(numbers).mean(axis=1) < 0.5
+
+
+def follow_day(
+    baselines: Baselines, residuals: np.ndarray, reach: np.ndarray, share: float, memory: float
+) -> Baselines:
+    """The baselines after one day's (windows, signals) residuals, each of which stands for `share` of a day.
+
+    A window pulls by at most `reach`: a new blade or sensor is learned within months, and a crack of weeks is not.
+    """
+    pull = known_mean((residuals - baselines.mean).clip(-reach, reach), axis=0)
+    return baselines.after(pull, share * (~np.isnan(residuals)).sum(axis=0), memory)

@@ -1,0 +1,96 @@
+"""The condition score, the signals behind it, and a day's evidence, details and notes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from windray.config import WHOLE_TURBINE
+from windray.features.scaling import known_quantiles
+from windray.models.evidence import details_frame, evidence_frame, time_series
+from windray.models.interface import CannotTrain
+from windray.models.mstfan.data import MstfanLearned
+from windray.tables import TIME
+
+FEWEST_SCORES = 100
+HEAVIEST_TAIL = 1.5  # times the median turbine's
+CAUSE_FROM = 0.5  # of the largest residual
+# `subject` is the signal with the largest residual, and `share` its share of the squared score.
+DETAILS = pl.Schema(
+    {"time": TIME, "subject": pl.String(), "share": pl.Float32()}
+    | {"score": pl.Float32(), "threshold": pl.Float32(), "alarm": pl.Boolean()}
+)
+
+
+def condition_score(residuals: np.ndarray) -> np.ndarray:
+    """Eq. 8 for each row of standardised (steps, signals) residuals. An unknown signal adds nothing."""
+    return np.linalg.norm(np.nan_to_num(residuals), axis=1) / residuals.shape[1]
+
+
+def healthy_scores(turbines: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Each signal's scale and the condition scores, from each turbine's residuals on days that no record doubts.
+
+    A turbine whose tail is far heavier than the fleet's likely had a fault that nobody recorded, and gives no scores.
+    """
+    scored = [residuals[~np.isnan(residuals).all(axis=1)] for residuals in turbines]
+    if (count := sum(map(len, scored))) < FEWEST_SCORES:
+        raise CannotTrain(f"healthy running time: it has {count} scores for its threshold, and needs {FEWEST_SCORES}")
+    usual = known_quantiles(np.abs(np.concatenate(scored)), 0.95).astype(np.float32)
+    usual[usual == 0] = 1
+    scores = [condition_score(residuals / usual) for residuals in scored if len(residuals)]
+    tails = np.array([np.quantile(one, 0.99) for one in scores])
+    light = tails <= HEAVIEST_TAIL * np.median(tails)
+    return usual, np.concatenate([one for one, kept in zip(scores, light, strict=True) if kept])
+
+
+def causes_of(residuals: np.ndarray, exceeded: np.ndarray, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The signals behind each step, and behind the last. Below the threshold, those named before stand."""
+    sizes = np.abs(np.nan_to_num(residuals))
+    named = np.vstack([before, sizes >= CAUSE_FROM * sizes.max(axis=1, keepdims=True)])
+    causes = named[np.maximum.accumulate(np.append(True, exceeded) * np.arange(len(named)))]
+    return causes[1:], causes[-1]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A day's results by step. `actual`, `residuals` (standardised) and `causes` have a column a watched signal."""
+
+    time: np.ndarray
+    learned: MstfanLearned
+    actual: np.ndarray
+    residuals: np.ndarray
+    score: np.ndarray
+    threshold: float
+    alarms: np.ndarray
+    causes: np.ndarray
+
+    def evidence(self) -> pl.DataFrame:
+        """The evidence. A signal's value is the score that it would give alone, so all share the threshold."""
+        watched, none = self.learned.watched, np.full(len(self.time), np.nan)
+        return evidence_frame(
+            self.time,
+            [*watched, WHOLE_TURBINE],
+            np.column_stack([np.abs(self.residuals) / len(watched), self.score]),
+            self.threshold,
+            flagged=np.column_stack([self.causes & self.alarms[:, None], self.alarms]),
+            actual=np.column_stack([self.actual, none]),
+            expected=np.column_stack([self.actual - self.residuals * self.learned.usual * self.learned.sigma, none]),
+        )
+
+    def details(self) -> pl.DataFrame:
+        squares = np.nan_to_num(self.residuals) ** 2
+        top, total = squares.argmax(axis=1), np.maximum(squares.sum(axis=1), 1e-12)
+        columns = [time_series(self.time), np.take(self.learned.watched, top), squares.max(axis=1) / total, self.score]
+        return details_frame(DETAILS, *columns, np.full(len(top), self.threshold), self.alarms)
+
+    def notes(self) -> dict[str, str]:
+        squares = (np.nan_to_num(self.residuals[self.alarms]) ** 2).sum(axis=0)
+        if not squares.any():
+            return {}
+        clauses = [
+            f"{signal} made {share:.0%} of its condition score"
+            for signal, share in zip(self.learned.watched, squares / squares.sum(), strict=True)
+        ]
+        named = np.flatnonzero(self.causes[self.alarms].any(axis=0))
+        return {self.learned.watched[i]: clauses[i] for i in named} | {WHOLE_TURBINE: clauses[squares.argmax()]}
