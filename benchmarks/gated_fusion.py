@@ -22,6 +22,7 @@ from sklearn.metrics import average_precision_score, precision_recall_fscore_sup
 from benchmarks.fleets import simulated_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY
+from windray.errors import CannotTrain
 from windray.features.limits import CleaningLimits
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, instant
@@ -30,7 +31,7 @@ from windray.models.gated_fusion.data import window_means
 from windray.models.gated_fusion.evidence import crack_probability
 from windray.models.gated_fusion.model import GatedFusion
 from windray.models.gated_fusion.settings import GatedFusionSettings
-from windray.models.interface import CannotTrain, Fitted
+from windray.models.interface import Fitted
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import WEAR
 from windray.training.batches import examples_of, training_batches

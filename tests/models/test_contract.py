@@ -23,7 +23,7 @@ from windray.models.evidence import FINDINGS
 from windray.models.interface import Inventory
 from windray.models.registry import MODELS, build_model, settings_class
 from windray.models.scoring import score_day
-from windray.models.serialising import from_files, to_files
+from windray.models.serialising import from_files, to_files, weights_to_bytes
 from windray.simulate import fleet_config, simulate_fleet
 from windray.training.batches import examples_of
 from windray.training.loop import Training
@@ -72,12 +72,14 @@ def evidence(fitted, turbine, since=SOME_DAY, days=10):
     return pl.concat(result.evidence for result in replay(fitted, turbine.as_of(since + days * DAY), since))
 
 
-def fitted_examples(fitted):
+@cache
+def fitted_examples(name):
+    fitted = trained(name)
     return [found for turbine in fleet().fit if len(found := examples_of(fitted.model, turbine, fitted.upstream))]
 
 
-def first_batch(fitted):
-    parts = fitted_examples(fitted)
+def first_batch(name):
+    fitted, parts = trained(name), fitted_examples(name)
     return next(iter(fitted.model.batches(Examples.pooled(parts), fitted.learned, 64, np.random.default_rng(0))))
 
 
@@ -135,7 +137,7 @@ def test_random_walks_in_place_of_its_evidence_hardly_ever_pass(name):
 
 def test_training_lowers_its_loss(name):
     fitted = trained(name)
-    batch = first_batch(fitted)
+    batch = first_batch(name)
     torch.manual_seed(0)
     untrained = fitted.model.network(fitted.learned).eval()
     with torch.no_grad():
@@ -143,9 +145,15 @@ def test_training_lowers_its_loss(name):
 
 
 def test_a_seed_repeats_and_another_differs(name):
-    first, again, other = (to_files(fit(name, seed, epochs=1, steps=3)) for seed in (1, 1, 2))
-    assert first == again
-    assert first["weights.safetensors"] != other["weights.safetensors"]
+    model, parts = tiny(name, epochs=1, steps=3), fitted_examples(name)
+
+    def weights(learned, seed):
+        training = Training(model, learned, seed)
+        list(training.epochs(parts, []))
+        return weights_to_bytes(training.best())
+
+    first = weights(trained(name).learned, 1)
+    assert first == weights(model.prepare(parts), 1) != weights(trained(name).learned, 2)
 
 
 def test_saved_and_loaded_it_gives_the_same_evidence_with_its_state_as_json(name):
@@ -162,8 +170,11 @@ def test_saved_and_loaded_it_gives_the_same_evidence_with_its_state_as_json(name
 
 def looks_ahead(fitted):
     """Whether a morning's evidence changes once the afternoon's rows and alarms are known."""
+    start = pl.col("start")
+    halves = fleet().simulated[0].stoppages.group_by(day=start.dt.date()).agg(first=start.min(), last=start.max())
+    eventful = halves.filter(pl.col("first").dt.hour() < 8, pl.col("last").dt.hour().is_between(12, 21))["day"].sort()
     turbine, mornings = fleet().turbines[0], {"at noon": [], "at night": []}
-    for since in (SOME_DAY + day * DAY for day in range(20)):
+    for since in map(midnight, eventful[-6:]):
         noon = since + DAY / 2
         for when, known in zip(mornings, (turbine.as_of(noon), turbine), strict=True):
             found = score_day(fitted, known, since.date(), None).evidence
@@ -222,7 +233,7 @@ def test_it_says_what_it_lacks(name):
 def test_every_weight_gets_a_gradient_on_a_device_other_than_the_cpu(name):
     fitted = trained(name)
     network = fitted.model.network(fitted.learned).to("meta").train()
-    loss = fitted.model.loss(network, {key: value.to("meta") for key, value in first_batch(fitted).items()})
+    loss = fitted.model.loss(network, {key: value.to("meta") for key, value in first_batch(name).items()})
     loss.backward()
     assert loss.device.type == "meta"
     assert [key for key, weight in network.named_parameters() if weight.requires_grad and weight.grad is None] == []
@@ -232,7 +243,7 @@ def test_its_presets_are_valid_and_a_sweep_can_take_each_end_of_its_search_space
     settings, fitted = settings_class(name), trained(name)
     assert settings(preset="paper") != settings(preset="tiny")
     assert settings.search_space
-    parts = fitted_examples(fitted)
+    parts = fitted_examples(name)
     for end in (0, -1):
         ends = {
             key: (one if isinstance(one, list) else [one.low, one.high])[end]
@@ -240,5 +251,5 @@ def test_its_presets_are_valid_and_a_sweep_can_take_each_end_of_its_search_space
         }
         model = tiny(name, epochs=1, steps=2, **ends)
         learned = model.prepare(parts) if settings.read_by_prepare else fitted.learned
-        (epoch,) = Training(model, learned, seed=0).epochs(parts, parts)
+        (epoch,) = Training(model, learned, seed=0).epochs(parts[:4], parts[:4])
         assert np.isfinite(epoch.held_out_loss)

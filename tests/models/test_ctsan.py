@@ -15,6 +15,7 @@ from torch.nn import functional
 from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY, Config
+from windray.errors import CannotTrain
 from windray.features.turbine import Mode, Turbine, instant, midnight
 from windray.models.ctsan.data import CtsanLearned, OffsetAndGain, follow_residuals, over_limit, swapped
 from windray.models.ctsan.evidence import DETAILS
@@ -22,7 +23,7 @@ from windray.models.ctsan.mining import Mine, Outcome, crossing, only_windows
 from windray.models.ctsan.model import Ctsan
 from windray.models.ctsan.network import Attention, SignalConvolutions
 from windray.models.ctsan.settings import CtsanSettings
-from windray.models.interface import CannotTrain, Fitted, Inventory
+from windray.models.interface import Fitted, Inventory
 from windray.models.nbm.settings import NbmSettings
 
 START, DAYS, ROWS = midnight(date(2025, 1, 1)), 100, 144

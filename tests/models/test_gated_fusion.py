@@ -13,6 +13,7 @@ from torch.nn import functional
 from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY, Config
+from windray.errors import CannotTrain
 from windray.features.turbine import Mode, Turbine, midnight
 from windray.features.windows import Examples
 from windray.models.baselines import Baselines
@@ -21,7 +22,7 @@ from windray.models.gated_fusion.evidence import DETAILS, contributions
 from windray.models.gated_fusion.model import GatedFusion
 from windray.models.gated_fusion.network import FeatureMapping, Fusion, GatedResidual
 from windray.models.gated_fusion.settings import GatedFusionSettings
-from windray.models.interface import CannotTrain, Inventory
+from windray.models.interface import Inventory
 from windray.models.scoring import score_day
 from windray.training.batches import examples_of
 

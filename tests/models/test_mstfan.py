@@ -14,10 +14,10 @@ from torch_geometric.nn import GATConv
 from benchmarks.fleets import simulated_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY, Component
+from windray.errors import CannotTrain
 from windray.features.splits import Split
 from windray.features.turbine import Mode
 from windray.models.baselines import Baselines, repairs
-from windray.models.interface import CannotTrain
 from windray.models.mstfan.data import Steps, follow_day, whole_step
 from windray.models.mstfan.delay_perception import Perception
 from windray.models.mstfan.evidence import DETAILS, causes_of, condition_score, healthy_scores

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from windray.errors import CannotTrain
 from windray.features.scaling import Moments, known_mean
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
 from windray.features.windows import Examples, cut_windows
@@ -24,7 +25,7 @@ from windray.models.ctsan.evidence import day_result
 from windray.models.ctsan.mining import Mine, only_windows, remarks, with_records
 from windray.models.ctsan.network import Attention, AttentionNetwork, Mean, SignalConvolutions, loss
 from windray.models.ctsan.settings import CtsanSettings
-from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model, State
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model, State
 
 FEWEST_SHARE = 1 / 3  # of a window's rows, for it to be scored
 WINDOWS_FOR_A_SCALE = 500  # from each turbine

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from windray.config import DAY
+from windray.errors import CannotTrain
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.models.baselines import Baselines
@@ -26,7 +27,7 @@ from windray.models.gated_fusion.evidence import day_result
 from windray.models.gated_fusion.network import GatedFusionTransformer, loss
 from windray.models.gated_fusion.ridge import FEWEST_WINDOWS, learn_readings, learn_residuals
 from windray.models.gated_fusion.settings import GatedFusionSettings
-from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model, watchable
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model, watchable
 
 FEW_CRACKS = 5
 

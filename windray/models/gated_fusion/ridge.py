@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from windray.config import Config
+from windray.errors import CannotTrain
 from windray.features.scaling import Moments
 from windray.features.windows import Examples
 from windray.models.gated_fusion.data import GatedFusionLearned, Label
-from windray.models.interface import CannotTrain, watchable
+from windray.models.interface import watchable
 
 FEWEST_WINDOWS = 20
 RIDGE = 1e-3

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from windray.config import WHOLE_TURBINE
+from windray.errors import CannotTrain
 from windray.features.scaling import known_quantiles
 from windray.models.evidence import details_frame, evidence_frame, time_series
-from windray.models.interface import CannotTrain
 from windray.models.mstfan.data import MstfanLearned
 from windray.tables import TIME
 

@@ -6,11 +6,12 @@ from datetime import timedelta
 import numpy as np
 
 from windray.config import DAY, Config
+from windray.errors import CannotTrain
 from windray.features.limits import TEMPERATURE_NAME
 from windray.features.scaling import Moments, known_mean, known_quantiles
 from windray.features.turbine import rows_in
 from windray.features.windows import Examples
-from windray.models.interface import CannotTrain, watchable
+from windray.models.interface import watchable
 from windray.models.mstfan.data import Edge, MstfanLearned
 from windray.models.mstfan.ridge import Ridge
 from windray.models.mstfan.settings import MstfanSettings

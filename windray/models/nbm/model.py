@@ -7,11 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from windray.errors import CannotTrain
 from windray.features.labels import healthy_readings
 from windray.features.scaling import Moments, known_quantiles
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
 from windray.features.windows import Examples, bridge, chunks, cut_windows
-from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Model
+from windray.models.interface import Batch, DayResult, Fitted, Model
 from windray.models.nbm.data import NbmLearned, fit_correction
 from windray.models.nbm.evidence import NbmState, chart_day
 from windray.models.nbm.ewma import ewma
