@@ -168,13 +168,22 @@ def test_saved_and_loaded_it_gives_the_same_evidence_with_its_state_as_json(name
     assert_frame_equal(pl.concat(days), evidence(fitted, turbine), check_exact=True)
 
 
+@cache
+def eventful_days():
+    """A few turbine-days with a stoppage in the morning and another in the afternoon."""
+    found, hour = [], pl.col("start").dt.hour()
+    for simulated, turbine in zip(fleet().simulated[:TRAINED], fleet().turbines, strict=False):
+        days = simulated.stoppages.group_by(day=pl.col("start").dt.date()).agg(
+            both=(hour < 8).any() & hour.is_between(12, 21).any()
+        )
+        found += [(turbine, midnight(day)) for day in days.filter("both")["day"].sort()]
+    return found[:8]
+
+
 def looks_ahead(fitted):
     """Whether a morning's evidence changes once the afternoon's rows and alarms are known."""
-    start = pl.col("start")
-    halves = fleet().simulated[0].stoppages.group_by(day=start.dt.date()).agg(first=start.min(), last=start.max())
-    eventful = halves.filter(pl.col("first").dt.hour() < 8, pl.col("last").dt.hour().is_between(12, 21))["day"].sort()
-    turbine, mornings = fleet().turbines[0], {"at noon": [], "at night": []}
-    for since in map(midnight, eventful[-6:]):
+    mornings = {"at noon": [], "at night": []}
+    for turbine, since in eventful_days():
         noon = since + DAY / 2
         for when, known in zip(mornings, (turbine.as_of(noon), turbine), strict=True):
             found = score_day(fitted, known, since.date(), None).evidence
