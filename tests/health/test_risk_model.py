@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.special import expit
 
+from windray.features.medians import median, median_of_others
 from windray.health.calibration import RiskModel
-from windray.health.medians import median, median_of_others
 from windray.health.risk_model import any_of, fit_risk_models, probabilities
 from windray.health.settings import HealthSettings
 from windray.health.thresholds import FalsePeaks, episodes, false_peaks

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from windray.features.medians import median, median_of_others
 from windray.health.history import DAYS_KEPT, History
-from windray.health.medians import median, median_of_others
 from windray.health.settings import HealthSettings
 
 Array = np.ndarray

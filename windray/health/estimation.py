@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, Config
+from windray.features.medians import median, median_of_others
 from windray.health.calibration import Calibration, Scales
 from windray.health.deviations import farms, own_spread
 from windray.health.history import Channel, History
 from windray.health.logbook import Logbook
-from windray.health.medians import median, median_of_others
 from windray.health.monitor import Monitor
 from windray.health.risk_features import by_channel, membership, pool
 from windray.health.risk_model import fit_risk_models, prior_risk_models, risk_scores, weight_table

@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 
 from windray.config import WHOLE_TURBINE, Config
+from windray.features.medians import median_of_others
 from windray.health.calibration import Scales
 from windray.health.deviations import BASELINES, Deviations, deviations
 from windray.health.history import Channel, History
-from windray.health.medians import median_of_others
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import polars as pl
 
 from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE
-from windray.health.medians import median
+from windray.features.medians import median
 from windray.pipelines.run import Run
 from windray.scoring.state import read_record
 from windray.scoring.version import read_calibration, read_limits

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, WHOLE_TURBINE, Config
-from windray.health.medians import median
+from windray.features.medians import median
 from windray.health.settings import DEFAULTS
 from windray.health.summaries import ALARM_LOG
 from windray.report import charts

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from windray.health.medians import median_of_others
+from windray.features.medians import median_of_others
 from windray.report.wording import counted, some_of
 from windray.tables import DEFAULT_FARM, TurbineId
 
