@@ -1,7 +1,7 @@
 """One turbine's cleaned rows, alarms and maintenance records: what every model reads."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from enum import IntEnum
 
@@ -54,6 +54,7 @@ class Turbine:
     broken: Mapping[str, np.ndarray]  # for each signal, where it was stuck or impossible
     alarms: pl.DataFrame  # tables.ALARMS, by start
     maintenance: pl.DataFrame  # tables.MAINTENANCE, by start
+    neighbours: Mapping[str, np.ndarray] = field(default_factory=dict)  # by key: (rows, mode and measurements)
 
     def __len__(self) -> int:
         return len(self.mode)
@@ -88,6 +89,7 @@ class Turbine:
             signals={name: values[rows] for name, values in self.signals.items()},
             codes={name: values[rows] for name, values in self.codes.items()},
             broken={name: values[rows] for name, values in self.broken.items()},
+            neighbours={key: table[rows] for key, table in self.neighbours.items()},
             alarms=self.alarms[int(first) : int(last)],
         )
 
