@@ -2,23 +2,34 @@
 
 import codecs
 import re
-from datetime import date
+from datetime import date, datetime
+from fnmatch import fnmatchcase
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, NaiveDatetime, field_validator, model_validator
 
 from windray.config.section import Duration, Location, Names, Section, as_list
+from windray.config.units import known_unit, split_unit
 from windray.errors import did_you_mean
 
 
-def one_group(pattern: str) -> str:
+def compiled(pattern: str) -> re.Pattern[str]:
     try:
-        groups = re.compile(pattern).groups
+        return re.compile(pattern)
     except re.error as error:
         raise ValueError(f"'{pattern}' is not a regular expression: {error}.") from error
-    if groups != 1:
+
+
+def turbine_group(pattern: str) -> str:
+    if set(compiled(pattern).groupindex) not in ({"turbine"}, {"turbine", "signal"}):
+        raise ValueError(f"'{pattern}' needs named groups, as in '(?P<turbine>T\\d+)_(?P<signal>.+)'.")
+    return pattern
+
+
+def one_group(pattern: str) -> str:
+    if compiled(pattern).groups != 1:
         raise ValueError(f"'{pattern}' needs exactly one pair of brackets around the name, as in '(T\\d+)_'.")
     return pattern
 
@@ -38,6 +49,7 @@ def time_zones() -> set[str]:
 
 PathPattern = Annotated[str, AfterValidator(one_group)]
 DateOrder = Literal["day_first", "month_first", "year_first"]
+TURBINE_KEYS = ("turbine", "turbine_from_path", "turbine_name", "turbine_from_tag", "turbine_from_column")
 
 
 class Dialect(Section):
@@ -45,10 +57,16 @@ class Dialect(Section):
 
     path: Location
     sheet: str | None = None
+    member: Names = ()
     encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     decimal: Literal["point", "comma"] | None = None
     date_order: DateOrder | None = None
     time_format: str | None = None
+
+    @property
+    def part(self) -> str | None:
+        """Which of a file's tables are meant. Two sources may name one file if this differs."""
+        return "/".join(filter(None, (*self.member, self.sheet))) or None
 
 
 class Source(Dialect):
@@ -56,11 +74,18 @@ class Source(Dialect):
 
     turbine: str | None = None
     turbine_from_path: PathPattern | None = None
+    turbine_name: Annotated[str, Field(min_length=1)] | None = None
     farm: str | None = None
     farm_from_path: PathPattern | None = None
     aliases: dict[str, str] = Field(default_factory=dict)
     timezone: str = "UTC"
     time_of_day: str | None = None
+    day_one: date | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+
+    def other_names(self, name: str) -> tuple[str, ...]:
+        """What these files may call a column that the config knows by this name."""
+        return (self.columns[name],) if name in self.columns else ()
 
     @field_validator("timezone")
     @classmethod
@@ -72,27 +97,90 @@ class Source(Dialect):
 
     @model_validator(mode="after")
     def _names_its_turbines(self) -> Self:
-        ways = (self.turbine, self.turbine_from_path, getattr(self, "turbine_from_tag", None))
-        if sum(way is not None for way in ways) != 1:
-            raise ValueError("give either `turbine` (a column) or `turbine_from_path` (a pattern).")
+        given = [key for key in TURBINE_KEYS if getattr(self, key, None) is not None]
+        if len(given) != 1:
+            raise ValueError(
+                "give either `turbine` (a column), `turbine_from_path` (a pattern) or `turbine_name` (the only turbine)"
+                + (f", not {' and '.join(f'`{key}`' for key in given)}." if given else ".")
+            )
         if self.farm and self.farm_from_path:
             raise ValueError("give either `farm` (a column) or `farm_from_path` (a pattern), not both.")
         return self
 
 
-class ScadaSource(Source):
+class StatedUnits(Section):
+    """The units in which files give their signals. A name may hold `*`, as in `*_Temp_Avg`."""
+
+    units: dict[str, Annotated[str, AfterValidator(known_unit)]] = Field(default_factory=dict)
+
+    @staticmethod
+    def names_unit_of(name: str, signal: str) -> bool:
+        return name == signal or ("*" in name and fnmatchcase(signal, name))
+
+    def stated_unit(self, signal: str) -> str | None:
+        fitting = (unit for name, unit in self.units.items() if self.names_unit_of(name, signal))
+        return self.units.get(signal) or next(fitting, None)
+
+
+class Change(StatedUnits):
+    """Units and column names that hold from a day or a time on, by the source's clock."""
+
+    start: NaiveDatetime = Field(alias="from")
+    columns: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not (self.units or self.columns):
+            raise ValueError("give the `units` or `columns` that change.")
+        return self
+
+
+class Era(NamedTuple):
+    """Where a source has a signal, and in which unit, from `start` until the next era. The first has no start."""
+
+    start: datetime | None
+    column: str
+    unit: str | None
+
+
+class ScadaSource(Source, StatedUnits):
     time: str
     interval_ending: Duration | None = None
+    twelve_hour_clock: bool = False
+    repeated_stamps: Literal["refuse", "keep_last"] = "refuse"
     missing: Names = ()
     tag: str | None = None
+    tag_from_path: PathPattern | None = None
     value: str | None = None
     turbine_from_tag: PathPattern | None = None
+    turbine_from_column: Annotated[str, AfterValidator(turbine_group)] | None = None
+    changes: Annotated[tuple[Change, ...], BeforeValidator(as_list)] = ()
 
     @model_validator(mode="after")
     def _long_form_is_whole(self) -> Self:
-        if (self.tag is None) != (self.value is None) or (self.turbine_from_tag and self.tag is None):
-            raise ValueError("a file with one reading a row needs both `tag` and `value`.")
+        tags = (self.tag is not None) + (self.tag_from_path is not None)
+        if self.turbine_from_column:
+            if self.tag is not None or self.value is not None:
+                raise ValueError("`turbine_from_column` reads a column a turbine, and takes no `tag` or `value`.")
+        elif tags != (self.value is not None) or (self.turbine_from_tag and not tags):
+            raise ValueError(
+                "a file with one reading a row needs both `tag` and `value`, or `tag_from_path` for `tag`."
+            )
         return self
+
+    def eras(self, signal: str) -> list[Era]:
+        """The signal's columns and units over time. A unit in a new name counts if the old unit is known."""
+        eras = [Era(None, signal, None)]
+        for period in (self, *sorted(self.changes, key=lambda change: change.start)):
+            column, unit = period.columns.get(signal), period.stated_unit(signal)
+            if column or unit:
+                named = split_unit(column or "")[1] if eras[-1].unit or split_unit(signal)[1] else None
+                unit = unit or named or eras[-1].unit
+                eras.append(Era(getattr(period, "start", None), column or eras[-1].column, unit))
+        return eras[1:] if len(eras) > 1 and eras[1].start is None else eras
+
+    def other_names(self, name: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(era.column for era in self.eras(name) if era.column != name))
 
 
 class NamedColumn(Section):
@@ -127,8 +215,11 @@ class AlarmSource(Source):
     def _says_which_alarm(self) -> Self:
         if self.code is None and self.message is None:
             raise ValueError("give `code` or `message`, or both.")
-        if (self.end is not None) + (self.switch is not None) + self.until_next > 1:
-            raise ValueError("`end`, `switch` and `until_next` each say when an alarm ends. Keep one of them.")
+        has_end = self.end is not None or self.end_time_of_day is not None
+        if has_end + (self.switch is not None) + self.until_next > 1:
+            raise ValueError(
+                "`end` or `end_time_of_day`, `switch` and `until_next` each say when an alarm ends. Keep one of them."
+            )
         return self
 
 
@@ -179,8 +270,17 @@ class FeedbackSource(Dialect):
     until: str = "until"
 
 
+class LabelSheet(Dialect):
+    """A sheet with a row for each signal. A signal's name or label there may end in its unit."""
+
+    signal: str
+    label: str | None = None
+    unit: str | None = None
+
+
 class Sources(Section):
     scada: Annotated[tuple[ScadaSource, ...], BeforeValidator(as_list), Field(min_length=1)]
     alarms: Annotated[tuple[AlarmSource, ...], BeforeValidator(as_list)] = ()
     maintenance: Annotated[tuple[MaintenanceSource, ...], BeforeValidator(as_list)] = ()
     feedback: Annotated[tuple[FeedbackSource, ...], BeforeValidator(as_list)] = ()
+    labels: LabelSheet | None = None
