@@ -4,7 +4,7 @@ import polars as pl
 import polars.selectors as cs
 
 from windray.report.ranking import Ranking
-from windray.report.wording import part_name, percent, printable, some_of
+from windray.report.wording import UNPRINTABLE, part_name, percent, printable, some_of
 
 ALERTS_PRINTED = 10
 CSV_COLUMNS = (
@@ -41,11 +41,16 @@ def top_of_the_list(scores: pl.DataFrame) -> str:
 
 
 def list_as_csv(ranking: Ranking) -> bytes:
-    """The ranked list as CSV, with the byte-order mark that Excel needs. A would-be formula gets an apostrophe."""
-    safe = cs.string().map_elements(printable, pl.String).str.replace(FORMULA, "'$1")
+    return as_csv(ranking.rows.select(CSV_COLUMNS))
+
+
+def as_csv(rows: pl.DataFrame) -> bytes:
+    """CSV for a spreadsheet, with the byte-order mark that Excel needs. A would-be formula gets an apostrophe."""
+    safe = cs.string().str.replace_all(UNPRINTABLE.pattern, " ").str.replace(FORMULA, "'$1")
     # Where lists are split at semicolons, a spreadsheet starts a new cell after each, even within quotes.
-    rows = ranking.rows.select(CSV_COLUMNS).with_columns(safe.str.replace_all(f";{FORMULA[1:]}", ";'$1"))
-    return rows.write_csv(line_terminator="\r\n", float_precision=4).encode("utf-8-sig")
+    rows = rows.with_columns(safe.str.replace_all(f";{FORMULA[1:]}", ";'$1"))
+    text = rows.write_csv(line_terminator="\r\n", float_precision=4, datetime_format="%Y-%m-%d %H:%M:%S")
+    return text.encode("utf-8-sig")
 
 
 def _alert_lines(alerts: pl.DataFrame) -> list[str]:
