@@ -1,5 +1,8 @@
 """What an alarm is called: its code, or where the log has none, its message without the readings."""
 
+import re
+from collections.abc import Sequence
+
 import polars as pl
 
 # A whole number that clings to a letter names a part, as in "Q7 breaker open", and is no reading.
@@ -17,6 +20,14 @@ def alarm_names(alarms: pl.DataFrame) -> pl.Series:
 def templates(messages: pl.Series) -> pl.Series:
     """Messages with a # for each reading: "Hot generator 145°C     0kW" becomes "Hot generator #°C #kW"."""
     return messages.str.replace_all(READING, " #").str.replace_all(r"\s+", " ").str.strip_chars()
+
+
+def among(names: pl.Series, patterns: Sequence[str]) -> pl.Series:
+    """Whether each name is listed, in any case and with * for any text."""
+    either = "|".join(re.escape(pattern.strip()).replace(r"\*", ".*") for pattern in patterns)
+    wanted = re.compile(either, re.IGNORECASE)
+    listed = [name for name in names.drop_nulls().unique() if wanted.fullmatch(name)] if patterns else []
+    return names.is_in(pl.Series(listed, dtype=pl.String).implode()).fill_null(False)
 
 
 def _blank_as_null(text: pl.Series) -> pl.Series:

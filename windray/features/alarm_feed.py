@@ -1,0 +1,28 @@
+"""Telling a dead alarm feed from a quiet one."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from windray.config.outages import Outages
+from windray.features.turbine import instant
+
+
+def dead_since(
+    raised: np.ndarray, moments: np.ndarray, least: timedelta, rules: Outages, first: datetime
+) -> np.ndarray:
+    """For each moment, when the silence began if it is far longer than usual; else NaT.
+
+    `raised` holds the starts of a farm's or a turbine's alarms, routine ones too. Only those within the hazard model's
+    memory count. Without any, the silence is that long, or as long as the time since the log's `first` moment.
+    """
+    raised, memory = np.sort(raised), np.timedelta64(rules.hazard.memory)
+    oldest, count = raised.searchsorted(moments - memory), raised.searchsorted(moments)
+    unheard = np.maximum(moments - memory, instant(first))
+    last = np.where(count > oldest, np.append(raised, moments[:1])[count - 1], unheard)
+    dead = moments - last > np.timedelta64(least)
+    for row in np.flatnonzero(dead):
+        gaps = np.diff(raised[oldest[row] : count[row]])
+        if len(gaps := gaps[gaps > np.timedelta64(rules.join_within)]):
+            dead[row] = moments[row] - last[row] > rules.silence_factor * np.quantile(gaps, rules.silence_quantile)
+    return np.where(dead, last, np.datetime64("NaT"))

@@ -1,0 +1,147 @@
+"""Stoppages and forced outages, read from the starts and ends of a farm's alarms."""
+
+from datetime import datetime, timedelta
+
+import polars as pl
+
+from windray import tables
+from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.config.outages import Outages
+from windray.features.alarms import alarm_names, among
+
+FORCED_OUTAGE = "forced outage"  # the `fault` of an outage among the maintenance records
+TURBINE = ("farm", "turbine")
+HOURS = (pl.col("end") - pl.col("start")).dt.total_seconds() / 3600
+
+# `code`, `message` and `category` are the first alarm's, and `neighbours` the farm's other turbines that stop in
+# the same hour of the clock. A stoppage has lasted long enough at `long_at`, and turns out to be the whole farm's at
+# `shared_at`: between the two, a fault of its own is known as an outage.
+STOPPAGES = pl.Schema(
+    {name: tables.ALARMS[name] for name in (*TURBINE, "start", "end", "code", "message", "category")}
+    | {"component": pl.String(), "kind": pl.String(), "alarms": pl.UInt32(), "neighbours": pl.UInt32()}
+    | {"long_at": tables.TIME, "shared_at": tables.TIME}
+)
+
+
+def reads_outages(config: Config) -> bool:
+    """Whether outages are read from the log: on request, or where the log is all that there is."""
+    return config.outages is not None or not config.has_scada
+
+
+def rules_of(config: Config) -> Outages:
+    return config.outages or Outages()
+
+
+def gives_ends(config: Config) -> bool:
+    return any(source.end or source.switch or source.until_next for source in config.sources.alarms)
+
+
+def run_in(rules: Outages) -> timedelta:
+    """How much of the log before a stoppage decides where it begins, and its kind."""
+    return rules.longest_alarm + max(rules.after_service, rules.join_within) + 2 * DAY
+
+
+def standing_alarms(alarms: pl.DataFrame, config: Config, now: datetime) -> pl.DataFrame:
+    """The alarms begun before `now` that are not routine, by turbine and start, each with an end and `service`.
+
+    One that has no end yet stands until `now`, its next raising or `longest_alarm`. Where no source gives ends, an
+    alarm is an instant.
+    """
+    rules = rules_of(config)
+    alarms = alarms.filter(pl.col("start") < now)
+    alarms = alarms.with_columns(code=alarm_names(alarms))
+    start, following = pl.col("start"), pl.col("start").shift(-1).over(*TURBINE, "code")
+    latest = start + (rules.longest_alarm if gives_ends(config) else timedelta(0))
+    end = pl.min_horizontal("end", latest, pl.when(following > start).then(following), pl.lit(now, tables.TIME))
+    return (
+        alarms.filter(~among(alarms["code"], rules.routine_codes))
+        .sort(*TURBINE, "start", "code", "category", "message")
+        .with_columns(end=pl.max_horizontal(start, end))
+        .pipe(lambda kept: kept.with_columns(service=among(kept["code"], rules.service_codes)))
+    )
+
+
+def numbered(standing: pl.DataFrame, rules: Outages) -> pl.DataFrame:
+    """The fault alarms, each with the number of its `stoppage`: they overlap, or lie within `join_within`."""
+    reached = pl.col("end").cum_max().shift().over(TURBINE)
+    opens = (pl.col("start") > reached + rules.join_within).fill_null(True)
+    return standing.filter(~pl.col("service")).with_columns(stoppage=opens.cum_sum())
+
+
+def farm_stoppages(standing: pl.DataFrame, config: Config) -> pl.DataFrame:
+    """Rows of STOPPAGES, by turbine and start. Their `kind` is service, external, trip, farm-wide or outage."""
+    rules = rules_of(config)
+    long_from = pl.col("start").first() + rules.min_duration
+    found = (
+        numbered(standing, rules)
+        .group_by("stoppage", maintain_order=True)
+        .agg(
+            pl.col(*TURBINE, "start", "code", "message", "category").first(),
+            pl.col("end").max(),
+            alarms=pl.len(),
+            long_at=pl.max_horizontal("start", long_from).filter(pl.col("end") >= long_from).min(),
+        )
+    )
+    found = found.with_columns(
+        component=components_of(found, config),
+        visited=_during_service(found, standing.filter("service"), rules),
+        external=among(found["category"], rules.external_categories),
+        day=pl.col("start").dt.date(),
+        neighbours=pl.col("turbine").n_unique().over("farm", pl.col("start").dt.truncate("1h")) - 1,
+    )
+    firsts = (
+        found.filter(~pl.col("visited")).drop_nulls("long_at").group_by(*TURBINE, "day").agg(pl.col("long_at").min())
+    )
+    shared = firsts.group_by("farm", "day").agg(shared_at=pl.col("long_at").sort().slice(rules.most_turbines).first())
+    kind = (
+        pl.when("visited").then(pl.lit("service"))
+        .when("external").then(pl.lit("external"))
+        .when(pl.col("long_at").is_null()).then(pl.lit("trip"))
+        .when(pl.col("shared_at").is_not_null()).then(pl.lit("farm-wide"))
+        .otherwise(pl.lit("outage"))
+    )  # fmt: skip
+    found = found.join(shared, ["farm", "day"], how="left", maintain_order="left")
+    return tables.conform(found.with_columns(kind=kind), STOPPAGES)
+
+
+def components_of(alarms: pl.DataFrame, config: Config) -> pl.Series:
+    """The component that lists each alarm's code, else its category, else WHOLE_TURBINE."""
+    choices = [
+        pl.when(among(alarms[column], getattr(part, key))).then(pl.lit(name))
+        for column, key in (("code", "alarm_codes"), ("category", "alarm_categories"))
+        for name, part in config.components.items()
+    ]
+    return alarms.with_columns(component=pl.coalesce(*choices, pl.lit(WHOLE_TURBINE)))["component"]
+
+
+def _during_service(stoppages: pl.DataFrame, service: pl.DataFrame, rules: Outages) -> pl.Series:
+    visits = service.select(
+        *TURBINE,
+        arrived=pl.col("start") - rules.before_service,
+        left=pl.col("end").cum_max().over(TURBINE) + rules.after_service,
+    )
+    latest = stoppages.join_asof(visits, left_on="start", right_on="arrived", by=TURBINE, check_sortedness=False)
+    return (latest["start"] <= latest["left"]).fill_null(False)
+
+
+def by_code(stoppages: pl.DataFrame) -> pl.DataFrame:
+    """For each first code, the stoppages that are no visit's, those that were long, and those that were outages."""
+    counts = {"stoppages": pl.len(), "long": pl.col("long_at").count(), "outages": (pl.col("kind") == "outage").sum()}
+    return stoppages.filter(pl.col("kind") != "service").group_by("code").agg(**counts)
+
+
+def new_failures(stoppages: pl.DataFrame, maintenance: pl.DataFrame, config: Config) -> pl.DataFrame:
+    """The forced outages as maintenance records, less those that a recorded failure already stands for."""
+    near = rules_of(config).same_event
+    outages = stoppages.filter(kind="outage").with_row_index()
+    recorded = maintenance.filter(kind="failure")
+    named = [config.component_named(name) or WHOLE_TURBINE for name in recorded["component"]]
+    recorded = recorded.select(*TURBINE, failed="start", named=pl.Series(named, dtype=pl.String))
+    same = outages.join(recorded, TURBINE).filter(
+        pl.col("failed").is_between(pl.col("start") - near, pl.col("end") + near),
+        (pl.col("named") == pl.col("component"))
+        | (pl.col("named") == WHOLE_TURBINE)
+        | (pl.col("component") == WHOLE_TURBINE),
+    )
+    fresh = outages.join(same, "index", how="anti", maintain_order="left")
+    return tables.conform(fresh.with_columns(kind=pl.lit("failure"), fault=pl.lit(FORCED_OUTAGE)), tables.MAINTENANCE)

@@ -1,0 +1,107 @@
+"""A turbine's past stoppages as counts, at many moments at once. A count holds only what was known at its moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+from windray.config import DAY
+from windray.config.outages import Outages
+from windray.features.outages import HOURS
+
+BASELINE_INPUTS = 5  # the first inputs of a turbine: its outages at two half-lives, and its stoppages at three
+
+
+class Severity(BaseModel, frozen=True):
+    """What a stoppage's first code says of it, from the training days."""
+
+    outage_share: dict[str, float]  # of the stoppages that it began, those that were outages
+    usual_share: float  # the same for a code that was never seen
+    nuisances: list[str]  # codes whose stoppages hardly ever last
+
+    @classmethod
+    def of(cls, codes: pl.DataFrame, rules: Outages) -> "Severity":
+        """From each code's `stoppages`, and those that were `long` and `outages`. A rare code counts as a usual one."""
+        settings, stoppages = rules.hazard, pl.col("stoppages")
+        usual = float(np.mean((codes["outages"] / codes["stoppages"]).to_numpy())) if len(codes) else 0.0
+        share = (pl.col("outages") + settings.prior_stoppages * usual) / (stoppages + settings.prior_stoppages)
+        brief = (pl.col("long") + 1) / (stoppages + 2 * settings.prior_stoppages) <= settings.nuisance_below
+        return cls(
+            outage_share=dict(codes.select("code", share).iter_rows()),
+            usual_share=usual,
+            nuisances=codes.filter(brief)["code"].to_list(),
+        )
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Each array has a row for each moment."""
+
+    turbine: np.ndarray  # (moments, inputs)
+    components: np.ndarray  # (moments, components, inputs)
+    trips: np.ndarray  # (moments, components, spans): in each of the `runs`, and last in all of the memory
+    downtime: np.ndarray  # the hours of those that have ended
+    since_outage: np.ndarray  # (moments, components): days since the last began; infinite if none did
+
+    @classmethod
+    def joined(cls, parts: Sequence["Counts"]) -> "Counts":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def take(self, rows: np.ndarray) -> "Counts":
+        return Counts(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def count(
+    stoppages: pl.DataFrame, moments: np.ndarray, components: Sequence[str], severity: Severity, rules: Outages
+) -> Counts:
+    """The counts of one turbine's STOPPAGES. A trip is a stoppage that is no visit's, and begun by no nuisance."""
+    settings = rules.hazard
+    age = (moments[:, None] - stoppages["start"].to_numpy()) / np.timedelta64(DAY)  # (moments, stoppages)
+    remembered = (age > 0) & (age <= settings.memory / DAY)
+
+    def known(column: str, later: timedelta = timedelta(0)) -> np.ndarray:
+        return remembered & (stoppages[column].to_numpy() + np.timedelta64(later) < moments[:, None])
+
+    begun, ended, long = known("start", rules.before_service), known("end", rules.join_within), known("long_at")
+    ended &= begun
+    kind, codes = stoppages["kind"].to_numpy(), stoppages["code"]
+    outage = long & ~known("shared_at") & (kind != "service") & (kind != "external")
+    visit, alone = kind == "service", stoppages["neighbours"].to_numpy() < rules.most_turbines
+    trip = ~visit & ~codes.is_in(severity.nuisances).to_numpy()
+    share = codes.replace_strict(severity.outage_share, default=severity.usual_share, return_dtype=pl.Float64)
+    grave = ~visit * share.to_numpy() / (severity.usual_share or 1)
+    hours = stoppages.select(HOURS).to_series().to_numpy()
+    own = stoppages["component"].to_numpy()[:, None] == np.array(components, object)  # (stoppages, components)
+
+    half_lives = {*settings.outage_half_lives, *settings.trip_half_lives, *settings.visit_half_lives}
+    decay = {life: np.exp2(-age.clip(0) / (life / DAY)) for life in half_lives}
+
+    def decayed(seen: np.ndarray, weights: np.ndarray, lives: Sequence[timedelta]) -> list[np.ndarray]:
+        return [np.log1p((decay[life] * seen) @ weights.astype(float)) for life in lives]
+
+    turbine = [
+        *decayed(outage, np.ones(len(stoppages)), settings.outage_half_lives),
+        *decayed(begun, ~visit, settings.trip_half_lives),
+        *decayed(begun, trip & alone, settings.trip_half_lives),
+        *decayed(begun, grave * alone, settings.trip_half_lives),
+        *decayed(begun, visit, settings.visit_half_lives),
+        *decayed(long, visit, settings.visit_half_lives),
+    ]
+    by_component = [
+        *decayed(outage, own, settings.outage_half_lives),
+        *decayed(ended, own * (trip * hours)[:, None], settings.trip_half_lives),
+        *decayed(begun, own * grave[:, None], settings.trip_half_lives),
+        *decayed(begun, own * trip[:, None], settings.trip_half_lives),
+    ]
+    within = [age <= span / DAY for span in (*settings.runs, settings.memory)]
+    since = np.where(outage, age, np.inf)
+    return Counts(
+        np.column_stack(turbine).astype(np.float32),
+        np.stack(by_component, axis=-1).astype(np.float32),
+        np.stack([(begun & span) @ (own * trip[:, None]).astype(np.float32) for span in within], axis=-1),
+        np.stack([(ended & span) @ (own * (trip * hours)[:, None]) for span in within], axis=-1).astype(np.float32),
+        np.column_stack([since[:, its].min(axis=1, initial=np.inf) for its in own.T]).astype(np.float32),
+    )

@@ -1,0 +1,75 @@
+"""A day's hazards beside its sensor evidence. Arrays are (turbines, components); the last is that of other causes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from windray.config import Config
+from windray.health.hazard.scores import HAZARDS
+from windray.health.reasons import NOTHING_UNUSUAL
+from windray.tables import TurbineId
+
+
+class Fusion:
+    """Without `hazards`, which is so where no outages are read, each method gives the sensors' answer unchanged."""
+
+    def __init__(
+        self, hazards: pl.DataFrame | None, turbines: Sequence[TurbineId], components: Sequence[str], config: Config
+    ) -> None:
+        self.active, self.alone = hazards is not None, not config.has_scada
+        self.shape = len(turbines), len(components)
+        self.sensed = [name in config.components and bool(config.components[name].sensors) for name in components]
+        cells = [(*turbine, name) for turbine in turbines for name in components] if self.active else []
+        key = {name: HAZARDS[name] for name in ("farm", "turbine", "component")}
+        given = HAZARDS.to_frame() if hazards is None else hazards
+        self.rows = pl.DataFrame(cells, key, orient="row").join(given, list(key), how="left", maintain_order="left")
+        self._told = self.rows.select("status", "remark", "reason", "probability", "calibrated").rows()
+
+    def risks(self, sensors: np.ndarray, threshold: float) -> np.ndarray:
+        """The risk scores that alerts are opened on: either kind of evidence opens one at its own threshold."""
+        if not self.active:
+            return sensors
+        unremarkable = self.rows["reason"].is_null().to_numpy().reshape(self.shape)
+        own = self._column("score") * threshold * ~unremarkable
+        return own if self.alone else np.fmax(sensors, own)
+
+    def chances(self, sensors: np.ndarray, calm: np.ndarray) -> np.ndarray:
+        """The hazard's chance, raised by as much as the sensors raise theirs above that of a `calm` component."""
+        if not self.active:
+            return sensors
+        own = self._column("probability")
+        if self.alone:
+            return own
+        return np.where(
+            np.isnan(own), np.where(self.sensed, sensors, np.nan), 1 - (1 - own) * (1 - (sensors - calm).clip(0))
+        )
+
+    def any_of(self, row: int, chances: np.ndarray, independent: float) -> float:
+        """A turbine's chance of any failure, from its components' fused `chances`; without hazards, `independent`."""
+        if np.isnan(chances).all():
+            return np.nan
+        if not self.active or (whole := self.rows["any"][row * self.shape[1]]) is None:
+            return independent
+        own = self.rows["probability"].slice(row * self.shape[1], self.shape[1]).fill_null(0).to_numpy()
+        return float(1 - (1 - whole) * np.nanprod((1 - chances) / (1 - own)))
+
+    def calibrated(self, row: int, column: int, sensors: bool) -> bool:
+        if not self.active or (own := self._told[row * self.shape[1] + column][4]) is None:
+            return sensors
+        return own and (sensors or not self.sensed[column])
+
+    def told(self, row: int, column: int, status: str, reason: str) -> tuple[str, str]:
+        """The sensors' status and reason, with what the alarm log adds."""
+        if not self.active or status == "failed":
+            return status, reason
+        own_status, remark, finding, probability, _ = self._told[row * self.shape[1] + column]
+        if probability is None and own_status is None:
+            own_status, remark = "no_data", "Its alarms could not be scored"
+        clauses = [clause for clause in (reason, finding, remark) if clause and clause != NOTHING_UNUSUAL]
+        joined = "; ".join([*clauses[:1], *(clause[0].lower() + clause[1:] for clause in clauses[1:])])
+        decides = self.alone or (own_status == "no_data" and not self.sensed[column] and column < self.shape[1] - 1)
+        return own_status if own_status and decides else status, joined or NOTHING_UNUSUAL
+
+    def _column(self, name: str) -> np.ndarray:
+        return self.rows[name].to_numpy().reshape(self.shape)
