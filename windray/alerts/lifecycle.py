@@ -1,19 +1,25 @@
-"""An alert's life: it opens at the threshold, keeps its name while it lasts, and closes without flapping."""
+"""An alert's life: it opens at the threshold, keeps its id while it lasts, and closes without flapping."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
+from windray.config import WHOLE_TURBINE
 from windray.health.logbook import NEVER
 from windray.health.settings import HealthSettings
 from windray.tables import FEEDBACK, TurbineId
 
+# An alert's id, from its turbine, its component, the day on which it opened and the day that is being scored.
+Ids = Callable[[TurbineId, str, date, date], str]
+
 
 class StoredAlert(BaseModel, frozen=True):
+    """An open or lately dismissed alert, as the nightly state keeps it."""
+
     farm: str
     turbine: str
     component: str | None  # None for the turbine's own row, which is open while any of the others is
@@ -23,12 +29,15 @@ class StoredAlert(BaseModel, frozen=True):
 
 
 def alert_id(turbine: TurbineId, component: str | None, since: date) -> str:
-    """It starts with a letter and has no spaces, so that a spreadsheet leaves it as it is."""
+    """A new alert's id. It starts with a letter and has no spaces, so that a spreadsheet leaves it as it is."""
     return f"A{since:%Y%m%d}-{hashlib.sha256(f'{turbine.key} {component}'.encode()).hexdigest()[:8]}"
 
 
 class Alerts:
-    """Arrays are (turbines, components + 1), of days as ordinals. The last column is the turbine's own row."""
+    """The alerts of one turbine type, day by day. They follow the evidence, whatever its source.
+
+    Arrays are (turbines, components + 1), of days as ordinals. The last column is the turbine's own row.
+    """
 
     def __init__(
         self,
@@ -36,7 +45,9 @@ class Alerts:
         components: Sequence[str],
         settings: HealthSettings,
         stored: Iterable[StoredAlert] = (),
+        ids: Ids | None = None,
     ) -> None:
+        self.ids, self.day = ids, date.min
         self.turbines, self.components, self.settings = turbines, [*components, None], settings
         self.since, self.quiet, self.dismissed = np.full((3, len(turbines), len(self.components)), NEVER)
         self.confirmed, self.snoozed = np.zeros((2, *self.since.shape), bool)
@@ -50,28 +61,34 @@ class Alerts:
                 )
 
     def hear(self, day: date, feedback: pl.DataFrame = FEEDBACK.to_frame()) -> None:  # noqa: B008
-        """Take the engineers' last word on each open alert. A word on a turbine's own row holds for all its alerts."""
+        """Begin a day: take the latest decision on each open alert.
+
+        One under the id that a turbine's own row had in format 1 holds for all the turbine's alerts.
+        """
+        self.day = day
         said = feedback.filter(pl.col("date") <= day).sort("date", maintain_order=True)
         latest = {name.casefold(): rest for name, *rest in said.iter_rows()}
         self.confirmed[:], self.snoozed[:] = False, False
         for row, column in np.argwhere(self.since > NEVER).tolist() if latest else ():
-            if (word := latest.get(self.name(row, column).casefold())) is None:
+            if (word := latest.get(self._id(row, column).casefold())) is None:
                 continue
             action, given, until = word
             meant = np.arange(len(self.components)) == column
             if self.components[column] is None:
                 meant = (self.since[row] > NEVER) & (self.since[row] <= given.toordinal())
             self.confirmed[row, meant] = action == "confirm"
-            self.snoozed[row, meant] = action == "snooze" and day <= (
-                until or given + timedelta(self.settings.snooze_days)
-            )
+            until = until or given + timedelta(self.settings.snooze_days)
+            self.snoozed[row, meant] = action == "snooze" and day <= until
             if action == "dismiss":
                 self.dismissed[row, meant] = day.toordinal()
 
     def step(
         self, day: date, supports: np.ndarray, measured: np.ndarray, threshold: float, last_repair: np.ndarray
     ) -> None:
-        """`supports` is (turbines, components), NaN where nothing was judged. Only a `measured` day can be quiet."""
+        """Open and close alerts on a day's `supports`, which are (turbines, components) and NaN where blind.
+
+        Only a `measured` day can be quiet, so a blind component keeps its alert.
+        """
         today, settings = day.toordinal(), self.settings
         since, quiet, dismissed = self.since[:, :-1], self.quiet[:, :-1], self.dismissed[:, :-1]
         calm = (supports < settings.closes_below * threshold) & ~self.confirmed[:, :-1]
@@ -94,7 +111,24 @@ class Alerts:
         return raised
 
     def name(self, row: int, column: int) -> str:
-        return alert_id(self.turbines[row], self.components[column], date.fromordinal(self.since[row, column]))
+        """An open alert's id.
+
+        The turbine's own row has none of its own. It shows the alert on no listed component, which has no other row,
+        or else the oldest that is not snoozed.
+        """
+        if self.components[column] is None:
+            column = min(
+                np.flatnonzero(self.since[row, :-1] > NEVER).tolist(),
+                key=lambda one: (self.components[one] != WHOLE_TURBINE, self.snoozed[row, one], self.since[row, one]),
+            )
+        return self._id(row, column)
+
+    def _id(self, row: int, column: int) -> str:
+        turbine, component = self.turbines[row], self.components[column]
+        since = date.fromordinal(self.since[row, column])
+        if self.ids and component:
+            return self.ids(turbine, component, since, self.day)
+        return alert_id(turbine, component, since)
 
     def stored(self) -> list[StoredAlert]:
         return [
@@ -107,6 +141,26 @@ class Alerts:
             )
             for row, column in np.argwhere((self.since > NEVER) | (self.dismissed > NEVER)).tolist()
         ]
+
+
+def published_alerts(scores: pl.DataFrame) -> list[StoredAlert]:
+    """The alerts that a day's scores show as open, for a night that finds the nightly state lost."""
+    rows, whole = scores.drop_nulls("alert_since"), pl.col("component") == WHOLE_TURBINE
+    alerts = []
+    for farm, turbine, component, since, name, alone, unshared in rows.select(
+        "farm",
+        "turbine",
+        "component",
+        "alert_since",
+        "alert_id",
+        alone=pl.len().over("farm", "turbine") == 1,
+        unshared=whole & pl.col("alert_id").is_unique(),
+    ).iter_rows():
+        own = alone or (unshared and name != alert_id(TurbineId(farm, turbine), None, since))
+        meant = [component] if component != WHOLE_TURBINE else [component, None] if own else [None]
+        place = {"farm": farm, "turbine": turbine, "since": since, "quiet_days": 0, "dismissed": None}
+        alerts += [StoredAlert(component=one, **place) for one in meant]
+    return alerts
 
 
 def _day(ordinal: int) -> date | None:

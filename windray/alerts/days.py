@@ -1,0 +1,202 @@
+"""Every day of every alert, gathered from the scores into one object.
+
+It remembers which files of scores it has read, so a reader lists them and reads only those that changed. No step of a
+night has to tell it anything, and so a night may be killed at any step.
+"""
+
+import io
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import partial
+
+import polars as pl
+from pydantic import BaseModel
+
+from windray import tables
+from windray.alerts.lifecycle import alert_id
+from windray.config import WHOLE_TURBINE
+from windray.errors import InputError
+from windray.tables import TurbineId
+from windray.workspace import results
+from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
+
+STORED = "register/days.parquet"
+READS_AT_ONCE = 8
+PERFORMANCE = "performance"
+TURBINE = ("farm", "turbine")
+
+DAYS = pl.Schema(
+    {
+        "alert_id": pl.String(),
+        "farm": pl.String(),
+        "turbine": pl.String(),
+        "type": pl.String(),
+        "component": pl.String(),
+        "date": pl.Date(),
+        "alert_since": pl.Date(),
+        "probability": pl.Float64(),
+        "horizon_days": pl.Int32(),
+        "calibrated": pl.Boolean(),
+        "status": pl.String(),
+        "reason": pl.String(),
+        "signal": pl.String(),
+        "deviation": pl.Float64(),
+        "unit": pl.String(),
+        "z_score": pl.Float64(),
+        "model_version": pl.String(),
+        "lost_mwh": pl.Float64(),  # of an underperformance alert
+        "withdrawn": pl.Boolean(),  # it was published, and the day has since been scored without it
+    }
+)
+
+
+class ScoredDay(BaseModel):
+    fingerprint: str
+    turbines: dict[str, int]  # how many each model version scored
+
+
+class ScoredTurbine(BaseModel):
+    farm: str
+    turbine: str
+    type: str
+    first: date
+    last: date
+
+
+class _Index(BaseModel):
+    days: dict[date, ScoredDay]
+    turbines: list[ScoredTurbine]
+
+
+@dataclass(frozen=True)
+class AlertDays:
+    rows: pl.DataFrame = field(default_factory=DAYS.to_frame)  # by date
+    scored: dict[date, ScoredDay] = field(default_factory=dict)
+    turbines: dict[TurbineId, ScoredTurbine] = field(default_factory=dict)
+    problems: tuple[str, ...] = ()
+    unsaved: int = 0  # days that the stored copy lacks
+
+    @classmethod
+    def read(cls, workspace: Workspace) -> "AlertDays":
+        """The stored copy, brought up to date with the scores."""
+        stored = cls._stored(workspace)
+        changed = {
+            day: fingerprint
+            for day, fingerprint in _fingerprints(workspace).items()
+            if day not in stored.scored or stored.scored[day].fingerprint != fingerprint
+        }
+        return stored._with(workspace, changed) if changed else stored
+
+    def save(self, workspace: Workspace, *, exclusive: bool = False) -> None:
+        if self.unsaved:
+            index = _Index(days=self.scored, turbines=list(self.turbines.values())).model_dump_json()
+            workspace.write(STORED, parquet_bytes(self.rows, {"windray.index": index}), exclusive=exclusive)
+
+    def until(self, day: date) -> "AlertDays":
+        return replace(
+            self,
+            rows=self.rows.filter(pl.col("date") <= day),
+            scored={one: scored for one, scored in self.scored.items() if one <= day},
+            turbines={
+                name: turbine.model_copy(update={"last": min(turbine.last, day)})
+                for name, turbine in self.turbines.items()
+                if turbine.first <= day
+            },
+            unsaved=0,
+        )
+
+    @classmethod
+    def _stored(cls, workspace: Workspace) -> "AlertDays":
+        if (content := workspace.read(STORED)) is None:
+            return cls()
+        try:
+            rows, metadata = workspace.frame_from(STORED, content), pl.read_parquet_metadata(io.BytesIO(content))
+            if (number := int(metadata["windray.format"])) > tables.FORMAT:
+                raise InputError(f"{workspace.path(STORED)} is in format {number}, which needs a newer windray.")
+            index = _Index.model_validate_json(metadata["windray.index"])
+        except (DamagedError, KeyError, ValueError):
+            lost = "Alerts that a rescoring had withdrawn are lost, unless you restore it from a backup."
+            return cls(problems=(f"{workspace.path(STORED)} is damaged, and is made anew from the scores. {lost}",))
+        return cls(rows, index.days, {TurbineId(one.farm, one.turbine): one for one in index.turbines})
+
+    def _with(self, workspace: Workspace, changed: dict[date, str]) -> "AlertDays":
+        scored, turbines, problems = dict(self.scored), dict(self.turbines), list(self.problems)
+        alerts, fleets, days = [DAYS.to_frame()], [], []
+        with ThreadPoolExecutor(READS_AT_ONCE) as pool:
+            for day, found in zip(changed, pool.map(partial(_read_day, workspace), changed), strict=True):
+                if isinstance(found, str):
+                    problems.append(f"The register lacks {day}: {found}")
+                    continue
+                rows, fleet = found
+                counts = dict(fleet["model_version"].value_counts().iter_rows())
+                scored[day] = ScoredDay(fingerprint=changed[day], turbines=counts)
+                alerts.append(rows)
+                fleets.append(fleet)
+                days.append(day)
+        if not days:
+            return replace(self, problems=tuple(problems))
+
+        spans = pl.concat(fleets).group_by(TURBINE, maintain_order=True)
+        for span in spans.agg(pl.last("type"), first=pl.min("date"), last=pl.max("date")).iter_rows(named=True):
+            new = ScoredTurbine(**span)
+            old = turbines.get(name := TurbineId(new.farm, new.turbine), new)
+            latest = max(new, old, key=lambda one: one.last)
+            turbines[name] = latest.model_copy(update={"first": min(old.first, new.first)})
+
+        fresh = _own_alerts(pl.concat(alerts), self.rows)
+        earlier = self.rows.join(fresh, ["alert_id", "date"], how="anti").with_columns(
+            withdrawn=pl.col("withdrawn") | pl.col("date").is_in(days)
+        )
+        rows = pl.concat([earlier, fresh]).sort("date", "alert_id")
+        return AlertDays(rows, dict(sorted(scored.items())), turbines, tuple(problems), len(days))
+
+
+def _fingerprints(workspace: Workspace) -> dict[date, str]:
+    names = {workspace.path(results.scores_path(day)): day for day in results.days_in(workspace, "scores")}
+    files = workspace.storage.files(workspace.path("scores"), workspace.root)
+    return {names[file.path]: file.fingerprint for file in files if file.path in names}
+
+
+def _read_day(workspace: Workspace, day: date) -> tuple[pl.DataFrame, pl.DataFrame] | str:
+    """The day's rows that name an alert, and a row for each of its turbines; or why they cannot be read."""
+    try:
+        if (scores := workspace.read_frame(results.scores_path(day))) is None:
+            return "its scores have just been deleted."
+        scores = tables.conform(scores, DAYS).with_columns(pl.col("type").fill_null("default"), withdrawn=False)
+        alerts = scores.drop_nulls("alert_id")
+        if PERFORMANCE in alerts["component"] and (production := read_production(workspace, day)) is not None:
+            lost = production.select(*TURBINE, component=pl.lit(PERFORMANCE), lost_mwh="lost_underperforming_mwh")
+            alerts = tables.conform(alerts.drop("lost_mwh").join(lost, [*TURBINE, "component"], how="left"), DAYS)
+    except DamagedError as error:
+        return str(error)
+    return alerts, scores.filter(component=WHOLE_TURBINE).select(*TURBINE, "type", "date", "model_version")
+
+
+def read_production(workspace: Workspace, day: date) -> pl.DataFrame | None:
+    """None where the day has no readable table: its energy is then unknown."""
+    try:
+        return workspace.read_frame(f"production/day={day}/production.parquet")
+    except DamagedError:
+        return None
+
+
+def _own_alerts(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
+    """Without the turbines' own rows that only repeat their components' alerts.
+
+    Such a row carries a component's id or, in format 1, an id of its own. That one names an alert only from the
+    first day on which no component has one.
+    """
+    whole = pl.col("component") == WHOLE_TURBINE
+    rows = rows.filter(~whole | (pl.len().over("date", "alert_id") == 1))
+    beside = rows.filter(
+        whole, pl.len().over(*TURBINE, "date") > 1, ~pl.col("alert_id").is_in(known["alert_id"].implode())
+    )
+    summaries = [
+        name
+        for name, farm, turbine, since in beside.select("alert_id", *TURBINE, "alert_since").unique().iter_rows()
+        if name == alert_id(TurbineId(farm, turbine), None, since)
+    ]
+    repeats = pl.col("alert_id").is_in(summaries) & (pl.len().over(*TURBINE, "date") > 1)
+    rows = rows.sort("date").with_columns(repeats=repeats)
+    return rows.filter((~pl.col("repeats")).cum_sum().over("alert_id") > 0).drop("repeats")

@@ -1,0 +1,157 @@
+"""The night's one message to a target: what it has not been told yet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel, Field
+
+from windray.alerts.listing import chance, money, one_line, subject
+from windray.alerts.register import Register
+from windray.config import WHOLE_TURBINE
+from windray.config.costs import Triage
+from windray.config.notify import Target
+from windray.tables import DEFAULT_FARM, TurbineId
+from windray.workspace.layout import Document
+
+ALERTS_IN_FULL = 15
+NOTICES_IN_FULL = 10
+LONGEST_LINE = 500
+
+
+class ToldAlert(BaseModel):
+    day: date
+    probability: float | None
+    signal: str | None
+    deviation: float | None
+
+
+class Notice(BaseModel):
+    key: str  # a notice is not sent while one with the same key is remembered
+    headline: str
+    text: str
+    reminds: bool = False  # whether it is sent again each week while its cause lasts
+
+
+class Told(Document):
+    """What one target has taken."""
+
+    alerts: dict[str, ToldAlert] = Field(default_factory=dict)
+    notices: dict[str, date] = Field(default_factory=dict)  # by key, the day on which it was last given
+    waiting: list[Notice] = Field(default_factory=list)  # those that it could not be sent
+
+
+@dataclass(frozen=True)
+class Digest:
+    opened: list[dict[str, Any]]
+    worse: list[dict[str, Any]]
+    notices: list[Notice]
+
+    def __bool__(self) -> bool:
+        return bool(self.opened or self.worse or self.notices)
+
+    @property
+    def alerts(self) -> dict[str, ToldAlert]:
+        return {row["alert_id"]: ToldAlert(day=row["last_day"], **row) for row in (*self.opened, *self.worse)}
+
+    @property
+    def title(self) -> str:
+        parts = list(dict.fromkeys(notice.headline for notice in self.notices))
+        if self.opened:
+            parts.append(f"{len(self.opened):,} new alert{'s' * (len(self.opened) > 1)}")
+        if self.worse:
+            parts.append(f"{len(self.worse):,} alert{'s' * (len(self.worse) > 1)} much worse")
+        return f"windray: {', '.join(parts)}"
+
+    def body(self, link: str | None, currency: str) -> str:
+        link = link and link.rstrip("/")
+        alerts = [("New", row) for row in self.opened] + [("Much worse", row) for row in self.worse]
+        alerts.sort(key=lambda one: one[1]["rank"])
+        blocks = [[_shortened(notice.text)] for notice in self.notices[:NOTICES_IN_FULL]]
+        blocks += [_alert_lines(news, row, link, currency) for news, row in alerts[:ALERTS_IN_FULL]]
+        if more := len(alerts) + len(self.notices) - len(blocks):
+            blocks.append([f"And {more:,} more."])
+        blocks.append([f"All open alerts: {link}/" if link else "`windray alerts` lists all open alerts."])
+        return "\n\n".join("\n".join(map(one_line, lines)) for lines in blocks)
+
+
+def alert_news(register: Register, ranked: pl.DataFrame, target: Target, told: Told) -> Digest:
+    """The target's open alerts that it has not heard of, and those that are much worse than when it last did."""
+    opened, worse = [], []
+    for alert in ranked.filter(pl.col("state") != "snoozed").iter_rows(named=True):
+        if not serves(target, alert["farm"]):
+            continue
+        if (before := told.alerts.get(alert["alert_id"])) is None and "opened" in target.events:
+            opened.append(alert)
+            continue
+        if before is None:
+            first = register.standing_days.filter(alert_id=alert["alert_id"]).row(0, named=True)
+            before = ToldAlert(day=first["date"], **first)
+        if "worse" in target.events and _is_much_worse(alert, before, register.config_of(alert["type"]).alerts):
+            worse.append(alert)
+    return Digest(opened, worse, [])
+
+
+def blind_farms(scores: pl.DataFrame, target: Target, min_coverage: float) -> list[Notice]:
+    """A notice for each of the target's farms where too few components could be scored on this day."""
+    seen = pl.col("probability").is_not_null() | (pl.col("status") == "stopped")
+    parts = scores.filter((pl.col("component") != WHOLE_TURBINE) | (pl.len().over("farm", "turbine") == 1))
+    farms = parts.group_by("farm", "date").agg(share=seen.mean(), why=pl.col("reason").filter(~seen).mode().min())
+    return [
+        Notice(
+            key=f"blind {day} {farm}",
+            headline="turbines unwatched",
+            text=f"{'The fleet' if farm == DEFAULT_FARM else farm} is blind: on {day}, only {share:.0%} of its "
+            f"components could be scored, so no alert does not mean no fault. Most often: {why}",
+        )
+        for farm, day, share, why in farms.filter(pl.col("share") < min_coverage).sort("farm").iter_rows()
+        if serves(target, farm) and "blind" in target.events
+    ]
+
+
+def long_stops(production: pl.DataFrame, target: Target) -> list[Notice]:
+    """A notice for each of the target's turbines that has stood still for more than a day."""
+    notices = []
+    for stop in production.filter("long_stop").iter_rows(named=True):
+        if serves(target, stop["farm"]) and "stopped" in target.events:
+            turbine, since = TurbineId(stop["farm"], stop["turbine"]), f"{stop['stopped_since']:%Y-%m-%d %H:%M} UTC"
+            lost = "" if stop["stop_mwh"] is None else f", which has cost {stop['stop_mwh']:,.0f} MWh"
+            alarm = f" Its alarm: {stop['stop_alarm']}" if stop["stop_alarm"] else ""
+            text = f"{turbine} has stood still since {since}{lost}.{alarm}"
+            notices.append(Notice(key=f"stop {since} {turbine.key}", headline="a long stop", text=text))
+    return notices
+
+
+def serves(target: Target, farm: str) -> bool:
+    return not target.farms or farm.casefold() in map(str.casefold, target.farms)
+
+
+def _is_much_worse(alert: Mapping[str, Any], before: ToldAlert, rules: Triage) -> bool:
+    if alert["last_day"] <= before.day:
+        return False
+    now, then = alert["probability"], before.probability
+    likelier = bool(now and then) and now > then and now * (1 - then) >= rules.much_worse * then * (1 - now)
+    comparable = alert["signal"] == before.signal and alert["deviation"] and before.deviation and not alert["minor"]
+    return likelier or (bool(comparable) and alert["deviation"] / before.deviation >= rules.much_larger)
+
+
+def _alert_lines(news: str, alert: Mapping[str, Any], link: str | None, currency: str) -> list[str]:
+    facts = [f"Open since {alert['opened']}"]
+    if alert["probability"] is not None:
+        remark = "" if alert["calibrated"] else " (uncalibrated)"
+        facts.append(f"{chance(alert['probability'])} chance of a failure within {alert['horizon_days']} days{remark}")
+    if alert["money_at_risk"] is not None:
+        facts.append(f"{money(alert['money_at_risk'], currency)} at risk")
+    return [
+        f"{news}: {subject(alert)}",
+        f"{'; '.join(facts)}.",
+        _shortened(alert["reason"]),
+        alert["inspect"],
+        f"{link}/alerts/{alert['alert_id']}" if link else f"Alert {alert['alert_id']}",
+    ]
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= LONGEST_LINE else f"{text[: LONGEST_LINE - 1]}…"

@@ -1,0 +1,130 @@
+"""Alerts as plain text, for a terminal and for messages."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from windray.alerts.days import PERFORMANCE
+from windray.alerts.inspection import what_to_inspect
+from windray.alerts.register import Register
+from windray.alerts.track_record import FORMULA, track_record
+from windray.config import WHOLE_TURBINE
+from windray.tables import TurbineId
+
+ALERTS_OF_A_RANGE = 20
+NOTHING_SCORED = "No day has been scored yet. Run `windray score` first."
+
+
+def alert_table(register: Register, alerts: pl.DataFrame) -> str:
+    """Rows of the register, or ranked ones. A column that is empty throughout is left out."""
+    if register.last_day is None:
+        return NOTHING_SCORED
+    ranked = "rank" in alerts.columns
+    heading = f"{len(alerts):,} {'open ' * ranked}alert{'s' * (len(alerts) != 1)}, as scored up to {register.last_day}."
+    rows = [_cells(row, register.costs.currency) for row in alerts.iter_rows(named=True)]
+    return "\n".join([heading, *_table(rows)])
+
+
+def range_summary(register: Register, first: date, last: date) -> str:
+    """The alerts that were open on any of these days."""
+    days = register.scored.rows.filter(pl.col("date").is_between(first, last), ~pl.col("withdrawn"))
+    alerts = register.alerts.join(days, "alert_id", how="semi", maintain_order="left")
+    lines = [f"From {first} to {last}, {len(alerts):,} alert{' was' if len(alerts) == 1 else 's were'} open."]
+    lines += _table([_cells(row, "") for row in alerts.head(ALERTS_OF_A_RANGE).iter_rows(named=True)])
+    if len(alerts) > ALERTS_OF_A_RANGE:
+        lines.append(f"... and {len(alerts) - ALERTS_OF_A_RANGE:,} earlier ones, which `windray alerts --all` lists.")
+    return "\n".join(lines)
+
+
+def alert_history(register: Register, name: str) -> str:
+    alert = register.alert(name)
+    lines = [answer_line(alert), f"On {alert['last_day']}: {alert['reason']}"]
+    lines.append(f"To inspect: {what_to_inspect(alert['component'], register.config_of(alert['type']))}")
+    lines += [f"It repeats {alert['follows']}."] if alert["follows"] else []
+    events = [
+        {"Day": row["date"], "Event": row["event"], "By": row["by"], "": row["text"]}
+        for row in register.history(name).iter_rows(named=True)
+    ]
+    return "\n".join([*map(one_line, lines), *_table(events)])
+
+
+def answer_line(alert: Mapping[str, Any]) -> str:
+    owner = f" Owner: {alert['owner']}." if alert["owner"] else ""
+    outcome = f" Outcome: {alert['outcome']}." if alert["outcome"] else ""
+    return one_line(f"{alert['alert_id']} ({subject(alert)}) is {_state(alert)}.{outcome}{owner}")
+
+
+def track_record_text(register: Register, first: date | None, last: date | None) -> str:
+    record, currency = track_record(register, first, last), register.costs.currency
+    if not record.turbine_years:
+        return NOTHING_SCORED if register.last_day is None else "No day of this period has been scored."
+    lead = f", a median of {record.median_lead_days:g} days ahead" if record.caught else ""
+    lines = [
+        f"{record.first} to {record.last}: {record.turbine_years:,.1f} turbine-years.",
+        f"Failures: {record.caught:,} caught{lead}; {record.missed:,} missed.",
+        f"Alerts: {len(record.alerts):,}, of which {record.false_alerts:,} false "
+        f"({record.false_per_turbine_year:.2f} a turbine-year) and {record.pending:,} pending.",
+    ]
+    if record.priced:
+        sums = (record.saved, record.spent, record.net, record.missed_cost)
+        lines.append("Saved {}, spent {}, net {}. Missed failures cost {}.".format(*(money(x, currency) for x in sums)))
+    if record.lost_mwh is not None:
+        lines.append(f"Lost to failures and underperformance: {record.lost_mwh:,.0f} MWh.")
+    failures = [
+        {"Failure": row["date"], "Where": subject(row), "Alert": row["alert_id"] or "missed"}
+        | {"Lead (days)": row["lead_days"], "Saved": money(row["saved"], currency)}
+        for row in record.failures.iter_rows(named=True)
+    ]
+    return "\n".join([*lines, *_table(failures), "", *(FORMULA if record.priced else FORMULA[:2])])
+
+
+def subject(alert: Mapping[str, Any]) -> str:
+    component = {WHOLE_TURBINE: "whole turbine", PERFORMANCE: "underperformance"}.get(alert["component"])
+    return f"{TurbineId(alert['farm'], alert['turbine'])}, {component or alert['component']}"
+
+
+def chance(probability: float | None) -> str | None:
+    """Never rounded to a certainty."""
+    return None if probability is None else f"{min(max(probability, 0.01), 0.99):.0%}"
+
+
+def money(amount: float | None, currency: str) -> str | None:
+    return None if amount is None else f"{amount:,.0f} {currency}"
+
+
+def one_line(text: str) -> str:
+    """Text that can neither drive a terminal nor start a line of its own."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
+def _cells(alert: Mapping[str, Any], currency: str) -> dict[str, Any]:
+    cells = {"Alert": alert["alert_id"], "Where": subject(alert), "Opened": alert["opened"], "State": _state(alert)}
+    if "rank" not in alert:
+        return cells | {"Peak": chance(alert["peak_probability"]), "Outcome": alert["outcome"], "Owner": alert["owner"]}
+    return cells | {
+        "Chance": chance(alert["probability"]),
+        "At risk": money(alert["money_at_risk"], currency),
+        "Trend": alert["trend"] + ", minor" * alert["minor"],
+        "Owner": alert["owner"],
+    }
+
+
+def _state(alert: Mapping[str, Any]) -> str:
+    if alert["snoozed_until"]:
+        return f"snoozed until {alert['snoozed_until']}"
+    if alert["closed"]:
+        because = "" if alert["closed_because"] in ("dismissed", "closed by hand") else f" ({alert['closed_because']})"
+        return f"{alert['state']} on {alert['closed']}{because}"
+    return alert["state"] + ("" if alert["status"] == "ok" else f" ({alert['status'].replace('_', ' ')})")
+
+
+def _table(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """An empty line, then the rows under their keys; nothing if there are none."""
+    texts = [{key: "" if cell is None else one_line(str(cell)) for key, cell in row.items()} for row in rows]
+    if not texts:
+        return []
+    widths = {key: max(len(key), width) for key in texts[0] if (width := max(len(row[key]) for row in texts))}
+    lines = ["  ".join(row[key].ljust(widths[key]) for key in widths) for row in ({key: key for key in widths}, *texts)]
+    return ["", *(line.rstrip() for line in lines)]

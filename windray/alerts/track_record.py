@@ -1,0 +1,242 @@
+"""What the published alerts were worth: failures caught and missed, false alerts, lead times and money."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import cache, partial
+from statistics import median
+from typing import Any
+
+import polars as pl
+
+from windray.alerts.answers import FAULT_FOUND, NO_FAULT_FOUND, SENSOR_FAULT
+from windray.alerts.days import PERFORMANCE, TURBINE, read_production
+from windray.alerts.identity import PLACE
+from windray.alerts.labels import LOGGED_WITHIN, findings
+from windray.alerts.register import REGISTER, Register
+from windray.config import DAY
+from windray.errors import InputError
+from windray.features.labels import covered_periods
+from windray.features.turbine import midnight
+from windray.tables import TurbineId
+
+FORMULA = (
+    "A failure is caught if its component had an open alert between the shortest and the longest lead time before it "
+    "(2 and 60 days unless the config says otherwise), or if an alert was closed with a fault found.",
+    "An alert is false if it was dismissed or closed with no fault found, or if it has ended and no failure followed "
+    "within the longest lead time. Until then it is pending.",
+    "A failure costs its replacement and, given a price, the energy lost until the turbine ran again.",
+    "Saved: for each caught failure, (its cost - the repair cost) x lead time / longest lead time. A fault that an "
+    "inspection found, with no failure in the log, counts in full. For a logged failure this is what acting on the "
+    "alert could have saved.",
+    "Spent: one inspection for each false alert. Net is saved less spent. Missed failures would have cost the same "
+    "without alerts, so they stand apart.",
+)
+RUNNING_AGAIN = 0.5  # the availability of the day that ends a failure's outage
+
+FAILURES = pl.Schema(
+    {
+        **dict.fromkeys((*TURBINE, "type", "component"), pl.String()),
+        "date": pl.Date(),
+        "caught": pl.Boolean(),
+        "alert_id": pl.String(),
+        "lead_days": pl.Int64(),
+        **dict.fromkeys(("lost_mwh", "cost", "saved"), pl.Float64()),
+    }
+)
+JUDGED = pl.Schema(
+    REGISTER | {"verdict": pl.String(), "model_version": pl.String(), "lost_mwh": pl.Float64(), "spent": pl.Float64()}
+)
+VERSIONS = pl.Schema(
+    {
+        "model_version": pl.String(),
+        **dict.fromkeys(("first", "last"), pl.Date()),
+        "turbine_years": pl.Float64(),
+        **dict.fromkeys(("alerts", "true", "false", "pending"), pl.Int64()),
+    }
+)
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """A sum of money is None without costs. One that lacks a component's costs leaves that component out."""
+
+    first: date | None
+    last: date | None
+    failures: pl.DataFrame
+    alerts: pl.DataFrame  # those that opened in the period
+    versions: pl.DataFrame
+    priced: bool
+
+    @property
+    def caught(self) -> int:
+        return int(self.failures["caught"].sum())
+
+    @property
+    def missed(self) -> int:
+        return len(self.failures) - self.caught
+
+    @property
+    def false_alerts(self) -> int:
+        return len(self.alerts.filter(verdict="false"))
+
+    @property
+    def pending(self) -> int:
+        return len(self.alerts.filter(verdict="pending"))
+
+    @property
+    def median_lead_days(self) -> float | None:
+        return float(median(self.failures["lead_days"].drop_nulls())) if self.caught else None
+
+    @property
+    def turbine_years(self) -> float:
+        return float(self.versions["turbine_years"].sum())
+
+    @property
+    def false_per_turbine_year(self) -> float | None:
+        return self.false_alerts / self.turbine_years if self.turbine_years else None
+
+    @property
+    def saved(self) -> float | None:
+        return self._money(self.failures["saved"])
+
+    @property
+    def spent(self) -> float | None:
+        return self._money(self.alerts["spent"])
+
+    @property
+    def net(self) -> float | None:
+        return None if self.saved is None or self.spent is None else self.saved - self.spent
+
+    @property
+    def missed_cost(self) -> float | None:
+        return self._money(self.failures.filter(~pl.col("caught"))["cost"])
+
+    @property
+    def lost_mwh(self) -> float | None:
+        """In the outages after failures, and to underperformance while its alerts were open."""
+        lost = pl.concat([self.failures["lost_mwh"], self.alerts["lost_mwh"]]).drop_nulls()
+        return float(lost.sum()) if len(lost) else None
+
+    def _money(self, amounts: pl.Series) -> float | None:
+        return float(amounts.sum()) if self.priced else None
+
+
+def track_record(register: Register, first: date | None = None, last: date | None = None) -> TrackRecord:
+    """For the scored days of a period, by default all. Alerts are judged by all that is known now."""
+    if first and last and last < first:
+        raise InputError(f"The period ends on {last}, before it begins on {first}. Swap the two days.")
+    period = pl.col("date").is_between(first or date.min, last or date.max)
+    days = [day for day in register.scored.scored if (first or day) <= day <= (last or day)]
+    failures = pl.DataFrame(list(_failures(register, period)), FAILURES).sort("date", *PLACE)
+    alerts = pl.DataFrame(list(_judged(register, period)), JUDGED)
+    first, last = first or min(days, default=None), last or max(days, default=None)
+    return TrackRecord(first, last, failures, alerts, _versions(register, days, alerts), bool(register.costs.rows))
+
+
+def _failures(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
+    logged = register.records.filter(period, kind="failure").select(*PLACE, "date").unique().sort("date")
+    warnings = defaultdict(list)
+    for *key, day, name in (
+        logged.join(register.scored.rows.filter(~pl.col("withdrawn")), PLACE, suffix="_open", maintain_order="right")
+        .select(*PLACE, "date", "date_open", "alert_id")
+        .iter_rows()
+    ):
+        warnings[tuple(key)].append((day, name))
+
+    production, counted = cache(partial(_outages, register)), set()
+    for farm, turbine, component, day in logged.iter_rows():
+        scored = register.scored.turbines[TurbineId(farm, turbine)]
+        if day not in register.scored.scored or not scored.first <= day <= scored.last:
+            continue
+        rules = register.config_of(scored.type).alerts
+        # One alert earns one saving, though a log may list the same trouble several times.
+        ahead = [
+            (day - told, name)
+            for told, name in warnings[farm, turbine, component, day]
+            if rules.shortest_lead <= day - told <= rules.longest_lead
+        ]
+        lead, name = next((one for one in ahead if one[1] not in counted), ahead[0] if ahead else (None, None))
+        lost = None
+        for later in (day + number * DAY for number in range(rules.longest_lead.days)):
+            if (outage := production(later).get((farm, turbine))) is None:
+                break
+            lost = (lost or 0) + (0 if (farm, turbine, later) in counted else outage[0] or 0)
+            counted.add((farm, turbine, later))
+            if later > day and (outage[1] or 0) >= RUNNING_AGAIN:
+                break
+        share = lead / rules.longest_lead if lead is not None and name not in counted else 0
+        counted.add(name)
+        row = {"farm": farm, "turbine": turbine, "type": scored.type, "component": component, "date": day}
+        yield _priced(register, row | {"alert_id": name, "lead_days": name and lead.days, "lost_mwh": lost}, share)
+
+    found = findings(register).with_columns(
+        date="closed", lead_days=(pl.col("closed") - pl.col("opened")).dt.total_days()
+    )
+    for row in found.filter(period, pl.col("component") != PERFORMANCE, outcome=FAULT_FOUND).iter_rows(named=True):
+        if row["alert_id"] not in counted:
+            yield _priced(register, row | {"lost_mwh": None}, 1)
+
+
+def _outages(register: Register, day: date) -> dict[tuple[str, ...], tuple[float | None, ...]]:
+    """Each turbine's energy lost to stops on a day, and its availability."""
+    if (table := read_production(register.workspace, day)) is None:
+        return {}
+    return {row[:2]: row[2:] for row in table.select(*TURBINE, "lost_stopped_mwh", "availability").iter_rows()}
+
+
+def _priced(register: Register, failure: dict[str, Any], share: float) -> dict[str, Any]:
+    failure["caught"] = failure["alert_id"] is not None
+    if (cost := register.costs.of(failure["type"], failure["component"])) is None:
+        return failure
+    whole = cost.replacement + (register.costs.worth(failure["lost_mwh"]) or 0)
+    return failure | {"cost": whole, "saved": (whole - cost.repair) * share}
+
+
+def _judged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
+    failures = defaultdict(list)
+    for *place, day in register.records.filter(kind="failure").select(*PLACE, "date").iter_rows():
+        failures[tuple(place)].append(day)
+    lost = pl.when(pl.col("lost_mwh").is_not_null().any()).then(pl.col("lost_mwh").filter(period).sum())
+    facts = register.standing_days.group_by("alert_id").agg(pl.first("model_version", "date"), lost_mwh=lost)
+    for alert in register.alerts.join(facts.filter(period), "alert_id", maintain_order="left").iter_rows(named=True):
+        verdict = _verdict(register, alert, failures[alert["farm"], alert["turbine"], alert["component"]])
+        cost = register.costs.of(alert["type"], alert["component"])
+        yield alert | {"verdict": verdict, "spent": cost and (cost.inspection if verdict == "false" else 0.0)}
+
+
+def _verdict(register: Register, alert: dict[str, Any], failures: list[date]) -> str:
+    config = register.config_of(alert["type"])
+    waited = alert["last_day"] + config.alerts.longest_lead
+    if alert["component"] == PERFORMANCE:
+        return "false" if alert["outcome"] == NO_FAULT_FOUND else "underperformance"
+    if alert["closed_because"] in ("rescored", "merged") and not alert["outcome"]:
+        return "withdrawn"
+    if alert["outcome"] == FAULT_FOUND or any(alert["opened"] - LOGGED_WITHIN <= day <= waited for day in failures):
+        return "true"
+    if alert["outcome"] == SENSOR_FAULT:
+        return "sensor fault"
+    if alert["outcome"] == NO_FAULT_FOUND or alert["state"] == "dismissed":
+        return "false"
+    if alert["closed_because"] == "repaired":
+        return "repaired"
+    # No record means no failure only where the log is complete.
+    periods = covered_periods(config)
+    covered = periods is None or any(a <= midnight(alert["opened"]) and midnight(waited) < b for a, b in periods)
+    watched = waited <= register.scored.turbines[TurbineId(alert["farm"], alert["turbine"])].last
+    return "false" if alert["closed"] and covered and watched else "pending"
+
+
+def _versions(register: Register, days: list[date], alerts: pl.DataFrame) -> pl.DataFrame:
+    scored = [(name, day, count) for day in days for name, count in register.scored.scored[day].turbines.items()]
+    schema = {"model_version": pl.String, "date": pl.Date, "turbines": pl.Int64}
+    spans = pl.DataFrame(scored, schema, orient="row").group_by("model_version")
+    verdicts = {name: (pl.col("verdict") == name).sum() for name in ("true", "false", "pending")}
+    return (
+        spans.agg(first=pl.min("date"), last=pl.max("date"), turbine_years=pl.sum("turbines") / 365)
+        .join(alerts.group_by("model_version").agg(alerts=pl.len(), **verdicts), "model_version", how="left")
+        .fill_null(0)
+        .cast(VERSIONS)
+        .sort("first", "model_version")
+    )

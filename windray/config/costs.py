@@ -1,0 +1,39 @@
+"""The `costs` section, and the keys of `alerts` that order the day's list and judge past alerts."""
+
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from windray.config.section import DAY, Duration, Location, Section
+from windray.config.sources import Dialect
+
+
+class Costs(Dialect):
+    """A sheet with a row for each component and the names of its columns, or a price for energy, or both."""
+
+    path: Location | None = None  # type: ignore[assignment]
+    component: str = "component"
+    replacement: str = "replacement"  # what the component costs once it has failed
+    repair: str = "repair"  # what it costs when it is mended in time
+    inspection: str = "inspection"  # what a visit costs that finds nothing
+    type: str | None = None  # a column of turbine types; a row that leaves it empty holds for all the others
+    currency: str = "€"
+    price_per_mwh: PositiveFloat | None = Field(default=None, allow_inf_nan=False)
+
+    @model_validator(mode="after")
+    def _gives_a_figure(self) -> Self:
+        if self.path is None and self.price_per_mwh is None:
+            raise ValueError("give `path` (a sheet of costs by component), `price_per_mwh`, or both.")
+        return self
+
+
+class Triage(Section):
+    """How alerts are ordered, told and judged. None of it changes a score."""
+
+    inspect: dict[str, str] = Field(default_factory=dict)  # what to inspect, by component, in place of the default
+    minor_degrees: NonNegativeFloat = 2.0  # °C; a smaller deviation is listed after the others, whatever its sigma
+    typical_degrees: PositiveFloat = 5.0  # °C; a deviation of this size neither lifts nor lowers an alert
+    much_worse: float = Field(default=4.0, gt=1)  # an alert is told again when its odds have grown by this factor,
+    much_larger: float = Field(default=2.0, gt=1)  # or its deviation by this one
+    longest_lead: Duration = Field(default=60 * DAY, ge=DAY)  # an alert foretells a failure at most this far ahead,
+    shortest_lead: Duration = 2 * DAY  # and must come at least this long before it to be of use

@@ -1,0 +1,111 @@
+"""The register's part in a night: answers in, ids kept, the register written, messages sent."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from functools import partial
+
+import polars as pl
+
+from windray import tables
+from windray.alerts.answers import as_feedback
+from windray.alerts.identity import LastingIds
+from windray.alerts.labels import with_outcomes
+from windray.alerts.listing import range_summary
+from windray.alerts.messages import send_digests, send_failure
+from windray.alerts.register import Register
+from windray.archive.partitions import read_maintenance
+from windray.archive.sources import exports_at
+from windray.config import Config
+from windray.errors import InputError, WindrayError
+from windray.exports import read_feedback
+from windray.pipelines.progress import say
+from windray.pipelines.run import Run
+from windray.workspace.layout import Workspace
+
+
+def before_scoring(run: Run, first: date, *, publishing: bool) -> tuple[pl.DataFrame, LastingIds]:
+    """People's decisions in `tables.FEEDBACK`, and the ids for the days from `first`."""
+    register = Register.read(run.types)
+    for problem in register.scored.problems:
+        run.warn(problem)
+    if publishing:
+        register.scored.save(register.workspace)  # what was published is kept before any day is replaced
+    take_sheets(register, run.warn, run.fail)
+    answers = register.resolved_answers()
+    return as_feedback(answers), LastingIds(register.scored.rows, answers, first)
+
+
+def after_scoring(run: Run) -> None:
+    """Call once for the whole fleet, under the lock."""
+    register = Register.read(run.types)
+    lines = take_sheets(register, run.warn, run.fail)
+    register.scored.save(register.workspace)
+    register.log.save_snapshot()
+    for problem in (*register.problems, *unknown_ids(register, lines)):
+        run.warn(problem)
+    register = register.publish()
+    failures = {what: why for what, why in run.record.failures.items() if what != "coverage"}
+    if sent := send_digests(register, failures, run.warn):
+        run.count("messages sent", sent)
+
+
+def of_range(run: Run, first: date, last: date) -> str:
+    """What `score` prints after a range of days."""
+    return f"\n{range_summary(Register.read(run.types), first, last)}"
+
+
+def labelled_maintenance(run: Run) -> pl.DataFrame:
+    """The records that training learns from: the maintenance log, and what inspections of alerts found."""
+    return with_outcomes(read_maintenance(run.workspace), Register.read(run.types), run.config)
+
+
+@contextmanager
+def failure_told(config: Config) -> Iterator[None]:
+    """Tell the targets if the night fails or is stopped. The error goes on as it was."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        why = str(error) if isinstance(error, WindrayError) else f"{type(error).__name__}: {error}"
+        send_failure(config, "It was stopped." if isinstance(error, KeyboardInterrupt) else why, _warn)
+        raise
+
+
+def current_register(types: Mapping[str, Config]) -> Register:
+    """The register for a command that runs between nights, with the sheet's latest lines in it."""
+    workspace = Workspace.of(next(iter(types.values())))
+    workspace.storage.check(workspace.root)
+    register = Register.read(types)
+    logged = len(register.log.entries)
+    lines = take_sheets(register, _warn, lambda _, why: _warn(why))
+    for problem in (*register.problems, *unknown_ids(register, lines)):
+        _warn(problem)
+    return register.publish() if len(register.log.entries) > logged else register
+
+
+def take_sheets(register: Register, warn: Callable[[str], None], fail: Callable[[str, str], None]) -> pl.DataFrame:
+    """Log what is new in the feedback sheets. Returns all their lines."""
+    frames = [tables.FEEDBACK.to_frame()]
+    sources = {source: config for config in register.types.values() for source in config.sources.feedback}
+    for source, config in sources.items():
+        exports = exports_at(config, source.path)
+        if not exports:
+            warn(f"No feedback sheet lies at {source.path}.")
+        for export, _ in exports:
+            try:
+                frames.append(read_feedback(export, source, partial(fail, export.name)))
+            except InputError as error:
+                fail(export.name, str(error))
+    lines = pl.concat(frames, how="diagonal")
+    register.log.take_sheet(lines)
+    return lines
+
+
+def unknown_ids(register: Register, lines: pl.DataFrame) -> Iterator[str]:
+    for name, day in lines.select("alert_id", "date").unique("alert_id", maintain_order=True).iter_rows():
+        if not register.meant_by(name, day):
+            yield f'The feedback sheet answers "{name}", which is no alert in the register.{register.nearest(name)}'
+
+
+def _warn(message: str) -> None:
+    say(f"Warning: {message}")
