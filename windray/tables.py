@@ -93,6 +93,11 @@ SCORES = pl.Schema(
         "model_version": pl.String(),
         "run_id": pl.String(),
         "as_of": TIME,
+        "type": pl.String(),
+        "signal": pl.String(),
+        "deviation": pl.Float64(),
+        "unit": pl.String(),
+        "z_score": pl.Float64(),
     }
 )
 

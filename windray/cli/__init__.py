@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from windray import __version__
-from windray.cli import fleet, models, scores
+from windray.cli import alerts, fleet, models, scores
 from windray.cli.options import Invocation
 from windray.errors import WindrayError
 
@@ -25,6 +25,7 @@ COMMANDS = [
     models.models,
     scores.score,
     scores.report,
+    alerts.alerts,
 ]
 
 

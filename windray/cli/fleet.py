@@ -4,7 +4,15 @@ from pathlib import Path
 
 import click
 
-from windray.cli.options import DEMO_DAYS, DEMO_SCORED_DAYS, DEMO_TURBINES, address_option, config_option, running
+from windray.cli.options import (
+    DEMO_DAYS,
+    DEMO_SCORED_DAYS,
+    DEMO_TURBINES,
+    address_option,
+    config_option,
+    running,
+    type_option,
+)
 from windray.errors import InputError
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -28,7 +36,7 @@ def demo(folder: Path) -> int:
     last = START + (DEMO_DAYS - 1) * DAY
     first = last - (DEMO_SCORED_DAYS - 1) * DAY
     with running("demo", folder / "fleet.yaml", None) as run:
-        train(run, first, promote=True)
+        run.each_type(lambda: train(run, first, promote=True))
         click.echo(top_of_the_list(score(run, first, last)))
         click.echo(f"\nThe report: {write_report(run.config, last)}")
     return run.status
@@ -69,14 +77,16 @@ def init(folder: Path) -> None:
 @click.command()
 @config_option
 @address_option
+@type_option
 @click.option("--rebuild", is_flag=True, help="Read every export again.")
-def ingest(config: Path | None, address: str | None, rebuild: bool) -> int:
+def ingest(config: Path | None, address: str | None, only: str | None, rebuild: bool) -> int:
     """Bring new or changed exports into the archive."""
     from windray.pipelines import ingest as pipeline
     from windray.report.wording import counted
 
-    with running("ingest", config, address) as run, run.locked():
-        coverages = pipeline.ingest(run, rebuild).coverages()
+    with running("ingest", config, address, only) as run, run.locked():
+        ledgers = run.each_type(lambda: pipeline.ingest(run, rebuild))
+        coverages = [one for ledger in ledgers.values() for one in ledger.coverages()]
         first, last = min(one.first for one in coverages), max(one.last for one in coverages)
         click.echo(
             f"Read {counted(run.record.counts.get('exports read', 0), 'export')}. The archive holds "
@@ -88,10 +98,11 @@ def ingest(config: Path | None, address: str | None, rebuild: bool) -> int:
 @click.command()
 @config_option
 @address_option
-def check(config: Path | None, address: str | None) -> int:
+@type_option
+def check(config: Path | None, address: str | None, only: str | None) -> int:
     """Ingest, then show the data's coverage, flags and likely slips."""
     from windray.pipelines.check import check_data
 
-    with running("check", config, address) as run:
-        click.echo(check_data(run))
+    with running("check", config, address, only) as run:
+        run.each_type(lambda: click.echo(check_data(run)))
     return run.status

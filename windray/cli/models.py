@@ -5,12 +5,21 @@ from pathlib import Path
 
 import click
 
-from windray.cli.options import address_option, config_option, day_option, models_option, read_config, running
+from windray.cli.options import (
+    address_option,
+    config_option,
+    day_option,
+    models_option,
+    read_types,
+    running,
+    type_option,
+)
 
 
 @click.command()
 @config_option
 @address_option
+@type_option
 @day_option(
     "--until",
     help="Fit on the data before this day. By default all of it, less two weeks to compare with a live version.",
@@ -19,19 +28,27 @@ from windray.cli.options import address_option, config_option, day_option, model
 @click.option("--promote", is_flag=True, help="Make the new version live without comparing it with the live one.")
 @click.option("--tuned", is_flag=True, help="Use the best settings of each model's latest sweep.")
 def train(
-    config: Path | None, address: str | None, until: date | None, names: list[str] | None, promote: bool, tuned: bool
+    config: Path | None,
+    address: str | None,
+    only: str | None,
+    until: date | None,
+    names: list[str] | None,
+    promote: bool,
+    tuned: bool,
 ) -> int:
     """Fit the models, and publish a model version."""
     from windray.pipelines import train as pipeline
 
-    with running("train", config, address) as run:
-        click.echo(pipeline.train(run, until, names, promote, tuned))
+    with running("train", config, address, only) as run:
+        run.each_type(lambda: pipeline.train(run, until, names, promote, tuned))
+        click.echo(run.id)
     return run.status
 
 
 @click.command()
 @config_option
 @address_option
+@type_option
 @click.option("--model", default="nbm", show_default=True, help="The model whose settings are swept.")
 @day_option("--until", help="Use only the data before this day.")
 @click.option("--trials", type=click.IntRange(1), default=8, show_default=True)
@@ -40,6 +57,7 @@ def train(
 def tune(
     config: Path | None,
     address: str | None,
+    only: str | None,
     model: str,
     until: date | None,
     trials: int,
@@ -49,14 +67,15 @@ def tune(
     """Sweep one model's settings. Run it again to resume."""
     from windray.pipelines.tune import Budget, sweep
 
-    with running("tune", config, address) as run:
-        click.echo(sweep(run, model, until, Budget(trials, minutes, gpus_per_trial)))
+    with running("tune", config, address, only) as run:
+        run.each_type(lambda: click.echo(sweep(run, model, until, Budget(trials, minutes, gpus_per_trial))))
     return run.status
 
 
 @click.command()
 @config_option
 @address_option
+@type_option
 @day_option("--until", required=True, help="Train before this day, and replay from it.")
 @day_option("--to", "last", help="The last day to replay. By default, the archive's.")
 @models_option
@@ -66,6 +85,7 @@ def tune(
 def backtest(
     config: Path | None,
     address: str | None,
+    only: str | None,
     until: date,
     last: date | None,
     names: list[str] | None,
@@ -76,33 +96,27 @@ def backtest(
     """Train on the past, replay the rest, and measure."""
     from windray.pipelines import backtest as pipeline
 
-    with running("backtest", config, address) as run:
-        click.echo(pipeline.backtest(run, until, last, names, [seed * 1000 + n for n in range(draws * plant)]))
+    with running("backtest", config, address, only) as run:
+        seeds = [seed * 1000 + n for n in range(draws * plant)]
+        run.each_type(lambda: click.echo(pipeline.backtest(run, until, last, names, seeds)))
     return run.status
 
 
 @click.command()
 @config_option
+@type_option
 @click.option("--promote", metavar="VERSION", help="Make this version the live one.")
 @click.option("--back", is_flag=True, help="Go back to the version that was live before.")
-def models(config: Path | None, promote: str | None, back: bool) -> None:
+def models(config: Path | None, only: str | None, promote: str | None, back: bool) -> None:
     """List the model versions, promote one, or go back."""
-    from windray.workspace import versions
-    from windray.workspace.layout import Workspace
+    from windray.pipelines.models import choose_version, list_versions
 
     if promote and back:
         raise click.UsageError("Give --promote or --back, not both.")
-    workspace = Workspace.of(read_config(config))
-    workspace.storage.check(workspace.root)
-    if promote:
-        versions.promote(workspace, promote)
-    if back:
-        versions.go_back(workspace)
-
-    live = versions.live_manifest(workspace)
-    listed = versions.manifests(workspace)
-    for one in listed:
-        mark = "live" if live and live.version == one.version else "    "
-        click.echo(f"{mark}  {one.version}  from {one.first_day} until {one.until}  {', '.join(one.models)}")
-    if not listed:
+    types = {name: one for name, one in read_types(config, only).items() if only in (None, name)}
+    if promote or back:
+        choose_version(types, promote)
+    if listed := list_versions(types):
+        click.echo(listed)
+    else:
         click.echo("There is no model version yet. `windray train` makes one.", err=True)

@@ -1,7 +1,7 @@
 """The options that commands share, and the run that they make of them."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from windray.errors import InputError
+from windray.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from windray.config import Config
@@ -62,15 +62,35 @@ config_option = click.option(
 address_option = click.option(
     "--address", envvar="RAY_ADDRESS", metavar="HOST:PORT", help="A Ray cluster; else RAY_ADDRESS; else a private one."
 )
+type_option = click.option("--type", "only", metavar="NAME", help="Only this turbine type. By default, all.")
 models_option = click.option("--models", "names", metavar="A,B", callback=parse_names, help="Only these models.")
 
 
+def read_types(named: Path | None, only: str | None = None) -> dict[str, "Config"]:
+    """Every turbine type's config, checked, and placed in the workspace. `only` must be among them."""
+    from windray.config import load_types
+    from windray.models.sections import model_settings
+    from windray.workspace.migration import placed
+
+    types = load_types(_config_path(named))
+    if only is not None and only not in types:
+        mend = did_you_mean(only, types) or f" The types are {', '.join(types)}."
+        raise InputError(f'The config has no type "{only}".{mend}')
+    for config in types.values():
+        model_settings(config)
+    return placed(types)
+
+
 def read_config(named: Path | None) -> "Config":
-    from windray.config import find_config, load_config
+    return next(iter(read_types(named).values()))
+
+
+def _config_path(named: Path | None) -> Path:
+    from windray.config import find_config
 
     invocation = _invocation()
     if path := find_config(named):
-        return load_config(path)
+        return path
     if not invocation.simulate_without_config:
         raise InputError(
             "There is no fleet.yaml here. Name one with --config, or write one with `windray init FOLDER`."
@@ -82,7 +102,7 @@ def read_config(named: Path | None) -> "Config":
     invocation.simulated = True
     if not (SIMULATED / "fleet.yaml").exists():
         write_fleet(SIMULATED, DEMO_TURBINES, DEMO_DAYS, seed=0)
-    return load_config(SIMULATED / "fleet.yaml")
+    return SIMULATED / "fleet.yaml"
 
 
 def is_simulated() -> bool:
@@ -94,13 +114,15 @@ def _invocation() -> Invocation:
 
 
 @contextmanager
-def running(command: str, named: Path | None, address: str | None) -> Iterator["Run"]:
-    from windray.models.sections import model_settings
+def running(
+    command: str, named: Path | None, address: str | None, only: str | None = None, night: bool = False
+) -> Iterator["Run"]:
+    from windray.pipelines.alerts import failure_told
     from windray.pipelines.run import Run
 
-    config = read_config(named)
-    model_settings(config)
-    with Run(command, config, address, one_node=is_simulated()).recorded() as run:
+    types = read_types(named, only)
+    told = failure_told(next(iter(types.values()))) if night else nullcontext()
+    with told, Run(command, types, address, is_simulated(), only).recorded() as run:
         run.expect(needs_ray=command == "demo" or _invocation().simulate_without_config)
         yield run
     if run.record.failures or run.record.warnings:

@@ -13,12 +13,14 @@ from windray.cli.options import (
     parse_time,
     read_config,
     running,
+    type_option,
 )
 
 
 @click.command()
 @config_option
 @address_option
+@type_option
 @day_option("--date", "day", help="One UTC day. By default yesterday, and any days that are still due.")
 @day_option("--from", "first", help="The first of several days.")
 @day_option("--to", "last", help="The last of them. By default yesterday.")
@@ -26,6 +28,7 @@ from windray.cli.options import (
 def score(
     config: Path | None,
     address: str | None,
+    only: str | None,
     day: date | None,
     first: date | None,
     last: date | None,
@@ -37,14 +40,17 @@ def score(
     if last and (first is None or first > last):
         raise click.UsageError("--to needs a --from that lies on or before it.")
 
+    from windray.pipelines import alerts
     from windray.pipelines import score as pipeline
     from windray.report.listing import top_of_the_list
 
-    with running("score", config, address) as run:
+    with running("score", config, address, only, night=not as_of) as run:
         if is_simulated() and not (day or first or as_of):
             day = next(source.covers.last for source in run.config.sources.maintenance if source.covers)
         scores = pipeline.score_so_far(run, as_of) if as_of else pipeline.score(run, day or first, day or last)
         click.echo(top_of_the_list(scores))
+        if first:
+            click.echo(alerts.of_range(run, first, scores["date"][0]))
     return run.status
 
 

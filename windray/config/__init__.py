@@ -1,12 +1,14 @@
 """fleet.yaml: its typed sections, and how it is found and read."""
 
 from windray.config.fleet import WHOLE_TURBINE, Component, Compute, Config, Signals
-from windray.config.loading import find_config, load_config, parse_section
+from windray.config.loading import find_config, load_config, load_types, parse_section
 from windray.config.section import DAY, Duration, Section
 from windray.config.sources import AlarmSource, FeedbackSource, MaintenanceSource, ScadaSource, Source
+from windray.config.types import DEFAULT_TYPE
 
 __all__ = [
     "DAY",
+    "DEFAULT_TYPE",
     "WHOLE_TURBINE",
     "AlarmSource",
     "Component",
@@ -21,5 +23,6 @@ __all__ = [
     "Source",
     "find_config",
     "load_config",
+    "load_types",
     "parse_section",
 ]

@@ -7,8 +7,13 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, PrivateAttr, field_validator, model_validator
 
+from windray.config.costs import Costs, Triage
+from windray.config.labels import Label, check_sources, label_of, unit_of
+from windray.config.notify import Targets
+from windray.config.outages import Outages
 from windray.config.section import DAY, Duration, Location, Names, Section
-from windray.config.sources import Sources
+from windray.config.sources import ScadaSource, Sources
+from windray.config.types import DEFAULT_TYPE, Assets
 
 WHOLE_TURBINE = "turbine"
 RESERVED_COLUMNS = ("farm", "turbine", "time")
@@ -45,11 +50,15 @@ class Signals(Section):
         return tuple(name for name in dict.fromkeys(names) if name and name not in self.categorical)
 
 
+NO_SIGNALS = Signals(power="", wind_speed="")  # of a fleet that has only an alarm log
+
+
 class Component(Section):
     """How a component shows in the data. A bare list is its sensors."""
 
     sensors: Names = ()
     alarm_codes: Names = ()
+    alarm_categories: Names = ()
     faults: Names = ()
 
     @model_validator(mode="before")
@@ -75,7 +84,7 @@ class Compute(Section):
     retries: int = Field(default=2, ge=0)
 
 
-class Alerts(Section):
+class Alerts(Triage):
     horizon: Duration = 30 * DAY
     false_per_turbine_year: PositiveFloat = 2.0
 
@@ -97,22 +106,47 @@ class Nightly(Section):
 
 
 class Config(Section):
+    """One turbine type's settings."""
+
     workspace: Location
     storage: StorageOptions = StorageOptions()
     cadence: Duration = timedelta(minutes=10)
+    assets: Assets | None = None
     sources: Sources
-    signals: Signals
+    signals: Signals = NO_SIGNALS
     components: dict[str, Component] = Field(default_factory=dict)
+    labels: dict[str, Label] = Field(default_factory=dict)
+    outages: Outages | None = None
     models: dict[str, dict[str, Any] | None] | None = None
     retired: Names = ()  # turbines that are no longer scored, as `T01` or `farm/T01`
     training: Training = Training()
     compute: Compute = Compute()
     alerts: Alerts = Alerts()
     nightly: Nightly = Nightly()
+    costs: Costs | None = None
+    notify: Targets = ()
     _folder: str = PrivateAttr(default="")
+    _type: str = PrivateAttr(default=DEFAULT_TYPE)
+    _at_root: bool = PrivateAttr(default=True)
 
     def model_post_init(self, context: Any) -> None:
         self._folder = os.path.normpath((context or {}).get("folder", Path.cwd()))
+        self._type = (context or {}).get("type", DEFAULT_TYPE)
+        self._at_root = self._type == DEFAULT_TYPE
+
+    @property
+    def type_name(self) -> str:
+        return self._type
+
+    @property
+    def at_root(self) -> bool:
+        """Whether this type's tables lie at the workspace's root."""
+        return self._at_root
+
+    def placed(self, at_root: bool) -> Self:
+        config = self.model_copy()
+        config._at_root = at_root
+        return config
 
     @property
     def folder(self) -> str:
@@ -123,6 +157,18 @@ class Config(Section):
     @classmethod
     def _without_empty_sections(cls, given: Any) -> Any:
         return {key: value for key, value in given.items() if value is not None} if isinstance(given, dict) else given
+
+    @model_validator(mode="after")
+    def _sources_suffice(self) -> Self:
+        if self.has_scada and not (self.signals.power and self.signals.wind_speed):
+            raise ValueError("signals: this is required beside sources.scada, with at least `power` and `wind_speed`.")
+        if not self.has_scada and self.columns:
+            raise ValueError(
+                f'"{self.columns[0]}" is a SCADA signal, and sources.scada is missing. Give both or neither.'
+            )
+        if self.outages and not self.sources.alarms:
+            raise ValueError("outages: they are read from an alarm log. Give sources.alarms.")
+        return self
 
     @field_validator("cadence")
     @classmethod
@@ -153,7 +199,12 @@ class Config(Section):
         for name, (low, high) in self.signals.ranges.items():
             if name not in self.measurements or low >= high:
                 raise ValueError(f"signals.ranges.{name}: give [lowest, highest] for a signal that this file names.")
+        check_sources(self.columns, self.labels, self.sources.scada)
         return self
+
+    @property
+    def has_scada(self) -> bool:
+        return bool(self.sources.scada)
 
     @property
     def sensors(self) -> tuple[str, ...]:
@@ -177,6 +228,18 @@ class Config(Section):
         """Every signal that is archived."""
         return (*self.measurements, *self.codes)
 
+    def label(self, signal: str) -> str:
+        """What people call a signal."""
+        return label_of(signal, self.labels)
+
+    def unit(self, signal: str) -> str | None:
+        """The unit in which a signal is archived and shown, if it is known."""
+        return unit_of(signal, self.labels, self.sources.scada)
+
+    def stored_units(self, source: ScadaSource) -> dict[str, str | None]:
+        """The unit of each signal that this source converts."""
+        return {name: self.unit(name) for name in self.measurements if any(era.unit for era in source.eras(name))}
+
     def place_of(self, column: str) -> str:
         """The section that names a signal, for messages."""
         watching = (f"components.{name}" for name, part in self.components.items() if column in part.sensors)
@@ -191,5 +254,6 @@ class Config(Section):
         return tuple(
             name
             for name, part in self.components.items()
-            if subject.casefold() in map(str.casefold, (name, *part.sensors, *part.faults, *part.alarm_codes))
+            if subject.casefold()
+            in map(str.casefold, (name, *part.sensors, *part.faults, *part.alarm_codes, *part.alarm_categories))
         )

@@ -10,6 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from windray.config.fleet import Config
+from windray.config.types import type_documents
 from windray.errors import InputError
 
 SectionT = TypeVar("SectionT", bound=BaseModel)
@@ -36,6 +37,13 @@ def find_config(named: Path | None) -> Path | None:
 
 
 def load_config(path: Path) -> Config:
+    """The config of a fleet of one type."""
+    (config,) = load_types(path).values()
+    return config
+
+
+def load_types(path: Path) -> dict[str, Config]:
+    """Each turbine type's config, by its name."""
     try:
         text = path.read_bytes()
         document = yaml.load(text, TextLoader)
@@ -50,13 +58,23 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path} holds no settings. `windray init FOLDER` writes a config for a folder of exports.")
     lines = dict(_lines(yaml.compose(text, TextLoader), (), path))
     try:
-        return Config.model_validate(document, context={"folder": path.absolute().parent})
+        documents = type_documents(document)
+    except ValueError as error:
+        raise InputError(f"{path}, line {lines['types',]}: {error}") from error
+    return {name: _validated(own, name, path, lines) for name, own in documents.items()}
+
+
+def _validated(document: dict[str, Any], name: str, path: Path, lines: dict[Keys, int]) -> Config:
+    try:
+        return Config.model_validate(document, context={"folder": path.absolute().parent, "type": name})
     except ValidationError as error:
         keys, problem = _first_problem(error)
         unknown = re.search(r'unknown key "(.*?)"', problem)
-        sought = (*keys, unknown[1]) if unknown else keys
-        found = next((lines[sought[:depth]] for depth in range(len(sought), 0, -1) if sought[:depth] in lines), None)
-        raise InputError(f"{path}{f', line {found}' if found else ''}: {_sentence(keys, problem)}") from error
+        sought, own = (*keys, unknown[1]) if unknown else keys, ("types", name)
+        places = ((*start, *sought[:depth]) for depth in range(len(sought), 0, -1) for start in (own, ()))
+        place = next((one for one in (*places, own) if one in lines), ())
+        keys = (*own, *keys) if place[:2] == own else keys
+        raise InputError(f"{path}{f', line {lines[place]}' if place else ''}: {_sentence(keys, problem)}") from error
 
 
 def parse_section(section: type[SectionT], given: Any, place: str) -> SectionT:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 import torch
 
 from windray.archive.ledger import Ledger, TurbineCoverage
@@ -34,7 +35,7 @@ TURBINES_A_BLOCK = 4
 class Fitting:
     """Making one surveys and cleans the fleet, once for all models. `version` then gains each model that is fitted."""
 
-    def __init__(self, run: Run, ledger: Ledger, split: Split) -> None:
+    def __init__(self, run: Run, ledger: Ledger, split: Split, maintenance: pl.DataFrame | None = None) -> None:
         self.run, self.split, self.revision = run, split, ledger.revision
         self.records: dict[str, ModelRecord] = {}
         self.left_out: dict[str, str] = {}
@@ -47,7 +48,8 @@ class Fitting:
         run.expect(turbine_days=len(turbines) * days // 2, needs_ray=several)
         self.workers = run.executor.workers()
         say(f"Training on {split}.")
-        self.loader = Loader(run.workspace, run.config, read_maintenance(run.workspace))
+        records = read_maintenance(run.workspace) if maintenance is None else maintenance
+        self.loader = Loader(run.workspace, run.config, records)
         self.turbines, limits, self.inventory = self._survey(turbines)
         self.version = ModelVersion(run.id, run.config, limits)
         self.cleaned = self._clean()

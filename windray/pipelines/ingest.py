@@ -10,6 +10,7 @@ from windray.archive.planning import Planner
 from windray.archive.reader import stage_export
 from windray.archive.sources import Found
 from windray.failures import or_failure
+from windray.pipelines.assets import of_this_type
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.report.wording import counted
@@ -28,7 +29,7 @@ def ingest(run: Run, rebuild: bool = False) -> Ledger:
     _read(run, planner, planner.needing_farms())
     if plan := planner.finish():
         _merge(run, plan)
-    return planner.ledger
+    return of_this_type(run, planner.ledger)
 
 
 def _read(run: Run, planner: Planner, exports: Sequence[Found]) -> None:

@@ -7,11 +7,15 @@ import polars as pl
 
 from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE
+from windray.errors import InputError, did_you_mean
 from windray.features.medians import median
+from windray.features.turbine import midnight
 from windray.pipelines.run import Run
 from windray.scoring.state import read_record
 from windray.scoring.version import read_calibration, read_limits
+from windray.tables import SCORES, conform
 from windray.workspace import checkpoints, results
+from windray.workspace.layout import Workspace
 from windray.workspace.versions import Manifest
 
 MOVED_DAYS = 14
@@ -46,8 +50,8 @@ def latest(day: date, scores: pl.DataFrame) -> results.Latest:
     with_data = int((~turbines["status"].is_in(["no_data", "failed"])).sum())
     return results.Latest(
         day=day,
-        run_id=scores["run_id"][0],
-        model_version=scores["model_version"][0],
+        run_id=str(scores["run_id"].max()),
+        model_version=str(scores["model_version"].max()),
         published=datetime.now(UTC),
         turbines=len(turbines),
         turbines_with_data=with_data,
@@ -57,7 +61,7 @@ def latest(day: date, scores: pl.DataFrame) -> results.Latest:
 
 
 def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
-    """A dead feed must never look like a healthy fleet."""
+    """Fail a day on which too few turbines have data: a dead feed must never look like a healthy fleet."""
     told = latest(day, scores)
     if told.coverage < run.config.nightly.min_coverage:
         run.fail(
@@ -95,6 +99,31 @@ def look_over(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, his
             f"Across the fleet, {', '.join(sorted(moved))} have stood far from what the model expects for two weeks. "
             "If that is a new season or controller setting, retrain; if not, the whole fleet has a fault."
         )
+
+
+def mark_failed(run: Run, name: str, day: date, why: str) -> None:
+    """Give the turbines of a type that could not be scored their rows, so that the fleet does not look smaller."""
+    workspace = Workspace.of(run.types[name])
+    before = results.last_scored(workspace, before=day + DAY)
+    if before is None or before[0] == day or (earlier := results.read_scores(workspace, before[0])) is None:
+        return
+    rows = earlier.filter(type=name).drop("probability", "model_version", "signal", "deviation", "unit", "z_score")
+    told = {"status": "failed", "reason": f"Its type could not be scored: {why}", "run_id": run.id}
+    rows = rows.with_columns(
+        *(pl.lit(value).alias(key) for key, value in told.items()), date=day, as_of=midnight(day) + DAY
+    )
+    scores = results.with_other_types(workspace, day, conform(rows, SCORES))
+    results.commit_day(workspace, day, run.id, scores, {})
+    results.announce(workspace, latest(day, scores))
+
+
+def check_retired(run: Run) -> None:
+    """Refuse a retired turbine that no type knows, once every type has been heard."""
+    if set(run.type_of.values()) == set(run.types) and not run.config.assets:
+        known = list(map(str, run.type_of))
+        if unknown := sorted({name for config in run.types.values() for name in config.retired} - set(known)):
+            mend = did_you_mean(unknown[0], known)
+            raise InputError(f'In the config, retired: there is no turbine "{unknown[0]}".{mend}')
 
 
 def tidy(run: Run, day: date) -> None:

@@ -4,7 +4,7 @@ import os
 import secrets
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -21,8 +21,11 @@ from windray.pipelines.distributed.cluster import Cluster
 from windray.pipelines.executor import Executor, LocalExecutor
 from windray.pipelines.progress import progress, say
 from windray.report.wording import counted
+from windray.tables import TurbineId
 from windray.workspace.layout import Document, Workspace
 from windray.workspace.lock import Lock
+from windray.workspace.migration import migrate
+from windray.workspace.storage import StorageError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -50,7 +53,22 @@ class RunRecord(Document):
 
 
 class Run:
-    def __init__(self, command: str, config: Config, address: str | None = None, one_node: bool = False) -> None:
+    """`config` and `workspace` are those of the turbine type in hand. `types` has the whole fleet's."""
+
+    def __init__(
+        self,
+        command: str,
+        types: Config | Mapping[str, Config],
+        address: str | None = None,
+        one_node: bool = False,
+        only: str | None = None,
+    ) -> None:
+        self.types = {types.type_name: types} if isinstance(types, Config) else dict(types)
+        self.chosen = [only] if only else list(self.types)
+        self.failed_types: dict[str, str] = {}
+        self.type_of: dict[TurbineId, str] = {}  # the turbines of the types that have been ingested
+        self._about = ""  # put before a message while one of several types is in hand
+        config = self.types[self.chosen[0]]
         started = datetime.now(UTC)
         self.id = f"{started:%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
         self.config, self.workspace = config, Workspace.of(config)
@@ -106,7 +124,32 @@ class Run:
     @contextmanager
     def locked(self) -> Iterator[Lock]:
         with Lock(self.workspace, self.id).held(say) as lock:
+            if days := migrate(self.types):
+                say(f"Brought the scores of {counted(days, 'day')} up to date with this windray and config.")
             yield lock
+
+    def each_type(self, work: Callable[[], Result]) -> dict[str, Result]:
+        """Do the work with each chosen type in hand. One type's failure costs only itself, unless all fail."""
+        results, errors = {}, []
+        for name in self.chosen:
+            self.config, self.workspace = self.types[name], Workspace.of(self.types[name])
+            if len(self.chosen) == 1:
+                return {name: work()}
+            say(f"{name}:")
+            self._about = f"{name}: "
+            try:
+                results[name] = work()
+            except StorageError:
+                raise
+            except Exception as error:
+                errors.append(error)
+                self.failed_types[name] = Failure.of(error).why
+                self.fail("the whole type", self.failed_types[name])
+            finally:
+                self._about = ""
+        if not results:
+            raise errors[0]
+        return results
 
     @contextmanager
     def step(self, name: str, label: str, total: int = 1) -> Iterator[Callable[[int], None]]:
@@ -139,17 +182,18 @@ class Run:
         self.record.counts[what] = self.record.counts.get(what, 0) + number
 
     def warn(self, message: str) -> None:
-        if message not in self.record.warnings:
+        if (message := self._about + message) not in self.record.warnings:
             self.record.warnings.append(message)
             if len(self.record.warnings) <= FAILURES_SAID:
                 say(f"Warning: {message}")
 
     def fail(self, what: str, why: str) -> None:
-        """One file, turbine or model has failed. The run goes on, and ends with status 3."""
-        if what not in self.record.failures:
+        """One file, turbine, model or type has failed. The run goes on, and ends with status 3."""
+        told = self._about + (why if what in why else f"{what}: {why}")
+        if (what := self._about + what) not in self.record.failures:
             self.record.failures[what] = why
             if len(self.record.failures) <= FAILURES_SAID:
-                say(f"Failed: {why if what in why else f'{what}: {why}'}")
+                say(f"Failed: {told}")
 
     @property
     def _record_path(self) -> str:

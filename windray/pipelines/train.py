@@ -16,6 +16,7 @@ from windray.health.calibration import Calibration
 from windray.health.estimation import calibrate
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
+from windray.pipelines.alerts import labelled_maintenance
 from windray.pipelines.evidence import summarise
 from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
@@ -34,8 +35,8 @@ LONGEST_COMPARISON = 60 * DAY
 
 def train(
     run: Run, until: date | None = None, names: Sequence[str] | None = None, promote: bool = False, tuned: bool = False
-) -> str:
-    """Train and publish a version, promote it if it deserves that, and return its name."""
+) -> None:
+    """Train and publish a version, and promote it if it deserves that."""
     settings = model_settings(run.config, names)
     if tuned:
         settings = _with_best_of_sweeps(run, settings)
@@ -49,7 +50,7 @@ def train(
 
     from windray.pipelines.fitting import Fitting  # it imports torch, for which bad input should not wait
 
-    fitting = Fitting(run, ledger, training_days(run.config, ledger, until))
+    fitting = Fitting(run, ledger, training_days(run.config, ledger, until), labelled_maintenance(run))
     fitting.fit(settings)
     calibration, manifest = _calibration(fitting), _manifest(fitting)
 
@@ -62,7 +63,6 @@ def train(
     else:
         say(f"{live.version} stays live. `windray models --promote {run.id}` overrides that.")
     fitting.delete_checkpoints()
-    return run.id
 
 
 def _calibration(fitting: "Fitting") -> Calibration:

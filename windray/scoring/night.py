@@ -7,11 +7,12 @@ from datetime import date, datetime
 import polars as pl
 
 from windray import tables
+from windray.alerts.lifecycle import Ids
 from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY, Config
-from windray.errors import InputError, did_you_mean
+from windray.errors import InputError
 from windray.features.turbine import known_at, midnight
 from windray.scoring.evidence import WARM_UP, Gathered, Job, States, states_from
 from windray.scoring.scores import Scorer
@@ -40,18 +41,19 @@ class Night:
         days: tuple[date, date],
         feedback: pl.DataFrame,
         as_of: datetime | None = None,
+        ids: Ids | None = None,
     ) -> None:
         workspace, in_service = Workspace.of(config), _in_service(config, ledger)
         self.end, earliest = as_of or midnight(days[1]) + DAY, min(one.first for one in in_service)
         if self.end <= earliest:
             raise InputError(f"The archive begins on {earliest.date()}, so there is nothing to score on {days[1]}.")
-        self.first, self.revision = max(days[0], earliest.date()), ledger.revision
+        self.first, self.revision, self.type = max(days[0], earliest.date()), ledger.revision, config.type_name
         self.turbines = [one for one in in_service if one.first < self.end]
 
         before = previous_state(workspace, self.first, manifest.version, self._known_before(self.first))
         maintenance, calibration = read_maintenance(workspace), read_calibration(workspace, manifest.version)
         names, known = [one.id for one in self.turbines], known_at(maintenance, self.end)
-        self.scorer = Scorer(names, config, calibration, known, feedback, before.alerts)
+        self.scorer = Scorer(names, config, calibration, known, feedback, before.alerts, ids)
         self.start, self._follows = max(self.first - WARM_UP, earliest.date()), before.digest
         self.model_states: States = {}
         if before.state:
@@ -68,7 +70,10 @@ class Night:
                 scorer.monitor.history.advance(gathered.summaries.on(day), scorer.settings)
                 continue
             scores = scorer.score(day, gathered.summaries.on(day)).with_columns(
-                model_version=pl.lit(version), run_id=pl.lit(self.job.run_id), as_of=min(midnight(day) + DAY, self.end)
+                type=pl.lit(self.type),
+                model_version=pl.lit(version),
+                run_id=pl.lit(self.job.run_id),
+                as_of=min(midnight(day) + DAY, self.end),
             )
             history, states = scorer.monitor.history.to_frame(), gathered.states.filter(day=day)
             known, alerts = self._known_before(day + DAY), scorer.alerts.stored()
@@ -81,10 +86,7 @@ class Night:
 
 
 def _in_service(config: Config, ledger: Ledger) -> list[TurbineCoverage]:
-    turbines = {str(one.id): one for one in ledger.coverages()}
-    for name in config.retired:
-        if turbines.pop(name, None) is None:
-            raise InputError(f'In the config, retired: there is no turbine "{name}".{did_you_mean(name, turbines)}')
+    turbines = [one for one in ledger.coverages() if str(one.id) not in config.retired]
     if not turbines:
         raise InputError("In the config, retired: every turbine is listed, which leaves none to score.")
-    return list(turbines.values())
+    return turbines

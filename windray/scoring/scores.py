@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from windray.alerts.lifecycle import Alerts, StoredAlert
+from windray.alerts.lifecycle import Alerts, Ids, StoredAlert
 from windray.config import WHOLE_TURBINE, Config
 from windray.health.calibration import Calibration
 from windray.health.monitor import Monitor
@@ -28,12 +28,13 @@ class Scorer:
         maintenance: pl.DataFrame,
         feedback: pl.DataFrame = FEEDBACK.to_frame(),  # noqa: B008
         open_alerts: Iterable[StoredAlert] = (),
+        ids: Ids | None = None,
     ) -> None:
         self.config, self.calibration, self.feedback = config, calibration, feedback
         self.settings = calibration.scales.settings
         self.monitor = Monitor(turbines, config, calibration.scales, maintenance)
         self.components = self.monitor.logbook.components
-        self.alerts = Alerts(self.monitor.turbines, self.components, self.settings, open_alerts)
+        self.alerts = Alerts(self.monitor.turbines, self.components, self.settings, open_alerts, ids)
         # A component that was added to the config after training has only its prior.
         risk_models = prior_risk_models(
             self.components, calibration.scales, self.monitor.member, calibration.horizon_days

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from windray.alerts.lifecycle import StoredAlert
-from windray.config import DAY, WHOLE_TURBINE
+from windray.alerts.lifecycle import StoredAlert, published_alerts
+from windray.config import DAY
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Document, Workspace, parquet_bytes
 
@@ -82,25 +82,10 @@ def previous_state(workspace: Workspace, day: date, version: str, turbines: int)
     if (before := results.last_scored(workspace, before=day)) is None:
         return Previous([])
     if (record := read_record(workspace, *before)) is None:
-        return Previous(_alerts_as_published(workspace, before[0]))
+        scores = results.read_scores(workspace, before[0])
+        return Previous([] if scores is None else published_alerts(scores.filter(type=workspace.type)))
     fits = (before[0], record.model_version, record.turbines) == (day - DAY, version, turbines)
     return Previous(record.alerts, record.digest, _read_state(workspace, *before, record) if fits else None)
-
-
-def _alerts_as_published(workspace: Workspace, day: date) -> list[StoredAlert]:
-    scores = results.read_scores(workspace, day)
-    rows = () if scores is None else scores.drop_nulls("alert_since").iter_rows(named=True)
-    return [
-        StoredAlert(
-            farm=row["farm"],
-            turbine=row["turbine"],
-            component=None if row["component"] == WHOLE_TURBINE else row["component"],
-            since=row["alert_since"],
-            quiet_days=0,
-            dismissed=None,
-        )
-        for row in rows
-    ]
 
 
 def _read_state(workspace: Workspace, day: date, run_id: str, record: DayRecord) -> NightlyState | None:
@@ -113,12 +98,17 @@ def _read_state(workspace: Workspace, day: date, run_id: str, record: DayRecord)
     return None if history is None or states is None else NightlyState(record, history, states)
 
 
-def last_stale_day(workspace: Workspace, day: date, digest: str) -> date | None:
-    """The last of the scored days that follow this one without a break, if any of them began from another state."""
-    stale = False
+def last_stale_day(workspace: Workspace, day: date, scored: DayRecord) -> date | None:
+    """The last of the scored days that follow this one without a break, if any of them began from another state.
+
+    Days that another model version scored stay as they were published.
+    """
+    stale, digest = False, scored.digest
     while run_id := results.run_of(workspace, day + DAY):
+        record = read_record(workspace, day + DAY, run_id)
+        if results.version_of(workspace, day + DAY) != scored.model_version:
+            break
         day += DAY
-        record = read_record(workspace, day, run_id)
         stale = stale or (record is not None and record.follows != digest)
         digest = record.digest if record else digest
     return day if stale else None

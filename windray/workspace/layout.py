@@ -11,12 +11,16 @@ import polars as pl
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
-from windray.config import Config
+from windray.config import DEFAULT_TYPE, Config
 from windray.errors import InputError
 from windray.tables import FORMAT
 from windray.workspace.storage import Storage
 
 LONGEST_FOLDER_NAME = 100
+OF_A_TYPE = (
+    *("archive", "ingest", "models", "sweeps", "checkpoints", "backtests"),
+    *("evidence", "details", "state", "trends", "reports/data-check"),
+)
 
 
 class DamagedError(InputError):
@@ -34,15 +38,24 @@ DocumentT = TypeVar("DocumentT", bound=Document)
 
 @dataclass(frozen=True)
 class Workspace:
+    """One turbine type's view: its own tables, and those that the whole fleet shares."""
+
     root: str
     storage: Storage
+    type: str | None = DEFAULT_TYPE  # None where the scores of all types are meant
+    type_folder: str = ""
 
     @classmethod
     def of(cls, config: Config) -> "Workspace":
-        return cls(config.workspace, Storage(config.storage.endpoint_url))
+        folder = "" if config.at_root else f"types/{folder_name(config.type_name)}/"
+        return cls(config.workspace, Storage(config.storage.endpoint_url), config.type_name, folder)
+
+    @property
+    def whole_fleet(self) -> "Workspace":
+        return Workspace(self.root, self.storage, None)
 
     def path(self, name: str) -> str:
-        return f"{self.root}/{name}"
+        return f"{self.root}/{self.type_folder if name.startswith(OF_A_TYPE) else ''}{name}"
 
     def read(self, name: str) -> bytes | None:
         try:

@@ -6,7 +6,8 @@ from datetime import date, datetime
 
 import polars as pl
 
-from windray.tables import SCORES
+from windray.config import DEFAULT_TYPE
+from windray.tables import SCORES, conform
 from windray.workspace.layout import DamagedError, Document, Workspace, parquet_bytes
 
 LATEST = "latest.json"
@@ -44,14 +45,32 @@ def days_in(workspace: Workspace, table: str) -> list[date]:
     return [date.fromisoformat(name[1]) for name in names if name]
 
 
-def read_scores(workspace: Workspace, day: date) -> pl.DataFrame | None:
-    return workspace.read_frame(scores_path(day))
+def read_scores(workspace: Workspace, day: date, folder: str = "") -> pl.DataFrame | None:
+    """The day's scores of all types, with today's columns whichever format stored them."""
+    if (scores := workspace.read_frame(f"{folder}{scores_path(day)}")) is None:
+        return None
+    return conform(scores, SCORES).with_columns(pl.col("type").fill_null(DEFAULT_TYPE))
 
 
 def run_of(workspace: Workspace, day: date) -> str | None:
-    """The run whose evidence and state count for this day."""
-    scores = workspace.read_frame(scores_path(day), ["run_id"])
-    return None if scores is None else scores["run_id"][0]
+    """The run whose evidence and state count for this day and type."""
+    return _first(workspace, day, "run_id")
+
+
+def version_of(workspace: Workspace, day: date) -> str | None:
+    return _first(workspace, day, "model_version")
+
+
+def with_other_types(workspace: Workspace, day: date, scores: pl.DataFrame, folder: str = "") -> pl.DataFrame:
+    """One type's new scores of a day, and what is stored of the other types' turbines."""
+    try:
+        stored = read_scores(workspace, day, folder)
+    except DamagedError:
+        stored = None
+    if stored is None:
+        return scores
+    others = stored.filter(pl.col("type") != workspace.type).join(scores, ["farm", "turbine"], how="anti")
+    return pl.concat([scores, others]).sort("farm", "turbine", maintain_order=True)
 
 
 def last_scored(workspace: Workspace, before: date = date.max) -> tuple[date, str] | None:
@@ -67,7 +86,7 @@ def files_of(workspace: Workspace, folder: str, run_id: str) -> list[str]:
 
 
 def commit_day(workspace: Workspace, day: date, run_id: str, scores: pl.DataFrame, state: Mapping[str, bytes]) -> None:
-    """Until scores.parquet is replaced, readers and the next night see the day as it was."""
+    """Publish a day. Until scores.parquet is replaced, readers and the next night see it as it was."""
     for name, content in state.items():
         workspace.write(f"{state_folder(day)}/{run_id}-{name}", content)
     content = parquet_bytes(scores.select(SCORES.names()))
@@ -92,9 +111,19 @@ def announce(workspace: Workspace, latest: Latest) -> None:
 
 
 def delete_evidence_before(workspace: Workspace, first_kept: date) -> int:
-    """Scores and runs' records stay for good. Returns the number of days whose evidence went."""
+    """Delete old evidence, details and state, and return the number of their days. Scores stay for good."""
     tables = ["evidence", "state", *(f"details/{model}" for model in workspace.children("details"))]
     old = [(table, day) for table in tables for day in days_in(workspace, table) if day < first_kept]
     for table, day in old:
         workspace.delete_folder(f"{table}/day={day}")
     return len({day for _, day in old})
+
+
+def _first(workspace: Workspace, day: date, column: str) -> str | None:
+    """A column's value in the type's scores of a day. Rows that name no version only mark a night that failed."""
+    if (scores := read_scores(workspace, day)) is None:
+        return None
+    if workspace.type is not None:
+        own = [workspace.type] if workspace.type_folder else [workspace.type, DEFAULT_TYPE]
+        scores = scores.filter(pl.col("type").is_in(own), pl.col("model_version").is_not_null())
+    return scores[column][0] if len(scores) else None

@@ -1,0 +1,87 @@
+"""Which of an archive's turbines are of the type in hand, by the `assets` sheet."""
+
+from statistics import median_low
+
+from pydantic import Field
+
+from windray.archive.ledger import Ledger, TurbineCoverage
+from windray.config import Config
+from windray.errors import InputError, did_you_mean
+from windray.pipelines.run import Run
+from windray.report.wording import some_of
+from windray.tables import DEFAULT_FARM, TurbineId
+
+SAME_RATING = 0.1  # a turbine's rated power may differ from its type's by this share, as after an uprating
+
+
+class TypeLedger(Ledger):
+    """A ledger that shows only some turbines. The archive keeps the rows of all, so a slip in the sheet loses none."""
+
+    shown: frozenset[TurbineId] = Field(exclude=True)
+
+    def coverages(self) -> list[TurbineCoverage]:
+        return [one for one in super().coverages() if one.id in self.shown]
+
+
+def of_this_type(run: Run, ledger: Ledger) -> Ledger:
+    turbines = [one.id for one in ledger.coverages()]
+    if run.config.assets:
+        turbines = _listed(run, turbines)
+        ledger = TypeLedger.model_construct(**dict(ledger), shown=frozenset(turbines))
+    name = run.config.type_name
+    if shared := [one for one in turbines if run.type_of.setdefault(one, name) != name]:
+        raise InputError(
+            f"{some_of(list(map(str, shared)))} would be both {run.type_of[shared[0]]} and {name}. If one export mixes "
+            "types, add `assets`; if two farms use one name, give their sources `farm` or `farm_from_path`."
+        )
+    return ledger
+
+
+def _listed(run: Run, turbines: list[TurbineId]) -> list[TurbineId]:
+    """Those that the sheet gives this type. One that it lacks, or that does not fit, is named and left out."""
+    config, own, unlisted = run.config, {}, []
+    rows, types = _rows(config), {name.casefold(): name for name in run.types}
+    for turbine in turbines:
+        fitting = [row for row in rows.get(turbine.turbine, ()) if row["farm"] in (None, turbine.farm)]
+        fitting = fitting or [row for row in rows.get(turbine.turbine, ()) if turbine.farm == DEFAULT_FARM]
+        if not fitting:
+            unlisted.append(turbine)
+        elif len(named := {(row["type"] or "").casefold() for row in fitting}) > 1:
+            places = " and ".join(row["place"] for row in fitting[:2])
+            run.fail(str(turbine), f"{turbine} has two types: {places}. Keep one, or name the column assets.farm.")
+        elif (name := types.get(named.pop())) is None:
+            given = fitting[0]["type"] or ""
+            mend = did_you_mean(given, run.types) or " Add it under `types`, or list the turbine under `retired`."
+            if str(turbine) not in config.retired:
+                run.fail(str(turbine), f'{fitting[0]["place"]}: the config has no type "{given}" for {turbine}.{mend}')
+        elif name == config.type_name:
+            own[turbine] = fitting[0]
+
+    paths = [
+        {source.path for source in one.sources.scada or one.sources.alarms} for one in (config, *run.types.values())
+    ]
+    if sum(bool(paths[0] & other) for other in paths[1:]) == 1:  # no other type reads its exports
+        own |= {turbine: {"rated_power": None} for turbine in unlisted}
+    for turbine in unlisted:
+        if turbine not in own and str(turbine) not in config.retired:
+            run.fail(str(turbine), f"{turbine} is not in the assets sheet, so it is not scored. Add its row.")
+
+    ratings = {turbine: row["rated_power"] for turbine, row in own.items() if row["rated_power"]}
+    usual = median_low(ratings.values() or [0])
+    for turbine in (turbine for turbine, rating in ratings.items() if abs(rating - usual) > SAME_RATING * usual):
+        told = f"{own.pop(turbine)['place']}: {turbine} is rated {ratings[turbine]:g}, and its type {usual:g}"
+        run.fail(str(turbine), f"{told}, so it is not scored. Mend the row, or give it a type of its own.")
+    if not own:
+        raise InputError(f'The assets sheet gives the type "{config.type_name}" to no turbine of its exports.')
+    return list(own)
+
+
+def _rows(config: Config) -> dict[str, list[dict]]:
+    from windray.exports import read_sheet
+
+    assert config.assets
+    columns = config.assets.model_dump(include={"turbine", "type", "farm", "rated_power"}, exclude_none=True)
+    rows: dict[str, list[dict]] = {}
+    for row in read_sheet(config.assets, config, columns, numbers={"rated_power"} & set(columns)).iter_rows(named=True):
+        rows.setdefault(row["turbine"], []).append({"farm": None, "rated_power": None} | row)
+    return rows

@@ -1,0 +1,85 @@
+"""Opening a workspace for a config's types, and bringing one of an earlier format up to date.
+
+One type keeps its tables at the workspace's root, as a fleet without `types` does. Each other has a folder of its own.
+"""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from windray.config import DEFAULT_TYPE, Config
+from windray.errors import InputError
+from windray.workspace import results, versions
+from windray.workspace.layout import DamagedError, Document, Workspace
+
+LAYOUT = "workspace.json"
+
+
+class Layout(Document):
+    root_type: str | None  # the type whose tables lie at the root
+
+
+def placed(types: Mapping[str, Config]) -> dict[str, Config]:
+    """The types, each knowing whether its tables lie at the root."""
+    root = Workspace.of(next(iter(types.values()))).whole_fleet
+    root.storage.check(root.root)
+    name = _root_type(root, types)
+    return {own: config.placed(at_root=own == name) for own, config in types.items()}
+
+
+def migrate(types: Mapping[str, Config]) -> int:
+    """Give every stored day's scores today's columns, and its type's name. Returns the number of days rewritten.
+
+    The caller holds the lock. The layout is written last, so the next run completes a migration that was killed.
+    """
+    workspace = Workspace.of(next(iter(types.values()))).whole_fleet
+    layout = Layout(root_type=next((name for name, config in types.items() if config.at_root), None))
+    if (stored := workspace.read_document(LAYOUT, Layout)) and (stored == layout or layout.root_type is None):
+        return 0
+    earlier = stored.root_type if stored and stored.root_type else DEFAULT_TYPE
+    rewritten = 0
+    for day in results.days_in(workspace, "scores") if layout.root_type else ():
+        try:
+            scores = results.read_scores(workspace, day)
+        except DamagedError:
+            continue  # whoever needs that day is told
+        if scores is not None:
+            renamed = scores.with_columns(pl.col("type").replace(earlier, layout.root_type))
+            workspace.write_frame(results.scores_path(day), renamed)
+            rewritten += 1
+    workspace.write_document(LAYOUT, layout)
+    return rewritten
+
+
+def _root_type(root: Workspace, types: Mapping[str, Config]) -> str | None:
+    stored = root.read_document(LAYOUT, Layout) if list(types) != [DEFAULT_TYPE] else None
+    if stored and stored.root_type in types:
+        return stored.root_type
+    if DEFAULT_TYPE in types:
+        return DEFAULT_TYPE
+    if not root.children("archive"):
+        return None
+    # The root holds a type that has no name in this config: it was the whole fleet, or was called otherwise.
+    trained = versions.manifests(root)[-1:]
+    fitting = list(types)
+    for sameness in (_same_exports, _same_signals):
+        alike = [name for name in fitting if trained and sameness(types[name], trained[0].config)]
+        fitting = alike or fitting
+    if len(fitting) == 1 and (not trained or _same_signals(types[fitting[0]], trained[0].config, partly=True)):
+        return fitting[0]
+    if not trained or (stored and stored.root_type not in (None, DEFAULT_TYPE) and len(fitting) == len(types)):
+        return None  # nothing was learned there, or its type has left the config
+    raise InputError(
+        f"{root.root} holds the models and alerts of one type, and it is not plain which of {', '.join(types)} that "
+        f"is. Under `types`, call that one `{(stored and stored.root_type) or DEFAULT_TYPE}`."
+    )
+
+
+def _same_exports(config: Config, trained: Config) -> bool:
+    return bool({source.path for source in config.sources.scada} & {source.path for source in trained.sources.scada})
+
+
+def _same_signals(config: Config, trained: Config, partly: bool = False) -> bool:
+    if partly:
+        return config.signals.power == trained.signals.power
+    return (config.signals, config.sensors) == (trained.signals, trained.sensors)
