@@ -10,6 +10,7 @@ import torch
 from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
 from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
+from windray.features.neighbours import groups, with_neighbours
 from windray.features.turbine import Turbine
 from windray.models.interface import DayResult, Fitted, Inventory, Model
 from windray.models.scoring import score_day
@@ -23,7 +24,11 @@ def learn_limits(fleet: Sequence[Records], config: Config) -> CleaningLimits:
 
 
 def clean_all(fleet: Sequence[Records], config: Config, limits: CleaningLimits) -> list[Turbine]:
-    return [clean(records, config, limits).turbine for records in fleet]
+    """The cleaned turbines, each with its neighbours."""
+    turbines = {records.id: clean(records, config, limits).turbine for records in fleet}
+    for group in groups({records.id: records.start for records in fleet}):
+        turbines |= zip(group, with_neighbours([turbines[name] for name in group], config), strict=True)
+    return list(turbines.values())
 
 
 def take_inventory(turbines: Sequence[Turbine], limits: CleaningLimits) -> Inventory:
