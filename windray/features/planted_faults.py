@@ -1,21 +1,43 @@
-"""Known faults added to real rows, so that a fleet with no records can still learn what would be caught."""
+"""A catalogue of known faults to add to real rows, so that a fleet with no records can still learn what is caught.
+
+| Shape | What a part's sensors gain, as a share of the rise; `p` runs from 0 to 1 over the fault |
+| --- | --- |
+| ramp | p * (0.4 + 0.6 * load) |
+| late_growth | p^3 * (0.4 + 0.6 * load) |
+| step | 0.6 * (0.4 + 0.6 * load), reached within hours |
+| load_gain | p * load |
+| one_sensor | a ramp on one sensor only, such as one phase of three |
+| falling | a ramp downwards, of a pressure if the part has one |
+| slow_cooling | p * the load of the last hours, and more while the load drops |
+| intermittent | (0.4 + 0.6 * p) in spells of six hours, which grow from a tenth to two thirds of the time |
+| leak | p * sqrt(load), of which a quarter reaches the nacelle and a tenth every other temperature |
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from itertools import cycle
 
 import numpy as np
 import polars as pl
 
-from windray.config import DAY, Config
-from windray.features.turbine import midnight
+from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.features.turbine import instant, midnight
 from windray.tables import TurbineId
+
+TAUGHT = ("ramp", "late_growth", "step", "load_gain", "one_sensor", "falling")
+UNSEEN = ("slow_cooling", "intermittent", "leak")  # for reports only: nothing is trained or tuned on these
+SENSOR_FAULTS = ("air_offset", "offset", "swap", "stuck")
 
 RAMP = 28 * DAY
 FAULTS_A_TURBINE = 3
 # The rise at the ramp's end, in °C, by a word in the component's name. The first that fits counts.
 RISES = {"bearing": 15.0, "gear": 6.0, "hydraul": 8.0, "generator": 12.0, "transformer": 15.0}
 USUAL_RISE = 10.0
+OFFSETS = (15.0, 30.0)  # the range of a sensor's error, of either sign
+SPELL = np.timedelta64(6, "h")
+COOLING_HALF_LIFE = "3h"
+LEAKS = {"nacelle": 0.25, "sensor": 0.1}
 
 
 @dataclass(frozen=True)
@@ -25,48 +47,144 @@ class PlantedFault:
     sensors: tuple[str, ...]
     start: datetime
     rise: float
+    shape: str = "ramp"
+    duration: timedelta = RAMP  # after which the readings return
+    leaks: dict[str, float] = field(default_factory=dict)  # other signals, and the share that reaches each
 
     @property
     def end(self) -> datetime:
-        return self.start + RAMP
+        return self.start + self.duration
+
+    def progress(self, time: np.ndarray) -> np.ndarray:
+        """From 0 at the start to 1 at the end."""
+        return (time - instant(self.start)) / np.timedelta64(self.duration)
+
+    def effect(self, time: np.ndarray, load: np.ndarray) -> np.ndarray:
+        """What is added to each of its sensors at these sorted times, given the share of rated power at each."""
+        progress, load = self.progress(time), np.nan_to_num(load).clip(0, 1)
+        during, progress = (progress >= 0) & (progress < 1), progress.clip(0, 1)
+        match self.shape:
+            case "ramp" | "one_sensor" | "falling":
+                share = progress * (0.4 + 0.6 * load)
+            case "late_growth":
+                share = progress**3 * (0.4 + 0.6 * load)
+            case "step":
+                share = 0.6 * np.minimum(progress * np.timedelta64(self.duration) / SPELL, 1) * (0.4 + 0.6 * load)
+            case "load_gain":
+                share = progress * load
+            case "slow_cooling":
+                lately = pl.Series(load).ewm_mean_by(pl.Series(time), half_life=COOLING_HALF_LIFE).to_numpy()
+                share = progress * (lately + 2 * np.maximum(lately - load, 0))
+            case "intermittent":
+                spells = np.timedelta64(self.duration) // SPELL
+                chance = np.random.default_rng(self.start.toordinal()).random(spells + 1)
+                share = (0.4 + 0.6 * progress) * (chance[(progress * spells).astype(int)] < 0.1 + 0.57 * progress)
+            case "leak":
+                share = progress * np.sqrt(load)
+            case "offset" | "air_offset":
+                share = np.ones(len(time))
+            case _:
+                raise ValueError(f"A fault of the shape {self.shape} adds nothing to a reading.")
+        return self.rise * share * during
 
 
 def plant_fault(scada: pl.DataFrame, fault: PlantedFault, power: str, rated_power: float) -> pl.DataFrame:
-    """The sensors rise by `rise * progress * (0.4 + 0.6 * load)` over the ramp, and then return."""
-    progress = (pl.col("time") - fault.start) / RAMP
-    load = (pl.col(power) / rated_power).clip(0, 1).fill_null(0)
-    rise = (
-        pl.when(progress.is_between(0, 1, closed="left")).then(fault.rise * progress * (0.4 + 0.6 * load)).otherwise(0)
-    )
-    return scada.with_columns(pl.col(name) + _as_read(rise, pl.col(name)) for name in fault.sensors)
+    """One turbine's rows, sorted by time, with the fault in them."""
+    during = pl.col("time").is_between(fault.start, fault.end, closed="left")
+    if fault.shape in ("swap", "stuck"):
+        read = [pl.col(name) for name in fault.sensors[::-1]]
+        if fault.shape == "stuck":
+            read = [pl.lit(fault.rise, scada.schema[name]) for name in fault.sensors]
+        pairs = zip(fault.sensors, read, strict=True)
+        return scada.with_columns(pl.when(during).then(wrong).otherwise(name).alias(name) for name, wrong in pairs)
+    effect = pl.lit(pl.Series(fault.effect(scada["time"].to_numpy(), scada[power].to_numpy() / rated_power)))
+    shares = fault.leaks | dict.fromkeys(fault.sensors, 1.0)
+    return scada.with_columns(pl.col(name) + _as_read(share * effect, pl.col(name)) for name, share in shares.items())
+
+
+def draw_fault(
+    turbine: TurbineId,
+    component: str,
+    config: Config,
+    start: datetime,
+    rng: np.random.Generator,
+    shape: str = "ramp",
+    size: float = 1.0,
+) -> PlantedFault:
+    """A fault of a component that has sensors. `size` is its share of the component's usual rise."""
+    own = config.components[component].sensors
+    if shape in SENSOR_FAULTS:
+        return _sensor_fault(turbine, component, config, start, rng, shape)
+    rise = size * next((rise for word, rise in RISES.items() if word in component.casefold()), USUAL_RISE)
+    # One bearing fails at a time, and a winding fault does not warm the slip ring.
+    sensors = tuple(name for name in own if "slip" not in name.casefold() and not fall_is_harmful(name)) or own
+    if shape == "falling":
+        sensors = tuple(filter(fall_is_harmful, own)) or sensors
+    if shape == "one_sensor" or "bearing" in component.casefold():
+        sensors = (sensors[rng.integers(len(sensors))],)
+    leaks = {}
+    if shape == "leak":
+        leaks = {name: LEAKS["sensor"] for name in config.sensors if not fall_is_harmful(name)}
+        leaks |= {name: LEAKS["nacelle"] for name in config.measurements if _is_nacelle_temperature(name)}
+    falls = shape == "falling" or fall_is_harmful(sensors[0])
+    return PlantedFault(turbine, component, sensors, start, -rise if falls else rise, shape, leaks=leaks)
 
 
 def draw_faults(
-    turbines: Sequence[TurbineId], config: Config, first: date, last: date, seed: int
+    turbines: Sequence[TurbineId],
+    config: Config,
+    first: date,
+    last: date,
+    seed: int,
+    shapes: Sequence[str] = ("ramp",),
+    size: float = 1.0,
 ) -> list[PlantedFault]:
-    """Up to three faults a turbine, in different components, each in its own stretch of the days given."""
+    """Up to three faults a turbine, in different components, each in its own stretch of the days given.
+
+    The shapes are dealt out in turn, and so are the components where a turbine has room for only one fault.
+    """
     rng = np.random.default_rng(seed)
     components = [name for name, component in config.components.items() if component.sensors]
     days = (last - first).days + 1
     count = min(FAULTS_A_TURBINE, len(components), days // RAMP.days)
-    faults = []
-    for turbine in turbines:
-        for slot, name in enumerate(rng.permutation(components)[:count].tolist()):
+    dealt, faults = cycle(np.roll(shapes, seed).tolist()), []
+    order = rng.permutation(len(turbines)) + seed if count == 1 else ()
+    for row, turbine in enumerate(turbines):
+        names = [components[order[row] % len(components)]] if count == 1 else rng.permutation(components).tolist()
+        for slot, name in enumerate(names[:count]):
             stretch = days // count
             start = midnight(first) + timedelta(slot * stretch + int(rng.integers(stretch - RAMP.days + 1)))
-            rise = next((rise for word, rise in RISES.items() if word in name.casefold()), USUAL_RISE)
-            faults.append(PlantedFault(turbine, name, _warmed(name, config, rng), start, rise))
+            faults.append(draw_fault(turbine, name, config, start, rng, next(dealt), size))
     return faults
 
 
-def _warmed(component: str, config: Config, rng: np.random.Generator) -> tuple[str, ...]:
-    """One bearing fails at a time, and a winding fault does not warm the slip ring."""
-    sensors = config.components[component].sensors
-    if "bearing" in component.casefold():
-        return (sensors[rng.integers(len(sensors))],)
-    return tuple(sensor for sensor in sensors if "slip" not in sensor.casefold()) or sensors
+def fall_is_harmful(sensor: str) -> bool:
+    """Whether the name is that of a pressure, a level or a flow, which a failing part lowers."""
+    name = sensor.casefold()
+    return "temp" not in name and any(word in name for word in ("pres", "druck", "level", "flow"))
+
+
+def _sensor_fault(
+    turbine: TurbineId, component: str, config: Config, start: datetime, rng: np.random.Generator, shape: str
+) -> PlantedFault:
+    sensor = str(rng.choice(config.components[component].sensors))
+    error, start = rng.choice([-1, 1]) * rng.uniform(*OFFSETS), start + int(rng.integers(24)) * DAY / 24
+    others = [name for name in config.sensors if name not in config.components[component].sensors]
+    if shape == "air_offset" and config.signals.ambient_temperature:
+        air = (config.signals.ambient_temperature,)
+        return PlantedFault(turbine, WHOLE_TURBINE, air, start, float(np.sign(error)) * OFFSETS[0], shape)
+    if shape == "swap" and others:
+        return PlantedFault(turbine, component, (sensor, str(rng.choice(others))), start, 0, shape)
+    if shape == "stuck":
+        return PlantedFault(turbine, component, (sensor,), start, 2 * abs(round(error)), shape)  # the reading itself
+    return PlantedFault(turbine, component, (sensor,), start, float(error), "offset")
+
+
+def _is_nacelle_temperature(signal: str) -> bool:
+    name = signal.casefold()
+    return "temp" in name and "nac" in name and "amb" not in name
 
 
 def _as_read(rise: pl.Expr, sensor: pl.Expr) -> pl.Expr:
-    """A sensor that reads whole degrees shows the rise in whole degrees."""
+    """The rise as the sensor shows it: in whole degrees, if it reads whole degrees."""
     return pl.when((sensor % 1 == 0).mean() > 0.9).then(rise.round()).otherwise(rise)
