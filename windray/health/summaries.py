@@ -25,6 +25,7 @@ DAILY_MEANS = pl.Schema(
         "subject": pl.String,
         "residual": pl.Boolean,
         "level": pl.Float32,
+        "actual": pl.Float32,  # the mean reading, weighted as the residual is
         "hours": pl.UInt8,
         "flagged": pl.Float32,
         "note": pl.String,
@@ -87,6 +88,7 @@ def daily_means(
     means = rows.group_by(*channel, day=pl.col("time").dt.date()).agg(
         residual=pl.col("expected").is_not_null().any(),
         level=(pl.col("level") * pl.col("weight")).sum() / pl.col("weight").sum(),
+        actual=(pl.col("actual") * pl.col("weight")).sum() / pl.col("weight").sum(),
         hours=pl.col("time").dt.hour().n_unique(),
         flagged=pl.col("flagged").mean(),
     )
