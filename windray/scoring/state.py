@@ -83,7 +83,7 @@ def previous_state(workspace: Workspace, day: date, version: str, turbines: int)
         return Previous([])
     if (record := read_record(workspace, *before)) is None:
         scores = results.read_scores(workspace, before[0])
-        return Previous([] if scores is None else published_alerts(scores.filter(type=workspace.type)))
+        return Previous([] if scores is None else published_alerts(scores.filter(type=workspace.type_name)))
     fits = (before[0], record.model_version, record.turbines) == (day - DAY, version, turbines)
     return Previous(record.alerts, record.digest, _read_state(workspace, *before, record) if fits else None)
 

@@ -42,7 +42,7 @@ class Workspace:
 
     root: str
     storage: Storage
-    type: str | None = DEFAULT_TYPE  # None where the scores of all types are meant
+    type_name: str | None = DEFAULT_TYPE  # None where the scores of all types are meant
     type_folder: str = ""
 
     @classmethod

@@ -69,7 +69,7 @@ def with_other_types(workspace: Workspace, day: date, scores: pl.DataFrame, fold
         stored = None
     if stored is None:
         return scores
-    others = stored.filter(pl.col("type") != workspace.type).join(scores, ["farm", "turbine"], how="anti")
+    others = stored.filter(pl.col("type") != workspace.type_name).join(scores, ["farm", "turbine"], how="anti")
     return pl.concat([scores, others]).sort("farm", "turbine", maintain_order=True)
 
 
@@ -123,7 +123,7 @@ def _first(workspace: Workspace, day: date, column: str) -> str | None:
     """A column's value in the type's scores of a day. Rows that name no version only mark a night that failed."""
     if (scores := read_scores(workspace, day)) is None:
         return None
-    if workspace.type is not None:
-        own = [workspace.type] if workspace.type_folder else [workspace.type, DEFAULT_TYPE]
+    if workspace.type_name is not None:
+        own = [workspace.type_name] if workspace.type_folder else [workspace.type_name, DEFAULT_TYPE]
         scores = scores.filter(pl.col("type").is_in(own), pl.col("model_version").is_not_null())
     return scores[column][0] if len(scores) else None
