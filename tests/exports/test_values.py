@@ -1,3 +1,4 @@
+import polars as pl
 import pytest
 
 from windray.errors import InputError
@@ -78,7 +79,8 @@ def test_farm_and_turbine_may_come_from_the_path(read):
 def test_long_form_becomes_a_column_a_signal(read):
     readings = ["00:00,Power,5", "00:00,state,007", "00:00,yaw,3", "00:10,wind,2.5", "00:00,power,6", "00:00,power,"]
     result = read("turbine,time,tag,value\n" + "".join(f"T1,2024-01-31 {row}\n" for row in readings), **LONG)
-    assert result.frame.select("power", "state", "wind").rows() == [(6, "007", None), (None, None, 2.5)]
+    merged = result.frame.group_by("time", maintain_order=True).agg(pl.all().last(ignore_nulls=True))
+    assert merged.select("power", "state", "wind").rows() == [(6, "007", None), (None, None, 2.5)]
     assert result.tally.dropped == {"tag that the config does not name": 1}
     assert result.tally.header == ["Power", "state", "yaw", "wind", "power"]
 

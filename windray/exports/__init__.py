@@ -7,5 +7,6 @@ turbine and time of each row with the help of `cells`; `scada`, `alarms` and `ma
 from windray.exports.export import Export, Tally, is_export
 from windray.exports.feedback import read_feedback
 from windray.exports.reading import read_export, signals_in
+from windray.exports.sheets import read_sheet
 
-__all__ = ["Export", "Tally", "is_export", "read_export", "read_feedback", "signals_in"]
+__all__ = ["Export", "Tally", "is_export", "read_export", "read_feedback", "read_sheet", "signals_in"]

@@ -1,13 +1,16 @@
 """One export, and the count of what reading it kept and lost."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
+from typing import TypeVar
 
 import polars as pl
 
 from windray.workspace.storage import Storage
 
+Batch = TypeVar("Batch")
 LITTER_PREFIXES = (".", "~$", "readme", "license", "licence", "_success", "_committed", "_started")
 LITTER_NAMES = ("thumbs.db", "_metadata", "_common_metadata")
 LITTER_FOLDERS = ("__macosx", "_temporary", "_delta_log", ".ipynb_checkpoints", ".git")
@@ -29,7 +32,10 @@ class Export:
 
 @dataclass
 class Tally:
-    """What one export held: rows seen, rows dropped and cells blanked by reason, and its columns."""
+    """What one export held: rows seen, rows dropped and cells blanked by reason, and its columns.
+
+    With `most_batches`, only so much of each table is read, and `is_sample` tells whether that left some out.
+    """
 
     rows: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
@@ -37,6 +43,15 @@ class Tally:
     notes: list[str] = field(default_factory=list)
     columns: set[str] = field(default_factory=set)
     header: list[str] = field(default_factory=list)
+    most_batches: int | None = None
+    is_sample: bool = False
+
+    def limited(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        for number, batch in enumerate(batches):
+            if number == self.most_batches:
+                self.is_sample = True
+                return
+            yield batch
 
     def drop(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:
         """The other rows, with the unwanted ones counted."""

@@ -1,7 +1,7 @@
 """Which columns of a table play the roles that a source names."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
@@ -11,17 +11,23 @@ from windray.errors import InputError, did_you_mean
 from windray.exports.export import Export, Tally
 from windray.exports.formats.header import locate
 from windray.exports.formats.table import LINE, Table
+from windray.exports.wide import TurbineColumns, column_role
 
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """Column names by role. A table needs all `keys` and, if any `signals` are sought, one of those."""
+    """Column names by role. A table needs all `keys` and, if any `signals` are sought, one of those.
+
+    A key may go by `other_names`, which are tried first. `by_turbine` finds the signals where each turbine has its own.
+    """
 
     keys: Mapping[str, str]
     signals: Mapping[str, str] = field(default_factory=dict)
     optional: Mapping[str, str] = field(default_factory=dict)
+    other_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    by_turbine: Callable[[Table], TurbineColumns] | None = None
 
     @property
     def roles(self) -> dict[str, str]:
@@ -29,7 +35,7 @@ class Wanted:
 
     @property
     def names(self) -> set[str]:
-        return set(self.roles.values())
+        return set(self.roles.values()).union(*self.other_names.values())
 
 
 class Layout:
@@ -42,11 +48,16 @@ class Layout:
         name, width = table.origin.name, len(table.header)
         found = {key: width + at for key, at in locate(wanted.names, list(self.partitions), name).items()}
         found |= locate(wanted.names, table.header, name)
+        for key, others in wanted.other_names.items():
+            if present := [found[other] for other in others if other in found]:
+                found[key] = present[-1]
         self.positions = {role: found[key] for role, key in wanted.roles.items() if key in found}
-
-    @property
-    def signals(self) -> dict[str, str]:
-        return {role: name for role, name in self.wanted.signals.items() if role in self.positions}
+        self.signals = [name for role, name in wanted.signals.items() if role in self.positions]
+        self.turbines: TurbineColumns = {}
+        if wanted.by_turbine and self.positions.keys() >= wanted.keys.keys():
+            self.turbines = wanted.by_turbine(table)
+            self.signals = list(dict.fromkeys(name for own in self.turbines.values() for name in own))
+            self.positions |= {column_role(at): at for own in self.turbines.values() for at in own.values()}
 
     def mismatch(self) -> str | None:
         """Why this is not a table of the source's kind, if it is not."""
@@ -59,9 +70,17 @@ class Layout:
             if role not in self.positions:
                 mend = did_you_mean(name, names) or f"{listing} Name one of them, or narrow the source's `path`."
                 return f'{file} has no column "{name}" (`{role}` of its source).{mend}'
+        if self.wanted.signals and not self.signals and self.wanted.by_turbine:
+            name = next(iter(self.wanted.signals.values()))
+            return (
+                f'{file}: `turbine_from_column` finds none of the signals, such as "{name}".{listing} Mend the pattern.'
+            )
         if self.wanted.signals and not self.signals:
             name = next(iter(self.wanted.signals.values()))
-            mend = did_you_mean(name, names) or f"{listing} If each row is one reading, set `tag` and `value`."
+            mend = did_you_mean(name, names) or (
+                f"{listing} If each row is one reading, set `tag` and `value`; if each turbine has its own columns, "
+                "set `turbine_from_column`."
+            )
             return f'{file} has none of the signals that the config names, such as "{name}".{mend}'
         return None
 
@@ -72,12 +91,13 @@ class Layout:
         stored = {at for at in positions.values() if at < width}
         floats = stored - {at for role, at in positions.items() if role not in numbers}
         constants = list(self.partitions.values())
-        columns = {
-            role: pl.col(str(at)) if at < width else pl.lit(constants[at - width], pl.String)
-            for role, at in positions.items()
-        }
-        for cells in self.table.batches(sorted(stored) or [0], floats, tally):
-            yield cells.select(LINE, *(column.alias(role) for role, column in columns.items()))
+        folders = {role: pl.lit(constants[at - width], pl.String) for role, at in positions.items() if at >= width}
+        for batch in self.table.batches(sorted(stored) or [0], floats, tally):
+            cells = batch.to_dict()
+            rows = pl.DataFrame(
+                {LINE: cells[LINE]} | {role: cells[str(at)] for role, at in positions.items() if at < width}
+            )
+            yield rows.with_columns(**folders) if folders else rows
 
 
 def hive_keys(path: str) -> dict[str, str | None]:
@@ -99,5 +119,5 @@ def fitting(tables: Iterable[Table], wanted: Wanted, export: Export, tally: Tall
             found = True
             yield layout
     if not found:
-        nothing = (0, f"{export.name} holds no table. Export it again, or remove it.")
+        nothing = (0, f"{export.name} holds no table. Export it again, or check the source's `path` and `member`.")
         raise InputError(max(misfits, key=lambda misfit: misfit[0], default=nothing)[1])

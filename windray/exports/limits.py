@@ -11,6 +11,7 @@ TEXT_BYTES = 200 * 2**30
 WORKBOOK_BYTES = 2**30
 WORKBOOK_CELLS = 100_000_000
 PACKING_DEPTH = 3
+CELLS_COMPARED = 12_000_000  # of one export, to find rows that clash
 
 EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)
 LATEST = datetime(2070, 1, 1, tzinfo=UTC)
@@ -19,3 +20,8 @@ LATEST = datetime(2070, 1, 1, tzinfo=UTC)
 def too_many(lost: int, rows: int) -> bool:
     """Whether so many rows are unreadable that the layout is misunderstood, and the rest is not to be trusted."""
     return lost > max(2, rows / 10) or lost == rows > 0
+
+
+def too_many_clashes(lost: int, rows: int) -> bool:
+    """Whether more rows would overwrite others than a few slips of a logger explain."""
+    return too_many(lost, rows) or lost > max(10, rows / 100)

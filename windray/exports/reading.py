@@ -1,17 +1,20 @@
 """An export as batches of one of the stored tables."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import polars as pl
 
 from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
 from windray.config.sources import NamedColumn
 from windray.exports.alarms import read_alarms
+from windray.exports.changes import Changes
 from windray.exports.export import Export, Tally
 from windray.exports.formats.containers import open_tables
 from windray.exports.layout import Layout, Wanted, fitting
 from windray.exports.maintenance import read_maintenance
-from windray.exports.scada import read_scada, refuse_unknown_tags, signal_role
+from windray.exports.scada import read_scada, signal_role
+from windray.exports.wide import split_column, turbine_columns
 
 AnySource = ScadaSource | AlarmSource | MaintenanceSource
 BATCH_BYTES = 48 * 2**20
@@ -28,36 +31,51 @@ def read_export(export: Export, source: AnySource, config: Config, tally: Tally)
     """
     wanted = _wanted(source, config)
     with open_tables(export, source, wanted.names) as tables:
-        layouts = _noting_headers(fitting(tables, wanted, export, tally), tally)
+        layouts = _noting_headers(fitting(tables, wanted, export, tally), source, tally)
         if isinstance(source, AlarmSource):
             yield from _gathered(read_alarms(layouts, source, tally))
         elif isinstance(source, MaintenanceSource):
             yield from _gathered(rows for layout in layouts for rows in read_maintenance(layout, source, tally))
         else:
-            yield from _gathered(rows for layout in layouts for rows in read_scada(layout, source, config, tally))
-            refuse_unknown_tags(export.name, config, tally)
+            yield from _gathered(read_scada(layouts, source, config, tally))
 
 
 def signals_in(export: Export, source: AnySource, config: Config) -> tuple[set[str], list[str]] | None:
-    """The configured signals in the export's header, and all its names. None for long form, whose rows name them."""
+    """The configured signals in the export's header, and all its names. None where rows or paths name them."""
     wanted, tally = _wanted(source, config), Tally()
     with open_tables(export, source, wanted.names) as tables:
-        layouts = _noting_headers(fitting(tables, wanted, export, tally), tally)
-        signals = {name for layout in layouts for name in layout.signals.values()}
-    return None if "tag" in wanted.keys else (signals, tally.header)
+        layouts = _noting_headers(fitting(tables, wanted, export, tally), source, tally)
+        columns = {name for layout in layouts for name in layout.signals}
+    if not isinstance(source, ScadaSource):
+        return set(), tally.header
+    signals_of = Changes(source, config).signals_of
+    return ({signal for name in columns for signal in signals_of[name]}, tally.header) if wanted.signals else None
 
 
 def _wanted(source: AnySource, config: Config) -> Wanted:
     given = {key: column for key in COLUMN_KEYS if (column := getattr(source, key, None)) is not None}
     keys = {key: column.column if isinstance(column, NamedColumn) else column for key, column in given.items()}
-    is_wide = isinstance(source, ScadaSource) and source.tag is None
-    return Wanted(keys, signals={signal_role(name): name for name in config.columns if is_wide})
+    other_names = {name: source.other_names(name) for name in keys.values()}
+    if not isinstance(source, ScadaSource):
+        return Wanted(keys, other_names=other_names)
+    names = Changes(source, config).signals_of
+    signals = {} if _is_tagged(source) else {signal_role(name): name for name in names}
+    by_turbine = partial(turbine_columns, source, names) if source.turbine_from_column else None
+    return Wanted(keys, signals, other_names=other_names, by_turbine=by_turbine)
 
 
-def _noting_headers(layouts: Iterable[Layout], tally: Tally) -> Iterator[Layout]:
+def _is_tagged(source: AnySource) -> bool:
+    """Whether rows or paths name the signals, and not the header."""
+    return isinstance(source, ScadaSource) and (source.tag is not None or source.tag_from_path is not None)
+
+
+def _noting_headers(layouts: Iterable[Layout], source: AnySource, tally: Tally) -> Iterator[Layout]:
+    pattern = getattr(source, "turbine_from_column", None)
     for layout in layouts:
-        if "tag" not in layout.positions:
-            tally.header = list(dict.fromkeys([*tally.header, *filter(None, layout.header)]))
+        names = [] if _is_tagged(source) else layout.header
+        if pattern:
+            names = [(split_column(pattern, name) or ("", name))[1] for name in names]
+        tally.header = list(dict.fromkeys([*tally.header, *filter(None, names)]))
         yield layout
 
 

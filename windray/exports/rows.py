@@ -1,7 +1,7 @@
 """What rows of every kind share: a farm, a turbine and a time in UTC."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import timedelta
 
 import polars as pl
@@ -9,11 +9,11 @@ import polars as pl
 from windray.config import ScadaSource, Source
 from windray.errors import InputError
 from windray.exports import limits
-from windray.exports.cells.local_time import LocalClock, to_utc
-from windray.exports.cells.stamps import Stamps, with_time_of_day
+from windray.exports.cells.local_time import LocalClock, to_utc, with_afternoons
+from windray.exports.cells.stamps import Stamps, from_day_number, with_time_of_day
 from windray.exports.cells.text import as_code, as_text, by_distinct, translate
 from windray.exports.export import Tally
-from windray.exports.formats.header import fold, names_in
+from windray.exports.formats.header import SEPARATORS, fold, names_in
 from windray.exports.formats.table import LINE
 from windray.exports.layout import Layout
 
@@ -31,12 +31,18 @@ class Rows:
         self.time = "time" if sampled else "start"
         self.stamps = Stamps(self.table.origin.name, source, self._time_cells, continuous=sampled)
         self.clock = LocalClock(source.timezone, sampled)
+        self.twelve_hours = isinstance(source, ScadaSource) and source.twelve_hour_clock
+        keys = layout.wanted.keys
+        self.ends_on_start_day = "end_time_of_day" in keys and keys.get("end") in (None, keys[self.time])
         self.seen = self.timed = self.kept = self.untimed = 0
         self.first_untimed = ""
 
     def batches(self, numbers: Collection[str] = ()) -> Iterator[pl.DataFrame]:
         stored = [role for role, at in self.layout.positions.items() if at < len(self.table.header)]
-        for rows in self.layout.batches(self.layout.positions, numbers, self.tally):
+        batches: Iterable[pl.DataFrame] = self.layout.batches(self.layout.positions, numbers, self.tally)
+        if self.twelve_hours and (whole := list(batches)):  # a day's afternoon may lie in the next batch
+            batches = [pl.concat(whole, how="vertical_relaxed")]
+        for rows in batches:
             if rows[self.time].has_nulls():
                 rows = rows.filter(pl.any_horizontal(pl.col(stored).is_not_null()))
             self.seen += rows.height
@@ -51,7 +57,11 @@ class Rows:
             yield from rows.drop(LINE)
 
     def _read(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if self.ends_on_start_day:
+            rows = rows.with_columns(end=pl.when(as_code(rows["end_time_of_day"]).is_not_null()).then(self.time))
         for role, part in ((self.time, "time_of_day"), ("end", "end_time_of_day")):
+            if self.source.day_one and role in rows.columns:
+                rows = rows.with_columns(from_day_number(rows[role], self.source.day_one).alias(role))
             if part in rows.columns and role in rows.columns:
                 rows = rows.with_columns(with_time_of_day(rows[role], rows[part]).alias(role))
         rows = self._without_untimed(rows.hstack(self.stamps.read(rows[self.time])))
@@ -59,6 +69,8 @@ class Rows:
         self.timed += rows.height
         rows = self._identified(rows)
         series = rows.select(role for role in ("farm", "turbine", "tag") if role in rows.columns)
+        if self.twelve_hours:
+            rows, series = self._with_afternoons(rows, series)
         rows = rows.with_columns(utc=self.clock.read(rows.select("clock", "offset"), series))
         if self.table.zone not in (None, self.source.timezone) and rows["offset"].has_nulls():
             self.tally.note(
@@ -75,6 +87,17 @@ class Rows:
         rows = rows.drop("clock", "offset", self.time).rename({"utc": self.time})
         return rows.with_columns(end=self._ends(rows)) if "end" in rows.columns else rows
 
+    def _with_afternoons(self, rows: pl.DataFrame, series: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        clock, name = with_afternoons(rows["clock"], series), self.table.origin.name
+        if rows.height and not clock.count():
+            raise InputError(
+                f"{name}: no day's rows run once through noon, so `twelve_hour_clock` cannot tell AM from PM."
+            )
+        if (clock != rows["clock"]).any():
+            self.tally.note(f"{name} has times without AM and PM. The order of its rows decided between them.")
+        rows = self._leave_out(rows.with_columns(clock), pl.col("clock").is_null(), "no telling AM from PM on its day")
+        return rows, rows.select(series.columns)
+
     def _leave_out(self, rows: pl.DataFrame, unwanted: pl.Expr, reason: str) -> pl.DataFrame:
         kept = self.tally.drop(rows, unwanted, reason)
         if kept.height < rows.height and self.tally.dropped[reason] == rows.height - kept.height:
@@ -88,7 +111,7 @@ class Rows:
         self._refuse_another_header(rows.filter(untimed))
         written = pl.col(self.time).cast(pl.String, strict=False).fill_null("").str.strip_chars()
         name = self.layout.header[self.layout.positions[self.time]]
-        is_header = written.str.strip_prefix("# ").str.to_lowercase().str.starts_with(name.lower())
+        is_header = written.str.strip_prefix("# ").str.to_lowercase().str.starts_with(name.lower()) & bool(name)
         rows = self.tally.drop(rows, untimed & is_header, "repeated header")
         if isinstance(self.source, ScadaSource) and not self.timed:
             leading = ((~untimed).cum_sum() == 0) & (pl.int_range(pl.len()) < 3)
@@ -115,29 +138,26 @@ class Rows:
 
     def _identified(self, rows: pl.DataFrame) -> pl.DataFrame:
         source = self.source
-        if "tag" in rows.columns:
-            rows = rows.with_columns(as_text(rows["tag"]))
-        if isinstance(source, ScadaSource) and (pattern := source.turbine_from_tag):
-            rows = rows.with_columns(_split_tags(rows["tag"], re.compile(pattern)))
-        for role, pattern in (("farm", source.farm_from_path), ("turbine", source.turbine_from_path)):
-            names = as_code(rows[role]) if role in rows.columns else pl.lit(self._from_path(role, pattern), pl.String)
-            rows = rows.with_columns(names.alias(role))
+        if isinstance(source, ScadaSource) and source.value is not None:
+            rows = rows.with_columns(tag=as_text(rows["tag"]) if "tag" in rows.columns else self._constant("tag"))
+            if source.turbine_from_tag:
+                rows = rows.with_columns(split_tags(rows["tag"], source.turbine_from_tag))
+        named = {role: as_code(rows[role]) if role in rows else self._constant(role) for role in ("farm", "turbine")}
+        rows = rows.with_columns(**named)
         if source.aliases:
             rows = rows.with_columns(translate(rows["turbine"], source.aliases).fill_null(rows["turbine"]))
         rows = self._leave_out(rows, pl.col("turbine").is_null(), "no turbine")
         too_long = pl.any_horizontal(pl.col("farm", "turbine").str.len_bytes() > limits.NAME_LENGTH)
         return self._leave_out(rows, too_long, f"turbine or farm name over {limits.NAME_LENGTH} bytes")
 
-    def _from_path(self, role: str, pattern: str | None) -> str | None:
-        if pattern is None:
-            return None
-        for path in self.table.origin.paths:
-            if (match := re.search(pattern, path)) and match[1]:
-                return match[1]
-        raise InputError(
-            f"{self.table.origin.name} does not fit `{role}_from_path: '{pattern}'`. "
-            "Mend the pattern, or narrow the source's `path`."
-        )
+    def _constant(self, role: str) -> pl.Expr:
+        """The farm, turbine or tag of a table that has no column for it."""
+        name = None
+        if pattern := getattr(self.source, f"{role}_from_path"):
+            name = self.table.origin.find(pattern, f"{role}_from_path")
+        elif role == "turbine":
+            name = self.source.turbine_name or ""  # without a name, the turbines are in the header
+        return pl.lit(name, pl.String)
 
     def _ends(self, rows: pl.DataFrame) -> pl.Series:
         """Each event's end in UTC. Null if it is still open, which logs mark with a date such as 9999-12-31."""
@@ -145,6 +165,11 @@ class Rows:
         unreadable = stamps["clock"].is_null() & as_text(rows["end"]).str.contains("[1-9]")
         placeholder = ~stamps["clock"].is_between(*CLOCK_RANGE, "left")
         stamps = stamps.with_columns(pl.when(~placeholder).then("clock"))
+        if self.ends_on_start_day:
+            began = rows["start"].dt.convert_time_zone(self.source.timezone).dt.replace_time_zone(None)
+            at_first = to_utc(stamps, self.source.timezone, "latest")
+            overnight = (stamps["clock"] < began.dt.truncate("1m")) & (at_first < rows["start"]).fill_null(True)
+            stamps = stamps.with_columns(pl.col("clock") + pl.duration(days=pl.lit(overnight).cast(pl.Int8)))
         early, late = (to_utc(stamps, self.source.timezone, doubled) for doubled in ("earliest", "latest"))
         ends = early.zip_with(early >= rows["start"], late)
         lasted = ends - rows["start"]
@@ -158,11 +183,19 @@ class Rows:
             self.tally.blank(cells, reason)
         if unreadable.any():
             line, value = rows.filter(unreadable).select(LINE, "end").row(0)
-            self.tally.note(f'{self.table.place(line)}: the end "{value}" is not a time. Such ends were left open.')
+            mend = " Name a column of times without dates as `end_time_of_day`." * bool(re.match(r"\d\d?:", str(value)))
+            self.tally.note(
+                f'{self.table.place(line)}: the end "{value}" is not a time. Such ends were left open.{mend}'
+            )
         return pl.select(pl.when(lasted.is_between(timedelta(0), LONGEST_EVENT)).then(ends)).to_series()
 
     def _refuse_if_misunderstood(self) -> None:
         name, column = self.table.origin.name, self.layout.wanted.keys[self.time]
+        if self.seen > 1 and not self.timed and re.search(r': "\d{1,4} \d\d?:[\d:]+"$', self.first_untimed):
+            raise InputError(
+                f'{self.first_untimed}: "{column}" holds day numbers, not dates. Give the date of day 1 on its source, '
+                "as in `day_one: 2024-01-31`."
+            )
         if limits.too_many(self.untimed, self.untimed + self.timed):
             raise InputError(
                 f'{self.first_untimed} in "{column}" is not a date and time (rows like it: {self.untimed:,}). Check '
@@ -170,18 +203,19 @@ class Rows:
             )
         if self.seen > 1 and not self.timed:
             raise InputError(
-                f'{name}: "{column}" holds no time from {YEARS}. Name the column of dates as `{self.time}`.'
+                f'{name}: "{column}" holds no time from {YEARS}. Name the column of dates as `{self.time}`, or '
+                "set `day_one` if it counts days."
             )
         if self.timed > 1 and not self.kept:
             raise InputError(f"{name}: no row names a turbine. Check `turbine` or the pattern for it on its source.")
 
 
-def _split_tags(tags: pl.Series, pattern: re.Pattern[str]) -> pl.DataFrame:
+def split_tags(tags: pl.Series, pattern: str) -> pl.DataFrame:
     """A historian's `T01.Power` as the turbine `T01` and the tag `Power`."""
 
     def split(distinct: pl.Series) -> pl.Series:
-        matches = ((tag, pattern.search(tag)) for tag in distinct)
-        pairs = [(match and match[1], pattern.sub("", tag, count=1).strip(" ._-/:\\")) for tag, match in matches]
+        matches = ((tag, re.search(pattern, tag)) for tag in distinct)
+        pairs = [(match and match[1], re.sub(pattern, "", tag, count=1).strip(SEPARATORS)) for tag, match in matches]
         return pl.DataFrame(pairs, schema={"turbine": pl.String, "tag": pl.String}, orient="row").to_struct()
 
     return by_distinct(tags, split).struct.unnest()

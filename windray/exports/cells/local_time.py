@@ -21,6 +21,28 @@ def newest_first(times: pl.Series) -> bool:
     return (steps < timedelta(0)).sum() > (steps > timedelta(0)).sum()
 
 
+def with_afternoons(clock: pl.Series, series: pl.DataFrame) -> pl.Series:
+    """A 12-hour clock without AM and PM as a 24-hour one. The afternoon begins where a day's clock goes back.
+
+    Null for a day on which it does not go back exactly once. A day with an hour of 0 or over 12 stays as it is.
+    """
+    hour = pl.col("clock").dt.hour()
+    morning = pl.col("clock") - pl.duration(hours=12 * (hour == 12))
+    rows = series.with_columns(clock).with_columns(morning=morning, day=pl.col("clock").dt.date())
+    day = [*series.columns, "day"]
+    steps = rows.select(pl.col("morning").diff().over(day)).to_series()
+    backwards = (steps < timedelta(0)).sum() > (steps > timedelta(0)).sum()
+    turns = ((steps > timedelta(0)) if backwards else (steps < timedelta(0))).fill_null(False)
+    afternoon = (pl.col("turns").cum_sum().over(day) > 0) != backwards
+    whole = (
+        pl.when(~hour.is_between(1, 12).all().over(day))
+        .then("clock")
+        .when(pl.col("turns").sum().over(day) == 1)
+        .then(pl.col("morning") + pl.duration(hours=12 * afternoon))
+    )
+    return rows.with_columns(turns=turns).select(clock=whole).to_series()
+
+
 class LocalClock:
     """Tells the two passes of a repeated hour apart by the order of one table's rows.
 

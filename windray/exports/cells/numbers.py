@@ -1,7 +1,7 @@
 """Readings as floats: decimal commas, digit groups, words for "missing" and sentinels."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import cast
 
 import polars as pl
@@ -100,11 +100,7 @@ class Numbers:
                 f'{self.table.place(lines[at])}: "{text[at]}" in "{name}" may be a fraction or over a thousand. '
                 "Set `decimal: comma` or `decimal: point` on its source."
             )
-        comma = bare.str.contains(WRITTEN_WITH[","]) & (~doubtful | (self.mark == ","))
-        point = bare.str.contains(WRITTEN_WITH["."])
-        spelled = bare.str.replace_all(",", "", literal=True).zip_with(point, bare)
-        spelled = bare.str.replace_all(".", "", literal=True).str.replace(",", ".").zip_with(comma, spelled)
-        values = spelled.str.to_lowercase().replace({"true": "1", "false": "0"}).cast(pl.Float64, strict=False)
+        values = _floats(bare, self.mark)
         unreadable = values.is_null() & ~missing
         self.tally.blank(missing & (text != ""), "marked as missing")
         self.tally.blank(unreadable, "not a number")
@@ -127,6 +123,35 @@ class Numbers:
             return values
         self.tally.blank(unwanted, "marked as missing")
         return values.set(unwanted.fill_null(False), None)
+
+
+def typed_numbers(
+    columns: Mapping[str, pl.Series], mark: str | None, whole: Collection[str]
+) -> dict[str, tuple[pl.Series, pl.Series]]:
+    """A small table's columns of text as floats, each with the cells that may be a fraction or over a thousand.
+
+    In the `whole` columns, such as amounts of money, three digits after a mark are always a group.
+    """
+    shown = sum(map(_marks_shown, columns.values()), Counter())
+    mark = mark or (next(iter(shown)) if len(shown) == 1 else None)
+    read = {}
+    for name, text in columns.items():
+        bare = _bare(text)
+        doubtful = bare.str.contains(EITHER_WAY).fill_null(False)
+        if name in whole and mark is None:
+            bare = bare.str.replace("[.,]", "").zip_with(doubtful, bare)
+        values = _floats(bare, mark)
+        read[name] = values.set(~values.is_finite().fill_null(True), None), doubtful & (not mark and name not in whole)
+    return read
+
+
+def _floats(bare: pl.Series, mark: str | None) -> pl.Series:
+    """Each cell by the decimal mark that it shows, or by `mark` where it could have either."""
+    comma = bare.str.contains(WRITTEN_WITH[","]) & (~bare.str.contains(EITHER_WAY) | (mark == ","))
+    point = bare.str.contains(WRITTEN_WITH["."])
+    spelled = bare.str.replace_all(",", "", literal=True).zip_with(point, bare)
+    spelled = bare.str.replace_all(".", "", literal=True).str.replace(",", ".").zip_with(comma, spelled)
+    return spelled.str.to_lowercase().replace({"true": "1", "false": "0"}).cast(pl.Float64, strict=False)
 
 
 def _bare(text: pl.Series) -> pl.Series:

@@ -23,6 +23,7 @@ PARTS = (
 ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 60, "CEST": 120}
 ISO_FORMATS = {19: "%Y-%m-%d?%H:%M:%S", 20: "%Y-%m-%d?%H:%M:%SZ", 25: "%Y-%m-%d?%H:%M:%S%:z"}
 EXCEL_DAYS_TO_1970 = 25569
+MOST_DAYS = 30_000
 
 
 class Stamps:
@@ -91,6 +92,15 @@ def with_time_of_day(days: pl.Series, times: pl.Series) -> pl.Series:
     day = as_text(days).str.replace(r"[ T]00:00(:00)?(\.0+)?$", "")
     time = as_text(times).str.replace(r"^\d{4}-\d\d-\d\d[ T]", "")
     return day + (" " + time).fill_null("")
+
+
+def from_day_number(cells: pl.Series, day_one: date) -> pl.Series:
+    """The cells as text, with each number of a day spelled as its date. A fraction is the time of day."""
+    text = as_text(cells)
+    number = text.str.replace(",", ".").cast(pl.Float64, strict=False)
+    seconds = ((number.set(~(number.abs() < MOST_DAYS).fill_null(False), None) - 1) * 86400).round().cast(pl.Int64)
+    clock = pl.select(pl.lit(day_one).cast(CLOCK) + pl.duration(seconds=pl.lit(seconds))).to_series()
+    return clock.dt.strftime("%Y-%m-%d %H:%M:%S").fill_null(text)
 
 
 def _stamps(clock: pl.Series, offset: int | None) -> pl.DataFrame:

@@ -6,6 +6,7 @@ import lzma
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from typing import Any, BinaryIO, cast
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile, ZipFile
@@ -88,8 +89,14 @@ def _zipped(file: BinaryIO, origin: Origin, dialect: Dialect, wanted: Collection
         if sum(member.file_size for member in members) > limits.TEXT_BYTES:
             raise InputError(f"{origin.name} unpacks to more than the limit of {limits.TEXT_BYTES >> 30} GB. Split it.")
         for member in members:
-            if not member.is_dir() and is_export(member.filename) and not member.filename.endswith(".json"):
+            if not member.is_dir() and _is_chosen(member.filename, dialect.member):
                 with archive.open(member) as unpacked:
                     yield from _tables(
                         cast(BinaryIO, unpacked), origin.member(member.filename), dialect, wanted, depth + 1
                     )
+
+
+def _is_chosen(path: str, globs: Collection[str]) -> bool:
+    """Whether to open a member of a zip file. A glob may fit its path or its name alone."""
+    fits = any(fnmatchcase(name, glob) for glob in globs for name in (path, path.rpartition("/")[2]))
+    return is_export(path) and not path.endswith(".json") and (fits or not globs or path.casefold().endswith(".zip"))

@@ -22,10 +22,13 @@ DELIMITERS = ",;\t|"
 TOO_LONG = "more cells than the header"
 TOO_SHORT = "fewer cells than the header"
 CUT_OFF = "last line cut off"
+LONG_CELL_LINES = 10
+DATE = re.compile(r"\d+[-./ ]\w+[-./ ]\d+")
 
 
 class DelimitedTable(Table):
     line_word = "line"
+    has_typed_numbers = False
 
     def __init__(self, file: BinaryIO, origin: Origin, wanted: Collection[str], dialect: Dialect) -> None:
         self.file, self.dialect = file, dialect
@@ -45,7 +48,7 @@ class DelimitedTable(Table):
         lost: dict[str, list[int]] = {TOO_LONG: [], TOO_SHORT: [], CUT_OFF: []}
         floats = () if self.dialect.decimal == "comma" else numbers
         rows = 0
-        for line, block in self._body(tally):
+        for line, block in tally.limited(self._body(tally)):
             cells = None
             if self._is_regular(block):
                 cells = self._read_at_once(block, line, columns, floats)
@@ -93,10 +96,15 @@ class DelimitedTable(Table):
         lines = [text.decode() for text in block.splitlines(keepends=True)]
         named = max((at + 1 for at, name in enumerate(self.header) if name), default=0)
         kept, short = [], []
-        for index, cells in split_rows(lines, self.delimiter):
-            if not "".join(cells).strip():
+        for index, cells in split_rows(lines, self.delimiter, named):
+            if not (text := "".join(cells)).strip():
                 continue
-            if len(cells) > self.width:
+            if (breaks := text.count("\n")) >= LONG_CELL_LINES:
+                tally.note(
+                    f"{self.place(line + index)} opens a quote that closes {breaks} lines later. Those lines were "
+                    "read as one cell; if they are rows, take the quote out."
+                )
+            if "".join(cells[self.width :]).strip():
                 lost[TOO_LONG].append(line + index)
             elif len(cells) < named and not lines[index].endswith("\n"):
                 lost[CUT_OFF].append(line + index)
@@ -127,26 +135,46 @@ class DelimitedTable(Table):
                 tally.note(f"{self.place(lines[0])} was left out: {reason}.")
 
 
-def split_rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the index of its first line. A quote that never closes costs only its own line."""
+def split_rows(lines: list[str], delimiter: str, width: int | None = None) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the index of its first line.
+
+    A stray quote costs nothing: neither one that never closes, nor one that a second closes some rows of `width` later.
+    """
     index = 0
     while index < len(lines):
         first = index
         rest = (lines[at] for at in range(first, len(lines)))
         reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
-        try:
+        with suppress(csv.Error):
             for cells in reader:
+                end = first + reader.line_num
+                if width and end - index > 1 and _are_rows(lines[index:end], delimiter, width):
+                    break
                 yield index, cells
-                index = first + reader.line_num
-        except csv.Error:
-            yield index, _split_loosely(lines[index].removesuffix("\n"), delimiter)
+                index = end
+        if index < len(lines):
+            yield index, _split_loosely(lines[index], delimiter)
             index += 1
 
 
+def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether most of the lines that a quote spans are like the first: whole rows, with dates in the same columns."""
+    first, *others = (_split_loosely(line, delimiter) for line in lines if line.strip())
+    dated = {at for at, cell in enumerate(first) if DATE.match(cell.strip())}
+    alike = [
+        any(DATE.match(cells[at].strip()) for at in dated if at < len(cells)) and 2 * len(cells) > width
+        if dated
+        else min(len(first), len(cells)) >= width
+        for cells in others
+    ]
+    return 2 * len(first) > width and 2 * sum(alike) > len(others)
+
+
 def _split_loosely(line: str, delimiter: str) -> list[str]:
-    if line.count('"') % 2 or len(line) > csv.field_size_limit():
-        return line.split(delimiter)
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    """One line's cells, where only a pair of quotes around a whole cell is taken for quoting."""
+    mark = re.escape(delimiter)
+    cells = re.findall(rf' *"((?:[^"]|"")*+)" *{mark}|([^{mark}]*){mark}', line.removesuffix("\n") + delimiter)
+    return [quoted.replace('""', '"') or plain for quoted, plain in cells]
 
 
 def _row_width(names: int, rows: list[list[str]]) -> int:

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from windray.errors import InputError
 
 Row = Sequence[str | None]
+SEPARATORS = " ._-/:\\|"
 NUMBER_OR_TIME = re.compile(r"[-+]?[\d.,:/ TZe+-]*")
 
 
@@ -48,11 +49,16 @@ def stated_zone(above: Sequence[Row]) -> str | None:
     return next((match[1] for line in lines if (match := re.match(r"(?i)\W*time ?zone[\s:=]+(.+)", line))), None)
 
 
-def locate(wanted: Collection[str], header: Sequence[str], file: str) -> dict[str, int]:
-    """The position of each wanted name that the header holds. An exact spelling wins over a loose one."""
+def locate(wanted: Collection[str], header: Sequence[str] | Mapping[int, str], file: str) -> dict[str, int]:
+    """The position of each wanted name that the header holds. An exact spelling wins over a loose one.
+
+    The empty name is the column just left of the first named one, where pandas writes its index.
+    """
     alike: dict[str, list[int]] = {}
-    for position, name in enumerate(header):
+    for position, name in header.items() if isinstance(header, Mapping) else enumerate(header):
         alike.setdefault(fold(name), []).append(position)
+    if leading := [at for index, at in enumerate(alike.get("", [])) if at == index]:
+        alike[""] = leading[-1:]
     found = {}
     for name in wanted:
         near = alike.get(fold(name)) or alike.get(fold(name.removeprefix("#"))) or alike.get(fold(f"#{name}"), [])

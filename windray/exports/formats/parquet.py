@@ -22,7 +22,8 @@ class ParquetTable(Table):
     def batches(self, columns: list[int], numbers: Collection[int], tally: Tally) -> Iterator[pl.DataFrame]:
         names = [self.header[at] for at in columns]
         line = 1
-        for batch in self.parquet.iter_batches(BATCH_CELLS // (len(names) + 1), columns=names, use_threads=False):
+        batches = self.parquet.iter_batches(BATCH_CELLS // (len(names) + 1), columns=names, use_threads=False)
+        for batch in tally.limited(batches):
             batch.validate(full=True)
             cells = pl.DataFrame(batch.select(names).rename_columns([str(at) for at in columns]))
             for name, dtype in zip(names, cells.dtypes, strict=True):

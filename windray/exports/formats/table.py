@@ -1,5 +1,6 @@
 """What every file format gives: a header, and the cells below it."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -19,18 +20,30 @@ class Origin:
 
     name: str
     paths: tuple[str, ...]
+    member_path: str | None = None  # within the innermost zip file
+    title: str | None = None  # of the sheet
+
+    def find(self, pattern: str, key: str) -> str:
+        """What the pattern's group finds in the first path that fits it. `key` is the pattern's place in the config."""
+        for path in self.paths:
+            if (match := re.search(pattern, path)) and match[1]:
+                return match[1]
+        raise InputError(
+            f"{self.name} does not fit `{key}: '{pattern}'`. Mend the pattern, or narrow the source's `path`."
+        )
 
     def member(self, path: str) -> "Origin":
-        return Origin(f"{self.name}/{path}", (path, f"{self.name}/{path}"))
+        return Origin(f"{self.name}/{path}", (path, f"{self.name}/{path}"), path)
 
     def sheet(self, title: str) -> "Origin":
-        return Origin(f'{self.name} (sheet "{title}")', (*self.paths, title))
+        return Origin(f'{self.name} (sheet "{title}")', (*self.paths, title), self.member_path, title)
 
 
 class Table(ABC):
     """A text file, a sheet or a Parquet file. It can be read more than once, also by two readers in turns."""
 
     line_word = "row"
+    has_typed_numbers = True  # the format knows a number from text, and spells it with a decimal point
 
     def __init__(self, origin: Origin, header: list[str], zone: str | None = None) -> None:
         if len(header) > limits.COLUMNS:

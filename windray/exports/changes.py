@@ -1,0 +1,51 @@
+"""A source's own column names and units, turned into the config's."""
+
+from collections.abc import Mapping
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from windray.config import Config, ScadaSource
+from windray.config.sources import Era
+from windray.config.units import conversion
+
+
+class Changes:
+    """Makes each signal from the columns that hold it in one era or another."""
+
+    def __init__(self, source: ScadaSource, config: Config) -> None:
+        self.zone = ZoneInfo(source.timezone)
+        self.units = config.stored_units(source)
+        self.eras = {signal: source.eras(signal) for signal in config.columns}
+        self.signals_of: dict[str, list[str]] = {}  # by column
+        for signal, eras in self.eras.items():
+            for column in dict.fromkeys(era.column for era in eras):
+                self.signals_of.setdefault(column, []).append(signal)
+
+    def signals(self, stamps: pl.DataFrame, columns: Mapping[str, pl.Series]) -> pl.DataFrame:
+        """The stamps, with each signal that these columns hold."""
+        held = dict.fromkeys(signal for column in columns for signal in self.signals_of[column])
+        return stamps.with_columns(self._signal(signal, columns).alias(signal) for signal in held)
+
+    def _signal(self, signal: str, columns: Mapping[str, pl.Series]) -> pl.Expr:
+        """The signal, with each era's gaps filled from the nearest: a fresh export has new names for old days."""
+        eras, values = self.eras[signal], pl.lit(None)
+        for index, era in enumerate(eras):
+            nearest = [eras[at] for at in sorted(range(len(eras)), key=lambda at: abs(at - index))]
+            others = [one for one in nearest if one.column != era.column and len(self.signals_of[one.column]) == 1]
+            readings = [self._converted(signal, one, columns) for one in (era, *others) if one.column in columns]
+            in_era = pl.coalesce(readings) if readings else pl.lit(None)
+            if era.start is None:
+                values = in_era
+            else:
+                start = era.start.replace(tzinfo=self.zone).astimezone(UTC)
+                values = pl.when(pl.col("time") >= start).then(in_era).otherwise(values)
+        return values
+
+    def _converted(self, signal: str, era: Era, columns: Mapping[str, pl.Series]) -> pl.Expr:
+        readings, unit = pl.lit(columns[era.column]), self.units.get(signal)
+        if era.unit is None or unit in (None, era.unit):
+            return readings
+        scale, offset = conversion(era.unit, unit or era.unit)
+        return (readings * scale + offset).round(10)

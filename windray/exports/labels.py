@@ -1,0 +1,40 @@
+"""The sheet that says what each signal is."""
+
+from collections.abc import Callable
+
+from windray.config import Config
+from windray.config.labels import Label
+from windray.config.units import split_unit
+from windray.errors import InputError
+from windray.exports.formats.header import fold
+from windray.exports.sheets import read_sheet
+
+
+def with_sheet_labels(config: Config, warn: Callable[[str], None]) -> Config:
+    """The config with the labels and units of `sources.labels`, where it gives none itself.
+
+    They are only shown, so a sheet that cannot be read costs a warning and no more.
+    """
+    if (sheet := config.sources.labels) is None:
+        return config
+    columns = sheet.model_dump(include={"signal", "label", "unit"}, exclude_none=True)
+    try:
+        rows = read_sheet(sheet, config, columns).drop_nulls("signal").to_dicts()
+    except InputError as error:
+        warn(f"Signals go without the labels of sources.labels. {error}")
+        return config
+    described = {bare_name(row["signal"]): row for row in rows} | {row["signal"]: row for row in rows}
+    found = {}
+    for signal in config.columns:
+        if row := described.get(signal) or described.get(bare_name(signal)):
+            own, (label, unit) = config.labels.get(signal, Label()), split_unit(row.get("label") or "")
+            unit = config.unit(signal) or row.get("unit") or split_unit(row["signal"])[1] or unit
+            found[signal] = Label(label=own.label or label or None, unit=unit)
+    if not found:
+        warn(f'The column "{sheet.signal}" of {sheet.path} names none of the signals. Check sources.labels.signal.')
+    return config.model_copy(update={"labels": config.labels | found})
+
+
+def bare_name(name: str) -> str:
+    """What a signal's name and a sheet's spelling of it share."""
+    return fold(split_unit(name)[0])
