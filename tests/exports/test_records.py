@@ -45,7 +45,7 @@ def test_on_and_off_rows_are_joined_by_turbine_and_code(read, small_blocks, step
     result = read(log(*rows[::step]), "alarms", switch="state")
     expected = [("7", "00:01", "00:04"), ("8", "00:02", None), ("7", "00:03", None), ("8", "00:05", "00:06")]
     assert spans(result) == expected[::step]
-    assert result.tally.dropped == {"clears an alarm that the file does not raise": 1}
+    assert (result.tally.dropped, result.tally.clearings[0]["code"].to_list()) == ({}, ["9"])
 
 
 def test_unknown_words_for_on_and_off_are_refused_until_they_are_named(read):

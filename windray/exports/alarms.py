@@ -62,7 +62,9 @@ def _pair(log: pl.DataFrame, tally: Tally) -> pl.DataFrame:
     log = log.with_columns(
         spell=raised_anew.cum_sum().over(alarm), orphan=cleared & cleared.shift(fill_value=True).over(alarm)
     )
-    log = tally.drop(log, pl.col("orphan"), "clears an alarm that the file does not raise")
+    leading = cleared & (pl.int_range(pl.len()) == 0).over(alarm)
+    tally.clearings.append(log.filter(leading))
+    log = tally.drop(log.filter(~leading), pl.col("orphan"), "clears an alarm that is already cleared")
     return log.with_columns(end=clearing.backward_fill().over(*alarm, "spell")).filter(~cleared)
 
 

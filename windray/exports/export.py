@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import polars as pl
 
+from windray.errors import InputError
 from windray.workspace.storage import Storage
 
 Batch = TypeVar("Batch")
@@ -19,6 +20,14 @@ LITTER_SUFFIXES = (
     *(".yaml", ".yml", ".toml", ".ini", ".md", ".rst", ".pdf", ".doc", ".docx", ".pptx", ".html"),
     *(".png", ".jpg", ".jpeg", ".svg", ".kmz", ".py", ".ipynb", ".sh"),
 )
+
+
+class AmbiguousError(InputError):
+    """A file could be read in several ways. One of the `choices` for its source's `key` settles it."""
+
+    def __init__(self, message: str, key: str = "", choices: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.key, self.choices = key, choices
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Tally:
     notes: list[str] = field(default_factory=list)
     columns: set[str] = field(default_factory=set)
     header: list[str] = field(default_factory=list)
+    clearings: list[pl.DataFrame] = field(default_factory=list)  # off rows whose on row may lie in another export
     most_batches: int | None = None
     is_sample: bool = False
 
