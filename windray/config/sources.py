@@ -279,8 +279,14 @@ class LabelSheet(Dialect):
 
 
 class Sources(Section):
-    scada: Annotated[tuple[ScadaSource, ...], BeforeValidator(as_list), Field(min_length=1)]
+    scada: Annotated[tuple[ScadaSource, ...], BeforeValidator(as_list)] = ()
     alarms: Annotated[tuple[AlarmSource, ...], BeforeValidator(as_list)] = ()
     maintenance: Annotated[tuple[MaintenanceSource, ...], BeforeValidator(as_list)] = ()
     feedback: Annotated[tuple[FeedbackSource, ...], BeforeValidator(as_list)] = ()
     labels: LabelSheet | None = None
+
+    @model_validator(mode="after")
+    def _has_rows(self) -> Self:
+        if not self.scada and not self.alarms:
+            raise ValueError("give `scada` or `alarms`, or both.")
+        return self
