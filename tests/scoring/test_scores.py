@@ -50,7 +50,18 @@ class Farm:
     def scores(self):
         found = np.argwhere(~np.isnan(self.means)).tolist()
         rows = [
-            (*self.turbines[t], day(d - TRAINED), "nbm", CONFIG.sensors[s], True, self.means[t, s, d], 20, 0, None)
+            (
+                *self.turbines[t],
+                day(d - TRAINED),
+                "nbm",
+                CONFIG.sensors[s],
+                True,
+                self.means[t, s, d],
+                None,
+                20,
+                0,
+                None,
+            )
             for t, s, d in found
         ]
         days = range(-TRAINED, self.later.shape[2])
