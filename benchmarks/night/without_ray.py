@@ -41,7 +41,11 @@ class Night:
         job = Job(self.loader, self.version, "plain", TONIGHT, folder="scratch/")
         work = [(one, self.states.get(one.id, {})) for one in Ledger.read(self.workspace).coverages()]
         for first in range(0, len(work), together):
-            block = clean(self.loader, self.version.limits, read_shard(job, [TONIGHT], work[first : first + together]))
+            block = clean(
+                self.loader,
+                self.version.limits,
+                read_shard(job, [TONIGHT], [[one] for one in work[first : first + together]]),
+            )
             if failures := Gathered.of([evidence(job, [TONIGHT], block)]).failures:
                 raise SystemExit(str(failures))
 

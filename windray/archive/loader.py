@@ -40,16 +40,17 @@ class Loader:
         maintenance = known_at(self._maintenance_of.get(turbine, self.maintenance.clear()), end)
         return Records(turbine, start, end, scada, alarms, maintenance)
 
-    def read(self, coverages: Sequence[TurbineCoverage], start: datetime, end: datetime) -> pa.Table:
-        """A block of these turbines' archived rows. They begin a little before the midnight `start`, for cleaning."""
-        start -= RUN_IN
+    def read(self, groups: Sequence[Sequence[TurbineCoverage]], start: datetime, end: datetime) -> pa.Table:
+        """A block of some neighbour groups' archived rows, from a little before the midnight `start` for cleaning."""
+        start, coverages = start - RUN_IN, [one for group in groups for one in group]
         with ThreadPoolExecutor(REQUESTS_AT_ONCE) as readers:
             found = list(readers.map(lambda one: or_failure(self.records, one, start, end), coverages))
         empty = self.records(coverages[0]._replace(scada_months=[], alarm_months=[]), start, end)
         records = [empty if isinstance(one, Failure) else one for one in found]
         columns = {table: blocks.nest([getattr(one, table) for one in records]) for table in TABLES}
         span = {"start": [start] * len(found), "end": [end] * len(found)}
-        return blocks.turbine_block([one.id for one in coverages], found, **span, **columns)
+        numbers = [number for number, group in enumerate(groups) for _ in group]
+        return blocks.turbine_block([one.id for one in coverages], found, group=numbers, **span, **columns)
 
     def cleaned(self, records: Records, limits: CleaningLimits) -> Cleaned:
         for fault in self.planted:

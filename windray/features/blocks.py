@@ -1,6 +1,7 @@
 """Turbines and their examples as Arrow blocks, a row a turbine: what passes from one step of a plan to the next."""
 
 import io
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,7 +11,9 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from windray.config import Config
 from windray.failures import Failure
+from windray.features.neighbours import with_neighbours
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.tables import TurbineId
@@ -62,7 +65,8 @@ def cleaned_columns(turbines: Sequence[Turbine]) -> dict[str, object]:
     }
 
 
-def cleaned_turbines(block: pa.Table) -> list[Turbine | Failure]:
+def cleaned_turbines(block: pa.Table, config: Config) -> list[Turbine | Failure]:
+    """The block's turbines, each carrying the rows of the others in its `group`."""
     rows, cells = _flat(block["rows"])
     arrays: dict[str, dict[str, np.ndarray]] = {"mode": {}, "signals": {}, "codes": {}, "broken": {}}
     for field, column in zip(rows.type, rows.flatten(), strict=True):
@@ -76,8 +80,12 @@ def cleaned_turbines(block: pa.Table) -> list[Turbine | Failure]:
         start, cadence = block["start"][row].as_py(), block["cadence"][row].as_py()
         return Turbine(name, start, cadence, mode[cells[row]], **own, alarms=alarms[row], maintenance=maintenance[row])
 
-    named = enumerate(zip(turbine_ids(block), block["failure"].to_pylist(), strict=True))
-    return [Failure(failure) if failure else turbine(row, name) for row, (name, failure) in named]
+    names, failures = turbine_ids(block), block["failure"].to_pylist()
+    groups: dict[int, list[Turbine]] = defaultdict(list)
+    for row, group in enumerate(block["group"].to_pylist()):
+        groups[group] += [] if failures[row] else [turbine(row, names[row])]
+    found = {one.id: one for group in groups.values() for one in with_neighbours(group, config)}
+    return [Failure(failure) if failure else found[name] for name, failure in zip(names, failures, strict=True)]
 
 
 def examples_block(turbines: Sequence[TurbineId], found: Sequence[Sequence[Examples] | Failure]) -> pa.Table:

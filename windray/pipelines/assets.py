@@ -7,6 +7,7 @@ from pydantic import Field
 from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.config import Config
 from windray.errors import InputError, did_you_mean
+from windray.features import neighbours
 from windray.pipelines.run import Run
 from windray.report.wording import some_of
 from windray.tables import DEFAULT_FARM, TurbineId
@@ -34,6 +35,7 @@ def of_this_type(run: Run, ledger: Ledger) -> Ledger:
             f"{some_of(list(map(str, shared)))} would be both {run.type_of[shared[0]]} and {name}. If one export mixes "
             "types, add `assets`; if two farms use one name, give their sources `farm` or `farm_from_path`."
         )
+    run.groups = neighbours.groups({one.id: one.first for one in ledger.coverages()})
     return ledger
 
 

@@ -29,9 +29,10 @@ def gather(
         for start in range(0, len(days), DAYS_AT_ONCE):
             stretch = days[start : start + DAYS_AT_ONCE]
             counted_from = midnight(max(stretch[0], job.write_from)) if job.write_from <= stretch[-1] else None
+            shards = _shards(run.in_groups(turbines), states, len(stretch), run.executor.cpus)
             blocks = run.executor.stream(
                 f"evidence from {stretch[0]}",
-                Shards(_shards(turbines, states, len(stretch), run.executor.cpus), partial(read_shard, job, stretch)),
+                Shards(shards, partial(read_shard, job, stretch)),
                 partial(clean, job.loader, job.version.limits, count_from=counted_from),
                 partial(evidence, job, stretch),
             )
@@ -49,8 +50,9 @@ def summarise(run: Run, job: Job, turbines: Sequence[TurbineCoverage], first: da
     return Summaries.joined([gathered.summaries for _, gathered in gather(run, job, turbines, first, last)])
 
 
-def _shards(turbines: Sequence[TurbineCoverage], states: States, days: int, cpus: int) -> list[list[tuple]]:
-    """Each turbine with its models' states, in as many shards as keep every CPU equally busy."""
+def _shards(groups: Sequence[Sequence[TurbineCoverage]], states: States, days: int, cpus: int) -> list[list]:
+    """Whole groups of neighbours, with their models' states, in as many shards as keep every CPU equally busy."""
     size = min(TURBINES_A_SHARD, TURBINE_DAYS_A_SHARD // days)
-    count = min(len(turbines), -(-len(turbines) // (size * cpus)) * cpus)
-    return [[(one, states.get(one.id, {})) for one in turbines[number::count]] for number in range(count)]
+    count = min(len(groups), -(-sum(map(len, groups)) // (size * cpus)) * cpus)
+    with_states = [[(one, states.get(one.id, {})) for one in group] for group in groups]
+    return [with_states[number::count] for number in range(count)]

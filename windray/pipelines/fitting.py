@@ -29,8 +29,6 @@ from windray.training.fit import FitTask, Trained
 from windray.workspace import checkpoints
 from windray.workspace.versions import ModelRecord
 
-TURBINES_A_BLOCK = 4
-
 
 class Fitting:
     """Making one surveys and cleans the fleet, once for all models. `version` then gains each model that is fitted."""
@@ -117,11 +115,11 @@ class Fitting:
         return [one for one, _ in found], limits, Inventory(len(found), frozenset(limits.signals), alarms, records)
 
     def _clean(self) -> Blocks:
-        """The turbines in a random order, so that any stretch of blocks is a fair sample of the fleet."""
-        order = np.random.default_rng(self.run.config.training.seed).permutation(len(self.turbines))
-        count = min(len(order), max(4 * self.run.executor.cpus, len(order) // TURBINES_A_BLOCK))
-        groups = [[self.turbines[index] for index in part] for part in np.array_split(order, count)]
-        shards = Shards(groups, partial(self.loader.read, start=self.split.start, end=self.split.end))
+        """A block for each group of neighbours, in random order so that any stretch of blocks is a fair sample."""
+        groups = self.run.in_groups(self.turbines)
+        order = np.random.default_rng(self.run.config.training.seed).permutation(len(groups))
+        reading = partial(self.loader.read, start=self.split.start, end=self.split.end)
+        shards = Shards([[groups[index]] for index in order], reading)
         with self.run.step("clean", "Cleaning"):
             return self.run.executor.keep("cleaned", shards, partial(clean, self.loader, self.version.limits))
 

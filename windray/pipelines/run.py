@@ -67,6 +67,7 @@ class Run:
         self.chosen = [only] if only else list(self.types)
         self.failed_types: dict[str, str] = {}
         self.type_of: dict[TurbineId, str] = {}  # the turbines of the types that have been ingested
+        self.groups: list[list[TurbineId]] = []  # of neighbours, in the type that was last ingested
         self._about = ""  # put before a message while one of several types is in hand
         config = self.types[self.chosen[0]]
         started = datetime.now(UTC)
@@ -177,6 +178,11 @@ class Run:
             if isinstance(outcome, Failure):
                 self.fail(str(coverage.id), outcome.why)
         return [(coverage, outcome) for coverage, outcome in outcomes if not isinstance(outcome, Failure)]
+
+    def in_groups(self, coverages: Sequence[TurbineCoverage]) -> list[list[TurbineCoverage]]:
+        """These turbines by their groups of neighbours, which are the same whichever of a type's turbines are asked."""
+        asked = {one.id: one for one in coverages}
+        return list(filter(None, ([asked[name] for name in group if name in asked] for group in self.groups)))
 
     def count(self, what: str, number: int) -> None:
         self.record.counts[what] = self.record.counts.get(what, 0) + number

@@ -15,6 +15,7 @@ from windray.pipelines.evidence import gather
 from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.report import trends
 from windray.scoring.night import Night, ScoredDay
 from windray.scoring.state import last_stale_day
 from windray.workspace import results, versions
@@ -103,4 +104,6 @@ def _scored_days(
     feedback, ids = alerts.before_scoring(run, first, publishing=as_of is None)
     night = Night(run.config, ledger, manifest, run.id, (first, last), feedback, as_of, ids)
     for days, gathered in gather(run, night.job, night.turbines, night.start, last, night.model_states):
+        if not as_of:
+            trends.store(run.workspace, gathered.summaries.means, night.first)
         yield from night.score(days, gathered)

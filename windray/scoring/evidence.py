@@ -29,7 +29,8 @@ from windray.workspace import results
 WARM_UP = DAYS_KEPT * DAY  # the days that are scored first where there is no state to go on from
 STATES = pl.Schema(summaries.KEY | {"model": pl.String, "state": pl.String})
 
-States = Mapping[TurbineId, Mapping[str, str]]  # each model's state as JSON
+ModelStates = Mapping[str, str]  # each model's state as JSON
+States = Mapping[TurbineId, ModelStates]
 Flags = list[tuple[str, int]]  # what cleaning flagged, and in how many rows
 
 
@@ -79,20 +80,22 @@ def states_from(stored: pl.DataFrame) -> States:
     return dict(states)
 
 
-def read_shard(job: Job, days: Sequence[date], shard: Sequence[tuple[TurbineCoverage, Mapping[str, str]]]) -> pa.Table:
+def read_shard(
+    job: Job, days: Sequence[date], groups: Sequence[Sequence[tuple[TurbineCoverage, ModelStates]]]
+) -> pa.Table:
     """A block of the archived rows that the models must see for these days, with each turbine's coverage and states."""
     lookback = max((one.model.lookback(one.upstream) for one in job.version.fitted().values()), default=timedelta(0))
-    turbines = [turbine for turbine, _ in shard]
-    block = job.loader.read(turbines, midnight(days[0]) + (-lookback // DAY) * DAY, job.end_of(days[-1]))
-    block = block.append_column("coverage", pa.array([one._asdict() | {"id": None} for one in turbines]))
-    return block.append_column("states", pa.array([json.dumps(states) for _, states in shard]))
+    start, turbines = midnight(days[0]) + (-lookback // DAY) * DAY, [one for group in groups for one in group]
+    block = job.loader.read([[one for one, _ in group] for group in groups], start, job.end_of(days[-1]))
+    block = block.append_column("coverage", pa.array([one._asdict() | {"id": None} for one, _ in turbines]))
+    return block.append_column("states", pa.array([json.dumps(states) for _, states in turbines]))
 
 
 def evidence(job: Job, days: Sequence[date], block: pa.Table) -> pa.Table:
     """The step from cleaned turbines to `Gathered`."""
     shard, names = _Shard(job, days), blocks.turbine_ids(block)
     rows = block.select(["coverage", "states", "flags"]).to_pylist()
-    for name, row, turbine in zip(names, rows, blocks.cleaned_turbines(block), strict=True):
+    for name, row, turbine in zip(names, rows, blocks.cleaned_turbines(block, job.version.config), strict=True):
         shard.score(TurbineCoverage(**row["coverage"] | {"id": name}), turbine, row["flags"], json.loads(row["states"]))
     return shard.finish(hashlib.sha256(names[0].key.encode()).hexdigest()[:12]).block()
 
@@ -150,8 +153,8 @@ class _Shard:
 
     def _alone(self, coverage: TurbineCoverage, day: date) -> tuple[Turbine | Failure, Flags]:
         job, count_from = self.job, midnight(day) if day >= self.job.write_from else None
-        block = clean(job.loader, job.version.limits, read_shard(job, [day], [(coverage, {})]), count_from)
-        return blocks.cleaned_turbines(block)[0], block["flags"][0].as_py()
+        block = clean(job.loader, job.version.limits, read_shard(job, [day], [[(coverage, {})]]), count_from)
+        return blocks.cleaned_turbines(block, job.version.config)[0], block["flags"][0].as_py()
 
     def _take(self, coverage: TurbineCoverage, cleaned: Turbine | Failure, flags: Flags, first: date) -> Turbine | None:
         """Count what cleaning flagged, and let the baselines score the days from `first` all at once."""

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 import torch
 
+from windray.config import Config
 from windray.errors import CannotTrain
 from windray.failures import Failure, or_failure
 from windray.features import blocks
@@ -32,12 +33,14 @@ class Prepared:
 def windows(model: Model[Any, Any], version: ModelVersion, split: Split, block: pa.Table) -> pa.Table:
     """The step from cleaned turbines to a model's examples."""
     upstream = {name: version.fitted()[name] for name in model.needs}
-    return _examples(lambda turbine: examples_of(model, turbine, upstream), split, block)
+    return _examples(lambda turbine: examples_of(model, turbine, upstream), model.config, split, block)
 
 
 def stoppages(model: Any, split: Split, block: pa.Table) -> pa.Table:
     """The step from cleaned turbines to their alarm logs' stoppages."""
-    return _examples(lambda turbine: replace(model.stoppages(turbine), turbine=turbine.id.key), split, block)
+    return _examples(
+        lambda turbine: replace(model.stoppages(turbine), turbine=turbine.id.key), model.config, split, block
+    )
 
 
 def corpus(model: Any, block: pa.Table) -> pa.Table:
@@ -64,10 +67,10 @@ def finish(task: FitTask, weights: bytes, version: ModelVersion) -> tuple[dict[s
     return to_files(Fitted(model, learned, network, upstream)), list(learned.remarks)
 
 
-def _examples(extract: Callable[[Turbine], Examples], split: Split, block: pa.Table) -> pa.Table:
+def _examples(extract: Callable[[Turbine], Examples], config: Config, split: Split, block: pa.Table) -> pa.Table:
     def both_parts(turbine: Turbine) -> list[Examples]:
         return [extract(part) for part in split.cut(turbine)]
 
-    turbines = blocks.cleaned_turbines(block)
+    turbines = blocks.cleaned_turbines(block, config)
     found = [one if isinstance(one, Failure) else or_failure(both_parts, one) for one in turbines]
     return blocks.examples_block(blocks.turbine_ids(block), found)
