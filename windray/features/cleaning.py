@@ -1,6 +1,6 @@
 """Cleaning: archived rows to a `Turbine`, by one path for training and scoring."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -8,6 +8,9 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, Config
+from windray.features import feed_checks
+from windray.features.feed_checks import FeedChange, Kind, Readings
+from windray.features.feed_temperatures import temperature_changes
 from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
 from windray.features.sensor_checks import lone_spikes, repeated_rows, stuck_readings
@@ -33,6 +36,7 @@ class Records:
 class Cleaned:
     turbine: Turbine
     flags: dict[tuple[str, str], np.ndarray]  # (what was flagged, signal or "" for the whole row) -> rows
+    changes: tuple[FeedChange, ...] = ()
 
     def counts(self, since: datetime) -> Counter[tuple[str, str]]:
         first = self.turbine.row_at(since)
@@ -45,18 +49,25 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     day = (instant(records.start) + np.arange(grid.length) * np.timedelta64(config.cadence)).astype("datetime64[D]")
     flags: dict[tuple[str, str], np.ndarray] = {}
 
-    signals, broken = {}, {}
+    signals, broken, as_read = {}, {}, {}
     for name in config.measurements:
         raw = records.scada[name].to_numpy()
         low, high = limits.possible(name, config)
         impossible = (raw < low) | (raw > high)
         signals[name] = grid.mean(np.where(impossible, np.nan, raw))
         broken[name] = flags["impossible", name] = grid.any(impossible)
+        as_read[name] = grid.mean(raw.clip(-1e30, 1e30)) if impossible.any() else signals[name]
     codes = {name: grid.last(_as_text(records.scada[name])) for name in config.codes}
 
     flags["repeated", ""] = repeated_rows(list(signals.values()))
-    for values in signals.values():
+    for values in (*signals.values(), *as_read.values()):
         values[flags["repeated", ""]] = np.nan
+
+    status = codes[config.signals.status.column] if config.signals.status else None
+    changes = _feed_changes(records.id, Readings(as_read, status, day, config, limits))
+    for name, rows in _changed_rows(changes, day, config).items():
+        flags["changed", name] = rows & ~np.isnan(as_read[name])
+        signals[name][rows], broken[name][rows] = np.nan, False
 
     producing = signals[config.signals.power] > 0.01 * limits.rated_power
     checked = (*config.sensors, config.signals.ambient_temperature, config.signals.wind_speed)
@@ -71,10 +82,39 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
             broken[name] = broken[name] | flags["stuck", name]
 
     mode = _modes(signals, codes, producing, config, limits)
+    undriven = [
+        one.day for one in changes if one.kind in (Kind.UNIT, Kind.GONE) and one.signal in config.signals.operating
+    ]
+    mode[np.isin(day, np.array(undriven, day.dtype))] = Mode.MISSING
     flags |= {(kind.name.lower(), ""): mode == kind for kind in Mode}
     alarms, maintenance = (known_at(table, records.end) for table in (records.alarms, records.maintenance))
     turbine = Turbine(records.id, records.start, config.cadence, mode, signals, codes, broken, alarms, maintenance)
-    return Cleaned(turbine, flags)
+    return Cleaned(turbine, flags, changes)
+
+
+def _feed_changes(turbine: TurbineId, readings: Readings) -> tuple[FeedChange, ...]:
+    if not len(readings.day):
+        return ()
+    if why := readings.limits.misfits.get(turbine.key):
+        days = np.unique(readings.day[~np.isnan(readings.power)]).tolist()
+        return tuple(FeedChange(day, Kind.TYPE, readings.config.signals.power, why) for day in days)
+    return (
+        *feed_checks.power_changes(readings),
+        *feed_checks.status_changes(readings),
+        *temperature_changes(readings),
+        *feed_checks.scale_changes(readings),
+        *feed_checks.missing_readings(readings, readings.limits.absent.get(turbine.key, ())),
+    )
+
+
+def _changed_rows(changes: tuple[FeedChange, ...], day: np.ndarray, config: Config) -> dict[str, np.ndarray]:
+    """For each signal, the days to blank, so that neither training nor a baseline takes them for the turbine's."""
+    days = defaultdict(list)
+    for change in changes:
+        if change.kind in (Kind.UNIT, Kind.TYPE):
+            for name in config.measurements if change.kind == Kind.TYPE else [change.signal]:
+                days[name].append(change.day)
+    return {name: np.isin(day, np.array(changed, "datetime64[D]")) for name, changed in days.items()}
 
 
 def _as_text(codes: pl.Series) -> np.ndarray:

@@ -6,9 +6,10 @@ from datetime import datetime
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from windray.config import Config
+from windray.features.feed_settings import FeedSettings
 from windray.features.resampling import Grid
 
 CURVE_POINTS = 40
@@ -22,6 +23,12 @@ class SignalLimits(BaseModel, frozen=True):
     high: float  # 99th percentile
     step: float  # 99th percentile of the change from one row to the next
     repeats: float  # share of rows that equal the one before
+    working: float = 0  # 1st percentile while the turbine works; 0 in format 1
+    present: float = 0  # share of the turbine's rows with a reading; 0 in format 1
+
+    @property
+    def steady(self) -> bool:
+        return self.present > 0.9
 
     @property
     def span(self) -> float:
@@ -33,6 +40,23 @@ class CleaningLimits(BaseModel, frozen=True):
     rated_power: float
     curve_wind: list[float]
     curve_power: list[float]
+    statuses: tuple[str, ...] = ()  # the status words of training; none in format 1
+    misfits: dict[str, str] = Field(default_factory=dict)  # by a turbine's key: why it is not of this type
+    absent: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # by a turbine's key: the signals that it lacked
+    feeds: FeedSettings = FeedSettings()
+
+    @property
+    def top_power(self) -> float:
+        """Rated power, or what the curve reaches if that is more."""
+        return max(self.rated_power, self.curve_power[-1])
+
+    @property
+    def levels_off(self) -> bool:
+        """Whether training had wind enough to show the highest power."""
+        return bool(self.power_at(np.array(0.9 * self.curve_wind[-1])) > 0.95 * self.curve_power[-1])
+
+    def wind_for(self, power: np.ndarray) -> np.ndarray:
+        return np.interp(power, self.curve_power, self.curve_wind)
 
     def power_at(self, wind: np.ndarray) -> np.ndarray:
         return np.interp(wind, self.curve_wind, self.curve_power)
@@ -69,8 +93,11 @@ def measure_limits(scada: pl.DataFrame, config: Config, start: datetime, end: da
         return None
     order = np.argsort(wind[producing])
     bins = np.array_split(order, min(CURVE_POINTS, len(order) // 6))
+    status, working = config.signals.status, power > FeedSettings().working_load * rated
+    rows = np.count_nonzero(~np.isnan(power))
     return CleaningLimits(
-        signals={name: normal for name, values in signals.items() if (normal := _signal_limits(values))},
+        signals={name: normal for name, values in signals.items() if (normal := _signal_limits(values, working, rows))},
+        statuses=tuple(scada[status.column].drop_nulls().unique().sort()) if status else (),
         rated_power=rated,
         curve_wind=[float(np.median(wind[producing][rows])) for rows in bins],
         curve_power=np.maximum.accumulate([np.median(power[producing][rows]) for rows in bins]).tolist(),
@@ -87,16 +114,24 @@ def fleet_limits(turbines: Sequence[CleaningLimits]) -> CleaningLimits:
     return CleaningLimits(
         signals=signals,
         rated_power=float(np.median([turbine.rated_power for turbine in turbines])),
+        statuses=tuple(sorted({word for turbine in turbines for word in turbine.statuses})),
         curve_wind=winds.tolist(),
         curve_power=np.median([turbine.power_at(winds) for turbine in turbines], axis=0).tolist(),
     )
 
 
-def _signal_limits(values: np.ndarray) -> SignalLimits | None:
-    values = values[~np.isnan(values)]
+def _signal_limits(values: np.ndarray, working: np.ndarray, rows: int) -> SignalLimits | None:
+    values, at_work = values[~np.isnan(values)], values[~np.isnan(values) & working]
     if len(values) < FEWEST_ROWS:
         return None
     steps = np.abs(np.diff(values))
     # A broken sensor holds one value, perhaps for weeks: count each reading once for as long as it stands.
     low, high = np.quantile(values[np.append(True, steps > 0)], [0.01, 0.99])
-    return SignalLimits(low=low, high=high, step=np.quantile(steps, 0.99), repeats=np.mean(steps == 0))
+    return SignalLimits(
+        low=low,
+        high=high,
+        step=np.quantile(steps, 0.99),
+        repeats=np.mean(steps == 0),
+        working=np.quantile(at_work, 0.01) if len(at_work) else 0,
+        present=min(len(values) / rows, 1),
+    )

@@ -1,0 +1,49 @@
+"""The `production` section of fleet.yaml: what energy counts as lost, and when underperformance opens an alert."""
+
+from datetime import timedelta
+from typing import Literal
+
+from pydantic import Field, PositiveFloat
+
+from windray.config.section import DAY, Duration, Section
+
+
+class Production(Section):
+    """Powers are shares of rated power, and energies are hours at rated power."""
+
+    power_unit: Literal["W", "kW", "MW"] | None = None  # by default the signal's unit, or what rated power implies
+    pitch_angle: str | None = None  # signals that show a cause; by default they are found by their names
+    yaw_error: str | None = None
+
+    curve_history: Duration = 365 * DAY  # the last training days that a power curve is learned from
+    cut_out_speed: PositiveFloat = 25.0  # m/s; a turbine that stands in more wind loses nothing
+    enough_wind: float = 0.03  # a turbine that stands while it could give this much is stopped, not becalmed
+    sure_wind: float = 0.15  # where the neighbours could give this much, its own anemometer is not asked
+    sure_stop: float = 0.25  # a stop that has lost this energy lasts through a calm, until the turbine produces
+    long_stop: Duration = DAY
+    alarm_window: Duration = timedelta(minutes=20)  # a stop's alarm begins at most this long before it
+
+    set_point_band: float = 0.01  # power that stays within this is held at a set point
+    set_point_shortfall: float = 0.04  # and is curtailed, if the wind would give this much more
+
+    least_energy: PositiveFloat = 0.5  # a day with less running tells nothing of performance
+    day_energy: PositiveFloat = 4.0  # a day with this much has twice the variance of an endless one
+    first_spreads: tuple[float, float] = (0.015, 0.15)  # of the daily ratio and wind, until a turbine's own are known
+    least_spread: PositiveFloat = 0.012  # of the daily ratio, whatever a turbine's past shows
+    baseline_days: float = Field(default=45, ge=1)  # the memory of a turbine's own level
+    fewest_days: PositiveFloat = 5.0  # of a new or dismissed turbine's level, before it is watched
+    season_days: float = Field(default=14, ge=1)  # the memory of the neighbours' level
+    weather: PositiveFloat = 0.08  # a sudden shortfall that the whole farm shares is weather, up to this
+    curve_days: float = Field(default=7, ge=1)  # the memory of the power curve "now"
+
+    allowance: PositiveFloat = 0.025  # the CUSUM adds up the daily shortfall beyond this
+    threshold: PositiveFloat = 12.0  # of the CUSUM, at a budget of 2 false alerts a turbine-year
+    threshold_step: float = 4.0  # its rise for a budget that is e times smaller
+    days_to_open: int = Field(default=3, ge=1)  # at the least, however large the shortfall
+    ceiling: float = Field(default=1.5, ge=1)  # of the threshold, so that an alert closes soon after a mend
+    suspected_above: float = 0.35  # of the threshold: from here a shortfall is a loss, and no baseline learns it
+
+    anemometer_z: float = 3.0  # how surely its wind must have risen against the neighbours' to blame the anemometer
+    pitch_offset: float = 1.0  # degrees from training that name a cause
+    yaw_offset: float = 5.0
+    icing_below: float = 2.0  # °C

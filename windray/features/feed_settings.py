@@ -1,0 +1,26 @@
+"""The thresholds at which a day's inputs no longer count as those of training. A model version stores them."""
+
+from datetime import timedelta
+
+from windray.config import Duration, Section
+
+
+class FeedSettings(Section):
+    evidence: Duration = timedelta(hours=1)  # of rows, before a change is believed
+    curve_evidence: Duration = timedelta(hours=3)  # the same, for a change that only the power curve shows
+    shortest_day: Duration = timedelta(hours=1)  # of rows; a day with fewer is not scored
+    most_rows: float = 0.8  # the share of a day's telling rows that must agree
+    working_load: float = 0.05  # of rated power: above it, a turbine is surely at work
+
+    # A temperature is in another unit where it has covered this share of the way from normal to the converted value.
+    converted: tuple[float, float] = (0.55, 1.6)
+    converted_alone: tuple[float, float] = (0.75, 1.3)  # where only one component shows it, as real heat might
+    hottest_air: float = 50.0  # °C
+    wind_factor: float = 1.7  # times the wind that the power implies; knots are 1.94 times m/s
+    scale_factor: float = 20.0  # times the largest reading of training
+
+    # A turbine is of another type beyond these shares of its type's rated power and power curve.
+    above_rated: float = 1.12
+    above_curve: float = 1.4
+    below_curve: float = 0.65  # only in training: on one day, this is underperformance
+    smaller: float = 0.86  # of both at once, in training: a cap lowers only the first

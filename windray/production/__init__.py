@@ -1,0 +1,1 @@
+"""Energy lost by cause, availability and underperformance."""

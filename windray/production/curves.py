@@ -1,0 +1,148 @@
+"""Power curves by the method of bins (IEC 61400-12-1), learned for each turbine from its training days."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import BaseModel
+
+from windray.config import DAY, Config
+from windray.config.production import Production
+from windray.features.limits import CleaningLimits
+from windray.features.turbine import Mode, Turbine
+from windray.tables import TurbineId
+from windray.workspace.layout import Document
+
+CURVES = "curves.json"  # in a model version
+BIN_WIDTH, BINS = 0.5, 60  # m/s, as the standard has it, up to 30 m/s
+BIN_CENTRES = BIN_WIDTH * np.arange(BINS)
+FEWEST_ROWS_A_BIN, FEWEST_BINS = 6, 6
+STANDARD_AIR = 288.15  # K
+PITCH_NAME = re.compile(r"pitch.*(angle|pos)|blade.*angle|^pitch(_avg)?$", re.IGNORECASE)
+YAW_NAME = re.compile(r"yaw.*(err|misal|dev)|dir.*rel|rel.*dir|vane", re.IGNORECASE)
+
+
+class PowerCurve(BaseModel, frozen=True):
+    """Each bin's median wind in m/s at standard air density, and its median power as a share of rated."""
+
+    wind: list[float]
+    power: list[float]
+    level: float = 0  # the log of its power over this curve, on the last training days
+    pitch: float | None = None  # the median angles at partial load
+    yaw: float | None = None
+
+    def at(self, wind: np.ndarray, cut_out: float = np.inf) -> np.ndarray:
+        """The power at each wind. Beyond the bins it falls to nothing within 1 m/s, and rises by the cube to rated."""
+        last, top = self.wind[-1], self.power[-1]
+        power = np.interp(wind, [self.wind[0] - 1, *self.wind], [0, *self.power])
+        if not self.levels_off:
+            power = np.where(wind > last, np.minimum(top * (wind / last) ** 3, max(top, 1)), power)
+        return np.where(wind > max(cut_out, last), 0, power)
+
+    @property
+    def levels_off(self) -> bool:
+        return self.power[-1] > 0.97 or self.power[-3] > 0.98 * self.power[-1]
+
+    def measured(self, wind: np.ndarray) -> np.ndarray:
+        """Where the curve rests on bins."""
+        return (wind >= self.wind[0]) & ((wind <= self.wind[-1]) | self.levels_off)
+
+
+class Curves(Document):
+    """The power curves of a model version, by each turbine's key. A turbine without one takes its type's."""
+
+    turbines: dict[str, PowerCurve]
+    of_type: PowerCurve | None
+    settings: Production
+
+    @classmethod
+    def of(cls, learned: Mapping[TurbineId, PowerCurve | None], settings: Production) -> "Curves":
+        turbines = {turbine.key: curve for turbine, curve in sorted(learned.items()) if curve}
+        if not turbines:
+            return cls(turbines={}, of_type=None, settings=settings)
+        first, last = np.median([(curve.wind[0], curve.wind[-1]) for curve in turbines.values()], axis=0)
+        wind = np.linspace(first, last, max(round((last - first) / BIN_WIDTH), FEWEST_BINS))
+        power = np.median([curve.at(wind) for curve in turbines.values()], axis=0)
+        return cls(
+            turbines=turbines,
+            of_type=PowerCurve(wind=wind.round(3).tolist(), power=power.round(5).tolist()),
+            settings=settings,
+        )
+
+    def get(self, turbine: TurbineId) -> PowerCurve | None:
+        return self.turbines.get(turbine.key, self.of_type)
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A turbine's rows in the terms of a power curve."""
+
+    power: np.ndarray  # share of rated
+    wind: np.ndarray  # m/s at standard air density
+    air: np.ndarray  # °C
+    pitch: np.ndarray
+    yaw: np.ndarray
+
+    @classmethod
+    def of(cls, turbine: Turbine, config: Config, limits: CleaningLimits) -> "Operation":
+        roles, settings, unknown = config.signals, config.production, np.full(len(turbine), np.nan)
+        air, usual = unknown, 15.0
+        if (normal := limits.signals.get(roles.ambient_temperature or "")) is not None:
+            air = _celsius(turbine.signals[roles.ambient_temperature or ""], normal.high)
+            usual = float(_celsius(np.array(normal.low + normal.span / 2), normal.high))
+        density = STANDARD_AIR / (273.15 + np.where(np.isnan(air), usual, air))
+        wind = turbine.signals[roles.wind_speed] / wind_unit(limits) * np.cbrt(density)
+        pitch, yaw = (
+            turbine.signals.get(given or next(filter(pattern.search, config.measurements), ""), unknown)
+            for given, pattern in ((settings.pitch_angle, PITCH_NAME), (settings.yaw_error, YAW_NAME))
+        )
+        return cls(turbine.signals[roles.power].astype(float) / limits.rated_power, wind, air, pitch, yaw)
+
+    def angles(self, rows: np.ndarray, potential: np.ndarray) -> tuple[float | None, float | None]:
+        """The median pitch angle and yaw error of these rows at partial load, where the controller holds both still."""
+        partial = rows & (potential > 0.15) & (potential < 0.6)
+        pitch, yaw = (values[partial & ~np.isnan(values)] for values in (self.pitch, self.yaw))
+        return (
+            float(np.median(pitch)) if len(pitch) >= FEWEST_ROWS_A_BIN else None,
+            float(np.median((yaw + 180) % 360 - 180)) if len(yaw) >= FEWEST_ROWS_A_BIN else None,
+        )
+
+
+def learn_curve(turbine: Turbine, config: Config, limits: CleaningLimits) -> PowerCurve | None:
+    """The curve of the rows in normal operation, or None if they fill too few bins."""
+    rows = Operation.of(turbine, config, limits)
+    normal = (turbine.mode == Mode.NORMAL) & ~np.isnan(rows.wind)
+    wind, power = rows.wind[normal], rows.power[normal]
+    bins = bin_of(wind)
+    filled = [bins == at for at in np.flatnonzero(np.bincount(bins, minlength=BINS) >= FEWEST_ROWS_A_BIN)]
+    if len(filled) < FEWEST_BINS:
+        return None
+    curve = PowerCurve(
+        wind=[round(float(np.median(wind[inside])), 3) for inside in filled],
+        power=np.maximum.accumulate([np.median(power[inside]) for inside in filled]).round(5).tolist(),
+    )
+    potential = curve.at(rows.wind)
+    pitch, yaw = rows.angles(normal, potential)
+    telling = normal & (potential > 0.1)
+    day = np.flatnonzero(telling) // (DAY // turbine.cadence)
+    produced, possible = (np.bincount(day, values[telling]) for values in (rows.power, potential))
+    last = np.flatnonzero(possible)[-round(config.production.baseline_days) :]
+    level = float(np.median(np.log(produced[last] / possible[last]))) if len(last) else 0.0
+    return curve.model_copy(update={"level": round(level, 4), "pitch": pitch, "yaw": yaw})
+
+
+def bin_of(wind: np.ndarray) -> np.ndarray:
+    return np.rint(wind / BIN_WIDTH).clip(0, BINS - 1).astype(int)
+
+
+def wind_unit(limits: CleaningLimits) -> float:
+    """1 for a wind in m/s. Any other scale is taken to give half of rated power at 8.5 m/s."""
+    half = float(limits.wind_for(np.array(limits.rated_power / 2)))
+    return 1.0 if 4 < half < 13.5 else half / 8.5
+
+
+def _celsius(air: np.ndarray, highest: float) -> np.ndarray:
+    if highest > 200:
+        return air - 273.15
+    return (air - 32) / 1.8 if highest > 55 else air

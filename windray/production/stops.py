@@ -1,0 +1,50 @@
+"""Stops: the hours that a turbine stood while it had wind, the energy that they lost, and the stop that goes on."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from windray.config.production import Production
+from windray.features.turbine import midnight
+from windray.production.neighbours import FleetDay
+from windray.production.state import Stop
+
+
+@dataclass(frozen=True)
+class Stopped:
+    hours: np.ndarray
+    loss: np.ndarray
+    alarm: (
+        np.ndarray
+    )  # of the stop that goes on, else of the one that ended, else of the day's costliest; empty for none
+
+
+def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, settings: Production) -> Stopped:
+    """Step `stop` through the day's hours. `implied` is (turbines, hours): the potential by the neighbours' wind."""
+    standing, running, own = today.amount("standing_hours"), today.amount("running_hours"), today["standing_potential"]
+    potential = np.nan_to_num(np.where(np.isnan(implied), own, implied))
+    windy = (potential > settings.enough_wind) & ~(own < settings.enough_wind / 2) | (potential > settings.sure_wind)
+    standing_since = today.rows["standing_since"].dt.epoch("s").fill_null(0).to_numpy()
+    last_alarm, worst_alarm = (today.rows[name].fill_null("").to_numpy() for name in ("last_alarm", "worst_alarm"))
+
+    carried = np.where(standing[:, 0] > 0, stop.alarm, "")
+    hours, loss = np.zeros((2, len(standing)))
+    for hour, start in enumerate(midnight(day).timestamp() + 3600 * np.arange(24)):
+        stood = standing[:, hour] > 0
+        stopped = stood & (windy[:, hour] | (stop.loss >= settings.sure_stop))
+        lost = np.where(stopped, standing[:, hour] * potential[:, hour], 0)
+        hours += np.where(stopped, standing[:, hour], 0)
+        loss += lost
+
+        ended = (running[:, hour] > 0) | (stood & ~stopped)
+        stop.since[ended], stop.loss[ended], stop.alarm[ended] = 0, 0, ""
+        lasts = stopped & (standing_since > 0) & (standing_since < start + 3600)  # to the day's end
+        begins = lasts & (stop.since == 0)
+        stop.since[begins], stop.alarm[begins] = np.maximum(standing_since, start)[begins], last_alarm[begins]
+        stop.loss[lasts] += lost[lasts]
+
+    lapsed = ~today.seen & (stop.loss < settings.sure_stop)
+    stop.since[lapsed], stop.loss[lapsed], stop.alarm[lapsed] = 0, 0, ""
+    alarm = np.where(stop.since > 0, stop.alarm, np.where(carried != "", carried, worst_alarm))
+    return Stopped(hours, loss + today.amount("start_stop_loss"), np.where((hours > 0) | (stop.since > 0), alarm, ""))
