@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from windray import exports
 from windray.config import Config
 from windray.errors import InputError, did_you_mean
+from windray.exports import read_sheet
 
 
 class Cost(NamedTuple):
@@ -18,42 +18,50 @@ class Cost(NamedTuple):
 
 @dataclass(frozen=True)
 class CostTable:
-    rows: dict[tuple[str, str], Cost] = field(default_factory=dict)  # by type ("" for any) and component
-    price_per_mwh: float | None = None
-    currency: str = ""
-    problems: tuple[str, ...] = ()
+    rows: dict[tuple[str, str], Cost]  # by type and component
+    currency: str
+    problems: tuple[str, ...]
 
     @classmethod
     def read(cls, types: Mapping[str, Config]) -> "CostTable":
         """A bad sheet costs only the money figures, and is named in `problems`."""
-        config = next(iter(types.values()))
-        if config.costs is None:
-            return cls()
-        try:
-            rows = _rows(config) if config.costs.path else {}
-        except InputError as error:
-            return cls({}, config.costs.price_per_mwh, config.costs.currency, (f"No costs are shown: {error}",))
-        components = {name for one in types.values() for name in one.components}
-        unused = {component for _, component in rows} - set(map(_plain, components))
-        lacking = [name for name in sorted(components) if all(_plain(name) != component for _, component in rows)]
-        problems = [
-            f"The costs sheet has no row for {name}, so its alerts have no money at risk.{did_you_mean(name, unused)}"
-            for name in (lacking if unused else ())
-        ]
-        return cls(rows, config.costs.price_per_mwh, config.costs.currency, tuple(problems))
+        rows, problems = {}, []
+        for section in dict.fromkeys(config.costs for config in types.values() if config.costs and config.costs.path):
+            users = [config for config in types.values() if config.costs == section]
+            try:
+                sheet = _rows(users[0])
+            except InputError as error:
+                problems.append(f"No costs are shown: {error}")
+                continue
+            listed = {component for _, component in sheet}
+            unused = listed - {_plain(name) for config in users for name in config.components}
+            for config in users:
+                for part in listed:
+                    if cost := sheet.get((_plain(config.type_name), part)) or sheet.get(("", part)):
+                        rows[config.type_name, part] = cost
+                # Beside a row that fits no component, a component without a row is likely a slip.
+                problems += [
+                    f"The costs sheet has no row for {name}, so it has no money at risk.{did_you_mean(name, unused)}"
+                    for name in config.components
+                    if unused and _plain(name) not in listed
+                ]
+        currency = next((config.costs.currency for config in types.values() if config.costs), "")
+        return cls(rows, currency, tuple(dict.fromkeys(problems)))
 
-    def of(self, type_name: str, component: str) -> Cost | None:
-        return self.rows.get((_plain(type_name), _plain(component))) or self.rows.get(("", _plain(component)))
+    def of(self, config: Config, component: str) -> Cost | None:
+        return self.rows.get((config.type_name, _plain(component)))
 
-    def worth(self, mwh: float | None) -> float | None:
-        return None if mwh is None or self.price_per_mwh is None else mwh * self.price_per_mwh
+
+def energy_value(config: Config, mwh: float | None) -> float | None:
+    price = config.costs.price_per_mwh if config.costs else None
+    return None if mwh is None or price is None else mwh * price
 
 
 def _rows(config: Config) -> dict[tuple[str, str], Cost]:
     assert config.costs is not None
     columns = {role: name for role in ("type", "component", *Cost._fields) if (name := getattr(config.costs, role))}
     rows: dict[tuple[str, str], Cost] = {}
-    for row in exports.read_sheet(config.costs, config, columns, money=Cost._fields).iter_rows(named=True):
+    for row in read_sheet(config.costs, config, columns, money=Cost._fields).iter_rows(named=True):
         for role in ("component", *Cost._fields):
             if row[role] is None or (role != "component" and row[role] < 0):
                 raise InputError(f'{row["place"]}: "{columns[role]}" is empty or negative. Fill it in.')

@@ -129,7 +129,7 @@ class AlertDays:
                     problems.append(f"The register lacks {day}: {found}")
                     continue
                 rows, fleet = found
-                counts = dict(fleet["model_version"].value_counts().iter_rows())
+                counts = dict(fleet["model_version"].drop_nulls().value_counts().iter_rows())
                 scored[day] = ScoredDay(fingerprint=changed[day], turbines=counts)
                 alerts.append(rows)
                 fleets.append(fleet)
@@ -161,9 +161,9 @@ def _fingerprints(workspace: Workspace) -> dict[date, str]:
 def _read_day(workspace: Workspace, day: date) -> tuple[pl.DataFrame, pl.DataFrame] | str:
     """The day's rows that name an alert, and a row for each of its turbines; or why they cannot be read."""
     try:
-        if (scores := workspace.read_frame(results.scores_path(day))) is None:
+        if (scores := results.read_scores(workspace, day)) is None:
             return "its scores have just been deleted."
-        scores = tables.conform(scores, DAYS).with_columns(pl.col("type").fill_null("default"), withdrawn=False)
+        scores = tables.conform(scores, DAYS).with_columns(withdrawn=False)
         alerts = scores.drop_nulls("alert_id")
         if PERFORMANCE in alerts["component"] and (production := read_production(workspace, day)) is not None:
             lost = production.select(*TURBINE, component=pl.lit(PERFORMANCE), lost_mwh="lost_underperforming_mwh")

@@ -29,7 +29,7 @@ def findings(register: Register) -> pl.DataFrame:
 
 def with_outcomes(maintenance: pl.DataFrame, register: Register, config: Config) -> pl.DataFrame:
     """One type's maintenance records, and one more for each finding, on the day on which its alert closed."""
-    own = [name for name in register.alerts["type"].unique() if register.config_of(name) == config]
+    own = [name for name in register.alerts["type"].unique() if register.config_of(name).type_name == config.type_name]
     found = findings(register).filter(
         pl.col("type").is_in(own), pl.col("component").is_in([*config.components, WHOLE_TURBINE])
     )

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from windray.alerts.days import read_production
-from windray.alerts.digest import Digest, Notice, Told, alert_news, blind_farms, long_stops
+from windray.alerts.digest import Digest, Notice, Told, alert_news, blind_farms, long_stops, serves
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.config import Config
@@ -40,7 +40,8 @@ def send_digests(register: Register, failures: Mapping[str, str], warn: Warn) ->
     ranked, sent = rank(register), 0
     scores = results.read_scores(register.workspace, register.last_day) if register.last_day else None
     production = read_production(register.workspace, register.last_day) if register.last_day else None
-    farms = {turbine.farm for turbine in register.scored.turbines}
+    turbines = {str(turbine): turbine.farm for turbine in register.scored.turbines}
+    farms = set(turbines.values())
     for recipient in recipients(config):
         target, told = recipient.target, recipient.told()
         for farm in target.farms:
@@ -52,6 +53,7 @@ def send_digests(register: Register, failures: Mapping[str, str], warn: Warn) ->
             notices += [
                 Notice(key=f"failed {what}", headline="part of the night failed", text=f"{what}: {why}", reminds=True)
                 for what, why in failures.items()
+                if (farm_of := turbines.get(what.rpartition(": ")[2])) is None or serves(target, farm_of)
             ]
         sent += recipient.tell(replace(alert_news(register, ranked, target, told), notices=notices), told, warn)
     return sent

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from windray.alerts.costs import energy_value
 from windray.alerts.days import PERFORMANCE
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import REGISTER, Register
@@ -65,8 +66,8 @@ def _assessed(register: Register, alert: dict[str, Any], days: pl.DataFrame) -> 
         weekly = days["lost_mwh"].drop_nulls().rolling_mean(WEEK, min_samples=1).to_list()
         if weekly:
             horizon = alert["horizon_days"] or config.alerts.horizon.days
-            money = register.costs.worth(max(max(weekly) if confirmed else weekly[-1], 0) * horizon)
-    elif chance is not None and (cost := register.costs.of(alert["type"], alert["component"])):
+            money = energy_value(config, max(max(weekly) if confirmed else weekly[-1], 0) * horizon)
+    elif chance is not None and (cost := register.costs.of(config, alert["component"])):
         money = chance * (cost.replacement - cost.repair)
     return alert | {
         "chance": chance,

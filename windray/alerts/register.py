@@ -60,7 +60,7 @@ class Register:
 
     @classmethod
     def read(cls, types: Mapping[str, Config], day: date | None = None) -> "Register":
-        workspace = Workspace.of(next(iter(types.values())))
+        workspace = Workspace.of(next(iter(types.values()))).whole_fleet
         scored = AlertDays.read(workspace)
         if scored.unsaved == len(scored.scored):
             # No night has kept a register here yet. Spare the next reader the work, if this one may write.
@@ -83,8 +83,8 @@ class Register:
         return max(self.scored.scored, default=None)
 
     def config_of(self, type_name: str) -> Config:
-        """Any type's config stands in for one that the file no longer names."""
-        return self.types.get(type_name) or next(iter(self.types.values()))
+        """A name that the config lacks is the one that the type at the root had before, or one that has left."""
+        return self.types.get(type_name) or max(self.types.values(), key=lambda config: config.at_root)
 
     @cached_property
     def alerts(self) -> pl.DataFrame:

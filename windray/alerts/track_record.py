@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from windray.alerts.answers import FAULT_FOUND, NO_FAULT_FOUND, SENSOR_FAULT
+from windray.alerts.costs import energy_value
 from windray.alerts.days import PERFORMANCE, TURBINE, read_production
 from windray.alerts.identity import PLACE
 from windray.alerts.labels import LOGGED_WITHIN, findings
@@ -187,10 +188,11 @@ def _outages(register: Register, day: date) -> dict[tuple[str, ...], tuple[float
 
 
 def _priced(register: Register, failure: dict[str, Any], share: float) -> dict[str, Any]:
+    config = register.config_of(failure["type"])
     failure["caught"] = failure["alert_id"] is not None
-    if (cost := register.costs.of(failure["type"], failure["component"])) is None:
+    if (cost := register.costs.of(config, failure["component"])) is None:
         return failure
-    whole = cost.replacement + (register.costs.worth(failure["lost_mwh"]) or 0)
+    whole = cost.replacement + (energy_value(config, failure["lost_mwh"]) or 0)
     return failure | {"cost": whole, "saved": (whole - cost.repair) * share}
 
 
@@ -202,7 +204,7 @@ def _judged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
     facts = register.standing_days.group_by("alert_id").agg(pl.first("model_version", "date"), lost_mwh=lost)
     for alert in register.alerts.join(facts.filter(period), "alert_id", maintain_order="left").iter_rows(named=True):
         verdict = _verdict(register, alert, failures[alert["farm"], alert["turbine"], alert["component"]])
-        cost = register.costs.of(alert["type"], alert["component"])
+        cost = register.costs.of(register.config_of(alert["type"]), alert["component"])
         yield alert | {"verdict": verdict, "spent": cost and (cost.inspection if verdict == "false" else 0.0)}
 
 

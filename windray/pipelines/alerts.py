@@ -45,7 +45,7 @@ def after_scoring(run: Run) -> None:
     for problem in (*register.problems, *unknown_ids(register, lines)):
         run.warn(problem)
     register = register.publish()
-    failures = {what: why for what, why in run.record.failures.items() if what != "coverage"}
+    failures = {what: why for what, why in run.record.failures.items() if not what.endswith("coverage")}
     if sent := send_digests(register, failures, run.warn):
         run.count("messages sent", sent)
 

@@ -1,0 +1,170 @@
+"""Messages, against a real SMTP server and a real HTTP server on loopback."""
+
+import email
+import email.policy
+import json
+import logging
+import pickle
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+from windray.config import load_config
+from windray.errors import InputError
+
+SECRET = "s3cr3t-T0KEN"
+
+
+@pytest.fixture
+def hook():
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.messages.append(message | {"path": self.path})
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.status, server.messages, server.url = 200, [], f"json://127.0.0.1:{server.server_port}/{SECRET}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def mailbox():
+    class Mailbox(list):
+        password = "p@ss/w#rd"
+
+        async def handle_DATA(self, server, session, envelope):
+            self.append((envelope.rcpt_tos, email.message_from_bytes(envelope.content, policy=email.policy.default)))
+            return "250 OK"
+
+    def login(server, session, envelope, mechanism, given):
+        return AuthResult(success=given.password.decode() == box.password, handled=False)
+
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        box, port = Mailbox(), free.getsockname()[1]
+    box.url = f"mailto://windray:${{SMTP_PASSWORD}}@127.0.0.1:{port}?from=windray@example.com&to=ana@example.com"
+    server = Controller(
+        box, "127.0.0.1", port, authenticator=login, auth_require_tls=False, server_hostname="localhost"
+    )
+    server.start()
+    yield box
+    server.stop()
+
+
+def titles(hook):
+    return [message["title"] for message in hook.messages]
+
+
+def test_a_mail_says_where_why_and_what_to_do_and_keeps_text_as_text(nights, mailbox, monkeypatch):
+    monkeypatch.setenv("SMTP_PASSWORD", mailbox.password)
+    nights.with_costs()
+    nights.configure(notify=[{"url": mailbox.url, "link": "https://windray.example.com/"}])
+    nights.chance[0, 0, 0], nights.reason = 0.5, "Oil runs 5 °C warm.\r\nBcc: <b>all</b>"
+    assert not nights.score(0).warnings
+    ((to, mail),) = mailbox
+    assert (to, mail["Subject"]) == (["ana@example.com"], "windray: 1 new alert")
+    text = mail.get_body(("plain",)).get_content()
+    link = f"https://windray.example.com/alerts/{nights.ids()[0]}"
+    for part in ("North/T01, GEARBOX", "50% chance", "40,000 € at risk", "5 °C warm. Bcc:", "oil sample", link):
+        assert part in text
+    assert not (html := mail.get_body(("html",))) or "<b>" not in html.get_content()
+
+
+def test_each_target_gets_one_digest_of_its_own_farms_and_nothing_twice(nights, hook):
+    nights.configure(notify=[{"url": f"{hook.url}/north", "farms": "north"}, f"{hook.url}/all"])
+    nights.chance[6:, :, 0], nights.chance[0, 0, 1] = 0.2, 0.2
+    assert nights.score(5, 7).counts["messages sent"] == 2
+    assert titles(hook) == ["windray: 2 new alerts", "windray: 3 new alerts"]
+    assert ["South" in message["message"] for message in hook.messages] == [False, True]
+    nights.score(7)
+    nights.chance[6] = 0.01  # a backfill finds an old alert, and moves the known ones by a day
+    nights.score(0, 8)
+    assert len(hook.messages) == 2
+
+
+def test_an_alert_is_told_again_only_when_it_is_much_worse(nights, hook):
+    nights.configure(notify=hook.url)
+    nights.chance[:5, 0, 0], nights.degrees[:5, 0, 0] = (0.2, 0.45, 0.55, 0.6, 0.6), (5, 6, 6, 11, 13)
+    sent = [bool(nights.score(number).counts) for number in range(5)]
+    assert sent == [True, False, True, False, True]
+    assert titles(hook)[1:] == ["windray: 1 alert much worse"] * 2
+
+
+def test_a_blind_farm_is_told_once_a_night(nights, hook):
+    nights.configure(notify=[hook.url, {"url": f"{hook.url}/south", "farms": ["South"]}])
+    nights.chance[1:, :2] = np.nan
+    for number in (0, 1, 1, 2):
+        nights.score(number)
+    assert [message["message"][:30] for message in hook.messages] == [
+        "North is blind: on 2024-03-02,",
+        "North is blind: on 2024-03-03,",
+    ]
+
+
+def test_a_target_that_is_down_costs_a_warning_and_is_tried_again(nights, hook, cli, caplog, capsys):
+    caplog.set_level(logging.DEBUG)
+    nights.configure(notify=hook.url)
+    nights.chance[:, 0, 0], hook.status = 0.5, 503
+    record = nights.score(0)
+    assert (len(record.warnings), record.failures) == (1, {})
+    said = cli("score", "-c", nights.path, status=2)
+    assert "notify[0] (JSON) did not take its message" in said
+    hook.status = 200
+    nights.score(1)
+    assert titles(hook) == ["windray: the night failed, 1 new alert"]
+    stored = [path.read_bytes() + bytes(path) for path in (nights.folder / "workspace").rglob("*") if path.is_file()]
+    assert SECRET not in str([said, caplog.text, stored, record, hook.messages[0]["message"]])
+
+
+def test_a_failed_night_is_told_once_and_even_without_a_workspace(nights, hook, cli):
+    nights.configure(notify=[hook.url, {"url": f"{hook.url}/alerts", "events": ["opened"]}])
+    for _ in range(2):
+        cli("score", "-c", nights.path, status=2)
+    (message,) = hook.messages
+    assert "There is no model" in message["message"]
+    nights.configure(workspace="fleet.yaml/workspace")
+    cli("score", "-c", nights.path, status=2)
+    assert "Cannot use" in hook.messages[1]["message"]
+
+
+def test_an_unset_variable_or_a_wrong_address_stops_nothing(nights, hook, cli, capsys):
+    nights.configure(notify=["${WINDRAY_UNSET}", f"nonsense://{SECRET}", {"url": hook.url, "farms": ["Nort"]}])
+    unset, unknown, farm = nights.score(0).warnings
+    assert "WINDRAY_UNSET is not set" in unset
+    assert "does not know its address" in unknown
+    assert 'Did you mean "North"' in farm
+    assert SECRET not in capsys.readouterr().err
+    assert "Warning" not in cli("alerts", "-c", nights.path)
+    said = cli("alerts", "test-messages", "-c", nights.path, status=1)
+    assert (SECRET in said, titles(hook)) == (False, ["windray: a test"])
+
+
+def test_a_config_that_is_written_or_pickled_holds_no_address(nights):
+    nights.configure(notify=f"json://host/{SECRET}")
+    config = nights.config
+    assert SECRET not in str([config.model_dump_json(), config.model_dump(), config, pickle.dumps(config)])
+    assert config.model_copy(deep=True).notify[0].address().endswith(SECRET)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    ["[{url: json://a/b,%s}]", "[{json://a/%s}]", "[[json://a/%s]]", "[{url: [json://a/%s]}]", "{a: {url: %s}}"],
+)
+def test_a_slip_in_the_config_does_not_print_the_address(nights, typed):
+    nights.path.write_text(f"{nights.path.read_text()}notify: {typed % SECRET}\n")
+    with pytest.raises(InputError, match="notify") as error:
+        load_config(nights.path)
+    assert SECRET not in str(error.value)

@@ -1,0 +1,139 @@
+"""Ranking, what to inspect and the track record, against figures worked out by hand."""
+
+import polars as pl
+import pytest
+
+from tests.alerts.nights import COSTS, day
+from windray.alerts.costs import CostTable
+from windray.alerts.inspection import OTHERWISE, what_to_inspect
+from windray.alerts.ranking import rank
+from windray.alerts.track_record import track_record
+from windray.config import load_types
+from windray.workspace import results
+
+
+def ranked(nights, *columns):
+    return rank(nights.register).select(columns).rows()
+
+
+def produce(nights, number, stopped=0.0, underperforming=0.0):
+    row = {
+        "lost_stopped_mwh": stopped,
+        "lost_underperforming_mwh": underperforming,
+        "availability": 1.0 - bool(stopped),
+    }
+    table = pl.DataFrame([{"farm": "North", "turbine": "T01", "long_stop": False, **row}])
+    nights.workspace.write_frame(f"production/day={day(number)}/production.parquet", table)
+
+
+def test_alerts_are_ranked_by_money_where_costs_are_given(nights):
+    nights.chance[0, 0, :2] = 0.2, 0.8
+    nights.score(0)
+    assert ranked(nights, "component", "money_at_risk") == [("HYDRAULIC_GROUP", None), ("GEARBOX", None)]
+    nights.with_costs()
+    assert ranked(nights, "component", "money_at_risk") == [("GEARBOX", 16_000), ("HYDRAULIC_GROUP", 13_600)]
+
+
+def test_degrees_count_beside_sigma(nights):
+    nights.chance[0, :, 0], nights.degrees[0, :, 0] = (0.9, 0.4, 0.3), (1.5, 3, 12)
+    nights.score(0)
+    assert ranked(nights, "deviation", "minor") == [(12, False), (3, False), (1.5, True)]
+
+
+def test_a_confirmed_alert_does_not_sink_and_a_snoozed_one_does(nights):
+    nights.with_costs()
+    nights.chance[0, :, 0], nights.chance[1, :, 0], nights.degrees[1, 1, 0] = (0.9, 0.7, 0.3), (0.9, 0.02, 0.5), 0.5
+    nights.score(0)
+    fading, snoozed, other = nights.ids()
+    nights.register.answer(fading, "confirm")
+    nights.register.answer(snoozed, "snooze")
+    nights.score(1)
+    assert ranked(nights, "alert_id", "money_at_risk", "trend") == [
+        (fading, 56_000, "falling"),
+        (other, 40_000, "steady"),
+        (snoozed, 72_000, "steady"),
+    ]
+
+
+def test_underperformance_is_priced_by_its_lost_energy(nights):
+    nights.with_costs(price_per_mwh=80)
+    nights.chance[:, 0, 1] = 0.5
+    nights.score(0, 1)
+    for number, lost in enumerate((2.0, 4.0)):
+        produce(nights, number, underperforming=lost)
+        scores = nights.scores(number).with_columns(pl.col("component").replace("HYDRAULIC_GROUP", "performance"))
+        nights.workspace.write_frame(results.scores_path(day(number)), scores.with_columns(probability=None))
+    assert ranked(nights, "component", "money_at_risk") == [("performance", 3 * 30 * 80)]
+    assert track_record(nights.register).lost_mwh == 6
+
+
+@pytest.mark.parametrize(
+    ("sheet", "message"),
+    [
+        (COSTS.replace("20000,5000", ",5000"), 'line 2: "repair" is empty'),
+        (COSTS.replace("100000", "100"), "line 2: the repair costs more"),
+        (COSTS + "gearbox,3,2,1\n", "line 4: gearbox has two rows"),
+        (COSTS.replace("GEARBOX", "Gear box"), 'no row for GEARBOX.*Did you mean "gear box"'),
+    ],
+)
+def test_a_bad_costs_sheet_is_named_and_stops_no_list(nights, sheet, message):
+    nights.with_costs(sheet)
+    nights.chance[0, 0, 0] = 0.5
+    assert pl.Series(nights.score(0).warnings).str.contains(message).to_list() == [True]
+    assert ranked(nights, "money_at_risk") == [(None,)]
+
+
+def test_a_costs_sheet_as_a_spreadsheet_saves_it_gives_each_type_its_own(nights):
+    text = "Costs 2024\n\nPart;Model;New;Mend;Look\nGearbox;;€ 100.000,00;20.000,50;500\nGearbox;V90;9,5;2;1\n"
+    nights.with_costs(text, component="Part", type="Model", replacement="New", repair="Mend", inspection="Look")
+    nights.path.write_text(f"{nights.path.read_text()}types: {{G87: , V90: }}\n")
+    types = load_types(nights.path)
+    costs = CostTable.read(types)
+    assert [costs.of(config, "GEARBOX") for config in types.values()] == [(100_000, 20_000.5, 500), (9.5, 2, 1)]
+
+
+def test_what_to_inspect_follows_the_components_name_unless_the_config_says(nights):
+    nights.configure(alerts={"inspect": {"gearbox": "Ring Rui."}})
+    assert what_to_inspect("GEARBOX", nights.config) == "Ring Rui."
+    assert "greasing" in what_to_inspect("GENERATOR_BEARING", nights.config)
+    assert "insulation" in what_to_inspect("Generator", nights.config)
+    assert what_to_inspect("Tower", nights.config) == OTHERWISE
+
+
+def test_the_track_record_adds_up(nights):
+    nights.with_costs(price_per_mwh=100)
+    nights.configure(alerts={"longest_lead": "20d"})
+    nights.chance[5:15, 0, 0] = 0.5  # caught ten days ahead,
+    nights.record(0, "GEARBOX", 15)
+    for number, stopped in {15: 10.0, 16: 20.0, 17: 0.0, 18: 7.0}.items():  # at a loss of 30 MWh
+        produce(nights, number, stopped)
+    nights.chance[19, 0, 1] = 0.5  # too late, so missed, though not false
+    nights.record(0, "HYDRAULIC_GROUP", 20)
+    nights.chance[0, 1, 1] = 0.5  # nothing came of it
+    nights.chance[20, 1, 1] = 0.5  # too soon to say
+    nights.chance[22:, 2, :2] = 0.5  # one inspection finds a fault, and the other alert is dismissed
+    nights.record(2, "GEARBOX", 90)  # not on a scored day
+    nights.score(0, 9)
+    nights.score(10, 25, version="v2")
+    nights.register.answer(nights.ids()[-2], "close", outcome="fault found")
+    nights.register.answer(nights.ids()[-1], "dismiss")
+
+    record = track_record(nights.register)
+    assert (record.caught, record.missed, record.false_alerts, record.pending) == (2, 1, 2, 1)
+    assert record.failures["lead_days"].to_list() == [10, None, 4]
+    assert record.saved == (100_000 + 30 * 100 - 20_000) * 10 / 20 + (100_000 - 20_000)
+    assert (record.spent, record.missed_cost, record.lost_mwh) == (2 * 2_000, 20_000, 30)
+    assert record.false_per_turbine_year == pytest.approx(2 / (3 * 26 / 365))
+    assert record.versions.select("model_version", "alerts", "true", "false").rows() == [
+        ("v1", 2, 1, 1),
+        ("v2", 4, 2, 1),
+    ]
+    part = track_record(nights.register, day(16), day(21))
+    assert (part.caught, part.missed, len(part.alerts), part.saved) == (0, 1, 2, 0)
+
+
+def test_an_empty_workspace_has_empty_figures(nights):
+    record = track_record(nights.register)
+    assert (record.caught, record.saved, record.false_per_turbine_year, record.first) == (0, None, None, None)
+    assert rank(nights.register).is_empty()
+    assert not (nights.folder / "workspace").exists()
