@@ -8,7 +8,7 @@ import pytest
 from windray.config import load_config
 from windray.errors import InputError
 from windray.exports import Export, Tally, read_export
-from windray.exports.proposal import propose_config
+from windray.exports.proposal import propose
 from windray.workspace.storage import Storage
 
 GREENBYTE = """\
@@ -30,7 +30,7 @@ def proposed(folder, files=None):
     for name, content in (files or {}).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-    (folder / "fleet.yaml").write_text(propose_config(folder), encoding="utf-8")
+    (folder / "fleet.yaml").write_text(propose(folder).text, encoding="utf-8")
     return load_config(folder / "fleet.yaml")
 
 
@@ -85,7 +85,7 @@ def test_a_mixed_folder_gets_globs_for_later_months_and_names_what_it_passed_ove
     assert rows_of(config, "maintenance", tmp_path).select("fault", "kind").rows() == [("Pump", "failure")]
     text = (tmp_path / "fleet.yaml").read_text(encoding="utf-8")
     assert "power: ActivePower  # guess" in text
-    assert "maintenance: mast.csv" in text
+    assert "none of the signals: mast.csv" in text
     assert "Not read: broken.gz is damaged" in text
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from windray.config import ScadaSource
 from windray.errors import InputError
 from windray.exports.cells.text import NO_VALUE
-from windray.exports.export import Tally
+from windray.exports.export import AmbiguousError, Tally
 from windray.exports.formats.table import Table
 
 MISSING_WORDS = (
@@ -96,9 +96,11 @@ class Numbers:
         foreign = doubtful & bare.str.contains("." if self.mark == "," else ",", literal=True)
         if foreign.any() and not self.mark_is_set and len(self.shown + _marks_shown(bare)) != 1:
             at = foreign.arg_true()[0]
-            raise InputError(
+            raise AmbiguousError(
                 f'{self.table.place(lines[at])}: "{text[at]}" in "{name}" may be a fraction or over a thousand. '
-                "Set `decimal: comma` or `decimal: point` on its source."
+                "Set `decimal: comma` or `decimal: point` on its source.",
+                "decimal",
+                tuple(MARKS),
             )
         values = _floats(bare, self.mark)
         unreadable = values.is_null() & ~missing

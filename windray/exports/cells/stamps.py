@@ -9,6 +9,7 @@ from windray.config.sources import DateOrder, Dialect
 from windray.errors import InputError
 from windray.exports.cells import dates
 from windray.exports.cells.text import as_text, by_distinct
+from windray.exports.export import AmbiguousError
 
 CLOCK = pl.Datetime("us")
 NUMBER = r"^-?\d+([.,]\d+)?([eE]\+?\d+)?$"
@@ -82,9 +83,8 @@ class Stamps:
             raise self._unclear(str(doubt)) from None
 
     def _unclear(self, doubt: str) -> InputError:
-        return InputError(
-            f"{self.name}: {doubt}. Set `date_order` on its source to day_first, month_first or year_first."
-        )
+        mend = "Set `date_order` on its source to day_first, month_first or year_first."
+        return AmbiguousError(f"{self.name}: {doubt}. {mend}", "date_order", dates.ORDERS)
 
 
 def with_time_of_day(days: pl.Series, times: pl.Series) -> pl.Series:

@@ -23,6 +23,7 @@ TOO_LONG = "more cells than the header"
 TOO_SHORT = "fewer cells than the header"
 CUT_OFF = "last line cut off"
 LONG_CELL_LINES = 10
+LONG_LINE = 5000
 DATE = re.compile(r"\d+[-./ ]\w+[-./ ]\d+")
 
 
@@ -35,6 +36,8 @@ class DelimitedTable(Table):
         blocks = text_blocks(file, origin.name, dialect.encoding, Tally())
         lines = (line.decode() for block in blocks for line in block.splitlines(keepends=True))
         head = list(islice(lines, limits.LINES_ABOVE_HEADER + 20))
+        long = [index for index, line in enumerate(head) if len(line) > LONG_LINE]
+        head = head[: long[20]] if len(long) > 20 else head  # the header of such rows is among the first of them
         splits = {delimiter: list(split_rows(head, delimiter)) for delimiter in DELIMITERS}
         headers = {mark: find_header([cells for _, cells in rows], wanted) for mark, rows in splits.items()}
         self.delimiter = max(headers, key=lambda delimiter: headers[delimiter][1])

@@ -1,5 +1,46 @@
-"""A first fleet.yaml for a folder of exports: `survey` looks at the files, `sources` and `signals` guess."""
+"""A first fleet.yaml for a folder of exports.
 
-from windray.exports.proposal.writing import propose_config
+`survey` looks at the files, `sources` and `signals` guess from names, `fitting` tries the guesses on the files, `types`
+sorts them, `writing` words them, and `outcome` reads the files by that text.
+"""
 
-__all__ = ["propose_config"]
+from pathlib import Path
+
+from windray.errors import InputError
+from windray.exports.proposal.fitting import Fitted, fit_log, fit_scada
+from windray.exports.proposal.outcome import Proposal, tried
+from windray.exports.proposal.signals import POWER
+from windray.exports.proposal.sources import propose_source
+from windray.exports.proposal.survey import survey
+from windray.exports.proposal.types import make_types, on_their_farms, sort_into_types
+from windray.exports.proposal.writing import config_text
+
+__all__ = ["Proposal", "propose", "propose_config"]
+
+
+def propose(folder: Path) -> Proposal:
+    """A fleet.yaml that is to lie in the folder, and what it makes of a sample of each file."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the folder that holds the exports.")
+    seen = survey(folder)
+    sources = [source for group in seen.groups if (source := propose_source(group))]
+    scada = on_their_farms([fit_scada(source, seen) for source in sources if source.kind == "scada"], seen)
+    if not scada:
+        mend = seen.unreadable[0] if seen.unreadable else "Put one there, or name another folder."
+        raise InputError(
+            f"{folder} holds no SCADA export: a table with a column of times, and columns of readings such as "
+            f"power and wind speed. {mend}"
+        )
+    kinds = sort_into_types(_sound(scada) if any(POWER.best(one.source.values) for one in _sound(scada)) else scada)
+    readings = [one for kind in kinds for one in kind]
+    logs = [fit_log(source, seen, readings) for source in sources if source.kind != "scada"]
+    text, left_out = config_text(make_types(kinds, _sound(logs)), [*scada, *logs], seen)
+    return tried(text, left_out, seen.folder)
+
+
+def propose_config(folder: Path) -> str:
+    return propose(folder).text
+
+
+def _sound(sources: list[Fitted]) -> list[Fitted]:
+    return [one for one in sources if not one.outcome.fault]

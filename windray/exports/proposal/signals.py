@@ -1,13 +1,13 @@
 """The roles and components of a fleet's signals, guessed from their names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from windray.config.fleet import RESERVED_COLUMNS
 from windray.exports.formats.header import fold
 from windray.exports.proposal.vocabulary import Sign, words
 
-POWER = Sign("active power, power", unless="reactive derived limit counter temperature curve")
-WIND_SPEED = Sign("wind speed, wind", unless="derived dir direction")
+POWER = Sign("active power, power", unless="reactive derived limit counter temperature curve spread code status")
+WIND_SPEED = Sign("wind speed, wind", unless="derived dir direction wdir temperature status code")
 OPTIONAL_ROLES = {
     "ambient_temperature": Sign("ambient temperature", unless="nacelle converter generator"),
     "rotor_speed": Sign("rotor speed", unless="derived"),
@@ -40,6 +40,14 @@ class Guessed:
     other: list[str]
     left_out: list[str]
 
+    @property
+    def sensors(self) -> list[str]:
+        return [name for part in self.components.values() for name in part]
+
+    @property
+    def used(self) -> list[str]:
+        return [*self.roles.values(), *self.drivers, *self.categorical, *self.sensors, *self.other]
+
 
 def guess_signals(names: list[str], recorded: list[str]) -> Guessed:
     """Give each name a use. `recorded` are the components in maintenance records, whose spelling is kept."""
@@ -69,8 +77,9 @@ def guess_signals(names: list[str], recorded: list[str]) -> Guessed:
         elif not LEFT_OUT.fits(name):
             other.append(name)
     other = sorted(other, key=lambda name: "temperature" not in words(name))[:MOST_OTHERS]
-    used = {*roles.values(), *drivers, *categorical, *other, *(name for part in components.values() for name in part)}
-    return Guessed(roles, drivers, categorical, components, other, [name for name in usable if name not in used])
+    guessed = Guessed(roles, drivers, categorical, components, other, [])
+    used = set(guessed.used)
+    return replace(guessed, left_out=[name for name in usable if name not in used])
 
 
 def _component_of(name: str) -> str | None:

@@ -1,73 +1,162 @@
 """A look at the first rows of every table in a folder."""
 
+import re
 from dataclasses import dataclass, field
+from datetime import time, timedelta
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from windray.config.sources import Dialect
+from windray.config.units import unit_symbol
 from windray.errors import InputError
 from windray.exports.cells import dates
 from windray.exports.cells.stamps import Stamps
 from windray.exports.cells.text import as_code
 from windray.exports.export import Export, Tally, is_export
 from windray.exports.formats.containers import open_tables
-from windray.exports.formats.table import Table
+from windray.exports.formats.header import locate
+from windray.exports.formats.table import Origin, Table
 from windray.exports.layout import hive_keys
 from windray.exports.proposal.vocabulary import words
 from windray.exports.rows import CLOCK_RANGE
 from windray.workspace.storage import Storage
 
-SAMPLE_ROWS = 2000
+SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_BATCHES = 2000, 2_000_000, 4
 WORKSPACE = "workspace"
-NUMBER = r"^[-+]?[\d.,]*\d([eE][-+]?\d+)?$"
+NUMBER = r"^\s*[-+]?[\d.,' \u00a0]*\d([eE][-+]?\d+)?\s*$"
+TIME_NAME = re.compile(r"(?i)^$|time|epoch|unix|utc|stamp|date")
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column's first cells, and others from further down."""
+
     name: str
-    cells: pl.Series
-    stamps: pl.DataFrame | None  # if it holds times
+    raw: pl.Series
 
-    @property
+    @cached_property
+    def cells(self) -> pl.Series:
+        return as_code(self.raw).drop_nulls()
+
+    @cached_property
+    def stamps(self) -> pl.DataFrame | None:
+        """Its first times, if it holds times. A number is one under a name that says so, or as whole Unix minutes."""
+        if self._has_numbers and not (TIME_NAME.search(self.name) or "time" in words(self.name) or self._is_unix_time):
+            return None
+        if not self.raw.dtype.is_temporal() and (self.cells.is_empty() or self.is_time_of_day):
+            return None
+        cells = self.raw.filter(as_code(self.raw).is_not_null()).head(SAMPLE_ROWS // 2)
+        readings = []
+        for order in dates.ORDERS[:2]:
+            dialect = Dialect.model_construct(path=self.name, date_order=order)
+            stamps = Stamps(self.name, dialect, lambda: iter(()), continuous=False).read(cells)
+            readings.append(stamps.filter(pl.col("clock").is_between(*CLOCK_RANGE)))
+        best = max(readings, key=len)
+        return best if best.height and 2 * best.height >= len(cells) else None
+
+    @cached_property
     def is_number(self) -> bool:
-        return self.stamps is None and _mostly(self.cells.str.contains(NUMBER))
+        return self._has_numbers and self.stamps is None
+
+    @cached_property
+    def is_label(self) -> bool:
+        """Whether it could hold ids or codes, as measured values and times do not."""
+        fraction = self._text.str.contains(r"^\s*-?\d*[.,]\d*[1-9]\d*\s*$").any()
+        return not fraction and self.stamps is None and not self.is_time_of_day
+
+    @cached_property
+    def is_time_of_day(self) -> bool:
+        if 2 * len(self._floats) > len(self._text):
+            return False
+        return _mostly(
+            self._text.str.contains(r"^\s*(1899-12-3\d )?\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[APap]\.?[Mm]\.?)?\s*$")
+        )
 
     @property
-    def is_label(self) -> bool:
-        """Whether it could hold ids or codes, as measured values do not."""
-        return self.stamps is None and not self.cells.str.contains(r"^-?\d*[.,]\d+$").any()
+    def is_date(self) -> bool:
+        """Whether it holds dates without times."""
+        return self.stamps is not None and bool((self.stamps["clock"].dt.time() == time(0)).all())
 
     @property
     def is_timer(self) -> bool:
         """Whether it counts the seconds of each ten minutes spent in some state, which gives a stop away."""
-        seconds = self.cells.cast(pl.Float64, strict=False).drop_nulls()
-        return seconds.max() == 600 and _mostly(seconds.is_in([0.0, 600.0]))
+        return self._floats.max() == 600 and _mostly(self._floats.is_in([0.0, 600.0]))
 
     @property
-    def is_time_of_day(self) -> bool:
-        return _mostly(self.cells.str.contains(r"^(1899-12-3\d )?\d{1,2}:\d\d"))
+    def is_regular(self) -> bool:
+        """Whether its times come at a steady pace, as readings do and events do not."""
+        if self.stamps is None:
+            return True
+        clock = self.stamps["clock"].unique().sort()
+        steps = clock.diff().drop_nulls()
+        on_grid = clock.dt.truncate(timedelta(minutes=5)) == clock
+        return _mostly(on_grid) or (len(steps) > 2 and _mostly(steps == steps.mode()[0]))
 
     @property
     def needs_date_order(self) -> bool:
         return any(dates.needs_order(cell.split()[0]) for cell in self.cells.head(50))
 
+    @property
+    def unit(self) -> str | None:
+        """The unit in a row below the header."""
+        return next(filter(None, map(unit_symbol, self._text.head(3))), None)
+
+    @cached_property
+    def _text(self) -> pl.Series:
+        return self.raw.cast(pl.String, strict=False).drop_nulls()
+
+    @cached_property
+    def _floats(self) -> pl.Series:
+        return self._text.cast(pl.Float64, strict=False).drop_nulls().drop_nans()
+
+    @cached_property
+    def _has_numbers(self) -> bool:
+        if 2 * len(self._floats) >= len(self._text) > 0 or _mostly(self._text.str.contains(NUMBER) & ~self._is_dated):
+            return True
+        return _mostly(self.cells.str.contains(NUMBER)) and not _mostly(self._is_dated)
+
+    @property
+    def _is_dated(self) -> pl.Series:
+        return self._text.str.contains(r"^\s*\d\d?[. ]\d\d?[. ](\d\d){1,2}\s*$")
+
+    @property
+    def _is_unix_time(self) -> bool:
+        return len(self._floats) > 1 and self._floats[0] > 1e9 and bool((self._floats % 60 == 0).all())
+
+
+class Place(NamedTuple):
+    """Where a table lies. `file` is relative to the folder."""
+
+    file: str
+    origin: Origin
+
 
 @dataclass
 class Group:
-    """Tables with the same header. `files` are relative to the folder; `origins` has each table's paths."""
+    """Tables with the same header."""
 
     columns: dict[str, Column]
     zone: str | None
-    files: list[str] = field(default_factory=list)
-    origins: list[tuple[str, ...]] = field(default_factory=list)
+    places: list[Place] = field(default_factory=list)
+
+    @property
+    def files(self) -> list[str]:
+        return list(dict.fromkeys(place.file for place in self.places))
 
 
 @dataclass(frozen=True)
 class Survey:
+    folder: Path
     files: list[str]
     groups: list[Group]
     unreadable: list[str]
+
+    @property
+    def places(self) -> list[Place]:
+        return [place for group in self.groups for place in group.places]
 
 
 def survey(folder: Path) -> Survey:
@@ -82,42 +171,37 @@ def survey(folder: Path) -> Survey:
         export = Export(f"{root}/{name}", name, storage)
         try:
             with open_tables(export, Dialect.model_construct(path=export.path), ()) as tables:
-                for table in tables:
+                for table in (table for table in tables if any(table.header)):
                     partitions = hive_keys(name)
                     group = groups.setdefault((*table.header, *partitions), Group({}, table.zone))
                     group.columns = group.columns or _sample(table, partitions)
-                    group.files.append(name)
-                    group.origins.append(table.origin.paths)
+                    group.places.append(Place(name, table.origin))
         except InputError as error:
             unreadable.append(str(error))
-    return Survey(names, [group for group in groups.values() if group.files], unreadable)
+    return Survey(Path(root), names, [group for group in groups.values() if group.places], unreadable)
 
 
 def _sample(table: Table, partitions: dict[str, str | None]) -> dict[str, Column]:
     """The columns whose name is their own, or none if the table has no rows."""
-    named = [at for at, name in enumerate(table.header) if name and table.header.count(name) == 1]
-    batches = table.batches(named, (), Tally()) if named else ()
-    rows = next((batch for batch in batches if batch.height), None)
-    if rows is None:
+    positions: dict[str, list[int]] = {}
+    for at, name in enumerate(table.header):
+        positions.setdefault(name, []).append(at)
+    if not table.header[0]:
+        positions[""] = list(locate([""], table.header, table.origin.name).values())
+    named = sorted(at for name, (at, *again) in positions.items() if not again and (name or not table.header[0]))
+    most = min(SAMPLE_ROWS, SAMPLE_CELLS // (len(named) + 1))
+    batches = table.batches(named, (), Tally(most_batches=SAMPLE_BATCHES)) if named else ()
+    parts = []
+    for batch in (batch for batch in batches if batch.height):
+        first = 0 if parts else min(most // 2, batch.height)
+        step = 1 if batch.height <= most and not parts else batch.height * 2 * SAMPLE_BATCHES // most + 1
+        parts.append(batch[[*range(first), *range(first, batch.height, step)]])
+    if not parts:
         return {}
-    rows = rows.gather_every(max(rows.height // SAMPLE_ROWS, 1))
+    rows = pl.concat(parts, rechunk=True).to_dict()
     cells = {key: pl.Series([value], dtype=pl.String) for key, value in partitions.items()}
     cells |= {table.header[at]: rows[str(at)] for at in named}
-    return {name: Column(name, as_code(column).drop_nulls(), _stamps(name, column)) for name, column in cells.items()}
-
-
-def _stamps(name: str, cells: pl.Series) -> pl.DataFrame | None:
-    """A number is a time only under a name that says so."""
-    cells = cells.filter(as_code(cells).is_not_null()).head(200)
-    if not cells.dtype.is_temporal() and "time" not in words(name) and _mostly(as_code(cells).str.contains(NUMBER)):
-        return None
-    for order in dates.ORDERS[:2]:
-        dialect = Dialect.model_construct(path=name, date_order=order)
-        stamps = Stamps(name, dialect, lambda: iter(()), continuous=False).read(cells)
-        stamps = stamps.filter(pl.col("clock").is_between(*CLOCK_RANGE))
-        if stamps.height and 2 * stamps.height >= len(cells):
-            return stamps
-    return None
+    return {name: Column(name, column) for name, column in cells.items()}
 
 
 def _mostly(holds: pl.Series) -> bool:

@@ -6,25 +6,25 @@ from dataclasses import dataclass
 from functools import cache
 
 SYNONYMS = {
-    "power": "pwr pow kw mw p leistung wirkleistung potencia puissance 功率",
+    "power": "pwr pow powr kw mw p leistung wirkleistung potencia puissance 功率",
     "active": "act 有功",
     "reactive": "react kvar blindleistung 无功",
     "wind": "viento vent vento",
-    "speed": "spd rpm velocity velocidad vitesse drehzahl 转速",
-    "wind speed": "windspeed ws wspd windgeschwindigkeit 风速",
-    "temperature": "temp tmp temperatur temperatura température 温度 温",
-    "ambient": "amb outdoor outside external ext environment environmental außen aussen ambiente 环境 舱外",
-    "rotor": "rtr rot 叶轮 风轮",
-    "generator": "gen gnr generador stator 发电机",
-    "gearbox": "gear gbx gb getriebe multiplicadora 齿轮箱",
+    "speed": "spd sp rpm velocity velocidad vitesse drehzahl 转速",
+    "wind speed": "windspeed ws wspd wdspd wnd windgeschwindigkeit 风速",
+    "temperature": "temp tmp temperatue temperatur temperatura température 温度 温",
+    "ambient": "amb ambie env outdoor outside external ext environment environmental außen aussen ambiente 环境 舱外",
+    "rotor": "rtr rot wrot 叶轮 风轮",
+    "generator": "gen gnr wgen generador stator 发电机",
+    "gearbox": "gear ge wtrm gbx gb getriebe multiplicadora 齿轮箱",
     "bearing": "bear brg bearings lager 轴承",
-    "transformer": "trafo transfo 变压器",
-    "hydraulic": "hyd hydr hydraulics 液压",
-    "converter": "conv inverter inv igbt 变流器",
+    "transformer": "trafo wtrf transfo 变压器",
+    "hydraulic": "hyd whdr hydr hydraulics 液压",
+    "converter": "conv wcnv inverter inv igbt 变流器",
     "pitch": "blade blades blds 桨",
     "angle": "position pos 角",
     "main": "主",
-    "average": "avg mean ave av 平均",
+    "average": "avg mean ava ave av 平均",
     "spread": "min max minimum maximum std sd stddev stdev dev deviation 最大 最小",
     "derived": "est estimated psble possible potential available theoretical expected setpoint ref reference "
     "factor lost apparent diff",
@@ -32,7 +32,7 @@ SYNONYMS = {
     "turbine": "wtg wt wec turb unit asset device machine station anlage aerogenerador eolienne 风机 机组",
     "farm": "windfarm site park windpark plant 风场",
     "id": "name no nr num number title 编号 名称",
-    "time": "timestamp stamp ts date datetime datum zeit zeitstempel fecha 时间 日期",
+    "time": "timestamp tmstamp stamp ts date datetime datum zeit zeitstempel fecha 时间 日期",
     "start": "on begin from detected raised opened activated occurred 开始 发生",
     "end": "off to reset cleared closed finish finished stop ende fin completed 结束 复位",
     "code": "errorcode codigo 代码 码",
@@ -44,7 +44,11 @@ SYNONYMS = {
     "status": "state mode 状态",
     "tag": "tagname signal variable parameter point channel sensor",
     "value": "val reading wert",
-    # ENGIE's abbreviations
+    "day": "dayno daynumber doy dia jour",
+    "duration": "dur dauer downtime",
+    # ENGIE's and Longyuan's abbreviations
+    "active power": "patv",
+    "reactive power": "prtv",
     "ambient temperature": "ot außentemperatur aussentemperatur etmp",
     "rotor speed": "rs rotordrehzahl",
     "generator speed": "ds generatordrehzahl",
@@ -55,6 +59,8 @@ SYNONYMS = {
     "main bearing temperature": "rbt",
 }
 MEANINGS = {word: meaning.split() for meaning, spellings in SYNONYMS.items() for word in spellings.split()}
+KNOWN = {*MEANINGS, *" ".join(SYNONYMS).split()}
+LONG_KNOWN = {word for word in KNOWN if len(word) > 2}
 CHINESE = "|".join(sorted((word for word in MEANINGS if word >= "\u4e00"), key=len, reverse=True))
 WORD = re.compile(rf"{CHINESE}|[DG]b\dt|[A-Z]+(?![a-zß-ÿ])|[A-Z]?[a-zß-ÿ]+|\d+")
 
@@ -62,9 +68,18 @@ WORD = re.compile(rf"{CHINESE}|[DG]b\dt|[A-Z]+(?![a-zß-ÿ])|[A-Z]?[a-zß-ÿ]+|\
 @cache
 def words(name: str) -> frozenset[str]:
     """`Gen_Bear2_TempAvg` as generator, bearing, 2, temperature and average."""
-    found = [word.lower() for word in WORD.findall(name)]
+    found = [part for word in WORD.findall(name) for part in _parts(word.lower())]
     meant = {meaning for word in found for meaning in MEANINGS.get(word, [word])}
     return frozenset(meant | {"temperature"} if re.search("°C|℃|degC", name) else meant)
+
+
+def _parts(word: str) -> tuple[str, ...]:
+    """A word, or the known ones that it runs together, as `alarmcode` does."""
+    if word not in KNOWN:
+        for cut in range(len(word) - 2, 2, -1):
+            if word[:cut] in KNOWN and (word[cut:] in LONG_KNOWN or word[cut:] in ("id", "nr", "no")):
+                return word[:cut], word[cut:]
+    return (word,)
 
 
 @dataclass(frozen=True)

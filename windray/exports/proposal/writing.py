@@ -3,14 +3,18 @@
 import json
 import re
 import textwrap
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
 
+from windray.config.section import format_duration
 from windray.config.sources import time_zones
-from windray.errors import InputError
-from windray.exports.proposal.signals import POWER, Guessed, guess_signals
-from windray.exports.proposal.sources import Proposed, paths_for, propose_source
-from windray.exports.proposal.survey import WORKSPACE, Column, Survey, survey
+from windray.config.units import split_unit
+from windray.exports.proposal.entries import Entry, entries_of
+from windray.exports.proposal.fitting import Fitted
+from windray.exports.proposal.globs import paths_for
+from windray.exports.proposal.labels import label_sheet
+from windray.exports.proposal.signals import Guessed
+from windray.exports.proposal.survey import WORKSPACE, Column, Survey
+from windray.exports.proposal.types import TurbineType
 
 OPENING = f"""\
 # Proposed by `windray init` from the names and first rows of the files in this folder.
@@ -21,7 +25,31 @@ workspace: {WORKSPACE}  # where windray keeps its archive, models and reports: a
 HINTS = {
     "turbine_from_path": "guess: the part in brackets names the turbine",
     "turbine_from_tag": "guess: the part in brackets names the turbine",
+    "turbine_from_column": "guess: each turbine has its own columns, whose names this splits",
+    "turbine_name": "guess: the files name no turbine, and are taken to be of one",
+    "farm_from_path": "guess: the part in brackets names the farm",
+    "tag_from_path": "guess: the part in brackets names the file's signal",
+    "twelve_hour_clock": "guess: the times lack AM and PM, so the order of the rows decides",
+    "until_next": "guess: each state lasts until the turbine's next",
+    "date_order": "guess: from those files whose dates tell",
 }
+REQUIRED = {
+    "day_one": "required: the files count days. Give the date of day 1, as in 2024-01-31",
+    "date_order": "required: the dates do not tell. Write day_first, month_first or year_first",
+    "decimal": "required: a number such as 1,234 could be read in two ways. Write point or comma",
+}
+NO_MAINTENANCE = """\
+  # maintenance:  # failures and repairs, from which more of the models learn
+  #   - path: work_orders.csv
+  #     turbine: Turbine
+  #     start: Date
+  #     component: Component"""
+KIND = "# kind: {column: Type, map: {Corrective: failure, Planned: service}}  # without it, every row is a failure"
+COVERS = "# covers: [2024-01-01, 2024-12-31]  # the days for which the list is complete"
+FEEDBACK = """\
+  # feedback:  # a sheet in which engineers answer alerts: alert_id, action, date and until
+  #   path: feedback.csv"""
+FILES_NAMED = 20
 KINDS = {
     "sensor": "sensor|instrument|calibrat",
     "failure": "fail|fault|breakdown|unplanned|unscheduled|corrective|emergency|damage",
@@ -29,66 +57,80 @@ KINDS = {
 }
 
 
-def propose_config(folder: Path) -> str:
-    """The text of a fleet.yaml that is to lie in the folder."""
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Name the folder that holds the exports.")
-    seen = survey(folder)
-    sources = _of_turbines([source for group in seen.groups if (source := propose_source(group))])
-    if not any(source.kind == "scada" for source in sources):
-        mend = seen.unreadable[0] if seen.unreadable else "Put one there, or name another folder."
-        raise InputError(
-            f"{folder} holds no SCADA export: a table with a column of times, and columns of readings such as "
-            f"power and wind speed. {mend}"
-        )
-    recorded = {
-        component
-        for source in sources
-        if source.kind == "maintenance"
-        for component in source.group.columns[source.settings["component"]].cells
-    }
-    signals = guess_signals([name for source in sources for name in source.values], sorted(recorded))
-    sections = (_sources(sources, seen), _signals(signals), _components(signals), _passed_over(sources, seen))
-    return "\n".join([OPENING, *(text + "\n" for section in sections if (text := "\n".join(section)))])
+def config_text(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> tuple[str, list[str]]:
+    """The config, and a sentence on each kind of table that it leaves out. `sources` are all that were tried."""
+    lines = [OPENING]
+    if len(types) == 1:
+        lines += _sections(types[0], seen)
+    else:
+        lines.append("types:  # guess: the exports have different signals, so each layout is a turbine type")
+        for one in types:
+            lines += [f"  {_scalar(one.name)}:", *(textwrap.indent(text, "    ") for text in _sections(one, seen))]
+    left_out = list(_left_out(types, sources, seen))
+    lines += (line for sentence in left_out for line in _comment(sentence))
+    return "\n".join(lines).rstrip() + "\n", left_out
 
 
-def _of_turbines(sources: list[Proposed]) -> list[Proposed]:
-    """Without a met mast's or a meter's readings, which have neither a turbine nor power."""
-
-    def is_stray(source: Proposed) -> bool:
-        return source.kind == "scada" and "turbine_from_path" in source.settings and not POWER.best(source.values)
-
-    kept = [source for source in sources if not is_stray(source)]
-    return kept if any(source.kind == "scada" for source in kept) else sources
+def _sections(one: TurbineType, seen: Survey) -> Iterator[str]:
+    if one.cadence:
+        yield f"cadence: {format_duration(one.cadence)}  # guess: the time from one row to the next\n"
+    for section in (_sources(one, seen), _signals(one.signals), _components(one.signals), _labels(one)):
+        if text := "\n".join(section):
+            yield f"{text}\n"
 
 
-def _sources(sources: list[Proposed], seen: Survey) -> Iterator[str]:
+def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
     yield "sources:"
     for kind in ("scada", "alarms", "maintenance"):
-        alike: dict[frozenset[tuple[str, str]], list[Proposed]] = {}
-        for source in sources:
-            if source.kind == kind:
-                alike.setdefault(frozenset(source.settings.items()), []).append(source)
-        if alike:
+        if entries := list(entries_of([source for source in one.sources if source.source.kind == kind], seen)):
             yield f"  {kind}:"
-        for same in alike.values():
-            for path in paths_for([file for source in same for file in source.group.files], seen.files):
-                yield f"    - path: {_scalar(path)}"
-                yield from (f"      {line}" for line in _settings(same[0]))
+        for entry in entries:
+            yield f"    - path: {_scalar(entry.path)}"
+            yield from (f"      {line}" for line in _settings(entry))
+    if not entries:
+        yield from (NO_MAINTENANCE, *(f"  #     {line.removeprefix('# ')}" for line in (KIND, COVERS)))
+    yield FEEDBACK
+    if sheet := label_sheet(one.signals.used, seen):
+        (place,), keys = sheet[0].places, sheet[1]
+        where = {
+            "path": paths_for([place.file], ())[0],
+            "member": place.origin.member_path,
+            "sheet": place.origin.title,
+        }
+        yield "  labels:  # guess: a sheet that says what each signal is"
+        yield from (f"    {key}: {_scalar(value)}" for key, value in (where | keys).items() if value)
 
 
-def _settings(source: Proposed) -> Iterator[str]:
+def _settings(entry: Entry) -> Iterator[str]:
+    source = entry.fitted.source
+    if entry.member:
+        yield f"member: [{', '.join(map(_scalar, entry.member))}]  # the zip file holds other tables too"
+    if entry.sheet is not None:
+        yield f"sheet: {_scalar(entry.sheet)}"
     for key, value in source.settings.items():
-        if key == "kind":
+        if value is None:
+            yield f"{key}:  # {REQUIRED[key]}"
+        elif key == "kind":
             yield from _kind(source.group.columns[value])
         else:
-            yield f"{key}: {_scalar(value)}  # {HINTS.get(key, 'guess')}"
-    time = source.group.columns[source.settings.get("time") or source.settings["start"]]
-    if time.stamps is not None and time.stamps["offset"].has_nulls():
+            hint = HINTS.get(key, "guess") if value else "guess: the column without a name"
+            yield f"{key}: {_scalar(value)}  # {hint}"
+    yield from _mapping("aliases", entry.fitted.aliases, "guess: the SCADA rows' turbines of the same numbers")
+    yield from _mapping("columns", source.renamed, "guess: what these files call signals that were renamed later")
+    time = source.group.columns[source.settings.get("time", source.settings.get("start")) or ""]
+    if time.stamps is None or time.stamps["offset"].has_nulls():
         zone = source.group.zone if source.group.zone in time_zones() else "UTC"
         yield f"timezone: {zone}  # guess: the stamps carry no offset. Local time needs a zone such as Europe/Lisbon"
-    if time.needs_date_order:
+    if time.needs_date_order and "date_order" not in source.settings:
         yield "# date_order: day_first  # or month_first; needed only if a file's own dates do not tell"
+    if source.kind == "maintenance":
+        yield from (COVERS,) if "kind" in source.settings else (KIND, COVERS)
+
+
+def _mapping(key: str, pairs: Mapping[str, str], remark: str) -> Iterator[str]:
+    if pairs:
+        yield f"{key}:  # {remark}"
+        yield from (f"  {_scalar(name)}: {_scalar(value)}" for name, value in pairs.items())
 
 
 def _kind(column: Column) -> Iterator[str]:
@@ -130,13 +172,39 @@ def _components(signals: Guessed) -> Iterator[str]:
         yield from _listed(_scalar(component), sensors, "guess")
 
 
-def _passed_over(sources: list[Proposed], seen: Survey) -> Iterator[str]:
-    used = {file for source in sources for file in source.group.files}
-    if unused := sorted({file for group in seen.groups for file in group.files} - used):
-        more = f" and {len(unused) - 20} more" if len(unused) > 20 else ""
-        yield from _comment(f"Not recognised as SCADA, alarms or maintenance: {', '.join(unused[:20])}{more}")
-    for problem in seen.unreadable[:20]:
-        yield from _comment(f"Not read: {problem}")
+def _labels(one: TurbineType) -> Iterator[str]:
+    units = {name: unit for name in one.signals.used if (unit := one.units.get(name) or split_unit(name)[1])}
+    if not units:
+        yield "# What reports call a signal, and its unit:"
+        yield "# labels:\n#   Gear_Oil_Temp: {label: Gearbox oil, unit: °C}"
+        return
+    yield "labels:  # units as the files state them. Add `label: Gearbox oil` for what reports call a signal"
+    for name, unit in units.items():
+        yield f"  {_scalar(name)}: {{unit: {_scalar(unit)}}}"
+
+
+def _left_out(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> Iterator[str]:
+    read = [one.source.group for kind in types for one in kind.sources]
+    read += [sheet[0] for kind in types if (sheet := label_sheet(kind.signals.used, seen))]
+    faults = {id(one.source.group): one.outcome.fault for one in sources}
+    unknown: list[str] = []
+    spare: list[str] = []
+    for group in (group for group in seen.groups if not any(group is one for one in read)):
+        names = [place.origin.name for place in group.places]
+        if fault := faults.get(id(group)):
+            yield f"Left out: {_some(names)}. {fault}"
+        else:
+            (spare if id(group) in faults else unknown).extend(names)
+    if spare:
+        yield f"Left out as totals, as not a turbine's, or as holding none of the signals: {_some(spare)}"
+    if unknown:
+        yield f"Not recognised as SCADA, alarms or maintenance: {_some(unknown)}"
+    yield from (f"Not read: {problem}" for problem in seen.unreadable[:FILES_NAMED])
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - FILES_NAMED} more" if len(names) > FILES_NAMED else ""
+    return ", ".join(sorted(names)[:FILES_NAMED]) + more
 
 
 def _listed(key: str, names: list[str], remark: str) -> Iterator[str]:
@@ -151,6 +219,6 @@ def _comment(text: str, indent: str = "") -> list[str]:
 
 def _scalar(text: str) -> str:
     """Quoted only where YAML needs it."""
-    if re.fullmatch(r"\w([\w ./*()°%=-]*[\w*)])?", text) and text != "null":
+    if re.fullmatch(r"[\w°]([\w ./*()°%=-]*[\w*)])?", text) and text != "null":
         return text
     return "'" + text.replace("'", "''") + "'" if text.isprintable() else json.dumps(text)

@@ -1,0 +1,120 @@
+"""Choosing among a source's possible settings, by what each makes of the files."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
+from windray.config.sources import TURBINE_KEYS
+from windray.exports.proposal import turbines
+from windray.exports.proposal.globs import paths_for
+from windray.exports.proposal.signals import guess_signals
+from windray.exports.proposal.sources import Proposed, alternatives
+from windray.exports.proposal.survey import Survey
+from windray.exports.proposal.trial import Outcome, spread, try_sources, with_stand_ins
+from windray.exports.reading import AnySource
+
+SECTIONS: dict[str, type[AnySource]] = {"scada": ScadaSource, "alarms": AlarmSource, "maintenance": MaintenanceSource}
+FILES_TRIED = 40
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A source's best settings, and what they gave."""
+
+    source: Proposed
+    outcome: Outcome
+    aliases: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def turbines(self) -> set[str]:
+        return {self.aliases.get(name, name) for name in self.outcome.turbines}
+
+
+def fit_scada(source: Proposed, seen: Survey) -> Fitted:
+    """The first settings that lose no rows; else the first that only make files disagree; else the likeliest."""
+    tried = []
+    for one in alternatives(source):
+        tried.append(fitted := _tried(one, seen))
+        if not fitted.outcome.fault and not fitted.outcome.overlap:
+            return _as_one_turbine(fitted, seen)
+    return next((one for one in tried if not one.outcome.fault), tried[0])
+
+
+def fit_log(source: Proposed, seen: Survey, scada: Collection[Fitted]) -> Fitted:
+    """The first settings that give the turbines of the SCADA rows; else the likeliest."""
+    known = {name for one in scada for name in one.turbines}
+    farms = filter(None, (one.source.settings.get("farm_from_path") for one in scada))
+    farm = next((pattern for pattern in farms if turbines.found(source.group.places, pattern)), None)
+    if farm and "farm" not in source.settings:
+        source = source.given({"farm_from_path": farm})
+    ways = list(alternatives(source))
+    first = _tried(ways[0], seen)
+    for one in ways if known else ():
+        fitted = first if one is ways[0] else _tried(one, seen)
+        if not fitted.outcome.fault and fitted.turbines & known and "turbine_name" not in one.settings:
+            return fitted
+    if len(known) == 1 and turbines.is_weak(first.source.settings):
+        return _tried(_named(first.source, min(known)), seen)
+    return replace(first, aliases=_aliases(first.turbines, known))
+
+
+def _tried(source: Proposed, seen: Survey) -> Fitted:
+    """The source's outcome. What some files leave in doubt, others may settle; if not, its key is left open."""
+    outcome = _outcome(source, seen)
+    while (doubt := outcome.doubt) and doubt.key not in source.settings:
+        outcomes = {choice: _outcome(source.given({doubt.key: choice}), seen) for choice in doubt.choices}
+        fewest = min(len(one.refused) + one.dropped.total() for one in outcomes.values())
+        best = [choice for choice, one in outcomes.items() if len(one.refused) + one.dropped.total() == fewest]
+        source, outcome = source.given({doubt.key: best[0] if len(best) == 1 else None}), outcomes[best[0]]
+    return Fitted(source, outcome)
+
+
+def _outcome(source: Proposed, seen: Survey) -> Outcome:
+    places = source.group.places
+    settings = with_stand_ins(source.settings.items()) | {"path": str(seen.folder)}
+    if members := {place.origin.member_path for place in places if place.origin.member_path}:
+        settings["member"] = paths_for(members, filter(None, (place.origin.member_path for place in seen.places)))
+    section, files = SECTIONS[source.kind], set(spread(source.group.files, FILES_TRIED))
+    sheets = dict.fromkeys((place.file, place.origin.title) for place in places if place.file in files)
+    shared = {place.file for place in seen.places if place.origin.title and place not in places}
+    reads = dict.fromkeys((file, title if file in shared else None) for file, title in sheets)
+
+    signals = guess_signals(list(source.values), [])
+    numbers = [*signals.roles.values(), *signals.drivers, *signals.other, *signals.sensors] or signals.left_out[:1]
+    config = Config.model_validate(
+        {
+            "workspace": str(seen.folder),
+            "sources": {"scada": {"path": str(seen.folder), "turbine": "turbine", "time": "time"}},
+            "signals": {"power": "(power)", "wind_speed": "(wind)", "other": numbers},
+        }
+    )
+    return try_sources(
+        seen.folder, [(file, section.model_validate(settings | {"sheet": title})) for file, title in reads], config
+    )
+
+
+def _as_one_turbine(fitted: Fitted, seen: Survey) -> Fitted:
+    """Files called `jan` and `feb`, or `part1` and `part2`, are one turbine's if each ends before the next begins."""
+    spans = sorted(fitted.outcome.spans.values())
+    in_turn = len(spans) > 1 and all(one[1] < later[0] for one, later in pairwise(spans))
+    if in_turn and turbines.is_weak(fitted.source.settings) and not fitted.outcome.is_sample:
+        return _tried(_named(fitted.source, turbines.ONLY_TURBINE), seen)
+    return fitted
+
+
+def _named(source: Proposed, turbine: str) -> Proposed:
+    others = {key: value for key, value in source.settings.items() if key not in TURBINE_KEYS}
+    return replace(source, settings={"turbine_name": turbine, **others})
+
+
+def _aliases(names: Collection[str], known: Collection[str]) -> dict[str, str]:
+    """Each name's turbine of the same number, if that pairs them all off: `WTG 1` and `T01`."""
+
+    def number(name: str) -> int | None:
+        return int(digits[0]) if len(digits := re.findall(r"\d+", name)) == 1 else None
+
+    numbered = {number(name): name for name in known}
+    pairs = {name: numbered[number(name)] for name in sorted(names) if number(name) in numbered.keys() - {None}}
+    return pairs if len(numbered) == len(known) and len(set(pairs.values())) == len(names) else {}

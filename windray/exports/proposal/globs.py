@@ -1,0 +1,61 @@
+"""Globs that name a set of files, or of a zip file's members."""
+
+import re
+from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
+from itertools import takewhile
+from pathlib import PurePosixPath
+
+MOST_GLOBS = 12
+
+
+def paths_for(files: Iterable[str], everything: Iterable[str]) -> list[str]:
+    """Globs that match these files and no other, left open for the files that later months will bring."""
+    files, everything = sorted(set(files)), set(everything)
+    if len(files) == 1:
+        return [_escaped(files[0])]
+    parts = [file.split("/") for file in files]
+    if len(set(map(len, parts))) == 1:
+        pattern = [_glob(names) for names in zip(*parts, strict=True)]
+        if not any(_matches(file, pattern) for file in everything - set(files)):
+            return ["/".join(pattern)]
+    for likeness in (lambda file: (file.count("/"), PurePosixPath(file).suffix), lambda file: re.sub(r"\d+", "", file)):
+        kinds: dict[object, list[str]] = {}
+        for file in files:
+            kinds.setdefault(likeness(file), []).append(file)
+        if len(kinds) > 1:
+            return [path for alike in kinds.values() for path in paths_for(alike, everything)]
+    return [_escaped(file) for file in files]
+
+
+def member_globs(members: Collection[str], others: Collection[str]) -> list[str]:
+    """Globs for these members of zip files and not the others, open where their names hold numbers."""
+    globs = sorted({re.sub(r"\d+([ ._-]+\d+)*", "*", _escaped(member)) for member in members})
+    if len(globs) <= MOST_GLOBS and not any(fnmatchcase(other, glob) for other in others for glob in globs):
+        return globs
+    return paths_for(members, others)
+
+
+def _glob(names: Iterable[str]) -> str:
+    distinct = sorted(set(names))
+    if len(distinct) == 1:
+        return _escaped(distinct[0])
+    opening = re.sub(r"\d.*", "", shared_opening(distinct))
+    ending = re.sub(r".*\d", "", shared_opening([name[len(opening) :][::-1] for name in distinct])[::-1])
+    ending = ending if ending.endswith(PurePosixPath(distinct[0]).suffix) else ""
+    return f"{_escaped(opening)}*{_escaped(ending)}"
+
+
+def shared_opening(names: list[str]) -> str:
+    return "".join(
+        letters[0] for letters in takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    )
+
+
+def _escaped(name: str) -> str:
+    return re.sub(r"([*?[])", r"[\1]", name)
+
+
+def _matches(file: str, pattern: list[str]) -> bool:
+    names = file.split("/")
+    return len(names) >= len(pattern) and all(map(fnmatchcase, names, pattern))

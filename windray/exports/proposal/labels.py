@@ -1,0 +1,30 @@
+"""Finding the sheet that describes the signals."""
+
+from collections.abc import Collection
+
+from windray.config.units import unit_symbol
+from windray.exports.labels import bare_name
+from windray.exports.proposal.survey import Group, Survey
+from windray.exports.proposal.vocabulary import Sign
+
+LABEL = Sign("label, long id, message, meaning")
+FEWEST_SIGNALS = 2
+
+
+def label_sheet(signals: Collection[str], seen: Survey) -> tuple[Group, dict[str, str]] | None:
+    """The table without times that has a row for most signals, and the keys of `sources.labels` for it."""
+    wanted, best, most = set(map(bare_name, signals)), None, FEWEST_SIGNALS - 1
+    for group in seen.groups:
+        if len(group.places) > 1 or any(column.stamps is not None for column in group.columns.values()):
+            continue
+        for name, column in group.columns.items():
+            if (named := len(wanted.intersection(map(bare_name, column.cells)))) > most:
+                others = {other: one for other, one in group.columns.items() if other != name}
+                units = (
+                    other
+                    for other, one in others.items()
+                    if 2 * sum(map(bool, map(unit_symbol, one.cells))) > len(one.cells)
+                )
+                keys = {"signal": name, "label": LABEL.best(others), "unit": next(units, None)}
+                best, most = (group, {key: value for key, value in keys.items() if value}), named
+    return best

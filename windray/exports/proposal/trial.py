@@ -1,0 +1,112 @@
+"""Proposed settings, tried on a sample of each file through the readers that `ingest` uses."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from windray.config import Config, ScadaSource
+from windray.errors import InputError
+from windray.exports import limits
+from windray.exports.clashes import Clashes
+from windray.exports.export import AmbiguousError, Export, Tally
+from windray.exports.reading import AnySource, read_export
+from windray.workspace.storage import Storage
+
+BATCHES = 12  # shared among a source's files, each of which gives at least its first
+STAND_INS = {"day_one": "2020-01-01", "date_order": "day_first", "decimal": "point"}  # for keys that are left open
+HARMLESS = ("tag that the config does not name", "repeated header", "units or the like below the header")
+
+
+@dataclass
+class Outcome:
+    """What a source's files gave."""
+
+    files: int = 0
+    rows: int = 0
+    days: set[date] = field(default_factory=set)
+    spans: dict[tuple[str | None, str], tuple[datetime, datetime]] = field(default_factory=dict)  # by farm and turbine
+    steps: Counter[timedelta] = field(default_factory=Counter)  # from one of a turbine's rows to the next
+    signals: set[str] = field(default_factory=set)
+    seen: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    refused: dict[str, InputError] = field(default_factory=dict)
+    overlap: int = 0  # rows that another file gives other values
+    is_sample: bool = False
+    alarms: list[pl.DataFrame] = field(default_factory=list)
+
+    @property
+    def turbines(self) -> list[str]:
+        return sorted({turbine for _, turbine in self.spans})
+
+    @property
+    def step(self) -> timedelta | None:
+        return max(self.steps, key=self.steps.__getitem__, default=None)
+
+    @property
+    def doubt(self) -> AmbiguousError | None:
+        return next((error for error in self.refused.values() if isinstance(error, AmbiguousError)), None)
+
+    @property
+    def fault(self) -> str | None:
+        """Why the settings are not to be trusted, if they are not: most files are refused, or most rows dropped."""
+        if 2 * len(self.refused) > self.files or (self.refused and not self.rows):
+            return str(next(iter(self.refused.values())))
+        if 2 * self.dropped.total() > self.seen:
+            ((reason, rows),) = self.dropped.most_common(1)
+            return f"{rows:,} of {self.seen:,} rows would be dropped: {reason}."
+        return None
+
+    def overlaps(self, other: "Outcome") -> bool:
+        """Whether both have rows of one turbine from the same time."""
+        shared = ((self.spans[key], other.spans[key]) for key in self.spans.keys() & other.spans.keys())
+        return any(one[0] <= two[1] and two[0] <= one[1] for one, two in shared)
+
+    def add(self, rows: pl.DataFrame) -> None:
+        time = pl.col("time" if "time" in rows.columns else "start")
+        self.rows += rows.height
+        self.days.update(rows.select(time.dt.date().unique()).to_series())
+        turbines = rows.group_by("farm", "turbine").agg(
+            first=time.min(), last=time.max(), step=time.unique().sort().diff().drop_nulls().mode().min()
+        )
+        for farm, turbine, first, last, step in turbines.iter_rows():
+            before = self.spans.get((farm, turbine), (first, last))
+            self.spans[farm, turbine] = min(first, before[0]), max(last, before[1])
+            self.steps.update([step] if step else [])
+        if "code" in rows.columns and "start" in rows.columns and "time" not in rows.columns:
+            self.alarms.append(rows)
+
+
+def try_sources(folder: Path, reads: Sequence[tuple[str, AnySource]], config: Config) -> Outcome:
+    """Read each file with its source."""
+    outcome, clashes = Outcome(files=len({name for name, _ in reads})), Clashes()
+    for number, (name, source) in enumerate(reads):
+        tally = Tally(most_batches=1 + BATCHES // len(reads))
+        try:
+            for rows in read_export(Export(str(folder / name), name, Storage()), source, config, tally):
+                outcome.add(rows)
+                if isinstance(source, ScadaSource):
+                    clashes.add(rows, number)
+        except InputError as error:
+            outcome.refused[name] = error
+            continue
+        harmless = sum(tally.dropped.pop(reason, 0) for reason in HARMLESS)
+        outcome.seen += tally.rows - harmless
+        outcome.dropped += tally.dropped
+        outcome.signals |= tally.columns
+        outcome.is_sample |= tally.is_sample
+    lost = clashes.found().filter(pl.col("tables").list.n_unique() > 1)["lost"].sum() if clashes.rows else 0
+    outcome.overlap = int(lost) * clashes.one_in if limits.too_many(int(lost), clashes.rows) else 0
+    return outcome
+
+
+def with_stand_ins(settings: Iterable[tuple[str, object]]) -> dict[str, object]:
+    return {key: STAND_INS[key] if value is None else value for key, value in settings}
+
+
+def spread(files: Sequence[str], most: int) -> Collection[str]:
+    """Some of the files: the first, which are neighbours, and others from all over."""
+    return list(dict.fromkeys([*files[: most // 2], *files[most // 2 :: 2 * len(files) // most + 1]]))

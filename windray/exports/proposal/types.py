@@ -1,0 +1,148 @@
+"""Sorting a folder's sources into turbine types, each with its own signals."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from itertools import combinations
+
+from windray.config import DAY
+from windray.exports.formats.header import fold
+from windray.exports.proposal import turbines
+from windray.exports.proposal.fitting import Fitted, fit_scada
+from windray.exports.proposal.globs import shared_opening
+from windray.exports.proposal.signals import POWER, WIND_SPEED, Guessed, guess_signals
+from windray.exports.proposal.survey import Survey
+
+USUAL_CADENCE, SLOWEST_CADENCE = timedelta(minutes=10), timedelta(hours=1)
+ALIKE = 0.7  # the share of their signals that two layouts of one type have in common
+
+
+@dataclass(frozen=True)
+class TurbineType:
+    name: str
+    sources: list[Fitted]
+    signals: Guessed
+    units: dict[str, str]
+    cadence: timedelta | None  # if it is slower than usual
+
+
+def on_their_farms(scada: list[Fitted], seen: Survey) -> list[Fitted]:
+    """Tell farms apart by their folders, where two give a turbine of one name power and wind at the same time."""
+    whole = [one for one in scada if _drives(one.source.values) and "farm" not in one.source.settings]
+    farms = turbines.by_top_folder([place for one in scada for place in one.source.group.places])
+    for one, other in combinations(whole if farms else (), 2):
+        tops = [set(turbines.found(each.source.group.places, farms["farm_from_path"] or "")) for each in (one, other)]
+        if (
+            one.outcome.overlaps(other.outcome)
+            and tops[0].isdisjoint(tops[1])
+            and one.outcome.step == other.outcome.step
+        ):
+            return [
+                each if "farm" in each.source.settings else fit_scada(each.source.given(farms), seen) for each in scada
+            ]
+    return scada
+
+
+def sort_into_types(scada: Sequence[Fitted]) -> list[list[Fitted]]:
+    """Sources of the same turbines, or of much the same signals, are one type's. Masts and summaries are left out."""
+    scada = [one for one in scada if not _is_summary(one, scada)] or scada
+    kinds: list[list[Fitted]] = []
+    for are_one in (_share_turbines, _share_signals):
+        merged: list[list[Fitted]] = []
+        for kind in kinds or [[one] for one in scada]:
+            same = [other for other in merged if are_one(kind, other)]
+            merged = [other for other in merged if not any(other is one for one in same)]
+            merged.append([one for other in (*same, kind) for one in other])
+        kinds = merged
+    for is_of_turbines in (lambda kind: _drives(_values(kind)), lambda kind: not all(map(_is_unnamed, kind))):
+        kinds = list(filter(is_of_turbines, kinds)) or kinds
+    if not _drives(_values(kinds[0])):  # without names to go by, the largest is the likeliest
+        kinds = [max(kinds, key=lambda kind: len(_values(kind)))]
+    return sorted(kinds, key=lambda kind: kind[0].source.group.files[0])
+
+
+def make_types(kinds: list[list[Fitted]], logs: Sequence[Fitted]) -> list[TurbineType]:
+    """Each type with its logs: those that have its turbines, and those that have nobody's."""
+    known = [{name for one in kind for name in one.turbines} for kind in kinds]
+    types = []
+    for name, kind, own in zip(_names(kinds), kinds, known, strict=True):
+        farms = {farm for one in kind for farm, _ in one.outcome.spans}
+        its = [log for log in logs if log.turbines & own or log.turbines.isdisjoint(set().union(*known))]
+        its = [log for log in its if None in farms or any(farm in (None, *farms) for farm, _ in log.outcome.spans)]
+        recorded = {
+            component
+            for log in its
+            if log.source.kind == "maintenance"
+            for component in log.source.group.columns[log.source.settings["component"] or ""].cells
+        }
+        kind = _with_renamed_columns(kind)
+        signals = guess_signals(_values(kind), sorted(recorded))
+        used = set(map(fold, signals.used))
+        kind = [one for one in kind if used.intersection(map(fold, (*one.source.values, *one.source.renamed)))] or kind
+        units = {signal: unit for one in kind for signal, unit in one.source.values.items() if unit}
+        step = min(filter(None, (one.outcome.step for one in kind)), default=USUAL_CADENCE)
+        cadence = step if USUAL_CADENCE < step <= SLOWEST_CADENCE and not DAY % step else None
+        types.append(TurbineType(name, [*kind, *its], signals, units, cadence))
+    return types
+
+
+def _values(kind: Iterable[Fitted]) -> list[str]:
+    return list(dict.fromkeys(name for one in kind for name in one.source.values))
+
+
+def _drives(names: Iterable[str]) -> bool:
+    return bool(POWER.best(names := list(names)) and WIND_SPEED.best(names))
+
+
+def _is_unnamed(one: Fitted) -> bool:
+    """Whether its turbine is only the name of a file such as `plant.csv`."""
+    return turbines.is_weak(one.source.settings) and not any(re.search(r"\d", name) for name in one.turbines)
+
+
+def _is_summary(one: Fitted, scada: Sequence[Fitted]) -> bool:
+    """Whether it holds daily totals, or a slower copy of what another source has."""
+    step = one.outcome.step or timedelta(0)
+    finer = (other for other in scada if (other.outcome.step or step) < step and other.outcome.overlaps(one.outcome))
+    is_copy = step > USUAL_CADENCE and POWER.best(one.source.values) and POWER.best(_values(finer))
+    only_dates = (
+        "time_of_day" not in one.source.settings and one.source.group.columns[one.source.settings["time"] or ""].is_date
+    )
+    return step > SLOWEST_CADENCE or bool(is_copy) or (only_dates and not step)
+
+
+def _share_turbines(kind: list[Fitted], other: list[Fitted]) -> bool:
+    one, two = ({key for each in sources for key in each.outcome.spans} for sources in (kind, other))
+    return any(name == twin and (farm == its or None in (farm, its)) for farm, name in one for its, twin in two)
+
+
+def _share_signals(kind: list[Fitted], other: list[Fitted]) -> bool:
+    one, two = (set(map(fold, _values(sources))) for sources in (kind, other))
+    same_drivers = all(fold(sign.best(_values(kind)) or "") in two for sign in (POWER, WIND_SPEED))
+    return same_drivers and len(one & two) >= ALIKE * len(one | two)
+
+
+def _with_renamed_columns(kind: list[Fitted]) -> list[Fitted]:
+    """A layout of another period that has its own names for power and wind speed gets `columns` for them."""
+    whole = [one for one in kind if _drives(one.source.values) and one.outcome.spans]
+    latest = max(whole, key=lambda one: max(last for _, last in one.outcome.spans.values()), default=None)
+    if latest is None:
+        return kind
+    roles, renamed = guess_signals(list(latest.source.values), []).roles, []
+    for one in kind:
+        if any(one is other for other in whole) and not one.outcome.overlaps(latest.outcome):
+            own, names = guess_signals(list(one.source.values), []).roles, set(map(fold, one.source.values))
+            columns = {name: own[role] for role, name in roles.items() if role in own and fold(name) not in names}
+            values = {name: unit for name, unit in one.source.values.items() if name not in columns.values()}
+            one = replace(one, source=replace(one.source, values=values, renamed=columns))
+        renamed.append(one)
+    return renamed
+
+
+def _names(kinds: list[list[Fitted]]) -> list[str]:
+    """What each type's paths begin with, if that tells the types apart; else numbers."""
+    openings = (shared_opening([file for one in kind for file in one.source.group.files]) for kind in kinds)
+    names = [re.sub(r"[^A-Za-z0-9]+", "_", re.split(r"[/.]|[ _-](?:19|20)\d\d", one)[0]).strip("_") for one in openings]
+    if all(len(name) > 1 for name in names) and len({name.casefold() for name in names}) == len(names):
+        return names
+    return [f"type{number}" for number in range(1, len(kinds) + 1)]

@@ -1,0 +1,74 @@
+"""A first config: propose one for a folder of exports, try it on them, write it, and say what came out."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from windray.errors import InputError
+from windray.exports.proposal import Proposal, propose
+from windray.exports.proposal.trial import Outcome
+from windray.report.wording import counted, printable, some_of
+
+CONFIG, DRAFT = "fleet.yaml", "fleet.draft.yaml"
+TITLES = {"scada": "SCADA", "alarms": "Alarms", "maintenance": "Maintenance"}
+REFUSALS_SAID = 5
+
+
+def init_folder(folder: Path) -> str:
+    """Write the folder's fleet.yaml, and return a summary. One that `ingest` would refuse is only left as a draft."""
+    path = folder / CONFIG
+    if path.exists():
+        raise InputError(f"{path} is already there, and is never overwritten. Edit it, or move it away first.")
+    proposal = propose(folder)
+    if fault := proposal.fault:
+        draft = folder / DRAFT
+        if not draft.exists():
+            _write(draft, proposal.text)
+        raise InputError(
+            f"No config was found that reads these files. {fault}\nMend {draft}, and rename it to {CONFIG}."
+        )
+    _write(path, proposal.text)
+    return "\n".join(map(printable, _summary(proposal, path)))
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Copy the exports to a folder of your own.") from error
+
+
+def _summary(proposal: Proposal, path: Path) -> Iterator[str]:
+    is_sample = any(outcome.is_sample for outcome in proposal.outcomes.values())
+    yield f"Wrote {path}, and tried it on {'the start of ' * is_sample}each file:"
+    has_dates = not any(key.endswith(("day_one", "date_order")) for key in proposal.open_keys)
+    for (name, kind), outcome in proposal.outcomes.items():
+        yield f"  {TITLES[kind]}{f' of {name}' * bool(name)}: {_what_came_out(outcome, has_dates)}"
+        yield from (f"    Dropped {counted(rows, 'row')}: {reason}." for reason, rows in outcome.dropped.items())
+        yield from (f"    Refused: {error}" for error in list(outcome.refused.values())[:REFUSALS_SAID])
+        if len(outcome.refused) > REFUSALS_SAID:
+            yield f"    Refused {counted(len(outcome.refused) - REFUSALS_SAID, 'more file')}."
+        if outcome.overlap:
+            yield (
+                f"    {counted(outcome.overlap, 'row')} have other values in another file, and one is kept. If the "
+                "files are of different turbines, mend `turbine_from_path` or set `farm_from_path`."
+            )
+    yield from proposal.left_out
+    if proposal.stand_ins:
+        yield f"The files name no turbine, so it is called {proposal.stand_ins[0]}. Give its name as `turbine_name`."
+    if proposal.open_keys:
+        yield f'The files cannot tell {some_of(proposal.open_keys, 6)}: fill in what is marked "required" first.'
+    yield f"Look over its guesses, then run `windray check -c {path}`."
+
+
+def _what_came_out(outcome: Outcome, has_dates: bool) -> str:
+    files = counted(outcome.files - len(outcome.refused), "file")
+    if not outcome.rows:
+        return f"no rows in {files}."
+    names = sorted(f"{farm}/{turbine}" if farm else turbine for farm, turbine in outcome.spans)
+    ends = dict.fromkeys(map(str, (min(outcome.days), max(outcome.days))))
+    span = f" ({' to '.join(ends)})" if has_dates else ""
+    return (
+        f"{counted(len(names), 'turbine')} ({some_of(names, 4)}), {counted(len(outcome.days), 'day')}{span}, "
+        f"{counted(outcome.rows, 'row')} in {files}."
+    )
