@@ -142,7 +142,7 @@ from windray.models.secnn.settings import SecnnSettings
 from windray.models.secnn.skip_gram import sentence, skip_gram
 corpus = [sentence(alarms) for alarms in np.random.default_rng(0).choice(list("abcdef"), (40, 5))]
 for seed in 1, 2:
-    print(skip_gram(corpus, SecnnSettings(skip_gram_epochs=2), seed)[1].tobytes().hex())
+    print(skip_gram(corpus, [], SecnnSettings(skip_gram_epochs=2), seed)[1].tobytes().hex())
 """
     first, again = (
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": salt}).split()

@@ -54,6 +54,12 @@ def baseline_chances(past: Cases, failed: np.ndarray, later: Cases) -> np.ndarra
     return sigmoid(Logistic.fit(inputs, came, penalty=1).log_odds(later.counts.turbine[:, :BASELINE_INPUTS]))
 
 
+def turbine_losses(cases: Cases, failed: np.ndarray, model: HazardModel) -> np.ndarray:
+    """Each turbine's log loss over its days."""
+    chance = model.chances(cases)[0]
+    return np.bincount(cases.turbines, -np.log(np.where(failed.any(axis=1), chance, 1 - chance)) * cases.running)
+
+
 def measure(
     cases: Cases, failed: np.ndarray, model: HazardModel, rivals: dict[str, np.ndarray], failures: int, config: Config
 ) -> OutageResults:
@@ -61,7 +67,7 @@ def measure(
     whole, chances = model.chances(cases)
     running, came = cases.running, failed.any(axis=1)[cases.running]
     rows = cases.rows.filter(running)
-    turbine = rows.select(pl.struct("farm", "turbine").rle_id()).to_series().to_numpy()
+    turbine = cases.turbines[running]
     count = int(turbine.max(initial=0)) + 1
     weights = np.vstack([np.ones(count), np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), DRAWS)])
 
@@ -74,8 +80,8 @@ def measure(
         measured["windray less the baseline"] = measured["windray"] - measured["baseline"]
 
     flagged = (chances >= model.threshold(config.alerts.false_per_turbine_year)) & cases.heard[:, None]
-    true = alert_outcomes(cases.rows, flagged, failed, config)
-    shifts = [alert_outcomes(cases.rows, flagged, failed[order], config).sum() for order in _shifted(cases.rows)]
+    true = alert_outcomes(cases, flagged, failed, config)
+    shifts = [alert_outcomes(cases, flagged, failed[order], config).sum() for order in _shifted(cases.rows)]
     days = (cases.rows["time"] - DAY).dt.date().sort()
     return OutageResults(
         first=days[0],

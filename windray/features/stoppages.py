@@ -1,10 +1,10 @@
 """An alarm log cut into one sequence a stoppage, and the maintenance record that explains each."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ from pydantic import PositiveInt
 
 from windray.config import Duration, Section
 from windray.config.section import Names
-from windray.features.alarms import alarm_names
+from windray.features.alarms import alarm_names, among
 from windray.features.turbine import Mode, Turbine, instant
 
 CHATTER = np.timedelta64(1, "m")  # three or more raisings within this are one alarm
@@ -53,49 +53,66 @@ class Stoppage:
     start: np.datetime64
     closed: np.datetime64  # when its sequence was known to be complete
     alarms: list[str]
+    category: str = ""  # the log's own, of the alarm that stopped it
 
 
 def find_stoppages(turbine: Turbine, marks: Marks) -> list[Stoppage]:
-    """The stoppages whose sequences were complete before the turbine's end, in order."""
-    if turbine.alarms.is_empty():
+    """The stoppages whose sequences were complete before the turbine's end, in order.
+
+    Where the log marks no stops, a burst is none if the turbine's SCADA shows that it kept producing.
+    """
+    found = [one for one in cut_log(turbine.alarms, marks, turbine.cadence) if one.closed < instant(turbine.end)]
+    return [one for one in found if marks.shows_stops or not _kept_producing(turbine, one.start, one.closed)]
+
+
+def cut_log(log: pl.DataFrame, marks: Marks, cadence: timedelta) -> list[Stoppage]:
+    """The stoppages that a turbine's alarms alone show."""
+    if log.is_empty():
         return []
-    names = alarm_names(turbine.alarms).fill_null("").to_numpy().astype(str)
-    categories = turbine.alarms["category"].fill_null("").to_numpy().astype(str)
-    time = turbine.alarms["start"].to_numpy()
-
-    def among(listed: Sequence[str]) -> np.ndarray:
-        return _matching(names, listed) | _matching(categories, listed)
-
-    running = among(marks.running)
-    restart = running | among(marks.back_to_normal)
-    told = (names != "") & ~restart & ~among(marks.ignore)
+    names, time = alarm_names(log).fill_null("").to_numpy().astype(str), log["start"].to_numpy()
+    running, marked = _listed(log, marks.running), _listed(log, marks.stop)
+    restart = running | _listed(log, marks.back_to_normal)
+    told = (names != "") & ~restart & ~_listed(log, marks.ignore)
     stops = time[told]
     if marks.shows_stops:
-        halts = turbine.alarms["end"].to_numpy()[running]
-        stops = np.sort(np.concatenate([time[among(marks.stop) & ~restart], halts[~np.isnat(halts)]]))
+        halts = log["end"].to_numpy()[running]
+        stops = np.sort(np.concatenate([time[marked & ~restart], halts[~np.isnat(halts)]]))
 
-    restarts = time[restart]
-    order = np.lexsort((names[told], time[told]))  # alarms of one instant come in no order of their own
-    names, time = names[told][order], time[told][order]
+    order = np.lexsort((names, time))  # alarms of one instant come in no order of their own
+    shown, causes = order[told[order]], order[(marked & ~restart if marks.stop else told)[order]]
+    categories = np.append(log["category"].fill_null("").to_numpy()[causes], "")
+    restarts, cause_times, names, time = time[restart], time[causes], names[shown], time[shown]
     stoppages = []
     for first, start, closed in _spans(stops, restarts, marks):
         rows = slice(time.searchsorted(first), time.searchsorted(closed, "right"))
-        alarms = without_chatter(names[rows].tolist(), time[rows])
+        if not marks.shows_stops and rows.stop - rows.start < marks.fewest_alarms:
+            continue
+        alarms, cause = without_chatter(names[rows].tolist(), time[rows]), cause_times.searchsorted(start)
+        category = categories[cause] if cause < cause_times.searchsorted(closed, "right") else ""
         if not marks.shows_stops:  # a burst must be confirmed by the rows that follow it
-            closed = start + np.timedelta64(marks.after + turbine.cadence)
-            if len(set(alarms)) < marks.fewest_alarms or _kept_producing(turbine, start, closed):
-                continue
-        if alarms and closed < instant(turbine.end):
-            stoppages.append(Stoppage(start, closed, alarms))
+            closed = start + np.timedelta64(marks.after + cadence)
+        if len(set(alarms)) >= (1 if marks.shows_stops else marks.fewest_alarms):
+            stoppages.append(Stoppage(start, closed, alarms, category))
     return stoppages
 
 
-def _matching(words: np.ndarray, patterns: Sequence[str]) -> np.ndarray:
+def bursts(log: pl.DataFrame, marks: Marks) -> list[list[str]]:
+    """All of a log's alarms but the ignored ones, parted at each quiet gap, and without chatter."""
+    told = (
+        log.select("start", name=alarm_names(log))
+        .filter(~_listed(log, marks.ignore))
+        .drop_nulls()
+        .sort("start", "name")
+    )
+    names, time = told["name"].to_list(), told["start"].to_numpy()
+    edges = [0, *np.flatnonzero(np.diff(time) > np.timedelta64(marks.quiet)) + 1, len(time)]
+    return [without_chatter(names[first:last], time[first:last]) for first, last in pairwise(edges) if last - first > 1]
+
+
+def _listed(log: pl.DataFrame, patterns: Sequence[str]) -> np.ndarray:
     if not patterns:
-        return np.zeros(len(words), bool)
-    wanted = re.compile("|".join(re.escape(pattern).replace(r"\*", ".*") for pattern in patterns), re.IGNORECASE)
-    distinct, rows = np.unique(words, return_inverse=True)
-    return np.array([bool(wanted.fullmatch(word)) for word in distinct])[rows]
+        return np.zeros(len(log), bool)
+    return (among(alarm_names(log), patterns) | among(log["category"], patterns)).to_numpy()
 
 
 def _spans(stops: np.ndarray, restarts: np.ndarray, marks: Marks) -> Iterator[tuple[np.datetime64, ...]]:
@@ -112,7 +129,7 @@ def _spans(stops: np.ndarray, restarts: np.ndarray, marks: Marks) -> Iterator[tu
 
 def _kept_producing(turbine: Turbine, start: np.datetime64, end: np.datetime64) -> bool:
     first, last = (np.array([start, end]) - instant(turbine.start)) // np.timedelta64(turbine.cadence)
-    return bool((turbine.mode[first:last] > Mode.STANDSTILL).all())
+    return bool(turbine.signals) and bool((turbine.mode[first:last] > Mode.STANDSTILL).all())
 
 
 def without_chatter(names: Sequence[str], time: np.ndarray) -> list[str]:

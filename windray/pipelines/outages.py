@@ -11,9 +11,10 @@ import polars as pl
 
 from windray.archive.ledger import TurbineCoverage
 from windray.archive.loader import Loader
+from windray.archive.partitions import read_maintenance
 from windray.config import DAY, WHOLE_TURBINE
 from windray.errors import InputError
-from windray.evaluation.outages import baseline_chances, measure
+from windray.evaluation.outages import baseline_chances, measure, turbine_losses
 from windray.features.alarm_codes import code_counts, mistakes
 from windray.features.outages import by_code, new_failures, reads_outages, rules_of
 from windray.features.splits import Split
@@ -33,6 +34,7 @@ from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
 from windray.workspace import results
 from windray.workspace.layout import folder_name
+from windray.workspace.versions import Manifest
 
 if TYPE_CHECKING:
     from windray.pipelines.fitting import Fitting
@@ -135,6 +137,38 @@ def backtest(fitting: "Fitting", turbines: Sequence[TurbineCoverage], last: date
         loader,
         f"{outages_text(measured, len(found.outages))}\n\nThe reliability diagram: {run.workspace.path(page)}",
     )
+
+
+def no_worse(
+    run: Run, turbines: Sequence[TurbineCoverage], new: Manifest, live: Manifest, first: date, end: date
+) -> bool:
+    """Whether a challenger's log loss is not clearly above the live version's, on the days from `first`."""
+    moments = _midnights(midnight(first), midnight(end) - run.config.alerts.horizon)
+    if (new.config.components, new.config.alerts.horizon, new.config.outages) != (
+        live.config.components,
+        live.config.alerts.horizon,
+        live.config.outages,
+    ):
+        say("The live version was trained on other components, outages or another horizon than the config names.")
+        return True
+    if not len(moments):
+        say(
+            "No day that is new to both versions has a known outcome. Make training.trial longer than the horizon."
+        )
+        return False
+    recorded = Loader(run.workspace, run.config, read_maintenance(run.workspace))
+    loader, losses = with_outages(recorded, survey(run, recorded, turbines, midnight(first), midnight(end))), []
+    for version in (ModelVersion.read(run.workspace, manifest) for manifest in (new, live)):
+        model = version.hazard
+        assert model
+        cases = _cases(run, loader, version, model.severity, model.networks, turbines, moments)
+        losses.append(turbine_losses(cases, cases.failed(loader.maintenance, run.config), model))
+    excess = losses[0] - losses[1]
+    worse = excess.sum() > 2 * np.sqrt(np.sum(excess**2))  # two standard errors, over turbines
+    say(
+        f"From {first} on, its chances of an outage are {'worse than' if worse else 'no worse than'} the live version's."
+    )
+    return not worse
 
 
 def _learn(fitting: "Fitting") -> tuple[HazardModel, Cases, np.ndarray]:

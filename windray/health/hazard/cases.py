@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -55,6 +56,11 @@ class Cases:
     def take(self, chosen: np.ndarray) -> "Cases":
         forecasts = {name: values[chosen] for name, values in self.forecasts.items()}
         return Cases(self.rows.filter(chosen), self.counts.take(chosen), forecasts)
+
+    @cached_property
+    def turbines(self) -> np.ndarray:
+        """The number of each case's turbine."""
+        return self.rows.select(pl.struct("farm", "turbine").rle_id()).to_series().to_numpy().astype(int)
 
     @property
     def running(self) -> np.ndarray:

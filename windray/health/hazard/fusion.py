@@ -8,6 +8,7 @@ import polars as pl
 from windray.config import Config
 from windray.health.hazard.scores import HAZARDS
 from windray.health.reasons import NOTHING_UNUSUAL
+from windray.health.risk_model import any_of
 from windray.tables import TurbineId
 
 
@@ -45,13 +46,13 @@ class Fusion:
             np.isnan(own), np.where(self.sensed, sensors, np.nan), 1 - (1 - own) * (1 - (sensors - calm).clip(0))
         )
 
-    def any_of(self, row: int, chances: np.ndarray, independent: float) -> float:
-        """A turbine's chance of any failure, from its components' fused `chances`; without hazards, `independent`."""
+    def any_of(self, row: int, chances: np.ndarray) -> float:
+        """A turbine's chance of any failure, from its components' fused `chances`."""
         if np.isnan(chances).all():
             return np.nan
         if not self.active or (whole := self.rows["any"][row * self.shape[1]]) is None:
-            return independent
-        own = self.rows["probability"].slice(row * self.shape[1], self.shape[1]).fill_null(0).to_numpy()
+            return float(any_of(chances))
+        own = self.rows["probability"].slice(row * self.shape[1], self.shape[1]).to_numpy()
         return float(1 - (1 - whole) * np.nanprod((1 - chances) / (1 - own)))
 
     def calibrated(self, row: int, column: int, sensors: bool) -> bool:
@@ -59,17 +60,21 @@ class Fusion:
             return sensors
         return own and (sensors or not self.sensed[column])
 
-    def told(self, row: int, column: int, status: str, reason: str) -> tuple[str, str]:
-        """The sensors' status and reason, with what the alarm log adds."""
+    def told(self, row: int, column: int | None, status: str, reason: str) -> tuple[str, str]:
+        """The sensors' status and reason, with what the alarm log adds: of a component, or else of the turbine."""
         if not self.active or status == "failed":
             return status, reason
-        own_status, remark, finding, probability, _ = self._told[row * self.shape[1] + column]
+        own_status, remark, finding, probability, _ = self._told[row * self.shape[1] + (column or 0)]
         if probability is None and own_status is None:
             own_status, remark = "no_data", "Its alarms could not be scored"
-        clauses = [clause for clause in (reason, finding, remark) if clause and clause != NOTHING_UNUSUAL]
-        joined = "; ".join([*clauses[:1], *(clause[0].lower() + clause[1:] for clause in clauses[1:])])
-        decides = self.alone or (own_status == "no_data" and not self.sensed[column] and column < self.shape[1] - 1)
-        return own_status if own_status and decides else status, joined or NOTHING_UNUSUAL
+        clauses = (None if self.alone else reason, None if column is None else finding, remark)
+        first, *rest = [clause for clause in clauses if clause and clause != NOTHING_UNUSUAL] or [NOTHING_UNUSUAL]
+        blind = (
+            own_status == "no_data" and column is not None and column < self.shape[1] - 1 and not self.sensed[column]
+        )
+        if self.alone or blind:
+            status = own_status or "ok"
+        return status, "; ".join([first, *(clause[0].lower() + clause[1:] for clause in rest)])
 
     def _column(self, name: str) -> np.ndarray:
         return self.rows[name].to_numpy().reshape(self.shape)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
-import polars as pl
 from pydantic import BaseModel
 
 from windray.config import Config
@@ -63,7 +62,7 @@ def fit_hazard(
         runs=_runs(cases, failed, settings.run_sizes),
     )
     least = min(settings.least_lift * (came[running].sum() + 1) / (running.sum() + 2), 0.99)
-    return model.model_copy(update={"budgets": _budgets(cases.rows, model.chances(cases)[1], failed, least, config)})
+    return model.model_copy(update={"budgets": _budgets(cases, model.chances(cases)[1], failed, least, config)})
 
 
 def run_size(trips: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
@@ -71,7 +70,7 @@ def run_size(trips: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
     return np.searchsorted(sizes, trips, "right") - 1
 
 
-def alert_outcomes(rows: pl.DataFrame, flagged: np.ndarray, failed: np.ndarray, config: Config) -> np.ndarray:
+def alert_outcomes(cases: Cases, flagged: np.ndarray, failed: np.ndarray, config: Config) -> np.ndarray:
     """For each alert, whether its component failed within the horizon of one of its days.
 
     An alert is the flagged days of one turbine and component, joined across gaps of up to a horizon.
@@ -79,30 +78,26 @@ def alert_outcomes(rows: pl.DataFrame, flagged: np.ndarray, failed: np.ndarray, 
     column, case = np.nonzero(flagged.T)
     if not len(case):
         return np.empty(0, bool)
-    turbine, time = _turbine_numbers(rows)[case], rows["time"].to_numpy()[case]
+    turbine, time = cases.turbines[case], cases.rows["time"].to_numpy()[case]
     apart = (np.diff(column) != 0) | (np.diff(turbine) != 0) | (np.diff(time) > np.timedelta64(config.alerts.horizon))
     return np.logical_or.reduceat(failed[case, column], np.flatnonzero(np.append(True, apart)))
 
 
 def _budgets(
-    rows: pl.DataFrame, chances: np.ndarray, failed: np.ndarray, least: float, config: Config
+    cases: Cases, chances: np.ndarray, failed: np.ndarray, least: float, config: Config
 ) -> list[tuple[float, float]]:
     limits = np.geomspace(chances.max(initial=least), least, THRESHOLDS)
-    false = [np.sum(~alert_outcomes(rows, chances >= limit, failed, config)) for limit in limits]
-    rates = np.maximum.accumulate(false) / max(len(rows) / YEAR, 1)  # low limits join alerts, which is no gain
+    false = [np.sum(~alert_outcomes(cases, chances >= limit, failed, config)) for limit in limits]
+    rates = np.maximum.accumulate(false) / max(len(cases.rows) / YEAR, 1)  # low limits join alerts, which is no gain
     return list(zip(limits.tolist(), rates.tolist(), strict=True))
 
 
 def _runs(cases: Cases, failed: np.ndarray, sizes: Sequence[int]) -> list[list[list[tuple[int, int]]]]:
     """A run begins on the day on which a component's trips within a span first reach a size."""
     trips = cases.counts.trips[..., :-1, None] >= np.array(sizes)  # (cases, components, spans, sizes)
-    same_turbine = np.diff(_turbine_numbers(cases.rows)) == 0
+    same_turbine = np.diff(cases.turbines) == 0
     begins = trips[1:] & ~trips[:-1] & same_turbine[:, None, None, None]
     return np.stack([begins.sum(axis=0), (begins & failed[1:, :, None, None]).sum(axis=0)], axis=-1).tolist()
-
-
-def _turbine_numbers(rows: pl.DataFrame) -> np.ndarray:
-    return rows.select(pl.struct("farm", "turbine").rle_id()).to_series().to_numpy().astype(int)
 
 
 def _with_farms(cases: Cases, farms: Sequence[str]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -11,6 +12,7 @@ from pydantic import BaseModel, Field
 from windray.features.windows import Examples
 from windray.models.interface import Learned
 from windray.models.secnn.network import FIRST_ALARM, PADDING, UNSEEN
+from windray.models.secnn.tf_idf import bag_weights, inverse_frequencies
 
 UNLABELLED = -1
 UNLABELLED_AN_EPOCH = 2000
@@ -39,6 +41,14 @@ class SecnnLearned(Learned, frozen=True):
     known_since: np.ndarray = np.empty(0, np.int64)  # when its alarms and its record were there, in microseconds
     unfamiliar_above: float = 1.0
 
+    # These defaults describe a version that has only the paper's similarity and vote.
+    weak: bool = False  # whether the faults are the log's categories
+    overlap: float = 0.0
+    nearest: int | None = None
+    numbers: np.ndarray = np.empty((0, 0), np.int64)  # (cases, length): their alarms
+    bags: np.ndarray = np.empty((0, 0), np.float32)  # and each one's TF-IDF weight
+    rarities: np.ndarray = np.empty(0, np.float32)  # of each alarm number
+
 
 def encode(names: np.ndarray, vocabulary: Sequence[str]) -> np.ndarray:
     """The number of each name in a sorted vocabulary. An empty name is padding."""
@@ -51,6 +61,12 @@ def directions(alarms: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """For (sequences, length) alarm numbers, the sum of each sequence's vectors at unit length."""
     sums = vectors[alarms].sum(axis=1)
     return sums / np.linalg.norm(sums, axis=1, keepdims=True).clip(1e-9)
+
+
+def labelled(examples: Examples, weak: bool) -> Examples:
+    """The examples, with the log's categories as their faults if `weak`."""
+    own = {"fault": examples["category"], "subject": examples["category"], "known": examples["closed"]} if weak else {}
+    return replace(examples, columns={**examples.columns, **own})
 
 
 def diagnosable_faults(turbines: Iterable[Examples], fewest: int) -> dict[str, str]:
@@ -91,8 +107,11 @@ def with_cases(learned: SecnnLearned, stoppages: Examples, features: np.ndarray)
             Case(farm=farm, turbine=turbine, start=start.replace(tzinfo=UTC), fault=fault or None, alarms=named)
         )
     classes, known_since = classes_of(stoppages["fault"], learned.faults), stoppages["known"].astype(np.int64)
+    numbers = encode(stoppages["alarms"], learned.vocabulary)
+    rarities = inverse_frequencies(numbers, len(learned.vectors))
+    bank = {"cases": cases, "features": features, "classes": classes, "known_since": known_since}
     return learned.model_copy(
-        update={"cases": cases, "features": features, "classes": classes, "known_since": known_since}
+        update=bank | {"numbers": numbers, "bags": bag_weights(numbers, rarities), "rarities": rarities}
     )
 
 
@@ -122,16 +141,19 @@ def draw_chances(classes: np.ndarray, directions: np.ndarray) -> np.ndarray:
     return chances / chances.sum()
 
 
-def pair_targets(classes: np.ndarray, unlabelled_weight: float, balance: bool) -> tuple[np.ndarray, np.ndarray]:
+def pair_targets(
+    classes: np.ndarray, unlabelled_weight: float, balance: bool, near: np.ndarray | bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """The label y of each (first, second) pair, which is 0 for the same fault, and its share of the loss.
 
-    An unlabelled stoppage is taken to be like itself, and unlike any other.
+    An unlabelled stoppage is taken to be like itself, and unlike any other but those `near` it, of which nothing is
+    asked: real logs repeat a few floods.
     """
     labelled = np.outer(classes != UNLABELLED, classes != UNLABELLED)
     itself = np.eye(len(classes), dtype=bool)
     alike = (labelled & (classes[:, None] == classes)) | itself
     weight = np.zeros(alike.shape, np.float32)
-    for pairs, share in ((labelled & ~itself, 1.0), (~labelled, unlabelled_weight)):
+    for pairs, share in ((labelled & ~itself, 1.0), (~labelled & (itself | ~np.asarray(near)), unlabelled_weight)):
         for part in (pairs & alike, pairs & ~alike) if balance else (pairs,):
             weight[part] = share / max(part.sum(), 1)
     return (~alike).astype(np.float32), weight / (weight.sum() or 1)

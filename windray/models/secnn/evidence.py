@@ -13,6 +13,7 @@ from windray.models.interface import DayResult
 from windray.models.secnn.data import UNLABELLED, Case, SecnnLearned, encode
 from windray.models.secnn.network import FIRST_ALARM, SiameseCnn
 from windray.models.secnn.settings import SecnnSettings
+from windray.models.secnn.tf_idf import cosines
 from windray.tables import TIME
 
 UNFAMILIAR = "unfamiliar stoppage"
@@ -49,19 +50,25 @@ def similarities(
     """
     numbers, cases = encode(alarms, learned.vocabulary), torch.from_numpy(learned.features)
     seen = (numbers >= FIRST_ALARM).sum(axis=1) / np.count_nonzero(numbers, axis=1)
-    for features, share, start in zip(network(torch.from_numpy(numbers)), seen, starts.astype(np.int64), strict=True):
+    own = zip(numbers, network(torch.from_numpy(numbers)), seen, starts.astype(np.int64), strict=True)
+    for sequence, features, share, start in own:
         found = share * network.similarity(features[None], cases)[0].numpy()
+        if learned.overlap:
+            found += learned.overlap * (cosines(sequence, learned.numbers, learned.bags, learned.rarities) - found)
         yield np.where(learned.known_since < start, found, np.nan)
 
 
 def diagnose(similarity: np.ndarray, learned: SecnnLearned, settings: SecnnSettings) -> Diagnosis | None:
-    """The fault whose cases are most similar on average (equations 11 and 12). None without any earlier case."""
+    """The fault whose nearest cases are most similar on average (equations 11 and 12); None without a past case."""
     earlier = np.flatnonzero(~np.isnan(similarity))
     if not len(earlier):
         return None
     labelled = earlier[learned.classes[earlier] != UNLABELLED]
-    classes, count = learned.classes[labelled], len(learned.faults)
-    means = np.bincount(classes, similarity[labelled], count) / np.bincount(classes, minlength=count).clip(1)
+    classes = learned.classes[labelled]
+    voters = (
+        np.sort(similarity[labelled[classes == place]])[::-1][: learned.nearest] for place in range(len(learned.faults))
+    )
+    means = [own.sum() / max(len(own), 1) for own in voters]
 
     # "Unknown" competes as one more class, whose similarity is the limit. Odds of being alike weigh the classes.
     scores = np.append(settings.unknown_below, means).clip(1e-6, 1 - 1e-6)
@@ -112,7 +119,8 @@ def remarks_on(learned: SecnnLearned, settings: SecnnSettings) -> list[str]:
     cases = learned.cases
     remarks = [f"It remembers {len(cases)} stoppages."]
     if learned.faults:
-        remarks.append(f"It knows {len(learned.faults)} faults, from {np.sum(learned.classes != UNLABELLED)} cases.")
+        kind = "of the log's categories" if learned.weak else "faults"
+        remarks.append(f"It knows {len(learned.faults)} {kind}, from {np.sum(learned.classes != UNLABELLED)} cases.")
     else:
         remarks.append(
             f"No fault has {settings.fewest_cases} cases on record, "

@@ -1,23 +1,27 @@
 """The model that tells which fault caused a flood of alarms."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
+import polars as pl
 import torch
 from torch import Tensor
-from torch.nn.functional import binary_cross_entropy_with_logits
 
-from windray.features.stoppages import Stoppage, explaining_records, find_stoppages
+from windray.errors import CannotTrain
+from windray.features.outages import FORCED_OUTAGE, rules_of
+from windray.features.stoppages import Marks, Stoppage, bursts, cut_log, explaining_records, find_stoppages
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples
-from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
 from windray.models.secnn import data
 from windray.models.secnn.data import UNLABELLED, SecnnLearned, classes_of, encode
-from windray.models.secnn.evidence import NOTHING, diagnose, remarks_on, result_of, similarities
-from windray.models.secnn.network import SiameseCnn
+from windray.models.secnn.evidence import Diagnosis, diagnose, remarks_on, result_of, similarities
+from windray.models.secnn.network import SiameseCnn, pair_loss
 from windray.models.secnn.settings import SecnnSettings
 from windray.models.secnn.skip_gram import sentence, skip_gram
 
@@ -26,6 +30,13 @@ FEWEST_STOPPAGES = 10
 
 class Secnn(Model[SecnnSettings, SecnnLearned]):
     learned_type = SecnnLearned
+    whole_batches = True  # pairs grow with the square of a batch, so no worker may get a part of one
+
+    @cached_property
+    def marks(self) -> Marks:
+        """The settings' marks. The config's routine and service codes are ignored too."""
+        marks, rules = self.settings.stoppages, rules_of(self.config)
+        return marks.model_copy(update={"ignore": (*marks.ignore, *rules.routine_codes, *rules.service_codes)})
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self.settings.stoppages.lookback + self.config.cadence
@@ -37,20 +48,36 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         return self.sentences(self.stoppages(turbine))
 
     def stoppages(self, turbine: Turbine) -> Examples:
-        """A turbine's stoppages, each with its first alarms and its label."""
-        stoppages = find_stoppages(turbine, self.settings.stoppages)
+        """A turbine's stoppages, each with its first alarms and its labels. The `rows` are the bursts of its log."""
+        stoppages = self.found(turbine)
         start = np.array([stoppage.start for stoppage in stoppages], "datetime64[us]")
         closed = np.array([stoppage.closed for stoppage in stoppages], "datetime64[us]")
-        records = explaining_records(start, turbine.maintenance, self.settings.record_within)
+        recorded = turbine.maintenance.filter(turbine.maintenance["fault"].ne_missing(FORCED_OUTAGE))
+        records = explaining_records(start, recorded, self.settings.record_within)
         labels = [self._label(*record) for record in records.select("fault", "component").iter_rows()]
         fault, subject = np.array(labels, str).reshape(-1, 2).T
-        known = np.fmax(closed, records["start"].to_numpy())
-        alarms = self._padded(stoppages)
-        return Examples({"alarms": alarms, "start": start, "known": known, "fault": fault, "subject": subject})
+        columns = {
+            "alarms": self._padded([one.alarms for one in stoppages]),
+            "start": start,
+            "closed": closed,
+            "known": np.fmax(closed, records["start"].to_numpy()),
+            "fault": fault,
+            "subject": subject,
+            "category": np.array([one.category for one in stoppages], str),
+        }
+        if self.settings.corpus == "stoppages":
+            return Examples(columns, columns["alarms"])
+        length, log = self.settings.length, bursts(turbine.alarms, self.marks)
+        return Examples(
+            columns, self._padded([one[at : at + length] for one in log for at in range(0, len(one), length)])
+        )
 
     def sentences(self, stoppages: Examples) -> Examples:
-        """The stoppages with their part of the Skip-gram corpus: a `sentence` each."""
-        return Examples({**stoppages.columns, "sentence": np.array([*map(sentence, stoppages["alarms"])], str)})
+        """The stoppages, with their `rows` made into the turbine's part of the Skip-gram corpus."""
+        return replace(stoppages, rows=np.array([*map(sentence, stoppages.rows.tolist())], bytes)[:, None])
+
+    def found(self, turbine: Turbine) -> list[Stoppage]:
+        return find_stoppages(turbine, self.marks)
 
     def prepare(self, fit: Iterable[Examples]) -> SecnnLearned:
         if (stoppages := sum(map(len, fit))) < FEWEST_STOPPAGES:
@@ -58,10 +85,16 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
                 f"stoppages: it found {stoppages} in the alarm log, and needs {FEWEST_STOPPAGES} "
                 "(models.secnn.stoppages says how the log marks them)"
             )
-        corpus = chain.from_iterable(examples["sentence"] for examples in fit)
-        vocabulary, vectors = skip_gram(corpus, self.settings, self.config.training.seed)
-        faults = data.diagnosable_faults(fit, self.settings.fewest_cases)
-        return SecnnLearned(vocabulary=vocabulary, vectors=vectors, faults=faults)
+        settings = self.settings
+        corpus = (line.decode() for examples in fit for line in examples.rows[:, 0])
+        names = {name for examples in fit for name in np.unique(examples["alarms"]).tolist() if name}
+        vocabulary, vectors = skip_gram(corpus, names, settings, self.config.training.seed)
+        faults, weak = data.diagnosable_faults(fit, settings.fewest_cases), False
+        if settings.weak_labels and len(faults) < 2:
+            categories = data.diagnosable_faults((data.labelled(one, True) for one in fit), settings.fewest_cases)
+            faults, weak = (categories, True) if len(categories) >= 2 else (faults, False)
+        voting = settings.model_dump(include={"overlap", "nearest"})
+        return SecnnLearned(vocabulary=vocabulary, vectors=vectors, faults=faults, weak=weak, **voting)
 
     def network(self, learned: SecnnLearned) -> SiameseCnn:
         sizes = self.settings.model_dump(include={"embedding", "length", "filters", "dropout"})
@@ -69,7 +102,7 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
 
     def batches(self, pool: Examples, learned: SecnnLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
         """An epoch of draws that favour the few labelled cases, each disturbed anew on both sides of its pairs."""
-        classes = classes_of(pool["fault"], learned.faults)
+        classes = classes_of(data.labelled(pool, learned.weak)["fault"], learned.faults)
         chosen = data.candidates(classes, self._unlabelled_weight(classes) > 0, rng)
         pool = pool.take(chosen)
         directions = data.directions(encode(pool["alarms"], learned.vocabulary), learned.vectors)
@@ -81,22 +114,26 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
             yield batch | {"alarms": torch.from_numpy(alarms)}
 
     def batch(self, examples: Examples, learned: SecnnLearned) -> Batch:
-        alarms = np.tile(encode(examples["alarms"], learned.vocabulary), (2, 1))
-        classes = classes_of(examples["fault"], learned.faults)
-        different, weight = data.pair_targets(classes, self._unlabelled_weight(classes), self.settings.balance_pairs)
-        arrays = {"alarms": alarms, "different": different, "weight": weight}
+        alarms = encode(examples["alarms"], learned.vocabulary)
+        classes = classes_of(data.labelled(examples, learned.weak)["fault"], learned.faults)
+        directions = data.directions(alarms, learned.vectors)
+        near = directions @ directions.T > self.settings.alike_above
+        different, weight = data.pair_targets(
+            classes, self._unlabelled_weight(classes), self.settings.balance_pairs, near
+        )
+        arrays = {"alarms": np.tile(alarms, (2, 1)), "different": different, "weight": weight}
         return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
     def loss(self, network: SiameseCnn, batch: Batch) -> Tensor:
-        """The cross-entropy of every pair of the batch (equation 9)."""
-        logits = network.difference(*network(batch["alarms"]).chunk(2))
-        return binary_cross_entropy_with_logits(logits, batch["different"], batch["weight"], reduction="sum")
+        return pair_loss(network, batch)
 
     def finish(
         self, fitted: Fitted[SecnnLearned], fit: Iterable[Examples], held_out: Iterable[Examples]
     ) -> SecnnLearned:
         """Bank the stoppages, the held-out ones too, and see how unfamiliar the later ones were when they came."""
-        stoppages = data.newest(chain(fit, held_out), self.settings.remembered)
+        stoppages = data.newest(
+            (data.labelled(one, fitted.learned.weak) for one in chain(fit, held_out)), self.settings.remembered
+        )
         features = fitted.network(torch.from_numpy(encode(stoppages["alarms"], fitted.learned.vocabulary))).numpy()
         learned = data.with_cases(fitted.learned, stoppages, features)
         later = stoppages.take(slice(-max(len(stoppages) // 4, FEWEST_STOPPAGES // 2), None))
@@ -106,18 +143,41 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         return learned.model_copy(update={"unfamiliar_above": limit, "remarks": remarks_on(learned, self.settings)})
 
     def score(self, fitted: Fitted[SecnnLearned], turbine: Turbine, since: datetime, state: None) -> DayResult:
-        stoppages = [one for one in find_stoppages(turbine, self.settings.stoppages) if one.closed >= instant(since)]
-        if not stoppages:
-            return NOTHING
-        starts = np.array([stoppage.start for stoppage in stoppages])
-        compared = similarities(fitted.network, fitted.learned, self._padded(stoppages), starts)
-        diagnoses = (diagnose(similarity, fitted.learned, self.settings) for similarity in compared)
-        diagnosed = [(stoppage, found) for stoppage, found in zip(stoppages, diagnoses, strict=True) if found]
-        return result_of(diagnosed, fitted.learned)
+        stoppages = [one for one in self.found(turbine) if one.closed >= instant(since)]
+        return result_of(self._diagnosed(fitted, stoppages), fitted.learned)
 
-    def _padded(self, stoppages: Sequence[Stoppage]) -> np.ndarray:
+    def risk_feature(self, fitted: Fitted[SecnnLearned], alarms: pl.DataFrame, moments: np.ndarray) -> np.ndarray:
+        """For the hazard model: how far the recent floods of any one diagnosis exceed the turbine's own rate."""
+        recent, usual = self.settings.recent, self.settings.usual
+        alarms = alarms.filter(
+            alarms["start"].to_numpy() >= moments[0] - np.timedelta64(usual + 2 * self.marks.lookback)
+        )
+        diagnosed, excess = (
+            self._diagnosed(fitted, cut_log(alarms, self.marks, self.config.cadence)),
+            np.zeros(len(moments)),
+        )
+        for fault in {diagnosis.fault for _, diagnosis in diagnosed}:
+            closed = np.sort([stoppage.closed for stoppage, diagnosis in diagnosed if diagnosis.fault == fault])
+            lately, ever = (
+                closed.searchsorted(moments) - closed.searchsorted(moments - np.timedelta64(span))
+                for span in (recent, usual)
+            )
+            excess = np.maximum(excess, np.log((lately + 1) / (ever * (recent / usual) + 1)))
+        return excess
+
+    def _diagnosed(
+        self, fitted: Fitted[SecnnLearned], stoppages: Sequence[Stoppage]
+    ) -> list[tuple[Stoppage, Diagnosis]]:
+        if not stoppages:
+            return []
+        starts, alarms = np.array([one.start for one in stoppages]), self._padded([one.alarms for one in stoppages])
+        compared = similarities(fitted.network, fitted.learned, alarms, starts)
+        diagnoses = (diagnose(similarity, fitted.learned, self.settings) for similarity in compared)
+        return [(stoppage, found) for stoppage, found in zip(stoppages, diagnoses, strict=True) if found]
+
+    def _padded(self, sequences: Sequence[list[str]]) -> np.ndarray:
         length = self.settings.length
-        return np.array([(one.alarms + [""] * length)[:length] for one in stoppages], str).reshape(-1, length)
+        return np.array([(alarms + [""] * length)[:length] for alarms in sequences], str).reshape(-1, length)
 
     def _label(self, fault: str | None, component: str | None) -> tuple[str, str]:
         """A record's class, and the subject by which evidence of that class reaches its component."""

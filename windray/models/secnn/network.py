@@ -4,6 +4,7 @@ import math
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import binary_cross_entropy_with_logits
 
 PADDING, UNSEEN, FIRST_ALARM = 0, 1, 2  # alarm numbers
 
@@ -39,3 +40,9 @@ class SiameseCnn(nn.Module):
     def similarity(self, first: Tensor, second: Tensor) -> Tensor:
         """The chance that two sequences come from the same fault: equation 8."""
         return torch.sigmoid(-self.difference(first, second))
+
+
+def pair_loss(network: SiameseCnn, batch: dict[str, Tensor]) -> Tensor:
+    """The cross-entropy of every pair of the batch (equation 9)."""
+    logits = network.difference(*network(batch["alarms"]).chunk(2)).float()
+    return binary_cross_entropy_with_logits(logits, batch["different"], batch["weight"], reduction="sum")

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from windray.config import Duration
+from windray.config.outages import Span
 from windray.features.stoppages import Marks
 from windray.models.settings import Range, Settings
 
@@ -18,6 +19,10 @@ class SecnnSettings(Settings):
             "filters": (128, 32),
             "dropout": 0.3,
             "disturbance": 0,
+            "corpus": "stoppages",
+            "weak_labels": False,
+            "overlap": 0,
+            "nearest": None,
             "unlabelled_weight": 0,
             "balance_pairs": False,
             "unknown_below": 0,
@@ -40,8 +45,10 @@ class SecnnSettings(Settings):
     length: PositiveInt = 30  # the first alarms of a stoppage that are read
     record_within: Duration = timedelta(hours=12)  # how long after a stoppage a record may still explain it
     label: Literal["fault", "component"] = "fault"  # the column of the records that names a class
+    weak_labels: bool = True  # where the records name under two faults, take the categories of the log
     fewest_cases: int = Field(default=3, ge=2)
 
+    corpus: Literal["log", "stoppages"] = "log"  # what Skip-gram reads
     embedding: Literal["tuned", "frozen", "random"] = "tuned"
     dimensions: PositiveInt = 32
     window: PositiveInt = 4
@@ -51,12 +58,17 @@ class SecnnSettings(Settings):
 
     disturbance: float = Field(default=0.15, ge=0, lt=1)  # the share of alarms lost, and of strays added, in training
     unlabelled_weight: float = Field(default=3.0, ge=0)
+    alike_above: float = 0.6  # unlabelled stoppages whose Skip-gram vectors have this cosine are not taught to differ
     balance_pairs: bool = True
 
+    overlap: float = Field(default=0.5, ge=0, le=1)  # the share of a similarity that is the bags' TF-IDF cosine
+    nearest: PositiveInt | None = 3  # a fault's most similar cases that speak for it; None is all of them
     unknown_below: float = Field(default=0.55, ge=0, lt=1)
     unfamiliar_quantile: float = Field(default=0.99, gt=0.5, lt=1)
     similar: PositiveInt = 3  # past cases shown for each stoppage
     remembered: PositiveInt = 2000  # the newest unlabelled stoppages kept to compare with; a tenth as many a fault
+    recent: Span = timedelta(days=7)  # the hazard model hears of the floods of this span,
+    usual: Span = timedelta(days=90)  # against their rate over this one
 
     epochs: PositiveInt = 10
     steps: PositiveInt = 50

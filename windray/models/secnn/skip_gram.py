@@ -18,14 +18,20 @@ def sentence(alarms: Iterable[str]) -> str:
     return " ".join(quote(name) for name in alarms if name) + "\n"
 
 
-def skip_gram(sentences: Iterable[str], settings: SecnnSettings, seed: int) -> tuple[list[str], np.ndarray]:
-    """The sorted vocabulary, and a vector for each alarm number: centred and scaled, or zeros if it names no alarm."""
+def skip_gram(
+    sentences: Iterable[str], names: Iterable[str], settings: SecnnSettings, seed: int
+) -> tuple[list[str], np.ndarray]:
+    """The sorted vocabulary, which holds at least `names`, and a vector for each alarm number.
+
+    The vectors are centred and scaled. Those of padding and of an unseen alarm are zeros.
+    """
     from gensim.models.word2vec import LineSentence, Word2Vec
 
     # With so few words, thinning the common ones (`sample`) would drop most of the corpus. Only one thread repeats.
     model = Word2Vec(vector_size=settings.dimensions, window=settings.window, sg=1, sample=0, seed=seed, workers=1)
     with NamedTemporaryFile("w") as corpus:  # the fleet is read once, and never held
         corpus.writelines(sentences)
+        corpus.writelines(sentence([name]) for name in sorted(names))
         corpus.flush()
         model.build_vocab(LineSentence(corpus.name), min_count=1)
         epochs = min(settings.skip_gram_epochs, math.ceil(ENOUGH_ALARMS / model.corpus_total_words))

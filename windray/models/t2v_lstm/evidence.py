@@ -40,9 +40,9 @@ class Outcomes:
 
 
 def result(
-    time: np.ndarray, faults: Sequence[str], probability: np.ndarray, limits: np.ndarray, minutes: np.ndarray
+    time: np.ndarray, faults: Sequence[str], probability: np.ndarray, limits: np.ndarray, minutes: np.ndarray, what: str
 ) -> DayResult:
-    """A day's result, from (times, horizons, faults) probabilities.
+    """A day's result, from (times, horizons, faults) probabilities. `what` words a horizon's event for a note.
 
     The evidence holds every horizon of the last forecast, and of each earlier one the horizon that stands highest
     against its limit. The details hold every horizon of each flagged fault's most alarming forecast.
@@ -58,9 +58,7 @@ def result(
     for fault in np.flatnonzero((probability > limits).any(axis=(0, 1))).tolist():
         row, horizon = np.unravel_index(height[:, :, fault].argmax(), height.shape[:2])
         moment, chances = time[row].item(), probability[row, :, fault]
-        notes[faults[fault]] = (
-            f"at {moment:%H:%M} UTC it put the chance of its alarm {minutes[horizon]} minutes later "
-            f"at {chances[horizon]:.0%}"
-        )
+        event = what.format(minutes[horizon], minutes[horizon] / 60)
+        notes[faults[fault]] = f"at {moment:%H:%M} UTC it put the chance of {event} at {chances[horizon]:.0%}"
         curves += [(moment, faults[fault], *point) for point in zip(minutes, chances, limits[:, fault], strict=True)]
     return DayResult(evidence, details=pl.DataFrame(curves, DETAILS, orient="row") if curves else None, notes=notes)

@@ -7,9 +7,9 @@ from datetime import timedelta
 import numpy as np
 
 from windray.config import DAY, Config
+from windray.errors import CannotTrain
 from windray.features.turbine import rows_in
 from windray.features.windows import Examples
-from windray.models.interface import CannotTrain
 from windray.models.t2v_lstm.data import Faults, marks, names_in
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 

@@ -6,17 +6,20 @@ import numpy as np
 import torch
 from scipy.ndimage import maximum_filter1d
 from torch import Tensor
-from torch.nn import functional
 
+from windray.config import Config
+from windray.errors import CannotTrain
+from windray.features.outages import reads_outages
 from windray.features.turbine import Turbine, instant, rows_in
 from windray.features.windows import Examples
-from windray.models.interface import Batch, CannotTrain, DayResult, Fitted, Inventory, Model
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
 from windray.models.t2v_lstm import data
 from windray.models.t2v_lstm.data import UNKNOWN, Sequences, T2vLstmLearned, timeline
 from windray.models.t2v_lstm.elimination import learn_inputs
+from windray.models.t2v_lstm.event_model import EventT2vLstm
 from windray.models.t2v_lstm.evidence import Outcomes, result
 from windray.models.t2v_lstm.faults import choose_faults
-from windray.models.t2v_lstm.network import Forecaster, Time2Vec, TimeLstm
+from windray.models.t2v_lstm.network import Forecaster, Time2Vec, TimeLstm, row_loss
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 HOUR = timedelta(hours=1)
@@ -25,9 +28,15 @@ ROWS_FOR_LIMITS = 500_000
 
 
 class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
-    """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once the faults are known."""
+    """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once faults are known."""
 
     learned_type = T2vLstmLearned
+
+    def __new__(cls, settings: T2vLstmSettings | None = None, config: Config | None = None) -> Any:
+        """This class is the paper's form, on rows. The settings may call for the form on events instead."""
+        if settings and config and (settings.form == "events" or (settings.form == "auto" and reads_outages(config))):
+            return EventT2vLstm(settings, config)
+        return super().__new__(cls)
 
     @property
     def interval(self) -> timedelta:
@@ -43,6 +52,8 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
         return 2 * self._rows(self.settings.baseline) * self.interval
 
     def missing_inputs(self, inventory: Inventory) -> list[str]:
+        if not self.config.has_scada:
+            return ["SCADA rows, which `form: rows` reads"]
         return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
@@ -90,8 +101,7 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
         return {name: torch.from_numpy(values) for name, values in arrays.items()}
 
     def loss(self, network: Forecaster, batch: Batch) -> Tensor:
-        logits = network(batch["windows"], batch["gaps"]).float().transpose(1, 2)
-        return (functional.cross_entropy(logits, batch["labels"], reduction="none") * batch["weights"]).sum()
+        return row_loss(network, batch)
 
     def finish(
         self, fitted: Fitted[T2vLstmLearned], fit: Iterable[Examples], held_out: Iterable[Examples]
@@ -117,6 +127,7 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
             self.forecast(fitted, self.sequences(line, fitted.learned), rows),
             fitted.learned.limits,
             np.round(np.arange(1, self.horizons + 1) * (self.interval / timedelta(minutes=1))).astype(int),
+            "its alarm {} minutes later",
         )
 
     def sequences(self, line: Examples, learned: T2vLstmLearned) -> Sequences:

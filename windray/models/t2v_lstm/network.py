@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 ACTIVATIONS = {"tanh": torch.tanh, "sine": torch.sin}
 
@@ -36,11 +37,12 @@ class TimeLstm(nn.Module):
         first_gates = torch.sigmoid(x_t1 + torch.sigmoid(t_t1))  # eq. 20
         second_gates = torch.sigmoid(x_t2 + torch.sigmoid(t_t2))  # eq. 21
 
-        output = cell = windows.new_zeros(len(windows), self.from_output.in_features)
+        # The cell stays in float32 under autocast: it is a running sum.
+        output = cell = windows.new_zeros(len(windows), self.from_output.in_features, dtype=torch.float32)
         for i, c, o, first, second in zip(x_i, x_c, x_o + t_o, first_gates, second_gates, strict=True):
             h_i, h_c, h_o = self.from_output(output).chunk(3, dim=1)
-            input_gate = torch.sigmoid(i + h_i)  # eq. 4
-            candidate = torch.tanh(c + h_c)  # eq. 6
+            input_gate = torch.sigmoid(i + h_i).float()  # eq. 4
+            candidate = torch.tanh(c + h_c).float()  # eq. 6
             present = torch.lerp(cell, candidate, input_gate * first)  # eq. 15
             cell = torch.lerp(cell, second * candidate, input_gate)  # eq. 16
             output = torch.tanh(present) * torch.sigmoid(o + h_o)  # eqs. 18 and 22
@@ -61,3 +63,52 @@ class Forecaster(nn.Module):
         """Logits of (batch, horizons, classes). Class 0 is "no fault"."""
         summary = torch.cat([self.encoder(windows, gaps), windows[:, -1]], dim=1)
         return self.classifiers(summary).unflatten(1, self.bias.shape) + self.bias
+
+
+def row_loss(network: Forecaster, batch: dict[str, Tensor]) -> Tensor:
+    """The weighted cross-entropy of the class at each horizon."""
+    logits = network(batch["windows"], batch["gaps"]).float().transpose(1, 2)
+    return (functional.cross_entropy(logits, batch["labels"], reduction="none") * batch["weights"]).sum()
+
+
+class EventForecaster(nn.Module):
+    """The same cell over events. It starts at a baseline's hazards, and learns what to add to their log-odds."""
+
+    def __init__(
+        self,
+        inputs: int,
+        kinds: int,
+        horizons: int,
+        names_next: bool,
+        codes: int,
+        hidden: int,
+        time_features: int,
+        time_activation: str,
+    ) -> None:
+        super().__init__()
+        self.embedding = nn.Embedding(codes, hidden // 2 + 1)
+        nn.init.normal_(self.embedding.weight, std=0.1)
+        inputs += self.embedding.embedding_dim
+        self.encoder = TimeLstm(inputs, hidden, Time2Vec(time_features, time_activation))
+        self.by_kind = nn.Linear(hidden + inputs, kinds)  # what all horizons of a kind share
+        self.by_horizon = nn.Linear(hidden + inputs, kinds * horizons)
+        for weight in (*self.by_kind.parameters(), *self.by_horizon.parameters()):
+            nn.init.zeros_(weight)
+        self.next_code = nn.Linear(hidden + inputs, codes) if names_next else None
+
+    def forward(self, codes: Tensor, windows: Tensor, gaps: Tensor, baseline: Tensor) -> tuple[Tensor, Tensor]:
+        """The (batch, kinds, horizons) log-odds of each hazard, and the (batch, features) that they are read from."""
+        steps = torch.cat([self.embedding(codes), windows], dim=2)
+        summary = torch.cat([self.encoder(steps, gaps), 4 * steps.mean(dim=1)], dim=1)
+        added = self.by_kind(summary)[..., None] + self.by_horizon(summary).view_as(baseline) / 4
+        return baseline + added.float(), summary
+
+
+def event_loss(network: EventForecaster, batch: dict[str, Tensor], next_alarm: float) -> Tensor:
+    """The log loss of the hazards that were seen, and in training `next_alarm` times that of the next event's code."""
+    log_odds, summary = network(batch["codes"], batch["windows"], batch["gaps"], batch["baseline"])
+    loss = functional.binary_cross_entropy_with_logits(log_odds, batch["came"], batch["at_risk"], reduction="sum")
+    loss = loss / len(log_odds)
+    if network.next_code is not None and network.training:
+        loss = loss + next_alarm * functional.cross_entropy(network.next_code(summary).float(), batch["next_code"])
+    return loss

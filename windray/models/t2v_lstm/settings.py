@@ -2,16 +2,20 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, ClassVar, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from windray.config import DAY, Duration
+from windray.config.outages import Span
 from windray.config.section import Names
 from windray.models.settings import Range, Settings
+
+HOUR, MINUTE = timedelta(hours=1), timedelta(minutes=1)
 
 
 class T2vLstmSettings(Settings):
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": {
+            "form": "rows",
             "signals": 33,
             "class_weight": 0,
             "batch_size": 25,
@@ -24,6 +28,7 @@ class T2vLstmSettings(Settings):
         },
         "tiny": {
             "window": "1h",
+            "events": 6,
             "hidden": 16,
             "signals": 6,
             "trees": 8,
@@ -40,6 +45,7 @@ class T2vLstmSettings(Settings):
         "time_activation": ["tanh", "sine"],
     }
 
+    form: Literal["auto", "rows", "events"] = "auto"  # auto is events wherever outages are read from the log
     alarms: Names = ()  # codes or templates to forecast, each a class of its own, in place of the components'
     fewest_onsets: PositiveInt = 20  # a rarer fault is not learned
     longest_silence: Duration = 14 * DAY  # a log that is silent for longer is taken to be missing
@@ -49,6 +55,17 @@ class T2vLstmSettings(Settings):
     horizon: Duration = timedelta(minutes=210)
     window: Duration = timedelta(hours=2)  # of running time, however long the turbine stood in between
     baseline: Duration = DAY  # what a signal is compared with, and how far a window reaches across downtime
+
+    # The form on events alone reads these.
+    horizons: tuple[Span, ...] = (10 * MINUTE, 30 * MINUTE, HOUR, 210 * MINUTE, 12 * HOUR, DAY, 3 * DAY, 7 * DAY)
+    events: PositiveInt = 16  # the latest that a window holds,
+    reach: Span = 14 * DAY  # of those this recent
+    every: Span = 6 * HOUR  # between examples
+    codes: int = Field(default=1024, ge=2, le=2**15)  # numbers that alarms' names are hashed to
+    next_alarm: float = Field(default=0.3, ge=0)  # the weight in the loss of naming the next event
+    quiet_spans: tuple[Span, ...] = (HOUR / 2, 2 * HOUR, 6 * HOUR, DAY, 3 * DAY, 7 * DAY, 14 * DAY)  # the baseline's
+    onset_after: Span = DAY  # a stop is a new onset after this long without an event of its kind
+    flag_above: float = Field(default=0.5, gt=0, lt=1)
 
     signals: PositiveInt | None = None  # how many elimination keeps; by default cross-validation decides
     trees: PositiveInt = 20
@@ -62,3 +79,10 @@ class T2vLstmSettings(Settings):
     batch_size: int = Field(default=128, ge=2)
     learning_rate: PositiveFloat = 6e-3
     weight_decay: float = Field(default=0.1, ge=0)
+
+    @field_validator("horizons", "quiet_spans")
+    @classmethod
+    def _rising(cls, spans: tuple[timedelta, ...]) -> tuple[timedelta, ...]:
+        if not spans:
+            raise ValueError("give at least one duration, such as [1h, 1d].")
+        return tuple(sorted(set(spans)))
