@@ -77,7 +77,8 @@ def measure(
         measured = {
             name: _measures(rows, chance[running], came, turbine, weights) for name, chance in forecasts.items()
         }
-        measured["windray less the baseline"] = measured["windray"] - measured["baseline"]
+        with np.errstate(invalid="ignore"):  # a draw may hold no failure
+            measured["windray less the baseline"] = measured["windray"] - measured["baseline"]
 
     flagged = (chances >= model.threshold(config.alerts.false_per_turbine_year)) & cases.heard[:, None]
     true = alert_outcomes(cases, flagged, failed, config)

@@ -33,7 +33,8 @@ def mistakes(codes: pl.DataFrame, config: Config) -> list[str]:
         column = "category" if place.endswith("categories") else "code"
         known = codes[column].drop_nulls().unique().sort()
         for name in (name for name in listed if not among(known, [name]).any()):
-            mend = did_you_mean(name, known.to_list()) if len(known) else " Give `category` under sources.alarms."
+            mend = "" if name.isdigit() else did_you_mean(name, known.to_list())
+            mend = mend if len(known) else " Give `category` under sources.alarms."
             found.append(f'In the config, {place}: no alarm has the {column} "{name}".{mend}')
 
     both = codes["code"].filter(among(codes["code"], rules.routine_codes) & among(codes["code"], rules.service_codes))

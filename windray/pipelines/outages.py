@@ -165,9 +165,7 @@ def no_worse(
         losses.append(turbine_losses(cases, cases.failed(loader.maintenance, run.config), model))
     excess = losses[0] - losses[1]
     worse = excess.sum() > 2 * np.sqrt(np.sum(excess**2))  # two standard errors, over turbines
-    say(
-        f"From {first} on, its chances of an outage are {'worse than' if worse else 'no worse than'} the live version's."
-    )
+    say(f"From {first} on, its chances of an outage are {'worse' if worse else 'no worse'} than the live version's.")
     return not worse
 
 

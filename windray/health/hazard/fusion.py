@@ -21,10 +21,11 @@ class Fusion:
         self.active, self.alone = hazards is not None, not config.has_scada
         self.shape = len(turbines), len(components)
         self.sensed = [name in config.components and bool(config.components[name].sensors) for name in components]
-        cells = [(*turbine, name) for turbine in turbines for name in components] if self.active else []
-        key = {name: HAZARDS[name] for name in ("farm", "turbine", "component")}
-        given = HAZARDS.to_frame() if hazards is None else hazards
-        self.rows = pl.DataFrame(cells, key, orient="row").join(given, list(key), how="left", maintain_order="left")
+        self.rows = HAZARDS.to_frame()
+        if hazards is not None:
+            key = ["farm", "turbine", "component"]
+            cells = pl.DataFrame([(*turbine, name) for turbine in turbines for name in components], key, orient="row")
+            self.rows = cells.join(hazards, key, how="left", maintain_order="left")
         self._told = self.rows.select("status", "remark", "reason", "probability", "calibrated").rows()
 
     def risks(self, sensors: np.ndarray, threshold: float) -> np.ndarray:
@@ -33,7 +34,7 @@ class Fusion:
             return sensors
         unremarkable = self.rows["reason"].is_null().to_numpy().reshape(self.shape)
         own = self._column("score") * threshold * ~unremarkable
-        return own if self.alone else np.fmax(sensors, own)
+        return own if self.alone else np.where(np.isnan(own) & ~np.array(self.sensed), np.nan, np.fmax(sensors, own))
 
     def chances(self, sensors: np.ndarray, calm: np.ndarray) -> np.ndarray:
         """The hazard's chance, raised by as much as the sensors raise theirs above that of a `calm` component."""
