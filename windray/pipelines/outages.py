@@ -152,9 +152,7 @@ def no_worse(
         say("The live version was trained on other components, outages or another horizon than the config names.")
         return True
     if not len(moments):
-        say(
-            "No day that is new to both versions has a known outcome. Make training.trial longer than the horizon."
-        )
+        say("No day that is new to both versions has a known outcome. Make training.trial longer than the horizon.")
         return False
     recorded = Loader(run.workspace, run.config, read_maintenance(run.workspace))
     loader, losses = with_outages(recorded, survey(run, recorded, turbines, midnight(first), midnight(end))), []

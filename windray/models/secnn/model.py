@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -21,7 +21,7 @@ from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
 from windray.models.secnn import data
 from windray.models.secnn.data import UNLABELLED, SecnnLearned, classes_of, encode
 from windray.models.secnn.evidence import Diagnosis, diagnose, remarks_on, result_of, similarities
-from windray.models.secnn.network import SiameseCnn, pair_loss
+from windray.models.secnn.network import SiameseCnn, loss
 from windray.models.secnn.settings import SecnnSettings
 from windray.models.secnn.skip_gram import sentence, skip_gram
 
@@ -30,7 +30,7 @@ FEWEST_STOPPAGES = 10
 
 class Secnn(Model[SecnnSettings, SecnnLearned]):
     learned_type = SecnnLearned
-    whole_batches = True  # pairs grow with the square of a batch, so no worker may get a part of one
+    whole_batch: ClassVar[bool] = True  # pairs grow with the square of a batch, so no worker may get a part of one
 
     @cached_property
     def marks(self) -> Marks:
@@ -125,7 +125,7 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
     def loss(self, network: SiameseCnn, batch: Batch) -> Tensor:
-        return pair_loss(network, batch)
+        return loss(network, batch)
 
     def finish(
         self, fitted: Fitted[SecnnLearned], fit: Iterable[Examples], held_out: Iterable[Examples]

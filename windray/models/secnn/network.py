@@ -42,7 +42,7 @@ class SiameseCnn(nn.Module):
         return torch.sigmoid(-self.difference(first, second))
 
 
-def pair_loss(network: SiameseCnn, batch: dict[str, Tensor]) -> Tensor:
+def loss(network: SiameseCnn, batch: dict[str, Tensor]) -> Tensor:
     """The cross-entropy of every pair of the batch (equation 9)."""
     logits = network.difference(*network(batch["alarms"]).chunk(2)).float()
     return binary_cross_entropy_with_logits(logits, batch["different"], batch["weight"], reduction="sum")

@@ -17,7 +17,7 @@ from windray.features.windows import Examples
 from windray.models.interface import Batch, DayResult, Fitted, Inventory, Learned, Model
 from windray.models.t2v_lstm.events import EVENT_INPUTS, HOUR, Events, hours_to_stops, in_hours, kinds_of_stop
 from windray.models.t2v_lstm.evidence import result
-from windray.models.t2v_lstm.network import EventForecaster, event_loss
+from windray.models.t2v_lstm.network import EventForecaster, loss
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 MOMENTS_AT_ONCE = 2048
@@ -82,9 +82,7 @@ class EventT2vLstm(Model[T2vLstmSettings, EventsLearned]):
     def network(self, learned: EventsLearned) -> EventForecaster:
         settings = self.settings
         sizes = settings.model_dump(include={"codes", "hidden", "time_features", "time_activation"})
-        return EventForecaster(
-            EVENT_INPUTS, len(learned.kinds), len(settings.horizons), settings.next_alarm > 0, **sizes
-        )
+        return EventForecaster(EVENT_INPUTS, len(learned.kinds), len(settings.horizons), settings.next_alarm, **sizes)
 
     def batch(self, examples: Examples, learned: EventsLearned) -> Batch:
         came, at_risk = self._outcomes(self._of_kinds(examples["until"], learned), examples["watched"])
@@ -93,7 +91,7 @@ class EventT2vLstm(Model[T2vLstmSettings, EventsLearned]):
         return self._inputs(examples, learned) | tensors | {"next_code": torch.from_numpy(examples["next_code"])}
 
     def loss(self, network: EventForecaster, batch: Batch) -> Tensor:
-        return event_loss(network, batch, self.settings.next_alarm)
+        return loss(network, batch)
 
     def finish(
         self, fitted: Fitted[EventsLearned], fit: Iterable[Examples], held_out: Iterable[Examples]

@@ -19,7 +19,7 @@ from windray.models.t2v_lstm.elimination import learn_inputs
 from windray.models.t2v_lstm.event_model import EventT2vLstm
 from windray.models.t2v_lstm.evidence import Outcomes, result
 from windray.models.t2v_lstm.faults import choose_faults
-from windray.models.t2v_lstm.network import Forecaster, Time2Vec, TimeLstm, row_loss
+from windray.models.t2v_lstm.network import Forecaster, Time2Vec, TimeLstm, loss
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 HOUR = timedelta(hours=1)
@@ -101,7 +101,7 @@ class T2vLstm(Model[T2vLstmSettings, T2vLstmLearned]):
         return {name: torch.from_numpy(values) for name, values in arrays.items()}
 
     def loss(self, network: Forecaster, batch: Batch) -> Tensor:
-        return row_loss(network, batch)
+        return loss(network, batch)
 
     def finish(
         self, fitted: Fitted[T2vLstmLearned], fit: Iterable[Examples], held_out: Iterable[Examples]

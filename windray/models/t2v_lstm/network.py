@@ -65,7 +65,7 @@ class Forecaster(nn.Module):
         return self.classifiers(summary).unflatten(1, self.bias.shape) + self.bias
 
 
-def row_loss(network: Forecaster, batch: dict[str, Tensor]) -> Tensor:
+def _row_loss(network: Forecaster, batch: dict[str, Tensor]) -> Tensor:
     """The weighted cross-entropy of the class at each horizon."""
     logits = network(batch["windows"], batch["gaps"]).float().transpose(1, 2)
     return (functional.cross_entropy(logits, batch["labels"], reduction="none") * batch["weights"]).sum()
@@ -79,7 +79,7 @@ class EventForecaster(nn.Module):
         inputs: int,
         kinds: int,
         horizons: int,
-        names_next: bool,
+        next_alarm: float,
         codes: int,
         hidden: int,
         time_features: int,
@@ -94,7 +94,8 @@ class EventForecaster(nn.Module):
         self.by_horizon = nn.Linear(hidden + inputs, kinds * horizons)
         for weight in (*self.by_kind.parameters(), *self.by_horizon.parameters()):
             nn.init.zeros_(weight)
-        self.next_code = nn.Linear(hidden + inputs, codes) if names_next else None
+        self.next_code = nn.Linear(hidden + inputs, codes) if next_alarm else None
+        self.next_alarm = next_alarm
 
     def forward(self, codes: Tensor, windows: Tensor, gaps: Tensor, baseline: Tensor) -> tuple[Tensor, Tensor]:
         """The (batch, kinds, horizons) log-odds of each hazard, and the (batch, features) that they are read from."""
@@ -104,11 +105,17 @@ class EventForecaster(nn.Module):
         return baseline + added.float(), summary
 
 
-def event_loss(network: EventForecaster, batch: dict[str, Tensor], next_alarm: float) -> Tensor:
+def _event_loss(network: EventForecaster, batch: dict[str, Tensor]) -> Tensor:
     """The log loss of the hazards that were seen, and in training `next_alarm` times that of the next event's code."""
     log_odds, summary = network(batch["codes"], batch["windows"], batch["gaps"], batch["baseline"])
-    loss = functional.binary_cross_entropy_with_logits(log_odds, batch["came"], batch["at_risk"], reduction="sum")
-    loss = loss / len(log_odds)
+    total = functional.binary_cross_entropy_with_logits(log_odds, batch["came"], batch["at_risk"], reduction="sum")
+    total = total / len(log_odds)
     if network.next_code is not None and network.training:
-        loss = loss + next_alarm * functional.cross_entropy(network.next_code(summary).float(), batch["next_code"])
-    return loss
+        total = total + network.next_alarm * functional.cross_entropy(
+            network.next_code(summary).float(), batch["next_code"]
+        )
+    return total
+
+
+def loss(network: Forecaster | EventForecaster, batch: dict[str, Tensor]) -> Tensor:
+    return _event_loss(network, batch) if isinstance(network, EventForecaster) else _row_loss(network, batch)
