@@ -98,6 +98,7 @@ SCORES = pl.Schema(
         "deviation": pl.Float64(),
         "unit": pl.String(),
         "z_score": pl.Float64(),
+        "in_sample": pl.Boolean(),
     }
 )
 

@@ -1,6 +1,5 @@
 """The stages that `train`, `tune` and `backtest` share: survey, clean, windows, prepare, fit and finish."""
 
-import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -25,7 +24,9 @@ from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.scoring.version import ModelVersion
 from windray.training import examples
+from windray.training.digests import digest, inputs_digest
 from windray.training.fit import FitTask, Trained
+from windray.training.loop import GPU_MEND
 from windray.workspace import checkpoints
 from windray.workspace.versions import ModelRecord
 
@@ -34,10 +35,9 @@ class Fitting:
     """Making one surveys and cleans the fleet, once for all models. `version` then gains each model that is fitted."""
 
     def __init__(self, run: Run, ledger: Ledger, split: Split, maintenance: pl.DataFrame | None = None) -> None:
-        self.run, self.split, self.revision = run, split, ledger.revision
+        self.run, self.split = run, split
         self.records: dict[str, ModelRecord] = {}
         self.left_out: dict[str, str] = {}
-        self._examples: dict[str, int] = {}
         self._checkpoints: list[str] = []
 
         turbines = [one for one in ledger.coverages() if one.first < split.end and one.last >= split.start]
@@ -48,6 +48,7 @@ class Fitting:
         say(f"Training on {split}.")
         records = read_maintenance(run.workspace) if maintenance is None else maintenance
         self.loader = Loader(run.workspace, run.config, records)
+        self._inputs = inputs_digest(run.config, ledger, split, records)
         self.turbines, limits, self.inventory = self._survey(turbines)
         self.version = ModelVersion(run.id, run.config, limits)
         self.cleaned = self._clean()
@@ -91,10 +92,7 @@ class Fitting:
             if isinstance(prepared.learned, Failure):
                 self._leave_out(name, prepared.learned)
             else:
-                tasks[name], self._examples[name] = (
-                    FitTask(models[name], prepared.learned, cut[name]),
-                    prepared.examples,
-                )
+                tasks[name] = FitTask(models[name], prepared.learned, cut[name], prepared.amount)
         return tasks
 
     def delete_checkpoints(self) -> None:
@@ -129,17 +127,15 @@ class Fitting:
         return [partial(examples.windows, model, self.version, self.split)]
 
     def _fit_networks(self, tasks: Mapping[str, FitTask]) -> dict[str, Trained]:
-        config, settings = self.run.config, [task.model.settings for task in tasks.values()]
-        # The same data and settings give the same name, so that the rerun of a failed run finds its checkpoints.
-        same = (self.revision, self.split, config.signals, config.components, config.cadence, config.training)
-        name = hashlib.sha256(repr((same, settings, self.version.settings)).encode()).hexdigest()[:16]
+        settings = [task.model.settings for task in tasks.values()]
+        name = digest(self._inputs, *settings, *self.version.settings.values())  # so a rerun finds its checkpoints
         self._checkpoints.append(name)
         checkpoints.write_progress(self.run.workspace, name, 0)
         label = f"Fitting {', '.join(tasks)} on {self.workers}"
         with self.run.step("fit", label, sum(one.epochs for one in settings)) as update:
             trained = self._without_failures(self.run.executor.fit(name, tasks, update))
         if "GPU" in self.workers and any(rank["device"] == "cpu" for one in trained.values() for rank in one.ranks):
-            self.run.warn("Ray has GPUs that this torch cannot use, so training ran on CPUs. Install a CUDA build.")
+            self.run.warn(f"Ray has GPUs that torch cannot use, so training ran on CPUs. {GPU_MEND}")
         return trained
 
     def _finish(self, tasks: Mapping[str, FitTask], trained: Mapping[str, Trained]) -> None:
@@ -148,12 +144,14 @@ class Fitting:
             self.version.files[name], self.version.settings[name] = files, tasks[name].model.settings
             self.records[name] = ModelRecord(
                 settings=tasks[name].model.settings.model_dump(mode="json"),
-                examples=self._examples[name],
+                examples=tasks[name].amount.examples,
                 losses=[epoch.loss for epoch in trained[name].epochs],
                 held_out_losses=[epoch.held_out_loss for epoch in trained[name].epochs],
                 ranks=trained[name].ranks,
                 remarks=remarks,
             )
+            self.run.count(f"{name}: examples", tasks[name].amount.examples)
+            self.run.count(f"{name}: examples drawn", trained[name].drawn)
             for remark in remarks:
                 say(f"  {name}: {remark}")
 

@@ -103,6 +103,11 @@ def _scored_days(
 ) -> Iterator[ScoredDay]:
     feedback, ids = alerts.before_scoring(run, first, publishing=as_of is None)
     night = Night(run.config, ledger, manifest, run.id, (first, last), feedback, as_of, ids)
+    if night.first < manifest.until:
+        run.warn(
+            f"The live version was trained on the days before {manifest.until}, so their scores say little of how it "
+            "does. They are marked `in_sample`. `windray backtest` scores the past fairly."
+        )
     for days, gathered in gather(run, night.job, night.turbines, night.start, last, night.model_states):
         if not as_of:
             trends.store(run.workspace, gathered.summaries.means, night.first)

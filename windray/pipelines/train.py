@@ -127,5 +127,5 @@ def _with_best_of_sweeps(run: Run, settings: Mapping[str, Settings]) -> dict[str
     if not found:
         raise InputError(f"There is no sweep of {', '.join(settings)} to take settings from. Run `windray tune` first.")
     say(f"Taking the best swept settings of {', '.join(found)}.")
-    tuned = {name: settings[name].model_dump() | best.settings for name, best in found.items()}
+    tuned = {name: settings[name].model_dump(exclude_unset=True) | best.settings for name, best in found.items()}
     return {name: own.model_validate(tuned[name]) if name in tuned else own for name, own in settings.items()}

@@ -1,6 +1,5 @@
 """Sweep one model's settings. The data is prepared once, and every trial reads it from the object store."""
 
-import hashlib
 from dataclasses import dataclass
 from datetime import date
 
@@ -12,11 +11,13 @@ from windray.errors import InputError, WindrayError
 from windray.features.splits import Split
 from windray.models.registry import build_model
 from windray.models.sections import model_settings, search_space
+from windray.pipelines.alerts import labelled_maintenance
 from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.report.sweep import sweep_picture, trial_table
 from windray.training.days import end_of_archive, training_days
+from windray.training.digests import digest, inputs_digest
 from windray.workspace.sweeps import Sweep, Tuned, write_tuned
 
 USUAL_GPUS_PER_TRIAL = 0.25
@@ -39,8 +40,8 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
     whole = training_days(config, ledger, until or end_of_archive(ledger))
     split = Split.of(whole.start, whole.held_out_from, config.training.held_out)
 
-    same = repr((split, settings, space, config.signals, config.components, config.cadence, config.training))
-    found = Sweep(model=name, name=hashlib.sha256(same.encode()).hexdigest()[:12]).resumed(run.workspace)
+    inputs = inputs_digest(config, ledger, split, labelled_maintenance(run))
+    found = Sweep(model=name, name=digest(inputs, settings, space)).resumed(run.workspace)
     if found.trials:
         say(f"This sweep has {len(found.trials)} of its {budget.trials} trials already.")
     if len(found.trials) < budget.trials:
@@ -71,7 +72,7 @@ def _add_trials(run: Run, ledger: Ledger, split: Split, found: Sweep, budget: Bu
 
     from windray.pipelines.fitting import Fitting
 
-    fitting = Fitting(run, ledger, split)
+    fitting = Fitting(run, ledger, split, labelled_maintenance(run))
     model = build_model(name, model_settings(config, [name])[name], config)
     if model.needs:
         fitting.fit(model_settings(config, model.needs))

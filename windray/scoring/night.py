@@ -48,6 +48,7 @@ class Night:
         if self.end <= earliest:
             raise InputError(f"The archive begins on {earliest.date()}, so there is nothing to score on {days[1]}.")
         self.first, self.revision, self.type = max(days[0], earliest.date()), ledger.revision, config.type_name
+        self.trained_until = manifest.until
         self.turbines = [one for one in in_service if one.first < self.end]
 
         before = previous_state(workspace, self.first, manifest.version, self._known_before(self.first))
@@ -71,6 +72,7 @@ class Night:
                 continue
             scores = scorer.score(day, gathered.summaries.on(day)).with_columns(
                 type=pl.lit(self.type),
+                in_sample=day < self.trained_until,
                 model_version=pl.lit(version),
                 run_id=pl.lit(self.job.run_id),
                 as_of=min(midnight(day) + DAY, self.end),

@@ -10,14 +10,13 @@ import torch
 
 from windray.errors import CannotTrain
 from windray.features.windows import Examples
+from windray.training import budget
 
 if TYPE_CHECKING:
     from windray.features.turbine import Turbine
     from windray.models.interface import Fitted, Model
 
 Batch = dict[str, torch.Tensor]
-
-POOL_BYTES = 256 * 2**20
 
 
 def examples_of(model: "Model[Any, Any]", turbine: "Turbine", upstream: Mapping[str, "Fitted[Any]"]) -> Examples:
@@ -30,7 +29,7 @@ def pools(turbines: Iterable[Examples]) -> Iterator[tuple[Examples, bool]]:
     parts: list[Examples] = []
     whole = True
     for examples in turbines:
-        if sum(part.nbytes for part in parts) > POOL_BYTES:
+        if sum(part.nbytes for part in parts) > budget.POOL_BYTES:
             yield Examples.pooled(parts), False
             parts, whole = [], False
         parts.append(examples)
@@ -39,7 +38,12 @@ def pools(turbines: Iterable[Examples]) -> Iterator[tuple[Examples, bool]]:
 
 
 def training_batches(
-    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], size: int, rng: np.random.Generator
+    model: "Model[Any, Any]",
+    learned: Any,
+    turbines: Iterable[Examples],
+    size: int,
+    rng: np.random.Generator,
+    steps_a_pool: int | None = None,
 ) -> Iterator[Batch]:
     """Shuffled batches without end, so that every rank can take the same number of steps however large its shard is."""
     kept: list[tuple[Examples, bool]] = []
@@ -48,7 +52,7 @@ def training_batches(
         for pool, whole in kept or pools(turbines):
             kept = [(pool, whole)] if whole else []
             # A short run must not spend all its steps on the first pool of a large fleet.
-            for batch in islice(model.batches(pool, learned, size, rng), None if whole else model.settings.steps):
+            for batch in islice(model.batches(pool, learned, size, rng), None if whole else steps_a_pool):
                 made += 1
                 yield batch
         if not made:
@@ -56,10 +60,9 @@ def training_batches(
 
 
 def held_out_batches(
-    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], size: int, seed: int
+    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], size: int, seed: int, pool_count: int = 1
 ) -> list[Batch]:
-    """One fixed sample of batches, so that epochs are compared on the same examples."""
-    for pool, _ in pools(turbines):
-        batches = model.batches(pool, learned, size, np.random.default_rng(seed))
-        return list(islice(batches, max(8, model.settings.steps // 3)))
-    return []
+    """One fixed sample of batches from all the turbines, so that epochs are compared on the same examples."""
+    rng, wanted = np.random.default_rng(seed), max(8, model.settings.steps // 3)
+    drawn = (islice(model.batches(pool, learned, size, rng), -(-wanted // pool_count)) for pool, _ in pools(turbines))
+    return [batch for batches in drawn for batch in batches]

@@ -19,14 +19,15 @@ from windray.models.interface import Fitted, Model
 from windray.models.serialising import network_from_bytes, to_files
 from windray.scoring.version import ModelVersion
 from windray.training.batches import examples_of
+from windray.training.budget import Amount
 from windray.training.fit import FitTask
 
 
 @dataclass(frozen=True)
 class Prepared:
     learned: Any  # or the `Failure` of preparing
-    examples: int  # to fit on
-    size: int  # in bytes
+    amount: Amount
+    size: int  # of the blocks, in bytes
     failures: dict[str, str]  # by turbine
 
 
@@ -49,12 +50,15 @@ def corpus(model: Any, block: pa.Table) -> pa.Table:
 
 
 def prepare(model: Model[Any, Any], split: Split, examples: Sequence[pa.Table]) -> Prepared:
-    count, size, failures = sum(map(len, ExampleStream(examples, "fit"))), 0, dict[str, str]()
+    sizes = [(len(one), one.nbytes) for one in ExampleStream(examples, "fit")]
+    amount, size, failures = Amount(*map(sum, zip(*sizes, strict=True))), 0, dict[str, str]()
     for block in examples:
         named = zip(blocks.turbine_ids(block), block["failure"].to_pylist(), strict=True)
         size, failures = size + block.nbytes, failures | {str(turbine): why for turbine, why in named if why}
     none = Failure.of(CannotTrain(f"examples in the fitted days, before {split.held_out_from.date()}"))
-    return Prepared(or_failure(model.prepare, ExampleStream(examples, "fit")) if count else none, count, size, failures)
+    return Prepared(
+        or_failure(model.prepare, ExampleStream(examples, "fit")) if sizes else none, amount, size, failures
+    )
 
 
 def finish(task: FitTask, weights: bytes, version: ModelVersion) -> tuple[dict[str, bytes], list[str]]:

@@ -4,21 +4,25 @@ import hashlib
 import json
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import safetensors.torch
 import torch
 from torch import distributed, nn
 
 from windray.errors import CannotTrain
-from windray.failures import Failure
+from windray.failures import Failure, or_failure
 from windray.features.blocks import ExampleStream
 from windray.features.windows import Examples
 from windray.models.interface import Model
 from windray.models.serialising import weights_to_bytes
-from windray.training.loop import Epoch, Training
+from windray.training.batches import training_batches
+from windray.training.budget import Amount
+from windray.training.loop import Epoch, FitError, Training
+from windray.workspace.storage import StorageError
 
 CHECKPOINT_SECONDS = 30.0
 
@@ -32,6 +36,7 @@ class FitTask:
     model: Model[Any, Any]
     learned: Any
     examples: Sequence[pa.Table]
+    amount: Amount = field(default_factory=Amount)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Trained:
     weights: bytes
     epochs: list[Epoch]
     ranks: list[dict[str, str]]  # each worker's node and device, and a digest of the weights that it ended with
+    drawn: int  # examples, over all workers, each counted as often as it was drawn
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Worker:
     place: dict[str, str]  # for the record: its node and GPUs
     save: Callable[[Files], None]  # every rank calls it at the same step
     progress: Callable[[int], None]  # told the epochs done, over all networks
-    distribute: Callable[[nn.Module], nn.Module] = lambda module: module
+    distribute: Callable[[nn.Module], nn.Module] | None = None
     checkpoint_seconds: float = CHECKPOINT_SECONDS
 
 
@@ -60,10 +66,10 @@ def fit_all(tasks: Mapping[str, FitTask], seed: int, worker: Worker, files: File
         if f"{name}.json" not in files:
             try:
                 files |= _fit(name, task, seed, worker, files, done)
-            except (CannotTrain, ArithmeticError, LookupError, ValueError) as error:
+            except Exception as error:
                 alone = not distributed.is_initialized() or distributed.get_world_size() == 1
-                if not alone and not isinstance(error, CannotTrain):
-                    raise  # the other ranks would wait for this one
+                if isinstance(error, StorageError) or not (alone or isinstance(error, CannotTrain | FitError)):
+                    raise  # it is no fault of the model's, or the other ranks do not know of it
                 failure = Failure.of(error)
                 files[f"{name}.json"] = json.dumps({"error": failure.why, "lacks": failure.missing_input}).encode()
             files.pop(f"{name}.resume", None)
@@ -76,35 +82,38 @@ def outcome(name: str, files: Files) -> Trained | Failure:
     record = json.loads(files[f"{name}.json"])
     if "error" in record:
         return Failure(record["error"], record["lacks"])
-    return Trained(files[f"{name}.weights"], [Epoch(**one) for one in record["epochs"]], record["ranks"])
+    return Trained(
+        files[f"{name}.weights"], [Epoch(**one) for one in record["epochs"]], record["ranks"], record.get("drawn", 0)
+    )
 
 
 def _fit(name: str, task: FitTask, seed: int, worker: Worker, files: Files, done: int) -> Files:
-    training, saved = Training(task.model, task.learned, seed, worker.device), time.monotonic()
+    training, saved = Training(task.model, task.learned, seed, worker.device, task.amount), time.monotonic()
     if f"{name}.resume" in files:
         training.resume(safetensors.torch.load(files[f"{name}.resume"]))
     for epoch in training.epochs(*_own_examples(task, training.rank, training.ranks), worker.distribute):
         worker.progress(done + epoch.number)
-        if _of_all_ranks(time.monotonic() - saved > worker.checkpoint_seconds, training.ranks)[0]:
+        if training.of_all_ranks(time.monotonic() - saved > worker.checkpoint_seconds)[0]:
             state = {key: value.cpu().contiguous().clone() for key, value in training.state().items()}
             worker.save(files | {f"{name}.resume": safetensors.torch.save(state)})
             saved = time.monotonic()
 
     weights = weights_to_bytes(training.best())
     place = worker.place | {"device": str(worker.device), "weights": hashlib.sha256(weights).hexdigest()[:16]}
-    record = {"epochs": [asdict(epoch) for epoch in training.history], "ranks": _of_all_ranks(place, training.ranks)}
+    record: dict[str, Any] = {
+        "epochs": [asdict(epoch) for epoch in training.history],
+        "ranks": training.of_all_ranks(place),
+    }
+    record["drawn"] = len(training.history) * training.budget.steps * training.budget.batch_size * training.ranks
     return {f"{name}.weights": weights, f"{name}.json": json.dumps(record).encode()}
 
 
 def _own_examples(task: FitTask, rank: int, ranks: int) -> tuple[Iterable[Examples], Iterable[Examples]]:
-    """A rank's fitted and held-out examples. One whose shard has nothing to fit draws from the whole fleet's."""
+    """A rank's fitted and held-out examples. One whose shard yields no batch draws from the whole fleet's."""
     blocks, *share = (task.examples, rank, ranks) if task.model.shard_by_example else (task.examples[rank::ranks], 0, 1)
     fit, held_out = ExampleStream(blocks, "fit", *share), ExampleStream(blocks, "held_out", *share)
-    return (fit if any(True for _ in fit) else ExampleStream(task.examples, "fit")), held_out
-
-
-def _of_all_ranks(own: Any, ranks: int) -> list[Any]:
-    gathered = [own] * ranks
-    if ranks > 1:
-        distributed.all_gather_object(gathered, own)
-    return gathered
+    if ranks > 1 and isinstance(
+        or_failure(next, training_batches(task.model, task.learned, fit, 2, np.random.default_rng(0))), Failure
+    ):
+        fit = ExampleStream(task.examples, "fit")
+    return fit, held_out

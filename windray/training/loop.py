@@ -4,28 +4,44 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
-from itertools import islice
+from itertools import islice, repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from torch import Tensor, distributed, nn
 
-from windray.errors import CannotTrain, InputError
+from windray.errors import CannotTrain, InputError, WindrayError
 from windray.features.windows import Examples
 from windray.training.batches import Batch, held_out_batches, training_batches
+from windray.training.budget import Amount, Budget
 
 if TYPE_CHECKING:
     from windray.models.interface import Model
 
 CPU = torch.device("cpu")
+GPU_MEND = "Install a CUDA build of torch that fits the driver, or set compute.gpus: never."
+
+
+def gpu_trouble() -> str | None:
+    """Why torch cannot compute on this machine's GPU, or None if it can."""
+    try:
+        torch.ones(2, device="cuda").sum().item()
+    except Exception as error:  # a CPU build, no driver, too old a driver and too old a GPU each raise another kind
+        return str(error).strip().splitlines()[0].rstrip(".")
+    return None
 
 
 def device_for(gpus: str) -> torch.device:
     """The device of a lone process, by `compute.gpus`."""
-    if gpus == "always" and not torch.cuda.is_available():
-        raise InputError("compute.gpus is `always`, and torch can use no GPU here. Install a CUDA build, or change it.")
-    return torch.device("cuda") if gpus != "never" and torch.cuda.is_available() else CPU
+    trouble = "it is not wanted" if gpus == "never" else gpu_trouble()
+    if trouble and gpus == "always":
+        raise InputError(f"compute.gpus is `always`, and torch can use no GPU: {trouble}. {GPU_MEND}")
+    return CPU if trouble else torch.device("cuda")
+
+
+class FitError(WindrayError):
+    """A model broke on some rank. Every rank raises this at the same step, so all can go on to the next model."""
 
 
 @dataclass(frozen=True)
@@ -44,19 +60,42 @@ class Objective(nn.Module):
         super().__init__()
         self.network = network
         self.loss = model.loss
+        self.error: Exception | None = None
 
     def forward(self, batch: Batch) -> Tensor:
-        return self.loss(self.network, batch)
+        """The loss. After an error it is NaN: the other ranks wait in `backward`, so this one must get there too."""
+        if self.error is None:
+            try:
+                return self.loss(self.network, batch)
+            except Exception as error:
+                self.error = error
+        return torch.stack([weight.sum() for weight in self.parameters() if weight.requires_grad]).sum() * math.nan
+
+    def guarded(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        """The batches, and empty ones after an error in making them."""
+        try:
+            yield from batches
+        except Exception as error:
+            self.error = error
+            yield from repeat({})
 
 
 class Training:
     """One network's training: iterate over `epochs`, then take `best`."""
 
-    def __init__(self, model: "Model[Any, Any]", learned: Any, seed: int, device: torch.device = CPU) -> None:
+    def __init__(
+        self,
+        model: "Model[Any, Any]",
+        learned: Any,
+        seed: int,
+        device: torch.device = CPU,
+        amount: Amount | None = None,
+    ) -> None:
         self.model, self.learned, self.seed, self.device = model, learned, seed, device
         self.rank, self.ranks = (
             (distributed.get_rank(), distributed.get_world_size()) if distributed.is_initialized() else (0, 1)
         )
+        self.budget = Budget.of(model, amount or Amount(), self.ranks)
         torch.manual_seed(seed)
         self.network = model.network(learned).to(device)
         self.objective = Objective(model, self.network)
@@ -73,27 +112,28 @@ class Training:
         self,
         fit: Iterable[Examples],
         held_out: Iterable[Examples],
-        distribute: Callable[[nn.Module], nn.Module] = lambda module: module,
+        distribute: Callable[[nn.Module], nn.Module] | None = None,
     ) -> Iterator[Epoch]:
-        settings = self.model.settings
+        model, settings, budget = self.model, self.model.settings, self.budget
         if self.finished:
             return
-        size = max(2, settings.batch_size // self.ranks)
-        stream = training_batches(self.model, self.learned, fit, size, np.random.default_rng([self.seed, self.rank]))
+        rng, size = np.random.default_rng([self.seed, self.rank]), budget.batch_size
+        stream = self.objective.guarded(training_batches(model, self.learned, fit, size, rng, budget.steps_a_pool))
         # A resumed run passes over the batches that it has had, and so ends where an undisturbed one would.
-        batches = self._prefetched(islice(stream, len(self.history) * settings.steps, None))
-        checks = held_out_batches(self.model, self.learned, held_out, size * self.ranks, self.seed)
-        objective = distribute(self.objective)
+        batches = self._prefetched(islice(stream, len(self.history) * budget.steps, None))
+        checks = held_out_batches(model, self.learned, held_out, settings.batch_size, self.seed, budget.pools)
+        objective = distribute(self.objective) if distribute else self.objective
 
         while not self.finished:
-            first = len(self.history) * settings.steps
+            first = len(self.history) * budget.steps
             torch.manual_seed(hash((self.seed, self.rank, first)) % 2**31)
             self.objective.train()
-            losses = [self.step(objective, batch, first + n) for n, batch in enumerate(islice(batches, settings.steps))]
-            loss = self._mean(losses)
+            losses = [self.step(objective, batch, first + n) for n, batch in enumerate(islice(batches, budget.steps))]
+            loss, held_out_loss = self._mean(losses), self._check(checks)
+            self._raise_any_error()
             if loss is None or not math.isfinite(loss):
                 raise CannotTrain(f"a learning rate that it can bear: at {settings.learning_rate:g} its loss diverged")
-            self.history.append(Epoch(len(self.history) + 1, loss, self._check(checks)))
+            self.history.append(Epoch(len(self.history) + 1, loss, held_out_loss))
             if self._best_epoch == len(self.history):
                 self._best = {name: value.detach().cpu().clone() for name, value in self.network.state_dict().items()}
             yield self.history[-1]
@@ -101,7 +141,7 @@ class Training:
     def step(self, objective: nn.Module, batch: Batch, number: int) -> Tensor:
         settings = self.model.settings
         if settings.anneal:
-            share = (1 + math.cos(math.pi * number / (settings.epochs * settings.steps))) / 2
+            share = (1 + math.cos(math.pi * number / (settings.epochs * self.budget.steps))) / 2
             self.optimizer.param_groups[0]["lr"] = settings.learning_rate * share
         with self._precision():
             loss = objective(batch)
@@ -114,7 +154,8 @@ class Training:
     @property
     def finished(self) -> bool:
         done, settings = len(self.history), self.model.settings
-        return done >= settings.epochs or done - self._best_epoch >= settings.patience
+        stalled = done >= self.budget.first_pass and done - self._best_epoch >= settings.patience
+        return done >= settings.epochs or stalled
 
     def best(self) -> nn.Module:
         """The network as it was after the epoch with the lowest held-out loss, ready to score."""
@@ -144,6 +185,19 @@ class Training:
     def _best_epoch(self) -> int:
         checked = [(epoch.held_out_loss, epoch.number) for epoch in self.history if epoch.held_out_loss is not None]
         return min(checked)[1] if checked else len(self.history)
+
+    def of_all_ranks(self, own: Any) -> list[Any]:
+        gathered = [own] * self.ranks
+        if self.ranks > 1:
+            distributed.all_gather_object(gathered, own)
+        return gathered
+
+    def _raise_any_error(self) -> None:
+        own = self.objective.error
+        if own and self.ranks == 1:
+            raise own
+        for kind, message in filter(None, self.of_all_ranks(own and (type(own).__name__, str(own)))):
+            raise CannotTrain(message) if kind == CannotTrain.__name__ else FitError(f"{kind}: {message}")
 
     def _check(self, batches: list[Batch]) -> float | None:
         if self.ranks > 1:

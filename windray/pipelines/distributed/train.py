@@ -13,15 +13,16 @@ import ray.train.torch
 import torch
 from ray.train import Checkpoint, CheckpointConfig, FailureConfig, Result, RunConfig, ScalingConfig
 from ray.train.torch import TorchConfig, TorchTrainer
+from torch.nn.parallel import DistributedDataParallel
 
 from windray.config import Config
-from windray.errors import WindrayError
+from windray.errors import InputError, WindrayError
 from windray.failures import Failure
 from windray.pipelines.distributed.cluster import Cluster, node_name, quieten_ray
 from windray.pipelines.distributed.nodes import training_workers
 from windray.training import fit
 from windray.training.fit import Files, FitTask, Trained, Worker
-from windray.training.loop import CPU
+from windray.training.loop import CPU, GPU_MEND, gpu_trouble
 from windray.workspace import checkpoints
 from windray.workspace.layout import Workspace
 
@@ -32,12 +33,11 @@ def fit_networks(
     quieten_ray()
     workspace, workers = Workspace.of(config), training_workers(cluster, config.compute)
     filesystem, path = workspace.storage.for_arrow(workspace.path(checkpoints.CHECKPOINTS))
-    loop = partial(_on_each_worker, tasks, config.training.seed, workspace, name, fit.CHECKPOINT_SECONDS)
+    cuda = workers.use_gpu and _gpus_work(cluster, config)
+    loop = partial(_on_each_worker, tasks, config.training.seed, workspace, name, fit.CHECKPOINT_SECONDS, cuda)
     trainer = TorchTrainer(
         lambda: loop(),
-        torch_config=TorchConfig(
-            backend="nccl" if workers.use_gpu and torch.distributed.is_nccl_available() else "gloo"
-        ),
+        torch_config=TorchConfig(backend="nccl" if cuda and torch.distributed.is_nccl_available() else "gloo"),
         scaling_config=ScalingConfig(
             num_workers=workers.count,
             use_gpu=workers.use_gpu,
@@ -60,15 +60,27 @@ def fit_networks(
     return outcomes
 
 
-def _on_each_worker(tasks: Mapping[str, FitTask], seed: int, workspace: Workspace, name: str, seconds: float) -> None:
+def _gpus_work(cluster: Cluster, config: Config) -> bool:
+    """Ask a GPU node before the workers start, since NCCL would fail without naming the cause."""
+    with cluster.explained():
+        trouble = ray.get(ray.remote(num_gpus=1, **cluster.placement)(gpu_trouble).remote())
+    if trouble and config.compute.gpus == "always":
+        raise InputError(f"compute.gpus is `always`, and torch cannot use the cluster's GPUs: {trouble}. {GPU_MEND}")
+    return not trouble
+
+
+def _on_each_worker(
+    tasks: Mapping[str, FitTask], seed: int, workspace: Workspace, name: str, seconds: float, cuda: bool
+) -> None:
     def progress(epochs: int) -> None:
         if ray.train.get_context().get_world_rank() == 0:
             checkpoints.write_progress(workspace, name, epochs)
 
-    device = ray.train.torch.get_device() if torch.cuda.is_available() else CPU
+    device = ray.train.torch.get_device() if cuda else CPU
     place = {"node": node_name(), "gpus": ",".join(map(str, ray.get_gpu_ids()))}
-    distribute = partial(ray.train.torch.prepare_model, move_to_device=device)
-    worker = Worker(device, place, _report, progress, distribute, seconds)
+    distribute = partial(DistributedDataParallel, device_ids=[device] if cuda else None)
+    alone = ray.train.get_context().get_world_size() == 1
+    worker = Worker(device, place, _report, progress, None if alone else distribute, seconds)
     fit.fit_all(tasks, seed, worker, _files(ray.train.get_checkpoint()))
 
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import optuna
 import ray
-import torch
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
@@ -20,7 +19,7 @@ from windray.models.settings import Range
 from windray.pipelines.distributed.cluster import node_name, quieten_ray
 from windray.pipelines.run import Run
 from windray.training.fit import FitTask
-from windray.training.loop import Training
+from windray.training.loop import Training, device_for
 from windray.workspace.sweeps import Sweep, Trial
 
 Space = Mapping[str, Range | list[Any]]
@@ -73,7 +72,9 @@ def run_trials(run: Run, sweep: Sweep, task: FitTask, space: Space, limits: Limi
     # Tune's own files are pickles, and stay out of the workspace.
     with tempfile.TemporaryDirectory() as scratch, run.cluster.explained(), warnings.catch_warnings(action="ignore"):
         results = tune.Tuner(
-            tune.with_resources(tune.with_parameters(_trial, task=task, seed=seed), resources),
+            tune.with_resources(
+                tune.with_parameters(_trial, task=task, seed=seed, on_gpu=limits.gpus_per_trial > 0), resources
+            ),
             tune_config=tune.TuneConfig(
                 metric="loss",
                 mode="min",
@@ -83,7 +84,9 @@ def run_trials(run: Run, sweep: Sweep, task: FitTask, space: Space, limits: Limi
                 ),
                 num_samples=limits.trials - len(sweep.trials),
                 time_budget_s=limits.seconds,
-                max_concurrent_trials=max(run.executor.cpus, run.config.compute.workers or 0),
+                max_concurrent_trials=trials_at_once(
+                    limits.trials, max(run.executor.cpus, run.config.compute.workers or 0)
+                ),
                 reuse_actors=True,
             ),
             run_config=tune.RunConfig(
@@ -96,6 +99,11 @@ def run_trials(run: Run, sweep: Sweep, task: FitTask, space: Space, limits: Limi
         ).fit()
     for error in results.errors:
         run.fail("a trial", str(error).strip().splitlines()[-1])
+
+
+def trials_at_once(trials: int, room: int) -> int:
+    """At most a quarter of the sweep: a trial that is drawn before any result is in can only be random."""
+    return max(1, min(room, trials // 4))
 
 
 class _Silent(tune.ProgressReporter):
@@ -116,14 +124,16 @@ def _distribution(drawn: Range | list[Any], start: Any) -> optuna.distributions.
     return optuna.distributions.FloatDistribution(low, high, log=drawn.log and low > 0)
 
 
-def _trial(drawn: dict[str, Any], task: FitTask, seed: int) -> None:
+def _trial(drawn: dict[str, Any], task: FitTask, seed: int, on_gpu: bool) -> None:
     settings = task.model.settings
     losses: list[float] = []
     try:
-        model = type(task.model)(settings.model_validate(settings.model_dump() | drawn), task.model.config)
+        model = type(task.model)(
+            settings.model_validate(settings.model_dump(exclude_unset=True) | drawn), task.model.config
+        )
         changed = any(getattr(model.settings, name) != getattr(settings, name) for name in settings.read_by_prepare)
         learned = model.prepare(ExampleStream(task.examples, "fit")) if changed else task.learned
-        training = Training(model, learned, seed, torch.device("cuda" if torch.cuda.is_available() else "cpu"))
+        training = Training(model, learned, seed, device_for("auto" if on_gpu else "never"), task.amount)
         for epoch in training.epochs(ExampleStream(task.examples, "fit"), ExampleStream(task.examples, "held_out")):
             if epoch.held_out_loss is None:
                 raise CannotTrain("held-out examples to compare trials on")
