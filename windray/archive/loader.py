@@ -16,6 +16,7 @@ from windray.config import Config
 from windray.failures import Failure, or_failure
 from windray.features import blocks, cleaning
 from windray.features.cleaning import RUN_IN, Cleaned, Records
+from windray.features.feeds import change_frame
 from windray.features.limits import CleaningLimits
 from windray.features.planted_faults import PlantedFault, plant_fault
 from windray.features.turbine import known_at
@@ -80,4 +81,5 @@ def clean(loader: Loader, limits: CleaningLimits, block: pa.Table, count_from: d
     flags = pa.array([[(flag, rows) for (flag, _), rows in one] for one in counts], pa.map_(pa.string(), pa.int64()))
     columns = {name: block[name] for name in block.column_names if name not in ("scada", "end", *blocks.TURBINES.names)}
     columns |= blocks.cleaned_columns([one.turbine for one in cleaned])
+    columns["changes"] = blocks.nest([change_frame(one.turbine.id, one.changes) for one in cleaned])
     return blocks.turbine_block(turbines, outcomes, **columns, flags=flags)

@@ -11,6 +11,7 @@ from windray.config.costs import Costs, Triage
 from windray.config.labels import Label, check_sources, label_of, unit_of
 from windray.config.notify import Targets
 from windray.config.outages import Outages
+from windray.config.production import Production
 from windray.config.section import DAY, Duration, Location, Names, Section
 from windray.config.sources import ScadaSource, Sources
 from windray.config.types import DEFAULT_TYPE, Assets
@@ -103,6 +104,7 @@ class Nightly(Section):
     old_model: Duration = 180 * DAY
     keep_evidence: Duration | None = None
     keep_checkpoints: Duration = 7 * DAY
+    dead_sensors: dict[str, Names] = Field(default_factory=dict)  # by turbine: signals whose absence fails no night
 
 
 class Config(Section):
@@ -125,6 +127,7 @@ class Config(Section):
     nightly: Nightly = Nightly()
     costs: Costs | None = None
     notify: Targets = ()
+    production: Production = Production()
     _folder: str = PrivateAttr(default="")
     _type: str = PrivateAttr(default=DEFAULT_TYPE)
     _at_root: bool = PrivateAttr(default=True)
@@ -184,6 +187,8 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _names_are_unambiguous(self) -> Self:
+        if "performance" in self.components:
+            raise ValueError('components: "performance" stands for alerts of lost power. Write it as PERFORMANCE.')
         if WHOLE_TURBINE in map(str.casefold, self.components):
             raise ValueError(f'components: "{WHOLE_TURBINE}" stands for the whole turbine. Choose another name.')
         for section, names in (("components", self.components), ("signals", (*RESERVED_COLUMNS, *self.columns))):

@@ -13,7 +13,8 @@ from windray.archive.loader import Loader, clean
 from windray.archive.partitions import read_maintenance
 from windray.errors import InputError, WindrayError
 from windray.failures import Failure, or_failure
-from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
+from windray.features.feed_types import type_limits
+from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.splits import Split
 from windray.models.interface import Inventory, Model
 from windray.models.registry import MODELS, build_model
@@ -103,12 +104,16 @@ class Fitting:
         """A first pass: the turbines that can be read, the cleaning limits, and what the fleet holds."""
         split, records = self.split, self.loader.maintenance
         found = self.run.map_turbines("survey", "Surveying", partial(survey, self.loader, split), turbines)
-        if not (measured := [limits for _, (limits, _) in found if limits]):
+        if not (measured := {one.id: limits for one, (limits, _) in found if limits}):
             raise InputError(
                 f"No turbine produced power between {split.start.date()} and {split.held_out_from.date()}, so there is "
                 "nothing to learn from. Check signals.power and signals.wind_speed, or give a later --until."
             )
-        limits, alarms = fleet_limits(measured), sum(alarms for _, (_, alarms) in found)
+        limits, alarms = type_limits(measured, self.run.config), sum(alarms for _, (_, alarms) in found)
+        for turbine in (turbine for turbine in measured if turbine.key in limits.misfits):
+            why = f"{self.run.config.signals.power} {limits.misfits[turbine.key]}"
+            self.run.fail(str(turbine), f"{turbine} is not trained on: its {why}.")
+        found = [(one, own) for one, own in found if one.id.key not in limits.misfits]
         records = records.filter(records["start"].is_between(split.start, split.end, "left"))
         return [one for one, _ in found], limits, Inventory(len(found), frozenset(limits.signals), alarms, records)
 

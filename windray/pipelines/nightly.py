@@ -11,6 +11,7 @@ from windray.errors import InputError, did_you_mean
 from windray.features.medians import median
 from windray.features.turbine import midnight
 from windray.pipelines.run import Run
+from windray.production.performance import PERFORMANCE
 from windray.scoring.state import read_record
 from windray.scoring.version import read_calibration, read_limits
 from windray.tables import SCORES, conform
@@ -47,15 +48,17 @@ def first_due(run: Run, ledger: Ledger, last: date) -> date:
 
 def latest(day: date, scores: pl.DataFrame) -> results.Latest:
     turbines = scores.filter(component=WHOLE_TURBINE)
-    with_data = int((~turbines["status"].is_in(["no_data", "failed"])).sum())
+    scored = pl.col("probability").is_not_null() | (pl.col("status") == "stopped")
+    parts = scores.filter(~pl.col("component").is_in([WHOLE_TURBINE, PERFORMANCE]))
     return results.Latest(
         day=day,
         run_id=str(scores["run_id"].max()),
         model_version=str(scores["model_version"].max()),
         published=datetime.now(UTC),
         turbines=len(turbines),
-        turbines_with_data=with_data,
-        coverage=with_data / len(turbines),
+        turbines_with_data=len(turbines.filter(scored)),
+        coverage=(parts if len(parts) else turbines).select(scored.mean()).item(),
+        component_coverage=dict(parts.group_by("component", maintain_order=True).agg(scored.mean()).iter_rows()),
         alerts=int(turbines["alert"].sum()),
     )
 
@@ -66,9 +69,12 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
     if told.coverage < run.config.nightly.min_coverage:
         run.fail(
             "coverage",
-            f"Only {told.turbines_with_data} of {told.turbines} turbines have data for {day}, below "
-            f"nightly.min_coverage ({run.config.nightly.min_coverage:.0%}). Check the feed, or name a day with --date.",
+            f"Only {told.turbines_with_data} of {told.turbines} turbines have data for {day}, and "
+            f"{told.coverage:.0%} of the components were scored, below nightly.min_coverage "
+            f"({run.config.nightly.min_coverage:.0%}). Check the feed, or name a day with --date.",
         )
+    elif thin := [name for name, share in told.component_coverage.items() if share < run.config.nightly.min_coverage]:
+        run.warn(f"On {day}, {', '.join(thin)} could be scored on too few turbines. The scores say why.")
 
 
 def look_over(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, history: pl.DataFrame) -> None:

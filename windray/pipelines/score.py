@@ -13,8 +13,10 @@ from windray.features.turbine import midnight
 from windray.pipelines import alerts, nightly
 from windray.pipelines.evidence import gather
 from windray.pipelines.ingest import ingest
+from windray.pipelines.production import curves_of
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.production.table import write_production
 from windray.report import trends
 from windray.scoring.night import Night, ScoredDay
 from windray.scoring.state import last_stale_day
@@ -90,6 +92,7 @@ def _publish(run: Run, lock: Lock, ledger: Ledger, manifest: versions.Manifest, 
     for scored in _scored_days(run, ledger, manifest, first, last):
         scores = results.with_other_types(run.workspace, scored.day, scored.scores)
         lock.confirm()
+        write_production(run.workspace, scored.day, scored.production)
         results.commit_day(run.workspace, scored.day, run.id, scores, scored.state.files())
         run.published = True
         results.announce(run.workspace, nightly.latest(scored.day, scores))
@@ -102,7 +105,11 @@ def _scored_days(
     run: Run, ledger: Ledger, manifest: versions.Manifest, first: date, last: date, as_of: datetime | None = None
 ) -> Iterator[ScoredDay]:
     feedback, ids = alerts.before_scoring(run, first, publishing=as_of is None)
-    night = Night(run.config, ledger, manifest, run.id, (first, last), feedback, as_of, ids)
+    night = Night(
+        run.config, ledger, manifest, curves_of(run, ledger, manifest), run.id, (first, last), feedback, as_of, ids
+    )
+    if night.rating.warning:
+        run.warn(night.rating.warning)
     if night.first < manifest.until:
         run.warn(
             f"The live version was trained on the days before {manifest.until}, so their scores say little of how it "
@@ -111,4 +118,7 @@ def _scored_days(
     for days, gathered in gather(run, night.job, night.turbines, night.start, last, night.model_states):
         if not as_of:
             trends.store(run.workspace, gathered.summaries.means, night.first)
-        yield from night.score(days, gathered)
+        for scored in night.score(days, gathered):
+            for what, why in scored.failures.items():
+                run.fail(what, why)
+            yield scored

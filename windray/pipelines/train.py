@@ -19,8 +19,10 @@ from windray.models.settings import Settings
 from windray.pipelines.alerts import labelled_maintenance
 from windray.pipelines.evidence import summarise
 from windray.pipelines.ingest import ingest
+from windray.pipelines.production import learn_curves
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.production.curves import CURVES
 from windray.scoring.evidence import WARM_UP, Job
 from windray.scoring.version import ModelVersion, read_calibration
 from windray.training.days import end_of_archive, training_days
@@ -53,8 +55,9 @@ def train(
     fitting = Fitting(run, ledger, training_days(run.config, ledger, until), labelled_maintenance(run))
     fitting.fit(settings)
     calibration, manifest = _calibration(fitting), _manifest(fitting)
+    curves = learn_curves(run, manifest, fitting.version.limits, fitting.turbines).model_dump_json().encode()
 
-    versions.publish(run.workspace, manifest, fitting.version.stored(calibration))
+    versions.publish(run.workspace, manifest, fitting.version.stored(calibration) | {CURVES: curves})
     run.published = True
     say(f"Published model version {run.id}, with {', '.join(manifest.models)}.")
     if live is None or promote or _deserves_promotion(run, ledger, manifest, live, end_of_archive(ledger)):

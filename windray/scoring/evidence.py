@@ -18,16 +18,20 @@ from windray.archive.loader import Loader, clean
 from windray.config import DAY
 from windray.failures import Failure
 from windray.features import blocks
+from windray.features.feeds import FEED_CHANGES
 from windray.features.turbine import Turbine, midnight
 from windray.health import summaries
 from windray.health.history import DAYS_KEPT
 from windray.health.summaries import CONDITIONS, DAILY_MEANS, Summaries
+from windray.production.curves import Curves
+from windray.production.summary import summarise_day, summary_frame
 from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
 from windray.workspace import results
 
 WARM_UP = DAYS_KEPT * DAY  # the days that are scored first where there is no state to go on from
 STATES = pl.Schema(summaries.KEY | {"model": pl.String, "state": pl.String})
+FRAMES = ("states", "changes", "production")  # of `Gathered`
 
 ModelStates = Mapping[str, str]  # each model's state as JSON
 States = Mapping[TurbineId, ModelStates]
@@ -43,6 +47,7 @@ class Job:
     folder: str = ""  # put before each table's name
     as_of: datetime | None = None
     baselines: Mapping[str, Callable[[Turbine], pl.DataFrame]] = field(default_factory=dict)  # a backtest's rivals
+    curves: Curves | None = None  # without them, production is not summarised
 
     def end_of(self, day: date) -> datetime:
         return min(filter(None, [self.as_of, midnight(day) + DAY]))
@@ -54,23 +59,27 @@ class Gathered:
 
     summaries: Summaries
     states: pl.DataFrame  # STATES, for the days that are written and the last one
+    changes: pl.DataFrame  # FEED_CHANGES
+    production: pl.DataFrame  # production.summary.SUMMARY
     flags: Counter[str]
     failures: dict[str, str]
 
     def block(self) -> pa.Table:
-        frames = {one.name: getattr(self.summaries, one.name) for one in fields(Summaries)} | {"states": self.states}
+        frames = {one.name: getattr(self.summaries, one.name) for one in fields(Summaries)}
+        frames |= {name: getattr(self, name) for name in FRAMES}
         counts = {"flags": [json.dumps(self.flags)], "failures": [json.dumps(self.failures)]}
         return pa.table({name: blocks.nest([frame]) for name, frame in frames.items()} | counts)
 
     @classmethod
     def of(cls, shards: Iterable[pa.Table]) -> "Gathered":
-        parts, states, flags, failures = [], [], Counter[str](), dict[str, str]()
+        parts, frames, flags, failures = [], [], Counter[str](), dict[str, str]()
         for block in shards:
             parts.append(Summaries(*(blocks.unnest(block[one.name])[0] for one in fields(Summaries))))
-            states += blocks.unnest(block["states"])
+            frames.append([blocks.unnest(block[name])[0] for name in FRAMES])
             flags.update(json.loads(block["flags"][0].as_py()))
             failures |= json.loads(block["failures"][0].as_py())
-        return cls(Summaries.joined(parts), pl.concat(states), flags, failures)
+        states, changes, production = (pl.concat(own) for own in zip(*frames, strict=True))
+        return cls(Summaries.joined(parts), states, changes, production, flags, failures)
 
 
 def states_from(stored: pl.DataFrame) -> States:
@@ -94,6 +103,7 @@ def read_shard(
 def evidence(job: Job, days: Sequence[date], block: pa.Table) -> pa.Table:
     """The step from cleaned turbines to `Gathered`."""
     shard, names = _Shard(job, days), blocks.turbine_ids(block)
+    shard.changes += blocks.unnest(block["changes"])
     rows = block.select(["coverage", "states", "flags"]).to_pylist()
     for name, row, turbine in zip(names, rows, blocks.cleaned_turbines(block, job.version.config), strict=True):
         shard.score(TurbineCoverage(**row["coverage"] | {"id": name}), turbine, row["flags"], json.loads(row["states"]))
@@ -119,6 +129,8 @@ class _Shard:
         self.alarm_means: list[dict[str, Any]] = []
         self.baseline_means: list[pl.DataFrame] = []
         self.states: list[tuple[str, str, date, str, str]] = []
+        self.changes = [FEED_CHANGES.to_frame()]
+        self.production: list[dict[str, Any]] = []
         self.flags: Counter[str] = Counter()
         self.failures: dict[str, str] = {}
 
@@ -149,11 +161,14 @@ class _Shard:
                 for model, frames in found.details.items():
                     write(f"{job.folder}{results.details_folder(model, day)}/{file}", self._named(frames))
         daily = Summaries(pl.concat(means), pl.DataFrame(self.conditions, CONDITIONS))
-        return Gathered(daily, pl.DataFrame(self.states, STATES, orient="row"), self.flags, self.failures)
+        states = pl.DataFrame(self.states, STATES, orient="row")
+        changes = pl.concat(self.changes).filter(pl.col("day") >= self.first)
+        return Gathered(daily, states, changes, summary_frame(self.production), self.flags, self.failures)
 
     def _alone(self, coverage: TurbineCoverage, day: date) -> tuple[Turbine | Failure, Flags]:
         job, count_from = self.job, midnight(day) if day >= self.job.write_from else None
         block = clean(job.loader, job.version.limits, read_shard(job, [day], [[(coverage, {})]]), count_from)
+        self.changes.append(blocks.unnest(block["changes"])[0].filter(day=day))
         return blocks.cleaned_turbines(block, job.version.config)[0], block["flags"][0].as_py()
 
     def _take(self, coverage: TurbineCoverage, cleaned: Turbine | Failure, flags: Flags, first: date) -> Turbine | None:
@@ -199,6 +214,9 @@ class _Shard:
         today = turbine.between(midnight(day), midnight(day) + DAY)
         self.conditions.append(summaries.condition(today, day, self.settings, failed))
         self.alarm_means += summaries.alarm_means(today, day, self.job.version.config)
+        if curves := self.job.curves:
+            version = self.job.version
+            self.production += summarise_day(turbine, day, curves.get(turbine.id), version.config, version.limits)
 
     def _named(self, frames: Sequence[tuple[TurbineId, str, pl.DataFrame]]) -> pl.DataFrame:
         """The frames as one, with whose each row is."""

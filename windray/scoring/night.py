@@ -13,7 +13,11 @@ from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY, Config
 from windray.errors import InputError
+from windray.features.feeds import Feeds
 from windray.features.turbine import known_at, midnight
+from windray.production.curves import Curves
+from windray.production.rating import Rating
+from windray.production.tracker import Tracker
 from windray.scoring.evidence import WARM_UP, Gathered, Job, States, states_from
 from windray.scoring.scores import Scorer
 from windray.scoring.state import NightlyState, previous_state
@@ -27,6 +31,8 @@ class ScoredDay:
     day: date
     scores: pl.DataFrame
     state: NightlyState
+    production: pl.DataFrame
+    failures: dict[str, str]  # changed feeds
 
 
 class Night:
@@ -37,6 +43,7 @@ class Night:
         config: Config,
         ledger: Ledger,
         manifest: Manifest,
+        curves: Curves,
         run_id: str,
         days: tuple[date, date],
         feedback: pl.DataFrame,
@@ -54,34 +61,47 @@ class Night:
         before = previous_state(workspace, self.first, manifest.version, self._known_before(self.first))
         maintenance, calibration = read_maintenance(workspace), read_calibration(workspace, manifest.version)
         names, known = [one.id for one in self.turbines], known_at(maintenance, self.end)
-        self.scorer = Scorer(names, config, calibration, known, feedback, before.alerts, ids)
+        loader, version = Loader(workspace, manifest.config, maintenance), ModelVersion.read(workspace, manifest)
+        self.rating = Rating.of(config, version.limits)
+        tracker = self.tracker = Tracker(names, curves, self.rating, config)
+        self.scorer = Scorer(names, config, calibration, known, feedback, before.alerts, ids, tracker)
         self.start, self._follows = max(self.first - WARM_UP, earliest.date()), before.digest
         self.model_states: States = {}
         if before.state:
             self.scorer.monitor.history.restore(before.state.history)
             self.start, self.model_states = self.first, states_from(before.state.states)
-
-        loader, version = Loader(workspace, manifest.config, maintenance), ModelVersion.read(workspace, manifest)
-        self.job = Job(loader, version, run_id, self.first, f"runs/{run_id}/" if as_of else "", as_of)
+            if before.state.production is not None:
+                tracker.state.restore(before.state.production)
+        self.job = Job(loader, version, run_id, self.first, f"runs/{run_id}/" if as_of else "", as_of, curves=curves)
 
     def score(self, days: Sequence[date], gathered: Gathered) -> Iterator[ScoredDay]:
         scorer, version = self.scorer, self.job.version.name
         for day in days:
+            produced, end = gathered.production.filter(day=day), min(midnight(day) + DAY, self.end)
             if day < self.first:
+                self.tracker.step(day, produced)
                 scorer.monitor.history.advance(gathered.summaries.on(day), scorer.settings)
                 continue
-            scores = scorer.score(day, gathered.summaries.on(day)).with_columns(
+            feeds = Feeds.on(day, gathered.changes, scorer.config)
+            scores = scorer.score(day, gathered.summaries.on(day), feeds, produced, end).with_columns(
                 type=pl.lit(self.type),
                 in_sample=day < self.trained_until,
                 model_version=pl.lit(version),
                 run_id=pl.lit(self.job.run_id),
-                as_of=min(midnight(day) + DAY, self.end),
+                as_of=end,
             )
             history, states = scorer.monitor.history.to_frame(), gathered.states.filter(day=day)
             known, alerts = self._known_before(day + DAY), scorer.alerts.stored()
-            state = NightlyState.of(version, self.revision, known, self._follows, alerts, history, states)
+            remembered, production = (
+                frame.join(scores, ["farm", "turbine"], how="semi", maintain_order="left")
+                for frame in (
+                    self.tracker.to_frame(),
+                    scorer.production.table.with_columns(type=pl.lit(self.type), run_id=pl.lit(self.job.run_id)),
+                )
+            )
+            state = NightlyState.of(version, self.revision, known, self._follows, alerts, history, states, remembered)
             self._follows = state.record.digest
-            yield ScoredDay(day, tables.conform(scores, tables.SCORES), state)
+            yield ScoredDay(day, tables.conform(scores, tables.SCORES), state, production, feeds.failures(known))
 
     def _known_before(self, day: date) -> int:
         return sum(one.first < midnight(day) for one in self.turbines)

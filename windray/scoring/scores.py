@@ -1,7 +1,7 @@
 """One day's rows of the scores table."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,16 @@ import polars as pl
 
 from windray.alerts.lifecycle import Alerts, Ids, StoredAlert
 from windray.config import WHOLE_TURBINE, Config
+from windray.features.feeds import Feeds
 from windray.health.calibration import Calibration
+from windray.health.logbook import NEVER
 from windray.health.monitor import Monitor
 from windray.health.reasons import NOTHING_UNUSUAL, Reasons, listed
 from windray.health.risk_model import any_of, prior_risk_models, probabilities, risk_scores, weight_table
 from windray.health.summaries import Summaries
+from windray.production.performance import PERFORMANCE
+from windray.production.summary import SUMMARY
+from windray.production.tracker import ProductionDay, Tracker
 from windray.tables import FEEDBACK, SCORES, TurbineId
 
 
@@ -29,12 +34,14 @@ class Scorer:
         feedback: pl.DataFrame = FEEDBACK.to_frame(),  # noqa: B008
         open_alerts: Iterable[StoredAlert] = (),
         ids: Ids | None = None,
+        tracker: Tracker | None = None,
     ) -> None:
+        self.tracker, self.production = tracker, ProductionDay.empty(len(turbines))
         self.config, self.calibration, self.feedback = config, calibration, feedback
         self.settings = calibration.scales.settings
         self.monitor = Monitor(turbines, config, calibration.scales, maintenance)
         self.components = self.monitor.logbook.components
-        self.alerts = Alerts(self.monitor.turbines, self.components, self.settings, open_alerts, ids)
+        self.alerts = Alerts(self.monitor.turbines, [*self.components, PERFORMANCE], self.settings, open_alerts, ids)
         # A component that was added to the config after training has only its prior.
         risk_models = prior_risk_models(
             self.components, calibration.scales, self.monitor.member, calibration.horizon_days
@@ -43,12 +50,30 @@ class Scorer:
         self.weights = weight_table(self.risk_models, calibration.scales.models)
         self.threshold = calibration.false_peaks.threshold(config.alerts.false_per_turbine_year, self.settings)
 
-    def score(self, day: date, today: Summaries) -> pl.DataFrame:
-        """All columns but those that name the run."""
+    def score(
+        self,
+        day: date,
+        today: Summaries,
+        feeds: Feeds | None = None,
+        produced: pl.DataFrame = SUMMARY.to_frame(),  # noqa: B008
+        end: datetime | None = None,
+    ) -> pl.DataFrame:
+        """All columns but those that name the run. `production` is then the same day's."""
         self.alerts.hear(day, self.feedback)
-        reading = self.monitor.read(day, today, self.alerts.dismissed[:, :-1])
+        reading = self.monitor.read(day, today, self.alerts.dismissed[:, :-2])
+        blind = feeds.blind_cells(self.monitor.turbines, self.components) if feeds else {}
+        for cell in blind:
+            reading.scored[cell] = False
         risks = np.where(reading.scored, risk_scores(reading.features.values, self.weights), np.nan)
-        self.alerts.step(day, risks, reading.measured, self.threshold, reading.last_repair)
+        if self.tracker:
+            self.production = self.tracker.step(day, produced, self.alerts.dismissed[:, -2] == day.toordinal(), end)
+        self.alerts.step(
+            day,
+            np.c_[risks, self.production.scores * self.threshold],
+            np.c_[reading.measured, np.ones(len(risks), bool)],
+            self.threshold,
+            np.c_[reading.last_repair, np.full(len(risks), NEVER)],
+        )
         chances, raised = probabilities(risks, self.risk_models, self.settings), self.alerts.raised
 
         scales, rows = self.calibration.scales, []
@@ -66,13 +91,21 @@ class Scorer:
             if condition["day"] is None:
                 continue
             told = [
-                self._told(condition, name, reasons.of(row, column) if reading.scored[row, column] else None)
+                blind.get((row, column))
+                or self._told(condition, name, reasons.of(row, column) if reading.scored[row, column] else None)
                 for column, name in enumerate(self.components)
             ]
-            told[-1] = self._whole_turbine(condition, told, risks[row], chances[row])
+            if not (unscored := (row, len(told) - 1) in blind):
+                told[-1] = self._whole_turbine(condition, told, risks[row], chances[row])
             if reading.blind[row] and told[-1][0] == "ok":
                 told[-1] = "no_data", "It ran, but none of its sensors could be scored: a signal may be missing"
-            chance = [*chances[row, :-1], any_of(chances[row]) if reading.scored[row].any() else np.nan]
+            if unscored or told[-1][0] == "no_data" or not reading.scored[row].any():
+                chances[row, -1] = np.nan
+            else:
+                chances[row, -1] = any_of(chances[row])
+            left_out = [name for column, name in enumerate(self.components) if (row, column) in blind and not unscored]
+            underperforms = bool(self.alerts.since[row, -2])
+            told[-1] = told[-1][0], self._with_production(row, told[-1][1], underperforms, left_out)
             for column, name in enumerate(self.components):
                 whole = name == WHOLE_TURBINE
                 rows.append(
@@ -80,10 +113,19 @@ class Scorer:
                         "turbine": condition["turbine"],
                         "farm": condition["farm"],
                         "component": name,
-                        "probability": chance[column],
+                        "probability": chances[row, column],
                         "calibrated": self._whole_is_calibrated if whole else self.risk_models[column].calibrated,
                     }
-                    | self._alert(row, column + whole, raised, *told[column], condition["failed_models"])
+                    | self._alert(row, -1 if whole else column, raised, *told[column], condition["failed_models"])
+                )
+            if underperforms:
+                names = {"turbine": condition["turbine"], "farm": condition["farm"], "component": PERFORMANCE}
+                rows.insert(
+                    -1,
+                    names
+                    | {"calibrated": False}
+                    | self.production.facts(row, self.config)
+                    | self._alert(row, -2, raised, *self.production.told(row), None),
                 )
         frame = pl.DataFrame(rows, SCORES).drop("model_version", "run_id", "as_of")
         return frame.with_columns(
@@ -91,6 +133,17 @@ class Scorer:
             date=day,
             horizon_days=pl.lit(self.calibration.horizon_days, pl.Int32),
         )
+
+    def _with_production(self, row: int, reason: str, underperforms: bool, left_out: list[str]) -> str:
+        """The turbine's own reason, with its long stop or underperformance and the components that it leaves out."""
+        lost = self.production.long_stops.get(row) or (self.production.told(row)[1] if underperforms else None)
+        if lost:
+            reason = (
+                lost
+                if reason.startswith((NOTHING_UNUSUAL, "The turbine has stood", "No data came"))
+                else f"{reason}. {lost}"
+            )
+        return f"{reason}; {listed(left_out)} could not be scored" if left_out else reason
 
     @property
     def _whole_is_calibrated(self) -> bool:

@@ -20,6 +20,7 @@ class DayRecord(Document):
     follows: str | None  # the digest of the day before, as this day found it
     digest: str
     alerts: list[StoredAlert]
+    has_production: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class NightlyState:
     record: DayRecord
     history: pl.DataFrame
     states: pl.DataFrame
+    production: pl.DataFrame | None  # None in format 1
 
     @classmethod
     def of(
@@ -38,11 +40,13 @@ class NightlyState:
         alerts: list[StoredAlert],
         history: pl.DataFrame,
         states: pl.DataFrame,
+        production: pl.DataFrame,
     ) -> "NightlyState":
         states = states.drop("day").sort("farm", "turbine", "model")
         digest = hashlib.sha256(f"{version} {alerts}".encode())
         digest.update(np.ascontiguousarray(history["levels"].to_numpy()).data)
         digest.update("".join(states["state"]).encode())
+        digest.update(np.ascontiguousarray(production.select(pl.col(pl.Float64)).to_numpy()).data)
         record = DayRecord(
             model_version=version,
             revision=revision,
@@ -50,13 +54,15 @@ class NightlyState:
             follows=follows,
             digest=digest.hexdigest()[:16],
             alerts=alerts,
+            has_production=True,
         )
-        return cls(record, history, states)
+        return cls(record, history, states, production)
 
     def files(self) -> dict[str, bytes]:
         return {
             "history.parquet": parquet_bytes(self.history),
             "models.parquet": parquet_bytes(self.states),
+            **({} if self.production is None else {"production.parquet": parquet_bytes(self.production)}),
             "day.json": self.record.model_dump_json(indent=1).encode(),
         }
 
@@ -91,11 +97,13 @@ def previous_state(workspace: Workspace, day: date, version: str, turbines: int)
 def _read_state(workspace: Workspace, day: date, run_id: str, record: DayRecord) -> NightlyState | None:
     """The stored state; None if a part is lost, since a warm-up can make it again."""
     try:
-        names = (f"{results.state_folder(day)}/{run_id}-{name}.parquet" for name in ("history", "models"))
-        history, states = map(workspace.read_frame, names)
+        names = (f"{results.state_folder(day)}/{run_id}-{name}.parquet" for name in ("history", "models", "production"))
+        history, states, production = map(workspace.read_frame, names)
     except DamagedError:
         return None
-    return None if history is None or states is None else NightlyState(record, history, states)
+    if history is None or states is None or (record.has_production and production is None):
+        return None
+    return NightlyState(record, history, states, production)
 
 
 def last_stale_day(workspace: Workspace, day: date, scored: DayRecord) -> date | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from datetime import date, datetime
 
 import polars as pl
+from pydantic import Field
 
 from windray.config import DEFAULT_TYPE
 from windray.tables import SCORES, conform
@@ -20,7 +21,8 @@ class Latest(Document):
     published: datetime
     turbines: int
     turbines_with_data: int
-    coverage: float
+    coverage: float  # the share of the turbines' components that were scored
+    component_coverage: dict[str, float] = Field(default_factory=dict)
     alerts: int
 
 
