@@ -4,40 +4,53 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
+import yaml
 
 from windray import tables
-from windray.config import Config
+from windray.alerts.lifecycle import alert_id
+from windray.config import Config, load_types
+from windray.features.turbine import midnight
 from windray.health.history import DAYS_KEPT, STORED
 from windray.pipelines.check import check_data
 from windray.pipelines.run import Run
+from windray.production.table import PRODUCTION, production_path
+from windray.tables import TurbineId
 from windray.workspace import results
 from windray.workspace.layout import Workspace, parquet_bytes
 
 TODAY = date(2025, 6, 14)
+MARKUP = '"><img id=planted src=x></svg><script>alert(1)</script>$x^$'
+
+
+def document(folder):
+    return {
+        "workspace": str(folder / "workspace"),
+        "sources": {"scada": {"path": str(folder / "scada.csv"), "turbine": "unit", "time": "time"}},
+        "signals": {"power": "kw", "wind_speed": "wind", "ambient_temperature": "air"},
+        "components": {"GEARBOX": ["oil_temp"], "PITCH": {"faults": ["pitch jam"]}},
+    }
 
 
 @pytest.fixture
 def config(tmp_path):
-    return Config.model_validate(
-        {
-            "workspace": str(tmp_path / "workspace"),
-            "sources": {"scada": {"path": str(tmp_path / "scada.csv"), "turbine": "unit", "time": "time"}},
-            "signals": {"power": "kw", "wind_speed": "wind", "ambient_temperature": "air"},
-            "components": {"GEARBOX": ["oil_temp"], "PITCH": {"faults": ["pitch jam"]}},
-        }
-    )
+    return Config.model_validate(document(tmp_path))
 
 
 def scores_of(turbine, day=TODAY, *, chance=0.01, since=None, on="GEARBOX", run_id="run", **others):
     """A turbine's three rows. The component `on` has the chance, and an alert if `since` is given."""
-    rows = []
+    rows, name = [], since and alert_id(TurbineId("default", turbine), on, since)
     for component in ("GEARBOX", "PITCH", "turbine"):
         row = {"turbine": turbine, "farm": "default", "date": day, "component": component, "horizon_days": 30}
         row |= {"probability": 0.01, "calibrated": True, "alert": False, "status": "ok", "reason": "Nothing unusual."}
         if component in (on, "turbine") or chance is None:
-            row |= {"probability": chance, "alert": bool(since), "alert_since": since, "alert_id": since and "A1"}
+            row |= {"probability": chance}
+            if since and component in (on, "turbine"):
+                row |= {"alert": True, "alert_since": since, "alert_id": name}
             row |= others
-        rows.append(row | {"model_version": "v1", "run_id": run_id, "as_of": datetime(2025, 6, 15, tzinfo=UTC)})
+        rows.append(
+            row
+            | {"type": "default", "model_version": "v1", "run_id": run_id, "as_of": datetime(2025, 6, 15, tzinfo=UTC)}
+        )
     return pl.DataFrame(rows, tables.SCORES)
 
 
@@ -49,8 +62,16 @@ def scores():
 class Fleet:
     """Writes what scoring would have left in a workspace."""
 
-    def __init__(self, config):
-        self.config, self.workspace = config, Workspace.of(config)
+    alert_id = alert_id(TurbineId("default", "T1"), "GEARBOX", TODAY - timedelta(2))
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.configure()
+        self.workspace = Workspace.of(self.types["default"])
+
+    def configure(self, **sections):
+        (path := self.folder / "fleet.yaml").write_text(yaml.safe_dump(document(self.folder) | sections))
+        self.types = load_types(path)
 
     def publish(self, *frames):
         scores = pl.concat(frames)
@@ -60,16 +81,39 @@ class Fleet:
         state = {"history.parquet": parquet_bytes(pl.DataFrame(history, STORED))}
         results.commit_day(self.workspace, scores["date"][0], scores["run_id"][0], scores, state)
 
-    def evidence(self, turbine, excess, run_id="run"):
+    def evidence(self, turbine, excess, expected=50.0, run_id="run"):
         time = [datetime(2025, 6, 14, tzinfo=UTC) + timedelta(hours=hour) for hour in range(24)]
         rows = {"farm": "default", "turbine": turbine, "time": time, "model": "nbm", "subject": "oil_temp"}
-        frame = tables.conform(pl.DataFrame(rows | {"actual": 50.0 + excess, "expected": 50.0}), tables.EVIDENCE)
+        frame = tables.conform(
+            pl.DataFrame(rows | {"actual": expected + excess, "expected": expected}), tables.EVIDENCE
+        )
         self.workspace.write_frame(f"{results.evidence_folder(TODAY)}/{run_id}-0000.parquet", frame)
 
     def details(self, model, turbine, subject, **columns):
         rows = {"farm": "default", "turbine": turbine, "time": datetime(2025, 6, 14, 8, tzinfo=UTC), "subject": subject}
         name = f"{results.details_folder(model, TODAY)}/run-0000.parquet"
         self.workspace.write_frame(name, pl.DataFrame(rows | columns))
+
+    def stoppage(self, alarms, case_turbine):
+        """The columns of secnn's details."""
+        past = {"farm": "default", "turbine": case_turbine, "start": datetime(2025, 2, 4, tzinfo=UTC), "fault": "leak"}
+        own = {"start": midnight(TODAY), "alarms": alarms, "fault": "leak", "similarity": 0.93, "rank": 1}
+        return own | {f"case_{name}": value for name, value in (past | {"alarms": alarms}).items()}
+
+    def scada(self, turbine, oil_temp):
+        time = [midnight(TODAY) + timedelta(minutes=10 * row) for row in range(144)]
+        rows = pl.DataFrame({"farm": "default", "turbine": turbine, "time": time, "oil_temp": oil_temp})
+        self.workspace.write_frame(f"archive/scada/default/{turbine}/2025-06.parquet", rows)
+
+    def production(self, day, **turbines):
+        """Each turbine's columns that differ from a day without loss, or None for a day without data."""
+        usual = {name: 0 for name in PRODUCTION if name.startswith("lost_")}
+        usual |= {"produced_mwh": 20, "availability": 1, "hours_known": 24}
+        rows = [
+            {"farm": "default", "turbine": name, "date": day, "long_stop": False} | ({} if own is None else usual | own)
+            for name, own in turbines.items()
+        ]
+        self.workspace.write_frame(production_path(day), pl.DataFrame(rows, PRODUCTION))
 
     def maintenance(self, turbine, *records):
         frame = pl.DataFrame(records, ["start", "component", "fault", "kind"], orient="row")
@@ -78,8 +122,8 @@ class Fleet:
 
 
 @pytest.fixture
-def fleet(config):
-    return Fleet(config)
+def fleet(tmp_path):
+    return Fleet(tmp_path)
 
 
 @pytest.fixture(scope="module")

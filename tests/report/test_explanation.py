@@ -22,6 +22,7 @@ def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores
     reason = "oil_temp ran 4.95 (5.1 sigma) and bearing_temp 1.7 (2.9 sigma); nbm and the log (alarm 901) agree"
     alert = scores("T1", since=date(2025, 6, 10), reason=reason).row(0, named=True)
 
-    panels = Explanation(alert, AlertData(pl.DataFrame(history, STORED), evidence, {}, maintenance), config).panels()
+    data = AlertData(pl.DataFrame(history, STORED), evidence, {}, maintenance, {})
+    panels = Explanation(alert | {"opened": alert["alert_since"]}, alert["date"], data, config).panels()
 
     assert [panel.title.split(":")[0] for panel in panels] == ["oil_temp", "bearing_temp", "Past repairs"]

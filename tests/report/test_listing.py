@@ -44,7 +44,7 @@ def test_turbines_without_data_are_named_and_never_look_healthy(scores):
 
 def test_an_alert_without_data_stays_listed_after_the_others(scores):
     day = [scores("T1", chance=None, since=EARLIER, status="no_data"), scores("T2", chance=0.1, since=EARLIER)]
-    assert Ranking.of(pl.concat(day)).alerts["name"].to_list() == ["T2", "T1", "T1"]
+    assert Ranking.of(pl.concat(day)).alerts["name"].to_list() == ["T2", "T1"]
     assert " n/a  T1  GEARBOX" in top_of_the_list(pl.concat(day))
 
 

@@ -7,15 +7,14 @@ import polars as pl
 import pytest
 from matplotlib.figure import Figure
 
+from tests.report.conftest import MARKUP, TODAY
 from windray.errors import InputError
 from windray.pipelines.report import write_report
-from windray.report import morning
+from windray.report import morning, worklist
 from windray.report.pages import simple_page
 from windray.report.pictures import house_style
+from windray.report.reader import Reader
 from windray.workspace import results
-
-TODAY = date(2025, 6, 14)
-MARKUP = '"><img id=planted src=x></svg><script>alert(1)</script>$x^$'
 
 
 def at(month, day):
@@ -26,11 +25,6 @@ def cells(page, rows):
     return [[text.strip() for text in row.locator("th, td").all_inner_texts()] for row in page.locator(rows).all()]
 
 
-def stoppage(alarms, case_turbine):
-    past = {"case_farm": "default", "case_turbine": case_turbine, "case_start": at(2, 4), "case_fault": "leak"}
-    return {"start": at(6, 14), "alarms": alarms, "fault": "leak", "similarity": 0.93, "case_alarms": alarms} | past
-
-
 def test_the_list_comes_first_then_the_fleet_by_day(fleet, scores, visit):
     before = TODAY - timedelta(2)
     fleet.publish(scores("T1", before, chance=0.4, since=before), scores("T2", before), scores("T3", before))
@@ -39,15 +33,14 @@ def test_the_list_comes_first_then_the_fleet_by_day(fleet, scores, visit):
         scores("T2", chance=0.15, since=TODAY, on="PITCH"),
         scores("T3", chance=None, status="no_data", reason="No data came for this day."),
     )
-    page = visit(write_report(fleet.config, None))
+    page = visit(write_report(fleet.types, None))
 
-    assert page.locator("h2").all_inner_texts()[:3] == ["Alerts", "Could not be scored", "The fleet by day"]
-    assert [row[:4] for row in cells(page, "#alerts tbody tr")] == [
-        ["new", "T2", "PITCH", "15%"],
-        ["3 days", "T1", "GEARBOX", "60%*"],
-    ]
+    assert page.locator("h2").all_inner_texts()[:2] == ["Alerts", "Sensor faults and blind turbines"]
+    assert page.locator("#alerts h4").all_inner_texts() == ["1 T1 · GEARBOX 3 days", "2 T2 · PITCH new"]
+    assert page.locator("#alerts .chance").all_inner_texts() == ["60%*", "15%"]
     assert "Uncalibrated" in page.inner_text("#alerts")
-    assert cells(page, "#unscored tbody tr") == [["no data", "T3", "whole turbine", "No data came for this day."]]
+    blind = ["T3", "no data blind", "14 Jun 2025", "whole turbine", "No data came for this day."]
+    assert cells(page, "#work tbody tr") == [blind]
     tips = page.locator("#fleet tbody td").evaluate_all("cells => cells.map(cell => cell.title)")
     assert tips[:3] == ["12 Jun: GEARBOX 40%", "", "14 Jun: GEARBOX 60%"]
     assert tips[-1] == "14 Jun: no data"
@@ -56,10 +49,11 @@ def test_the_list_comes_first_then_the_fleet_by_day(fleet, scores, visit):
 
 
 def test_an_alert_shows_all_that_speaks_of_its_component(fleet, scores, visit):
+    fleet.configure(labels={"oil_temp": "Gearbox oil (°C)"})
     fleet.publish(scores("T1", chance=0.6, since=TODAY), scores("T2"), scores("T3"))
     fleet.evidence("T1", excess=4.5)
     fleet.details("ctsan", "T1", "GEARBOX", signal=["air", "oil_temp"], weight=[0.25, 0.75])
-    fleet.details("secnn", "T1", "GEARBOX", **stoppage("110 | 302", "T2"))
+    fleet.details("secnn", "T1", "GEARBOX", **fleet.stoppage("110 | 302", "T2"))
     fleet.details("t2v_lstm", "T1", "pitch jam", horizon_minutes=[10, 20], probability=0.9, limit=0.5)
     fleet.maintenance(
         "T1",
@@ -68,18 +62,17 @@ def test_an_alert_shows_all_that_speaks_of_its_component(fleet, scores, visit):
         (at(5, 1), "GEARBOX", "bolts checked", "service"),
         (at(6, 15), "GEARBOX", "not yet known", "failure"),
     )
-    page = visit(write_report(fleet.config, TODAY))
+    page = visit(write_report(fleet.types, TODAY))
 
     assert page.locator("figcaption b").all_inner_texts() == [
-        "oil_temp: measured against expected",
-        "oil_temp: against its neighbours",
-        "Attention weights",
+        "Gearbox oil (°C): measured against expected",
+        "Gearbox oil (°C): against its neighbours",
+        "Which signals stood out",
         "Past repairs",
         "Similar past stoppages",
     ]
-    assert "It read 4.5 above what nbm expected" in page.inner_text("article")
     assert "2 other turbines" in page.inner_text("article")
-    assert page.locator("article .heat tbody th").all_inner_texts() == ["oil_temp (75%)", "air (25%)"]
+    assert page.locator("article .heat tbody th").all_inner_texts() == ["Gearbox oil (75%)", "air (25%)"]
     assert cells(page, "article .scrolls tbody tr") == [
         ["2025-03-01", "gearbox", "repair", "oil changed"],
         ["2025-04-01", "PITCH", "failure", "motor burnt"],
@@ -93,25 +86,51 @@ def test_a_component_without_sensors_is_shown_by_the_signals_that_gave_it_away(f
     fleet.evidence("T1", excess=2)
     fleet.details("gated_fusion", "T1", "PITCH", feature=["kw", "oil_temp", "air"], contribution=[1.0, 4.0, -2.0])
     fleet.details("t2v_lstm", "T1", "pitch jam", horizon_minutes=[10, 20], probability=0.9, limit=0.5)
-    page = visit(write_report(fleet.config, TODAY))
+    page = visit(write_report(fleet.types, TODAY))
     assert page.locator("figcaption b").all_inner_texts()[:4] == [
         "oil_temp: measured against expected",
         "oil_temp: against its own past",
         "What spoke for a fault",
         "Alarm forecast",
     ]
-    assert page.inner_text(".bars").split() == ["oil_temp", "+4.00", "kw", "+1.00"]
+    assert page.inner_text(".bars").split() == ["oil_temp", "80%", "kw", "20%"]
+
+
+def test_losses_long_stops_and_money_are_on_the_morning_list(fleet, scores, visit):
+    (fleet.folder / "costs.csv").write_text("component,replacement,repair,inspection\nGEARBOX,100000,20000,5000\n")
+    fleet.configure(costs={"path": "costs.csv"})
+    fleet.publish(scores("T1", chance=0.25, since=TODAY), scores("T2", status="stopped"))
+    stop = {"long_stop": True, "stopped_since": at(6, 12), "stop_mwh": 41.5, "stop_alarm": "Yaw error"}
+    fleet.production(TODAY, T1={"lost_curtailed_mwh": 2}, T2={"lost_stopped_mwh": 18, "availability": 0} | stop)
+    page = visit(write_report(fleet.types, TODAY))
+    assert "€20,000" in page.inner_text("#alerts li")  # a quarter of 100,000 less 20,000
+    assert cells(page, "#long-stops tbody tr") == [["T2", "12 Jun 2025, 00:00", "41.5 MWh", "Yaw error"]]
+    assert page.locator("#work").count() == 0
+    assert cells(page, "#losses tbody tr") == [
+        ["T2", "18.0", "", "18.0", "0.0", "0.0", "0.0%"],
+        ["T1", "2.0", "", "0.0", "2.0", "0.0", "100.0%"],
+    ]
+
+
+def test_a_sensor_fault_is_dated_from_its_latest_beginning_however_long_ago(fleet, scores, monkeypatch):
+    monkeypatch.setattr(worklist, "DAYS_AT_ONCE", 2)
+    for back in range(8):
+        day, fault = TODAY - timedelta(back), {"status": "sensor_fault"}
+        fleet.publish(scores("T1", day, **fault if back != 6 else {}), scores("T2", day, **fault))
+    reader = Reader(fleet.types)
+    found = worklist.work_list(reader, reader.scores_of(None)).select("turbine", "since", "exact", "blind")
+    assert found.rows() == [("T2", date(2025, 6, 7), False, False), ("T1", date(2025, 6, 9), True, False)]
 
 
 def test_markup_in_names_and_alarms_stays_text(fleet, scores, visit):
     fleet.publish(scores(MARKUP, chance=0.6, since=TODAY, reason=MARKUP), scores(f"{MARKUP}2", chance=None))
     fleet.evidence(MARKUP, excess=1)
     fleet.details("ctsan", MARKUP, "GEARBOX", signal=[MARKUP], weight=1.0)
-    fleet.details("secnn", MARKUP, "GEARBOX", **stoppage(MARKUP, MARKUP))
+    fleet.details("secnn", MARKUP, "GEARBOX", **fleet.stoppage(MARKUP, MARKUP))
     fleet.maintenance(MARKUP, (at(3, 1), MARKUP, MARKUP, "repair"))
-    page = visit(write_report(fleet.config, TODAY))
+    page = visit(write_report(fleet.types, TODAY))
     assert page.locator("#planted, script").count() == 0
-    assert page.inner_text("#alerts tbody a") == MARKUP
+    assert page.inner_text("#alerts h4 a") == f"{MARKUP} · GEARBOX"
     assert page.get_attribute("#fleet tbody th", "title") == MARKUP
     assert cells(page, "article .wide tbody tr")[0][-1] == MARKUP
 
@@ -136,10 +155,9 @@ def test_columns_of_written_numbers_are_aligned_alike(tmp_path, visit):
 
 def test_a_large_fleet_lists_every_alert_and_details_only_the_first(fleet, scores, visit, monkeypatch):
     monkeypatch.setattr(morning, "ALERTS_IN_DETAIL", 2)
-    one = scores("T", chance=0.3, since=TODAY).drop("turbine")
-    fleet.publish(one.join(pl.DataFrame({"turbine": [f"T{n:03}" for n in range(300)]}), how="cross"))
-    page = visit(write_report(fleet.config, TODAY))
-    counts = [page.locator(rows).count() for rows in ("#alerts tbody tr", "#fleet tbody tr", "article")]
+    fleet.publish(*(scores(f"T{n:03}", chance=0.3, since=TODAY) for n in range(300)))
+    page = visit(write_report(fleet.types, TODAY))
+    counts = [page.locator(rows).count() for rows in ("#alerts li", "#fleet tbody tr", "article")]
     assert counts == [300, 300, 2]
     assert "first 2 of 300 alerts" in page.inner_text("main")
 
@@ -147,15 +165,17 @@ def test_a_large_fleet_lists_every_alert_and_details_only_the_first(fleet, score
 def test_evidence_of_another_run_does_not_count(fleet, scores):
     fleet.publish(scores("T1", chance=0.6, since=TODAY))
     fleet.evidence("T1", excess=4.5)
+    before = Path(write_report(fleet.types, TODAY)).read_text()
     fleet.evidence("T1", excess=30, run_id="killed")
-    assert "It read 4.5 above" in Path(write_report(fleet.config, TODAY)).read_text()
+    assert "measured against expected" in before
+    assert Path(write_report(fleet.types, TODAY)).read_text() == before
 
 
 def test_the_list_outlives_its_evidence(fleet, scores):
     fleet.publish(scores("T1", chance=0.6, since=TODAY))
     fleet.evidence("T1", excess=4.5)
     results.delete_evidence_before(fleet.workspace, TODAY + timedelta(1))
-    html = Path(write_report(fleet.config, TODAY)).read_text()
+    html = Path(write_report(fleet.types, TODAY)).read_text()
     assert "60%" in html
     assert "evidence is no longer stored" in html
     assert "<img" not in html
@@ -168,9 +188,9 @@ def test_unknown_or_damaged_details_cost_only_their_panel(fleet, scores):
     fleet.details("ctsan", "T1", "GEARBOX", renamed=[1])
     fleet.details("gated_fusion", "T1", "GEARBOX", feature=["kw"], contribution="not a number")
     fleet.workspace.write("details/secnn/day=2025-06-14/run-0000.parquet", b"PAR1")
-    html = Path(write_report(fleet.config, TODAY)).read_text()
-    assert "It read 4.5 above" in html
-    assert html.count("is damaged or in an unknown form") == 3
+    html = Path(write_report(fleet.types, TODAY)).read_text()
+    assert "measured against expected" in html
+    assert html.count("/ is damaged or in an unknown form") == 3
 
 
 def test_details_without_values_do_not_break_the_page(fleet, scores):
@@ -178,16 +198,16 @@ def test_details_without_values_do_not_break_the_page(fleet, scores):
     fleet.details("ctsan", "T1", "GEARBOX", signal=["kw"], weight=float("nan"))
     fleet.details("gated_fusion", "T1", "GEARBOX", feature=["kw"], contribution=None)
     fleet.details("t2v_lstm", "T1", "GEARBOX", horizon_minutes=[10], probability=None, limit=None)
-    fleet.details("secnn", "T1", "GEARBOX", **stoppage(None, "T2") | {"similarity": None, "case_start": None})
-    assert "60%" in Path(write_report(fleet.config, TODAY)).read_text()
+    fleet.details("secnn", "T1", "GEARBOX", **fleet.stoppage(None, "T2") | {"similarity": None, "case_start": None})
+    assert "60%" in Path(write_report(fleet.types, TODAY)).read_text()
 
 
 def test_a_day_that_is_not_scored_is_refused_with_the_way_on(fleet, scores):
     with pytest.raises(InputError, match=r"No day has been scored .* Run `windray score` first"):
-        write_report(fleet.config, None)
+        write_report(fleet.types, None)
     fleet.publish(scores("T1"))
     with pytest.raises(InputError, match=r"2025-06-01 has not been scored; the latest day that has is 2025-06-14"):
-        write_report(fleet.config, date(2025, 6, 1))
+        write_report(fleet.types, date(2025, 6, 1))
 
 
 def test_nine_rows_are_enough_for_a_data_check(checked, visit):

@@ -1,24 +1,23 @@
 """Write a scored day's report. This needs no cluster."""
 
+from collections.abc import Mapping
 from datetime import date
 
+from windray.alerts.register import Register
 from windray.config import Config
+from windray.report.briefing import Briefing
 from windray.report.listing import list_as_csv
-from windray.report.morning import ALERTS_IN_DETAIL, morning_page
-from windray.report.ranking import Ranking
-from windray.report.reader import DayReader, scores_of
-from windray.workspace.layout import Workspace
+from windray.report.morning import morning_page
+from windray.report.reader import Reader
 
 
-def write_report(config: Config, day: date | None = None) -> str:
+def write_report(types: Mapping[str, Config], day: date | None = None) -> str:
     """Write reports/<day>.html and .csv, by default for the latest scored day. Returns the page's path."""
-    workspace = Workspace.of(config)
-    workspace.storage.check(workspace.root)
-    ranking = Ranking.of(scores_of(workspace, day))
-    reader = DayReader(workspace, ranking.day)
-    past = reader.past_scores()
-    data = reader.alert_data(past, ranking.alerts.head(ALERTS_IN_DETAIL))
-    page = morning_page(ranking, past, data, config, sorted(reader.remarks))
-    workspace.write(f"reports/{ranking.day}.csv", list_as_csv(ranking))
-    workspace.write(f"reports/{ranking.day}.html", page.encode())
-    return workspace.path(f"reports/{ranking.day}.html")
+    reader = Reader(types)
+    workspace = reader.workspace
+    scores = reader.scores_of(day)
+    briefing = Briefing.read(reader, Register.read(types, day), scores)
+    page = morning_page(reader, briefing)
+    workspace.write(f"reports/{briefing.day}.csv", list_as_csv(briefing.ranking))
+    workspace.write(f"reports/{briefing.day}.html", page.encode())
+    return workspace.path(f"reports/{briefing.day}.html")

@@ -8,7 +8,7 @@ import polars as pl
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from windray.report.pictures import AMBER, BLUE, INK, MUTED, RED, house_style, image_source
 
@@ -49,16 +49,13 @@ def against_neighbours(
         return _finish(figure, axes)
 
 
-def forecast(rows: pl.DataFrame) -> str:
-    """Draw one alarm forecast's probabilities by horizon."""
+def power_curve(curve: pl.DataFrame) -> str:
+    """Draw a turbine's learned power curve and its recent one."""
     with house_style():
         figure, axes = _chart()
-        axes.plot(rows["horizon_minutes"], rows["probability"], ".-", color=RED, label="chance of the alarm")
-        axes.plot(rows["horizon_minutes"], rows["limit"], "--", color=MUTED, linewidth=1, label="limit")
-        axes.set_ylim(bottom=0)
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 3, 6, 10]))
-        axes.xaxis.set_major_formatter("+{x:.0f} min")
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.plot(curve["wind"], curve["then_kw"], color=BLUE, linewidth=1.3, label="learned")
+        axes.plot(curve["wind"], curve["now_kw"], ".-", color=RED, linewidth=1.3, markersize=3.5, label="now")
+        axes.xaxis.set_major_formatter("{x:g} m/s")
         return _finish(figure, axes)
 
 

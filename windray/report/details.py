@@ -1,11 +1,11 @@
 """The models' own explanations as panels. A model that is not listed here is not drawn."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from windray.report import charts
+from windray.config import WHOLE_TURBINE, Config
 from windray.report.heat import Cell, HeatMap, sparse
 from windray.report.panels import Panel
 from windray.report.ranking import turbine_names
@@ -21,10 +21,28 @@ SHADES = 6
 class Drawing(NamedTuple):
     days: int  # how far back its table is read
     schema: pl.Schema  # the columns that it needs
-    draw: Callable[[pl.DataFrame], Panel]  # from the rows on one turbine's component
+    draw: Callable[[pl.DataFrame, Config], Panel]  # from the rows on one turbine's component
 
 
-def attention(rows: pl.DataFrame) -> Panel:
+def subjects_of(rows: pl.DataFrame, component: str, config: Config) -> list[str]:
+    """The rows' subjects that belong to a component."""
+    subjects = rows["subject"].drop_nulls().unique().sort()
+    return [one for one in subjects if component in (config.components_of(one) or (WHOLE_TURBINE,))]
+
+
+def on_component(
+    details: Mapping[str, pl.DataFrame], place: Mapping[str, Any], config: Config
+) -> dict[str, pl.DataFrame]:
+    """By model, the rows on the place's farm, turbine and component. A model that has none is left out."""
+    found = {}
+    for model, rows in details.items():
+        rows = rows.filter(farm=place["farm"], turbine=place["turbine"])
+        if subjects := subjects_of(rows, place["component"], config):
+            found[model] = rows.filter(pl.col("subject").is_in(subjects))
+    return found
+
+
+def attention(rows: pl.DataFrame, config: Config) -> Panel:
     """The attention weights of the window that ends last. Windows of successive days may overlap."""
     rows = rows.filter(day=rows["day"].max()).drop_nulls().drop_nans()
     weights = rows.group_by("signal", "time").agg(pl.col("weight").mean()).sort("time")
@@ -36,10 +54,10 @@ def attention(rows: pl.DataFrame) -> Panel:
             Cell(f"weight{round((SHADES - 1) * weight / highest)}", f"{time:%d %b %H:%M}: {weight:.3f}")
             for _, time, weight in weights.filter(signal=signal).iter_rows()
         ]
-        heat.append((f"{signal} ({percent(total / whole)})", cells))
+        heat.append((f"{config.label(signal)} ({percent(total / whole)})", cells))
     times = [f"{time:%d %b %H:%M}" for time in weights["time"].unique(maintain_order=True)]
-    caption = "What ctsan weighed most (darkest) when it last flagged this component."
-    return Panel("Attention weights", caption, heat=HeatMap(sparse(times, 3), heat))
+    caption = "The signals and hours that counted most (darkest) when this component last looked abnormal."
+    return Panel("Which signals stood out", caption, heat=HeatMap(sparse(times, 3), heat), model="ctsan")
 
 
 def leading_features(rows: pl.DataFrame) -> pl.DataFrame:
@@ -48,24 +66,28 @@ def leading_features(rows: pl.DataFrame) -> pl.DataFrame:
     return means.filter(pl.col("contribution") > 0).sort("contribution", "feature", descending=True).head(MOST_BARS)
 
 
-def contributions(rows: pl.DataFrame) -> Panel:
+def contributions(rows: pl.DataFrame, config: Config) -> Panel:
     leading = leading_features(rows)
     bars = [
-        (feature, share / leading["contribution"][0], f"{share:+.2f}")
+        (config.label(feature), share / leading["contribution"][0], percent(share / leading["contribution"].sum()))
         for feature, share in leading.select("feature", "contribution").iter_rows()
     ]
-    caption = "What each signal added to gated_fusion's log-odds, over the last week."
-    return Panel("What spoke for a fault", caption, bars=bars)
+    caption = "The leading signals' shares in the likeness to earlier faults, over the last week."
+    return Panel("What spoke for a fault", caption, bars=bars, model="gated_fusion")
 
 
-def forecast(rows: pl.DataFrame) -> Panel:
+def forecast(rows: pl.DataFrame, config: Config) -> Panel:
     time, subject = rows.sort("time").select("time", "subject").row(-1)
-    curve = rows.filter(time=time, subject=subject).sort("horizon_minutes")
-    caption = f"t2v_lstm's latest warning for {subject}, made on {time:%d %b at %H:%M}."
-    return Panel("Alarm forecast", caption, image=charts.forecast(curve))
+    curve = rows.filter(time=time, subject=subject).drop_nulls("probability").sort("horizon_minutes")
+    bars = [
+        (f"in {minutes} min", chance, percent(chance))
+        for minutes, chance in curve.select("horizon_minutes", "probability").iter_rows()
+    ]
+    caption = f"The chance of {subject}, as last forecast on {time:%d %b at %H:%M}."
+    return Panel("Alarm forecast", caption, bars=bars, model="t2v_lstm")
 
 
-def similar_stoppages(rows: pl.DataFrame) -> Panel:
+def similar_stoppages(rows: pl.DataFrame, config: Config) -> Panel:
     table = []
     for start in rows["start"].drop_nulls().unique().sort(descending=True).head(STOPPAGES):
         cases = rows.filter(start=start).sort("similarity", descending=True)
@@ -76,9 +98,10 @@ def similar_stoppages(rows: pl.DataFrame) -> Panel:
             table.append((f"↳ {name}", case["case_start"], fault, percent(case["similarity"]), case["case_alarms"]))
     return Panel(
         "Similar past stoppages",
-        "Its latest stoppages with secnn's diagnosis, each above the past cases whose alarms were most alike.",
+        "Its latest stoppages with their likely cause, each above the past cases whose alarms were most alike.",
         table=pl.DataFrame(table, ["Turbine", "Stopped", "Fault", "Alike", "Alarms in order"], orient="row"),
         wide=True,
+        model="secnn",
     )
 
 
@@ -89,7 +112,7 @@ def _needing(*texts: str, **others: pl.DataType | type[pl.DataType]) -> pl.Schem
 DRAWINGS = {
     "ctsan": Drawing(7, _needing("signal", weight=pl.Float32), attention),
     "gated_fusion": Drawing(7, _needing("feature", contribution=pl.Float32), contributions),
-    "t2v_lstm": Drawing(7, _needing(horizon_minutes=pl.Int32, probability=pl.Float32, limit=pl.Float32), forecast),
+    "t2v_lstm": Drawing(7, _needing(horizon_minutes=pl.Int32, probability=pl.Float32), forecast),
     "secnn": Drawing(
         21,
         _needing(

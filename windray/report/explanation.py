@@ -9,14 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.config import WHOLE_TURBINE, Config
 from windray.features.medians import median
 from windray.health.settings import DEFAULTS
 from windray.health.summaries import ALARM_LOG
+from windray.production.performance import PERFORMANCE
 from windray.report import charts
-from windray.report.details import DRAWINGS, leading_features
+from windray.report.details import DRAWINGS, leading_features, on_component, subjects_of
 from windray.report.panels import Panel
-from windray.report.wording import counted, part_name
+from windray.report.reader import days_up_to
+from windray.report.trends import by_first_model
+from windray.report.wording import counted, part_name, signal_name
+from windray.tables import TurbineId
 
 SUBJECTS_DRAWN = 2
 REPAIRS_LISTED = 5
@@ -30,6 +34,7 @@ class AlertData:
     evidence: pl.DataFrame  # the last days' rows that have an expected value
     details: Mapping[str, pl.DataFrame]  # by model, with the `day` that each row was written for
     maintenance: pl.DataFrame  # as known at the day's end
+    curves: Mapping[TurbineId, pl.DataFrame | None]  # power curves, then and now
 
 
 class Trend(NamedTuple):
@@ -48,21 +53,23 @@ class Trend(NamedTuple):
         recent = self.own[-DEFAULTS.recent_days :] - np.nan_to_num(median(self.others[:, -DEFAULTS.recent_days :].T))
         return float(np.nansum(recent) / DEFAULTS.recent_days / (np.nanstd(fleet) + 1e-9))
 
-    def mention(self, reason: str) -> re.Match[str] | None:
+    def mention(self, reason: str, config: Config) -> re.Match[str] | None:
         """Where the reason names the subject. An alarm code counts only after the word alarm."""
-        words = f"alarm {self.subject}" if self.model == ALARM_LOG else self.subject
-        return re.search(rf"(?<!\w){re.escape(words)}(?!\w)", reason)
+        words = f"alarm {self.subject}" if self.model == ALARM_LOG else config.label(self.subject)
+        return re.search(rf"(?<!\w){re.escape(words)}(?!\w)", reason, re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Explanation:
-    alert: Mapping[str, Any]  # a row of the scores
+    alert: Mapping[str, Any]  # a row of the register
+    day: date
     data: AlertData
     config: Config
 
     def panels(self) -> list[Panel]:
-        details = {model: self._on_component(rows) for model, rows in self.data.details.items()}
-        details = {model: rows for model, rows in details.items() if len(rows)}
+        if self.alert["component"] == PERFORMANCE:
+            return self._power_curve()
+        details = on_component(self.data.details, self.alert, self.config)
         trends = self._trends(self._subjects(self.data.history))
         if "gated_fusion" in details:  # a component without sensors is shown by the signals that gave it away
             trends = [*trends[:1], *self._trends(leading_features(details["gated_fusion"])["feature"][:1].to_list())]
@@ -70,20 +77,15 @@ class Explanation:
         panels = [panel for pair in sorted(pairs, key=lambda pair: pair[0] is None) for panel in pair if panel]
         if not trends:
             panels += filter(None, map(self._measured, self._subjects(self.data.evidence)[:SUBJECTS_DRAWN]))
-        panels += [DRAWINGS[model].draw(rows) for model, rows in details.items()]
+        panels += [DRAWINGS[model].draw(rows, self.config) for model, rows in details.items()]
         return sorted([*panels, self._repairs()], key=lambda panel: panel.wide)
 
     def _on_turbine(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.filter(farm=self.alert["farm"], turbine=self.alert["turbine"])
 
-    def _on_component(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return self._on_turbine(rows).filter(pl.col("subject").is_in(self._subjects(rows)))
-
     def _subjects(self, rows: pl.DataFrame) -> list[str]:
         """The rows' subjects that belong to the alert's component."""
-        subjects = self._on_turbine(rows)["subject"].drop_nulls().unique().sort()
-        component = self.alert["component"]
-        return [one for one in subjects if component in (self.config.components_of(one) or (WHOLE_TURBINE,))]
+        return subjects_of(self._on_turbine(rows), self.alert["component"], self.config)
 
     def _trends(self, subjects: Sequence[str]) -> list[Trend]:
         """The subjects that the alert's reason names, in its order, else the one that stands out most."""
@@ -97,35 +99,45 @@ class Explanation:
         # A sensor is shown by the model that scored most of its hours, a fault by the model that is surest of it.
         trends.sort(key=lambda one: one.hours if one.subject in self.config.measurements else one.lift)
         best = sorted({one.subject: one for one in trends}.values(), key=lambda one: -one.lift)
-        named = {found.start(): one for one in best if (found := one.mention(self.alert["reason"]))}
-        return [named[place] for place in sorted(named)[:SUBJECTS_DRAWN]] or best[:1]
+        places = {
+            one.subject: found.start() for one in best if (found := one.mention(self.alert["reason"], self.config))
+        }
+        places[self.alert["signal"]] = -1
+        named = sorted((one for one in best if one.subject in places), key=lambda one: places[one.subject])
+        return named[:SUBJECTS_DRAWN] or best[:1]
 
     def _measured(self, sensor: str) -> Panel | None:
         rows = self._on_turbine(self.data.evidence).filter(subject=sensor)
         if rows.is_empty():
             return None
-        model = rows["model"].mode().sort()[-1]
-        rows = rows.filter(model=model).sort("time")
-        excess = rows.select((pl.col("actual") - pl.col("expected")).mean()).item()
-        caption = f"It read {abs(excess):.3g} {'above' if excess > 0 else 'below'} what {model} expected, on average."
-        return Panel(f"{sensor}: measured against expected", caption, image=charts.measured_against_expected(rows))
+        rows = by_first_model(rows, "subject").sort("time")
+        title, caption = f"{self._named(sensor)}: measured against expected", "The last days, while it ran normally."
+        return Panel(title, caption, image=charts.measured_against_expected(rows))
 
     def _neighbours(self, trend: Trend) -> Panel:
         if trend.subject in self.config.measurements:
-            what = "Each day's mean of measured less expected, weighted by load"
+            what = "Measured less expected, as daily means weighted by load"
         elif trend.model == ALARM_LOG:
             what = "1 on each day with this alarm"
         else:
-            what = f"{trend.model}'s mean score on each day"
+            what = "How abnormal it looked on each day"
         beside = f"beside the farm's {counted(len(trend.others), 'other turbine')}"
-        today: date = self.alert["date"]
-        days = [today - back * DAY for back in reversed(range(len(trend.own)))]
+        days = days_up_to(self.day, len(trend.own))
         repairs = self._work().filter("own")["start"].dt.date().to_list()
         return Panel(
-            f"{trend.subject}: against its {'neighbours' if len(trend.others) else 'own past'}",
+            f"{self._named(trend.subject)}: against its {'neighbours' if len(trend.others) else 'own past'}",
             f"{what}, {beside}." if len(trend.others) else f"{what}.",
-            image=charts.against_neighbours(days, trend.own, trend.others, self.alert["alert_since"], repairs),
+            image=charts.against_neighbours(days, trend.own, trend.others, self.alert["opened"], repairs),
         )
+
+    def _named(self, subject: str) -> str:
+        return signal_name(subject, self.config) if subject in self.config.measurements else subject
+
+    def _power_curve(self) -> list[Panel]:
+        if (curve := self.data.curves.get(TurbineId(self.alert["farm"], self.alert["turbine"]))) is None:
+            return []
+        caption = "Power in kW by wind speed: as learned, and over the last two weeks."
+        return [Panel("Power curve, then and now", caption, image=charts.power_curve(curve))]
 
     def _work(self) -> pl.DataFrame:
         """The turbine's records other than routine service, latest first. `own` marks those on this component."""

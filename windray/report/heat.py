@@ -1,6 +1,7 @@
 """Heat maps as rows of cells, which a page sets as tables, so that each cell can tell its value."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -8,8 +9,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from windray.report.ranking import IS_WHOLE, TURBINE, turbine_names
-from windray.report.wording import part_name, percent
+from windray.report.ranking import IS_WHOLE, TURBINE
+from windray.report.wording import part_name, percent, status_name
+from windray.tables import TurbineId
 
 RISK_STEPS = (0.05, 0.1, 0.2, 0.35, 0.5)
 ROWS_A_BLOCK = 25
@@ -41,19 +43,30 @@ def sparse(labels: Sequence[str], most: int) -> list[str]:
     return [label if n % step == 0 and n + step / 2 <= len(labels) else "" for n, label in enumerate(labels)]
 
 
-def fleet_heat(scores: pl.DataFrame, days: Sequence[date]) -> HeatMap:
-    """Each turbine's likeliest component on each day."""
-    worst = (
+def worst_of_day(scores: pl.DataFrame) -> pl.DataFrame:
+    """For each turbine and day, the row of its likeliest component, with an `alert` if any component has one."""
+    return (
         scores.with_columns(pl.col("alert").any().over(*TURBINE, "date"))
-        .sort(IS_WHOLE, -pl.col("probability"), nulls_last=True)
+        .sort(pl.col("probability").is_null(), pl.col("probability").is_null() != IS_WHOLE, -pl.col("probability"))
         .unique([*TURBINE, "date"], keep="first")
-        .sort(TURBINE)
     )
-    cells: dict[str, dict[date, Cell]] = {}
-    for name, row in zip(turbine_names(worst), worst.iter_rows(named=True), strict=True):
-        chance = row["probability"]
-        told = row["status"].replace("_", " ") if chance is None else f"{part_name(row['component'])} {percent(chance)}"
-        shade = risk_shade(chance) + " alerted" * row["alert"]
-        cells.setdefault(name, {})[row["date"]] = Cell(shade, f"{row['date']:%d %b}: {told}")
-    rows = [(name, [by_day.get(day, Cell()) for day in days]) for name, by_day in cells.items()]
-    return HeatMap(sparse([f"{day:%d %b}" for day in days], 5), rows)
+
+
+def day_cells(scores: pl.DataFrame, days: Sequence[date]) -> dict[TurbineId, list[Cell]]:
+    """Each turbine's likeliest component on each day."""
+    columns = {day: (column, f"{day:%d %b}") for column, day in enumerate(days)}
+    cells: dict[TurbineId, list[Cell]] = defaultdict(lambda: [Cell()] * len(days))
+    rows = worst_of_day(scores).select(*TURBINE, "date", "component", "probability", "status", "alert")
+    for farm, turbine, day, component, chance, status, alert in rows.iter_rows():
+        told = status_name(status) if chance is None else f"{part_name(component)} {percent(chance)}"
+        column, label = columns[day]
+        cells[TurbineId(farm, turbine)][column] = Cell(risk_shade(chance) + " alerted" * alert, f"{label}: {told}")
+    return cells
+
+
+def day_labels(days: Sequence[date]) -> list[str]:
+    return sparse([f"{day:%d %b}" for day in days], 4)
+
+
+def fleet_heat(scores: pl.DataFrame, days: Sequence[date]) -> HeatMap:
+    return HeatMap(day_labels(days), [(str(name), cells) for name, cells in sorted(day_cells(scores, days).items())])

@@ -1,48 +1,59 @@
-"""The morning's page: the ranked list, the fleet by day, and the alerts in detail."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The morning report: the day's briefing, the fleet by day, and the first alerts in detail."""
 
 import polars as pl
 
-from windray.config import DAY, Config
+from windray.report.briefing import Briefing, Row
 from windray.report.explanation import AlertData, Explanation
-from windray.report.heat import RISK_STEPS, fleet_heat, risk_shade
+from windray.report.heat import fleet_heat
 from windray.report.pages import render
-from windray.report.ranking import TURBINE, Ranking
+from windray.report.ranking import TURBINE
+from windray.report.reader import Reader, days_up_to, is_turbine
+from windray.report.wording import long_date
+from windray.tables import TurbineId
 
 ALERTS_IN_DETAIL = 15
-ALERTS_UNFOLDED = 25
-RUNNERS_UP = 5
+DAYS_OF_EVIDENCE = 3
 
 
-def morning_page(ranking: Ranking, past: pl.DataFrame, data: AlertData, config: Config, remarks: Sequence[str]) -> str:
-    """The report as HTML. `past` holds the scores of the last weeks, the day's own included."""
-    first = min(past["date"])
-    days = [first + n * DAY for n in range((ranking.day - first).days + 1)]
-    key = [*TURBINE, "component"]
-
-    def with_trend(rows: pl.DataFrame) -> list[dict[str, Any]]:
-        earlier = past.join(rows, key, how="semi").rows_by_key([*key, "date"], named=True, unique=True)
-        return [
-            row | {"trend": [earlier.get((*map(row.get, key), day), {}).get("probability") for day in days]}
-            for row in rows.iter_rows(named=True)
-        ]
-
-    alerts = with_trend(ranking.alerts)
+def morning_page(reader: Reader, briefing: Briefing) -> str:
+    """The report as HTML."""
+    detailed = briefing.alerts[:ALERTS_IN_DETAIL]
+    data = {
+        name: alert_data(reader, briefing, [alert for alert in detailed if alert["type"] == name])
+        for name in {alert["type"] for alert in detailed}
+    }
+    explanations = [
+        (alert, Explanation(alert, briefing.day, data[alert["type"]], reader.config_of(alert["type"])).panels())
+        for alert in detailed
+    ]
+    anchors = {alert["alert_id"] for alert in detailed}
     return render(
         "morning.html",
-        title=f"Fleet report for {ranking.day:%A} {ranking.day.day} {ranking.day:%B %Y}",
-        ranking=ranking,
-        alerts=alerts,
-        unfolded=ALERTS_UNFOLDED,
-        snoozed=with_trend(ranking.rows.filter(standing="snoozed")),
-        runners_up=with_trend(ranking.runners_up.head(RUNNERS_UP)),
-        days=len(days),
-        heat=fleet_heat(past, days),
-        risk_steps=RISK_STEPS,
-        risk_shade=risk_shade,
-        explanations=[(alert, Explanation(alert, data, config).panels()) for alert in alerts[:ALERTS_IN_DETAIL]],
-        remarks=remarks,
-        run=ranking.rows.row(0, named=True),
+        title=f"Fleet report for {long_date(briefing.day)}",
+        briefing=briefing,
+        several_types=len(reader.types) > 1,
+        alert_url=lambda alert: f"#{alert['alert_id']}" if alert.get("alert_id") in anchors else None,
+        turbine_url=lambda *_: None,
+        heat=fleet_heat(briefing.past, briefing.days),
+        explanations=explanations,
+        remarks=sorted(reader.remarks),
+        run=briefing.ranking.rows.row(0, named=True),
+    )
+
+
+def alert_data(reader: Reader, briefing: Briefing, alerts: list[Row]) -> AlertData:
+    """What the workspace holds on some alerts of one type."""
+    config, day = reader.config_of(alerts[0]["type"]), briefing.day
+    runs = reader.runs(config, days_up_to(day, DAYS_OF_EVIDENCE))
+    turbines = {TurbineId(*map(alert.__getitem__, TURBINE)) for alert in alerts}
+    alerted = pl.any_horizontal(is_turbine(*turbine) for turbine in turbines)
+    history = reader.history(config, day, runs.get(day, ""), pl.col("farm").is_in({one.farm for one in turbines}))
+    if history.is_empty():
+        reader.remarks.add("This day's evidence is no longer stored. Scoring the day again brings it back.")
+    return AlertData(
+        history=history,
+        evidence=reader.evidence(config, runs, alerted),
+        details=reader.details(config, day, alerted),
+        maintenance=reader.maintenance(config, day),
+        curves={one: reader.power_curve(config, day, one) for one in turbines},
     )

@@ -6,19 +6,35 @@ from functools import cache
 from typing import Any
 
 import polars as pl
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from windray import __version__
+from windray.alerts.ranking import FORMULA
+from windray.report.heat import RISK_STEPS, risk_shade
 from windray.report.pictures import image_source
-from windray.report.wording import counted, number, part_name, percent, printable, some_of
+from windray.report.wording import (
+    counted,
+    long_date,
+    money,
+    number,
+    part_name,
+    percent,
+    printable,
+    short_date,
+    signal_name,
+    some_of,
+    status_name,
+    turbine_name,
+)
+from windray.tables import DEFAULT_FARM
 
 Block = str | pl.DataFrame | Figure
 WRITTEN_NUMBER = r"^([<>-]?[\d.]*%?|\d+ of \d+)$"  # a blank or a dash fits in too
 
 
 def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(values)
+    return environment().get_template(template).render(values)
 
 
 def simple_page(title: str, sections: Sequence[tuple[str, Block]]) -> str:
@@ -46,16 +62,19 @@ def _is_numeric(column: pl.Series) -> bool:
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("windray.report"),
+def environment(*packages: str) -> Environment:
+    """The report's templates, and before them those of these packages."""
+    made = Environment(
+        loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "windray.report")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["version"] = __version__
-    environment.filters |= {one.__name__: one for one in (counted, image_source, part_name, percent, some_of)}
-    environment.filters |= {"cell": _cell, "is_numeric": _is_numeric}
-    environment.tests["table"] = lambda value: isinstance(value, pl.DataFrame)
-    return environment
+    made.globals |= {"version": __version__, "risk_steps": RISK_STEPS, "default_farm": DEFAULT_FARM}
+    made.globals |= {"ranking_formula": FORMULA}
+    words = (counted, long_date, money, part_name, percent, short_date, signal_name, some_of, status_name, turbine_name)
+    made.filters |= {one.__name__: one for one in (*words, image_source, risk_shade)}
+    made.filters |= {"cell": _cell, "is_numeric": _is_numeric}
+    made.tests["table"] = lambda value: isinstance(value, pl.DataFrame)
+    return made

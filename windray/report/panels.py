@@ -18,3 +18,4 @@ class Panel:
     bars: list[tuple[str, float, str]] | None = None  # the label, the length from 0 to 1, and the value in words
     table: pl.DataFrame | None = None
     wide: bool = False
+    model: str | None = None  # whose explanation it is

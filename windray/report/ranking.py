@@ -12,6 +12,7 @@ from windray.tables import TurbineId
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
 TURBINE = ("farm", "turbine")
 IS_WHOLE = pl.col("component") == WHOLE_TURBINE
+IS_UNSCORED = pl.col("probability").is_null() & (pl.col("status") != "ok")  # underperformance has no probability
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Ranking:
 
     @property
     def turbines_unscored(self) -> int:
-        return self.rows.filter(pl.col("probability").is_null()).n_unique(TURBINE)
+        return self.rows.filter(IS_UNSCORED).n_unique(TURBINE)
 
     def count(self, standing: str) -> int:
         return len(self.rows.filter(standing=standing))
@@ -68,12 +69,7 @@ class Ranking:
     @property
     def unscored(self) -> pl.DataFrame:
         """A row for each cause, with the turbines' `names` and the `components` that it left without a probability."""
-        return _by_cause(self.rows.filter(pl.col("probability").is_null()))
-
-    @property
-    def doubtful(self) -> pl.DataFrame:
-        """As `unscored`, for probabilities that rest on less than usual, as on a day of standstill."""
-        return _by_cause(self.rows.filter(pl.col("probability").is_not_null(), pl.col("status") != "ok"))
+        return _by_cause(self.rows.filter(IS_UNSCORED))
 
     @property
     def headline(self) -> str:

@@ -1,94 +1,164 @@
-"""Read what the workspace holds on a scored day."""
+"""Read the workspace's tables for a page: only the days, columns and rows that it shows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
+from functools import cached_property
 
 import polars as pl
 
 from windray import tables
 from windray.archive.partitions import read_maintenance
-from windray.config import DAY
+from windray.config import DAY, Config
 from windray.errors import InputError
 from windray.features.turbine import known_at, midnight
 from windray.health.history import STORED
+from windray.production.table import power_curves
 from windray.report.details import DRAWINGS
-from windray.report.explanation import AlertData
 from windray.report.ranking import TURBINE
+from windray.report.wording import some_of
+from windray.tables import TurbineId
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace
 
-DAYS_IN_HEAT_MAP = 30
-DAYS_OF_EVIDENCE = 3
 READS_AT_ONCE = 8
+EVERY_ROW = pl.lit(True)
 MEASURED = pl.Schema(
     {name: tables.EVIDENCE[name] for name in (*TURBINE, "time", "model", "subject", "actual", "expected")}
 )
 
 
-def scores_of(workspace: Workspace, day: date | None) -> pl.DataFrame:
-    if (latest := results.last_scored(workspace)) is None:
-        raise InputError(f"No day has been scored in {workspace.root} yet. Run `windray score` first.")
-    if (scores := results.read_scores(workspace, day or latest[0])) is None:
-        raise InputError(
-            f"{day} has not been scored; the latest day that has is {latest[0]}. Run `windray score --date {day}`."
-        )
-    return scores
+class NotScoredError(InputError):
+    """The day that was asked for has no scores."""
 
 
-@dataclass
-class DayReader:
-    """Reads the tables behind a day's scores. What is lost or damaged is left out, and remarked on."""
+def days_up_to(last: date, count: int) -> list[date]:
+    return [last - back * DAY for back in reversed(range(count))]
 
-    workspace: Workspace
-    day: date
+
+def is_turbine(farm: str, turbine: str) -> pl.Expr:
+    return (pl.col("farm") == farm) & (pl.col("turbine") == turbine)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads for one page. What is lost or damaged is left out, and remarked on."""
+
+    types: Mapping[str, Config]
     remarks: set[str] = field(default_factory=set)
 
-    def past_scores(self) -> pl.DataFrame:
-        names = [results.scores_path(self.day - back * DAY) for back in range(DAYS_IN_HEAT_MAP)]
+    @cached_property
+    def workspace(self) -> Workspace:
+        """For the tables that are the whole fleet's."""
+        return Workspace.of(self.config_of(None)).whole_fleet
+
+    @cached_property
+    def scored_days(self) -> list[date]:
+        days = results.days_in(self.workspace, "scores")
+        while days and not self.workspace.children(results.scores_path(days[-1]).rpartition("/")[0]):
+            days.pop()  # a killed run may have left the folder alone
+        return days
+
+    def config_of(self, type_name: str | None) -> Config:
+        """A type that the file no longer names, as in scores from before it had types, gets the one at the root."""
+        return self.types.get(type_name or "") or max(self.types.values(), key=lambda config: config.at_root)
+
+    def scores_of(self, day: date | None) -> pl.DataFrame:
+        """All scores of one day, by default the latest."""
+        if not self.scored_days:
+            raise NotScoredError(f"No day has been scored in {self.workspace.root} yet. Run `windray score` first.")
+        latest = self.scored_days[-1]
+        if (scores := results.read_scores(self.workspace, day := day or latest)) is None:
+            raise NotScoredError(
+                f"{day} has not been scored; the latest day that has is {latest}. Run `windray score --date {day}`."
+            )
+        scored = {self.config_of(name).type_name for name in scores["type"].unique()}
+        if lacking := [name for name in self.types if name not in scored]:
+            self.remarks.add(f"No turbine of type {some_of(lacking)} was scored for {scores['date'][0]}.")
+        return scores
+
+    def scores(self, days: Iterable[date], *columns: str, where: pl.Expr = EVERY_ROW) -> pl.DataFrame:
+        """Some columns of these days' scores, beside the turbine, component and date."""
+        schema = pl.Schema({name: tables.SCORES[name] for name in (*TURBINE, "component", "date", *columns)})
+        names = map(results.scores_path, sorted(set(days).intersection(self.scored_days)))
+        return self.frames(self.workspace, names, schema, where)
+
+    def runs(self, config: Config, days: Iterable[date]) -> dict[date, str]:
+        """For each of these days on which the type was scored, the run whose files count."""
+
+        def run_of(day: date) -> str | None:
+            with suppress(DamagedError):
+                return results.run_of(Workspace.of(config), day)
+            return None
+
+        scored = sorted(set(days).intersection(self.scored_days))
         with ThreadPoolExecutor(READS_AT_ONCE) as pool:
-            return pl.concat(pool.map(partial(self._read, schema=tables.SCORES), names))
+            return {day: run_id for day, run_id in zip(scored, pool.map(run_of, scored), strict=True) if run_id}
 
-    def alert_data(self, past: pl.DataFrame, alerts: pl.DataFrame) -> AlertData:
-        if alerts.is_empty():
-            return AlertData(STORED.to_frame(), MEASURED.to_frame(), {}, tables.MAINTENANCE.to_frame())
-        runs = dict(past.select("date", "run_id").unique().iter_rows())
-        rows = partial(self._rows, runs, alerts)
-        history = self._read(f"{results.state_folder(self.day)}/{runs[self.day]}-history.parquet", STORED)
-        if history.is_empty():
-            self.remarks.add("This day's residuals are no longer stored, so the charts of neighbours are missing.")
-        evidence = rows(results.evidence_folder, DAYS_OF_EVIDENCE, MEASURED).drop_nulls()
-        if not results.files_of(self.workspace, results.evidence_folder(self.day), runs[self.day]):
-            self.remarks.add("This day's evidence is no longer stored. Scoring the day again brings it back.")
-        stored = self.workspace.children("details")
-        details = {
-            model: rows(partial(results.details_folder, model), drawing.days, drawing.schema)
-            for model, drawing in DRAWINGS.items()
-            if model in stored
-        }
-        maintenance = known_at(read_maintenance(self.workspace), midnight(self.day) + DAY)
-        return AlertData(history, evidence, details, maintenance)
-
-    def _rows(
-        self, runs: dict[date, str], alerts: pl.DataFrame, folder: Callable[[date], str], days: int, schema: pl.Schema
-    ) -> pl.DataFrame:
-        """The alerted turbines' rows of the last days, each day's from the run that its scores name."""
-
-        def of_day(day: date) -> pl.DataFrame:
-            names = results.files_of(self.workspace, folder(day), runs[day])
-            frames = [self._read(name, schema).join(alerts, TURBINE, how="semi") for name in names]
-            return pl.concat([schema.to_frame(), *frames]).with_columns(day=day)
-
-        with ThreadPoolExecutor(READS_AT_ONCE) as pool:
-            return pl.concat(pool.map(of_day, [day for day in sorted(runs) if (self.day - day).days < days]))
-
-    def _read(self, name: str, schema: pl.Schema) -> pl.DataFrame:
+    def maintenance(self, config: Config, day: date) -> pl.DataFrame:
+        """The records as they were known at the day's end."""
         try:
-            frame = self.workspace.read_frame(name, schema.names())
-            return schema.to_frame() if frame is None else tables.conform(frame, schema)
+            return known_at(read_maintenance(Workspace.of(config)), midnight(day) + DAY)
+        except DamagedError as error:
+            self.remarks.add(str(error))
+            return tables.MAINTENANCE.to_frame()
+
+    def history(self, config: Config, day: date, run_id: str, where: pl.Expr) -> pl.DataFrame:
+        """The daily residuals of the weeks up to a day, from its nightly state."""
+        name = f"{results.state_folder(day)}/{run_id}-history.parquet"
+        return self.frames(Workspace.of(config), [name], STORED, where)
+
+    def power_curve(self, config: Config, day: date, turbine: TurbineId) -> pl.DataFrame | None:
+        """The turbine's learned curve and its recent one, if the day's nightly state has them."""
+        for run_id in self.runs(config, [day]).values():
+            with suppress(DamagedError):
+                return power_curves(Workspace.of(config), day, run_id, turbine)
+        return None
+
+    def evidence(self, config: Config, runs: Mapping[date, str], where: pl.Expr) -> pl.DataFrame:
+        """The rows that have an expected value."""
+        return self._of_runs(config, results.evidence_folder, runs, MEASURED, where).drop_nulls()
+
+    def details(self, config: Config, day: date, where: pl.Expr) -> dict[str, pl.DataFrame]:
+        """By model, what it wrote in the days up to this one, with the `day` that each row was written for."""
+        drawn = {model: DRAWINGS[model] for model in Workspace.of(config).children("details") if model in DRAWINGS}
+        runs = self.runs(config, days_up_to(day, max((drawing.days for drawing in drawn.values()), default=0)))
+        return {
+            model: self._of_runs(
+                config,
+                lambda day, model=model: results.details_folder(model, day),  # type: ignore[misc]
+                {one: run for one, run in runs.items() if (day - one).days < drawing.days},
+                drawing.schema,
+                where,
+            )
+            for model, drawing in drawn.items()
+        }
+
+    def frames(
+        self, workspace: Workspace, names: Iterable[str], schema: pl.Schema, where: pl.Expr = EVERY_ROW
+    ) -> pl.DataFrame:
+        """The wanted rows of these files as one frame. A file that is not there has none."""
+        with ThreadPoolExecutor(READS_AT_ONCE) as pool:
+            return pl.concat(
+                [schema.to_frame(), *pool.map(lambda one: self._read(workspace, one, schema, where), names)]
+            )
+
+    def _of_runs(
+        self, config: Config, folder: Callable[[date], str], runs: Mapping[date, str], schema: pl.Schema, where: pl.Expr
+    ) -> pl.DataFrame:
+        workspace, frames = Workspace.of(config), [schema.to_frame().with_columns(day=pl.lit(None, pl.Date))]
+        for day, run_id in runs.items():
+            names = results.files_of(workspace, folder(day), run_id)
+            frames.append(self.frames(workspace, names, schema, where).with_columns(day=day))
+        return pl.concat(frames)
+
+    def _read(self, workspace: Workspace, name: str, schema: pl.Schema, where: pl.Expr) -> pl.DataFrame:
+        try:
+            frame = workspace.read_frame(name, schema.names())
+            return schema.to_frame() if frame is None else tables.conform(frame.filter(where), schema)
         except (DamagedError, pl.exceptions.PolarsError):
-            table = name.partition("/day=")[0]
+            table = name.rpartition("/")[0].partition("/day=")[0]
             self.remarks.add(f"Some of {table}/ is damaged or in an unknown form, and is left out of this page.")
             return schema.to_frame()

@@ -1,12 +1,17 @@
 """Numbers and users' names as people read them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
 
-from windray.config import WHOLE_TURBINE
+from windray.config import WHOLE_TURBINE, Config
+from windray.tables import TurbineId
 
 # Control codes, and the marks that reverse the text after them.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]+")
+PART_NAMES = {WHOLE_TURBINE: "whole turbine", "performance": "underperformance"}
+STATUS_WORDS = {"no_data": "no data", "sensor_fault": "sensor fault", "failed": "not scored"}
 
 
 def printable(text: str) -> str:
@@ -36,4 +41,33 @@ def some_of(names: Sequence[str], most: int = 8) -> str:
 
 
 def part_name(component: str) -> str:
-    return "whole turbine" if component == WHOLE_TURBINE else component
+    return PART_NAMES.get(component, component)
+
+
+def turbine_name(row: Mapping[str, Any]) -> str:
+    return str(TurbineId(row["farm"], row["turbine"]))
+
+
+def signal_name(signal: str, config: Config) -> str:
+    """Its label, and its unit where that is known."""
+    return f"{config.label(signal)} ({unit})" if (unit := config.unit(signal)) else config.label(signal)
+
+
+def status_name(status: str) -> str:
+    return STATUS_WORDS.get(status, status)
+
+
+def money(amount: float | None, currency: str) -> str:
+    """Whole units of the currency: its sign before the amount, or its code after."""
+    if amount is None:
+        return "n/a"
+    sign, digits = "\N{MINUS SIGN}" * (round(amount) < 0), f"{abs(amount):,.0f}"
+    return f"{sign}{digits}\N{NO-BREAK SPACE}{currency}" if currency.isalpha() else f"{sign}{currency}{digits}"
+
+
+def short_date(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def long_date(day: date) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}"

@@ -1,0 +1,111 @@
+"""What a morning's reader is told of one day. The report and the Today page both show it."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from windray.alerts.ranking import rank
+from windray.alerts.register import Register
+from windray.report.losses import long_stops, losses
+from windray.report.ranking import TURBINE, Ranking
+from windray.report.reader import EVERY_ROW, Reader, days_up_to
+from windray.report.stoppages import RECENT_STOPPAGES, day_stoppages, worst_codes
+from windray.report.worklist import work_list
+from windray.workspace.layout import DamagedError, Workspace
+
+DAYS_SHOWN = 30
+RUNNERS_UP = 5
+PLACE = (*TURBINE, "component")
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Briefing:
+    ranking: Ranking
+    days: list[date]  # those of the trends and the losses
+    past: pl.DataFrame  # their scores
+    alerts: list[Row]  # open and not snoozed, most urgent first; each has its `chances` by day
+    snoozed: list[Row]
+    runners_up: list[Row]
+    work: pl.DataFrame
+    long_stops: pl.DataFrame
+    losses: pl.DataFrame
+    stoppages: pl.DataFrame
+    codes: pl.DataFrame
+    currency: str
+
+    @classmethod
+    def read(cls, reader: Reader, register: Register, scores: pl.DataFrame, farm: str | None = None) -> "Briefing":
+        """For the day of `scores`, of the whole fleet or one farm."""
+        wanted = pl.col("farm") == farm if farm else EVERY_ROW
+        scores, day = scores.filter(wanted), scores["date"][0]
+        ranking, ranked = Ranking.of(scores), rank(register).filter(wanted)
+        days = [one for one in days_up_to(day, DAYS_SHOWN) if one >= reader.scored_days[0]]
+        past = reader.scores(days, "probability", "alert", "status", where=wanted)
+        stops, work = long_stops(reader, day, wanted), work_list(reader, scores)
+        told = stops.select(*TURBINE, status=pl.lit("stopped"))
+        reader.remarks.update(register.problems)
+        stoppages, codes = _from_alarm_logs(reader, scores)
+        return cls(
+            ranking=ranking,
+            days=days,
+            past=past,
+            alerts=with_chances(ranked.filter(pl.col("state") != "snoozed"), past, days),
+            snoozed=with_chances(ranked.filter(state="snoozed"), past, days),
+            runners_up=with_chances(ranking.runners_up.head(RUNNERS_UP), past, days),
+            work=work.join(told, told.columns, "anti", maintain_order="left"),
+            long_stops=stops,
+            losses=losses(reader, days, wanted),
+            stoppages=stoppages.filter(wanted),
+            codes=codes,
+            currency=register.costs.currency,
+        )
+
+    @property
+    def day(self) -> date:
+        return self.ranking.day
+
+    @property
+    def by_farm(self) -> dict[str, list[Row]]:
+        """The alerts by farm. The farm with the most urgent one comes first."""
+        farms: dict[str, list[Row]] = {}
+        for alert in self.alerts:
+            farms.setdefault(alert["farm"], []).append(alert)
+        return farms
+
+    @property
+    def new(self) -> int:
+        return sum(alert["opened"] == self.day for alert in self.alerts)
+
+    @property
+    def money_at_risk(self) -> float | None:
+        amounts = [alert["money_at_risk"] for alert in self.alerts if alert["money_at_risk"] is not None]
+        return sum(amounts) if amounts else None
+
+
+def with_chances(rows: pl.DataFrame, past: pl.DataFrame, days: list[date]) -> list[Row]:
+    """Each row with its component's probability on each of the days."""
+    earlier = past.join(rows, PLACE, how="semi").select(*PLACE, "date", "probability")
+    chances = {tuple(key): chance for *key, chance in earlier.iter_rows()}
+    return [
+        row | {"chances": [chances.get((*map(row.get, PLACE), day)) for day in days]}
+        for row in rows.iter_rows(named=True)
+    ]
+
+
+def _from_alarm_logs(reader: Reader, scores: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The day's stoppages and the month's worst codes, of all types."""
+    stoppages, codes = [], []
+    for name, day, run_id in scores.select("type", "date", "run_id").unique().sort("type").iter_rows():
+        workspace = Workspace.of(reader.config_of(name))
+        try:
+            stoppages.append(day_stoppages(workspace, day, run_id))
+            codes.append(worst_codes(workspace, day, run_id).with_columns(type=pl.lit(name)))
+        except (DamagedError, pl.exceptions.PolarsError):
+            reader.remarks.add("The day's stoppages are damaged or in an unknown form, and are left out of this page.")
+    if not codes:
+        return RECENT_STOPPAGES.to_frame(), pl.DataFrame()
+    return pl.concat(stoppages).sort(-pl.col("hours"), *TURBINE), pl.concat(codes).sort(-pl.col("hours"), "code")

@@ -1,0 +1,45 @@
+"""The work list: sensor faults and turbines that cannot be judged, each with the day on which it began."""
+
+from datetime import date
+
+import polars as pl
+
+from windray.config import DAY
+from windray.report.ranking import IS_WHOLE, TURBINE
+from windray.report.reader import Reader
+
+DAYS_AT_ONCE = 32
+LONGEST_SEARCH = 366 * DAY
+CASE = (*TURBINE, "component", "status")
+
+
+def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
+    """A row for each turbine and cause that is not `ok`, oldest first.
+
+    It has the `components` affected, whether any is `blind` (without a probability), and `since`. That day is
+    `exact` unless the scores that were searched begin with it.
+    """
+    rows = scores.filter(pl.col("status") != "ok")
+    rows = rows.join(_starts(reader, rows, scores["date"][0]), CASE)
+    # Where the turbine's own row shares a cause, it speaks for the components.
+    rows = rows.with_columns(blind=pl.col("probability").is_null().any().over(*TURBINE, "status"))
+    rows = rows.filter(IS_WHOLE | ~IS_WHOLE.any().over(*TURBINE, "status")).sort("since", *CASE)
+    return rows.group_by(*TURBINE, "status", "reason", maintain_order=True).agg(
+        pl.first("since", "exact", "blind"), components="component"
+    )
+
+
+def _starts(reader: Reader, rows: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Walk back through the scored days for as long as any row's status lasts."""
+    earlier = [one for one in reversed(reader.scored_days) if day - LONGEST_SEARCH < one < day]
+    since = dict.fromkeys(rows.select(CASE).iter_rows(), day)
+    lasting = set(since)
+    while earlier and lasting:
+        days, earlier = earlier[:DAYS_AT_ONCE], earlier[DAYS_AT_ONCE:]
+        wanted = pl.col("turbine").is_in({case[1] for case in lasting}) & (pl.col("status") != "ok")
+        past = reader.scores(days, "status", where=wanted).select("date", *CASE).rows_by_key("date")
+        for one in days:
+            lasting &= set(past.get(one, ()))
+            since |= dict.fromkeys(lasting, one)
+    schema = {**dict.fromkeys(CASE, pl.String), "since": pl.Date, "exact": pl.Boolean}
+    return pl.DataFrame([(*case, start, case not in lasting) for case, start in since.items()], schema, orient="row")
