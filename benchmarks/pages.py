@@ -1,0 +1,171 @@
+"""How long each web page takes on a large fleet with a year of made-up tables, and how much of them it reads."""
+
+import tempfile
+import time
+from datetime import date
+from pathlib import Path
+from statistics import median
+from typing import Any
+from unittest import mock
+
+import click
+import numpy as np
+import polars as pl
+import yaml
+from windray.production.table import PRODUCTION, production_path
+
+from windray import tables
+from windray.alerts.lifecycle import alert_id
+from windray.archive.ledger import Partition
+from windray.archive.partitions import partition_path
+from windray.cli.options import read_types
+from windray.config import DAY
+from windray.features.turbine import midnight
+from windray.report import trends
+from windray.report.details import DRAWINGS
+from windray.report.reader import days_up_to
+from windray.tables import TurbineId
+from windray.web.app import create_app
+from windray.web.guards import Access
+from windray.workspace import results
+from windray.workspace.layout import Workspace
+from windray.workspace.storage import Storage
+
+LAST = date(2025, 12, 31)
+COMPONENTS = {f"PART_{part}": [f"Temp_{part}{side}" for side in "ab"] for part in range(8)}
+SENSORS = [sensor for sensors in COMPONENTS.values() for sensor in sensors]
+TURBINES_A_FARM, TURBINES_A_SHARD, DAYS_OF_EVIDENCE = 30, 75, 21
+ALERTS_A_TURBINE_YEAR, ALERT_DAYS, BROKEN_DAYS = 2, 20, 200
+RNG = np.random.default_rng(0)
+
+
+def conformed(frame: pl.DataFrame, schema: pl.Schema, **values: Any) -> pl.DataFrame:
+    columns = (
+        pl.Series(name, value) if isinstance(value, np.ndarray) else pl.lit(value).alias(name)
+        for name, value in values.items()
+    )
+    return tables.conform(frame.with_columns(columns), schema)
+
+
+def write_scores(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) -> None:
+    """Alerts come at the default budget's rate. The first turbine has one today, and the last a long sensor fault."""
+    places = fleet.join(pl.DataFrame({"component": [*COMPONENTS, "turbine"]}), how="cross")
+    parts = places.filter(pl.col("component") != "turbine")
+    alerts = parts[1:].sample(ALERTS_A_TURBINE_YEAR * len(fleet), seed=0)
+    alerts = alerts.with_columns(alert_since=pl.Series(days).sample(len(alerts), with_replacement=True, seed=0))
+    alerts = pl.concat([parts[:1].with_columns(alert_since=LAST - 5 * DAY), alerts])
+    alerts = alerts.with_columns(
+        alert_id=pl.Series([alert_id(TurbineId(*row[:2]), *row[2:]) for row in alerts.iter_rows()])
+    )
+    failures = alerts.gather_every(5).with_columns(start=pl.col("alert_since") + ALERT_DAYS * DAY).sort("start")
+    workspace.write_frame(
+        "archive/maintenance/records.parquet", conformed(failures, tables.MAINTENANCE, kind="failure")
+    )
+    for day in days:
+        lasting = alerts.filter(pl.col("alert_since").is_between(day - (ALERT_DAYS - 1) * DAY, day))
+        rows, raised = places.join(lasting, places.columns, "left"), pl.col("alert_id").is_not_null()
+        broken = (pl.col("turbine") == fleet["turbine"][-1]) & (day > LAST - BROKEN_DAYS * DAY)
+        rows = rows.with_columns(
+            alert=raised,
+            probability=pl.when(~broken).then(pl.Series(RNG.beta(1, 40, len(rows))).round(6) + 0.4 * raised),
+            status=pl.when(broken).then(pl.lit("sensor_fault")).otherwise(pl.lit("ok")),
+            reason=pl.when(raised).then(pl.lit("It runs 4.2 °C above normal.")).otherwise(pl.lit("Nothing unusual.")),
+        )
+        fixed = {"date": day, "type": "default", "run_id": "run"}
+        scores = conformed(rows, tables.SCORES, horizon_days=30, calibrated=True, model_version="v1", **fixed)
+        workspace.write_frame(results.scores_path(day), scores)
+        energy = {name: RNG.exponential(1, len(fleet)) for name in PRODUCTION if name.endswith("_mwh")}
+        made = conformed(fleet, PRODUCTION, availability=0.97, hours_known=24, long_stop=False, **energy, **fixed)
+        workspace.write_frame(production_path(day), made)
+
+
+def write_signals(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) -> None:
+    """A year of trends, three weeks of evidence and explanations, and the first turbine's last month of rows."""
+    sensors = fleet.join(pl.DataFrame({"subject": SENSORS, "model": "nbm", "residual": True}), how="cross")
+    means = sensors.join(pl.DataFrame({"day": days}), how="cross")
+    means = means.with_columns(actual=RNG.normal(60, 3, len(means)), level=RNG.normal(0, 1, len(means)))
+    trends.store(workspace, means, days[0])
+    month = pl.datetime_range(midnight(LAST.replace(day=1)), midnight(LAST) + DAY, "10m", closed="left", eager=True)
+    readings = {name: RNG.normal(60, 3, len(month)).round(1) for name in SENSORS}
+    scada = conformed(fleet[:1].join(month.to_frame("time"), how="cross"), tables.scada_schema(SENSORS, ()), **readings)
+    workspace.write_frame(partition_path(Partition("scada", *fleet.row(0), f"{LAST:%Y-%m}")), scada)
+    for day in days[-DAYS_OF_EVIDENCE:]:
+        times = month.filter(month.dt.date() == day).to_frame("time")
+        for number, shard in enumerate(sensors.iter_slices(TURBINES_A_SHARD * len(SENSORS))):
+            name, rows = f"run-{number:04}.parquet", shard.join(times, how="cross")
+            values = {column: RNG.normal(60, 3, len(rows)) for column in ("value", "actual", "expected")}
+            workspace.write_frame(f"{results.evidence_folder(day)}/{name}", conformed(rows, tables.EVIDENCE, **values))
+            for model, drawing in DRAWINGS.items():
+                details = conformed(rows.gather_every(100), drawing.schema, signal="kw", weight=0.5)
+                workspace.write_frame(f"{results.details_folder(model, day)}/{name}", details)
+
+
+def write_fleet(folder: Path, turbines: int) -> Path:
+    config = {
+        "workspace": "workspace",
+        "sources": {"scada": {"path": "scada.csv", "turbine": "unit", "time": "time"}},
+        "signals": {"power": "kw", "wind_speed": "wind"},
+        "components": COMPONENTS,
+    }
+    (path := folder / "fleet.yaml").write_text(yaml.safe_dump(config))
+    workspace, days = Workspace.of(read_types(path)["default"]), days_up_to(LAST, 365)
+    names = [(f"F{number // TURBINES_A_FARM:02}", f"T{number:04}") for number in range(turbines)]
+    fleet = pl.DataFrame(names, ["farm", "turbine"], orient="row")
+    write_scores(workspace, fleet, days)
+    write_signals(workspace, fleet, days)
+    return path
+
+
+def addresses() -> dict[str, str]:
+    turbine = "farm=F00&turbine=T0000&component=PART_0"
+    year, week = (f"from={LAST - days * DAY}&to={LAST}" for days in (365, 6))
+    return {
+        "Today": "/",
+        "Fleet": "/fleet",
+        "Alerts": "/alerts",
+        "Alert": f"/alerts/{alert_id(TurbineId('F00', 'T0000'), 'PART_0', LAST - 5 * DAY)}",
+        "Turbine": f"/turbine?{turbine}",
+        "  its year of chances": f"/turbine/chance.json?{turbine}&{year}",
+        "  its year of losses": f"/turbine/losses.json?{turbine}&{year}",
+        "  its week of rows": f"/turbine/rows.json?{turbine}&{week}&signal=Temp_0a&signal=Temp_0b",
+        "Losses": "/losses",
+        "Track record": "/track-record",
+    }
+
+
+@click.command()
+@click.option("--turbines", default=300)
+@click.option("--folder", type=click.Path(path_type=Path), help="Keep the made-up fleet here, or use the one there.")
+def main(turbines: int, folder: Path | None) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := folder or Path(scratch)).mkdir(exist_ok=True)
+        config = folder / "fleet.yaml" if (folder / "fleet.yaml").exists() else write_fleet(folder, turbines)
+        client = create_app(read_types(config), Access()).test_client()
+        client.get("/alerts")  # the register is made, as a night would have made it
+        stored = [path.stat().st_size for path in folder.rglob("*.parquet")]
+        print(f"The workspace has {len(stored):,} files of {sum(stored) / 1e6:,.0f} MB. Medians of five requests:")
+        for name, address in addresses().items():
+            print(f"{name:22}", measure(client, address), flush=True)
+
+
+def measure(client: Any, address: str) -> str:
+    read, sizes, walls, cpus = Storage.read, [], [], []
+
+    def counted(*arguments: Any) -> bytes:
+        sizes.append(len(content := read(*arguments)))
+        return content
+
+    for _ in range(5):
+        sizes.clear()
+        with mock.patch.object(Storage, "read", counted):
+            wall, cpu = time.perf_counter(), time.process_time()
+            response = client.get(address)
+            walls.append(time.perf_counter() - wall)
+            cpus.append(time.process_time() - cpu)
+        if response.status_code != 200 or "is damaged" in response.text:
+            raise click.ClickException(f"{address} was not shown whole: {response.status}.")
+    return f"{median(walls):.2f} s, {median(cpus):.2f} s of CPU, {len(sizes):3} files of {sum(sizes) / 1e6:5.1f} MB"
+
+
+if __name__ == "__main__":
+    main()

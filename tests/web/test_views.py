@@ -1,0 +1,162 @@
+"""What the pages and their downloads hold, asked for without a browser."""
+
+import json
+import re
+import subprocess
+import sys
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests.report.conftest import TODAY, scores_of
+from tests.web.conftest import SAME_SITE, client_of, table
+from windray.report import trends
+from windray.web import responses
+from windray.workspace.storage import Storage
+
+PAGES = ("/", "/fleet", "/alerts", "/losses", "/track-record", "/turbine?turbine=T1", "/turbine?turbine=T3")
+
+
+def chart_data(client, address):
+    return json.loads(re.search(r'<script type="application/json">(.*?)</script>', client.get(address).text)[1])
+
+
+def turbines_listed(client, address):
+    return re.findall(r'<th scope="row"><a [^>]*>(.*?)</a>', client.get(address).text)
+
+
+def test_before_the_first_night_each_page_says_what_to_do(fleet):
+    client = client_of(fleet)
+    assert "windray score" in client.get("/").text
+    assert {address: client.get(address).status_code for address in PAGES} == dict.fromkeys(PAGES, 404) | {
+        "/alerts": 200
+    }
+
+
+def test_today_warns_when_the_nights_have_stopped(week):
+    assert "Nothing is known of the days since" in client_of(week).get("/").text
+
+
+def test_the_work_list_gives_the_day_on_which_each_trouble_began(week):
+    rows = table(client_of(week), "/?csv=work").select("turbine", "status", "since", "blind").rows()
+    assert rows == [("T3", "no_data", "2025-06-13", "true")]
+
+
+def test_an_answer_shows_at_once(week):
+    client, address = client_of(week), f"/alerts/{week.alert_id}"
+    client.post(address, data={"action": "note", "owner": "Crew 2", "note": "Climb on Monday"}, headers=SAME_SITE)
+    assert re.search(r"Crew 2.*Climb on Monday", client.get("/").text, re.S)
+    client.post(address, data={"action": "snooze", "until": "2025-07-01"}, headers=SAME_SITE)
+    assert re.search("No alert needs attention.*snoozed until 1 Jul 2025", client.get("/").text, re.S)
+    client.post(address, data={"action": "close", "outcome": "fault found", "work_order": "=WO1"}, headers=SAME_SITE)
+    assert "No alert is open" in client.get("/").text
+    assert table(client, "/alerts?csv=1").select("outcome", "work_order").row(0) == ("fault found", "'=WO1")
+
+
+@pytest.mark.parametrize(
+    ("form", "told"),
+    [
+        ({"action": "snooze", "until": "2025-06-01"}, "would be over already"),
+        ({"action": "snooze", "until": "1/7/25"}, "is not a date"),
+        ({"action": "repair"}, "is not an answer"),
+    ],
+)
+def test_a_refused_answer_says_why_and_keeps_what_was_typed(week, form, told):
+    response = client_of(week).post(f"/alerts/{week.alert_id}", data=form | {"note": "A long story"}, headers=SAME_SITE)
+    assert (response.status_code, told in response.text, "A long story" in response.text) == (400, True, True)
+
+
+@pytest.mark.parametrize(
+    ("address", "status"),
+    [
+        ("/alerts/A1", 404),
+        ("/?farm=Nowhere", 404),
+        ("/turbine?turbine=T1&component=BLADE", 404),
+        ("/turbine?turbine=T1&day=1999-01-01", 200),
+        ("/turbine?turbine=T1&day=0001-01-01", 400),
+        ("/turbine/rows.json?turbine=T1&from=2025-01-01&to=2025-06-14", 400),
+        ("/fleet?page=-3&days=many&q=(", 200),
+        ("/fleet?day=2025-01-01", 404),
+        ("/track-record?from=2025-06-14&to=2025-06-01", 400),
+        ("/track-record?from=2020-01-01&to=2020-02-01", 200),
+    ],
+)
+def test_a_mistyped_address_gets_a_page_and_no_crash(week, address, status):
+    assert client_of(week).get(address).status_code == status
+
+
+def test_the_fleet_is_filtered_ordered_and_paged(week, monkeypatch):
+    client = client_of(week)
+    assert turbines_listed(client, "/fleet") == ["T1", "T3", "T2"]
+    assert turbines_listed(client, "/fleet?component=PITCH") == ["T3", "T2", "T1"]
+    assert turbines_listed(client, "/fleet?q=t2") == ["T2"]
+    monkeypatch.setattr(responses, "ROWS_A_PAGE", 2)
+    assert turbines_listed(client, "/fleet?order=name&page=2") == ["T3"]
+    assert len(table(client, "/fleet?component=PITCH&csv=1")) == 3 * 7
+
+
+def test_each_type_is_shown_with_its_own_components(fleet):
+    fleet.configure(types={"default": {}, "G87": {"components": {"GEARBOX": ["olie"], "PITCH": {}}}})
+    fleet.publish(scores_of("T1"), scores_of("G1").with_columns(type=pl.lit("G87")))
+    client = client_of(fleet)
+    assert turbines_listed(client, "/fleet?type=G87") == ["G1"]
+    shown = [chart_data(client, f"/turbine?turbine={name}&component=GEARBOX")["signals"] for name in ("T1", "G1")]
+    assert list(map(list, shown)) == [["oil_temp"], ["olie"]]
+    fleet.publish(scores_of("T1", TODAY + timedelta(1)))
+    assert "No turbine of type G87 was scored" in client.get("/").text
+
+
+def test_a_turbine_is_drawn_beside_its_farm_from_trends_alone(week, monkeypatch):
+    means = pl.DataFrame({"turbine": ["T1", "T2", "T3", "T4"], "actual": 60.0, "level": [5.0, 0.0, 1.0, 3.0]})
+    fixed = {"farm": "default", "model": "nbm", "subject": "oil_temp", "residual": True, "day": TODAY}
+    trends.store(week.workspace, means.with_columns(**{key: pl.lit(one) for key, one in fixed.items()}), TODAY)
+    week.evidence("T1", excess=4.5)
+    read, opened = Storage.read, []
+    monkeypatch.setattr(Storage, "read", lambda self, path: opened.append(path) or read(self, path))
+
+    drawn = chart_data(client_of(week), "/turbine?turbine=T1")["signals"]["oil_temp"]
+    last = [drawn[name][-1] for name in ("measured", "expected", "residual", "low", "median", "high")]
+    assert last == pytest.approx([60, 55, 5, 0.2, 1, 2.6])
+    assert (drawn["measured"][-2], drawn["residual"][-2]) == (None, 0)  # older days come from the nightly state
+    assert not [path for path in opened if "/evidence/" in path]
+
+
+def test_zoomed_in_it_shows_the_archive_and_what_the_published_run_expected(week):
+    week.scada("T1", 61.0)
+    week.evidence("T1", excess=4.5)
+    week.evidence("T1", excess=4.5, expected=99.0, run_id="killed")
+    address = "/turbine/rows.json?turbine=T1&from=2025-06-13&to=2025-06-14&signal=oil_temp&signal=farm"
+    ((time, measured, expected),) = client_of(week).get(address).json.values()
+    assert set(np.diff(time)) == {600}
+    assert measured == [None] * 144 + [61] * 144
+    assert expected == [None] * 144 + [50, *[None] * 5] * 24
+
+
+def test_losses_are_summed_by_turbine_and_cause(week):
+    for back in range(2):
+        week.production(TODAY - timedelta(back), T1={"lost_stopped_mwh": 3}, T2={"lost_curtailed_mwh": 5}, T3=None)
+    client = client_of(week)
+    rows = table(client, "/losses?csv=1").select("turbine", pl.col("^lost_(stopped_|curtailed_)?mwh$").cast(float))
+    assert rows.rows() == [("T2", 0, 10, 10), ("T1", 6, 0, 6)]
+    drawn = client.get("/turbine/losses.json?turbine=T1&from=2025-06-12&to=2025-06-14").json
+    assert drawn["causes"][0]["mwh"] == [None, 3, 3]
+
+
+def test_a_damaged_table_costs_only_its_part_of_a_page(week):
+    for name in (
+        "scores/day=2025-06-10/scores.parquet",
+        "trends/default/2025-06.parquet",
+        "production/day=2025-06-14/production.parquet",
+        "details/stoppages/day=2025-06-14/run-0000.parquet",
+    ):
+        week.workspace.write(name, b"PAR1")
+    client = client_of(week)
+    assert {client.get(address).status_code for address in PAGES} == {200}
+    assert "Some of scores/ is damaged" in client.get("/").text
+
+
+def test_the_pages_need_neither_ray_nor_torch():
+    code = "import sys, windray.web.app; print({'ray', 'torch'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,124 @@
+"""One turbine's component up to a day: its charts, what is marked on them, and the models' explanations."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+from flask import url_for
+
+from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.config.section import format_duration
+from windray.features.turbine import midnight
+from windray.health.history import DAYS_KEPT
+from windray.production.performance import PERFORMANCE
+from windray.report.details import DRAWINGS, on_component
+from windray.report.panels import Panel
+from windray.report.reader import Reader, is_turbine
+from windray.tables import TurbineId
+from windray.web.series import FINEST, Series, as_lists
+
+YEAR = 365 * DAY
+ROW_DAYS = 10  # a span of at most this many days is drawn from the rows
+
+
+def mark(kind: str, start: date, end: date | None = None) -> dict[str, Any]:
+    """A stretch of time that the charts shade."""
+    begins, ends = (one if isinstance(one, datetime) else midnight(one) for one in (start, end or start))
+    return {"kind": kind, "start": begins.timestamp(), "end": ends.timestamp()}
+
+
+@dataclass(frozen=True)
+class ComponentView:
+    reader: Reader
+    config: Config
+    turbine: TurbineId
+    component: str
+    first_scored: date
+    day: date  # the charts' last
+    explained: date  # the day whose explanations are shown
+    alerts: pl.DataFrame  # the turbine's rows of the register
+    signal: str | None  # the one that the reason names
+
+    @property
+    def first(self) -> date:
+        return max(self.day - YEAR, self.first_scored - DAYS_KEPT * DAY)
+
+    @property
+    def shows_energy(self) -> bool:
+        return self.component in (WHOLE_TURBINE, PERFORMANCE) and self.config.has_scada
+
+    @cached_property
+    def signals(self) -> list[str]:
+        """The component's sensors, after the signal that the reason names."""
+        sensors = part.sensors if (part := self.config.components.get(self.component)) else ()
+        named = [self.signal] if self.signal in self.config.measurements and self.component != PERFORMANCE else []
+        return list(dict.fromkeys(filter(None, [*named, *sensors])))
+
+    @cached_property
+    def daily(self) -> pl.DataFrame:
+        return Series(self.reader, self.config, self.turbine, self.first, self.day).daily(self.signals)
+
+    @property
+    def lacks_means(self) -> bool:
+        """Whether some days have only their residual, having been scored before daily means were stored."""
+        return len(self.daily.filter(pl.col("measured").is_null(), pl.col("residual").is_not_null())) > 0
+
+    @cached_property
+    def records(self) -> pl.DataFrame:
+        """The turbine's maintenance records, latest first."""
+        records = self.reader.maintenance(self.config, self.day).filter(is_turbine(*self.turbine))
+        return records.sort("start", descending=True)
+
+    @cached_property
+    def curve(self) -> dict[str, list[float | None]] | None:
+        curve = self.reader.power_curve(self.config, self.explained, self.turbine) if self.shows_energy else None
+        if curve is None or curve.is_empty():
+            return None
+        return curve.fill_nan(None).select("wind", then="then_kw", now="now_kw").to_dict(as_series=False)
+
+    @cached_property
+    def panels(self) -> list[Panel]:
+        details = self.reader.details(self.config, self.explained, is_turbine(*self.turbine))
+        place = self.turbine._asdict() | {"component": self.component}
+        found = on_component(details, place, self.config)
+        return sorted(
+            (DRAWINGS[model].draw(rows, self.config) for model, rows in found.items()), key=lambda one: one.wide
+        )
+
+    def url(self, endpoint: str, **query: Any) -> str:
+        place = {"farm": self.turbine.farm, "turbine": self.turbine.turbine, "component": self.component}
+        return url_for(f"turbine.{endpoint}", **place, type=self.config.type_name, **query)
+
+    def chart_data(self, shown_from: date | None = None) -> dict[str, Any]:
+        """All that charts.js draws at once. Spans that need a file a day are fetched by the charts themselves."""
+        start, end = midnight(self.first).timestamp(), midnight(self.day + DAY).timestamp()
+        columns = ("measured", "expected", "residual", "median", "low", "high")
+        return {
+            "first": start,
+            "last": end,
+            "from": midnight(shown_from).timestamp() if shown_from else start,
+            "to": end,
+            "rowDays": ROW_DAYS,
+            "rows": self.url("rows", signal=self.signals),
+            "grain": f"rows of {format_duration(max(self.config.cadence, FINEST)).replace('m', ' min')}",
+            "signals": {
+                signal: as_lists(self.daily.filter(signal=signal), *columns) | {"unit": self.config.unit(signal)}
+                for signal in self.signals
+            },
+            "curve": self.curve,
+            "marks": self._marks(),
+        }
+
+    def _marks(self) -> list[dict[str, Any]]:
+        whole = self.component == WHOLE_TURBINE
+        alerts = self.alerts if whole else self.alerts.filter(component=self.component)
+        work = self.records.filter(pl.col("kind") != "service").select("start", "component")
+        return [
+            *(mark("alert", opened, last + DAY) for opened, last in alerts.select("opened", "last_day").iter_rows()),
+            *(
+                mark("repair" if whole or self.config.component_named(part) == self.component else "other", start)
+                for start, part in work.iter_rows()
+            ),
+        ]

@@ -1,0 +1,132 @@
+"""One turbine's values over time, in the form that its charts take: lists, with times in seconds and None for gaps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from windray import tables
+from windray.archive.ledger import Partition
+from windray.archive.partitions import partition_path
+from windray.config import DAY, Config
+from windray.features.turbine import midnight
+from windray.health.history import DAYS_KEPT
+from windray.report.reader import MEASURED, Reader, days_up_to, is_turbine
+from windray.report.trends import TRENDS, by_first_model, months, trends_path
+from windray.tables import TurbineId
+from windray.workspace import results
+from windray.workspace.layout import Workspace
+
+FINEST = timedelta(minutes=1)  # faster rows are averaged
+BAND = (0.1, 0.9)  # the quantiles of the neighbours that are shaded
+
+
+def as_lists(frame: pl.DataFrame, *columns: str) -> dict[str, list[Any]]:
+    """The frame's `time` and these columns. A day's value is drawn at its noon."""
+    time = frame["time"].dt.epoch("s") if "time" in frame.columns else frame["date"].dt.epoch("s") + 12 * 3600
+    values = frame.select(pl.col(columns).cast(pl.Float64).round_sig_figs(5))
+    values = values.select(pl.when(pl.col(name).is_finite()).then(name) for name in columns)
+    return {"time": time.to_list(), **values.to_dict(as_series=False)}
+
+
+@dataclass(frozen=True)
+class Series:
+    """A turbine from its `first` day to its `last`."""
+
+    reader: Reader
+    config: Config
+    turbine: TurbineId
+    first: date
+    last: date
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        return Workspace.of(self.config)
+
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        return pl.DataFrame({"date": days_up_to(self.last, (self.last - self.first).days + 1)})
+
+    def scores(self, component: str) -> pl.DataFrame:
+        """A row a day, with the component's probability and status."""
+        wanted = is_turbine(*self.turbine) & (pl.col("component") == component)
+        return self.every_day(self.reader.scores(self.days["date"], "probability", "status", where=wanted))
+
+    def daily(self, signals: Sequence[str]) -> pl.DataFrame:
+        """A row for each signal and day: measured, expected, their difference, and the neighbours' differences."""
+        names = [trends_path(self.turbine.farm, month) for month in months(self.first, self.last) if signals]
+        farm = self.reader.frames(self.workspace, names, TRENDS, pl.col("signal").is_in(signals))
+        farm = farm.with_columns(residual=pl.col("measured") - pl.col("expected"))
+        farm = pl.concat([farm, *self._before_trends(signals, farm["date"])], how="diagonal")
+        others = (
+            farm.filter(pl.col("turbine") != self.turbine.turbine)
+            .group_by("signal", "date")
+            .agg(
+                median=pl.median("residual"),
+                low=pl.quantile("residual", BAND[0], "linear"),
+                high=pl.quantile("residual", BAND[1], "linear"),
+            )
+        )
+        own = farm.filter(turbine=self.turbine.turbine).select("signal", "date", "measured", "expected", "residual")
+        grid = pl.DataFrame({"signal": signals}, {"signal": pl.String}).join(self.days, how="cross")
+        return (
+            grid.join(own, ["signal", "date"], "left").join(others, ["signal", "date"], "left").sort("signal", "date")
+        )
+
+    def rows(self, signals: Sequence[str]) -> dict[str, list[list[Any]]]:
+        """By signal: the times, the archive's readings, and what was expected where a model scored them."""
+        step, start, end = max(self.config.cadence, FINEST), midnight(self.first), midnight(self.last) + DAY
+        grid = pl.datetime_range(start, end, step, closed="left", time_unit="us", eager=True).alias("time").to_frame()
+        names = [
+            partition_path(Partition("scada", *self.turbine, f"{one:%Y-%m}")) for one in months(self.first, self.last)
+        ]
+        stored = [frame for frame in map(self.workspace.read_frame, names) if frame is not None]
+        schema = tables.scada_schema(signals, ())
+        archive = pl.concat([schema.to_frame(), *(tables.conform(frame, schema) for frame in stored)])
+        evidence, found = by_first_model(self._evidence(signals), "subject"), {}
+        for signal in signals:
+            rows = grid
+            for part in (
+                archive.select("time", measured=archive[signal]),
+                evidence.filter(subject=signal).select("time", "expected"),
+            ):
+                means = part.group_by(pl.col("time").dt.truncate(step)).mean()
+                rows = rows.join(means, "time", "left", maintain_order="left")
+            found[signal] = list(as_lists(rows, "measured", "expected").values())
+        return found
+
+    def every_day(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return self.days.join(rows, "date", "left", maintain_order="left")
+
+    def _evidence(self, signals: Sequence[str]) -> pl.DataFrame:
+        """A day's evidence has a file for each shard. The turbine is in one, mostly that of the day before."""
+        frames, shard = [MEASURED.to_frame()], ""
+        for day, run_id in self.reader.runs(self.config, self.days["date"]).items():
+            names = results.files_of(self.workspace, results.evidence_folder(day), run_id)
+            for name in sorted(names, key=lambda name: not name.endswith(shard)):
+                if len(rows := self.reader.frames(self.workspace, [name], MEASURED, is_turbine(*self.turbine))):
+                    frames.append(rows.filter(pl.col("subject").is_in(signals)).drop_nulls())
+                    shard = name.rpartition(run_id)[2]
+                    break
+        return pl.concat(frames)
+
+    def _before_trends(self, signals: Sequence[str], covered: pl.Series) -> list[pl.DataFrame]:
+        """The residuals of days that were scored before `trends` was kept, from as few nightly states as hold them."""
+        known, frames = set(covered.unique()), []
+        lacking = [
+            day
+            for day in self.reader.scored_days
+            if self.first <= day <= self.last and day < min(known, default=date.max)
+        ]
+        wanted = (pl.col("farm") == self.turbine.farm) & pl.col("subject").is_in(signals)
+        while signals and lacking:
+            days = days_up_to(lacking[-1], DAYS_KEPT)
+            for day, run_id in self.reader.runs(self.config, lacking[-1:]).items():
+                rows = by_first_model(self.reader.history(self.config, day, run_id, wanted), "subject")
+                rows = rows.select("turbine", signal="subject", residual=pl.col("levels").arr.to_list(), date=days)
+                frames.append(rows.explode("residual", "date").drop_nans("residual"))
+            lacking = [day for day in lacking if day < days[0]]
+        return frames

@@ -1,0 +1,175 @@
+// Draws the charts of a turbine's page. All charts over time share one span and one cursor.
+"use strict";
+
+(() => {
+  const root = document.querySelector("#charts");
+  if (!root) return;
+  const page = JSON.parse(root.querySelector("script").textContent);
+  const DAY = 86400, SHORTEST = 3 * 3600;
+  const style = getComputedStyle(document.documentElement);
+  const colour = (name) => style.getPropertyValue(`--${name}`).trim();
+  const font = `12px ${getComputedStyle(document.body).fontFamily}`;
+  const status = root.querySelector("[role=status]");
+  const charts = [];
+  let span = [page.from, page.to], rows = null, pending = null;
+
+  const utc = (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC");
+  const asDay = uPlot.fmtDate("{D} {MMM} {YYYY}"), asMinute = uPlot.fmtDate("{D} {MMM} {HH}:{mm}");
+  const figure = (value) => value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+  const inUnit = (unit) => (plot, value) => (value == null ? "–" : `${figure(value)} ${unit ?? ""}`.trim());
+  const axis = { font, stroke: colour("muted"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false } };
+  const DATES = [
+    [28 * DAY, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+    [DAY, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+    [60, "{HH}:{mm}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
+  ];
+
+  function drawMarks(plot) {
+    const { ctx, bbox: { left, top, width, height } } = plot, pixel = devicePixelRatio;
+    ctx.save();
+    ctx.beginPath();
+    ctx.rect(left, top, width, height);
+    ctx.clip();
+    for (const { kind, start, end } of page.marks) {
+      const x = plot.valToPos(start, "x", true), wide = Math.max(1.5 * pixel, plot.valToPos(end, "x", true) - x);
+      ctx.fillStyle = colour(`mark-${kind}`);
+      if (kind === "stop") ctx.fillRect(x, top + height - 6 * pixel, wide, 6 * pixel);
+      else ctx.fillRect(x, top, wide, height);
+    }
+    ctx.restore();
+  }
+
+  function options(element, series, more) {
+    return {
+      width: element.clientWidth,
+      height: 210,
+      padding: [10, 14, 0, 0],
+      series,
+      axes: [{ ...axis, size: 42, space: 62, values: DATES }, { ...axis, size: 48, values: (plot, ticks) => ticks.map(figure) }],
+      ...more,
+    };
+  }
+
+  const line = (label, name, unit, more) => ({
+    label, stroke: colour(name), width: 1.5, value: inUnit(unit),
+    // A day between two gaps has no line, so it gets a dot.
+    points: { show: false, size: 4, fill: colour(name), filter: (plot, n) => lone(plot.data[n]) }, ...more,
+  });
+  const lone = (values) => values.flatMap((value, n) => (value != null && values[n - 1] == null && values[n + 1] == null ? [n] : []));
+  const hidden = { stroke: "transparent", points: { show: false }, class: "unlisted" };
+  const bars = (label, name, unit) => ({
+    label, fill: colour(name), stroke: colour(name), width: 0, value: inUnit(unit), points: { show: false },
+    paths: uPlot.paths.bars({ size: [0.9, Infinity] }),
+  });
+
+  function overTime(element, series, daily, more = {}) {
+    const chart = { daily, signal: element.dataset.kind === "measured" && element.dataset.signal, fine: false };
+    const time = { label: "Time", value: (plot, at) => (at == null ? "" : (chart.fine ? asMinute : asDay)(utc(at))) };
+    chart.plot = new uPlot(options(element, [time, ...series], {
+      tzDate: utc,
+      bands: more.bands,
+      scales: { x: { range: () => span }, y: more.range ? { range: more.range } : {} },
+      cursor: { y: false, sync: { key: "time" }, drag: { setScale: false }, bind: { dblclick: () => () => show(page.first, page.last) } },
+      hooks: { drawAxes: [drawMarks], setSelect: [zoomToSelection] },
+    }), daily, element);
+    fitted(element, chart.plot);
+    charts.push(chart);
+  }
+
+  function fitted(element, plot) {
+    new ResizeObserver(() => plot.setSize({ width: element.clientWidth, height: plot.height })).observe(element);
+  }
+
+  function zoomToSelection(plot) {
+    const { left, width } = plot.select;
+    if (width < 5) return;
+    const ends = [plot.posToVal(left, "x"), plot.posToVal(left + width, "x")];
+    for (const chart of charts) chart.plot.setSelect({ width: 0, height: 0 }, false);
+    show(...ends);
+  }
+
+  async function load(address, signal) {
+    const response = await fetch(address, { signal });
+    if (!response.ok) throw new Error(`the server answered ${response.status}`);
+    return response.json();
+  }
+
+  async function show(from, to) {
+    const length = Math.min(Math.max(to - from, SHORTEST), page.last - page.first);
+    from = Math.min(Math.max(from, page.first), page.last - length);
+    span = [from, from + length];
+    pending?.abort();
+    redraw();
+    if (length > page.rowDays * DAY || covered() || !charts.some((chart) => chart.signal)) return;
+    const iso = (time) => new Date(time * 1000).toISOString().slice(0, 10);
+    const first = Math.floor(span[0] / DAY) * DAY, end = Math.ceil(span[1] / DAY) * DAY;
+    pending = new AbortController();
+    status.textContent += ", loading the rows…";
+    try {
+      rows = { first, end, signals: await load(`${page.rows}&from=${iso(first)}&to=${iso(end - DAY)}`, pending.signal) };
+      redraw();
+    } catch (error) {
+      if (error.name !== "AbortError") status.textContent = `The rows could not be read: ${error.message}.`;
+    }
+  }
+
+  const covered = () => rows !== null && rows.first <= span[0] && span[1] <= rows.end;
+
+  function redraw() {
+    for (const chart of charts) {
+      const fine = covered() && rows.signals[chart.signal];
+      chart.fine = Boolean(fine);
+      chart.plot.setData(fine || chart.daily);
+    }
+    const grain = charts.some((chart) => chart.fine) ? page.grain : "daily values";
+    status.textContent = `${asDay(utc(span[0]))} to ${asDay(utc(span[1] - 1))}, ${grain}`;
+    for (const button of root.querySelectorAll("[data-days]")) {
+      button.setAttribute("aria-pressed", span[1] - span[0] === button.dataset.days * DAY);
+    }
+  }
+
+  const draw = {
+    measured(element, { unit, time, measured, expected }) {
+      overTime(element, [line("Measured", "red", unit), line("Expected", "blue", unit)], [time, measured, expected]);
+    },
+    neighbours(element, { unit, time, residual, median, low, high }) {
+      const series = [line("High", "muted", unit, hidden), line("Low", "muted", unit, hidden), line("Neighbours", "muted", unit, { width: 1 }), line("This turbine", "red", unit)];
+      overTime(element, series, [time, high, low, median, residual], { bands: [{ series: [1, 2], fill: colour("band") }] });
+    },
+    chance(element, { time, chance }) {
+      const series = [line("Chance", "ink", "%", { fill: colour("band") })];
+      overTime(element, series, [time, chance], { range: (plot, low, high) => [0, Math.min(100, Math.max(10, 1.15 * high))] });
+    },
+    losses(element, { time, causes }) {
+      // Bars are stacked by drawing the running totals, tallest first. The legend tells each cause's own share.
+      const totals = causes.map((cause, n) => time.map((at, day) => (cause.mwh[day] == null ? null : causes.slice(n).reduce((sum, one) => sum + one.mwh[day], 0))));
+      const series = causes.map((cause) => ({ ...bars(cause.label, cause.name, "MWh"), value: (plot, total, n, day) => inUnit("MWh")(plot, cause.mwh[day]) }));
+      overTime(element, series, [time, ...totals], { range: (plot, low, high) => [0, Math.max(1, 1.1 * high)] });
+    },
+    curve(element, { wind, then, now }) {
+      const series = [{ label: "Wind", value: inUnit("m/s") }, line("Learned", "blue", "kW"), line("Now", "red", "kW")];
+      const more = { scales: { x: { time: false } }, cursor: { y: false } };
+      const chosen = options(element, series, more);
+      chosen.axes[0].values = (plot, ticks) => ticks.map((tick) => `${tick} m/s`);
+      fitted(element, new uPlot(chosen, [wind, then, now], element));
+    },
+  };
+
+  for (const element of root.querySelectorAll("[data-kind]")) {
+    const { kind, signal, source } = element.dataset;
+    if (!source) draw[kind](element, signal === undefined ? page[kind] : page.signals[signal]);
+    else {
+      load(source).then(
+        (data) => { page.marks.push(...(data.marks ?? [])); draw[kind](element, data); redraw(); },
+        (error) => { element.textContent = `This chart could not be read: ${error.message}.`; },
+      );
+    }
+  }
+
+  root.querySelector(".spans").addEventListener("click", ({ target: { dataset } }) => {
+    const [from, to] = span;
+    if (dataset.days) show(to - dataset.days * DAY, to);
+    if (dataset.step) show(from + (dataset.step * (to - from)) / 2, to + (dataset.step * (to - from)) / 2);
+  });
+  show(...span);
+})();

@@ -1,0 +1,35 @@
+"""Today: whom to send where."""
+
+from datetime import UTC, datetime
+
+import polars as pl
+from flask import Blueprint, Response, abort, g, request
+
+from windray.alerts.ranking import rank
+from windray.alerts.register import Register
+from windray.report.briefing import Briefing
+from windray.report.wording import long_date
+from windray.web.responses import asked_rows, choices, download, page
+
+pages = Blueprint("today", __name__)
+
+
+@pages.get("/")
+def today() -> str | Response:
+    scores, farm = g.reader.scores_of(None), request.args.get("farm")
+    offered = choices(scores, "farm")
+    if farm and farm not in offered["farm"]:
+        abort(404, f'No farm "{farm}" has been scored.')
+    register = Register.read(g.reader.types)
+    briefing = Briefing.read(g.reader, register, scores, farm)
+    lists = {
+        "alerts": lambda: rank(register).filter(asked_rows("farm")),
+        "work": lambda: briefing.work.with_columns(pl.col("components").list.join(", ")),
+        "stops": lambda: briefing.long_stops.drop("long_stop"),
+        "stoppages": lambda: briefing.stoppages.drop("similar", strict=False),
+        "codes": lambda: briefing.codes,
+    }
+    if (name := request.args.get("csv")) in lists:
+        return download(lists[name](), f"{name}-{briefing.day}")
+    age = (datetime.now(UTC).date() - briefing.day).days
+    return page("today.html", title=long_date(briefing.day), briefing=briefing, choices=offered, age=age)
