@@ -1,4 +1,4 @@
-"""Rules 4 to 6 for the archive. What Ray maps runs in this process here; tests/pipelines runs it on Ray."""
+"""Many exports into one archive: shared rows, farms, damage and kills. test_saves.py has one file saved many times."""
 
 import itertools
 import os
@@ -14,31 +14,13 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import windray
+from tests.archive.saving import CONFIG, START, put
 from tests.fleets import Killed, copy_of, dead_runs_hold_no_lock, killed_at, last_record, table
 from windray.archive.ledger import Ledger
 from windray.config import load_config
 from windray.pipelines.run import Run
 from windray.training.days import training_days
-
-pytestmark = pytest.mark.usefixtures("no_ray")
-
-CONFIG = """\
-workspace: workspace
-sources:
-  scada: [{path: scada, farm: Farm, turbine: Unit, time: Time}]
-  alarms: [{path: alarms, turbine: Unit, start: On, end: Off, code: Code}]
-signals: {power: P, wind_speed: V}
-components: {GEARBOX: [Oil]}
-"""
-START = datetime(2025, 1, 30, tzinfo=UTC)
-TICKS = itertools.count(1)
-
-
-def put(config, name, text):
-    path = config.parent / name
-    path.parent.mkdir(exist_ok=True)
-    path.write_text(text)
-    os.utime(path, (next(TICKS),) * 2)
+from windray.workspace.lock import Holder
 
 
 def export(config, name, days, oil=50, turbines=(("North", "T01"),)):
@@ -101,7 +83,8 @@ def test_a_corrected_export_gives_up_its_wrong_rows(cli, config):
     export(config, "a", range(4), oil=50)
     cli("ingest", "-c", config)
     export(config, "a", [0], oil=51)
-    cli("ingest", "-c", config)
+    assert "no longer holds 3 of its rows" in cli("ingest", "-c", config)
+    cli("archive", "remove", "-c", config, "--export", "scada/a.csv")
     assert oil(config) == {0: 51, 1: 40}
 
 
@@ -116,13 +99,14 @@ def test_a_deleted_export_and_one_overwritten_with_a_later_period_keep_their_row
         assert oil(config) == {0: 50, 1: 50, 2: 60, 3: 60}
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_any_sequence_of_ingests_equals_a_rebuild_and_a_fresh_start(cli, config, tmp_path, seed):
+@pytest.mark.parametrize("seed", range(3))
+def test_exports_that_grow_in_any_order_equal_a_rebuild_and_a_fresh_start(cli, config, tmp_path, seed):
     rng, turbines = np.random.default_rng(seed), [("North", "T01"), ("North", "007"), ("South", "T01")]
+    days = [set() for _ in range(4)]
     for step in range(7):
         number = int(rng.integers(4))
-        days = [number, *rng.choice(range(number + 1, 40), rng.integers(1, 9), replace=False).tolist()]
-        export(config, number, days, oil=step, turbines=turbines[: rng.integers(1, 4)])
+        days[number].update(rng.choice(12 * (step + 1), rng.integers(1, 9)).tolist())
+        export(config, number, days[number], oil=step, turbines=turbines[: number + 1])
         cli("ingest", "-c", config)
     fresh = copy_of(config, tmp_path / "fresh")
     shutil.rmtree(fresh.parent / "workspace")
@@ -167,11 +151,17 @@ def test_names_stay_what_they_are_in_every_reader_also_after_a_signal_is_added(c
     assert len(list((config.parent / "workspace/archive/scada").glob("*/*/*.parquet"))) == 10
 
 
-def test_an_ingest_killed_at_any_step_leaves_a_readable_archive_and_the_next_completes_it(cli, config, tmp_path):
-    turbines = {("North", "T01"), ("South", "T01"), ("North", "007")}
+@pytest.mark.parametrize("adds_a_signal", [False, True])
+def test_an_ingest_killed_at_any_step_leaves_a_readable_archive_and_the_next_completes_it(
+    cli, config, tmp_path, adds_a_signal
+):
+    turbines = {("North", "007")}
     export(config, "a", [0, 3], turbines=turbines)
     cli("ingest", "-c", config)
-    export(config, "a", [0, 4], oil=60, turbines=turbines)
+    if adds_a_signal:
+        config.write_text(CONFIG.replace("[Oil]", "[Oil, Extra]"))
+    else:
+        export(config, "a", [0, 4], oil=60, turbines=turbines)
     undisturbed = copy_of(config, tmp_path / "undisturbed")
     cli("ingest", "-c", undisturbed)
 
@@ -181,11 +171,35 @@ def test_an_ingest_killed_at_any_step_leaves_a_readable_archive_and_the_next_com
             windray.main(["ingest", "-c", str(victim)])
         if ended.type is SystemExit:
             break
-        assert [(names, rows) for names, _, rows in as_each_reader_sees(victim)] == [(turbines, 6)] * 3
+        first, *others = as_each_reader_sees(victim)
+        assert others == [first] * 2
+        assert first[0] == turbines
         with dead_runs_hold_no_lock():
             cli("ingest", "-c", victim)
         assert_frame_equal(table(victim, "archive/scada"), table(undisturbed, "archive/scada"))
+        assert cli("archive", "-c", victim).count("set aside  1 row") == (not adds_a_signal)
     assert step > 8
+
+
+def test_an_ingest_that_has_lost_its_lock_changes_nothing(cli, config, monkeypatch):
+    export(config, "a", [0])
+    cli("ingest", "-c", config)
+    export(config, "b", [1])
+    mapped, successor = Run.map, Holder(run_id="next", machine="elsewhere", pid=0, renewed=START)
+
+    for number, stalls_in in enumerate(["read exports", "merge"], 1):
+
+        def stalling(run, name, *arguments, number=number, stalls_in=stalls_in):
+            if name == stalls_in:
+                run.workspace.write_document(f"locks/{number * 10}.json", successor)
+            return mapped(run, name, *arguments)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Run, "map", stalling)
+            assert "took over" in cli("ingest", "-c", config, status=1)
+        assert list(oil(config)) == [0]
+    cli("ingest", "-c", config)
+    assert list(oil(config)) == [0, 1]
 
 
 def test_one_bad_file_costs_only_itself_and_only_one_night(cli, config):
@@ -227,14 +241,14 @@ def test_a_rebuild_keeps_a_damaged_month_aside_if_an_export_of_it_is_gone(cli, c
 
 def test_rows_are_stored_twice_only_while_exports_share_them(cli, config):
     def twins():
-        return [path.name for path in (config.parent / "workspace/ingest").rglob("*.parquet")]
+        return [path.name for path in (config.parent / "workspace/ingest/rows").rglob("*.parquet")]
 
     export(config, "a", [0, 0, 3])
     export(config, "b", [1, 3], oil=60)
     cli("ingest", "-c", config)
     assert (twins(), oil(config)) == (["2025-02.parquet"], {0: 50, 1: 60, 3: 60})
     export(config, "b", [1], oil=60)
-    cli("ingest", "-c", config)
+    cli("archive", "remove", "-c", config, "--export", "scada/b.csv")
     assert (twins(), oil(config)) == ([], {0: 50, 1: 60, 3: 50})
 
 

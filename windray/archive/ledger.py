@@ -1,93 +1,113 @@
-"""Which exports the archive was made from. It is also the archive's index, so that no run has to list it."""
+"""The ledger: which exports have been read, and what the archive holds.
+
+It has a line for each turbine and for each export that is still there. Whose each row is, the archive's own files say.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from datetime import datetime
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
+from datetime import UTC, date, datetime
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from windray import tables
+from windray.archive import format_1
+from windray.archive.index import Extent, IndexRow, Partition, months_in
 from windray.config import Config
 from windray.tables import Table, TurbineId
 from windray.workspace.layout import Document, Workspace
 
 LEDGER = "ingest/ledger.json"
+LONG_AGO = datetime(1900, 1, 1, tzinfo=UTC)
 
 
-class Partition(NamedTuple):
-    """One object of the archive. All maintenance records share one, whose farm, turbine and month are empty."""
+class Origin(NamedTuple):
+    """The export that some rows came from, as it was then."""
 
-    table: Table
-    farm: str = ""
-    turbine: str = ""
-    month: str = ""
+    name: str
+    sheet: str | None
+    ends: datetime
+    restored: bool = False  # the rows were set aside and brought back; `ends` is when
 
-
-class Fed(BaseModel):
-    """What one export gave each of some turbines. Most get the same, which keeps the ledger small."""
-
-    farm: str
-    turbines: list[str]
-    first: datetime
-    last: datetime
-    months: list[str]
+    @property
+    def rank(self) -> tuple[bool, datetime, str, str]:
+        """Where two origins disagree the higher wins: restored rows, then the later end, then the later path."""
+        return self.restored, self.ends, self.name, self.sheet or ""
 
 
 class Entry(BaseModel, frozen=True):
-    """One export, as it was when last read. It stays when the file is deleted, as do its rows."""
+    """One export, as it was when last read."""
 
     table: Table
     name: str
     sheet: str | None = None
     fingerprint: str
     settings: str
-    superseded: bool = False  # its path now holds a later period
-    names_farms: bool = False
-    held: list[str] = Field(default_factory=list)  # the configured signals that it has
-    farms_taken: dict[str, str | None] = Field(default_factory=dict)  # for rows that name none; None if refused
-    fed: list[Fed] = Field(default_factory=list)
+    span: tuple[datetime, datetime] | None = None  # of its rows
+    ranges: str = ""  # its months
+    turbines: list[TurbineId] = Field(default_factory=list)  # left empty for an export of many
     rows: int = 0
     dropped: dict[str, int] = Field(default_factory=dict)
     blanked: dict[str, int] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
 
-    @property
-    def span(self) -> tuple[datetime, datetime] | None:
-        return (min(fed.first for fed in self.fed), max(fed.last for fed in self.fed)) if self.fed else None
+    @model_serializer(mode="wrap")
+    def _without_empty_fields(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in serialise(self).items() if value}
 
-    def follows(self, old: "Entry") -> bool:
-        """Whether the file now holds a later period than it did, and is not a correction of the same one."""
-        if self.fingerprint == old.fingerprint or old.span is None:
+    @property
+    def key(self) -> tuple[str, str, str | None]:
+        return self.table, self.name, self.sheet
+
+    @property
+    def months(self) -> frozenset[str]:
+        return frozenset([""]) if self.table == "maintenance" else months_in(self.ranges)
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.name, self.sheet, self.span[1] if self.span else LONG_AGO)
+
+
+class SourceRecord(BaseModel):
+    """What the exports that were read with one source's settings have held between them."""
+
+    signals: set[str] = Field(default_factory=set)
+    turbines: set[TurbineId] = Field(default_factory=set)  # only of a source that says which farm each stands on
+    farms_taken: dict[str, str | None] = Field(default_factory=dict)  # for rows that name none; None if refused
+    has_history: bool = False  # the archive may have rows of it that cannot be read again
+
+
+class Selection(BaseModel, frozen=True):
+    """Rows by table, farm, turbine and day (UTC, both ends included). What is None or empty selects all."""
+
+    tables: tuple[Table, ...] = ()
+    farm: str | None = None
+    turbines: tuple[str, ...] = ()
+    first: date | None = None
+    last: date | None = None
+
+    def has_turbine(self, farm: str, turbine: str) -> bool:
+        return self.farm in (None, farm) and (not self.turbines or turbine in self.turbines)
+
+    def touches(self, partition: Partition) -> bool:
+        table, farm, turbine, month = partition
+        if self.tables and table not in self.tables:
             return False
-        if self.span is None:
-            return True
-        (first, last), (old_first, old_last) = self.span, old.span
-        if self.table == "maintenance":
-            return first > old_first and last > old_last
-        return (first > old_first and last >= old_last) or (last > old_last and not old.months <= self.months)
+        in_months = str(self.first or date.min)[:7] <= month <= str(self.last or date.max)[:7]
+        return table == "maintenance" or (in_months and self.has_turbine(farm, turbine))
 
-    @property
-    def partitions(self) -> set[Partition]:
-        if self.table == "maintenance":
-            return {Partition(self.table)}
-        return {
-            Partition(self.table, fed.farm, turbine, month)
-            for fed in self.fed
-            for turbine in fed.turbines
-            for month in fed.months
-        }
+    def selects(self, time: str) -> pl.Expr:
+        """True for its rows, in a partition that it touches."""
+        days = pl.col(time).dt.date().is_between(self.first or date.min, self.last or date.max)
+        farms = pl.col("farm") == self.farm if self.farm else pl.lit(True)
+        return days & farms & (pl.col("turbine").is_in(self.turbines) if self.turbines else pl.lit(True))
 
-    @property
-    def months(self) -> set[str]:
-        return {""} if self.table == "maintenance" else {month for fed in self.fed for month in fed.months}
-
-
-class Extent(NamedTuple):
-    first: datetime
-    last: datetime
-    months: set[str]
+    def __str__(self) -> str:
+        farm = None if self.turbines and self.farm == tables.DEFAULT_FARM else self.farm
+        parts = {"of": ", ".join(self.turbines), "on farm": farm, "from": self.first, "to": self.last}
+        narrowed = (f"{word} {value}" for word, value in parts.items() if value)
+        return " ".join([f"{' and '.join(self.tables) or 'all'} rows", *narrowed])
 
 
 class TurbineCoverage(NamedTuple):
@@ -102,10 +122,23 @@ class TurbineCoverage(NamedTuple):
 
 class Ledger(Document):
     revision: int = 0
-    signals: dict[str, Literal["number", "text"]] = Field(default_factory=dict)
-    exports: dict[int, Entry] = Field(default_factory=dict)
-    unreadable: dict[str, str] = Field(default_factory=dict)  # name -> the fingerprint and settings that failed
     changed_from: dict[int, datetime] = Field(default_factory=dict)  # revision -> the earliest row that it changed
+    signals: dict[str, Literal["number", "text"]] = Field(default_factory=dict)
+    index: dict[Table, list[IndexRow]] = Field(default_factory=dict)
+    hidden: set[Partition] = Field(default_factory=set)  # these have rows under ingest/rows/, and none in the archive
+    history: dict[Table, set[str]] = Field(default_factory=dict)  # the months with rows that cannot be read again
+    removals: dict[str, Selection] = Field(default_factory=dict)  # by the id of the run that made each
+    sources: dict[str, SourceRecord] = Field(default_factory=dict)  # by the digest of their settings
+    exports: dict[int, Entry] = Field(default_factory=dict)
+    next_number: int = 0
+    unreadable: dict[str, str] = Field(default_factory=dict)  # name -> the fingerprint and settings that failed
+    format_1_origins: dict[int, Origin] = Field(default_factory=dict)  # files of that format hold only the numbers
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, fields: Any) -> Any:
+        is_old = isinstance(fields, dict) and "format" in fields and "index" not in fields
+        return format_1.migrated_ledger(fields) if is_old else fields
 
     @classmethod
     def read(cls, workspace: Workspace) -> "Ledger":
@@ -120,72 +153,64 @@ class Ledger(Document):
         numbers, texts = ([name for name, kind in self.signals.items() if kind == one] for one in ("number", "text"))
         return tables.scada_schema(numbers, texts)
 
+    def held(self) -> set[str]:
+        """The signals that some export has had."""
+        return {signal for source in self.sources.values() for signal in source.signals}
+
     def keep_signals(self, config: Config) -> None:
         """Set the archive's signals: the configured ones, and those of exports that cannot be read again."""
-        held = {signal for entry in self.exports.values() for signal in entry.held}
+        held = self.held()
         self.signals = {name: kind for name, kind in self.signals.items() if name in held}
         self.signals |= dict.fromkeys(config.measurements, "number")
         self.signals |= dict.fromkeys(config.codes, "text")
 
-    def numbers(self) -> dict[tuple[str, str, str | None], int]:
-        """The number of the entry for each table, path and sheet."""
-        return {(e.table, e.name, e.sheet): number for number, e in self.exports.items() if not e.superseded}
+    def keep_history(self, entry: Entry) -> None:
+        """Note that this export's rows may be the only copy."""
+        self.sources[entry.settings].has_history = True
+        self.history.setdefault(entry.table, set()).update(entry.months)
 
-    def enter(self, entry: Entry, number: int | None) -> int:
-        """Enter an export in place of its earlier reading, and return its number.
-
-        A file that was overwritten with a later period is a new export, and the rows that it held before stay.
-        """
-        if number is not None and entry.follows(old := self.exports[number]):
-            self.exports[number], number = old.model_copy(update={"superseded": True}), None
-        number = len(self.exports) if number is None else number
-        self.exports[number] = entry
-        return number
+    def retire(self, number: int) -> None:
+        """Forget an export that is gone. Its rows stay."""
+        self.keep_history(self.exports.pop(number))
 
     def owners(self) -> dict[str, list[str]]:
         """For each turbine id, the farms that have a turbine of that name."""
         farms = defaultdict(set)
-        for farm, turbine in turbines_in(entry for entry in self.exports.values() if entry.names_farms):
-            farms[turbine].add(farm)
+        for source in self.sources.values():
+            for farm, turbine in source.turbines:
+                farms[turbine].add(farm)
         return {turbine: sorted(names) for turbine, names in farms.items()}
 
-    def precedence(self) -> dict[int, int]:
-        """Each export's rank. Where two disagree the higher wins: the one that ends later, then the later path."""
-        ends = {number: (span[1], entry.name) for number, entry in self.exports.items() if (span := entry.span)}
-        order = sorted(ends, key=lambda number: (*ends[number], self.exports[number].sheet or "", number))
-        return {number: rank for rank, number in enumerate(order)}
+    def extents(self, table: Table) -> dict[TurbineId, Extent]:
+        return {TurbineId(row.farm, row.turbine): row.extent for row in self.index.get(table, ())}
+
+    def partitions(self, months: frozenset[str] | None = None) -> Iterator[Partition]:
+        """The archive's objects: all, or those of some months and the maintenance records."""
+        for table, rows in self.index.items():
+            if table == "maintenance":
+                yield Partition(table)
+            for row in rows:
+                own = months_in(row.ranges)
+                yield from (
+                    Partition(table, row.farm, row.turbine, m) for m in (own if months is None else own & months)
+                )
 
     def coverages(self) -> list[TurbineCoverage]:
-        """The known turbines: those with SCADA rows."""
+        """The known turbines: those with SCADA rows or, in a fleet that has no signals, with alarms."""
         scada, alarms = self.extents("scada"), self.extents("alarms")
+
+        def months(extent: Extent | None) -> list[str]:
+            return sorted(extent.months) if extent else []
+
         return [
-            TurbineCoverage(
-                turbine, first, last, sorted(months), sorted(alarms[turbine][2]) if turbine in alarms else []
-            )
-            for turbine, (first, last, months) in sorted(scada.items())
+            TurbineCoverage(turbine, first, last, months(scada.get(turbine)), months(alarms.get(turbine)))
+            for turbine, (first, last, _) in sorted((scada if self.signals else alarms).items())
         ]
 
+    def turbines(self) -> set[TurbineId]:
+        """The known turbines' ids."""
+        return set(self.extents("scada" if self.signals else "alarms"))
+
     def strangers(self) -> list[TurbineId]:
-        """Turbines that have alarms or maintenance records, and no SCADA rows."""
-        entries = self.exports.values()
-        return sorted(turbines_in(entries) - turbines_in(entry for entry in entries if entry.table == "scada"))
-
-    def extents(self, table: Table) -> dict[TurbineId, Extent]:
-        """Each turbine's first and last time, and its months. Night after night, the same turbines come together."""
-        together = defaultdict(list)
-        for entry in self.exports.values():
-            for fed in entry.fed if entry.table == table else ():
-                together[fed.farm, tuple(fed.turbines)].append(fed)
-        spans: dict[TurbineId, Extent] = {}
-        for (farm, names), parts in together.items():
-            first, last = min(fed.first for fed in parts), max(fed.last for fed in parts)
-            months = {month for fed in parts for month in fed.months}
-            for turbine in (TurbineId(farm, name) for name in names):
-                other = spans.get(turbine, (first, last, months))
-                spans[turbine] = Extent(min(first, other[0]), max(last, other[1]), months | other[2])
-        return spans
-
-
-def turbines_in(entries: Iterable[Entry]) -> set[TurbineId]:
-    together = {(fed.farm, tuple(fed.turbines)) for entry in entries for fed in entry.fed}
-    return {TurbineId(farm, name) for farm, names in together for name in names}
+        """Turbines that have alarms or maintenance records, and are not known."""
+        return sorted({*self.extents("alarms"), *self.extents("maintenance")} - self.turbines())

@@ -1,41 +1,71 @@
-"""Bringing one object of the archive up to date.
+"""Bringing partitions of the archive up to date, on a worker. Repeating a merge changes nothing."""
 
-To take an export's rows out again, one must know whose each row is. Mostly every row has one export, and the object's
-metadata says which. Where exports share rows, a twin under ingest/rows/ keeps each export's own.
-"""
-
-import io
-import json
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from windray.archive.ledger import Partition
-from windray.archive.partitions import TIME_COLUMN, partition_path
-from windray.archive.staging import EXPORT, Piece, fetch, rows_of
-from windray.tables import Table, conform
-from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
+from windray.archive.index import Partition
+from windray.archive.ledger import LONG_AGO, Origin, Selection
+from windray.archive.pairing import MARKED_ALARMS, SERIES, paired, without_markers
+from windray.archive.partitions import EXPORT, TIME_COLUMN, partition_path
+from windray.archive.saves import SAME_ROW, Save, after_rereading, after_saving, collapsed, is_among
+from windray.archive.set_aside import Displaced, set_aside_path
+from windray.archive.staging import Piece, fetch, rows_of
+from windray.archive.stored import Stored
+from windray.tables import Table, TurbineId, conform
+from windray.workspace.layout import Workspace
+from windray.workspace.lock import confirm_lock
 from windray.workspace.storage import REQUESTS_AT_ONCE
 
-OWNERS = "windray.owners"  # a JSON list of [export, number of successive rows]
 GROUP_BYTES, GROUP_LENGTH = 16 * 2**20, 25
-SET_ASIDE = "ingest/damaged"
-SAME_ROW: dict[Table, tuple[str, ...]] = {
-    "scada": ("time",),
-    "alarms": ("start", "code", "message"),
-    "maintenance": ("start", "farm", "turbine", "component", "fault"),
-}
+DAMAGED = "ingest/damaged"
 
 
 class Update(NamedTuple):
+    """The work on one partition."""
+
     partition: Partition
     pieces: Sequence[Piece]
-    kept: Sequence[int]  # the exports that fed it before, and were not read again
+    saves: Sequence[Save]  # those that feed it now, or may have before
+    beside: Mapping[int, Sequence[int]]  # by save: -1 and 1 if it holds the day before and after this month
+    exists: bool  # by the index
+    has_history: bool  # it may have rows that this ingest does not read
+
+
+class Restore(NamedTuple):
+    """An order to bring back the rows of these exports that a run set aside."""
+
+    run_id: str
+    exports: list[str]
+    at: datetime
+
+
+class Purge(NamedTuple):
+    """An order to set aside those of the selected rows that an export gave and no longer holds."""
+
+    export: str
+    selection: Selection
+
+
+@dataclass
+class Merged:
+    """What a merge did."""
+
+    written: bool = False
+    changed_from: datetime | None = None  # the earliest row that is new, gone or different
+    extents: dict[TurbineId, tuple[datetime, datetime]] | None = None  # None if it was left as it is
+    is_hidden: bool = False
+    growth: int = 0  # in rows
+    duplicates: int = 0
+    outlived: dict[int, int] = field(default_factory=dict)  # by save: rows that stay, though it no longer holds them
+    kept_out: int = 0  # new rows that a removal covers
+    set_aside: dict[str, Displaced] = field(default_factory=dict)
+    trouble: str | None = None
 
 
 def in_groups(updates: Sequence[Update]) -> list[list[Update]]:
@@ -44,129 +74,217 @@ def in_groups(updates: Sequence[Update]) -> list[list[Update]]:
     size = 0
     for update in updates:
         if not groups or size >= GROUP_BYTES or len(groups[-1]) >= GROUP_LENGTH:
-            groups, size = [*groups, []], 0
+            groups.append([])
+            size = 0
         groups[-1].append(update)
         size += sum(piece.size for piece in update.pieces)
     return groups
 
 
 @dataclass(frozen=True)
-class Merged:
-    written: bool = False
-    changed_from: datetime | None = None  # the earliest row that is new, gone or different
-    duplicates: int = 0
-    trouble: str | None = None
-
-
-@dataclass(frozen=True)
-class _Stored:
-    """What the workspace has of one partition. Either frame is None where it is missing or unreadable."""
-
-    archived: pl.DataFrame | None
-    owners: str | None
-    by_export: pl.DataFrame | None
-
-    @classmethod
-    def read(cls, workspace: Workspace, path: str, twin: str) -> "_Stored":
-        content = workspace.read(path)
-        archived = _if_readable(workspace, path, content)
-        owners = None if archived is None else pl.read_parquet_metadata(io.BytesIO(content or b"")).get(OWNERS)
-        if archived is None or owners is None:
-            return cls(archived, None, _if_readable(workspace, twin, workspace.read(twin)))
-        exports, lengths = np.array(json.loads(owners), np.int32).reshape(-1, 2).T
-        return cls(archived, owners, archived.hstack([pl.Series(EXPORT, np.repeat(exports, lengths))]))
-
-
-@dataclass(frozen=True)
 class Merger:
+    """Merges groups of updates. `plan_id` names the run that planned them, which is `run_id` unless that was killed."""
+
     workspace: Workspace
-    precedence: Mapping[int, int]
+    run_id: str
+    plan_id: str
     schemas: Mapping[Table, pl.Schema]
+    signals: Sequence[str]
+    current: Mapping[int, Origin]  # the exports that are still there
+    format_1_origins: Mapping[int, Origin]
+    removals: Sequence[Selection]
     rebuild: bool
+    restore: Restore | None
+    purge: Purge | None
 
     def __call__(self, updates: Sequence[Update]) -> list[Merged]:
+        confirm_lock(self.workspace, self.run_id)
         fetched = fetch(self.workspace, (piece for update in updates for piece in update.pieces))
-
-        def merge(update: Update) -> Merged:
-            return self._merge(update.partition, {one: fetched[one] for one in update.pieces}, update.kept)
-
         with ThreadPoolExecutor(REQUESTS_AT_ONCE) as threads:
-            return list(threads.map(merge, updates))
+            return list(threads.map(lambda update: _Merge(self, update, fetched).run(), updates))
 
-    def _merge(self, partition: Partition, pieces: Mapping[Piece, memoryview], kept: Sequence[int]) -> Merged:
-        """Join the new pieces to the rows that the `kept` exports gave before. Repeating it changes nothing."""
-        path, twin = partition_path(partition), partition_path(partition, "ingest/rows")
-        stored, trouble = _Stored.read(self.workspace, path, twin), None
-        frames = []
-        if kept and stored.by_export is not None:
-            stays = np.isin(stored.by_export[EXPORT].to_numpy(), kept)
-            frames.append(stored.by_export if stays.all() else stored.by_export.filter(stays))
-        elif kept and stored.archived is not None:  # the twin is lost: keep every row, as the best export's own
-            best = max(kept, key=self.precedence.__getitem__)
-            frames.append(stored.archived.with_columns(pl.lit(best, pl.Int32).alias(EXPORT)))
-        elif kept and not self.rebuild:
-            mend = "Restore it from a backup if some of its exports are gone, and run `windray ingest --rebuild`."
-            return Merged(trouble=f"{self.workspace.path(path)} is missing or damaged, and takes no new rows. {mend}")
-        elif kept:
-            trouble = self._set_aside(partition)
-        frames += [rows_of(pieces)] if pieces else []
 
-        marked = pl.Schema({**self.schemas[partition.table], EXPORT: pl.Int32()})
-        rows = pl.concat([conform(frame, marked) for frame in frames] or [marked.to_frame()])
-        resolved, owners = self._resolve(rows, SAME_ROW[partition.table])
-        before = stored.archived
-        if resolved.is_empty() and partition.table != "maintenance":
-            self.workspace.delete([path, twin])
-            return Merged(before is not None, _first_difference(before, resolved, partition.table), 0, trouble)
+class _Merge:
+    """One partition's merge. `rows` has each origin's own rows, under its number in `origins`.
 
-        if owners is None:
-            self.workspace.write_frame(twin, rows)
-        same = before is not None and before.schema == resolved.schema and before.equals(resolved)
-        if not same or owners != stored.owners:
-            self.workspace.write(path, parquet_bytes(resolved, {OWNERS: owners} if owners else {}))
-        if owners is not None and stored.owners is None and stored.by_export is not None:
-            self.workspace.delete([twin])
-        changed_from = None if same else _first_difference(before, resolved, partition.table)
-        return Merged(not same, changed_from, len(rows) - len(resolved), trouble)
+    An export that is still there has its number in the ledger. Any other origin that is added gets one below zero.
+    """
 
-    def _resolve(self, rows: pl.DataFrame, key: tuple[str, ...]) -> tuple[pl.DataFrame, str | None]:
-        """Each row once, by time, and whose each is if none is shared. Cell by cell, the highest export wins."""
-        times = rows[key[0]].to_numpy()
+    def __init__(self, merger: Merger, update: Update, fetched: Mapping[Piece, memoryview]) -> None:
+        self.merger, self.update, self.workspace, self.merged = merger, update, merger.workspace, Merged()
+        self.partition, self.table = update.partition, update.partition.table
+        self.time, self.schema = TIME_COLUMN[self.table], merger.schemas[self.table]
+        self.numbered = pl.Schema({**(MARKED_ALARMS if self.table == "alarms" else self.schema), EXPORT: pl.Int32()})
+        self.stored = stored = Stored.read(self.workspace, self.partition)
+        self.new = self._fitted(rows_of({one: fetched[one] for one in update.pieces}) if update.pieces else None)
+        self.rows = self._fitted(stored.by_origin)
+        self.origins = {save.number: save.entry.origin for save in update.saves}
+        for number in self.rows[EXPORT].unique():
+            known = merger.current.get(number) or stored.origins.get(number) or merger.format_1_origins.get(number)
+            self.origins[number] = known or Origin("", None, LONG_AGO)
+        if stored.by_origin is None and stored.archived is not None:  # the twin is lost: keep every row
+            ends = stored.archived[self.time].max() or LONG_AGO
+            self.rows = self._from(Origin("", None, ends), stored.archived)  # type: ignore[arg-type]
+        self.displaced: list[pl.DataFrame] = []
+
+    def run(self) -> Merged:
+        earlier_attempt = self._set_aside_before()
+        is_lost = self.update.exists and self.stored.archived is None and self.stored.by_origin is None
+        if is_lost and (earlier_attempt is None or self.update.pieces) and not self._start_anew():
+            self._set_aside(without_markers(self.new))
+            return self.merged
+        self._take_saves()
+        self._restore()
+        self._purge()
+        if self.displaced:
+            self._set_aside(pl.concat(self.displaced))
+        if earlier_attempt is not None:
+            self._count_set_aside(earlier_attempt)
+        self._publish()
+        return self.merged
+
+    def _start_anew(self) -> bool:
+        """Whether a partition that is missing or damaged may be made again, which takes a rebuild."""
+        path = partition_path(self.partition)
+        if not self.merger.rebuild:
+            self.merged.trouble = (
+                f"{self.workspace.path(path)} is missing or damaged, so new rows for it are set aside. Restore it from "
+                "a backup if some of its exports are gone, and run `windray ingest --rebuild`."
+            )
+        elif self.update.has_history:
+            self.merged.trouble = (
+                f"{self.workspace.path(path)} was missing or damaged, and now lacks the rows of exports that are gone."
+            )
+            if (content := self.workspace.read(path)) is not None:
+                self.workspace.write(copy := partition_path(self.partition, DAMAGED), content)
+                self.merged.trouble += f" The damaged file is kept as {copy}."
+        return self.merger.rebuild
+
+    def _take_saves(self) -> None:
+        stored = set(self.rows[EXPORT].unique())
+        if reread := [save.number for save in self.update.saves if save.is_same_file and save.number in stored]:
+            old, new = self._take(reread), self.new.filter(pl.col(EXPORT).is_in(reread))
+            self.displaced.append(after_rereading(old, new, self.table, self.merger.signals))
+        for save in self.update.saves:
+            own = [n for n in stored if self.origins[n][:2] == save.entry.key[1:] and not self.origins[n].restored]
+            if own and not save.is_same_file:
+                old, new = self._take(own), self.new.filter(pl.col(EXPORT) == save.number)
+                kept, displaced = after_saving(
+                    old, new, save, self.merger.signals, self.update.beside.get(save.number, ())
+                )
+                self.displaced.append(displaced)
+                self._keep(kept, save)
+        self.rows = pl.concat([self.rows, self.new]) if len(self.rows) else self.new
+
+    def _keep(self, rows: pl.DataFrame, save: Save) -> None:
+        """Keep rows of earlier saves. Those of the last give up the export's number, and keep the rank they had."""
+        outlived = rows[EXPORT] == save.number
+        self.merged.outlived[save.number] = len(without_markers(rows.filter(outlived)))
+        last = self._from((save.previous or save.entry).origin, rows.filter(outlived))
+        self.rows = pl.concat([self.rows, rows.filter(~outlived), last])
+
+    def _restore(self) -> None:
+        if order := self.merger.restore:
+            path = set_aside_path(order.run_id, self.partition)
+            rows = self.workspace.frame_from(path, self.workspace.require(path))
+            for (name,), own in rows.partition_by(EXPORT, as_dict=True).items():
+                origin = Origin(str(name), None, order.at, restored=True)
+                if name in order.exports and origin not in self.origins.values():
+                    self.rows = pl.concat([self.rows, self._from(origin, own)])
+
+    def _purge(self) -> None:
+        if order := self.merger.purge:
+            earlier = [
+                n for n, one in self.origins.items() if one.name == order.export and n not in self.merger.current
+            ]
+            unwanted = pl.col(EXPORT).is_in(earlier) & order.selection.selects(self.time)
+            gone, self.rows = self.rows.filter(unwanted), self.rows.filter(~unwanted)
+            self.displaced.append(without_markers(gone))
+
+    def _publish(self) -> None:
+        resolved, is_shared = self._resolved()
+        self.merged.duplicates = len(self.rows) - len(resolved)
+        visible = paired(resolved) if self.table == "alarms" else resolved
+        if removed := [one.selects(self.time) for one in self.merger.removals if one.touches(self.partition)]:
+            visible, names = visible.filter(~pl.any_horizontal(removed)), self.schema.names()
+            covered = without_markers(self.new).filter(pl.any_horizontal(removed))
+            self.merged.kept_out = int((~is_among(covered, self._fitted(self.stored.by_origin), names)).sum())
+        awaits_end = SERIES in resolved and resolved[SERIES].count() > 0
+        numbers = None if is_shared or awaits_end or len(visible) < len(resolved) else visible[EXPORT]
+
+        before, after = self.stored.archived, visible[self.schema.names()]
+        if self.stored.replace(after, numbers, self.rows, self.origins):
+            self.merged.written, self.merged.changed_from = True, _first_difference(before, after, self.time)
+        self.merged.growth = len(after) - (0 if before is None else len(before))
+        self.merged.is_hidden = after.is_empty() and not self.rows.is_empty()
+        own = after.partition_by("farm", "turbine") if self.table == "maintenance" else [after]
+        self.merged.extents = {
+            TurbineId(rows["farm"][0], rows["turbine"][0]): (rows[self.time][0], rows[self.time][-1])
+            for rows in own
+            if len(rows)
+        }
+
+    def _resolved(self) -> tuple[pl.DataFrame, bool]:
+        """Each row once, by time, and whether origins share any. Cell by cell, the highest origin wins."""
+        rows, key = self.rows, SAME_ROW[self.table]
+        times = rows[self.time].to_physical().to_numpy()
         if (times[1:] > times[:-1]).all():
-            resolved = rows
-        elif len(np.unique(times)) == len(rows):
-            resolved = rows.sort(key[0])
-        else:
-            ranked = rows.sort(pl.col(EXPORT).replace_strict(self.precedence), maintain_order=True)
-            resolved = ranked.group_by(key).agg(pl.all().last(ignore_nulls=True)).select(rows.columns).sort(key)
-            if rows.n_unique([*key, EXPORT]) > len(resolved):
-                return resolved.drop(EXPORT), None
-        exports = resolved[EXPORT].to_numpy()
-        firsts = np.flatnonzero(np.diff(exports, prepend=-1))
-        owners = np.column_stack([exports[firsts], np.diff(firsts, append=len(exports))])
-        return resolved.drop(EXPORT), json.dumps(owners.tolist())
+            return rows, False
+        if len(np.unique(times)) == len(rows):
+            return rows.sort(self.time), False
+        order = sorted(self.origins, key=lambda number: (self.origins[number].rank, number))
+        ranked = rows.sort(pl.col(EXPORT).replace_strict(order, range(len(order))), maintain_order=True)
+        resolved = collapsed(ranked, key).sort(key)
+        return resolved, rows.n_unique([*key, EXPORT]) > len(resolved)
 
-    def _set_aside(self, partition: Partition) -> str:
-        path, aside = partition_path(partition), partition_path(partition, SET_ASIDE)
-        told = f"{self.workspace.path(path)} was missing or damaged, and now lacks the rows of exports that are gone."
-        if (content := self.workspace.read(path)) is None:
-            return told
-        self.workspace.write(aside, content)
-        return f"{told} The damaged file is kept as {aside}."
+    def _set_aside(self, rows: pl.DataFrame) -> None:
+        """Store rows that leave, each with its export's name, before the partition is stored without them."""
+        if len(rows):
+            rows = rows.sort(pl.col(EXPORT).replace_strict(self._ends()), maintain_order=True)
+            names = pl.col(EXPORT).replace_strict({number: origin.name for number, origin in self.origins.items()})
+            rows = rows.select(*(rows[name] for name in self.schema), names)
+            self.workspace.write_frame(set_aside_path(self.merger.plan_id, self.partition), rows)
+            self._count_set_aside(rows)
+
+    def _ends(self) -> dict[int, float]:
+        return {number: origin.ends.timestamp() for number, origin in self.origins.items()}
+
+    def _set_aside_before(self) -> pl.DataFrame | None:
+        """What an attempt at this plan that was killed had set aside."""
+        is_resumed = self.merger.plan_id != self.merger.run_id
+        return self.workspace.read_frame(set_aside_path(self.merger.plan_id, self.partition)) if is_resumed else None
+
+    def _count_set_aside(self, rows: pl.DataFrame) -> None:
+        counts = rows.group_by(EXPORT).agg(rows=pl.len(), first=pl.min(self.time), last=pl.max(self.time))
+        self.merged.set_aside = {row.pop(EXPORT): Displaced(**row) for row in counts.iter_rows(named=True)}
+
+    def _take(self, numbers: Sequence[int]) -> pl.DataFrame:
+        """Take these origins' rows out of `rows`."""
+        theirs = np.isin(self.rows[EXPORT].to_numpy(), numbers)
+        taken, self.rows = self.rows.filter(theirs), self.rows.filter(~theirs)
+        return taken
+
+    def _from(self, origin: Origin, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows under a new number for this origin."""
+        number = min([0, *self.origins]) - 1
+        self.origins[number] = origin
+        return self._fitted(rows.with_columns(pl.lit(number, pl.Int32).alias(EXPORT)))
+
+    def _fitted(self, rows: pl.DataFrame | None) -> pl.DataFrame:
+        return self.numbered.to_frame() if rows is None else conform(in_types(rows, self.numbered), self.numbered)
 
 
-def _if_readable(workspace: Workspace, path: str, content: bytes | None) -> pl.DataFrame | None:
-    try:
-        return None if content is None else workspace.frame_from(path, content)
-    except DamagedError:
-        return None
+def in_types(rows: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
+    """The rows with each signal in the schema's type. Text that is no number becomes empty."""
+    changed = {name: schema[name] for name, dtype in rows.schema.items() if schema.get(name, dtype) != dtype}
+    return rows.cast(changed, strict=False) if changed else rows  # type: ignore[arg-type]
 
 
-def _first_difference(before: pl.DataFrame | None, after: pl.DataFrame, table: Table) -> datetime | None:
-    times = after[TIME_COLUMN[table]]
+def _first_difference(before: pl.DataFrame | None, after: pl.DataFrame, time: str) -> datetime | None:
+    times = after[time]
     if before is not None and before.schema == after.schema and before.equals(after.head(len(before))):
         times = times[len(before) :]  # the usual night, which only adds rows at the end
     elif before is not None:
-        both = pl.concat([conform(before, after.schema), after])
-        times = both[TIME_COLUMN[table]].filter(both.hash_rows().is_unique())
+        both = pl.concat([conform(in_types(before, after.schema), after.schema), after])
+        times = both[time].filter(both.hash_rows().is_unique())
     return times.min()  # type: ignore[return-value]

@@ -6,10 +6,12 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from windray import tables
-from windray.archive.ledger import Partition
+from windray.archive.index import Partition
+from windray.archive.ledger import Ledger
 from windray.tables import Table, TurbineId
 from windray.workspace.layout import Workspace, folder_name
 
+EXPORT = "windray.export"  # the column that says whose each row is
 TIME_COLUMN: dict[Table, str] = {"scada": "time", "alarms": "start", "maintenance": "start"}
 
 
@@ -43,5 +45,8 @@ def read_rows(
 
 
 def read_maintenance(workspace: Workspace) -> pl.DataFrame:
-    records = workspace.read_frame(partition_path(Partition("maintenance")))
+    """The whole fleet's records. A file that the ledger lists and that is missing is an error, not an empty list."""
+    path = partition_path(Partition("maintenance"))
+    if (records := workspace.read_frame(path)) is None and Ledger.read(workspace).index.get("maintenance"):
+        records = workspace.frame_from(path, workspace.require(path))
     return tables.MAINTENANCE.to_frame() if records is None else records

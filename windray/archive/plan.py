@@ -1,62 +1,233 @@
 """An ingest's write-ahead plan: what to merge, and the ledger to commit once that is done."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
 
-from windray.archive.ledger import Ledger, Partition
-from windray.archive.merge import Merged, Merger, Update
-from windray.archive.partitions import partition_path
+from pydantic import Field, model_validator
+
+from windray.archive import format_1
+from windray.archive.index import Extent, IndexRow, Partition, month_beside
+from windray.archive.ledger import Ledger
+from windray.archive.merge import Merged, Merger, Purge, Restore, Update
+from windray.archive.partitions import TIME_COLUMN, partition_path
+from windray.archive.saves import Save
+from windray.archive.set_aside import Displaced, SetAside
 from windray.archive.sources import Notices
 from windray.archive.staging import STAGING, Piece
+from windray.archive.stored import read_with_metadata
+from windray.tables import Table, TurbineId
 from windray.workspace.layout import Document, Workspace
+from windray.workspace.lock import confirm_lock
 
 PLAN = "ingest/plan.json"
 REVISIONS_KEPT = 200
 
 
 class Plan(Document):
-    """An ingest whose exports have all been read. Whichever run finds it carries it out, and then deletes it."""
+    """A change to the archive whose exports have all been read. Whichever run finds it carries it out."""
 
-    ledger: Ledger
-    reread: list[int]
-    pieces: list[Piece]
-    partitions: list[Partition]
-    rebuild: bool
+    id: str  # of the run that made it
+    ledger: Ledger  # its index is as before the change
+    signals: list[str]  # the configured ones
+    partitions: list[Partition] = Field(default_factory=list)
+    saves: list[Save] = Field(default_factory=list)
+    pieces: list[Piece] = Field(default_factory=list)
+    reshape: bool = False
+    rebuild: bool = False
+    restore: Restore | None = None
+    purge: Purge | None = None
+    from_format_1: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, fields: Any) -> Any:
+        return format_1.migrated_plan(fields) if isinstance(fields, dict) and "reread" in fields else fields
 
     @classmethod
     def read(cls, workspace: Workspace) -> "Plan | None":
-        return workspace.read_document(PLAN, cls)
+        plan = workspace.read_document(PLAN, cls)
+        if plan and plan.from_format_1:  # its ledger was as after the change
+            plan.ledger.index = Ledger.read(workspace).index
+        return plan
+
+    def write(self, workspace: Workspace) -> None:
+        confirm_lock(workspace, self.id)
+        workspace.write_document(PLAN, self, indent=None)
+
+    def revisited(self) -> dict[Partition, list[Save]]:
+        """For each partition, the saves that may have fed it before."""
+        months = frozenset(month for save in self.saves if save.previous for month in save.previous.months)
+        by_month: dict[tuple[Table, str], dict[tuple[str, str], Partition]] = defaultdict(dict)
+        for partition in (*self.ledger.partitions(months), *self.ledger.hidden):
+            by_month[partition.table, partition.month][partition[1:3]] = partition
+        saves = defaultdict(list)
+        for save in self.saves:
+            for month in old.months if (old := save.previous) else ():
+                there = by_month[save.entry.table, month]
+                for turbine in (old and month and old.turbines) or there:
+                    if turbine in there:
+                        saves[there[turbine]].append(save)
+        return saves
 
     def updates(self) -> list[Update]:
-        pieces, kept, reread = defaultdict(list), defaultdict(list), set(self.reread)
+        numbered, pieces = {save.number: save for save in self.saves}, defaultdict(list)
         for piece in self.pieces:
             pieces[piece.partition].append(piece)
-        months = {partition.month for partition in self.partitions}
-        for number, entry in self.ledger.exports.items():
-            if number not in reread and entry.months & months:
-                for partition in entry.partitions:
-                    kept[partition].append(number)
-        return [Update(partition, pieces[partition], kept[partition]) for partition in self.partitions]
+        revisited, existing = self.revisited(), set(self.ledger.partitions(self.months))
+        history = {(table, month) for table, months in self.ledger.history.items() for month in months}
+        history |= {(e.table, m) for n, e in self.ledger.exports.items() if n not in numbered for m in e.months}
 
-    def merger(self, workspace: Workspace) -> Merger:
-        schemas = {table: self.ledger.schema_of(table) for table in {one.table for one in self.partitions}}
-        return Merger(workspace, self.ledger.precedence(), schemas, self.rebuild)
+        updates = []
+        for partition in self.partitions:
+            own = pieces.get(partition, [])
+            numbers = sorted({*(piece.export for piece in own), *(save.number for save in revisited[partition])})
+            beside, has_history = _beside(partition, pieces), (partition.table, partition.month) in history
+            updates.append(
+                Update(partition, own, [numbered[n] for n in numbers], beside, partition in existing, has_history)
+            )
+        return updates
 
-    def commit(self, workspace: Workspace, merged: Sequence[Merged], notices: Notices, resumed: bool) -> None:
-        """Count what the merges did, write the ledger, and delete the plan."""
-        for partition, one in zip(self.partitions, merged, strict=True):
-            if one.trouble:
-                notices.fail(partition_path(partition), one.trouble)
-        notices.count("archive files written", sum(one.written for one in merged))
-        notices.count("duplicate rows in the months merged", sum(one.duplicates for one in merged))
+    @property
+    def months(self) -> frozenset[str]:
+        return frozenset(partition.month for partition in self.partitions)
 
-        ledger, changes = self.ledger, [one.changed_from for one in merged if one.changed_from]
-        if resumed:  # what the first attempt merged no longer shows as a change
-            changes += [span[0] for number in self.reread if (span := ledger.exports[number].span)]
+    def merger(self, workspace: Workspace, run_id: str) -> Merger:
+        ledger, months = self.ledger, self.months
+        return Merger(
+            workspace,
+            run_id,
+            self.id,
+            {table: ledger.schema_of(table) for table in TIME_COLUMN},
+            self.signals,
+            {number: entry.origin for number, entry in ledger.exports.items() if entry.months & months},
+            ledger.format_1_origins,
+            list(ledger.removals.values()),
+            self.rebuild,
+            self.restore,
+            self.purge,
+        )
+
+    def commit(self, workspace: Workspace, results: Sequence[Merged], notices: Notices) -> None:
+        """Report what the merges did, write the ledger, and delete the plan."""
+        confirm_lock(workspace, notices.id)
+        merged = dict(zip(self.partitions, results, strict=True))
+        _report(merged, self.saves, notices)
+        self._list_set_aside(workspace, merged, notices)
+        self._revise(results, is_resumed=notices.id != self.id)
+        _update_index(workspace, self.ledger, merged)
+        self.ledger.write(workspace)
+        workspace.delete([PLAN])
+        workspace.delete_folder(STAGING)
+        if self.restore and not any(one.trouble for one in results):
+            for listed in (one for one in SetAside.all_in(workspace) if one.id == self.restore.run_id):
+                listed.exports = {name: n for name, n in listed.exports.items() if name not in self.restore.exports}
+                listed.write(workspace)
+
+    def _list_set_aside(self, workspace: Workspace, merged: Mapping[Partition, Merged], notices: Notices) -> None:
+        exports: dict[str, Displaced] = {}
+        for name, rows in (pair for one in merged.values() for pair in one.set_aside.items()):
+            exports[name] = exports[name] + rows if name in exports else rows
+        if exports:
+            partitions = [partition for partition, one in merged.items() if one.set_aside]
+            SetAside(id=self.id, exports=exports, partitions=partitions).write(workspace)
+            notices.count("rows set aside", sum(rows.rows for rows in exports.values()))
+        for name, rows in () if self.purge else sorted(exports.items()):
+            notices.warn(
+                f"{name}: set aside {rows}, which it has changed or no longer has. "
+                f"`windray archive restore {self.id}` brings them back."
+            )
+
+    def _revise(self, results: Sequence[Merged], is_resumed: bool) -> None:
+        ledger, changes = self.ledger, [one.changed_from for one in results if one.changed_from]
+        if is_resumed:  # what the first attempt merged no longer shows as a change
+            changes += [save.entry.span[0] for save in self.saves if save.entry.span]
+            changes += [rows.first for one in results for rows in one.set_aside.values()]
+            if not self.saves:
+                changes += [first for one in results for first, _ in (one.extents or {}).values()]
         if changes:
             ledger.revision += 1
             ledger.changed_from[ledger.revision] = min(changes)
             ledger.changed_from = dict(list(ledger.changed_from.items())[-REVISIONS_KEPT:])
-        ledger.write(workspace)
-        workspace.delete([PLAN])
-        workspace.delete_folder(STAGING)
+
+
+def _beside(partition: Partition, pieces: Mapping[Partition, Sequence[Piece]]) -> dict[int, list[int]]:
+    """By save, -1 and 1 if it holds this turbine on the day before and after this month."""
+    beside = defaultdict(list)
+    for side in (-1, 1) if partition.month else ():
+        for piece in pieces.get(partition._replace(month=month_beside(partition.month, side)), ()):
+            if piece.holds_first_day if side == 1 else piece.holds_last_day:
+                beside[piece.export].append(side)
+    return beside
+
+
+def _report(merged: Mapping[Partition, Merged], saves: Sequence[Save], notices: Notices) -> None:
+    for partition, one in merged.items():
+        if one.trouble:
+            notices.fail(partition_path(partition), one.trouble)
+    notices.count("archive files written", sum(one.written for one in merged.values()))
+    notices.count("duplicate rows in the months merged", sum(one.duplicates for one in merged.values()))
+    outlived: Counter[int] = Counter()
+    for one in merged.values():
+        outlived.update(one.outlived)
+    for save in saves:
+        if rows := outlived[save.number]:
+            notices.count("rows kept that their export no longer holds", rows)
+            if not save.ends_later:
+                notices.warn(
+                    f"{save.entry.name} no longer holds {rows:,} of its rows, which stay in the archive. If they are "
+                    f"wrong, run `windray archive remove --export {shlex.quote(save.entry.name)}`."
+                )
+    if kept_out := sum(one.kept_out for one in merged.values()):
+        notices.count("new rows kept out by a removal", kept_out)
+        notices.warn(
+            f"An earlier removal keeps {kept_out:,} of the new rows out. `windray archive` lists the removals."
+        )
+
+
+def _update_index(workspace: Workspace, ledger: Ledger, merged: Mapping[Partition, Merged]) -> None:
+    changed: dict[Table, dict[TurbineId, dict[str, tuple[datetime, datetime] | None]]] = defaultdict(dict)
+    for partition, one in merged.items():
+        if one.extents is None:
+            continue
+        (ledger.hidden.add if one.is_hidden else ledger.hidden.discard)(partition)
+        if partition.table == "maintenance":
+            ledger.index[partition.table] = [
+                IndexRow(*turbine, *span, "") for turbine, span in sorted(one.extents.items())
+            ]
+        else:
+            turbine = TurbineId(partition.farm, partition.turbine)
+            changed[partition.table].setdefault(turbine, {})[partition.month] = one.extents.get(turbine)
+
+    for table, turbines in changed.items():
+        extents = ledger.extents(table)
+        for turbine, spans in turbines.items():
+            if extent := _extent(workspace, Partition(table, *turbine), extents.pop(turbine, None), spans):
+                extents[turbine] = extent
+        ledger.index[table] = [IndexRow.of(*pair) for pair in sorted(extents.items())]
+
+    # A turbine that was removed on purpose still stands on its farm.
+    known, removals = set(ledger.extents("scada")), ledger.removals.values()
+    for source in ledger.sources.values():
+        source.turbines -= {one for one in source.turbines - known if not any(r.has_turbine(*one) for r in removals)}
+
+
+def _extent(
+    workspace: Workspace, of: Partition, old: Extent | None, spans: Mapping[str, tuple[datetime, datetime] | None]
+) -> Extent | None:
+    """A turbine's extent, given the new span of each month that was merged."""
+    months = frozenset(month for month in {*spans, *(old.months if old else ())} if spans.get(month, True))
+
+    def edge(month: str, side: int) -> datetime:
+        if span := spans.get(month):
+            return span[side]
+        assert old is not None
+        known = (old.first, old.last)[side]
+        if f"{known:%Y-%m}" == month:
+            return known
+        rows, _ = read_with_metadata(workspace, partition_path(of._replace(month=month)))  # the old edge was emptied
+        return known if rows is None else rows[TIME_COLUMN[of.table]][-side]
+
+    return Extent(edge(min(months), 0), edge(max(months), 1), months) if months else None

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 
-from windray.archive.ledger import Entry, Ledger
-from windray.archive.plan import PLAN, Plan
+from windray.archive.ledger import Entry, Ledger, SourceRecord
+from windray.archive.names import name_warnings
+from windray.archive.plan import Plan
 from windray.archive.reader import NO_FARM, Staged, farm_for
+from windray.archive.saves import Save
 from windray.archive.sources import Found, Notices, check_headers, check_signals, find_exports
-from windray.config import Config
+from windray.config import DEFAULT_TYPE, Config
 from windray.errors import InputError
 from windray.failures import Failure
+from windray.tables import Table
 from windray.workspace.layout import Workspace
+from windray.workspace.lock import confirm_lock
 
 
 class Planner:
@@ -17,22 +21,26 @@ class Planner:
 
     def __init__(self, config: Config, notices: Notices, rebuild: bool) -> None:
         self.config, self.notices, self.workspace = config, notices, Workspace.of(config)
-        self.before = Ledger.read(self.workspace)
-        if not self.before.exports and self.workspace.children("archive/scada"):
+        self.main_table: Table = "scada" if config.sources.scada else "alarms"
+        self.ledger = ledger = Ledger.read(self.workspace)
+        if not ledger.sources and self.workspace.children(f"archive/{self.main_table}"):
             raise InputError(
                 f"{self.workspace.path('archive')} has lost its ledger. Restore {self.workspace.path('ingest')}, "
                 "or move the archive aside and ingest the exports again."
             )
-        self.ledger = self.before.model_copy(update={"exports": dict(self.before.exports), "unreadable": {}})
-        self.plan = Plan(ledger=self.ledger, reread=[], pieces=[], partitions=[], rebuild=rebuild)
-        self.staged: list[Staged] = []
+        self.plan = Plan(id=notices.id, ledger=ledger, signals=list(config.columns), rebuild=rebuild)
+        self.turbines_before, self.unreadable_before, ledger.unreadable = ledger.turbines(), ledger.unreadable, {}
+        self.scada: list[Staged] = []
         self.failures: list[str] = []
 
-        self.exports = find_exports(config, self.before, notices.warn)
-        self.known = {key: self.before.exports[number] for key, number in self.before.numbers().items()}
+        self.exports = find_exports(config, ledger, notices.warn)
+        self.has_retired = self._retire_gone()
+        self.numbers = {entry.key: number for number, entry in ledger.exports.items()}
+        self.known = {entry.key: entry for entry in ledger.exports.values()}
         self.pending = [one for one in self.exports if rebuild or not one.is_as_read(self.known.get(one.key))]
         self.stale = {one.key for one in self.pending}
-        check_headers(config, self.pending, [e for key, e in self.known.items() if key not in self.stale], self.before)
+        self.moved: set[tuple[str, str, str | None]] = set()
+        check_headers(config, self.pending, [e for key, e in self.known.items() if key not in self.stale], ledger)
 
     def naming_farms(self) -> list[Found]:
         """The exports to read first, since they say which farm each turbine stands on."""
@@ -40,75 +48,131 @@ class Planner:
 
     def needing_farms(self) -> list[Found]:
         """The other exports to read: those that are pending, and those whose turbines' farms have changed."""
-        owners = self.ledger.owners()
-        due = self.stale | {
-            key
-            for key, entry in self.known.items()
-            if any(farm != farm_for(name, owners) for name, farm in entry.farms_taken.items())
-        }
-        return [one for one in self.exports if not one.names_farms and one.key in due]
+        owners, moved = self.ledger.owners(), {}
+        for digest, source in self.ledger.sources.items():
+            now = {name: farm_for(name, owners) for name in source.farms_taken}
+            moved[digest] = {name for name, farm in now.items() if farm != source.farms_taken[name]}
+            source.farms_taken = now
+        for key, entry in self.known.items():
+            names = moved.get(entry.settings)
+            if names and (not entry.turbines or any(one.turbine in names for one in entry.turbines)):
+                self.moved.add(key)
+        return [one for one in self.exports if not one.names_farms and (one.key in self.stale or one.key in self.moved)]
 
     def enter(self, exports: Sequence[Found], results: Sequence[Staged | Failure]) -> None:
         """Enter the exports that were read. One that could not be keeps the rows that it gave before."""
-        numbers = self.ledger.numbers()
         for found, staged in zip(exports, results, strict=True):
-            name = found.export.name
             if isinstance(staged, Failure):
-                self.ledger.unreadable[name] = f"{found.fingerprint} {found.settings}"
-                if self.before.unreadable.get(name) == self.ledger.unreadable[name]:
-                    self.notices.warn(f"Still unreadable: {staged.why}")
-                else:
-                    self.failures.append(staged.why)
-                    self.notices.fail(name, staged.why)
-                continue
-            number = self.ledger.enter(staged.entry, numbers.get(found.key))
-            if (old := self.before.exports.get(number)) and (fewer := old.rows - staged.entry.rows) > 0:
-                rows = f"{fewer:,} row{'s' * (fewer > 1)}"
-                self.notices.warn(f"{name} has {rows} fewer than before. What it no longer has leaves the archive.")
-            self.plan.reread.append(number)
-            self.plan.pieces += [piece._replace(export=number) for piece in staged.pieces]
-            self.staged.append(staged)
-            self._report(staged.entry)
+                self._enter_unreadable(found, staged.why)
+            else:
+                self._enter(found, staged)
+                self._report(staged)
+        used = {entry.settings for entry in self.ledger.exports.values()}
+        self.ledger.sources = {d: one for d, one in self.ledger.sources.items() if d in used or one.has_history}
 
     def finish(self) -> Plan | None:
         """Write the plan and return it, or None if there is nothing to merge."""
         ledger, plan = self.ledger, self.plan
-        if not any(entry.fed for entry in ledger.exports.values() if entry.table == "scada"):
-            raise InputError(f"The archive is empty. {next(iter(self.failures), 'The SCADA exports hold no rows.')}")
-        if scada := [one for one in self.staged if one.entry.table == "scada"]:
-            held = {signal for entry in ledger.exports.values() for signal in entry.held}
-            check_signals(self.config, held, (name for one in scada for name in one.header), scada[0].entry.name)
-        if not self.staged and not plan.rebuild:
-            if ledger != self.before:
+        if not any(piece.partition.table == self.main_table for piece in plan.pieces):
+            self._refuse_if_empty(bool(ledger.index.get(self.main_table)))
+        if self.scada:
+            names = (name for one in self.scada for name in one.header)
+            check_signals(self.config, ledger.held(), names, self.scada[0].entry.name)
+        schema = ledger.schema_of("scada")
+        ledger.keep_signals(self.config)
+        plan.reshape = schema != ledger.schema_of("scada") and bool(ledger.index.get("scada"))
+        if not (plan.saves or plan.rebuild or plan.reshape):
+            if self.has_retired or ledger.unreadable != self.unreadable_before:
+                confirm_lock(self.workspace, plan.id)
                 ledger.write(self.workspace)
             return None
-
-        ledger.keep_signals(self.config)
-        everything, reread = plan.rebuild or self.before.schema_of("scada") != ledger.schema_of("scada"), {*plan.reread}
-        entries = [*self.before.exports.items(), *ledger.exports.items()]
-        plan.partitions = sorted(
-            {part for n, entry in entries if everything or n in reread for part in entry.partitions}
-        )
-        self.workspace.write_document(PLAN, plan, indent=None)
-        if strangers := ledger.strangers():
-            self.notices.warn(
-                f"No SCADA rows match the alarms or records of {', '.join(map(str, strangers[:10]))}, so these are not "
-                "scored. If the sources spell a turbine differently, join the spellings with `aliases`."
-            )
+        everything = (*ledger.partitions(), *ledger.hidden) if plan.rebuild else ()
+        plan.partitions = sorted({*(piece.partition for piece in plan.pieces), *plan.revisited(), *everything})
+        plan.write(self.workspace)
         return plan
 
-    def _report(self, entry: Entry) -> None:
+    def review(self) -> None:
+        """Look over the merged archive's turbines."""
+        self._refuse_if_empty(bool(self.ledger.turbines()))
+        for warning in name_warnings(self.ledger, self.turbines_before, self.config.type_name == DEFAULT_TYPE):
+            self.notices.warn(warning)
+
+    def _retire_gone(self) -> bool:
+        """Forget the exports that are gone, unless all of a table's are: then their disk may only be unmounted."""
+        keys, tables = {one.key for one in self.exports}, {one.table for one in self.exports}
+        gone = [n for n, entry in self.ledger.exports.items() if entry.key not in keys and entry.table in tables]
+        for number in gone:
+            self.ledger.retire(number)
+        return bool(gone)
+
+    def _enter(self, found: Found, staged: Staged) -> None:
+        ledger, entry, previous = self.ledger, staged.entry, self.known.get(found.key)
+        if (number := self.numbers.get(found.key)) is None:
+            number, ledger.next_number = ledger.next_number, ledger.next_number + 1
+        ledger.exports[number] = entry
+        source = ledger.sources.setdefault(entry.settings, SourceRecord())
+        source.signals |= staged.signals
+        if found.names_farms:
+            source.turbines |= staged.turbines
+        else:
+            source.farms_taken |= staged.farms_taken
+
+        save = Save(
+            number=number,
+            entry=entry,
+            previous=previous,
+            reinterpreted=previous is not None and (previous.settings != entry.settings or found.key in self.moved),
+            missing_signals=tuple(set(self.config.columns) - staged.signals) if found.table == "scada" else (),
+            has_ends=found.has_ends,
+        )
+        if previous and not save.is_same_file:
+            ledger.sources[previous.settings].has_history = True
+            if not _covers(entry, previous):
+                ledger.keep_history(previous)
+        self.plan.saves.append(save)
+        self.plan.pieces += [piece._replace(export=number) for piece in staged.pieces]
+        self.scada += [staged] if found.table == "scada" else []
+
+    def _enter_unreadable(self, found: Found, why: str) -> None:
+        name = found.export.name
+        self.ledger.unreadable[name] = f"{found.fingerprint} {found.settings}"
+        if self.unreadable_before.get(name) == self.ledger.unreadable[name]:
+            self.notices.warn(f"Still unreadable: {why}")
+        else:
+            self.failures.append(why)
+            self.notices.fail(name, why)
+
+    def _refuse_if_empty(self, has_rows: bool) -> None:
+        if not has_rows:
+            why = f"The {'SCADA' if self.main_table == 'scada' else 'alarm'} exports hold no rows."
+            if self.ledger.removals:
+                why = "`windray archive` lists the rows that were removed."
+            raise InputError(f"The archive is empty. {next(iter(self.failures), why)}")
+
+    def _report(self, staged: Staged) -> None:
+        entry = staged.entry
         self.notices.count("exports read", 1)
         self.notices.count(f"{entry.table} rows read", entry.rows)
+        if staged.clearings:
+            self.notices.count("alarm clearings that follow no raising in their own export", staged.clearings)
         for what, counts in (("rows dropped", entry.dropped), ("cells blanked", entry.blanked)):
             for reason, number in counts.items():
                 self.notices.count(f"{what}: {reason}", number)
                 self.notices.warn(f"{entry.name}: {number:,} {what} ({reason}).")
         for note in entry.notes:
             self.notices.warn(note)
-        if refused := sorted(name for name, farm in entry.farms_taken.items() if farm is None):
+        if NO_FARM in entry.dropped:
+            refused = sorted(name for name, farm in staged.farms_taken.items() if farm is None)
             self.notices.fail(
                 entry.name,
                 f"{entry.name} names no farm, and several have {', '.join(refused[:5])}: {entry.dropped[NO_FARM]:,} "
                 "rows are refused. Give that source `farm` or `farm_from_path`.",
             )
+
+
+def _covers(new: Entry, old: Entry) -> bool:
+    """Whether an export seems to hold all that it did, as a growing one does."""
+    if not old.span or not new.span:
+        return not old.span
+    spans_it = new.span[0] <= old.span[0] and old.span[1] <= new.span[1]
+    return spans_it and new.rows >= old.rows and old.months <= new.months and {*old.turbines} <= {*new.turbines}

@@ -1,30 +1,39 @@
 """One export, batch by batch, into the staging area. Runs on a worker."""
 
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import polars as pl
 
-from windray.archive.ledger import Entry, Fed
+from windray.archive.index import as_ranges
+from windray.archive.ledger import Entry
+from windray.archive.pairing import MARKED_ALARMS, with_markers
 from windray.archive.partitions import TIME_COLUMN
 from windray.archive.sources import Found
 from windray.archive.staging import Piece, stage
-from windray.config import DAY, Config
+from windray.config import DAY, AlarmSource, Config
 from windray.exports import Tally, read_export
-from windray.tables import DEFAULT_FARM, Table
+from windray.tables import ALARMS, DEFAULT_FARM, Table, TurbineId, conform
 from windray.workspace.layout import Workspace
 
 NO_FARM = "it names no farm, and its turbine stands on several"
+TURBINES_LISTED = 4  # in an export's entry
 
 
 @dataclass(frozen=True)
 class Staged:
+    """An export that has been read."""
+
     entry: Entry
     pieces: list[Piece]
     header: list[str]
+    signals: set[str]  # the configured ones that it has
+    turbines: set[TurbineId]
+    farms_taken: dict[str, str | None]  # for rows that name none; None if refused
+    clearings: int
 
 
 def farm_for(turbine: str, owners: Mapping[str, Sequence[str]]) -> str | None:
@@ -34,34 +43,49 @@ def farm_for(turbine: str, owners: Mapping[str, Sequence[str]]) -> str | None:
 
 
 def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Found) -> Staged:
-    tally, workspace = Tally(), Workspace.of(config)
+    tally, workspace, table = Tally(), Workspace.of(config), found.table
     taken: dict[str, str | None] = {}
-    staged: list[Future[tuple[list[Piece], pl.DataFrame]]] = []
+    staged: list[Future[list[Piece]]] = []
+    times: list[datetime] = []
     with ThreadPoolExecutor(1) as writer:  # one batch is stored while the next is read
-        for batch in read_export(found.export, found.source, config, tally):
-            batch = _on_farms(_not_in_the_future(batch, found.table, tally), found, owners, taken, tally)
+        for batch in _batches(found, config, tally):
+            batch = _on_farms(_not_in_the_future(batch, table, tally), found, owners, taken, tally)
             if staged:
                 staged[-1].result()
             if len(batch):
-                staged.append(writer.submit(stage, workspace, uuid.uuid4().hex, found.table, batch))
-    pieces, months = [piece for one in staged for piece in one.result()[0]], [one.result()[1] for one in staged]
+                staged.append(writer.submit(stage, workspace, uuid.uuid4().hex, table, found.has_ends, batch))
+                times += batch.select(first=pl.min(TIME_COLUMN[table]), last=pl.max(TIME_COLUMN[table])).row(0)
+    pieces = [piece for one in staged for piece in one.result()]
+    turbines = {TurbineId(*piece.partition[1:3]) for piece in pieces if table != "maintenance"}
+    listed = sorted(turbines | {TurbineId("", name) for name, farm in taken.items() if farm is None})
 
     entry = Entry(
-        table=found.table,
+        table=table,
         name=found.export.name,
-        sheet=found.source.sheet,
+        sheet=found.key[2],
         fingerprint=found.fingerprint,
         settings=found.settings,
-        names_farms=found.names_farms,
-        held=sorted(tally.columns),
-        farms_taken={} if found.names_farms else taken,
-        fed=_fed(pl.concat(months), found.table) if months else [],
+        span=(min(times), max(times)) if times else None,
+        ranges=as_ranges({piece.partition.month for piece in pieces} - {""}),
+        turbines=listed if turbines and len(listed) <= TURBINES_LISTED else [],
         rows=tally.rows,
         dropped=+tally.dropped,
         blanked=+tally.blanked,
         notes=tally.notes,
     )
-    return Staged(entry, pieces, tally.header)
+    return Staged(entry, pieces, tally.header, tally.columns, turbines, taken, sum(map(len, tally.clearings)))
+
+
+def _batches(found: Found, config: Config, tally: Tally) -> Iterator[pl.DataFrame]:
+    batches, source = read_export(found.export, found.source, config, tally), found.source
+    if not isinstance(source, AlarmSource):
+        yield from batches
+    elif source.switch or source.until_next:
+        alarms = pl.concat([ALARMS.to_frame(), *batches])
+        clearings = pl.concat([ALARMS.to_frame(), *(conform(rows, ALARMS) for rows in tally.clearings)])
+        yield with_markers(alarms, clearings, source)
+    else:
+        yield from (conform(batch, MARKED_ALARMS) for batch in batches)
 
 
 def _not_in_the_future(batch: pl.DataFrame, table: Table, tally: Tally) -> pl.DataFrame:
@@ -84,12 +108,3 @@ def _on_farms(
     batch = batch.with_columns(pl.col("farm").fill_null(looked_up))
     tally.dropped["its farm is empty" if found.names_farms else NO_FARM] += batch["farm"].null_count()
     return batch.drop_nulls("farm")
-
-
-def _fed(months: pl.DataFrame, table: Table) -> list[Fed]:
-    first, last = pl.col("first").min(), pl.col("last").max()
-    if table != "scada":  # only the whole export's span is of use
-        months = months.with_columns(first, last)
-    turbines = months.group_by("farm", "turbine").agg(first, last, months=pl.col("month").unique().sort())
-    alike = turbines.sort("farm", "turbine").group_by("farm", "first", "last", "months", maintain_order=True)
-    return [Fed(**row) for row in alike.agg(turbines="turbine").iter_rows(named=True)]

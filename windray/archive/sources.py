@@ -17,6 +17,8 @@ from windray.workspace.layout import Workspace
 class Notices(Protocol):
     """Where an ingest reports: the run."""
 
+    id: str
+
     def count(self, what: str, number: int) -> None: ...
     def warn(self, message: str) -> None: ...
     def fail(self, what: str, why: str) -> None: ...
@@ -32,7 +34,7 @@ class Found:
 
     @property
     def key(self) -> tuple[str, str, str | None]:
-        return self.table, self.export.name, self.source.sheet
+        return self.table, self.export.name, self.source.part
 
     @property
     def size(self) -> int:
@@ -42,6 +44,12 @@ class Found:
     def names_farms(self) -> bool:
         """Whether it says which farm a turbine stands on. Other exports' turbines are looked up in these."""
         return self.table == "scada" and bool(self.source.farm or self.source.farm_from_path)
+
+    @property
+    def has_ends(self) -> bool:
+        """Whether it is an alarm log that tells when each alarm ended."""
+        source = self.source
+        return isinstance(source, AlarmSource) and bool(source.end or source.switch or source.until_next)
 
     def is_as_read(self, entry: Entry | None) -> bool:
         return entry is not None and (entry.fingerprint, entry.settings) == (self.fingerprint, self.settings)
@@ -66,14 +74,17 @@ def find_exports(config: Config, ledger: Ledger, warn: Callable[[str], None]) ->
             exports = exports_at(config, source.path)
             if not exports:
                 nothing = f"No export lies at {source.path} (sources.{table}[{index}].path)."
-                if not any(entry.table == table for entry in ledger.exports.values()):
+                if table not in ledger.index and not any(entry.table == table for entry in ledger.exports.values()):
                     raise InputError(f"{nothing} Mend the path, or put the files there.")
                 warn(f"{nothing} The archive keeps what it has.")
             settings = _settings(source, config)
             for export, fingerprint in exports:
                 one = Found(table, source, export, fingerprint, settings)
                 if found.setdefault(one.key, one).settings != settings:
-                    raise InputError(f"Two entries of sources.{table} name {export.name}. Narrow one of their paths.")
+                    raise InputError(
+                        f"Two entries of sources.{table} name {export.name}. Narrow one of their paths, or give each "
+                        "its `sheet` or `member`."
+                    )
     return list(found.values())
 
 
@@ -81,7 +92,7 @@ def check_headers(config: Config, pending: Sequence[Found], current: Sequence[En
     """Refuse a config that fits no export, before Ray starts. `current` are the exports that need no reading."""
     for table in dict.fromkeys(found.table for found in pending):
         entries = [entry for entry in current if entry.table == table]
-        seen = {signal for entry in entries for signal in entry.held}
+        seen = {signal for entry in entries for signal in ledger.sources[entry.settings].signals}
         readable, names, errors, example = bool(entries), [], [], ""
         for found in (one for one in pending if one.table == table):
             if readable and (table != "scada" or seen >= set(config.columns)):
@@ -95,9 +106,7 @@ def check_headers(config: Config, pending: Sequence[Found], current: Sequence[En
             seen |= set(config.columns) if header is None else header[0]
             names += [] if header is None else header[1]
         # Settings that have read an export before are sound: it is the file that has gone bad.
-        proven = {entry.settings for entry in ledger.exports.values()} & {
-            one.settings for one in pending if one.table == table
-        }
+        proven = any(one.settings in ledger.sources for one in pending if one.table == table)
         if not readable and not proven:
             raise errors[0]
         if table == "scada" and example and not proven:
@@ -119,4 +128,6 @@ def _settings(source: ScadaSource | AlarmSource | MaintenanceSource, config: Con
     settings = source.model_dump(mode="json", exclude={"path", "covers"}, exclude_defaults=True)
     if isinstance(source, ScadaSource):
         settings |= {"measurements": sorted(config.measurements), "codes": sorted(config.codes)}
+        if units := config.stored_units(source):
+            settings["stored_units"] = units
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]

@@ -12,13 +12,14 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from windray.archive.ledger import Partition
-from windray.archive.partitions import TIME_COLUMN
+from windray.archive.index import Partition
+from windray.archive.pairing import MARKER
+from windray.archive.partitions import EXPORT, TIME_COLUMN
+from windray.archive.saves import holds_its_day
 from windray.tables import Table
 from windray.workspace.layout import Workspace
 
 STAGING = "ingest/staging"
-EXPORT = "windray.export"
 
 
 class Piece(NamedTuple):
@@ -27,34 +28,47 @@ class Piece(NamedTuple):
     start: int
     end: int
     export: int = -1  # its number in the ledger, given once the whole export has been read
+    holds_first_day: bool = False  # of its month
+    holds_last_day: bool = False
 
     @property
     def size(self) -> int:
         return self.end - self.start
 
 
-def stage(workspace: Workspace, name: str, table: Table, batch: pl.DataFrame) -> tuple[list[Piece], pl.DataFrame]:
-    """Store a batch. Returns its pieces, and for each turbine and month its `first` and `last` time."""
-    time = pl.col(TIME_COLUMN[table])
-    rows = batch.select("farm", "turbine", time, month=time.dt.truncate("1mo")).with_row_index("row")
-    groups = rows.group_by("farm", "turbine", "month").agg("row", first=time.min(), last=time.max())
-    groups = groups.with_columns(pl.col("month").dt.strftime("%Y-%m")).sort("farm", "turbine", "month")
+def stage(workspace: Workspace, name: str, table: Table, has_ends: bool, batch: pl.DataFrame) -> list[Piece]:
+    """Store a batch, and return its pieces."""
     arrow = batch.to_arrow(compat_level=pl.CompatLevel.oldest())  # a slice of newer strings carries them all along
     if table == "maintenance":
-        parts = [(Partition(table), len(batch))]
+        parts = [("", "", "", len(batch), False, False)]
     else:
+        groups = _by_partition(batch, table, has_ends)
         arrow = arrow.take(groups["row"].explode().to_arrow())
-        named = groups.select("farm", "turbine", "month", pl.col("row").list.len())
-        parts = [(Partition(table, farm, turbine, month), length) for farm, turbine, month, length in named.iter_rows()]
+        parts = groups.with_columns(pl.col("row").list.len()).rows()
 
     content, pieces, done = io.BytesIO(), [], 0
-    for partition, length in parts:
+    for farm, turbine, month, length, *edges in parts:
         start = content.tell()
         content.write(_as_stream(arrow.slice(done, length)))
-        pieces.append(Piece(partition, name, start, content.tell()))
+        pieces.append(Piece(Partition(table, farm, turbine, month), name, start, content.tell(), -1, *edges))
         done += length
     workspace.write(f"{STAGING}/{name}", content.getvalue())
-    return pieces, groups.drop("row")
+    return pieces
+
+
+def _by_partition(batch: pl.DataFrame, table: Table, has_ends: bool) -> pl.DataFrame:
+    """For each farm, turbine and month: its rows' numbers, and whether they hold its first day and its last."""
+    time, month = pl.col(TIME_COLUMN[table]), pl.col("month")
+    held = pl.when(holds_its_day(table, has_ends)).then(time)
+    rows = batch.select("farm", "turbine", month=time.dt.truncate("1mo"), held=held).with_row_index("row")
+    if table == "alarms":
+        markers = rows.filter(batch[MARKER].is_not_null())
+        rows = pl.concat([rows, markers.with_columns(month.dt.offset_by("-1mo"))])
+    groups = rows.group_by("farm", "turbine", "month").agg("row", first=pl.min("held"), last=pl.max("held"))
+    first, last = (pl.col(edge).dt.date() for edge in ("first", "last"))
+    return groups.with_columns(
+        month.dt.strftime("%Y-%m"), first.eq_missing(month.dt.date()), last.eq_missing(month.dt.date().dt.month_end())
+    ).sort("farm", "turbine", "month")
 
 
 def fetch(workspace: Workspace, pieces: Iterable[Piece]) -> dict[Piece, memoryview]:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 
 from windray.archive.ledger import Ledger
-from windray.archive.merge import in_groups
+from windray.archive.merge import Merged, in_groups
 from windray.archive.plan import Plan
 from windray.archive.planning import Planner
 from windray.archive.reader import stage_export
+from windray.archive.reshape import Reshaper
 from windray.archive.sources import Found
 from windray.failures import or_failure
 from windray.pipelines.assets import of_this_type
@@ -17,19 +18,27 @@ from windray.report.wording import counted
 
 
 def ingest(run: Run, rebuild: bool = False) -> Ledger:
-    """Bring the archive up to date, and return its ledger. The caller holds the workspace's lock."""
-    if unfinished := Plan.read(run.workspace):
-        say("Finishing an ingest that was cut short.")
-        run.expect(export_bytes=sum(piece.size for piece in unfinished.pieces))
-        _merge(run, unfinished, resumed=True)
+    """Bring the archive up to date, and return the ledger of this type's turbines. The caller holds the lock."""
+    return of_this_type(run, update_archive(run, rebuild))
 
+
+def update_archive(run: Run, rebuild: bool = False) -> Ledger:
+    finish_unfinished(run)
     planner = Planner(run.config, run, rebuild)
     run.expect(export_bytes=sum(found.size for found in planner.pending))
     _read(run, planner, planner.naming_farms())
     _read(run, planner, planner.needing_farms())
     if plan := planner.finish():
-        _merge(run, plan)
-    return of_this_type(run, planner.ledger)
+        carry_out(run, plan)
+        planner.review()
+    return planner.ledger
+
+
+def finish_unfinished(run: Run) -> None:
+    if unfinished := Plan.read(run.workspace):
+        say("Finishing an ingest that was cut short.")
+        run.expect(export_bytes=sum(piece.size for piece in unfinished.pieces))
+        carry_out(run, unfinished)
 
 
 def _read(run: Run, planner: Planner, exports: Sequence[Found]) -> None:
@@ -37,7 +46,13 @@ def _read(run: Run, planner: Planner, exports: Sequence[Found]) -> None:
     planner.enter(exports, run.map("read exports", f"Reading {counted(len(exports), 'export')}", reading, exports))
 
 
-def _merge(run: Run, plan: Plan, resumed: bool = False) -> None:
+def carry_out(run: Run, plan: Plan) -> list[Merged]:
+    """Change the archive as a written plan says, and commit its ledger."""
+    if plan.reshape:
+        reshaper = Reshaper(run.workspace, run.id, plan.ledger.schema_of("scada"))
+        reshaper.finish(run.map("reshape", "Changing the archive's columns", reshaper, reshaper.tasks()), run)
     label = f"Merging into {counted(len(plan.partitions), 'file')} of the archive"
-    groups = run.map("merge", label, plan.merger(run.workspace), in_groups(plan.updates()))
-    plan.commit(run.workspace, [merged for group in groups for merged in group], run, resumed)
+    groups = run.map("merge", label, plan.merger(run.workspace, run.id), in_groups(plan.updates()))
+    results = [merged for group in groups for merged in group]
+    plan.commit(run.workspace, results, run)
+    return results

@@ -13,11 +13,12 @@ from pathlib import Path
 import psutil
 
 from windray.errors import WindrayError
-from windray.workspace.layout import Document, Workspace
+from windray.workspace.layout import DamagedError, Document, Workspace
 
 LOCKS = "locks"
 RENEW_SECONDS = 10.0
 LAPSE_SECONDS = 60.0
+TAKEN_OVER = "Another run took over this workspace while this one was stalled. Run again."
 
 
 class Holder(Document):
@@ -52,23 +53,23 @@ class Lock:
 
     def confirm(self) -> None:
         """Raise if the lock has been lost. Call it before each commit: a stalled run may have been taken for dead."""
-        if self._highest() != self.number:
-            raise WindrayError("Another run took over this workspace while this one was stalled. Run again.")
+        if _highest(self.workspace) != self.number:
+            raise WindrayError(TAKEN_OVER)
 
     def _take(self, say: Callable[[str], None]) -> None:
-        highest = self._highest()
+        highest = _highest(self.workspace)
         if highest and (holder := self._living_holder(highest, say)):
             raise WindrayError(f"Run {holder.run_id} is at work in {self.workspace.root}. Run again when it has ended.")
         self.number = highest + 1
         with suppress(FileExistsError):
             self._write(os.getpid(), exclusive=True)
-            if self._highest() == self.number:
+            if _highest(self.workspace) == self.number:
                 self.workspace.delete([_name(highest)])
                 return
         raise WindrayError(f"Another run has just begun in {self.workspace.root}. Run again when it has ended.")
 
     def _living_holder(self, number: int, say: Callable[[str], None]) -> Holder | None:
-        first = self.workspace.read_document(_name(number), Holder)
+        first = _holder(self.workspace, number)
         if first is None or not first.pid or (first.machine == _machine() and not _is_running(first.pid)):
             return None
         age = (datetime.now(UTC) - first.renewed).total_seconds()
@@ -79,7 +80,7 @@ class Lock:
         deadline = time.monotonic() + LAPSE_SECONDS
         while time.monotonic() < deadline:
             time.sleep(RENEW_SECONDS / 10)
-            if (now := self.workspace.read_document(_name(number), Holder)) != first:
+            if (now := _holder(self.workspace, number)) != first:
                 return now if now and now.pid else None
         return None
 
@@ -93,8 +94,23 @@ class Lock:
         holder = Holder(run_id=self.run_id, machine=_machine(), pid=pid, renewed=datetime.now(UTC))
         self.workspace.write_document(_name(self.number), holder, exclusive=exclusive)
 
-    def _highest(self) -> int:
-        return max((int(name[:-5]) for name in self.workspace.children(LOCKS) if name[:-5].isdigit()), default=0)
+
+def confirm_lock(workspace: Workspace, run_id: str) -> None:
+    """Raise if the lock is another run's. Unlike `Lock.confirm`, a worker can call it."""
+    if (highest := _highest(workspace)) and (holder := _holder(workspace, highest)) and holder.run_id != run_id:
+        raise WindrayError(TAKEN_OVER)
+
+
+def _highest(workspace: Workspace) -> int:
+    return max((int(name[:-5]) for name in workspace.children(LOCKS) if name[:-5].isdigit()), default=0)
+
+
+def _holder(workspace: Workspace, number: int) -> Holder | None:
+    """Who has this lock. A damaged one is an unknown run's, which lapses unless that run renews it."""
+    try:
+        return workspace.read_document(_name(number), Holder)
+    except DamagedError:
+        return Holder(run_id="(unknown)", machine="", pid=-1, renewed=datetime.fromtimestamp(0, UTC))
 
 
 def _name(number: int) -> str:

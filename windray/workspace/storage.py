@@ -81,6 +81,20 @@ class Storage:
         else:
             shutil.rmtree(folder, ignore_errors=True)
 
+    def replace_folder(self, source: str, target: str) -> None:
+        """Move a folder's files over another's. A local folder is swapped at once; S3 can only copy them one by one."""
+        with self._explained(target):
+            if source.startswith(S3):
+                for file in self.files(source, source):
+                    self.write(target + file.path.removeprefix(source), self.read(file.path), "")
+                self.delete_folder(source)
+                return
+            shutil.rmtree(replaced := f"{source}.replaced", ignore_errors=True)
+            with suppress(FileNotFoundError):
+                Path(target).rename(replaced)
+            Path(source).rename(target)
+            shutil.rmtree(replaced, ignore_errors=True)
+
     def children(self, folder: str) -> list[str]:
         """The names of the files and folders directly in a folder, sorted; none if it does not exist."""
         with self._explained(folder), suppress(FileNotFoundError):

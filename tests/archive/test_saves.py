@@ -1,0 +1,393 @@
+"""One file name, saved again and again with an ingest after each: no row is destroyed."""
+
+import json
+import re
+import shutil
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from tests.archive.saving import START, put
+from tests.fleets import last_record, table
+from windray.archive.ledger import Ledger
+from windray.archive.partitions import read_maintenance
+from windray.config import load_config
+from windray.errors import InputError
+from windray.workspace.layout import Workspace
+
+CONFIG = """\
+workspace: workspace
+sources:
+  scada: [{path: scada, turbine: Unit, time: Time}]
+signals: {power: P, wind_speed: V}
+components: {GEARBOX: [Oil]}
+"""
+ALARMS = "alarms: [{path: alarms, turbine: Unit, start: On, end: Off, code: Code}]"
+RECORDS = "maintenance: [{path: records, turbine: Unit, start: Day, component: Part}]"
+STRAY = -219_864  # 2000-01-01
+HOUR = timedelta(hours=1)
+
+
+def at(hour):
+    return "" if hour is None else f"{START + hour * HOUR:%Y-%m-%d %H:%M}"
+
+
+def days(*numbers):
+    """Four rows a day, as hours since the 30th of January."""
+    return [24 * day + hour for day in numbers for hour in (0, 6, 12, 18)]
+
+
+class Fleet:
+    def __init__(self, cli, folder):
+        self.cli, self.config = cli, folder / "fleet.yaml"
+        self.config.write_text(CONFIG)
+
+    def run(self, *arguments, status=0):
+        return self.cli(*arguments, "-c", self.config, status=status)
+
+    def amend(self, old, new):
+        self.config.write_text(self.config.read_text().replace(old, new))
+
+    def add_source(self, line):
+        self.save(days(0))
+        self.amend("signals:", f"  {line}\nsignals:")
+
+    def write(self, name, header, rows):
+        put(self.config, name, "\n".join([header, *(",".join(map(str, row)) for row in rows), ""]))
+
+    def save(self, hours, turbines=("T01",), oil=50, name="latest", status=0):
+        self.write(f"scada/{name}.csv", "Unit,Time,P,V,Oil", [(t, at(h), 1, 5, oil) for t in turbines for h in hours])
+        return self.run("ingest", status=status)
+
+    def save_alarms(self, *alarms):
+        self.write("alarms/log.csv", "Unit,On,Off,Code", [("T01", at(on), at(off), 7) for on, off in alarms])
+        return self.run("ingest")
+
+    def save_records(self, *records):
+        self.write("records/list.csv", "Unit,Day,Part", [("T01", at(24 * day), part) for day, part in records])
+        return self.run("ingest")
+
+    def rows(self, name="scada", *columns):
+        hours = (pl.col(pl.Datetime) - START).dt.total_hours()
+        return (
+            table(self.config, f"archive/{name}")
+            .with_columns(hours)
+            .select(columns or ["turbine", "time"])
+            .sort(pl.all())
+            .rows()
+        )
+
+    def hours(self):
+        return [hour for (hour,) in self.rows("scada", "time")]
+
+    def records(self):
+        return [(hour // 24, part) for hour, part in self.rows("maintenance", "start", "component")]
+
+    def restore(self, said):
+        """Type the command that a message gave."""
+        return self.run(*re.search("`windray (archive restore [^`]+)`", said)[1].split())
+
+    def rebuilds_to_the_same(self):
+        names = [path.name for path in (self.config.parent / "workspace/archive").iterdir() if any(path.rglob("*.*"))]
+        before = [table(self.config, f"archive/{name}") for name in names]
+        assert "set aside" not in self.run("ingest", "--rebuild")
+        for name, frame in zip(names, before, strict=True):
+            assert_frame_equal(table(self.config, f"archive/{name}"), frame)
+        return True
+
+    @property
+    def workspace(self):
+        return Workspace.of(load_config(self.config))
+
+
+@pytest.fixture
+def fleet(cli, tmp_path):
+    return Fleet(cli, tmp_path)
+
+
+SEQUENCES = {
+    "a stray stamp": [days(0), [STRAY, *days(1)]],
+    "local days and a stray stamp": [range(-2, 22), [STRAY, *range(22, 46)], range(46, 70)],
+    "a late row of yesterday": [days(0), [6, *days(1, 2)]],
+    "a backfill": [days(*range(7, 14)), days(*range(7))],
+    "read while half-written": [days(0, 1, 2), days(1)[:2], days(1, 2, 3)],
+    "the last 72 hours": [range(6, 78), range(30, 102)],
+    "emptied": [days(0), [], days(1)],
+}
+
+
+@pytest.mark.parametrize("saves", SEQUENCES.values(), ids=SEQUENCES)
+def test_a_file_speaks_only_for_the_days_that_it_holds(fleet, saves):
+    for hours in saves:
+        assert "set aside" not in fleet.save(hours)
+    assert fleet.hours() == sorted({hour for hours in saves for hour in hours})
+    assert fleet.rebuilds_to_the_same()
+
+
+def test_a_file_speaks_only_for_the_turbines_and_signals_that_it_holds(fleet):
+    fleet.save(days(0, 1), ["T01"])
+    fleet.save(days(0, 1), ["T02"])
+    fleet.write("scada/latest.csv", "Unit,Time,P,V", [("T02", at(hour), 2, 5) for hour in days(0, 1)])
+    fleet.run("ingest")
+    expected = [(turbine, hour, power, 50) for turbine, power in (("T01", 1), ("T02", 2)) for hour in days(0, 1)]
+    assert fleet.rows("scada", "turbine", "time", "P", "Oil") == expected
+    assert fleet.rebuilds_to_the_same()
+
+
+def test_rows_dropped_or_changed_within_a_files_days_are_counted_set_aside_and_restored(fleet):
+    fleet.save(days(0, 1, 2, 3))
+    dropped = {6, 42, 48}  # within the first day, and on both sides of the turn of the month
+    said = fleet.save([hour for hour in days(0, 1, 2, 3) if hour not in dropped])
+    assert last_record(fleet.config)["counts"]["rows set aside"] == 3
+    assert set(days(0, 1, 2, 3)) - set(fleet.hours()) == dropped
+    assert "3 rows from 2025-01-30 to 2025-02-01 of scada/latest.csv" in fleet.run("archive")
+    assert "gained 3 SCADA rows" in fleet.restore(said)
+    assert fleet.hours() == days(0, 1, 2, 3)
+    assert "No rows are out" in fleet.run("archive")
+
+    said = fleet.save([0], oil=99)
+    assert fleet.rows("scada", "time", "Oil")[0] == (0, 99)
+    fleet.restore(said)
+    assert fleet.rows("scada", "time", "Oil")[0] == (0, 50)
+    assert fleet.rebuilds_to_the_same()
+
+
+def test_rows_trimmed_from_a_files_start_are_named_and_one_command_removes_them(fleet):
+    fleet.save(days(0, 1, 2, 3))
+    said = fleet.save(days(2, 3))
+    assert "no longer holds 8 of its rows" in said
+    said = fleet.run(*re.search("`windray ([^`]+)`", said)[1].split())
+    assert fleet.hours() == days(2, 3)
+    assert Ledger.read(fleet.workspace).coverages()[0][1:4] == (START + 48 * HOUR, START + 90 * HOUR, ["2025-02"])
+    assert "no such rows" in fleet.run("archive", "remove", "--export", "scada/latest.csv", status=2)
+    assert fleet.rebuilds_to_the_same()
+    fleet.restore(said)
+    assert fleet.hours() == days(0, 1, 2, 3)
+
+
+def test_a_removal_holds_through_every_ingest_until_it_is_restored(fleet):
+    fleet.save(days(0, 1, 2), ["T01", "T02"])
+    said = fleet.run("archive", "remove", "--turbine", "T02", "--from", "2025-01-31")
+    assert "Removed 8 SCADA rows" in said
+    assert "keeps 4 of the new rows out" in fleet.save(days(0, 1, 2, 3), ["T01", "T02"])
+    assert [hour for turbine, hour in fleet.rows() if turbine == "T02"] == days(0)
+    assert "removed    all rows of T02 from 2025-01-31" in fleet.run("archive")
+    assert fleet.rebuilds_to_the_same()
+    (fleet.config.parent / "scada/latest.csv").unlink()
+    fleet.restore(said)
+    assert fleet.hours() == sorted(days(0, 1, 2, 3) * 2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "told"),
+    [
+        (["remove"], "Say which rows"),
+        (["remove", "--turbine", "T1"], 'Did you mean "T01"'),
+        (["remove", "--from", "2030-01-01"], "has none of"),
+        (["restore", "../.."], "`windray archive` lists"),
+    ],
+)
+def test_a_mistaken_removal_or_restore_is_refused(fleet, arguments, told):
+    fleet.save(days(0))
+    assert told in fleet.run("archive", *arguments, status=2)
+    assert fleet.hours() == days(0)
+
+
+def test_alarms_that_are_still_open_do_not_speak_for_the_day_they_began(fleet):
+    fleet.add_source(ALARMS)
+    fleet.save_alarms((1, None), (5, 6), (9, None), (12, 13))
+    assert "set aside" not in fleet.save_alarms((1, None), (9, 30), (22, 23), (31, 32))
+    fleet.save_alarms((1, 50), (55, 56), (57, 58), (59, 60))
+    assert "set aside 1 row" in fleet.save_alarms((1, 50), (55, 56), (59, 60))
+    assert fleet.rows("alarms", "start", "end") == [
+        (1, 50),
+        (5, 6),
+        (9, 30),
+        (12, 13),
+        (22, 23),
+        (31, 32),
+        (55, 56),
+        (59, 60),
+    ]
+    assert fleet.rebuilds_to_the_same()
+
+
+@pytest.mark.parametrize(("order", "one_name"), [(1, True), (-1, False)])
+@pytest.mark.parametrize(
+    ("key", "expected"),
+    [
+        ("switch: State", [(1, 50), (2, None), (51, 75), (52, None)]),
+        ("until_next: true", [(1, 2), (2, 50), (50, 51), (51, 52), (52, 75), (75, None)]),
+    ],
+)
+def test_an_alarm_takes_its_end_from_another_file(fleet, key, expected, order, one_name):
+    fleet.add_source(ALARMS.replace("end: Off", key))
+    files = [[(1, 7, "on"), (2, 8, "on")], [(50, 7, "off"), (51, 8, "on"), (52, 7, "on")], [(75, 8, "off")]]
+    for number, rows in enumerate(files[::order]):
+        name = f"alarms/{0 if one_name else number}.csv"
+        fleet.write(name, "Unit,On,Code,State", [("T01", at(hour), *rest) for hour, *rest in rows])
+        fleet.run("ingest")
+    assert fleet.rows("alarms", "start", "end") == expected
+
+
+def test_an_alarm_that_a_file_of_two_months_leaves_open_is_ended_by_the_next(fleet):
+    fleet.add_source(ALARMS.replace("end: Off", "switch: State"))
+    for number, rows in enumerate([[(1, "on"), (2, "off"), (50, "on")], [(75, "off")]]):
+        fleet.write(f"alarms/{number}.csv", "Unit,On,Code,State", [("T01", at(hour), 7, word) for hour, word in rows])
+        fleet.run("ingest")
+    assert fleet.rows("alarms", "start", "end") == [(1, 2), (50, 75)]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "stays"),
+    [
+        ([(0, "GEARBOX")], [(9, "GEARBOX")], []),
+        ([(0, "GEARBOX"), (5, "YAW")], [(5, "YAW"), (9, "GEARBOX")], []),
+        ([(0, "GEARBOX"), (5, "YAW")], [(5, "YAW")], []),
+        ([(0, "GEARBOX"), (5, "YAW")], [(5, "YAW"), (9, "PITCH")], [(0, "GEARBOX")]),
+    ],
+    ids=["its only failure is moved", "one is moved past the last", "its start is trimmed", "it is a rolling list"],
+)
+def test_a_list_speaks_for_all_its_records_unless_it_has_moved_on(fleet, before, after, stays):
+    fleet.add_source(RECORDS)
+    fleet.save_records(*before)
+    said = fleet.save_records(*after)
+    assert fleet.records() == stays + after
+    assert fleet.rebuilds_to_the_same()
+    if not stays:
+        fleet.restore(said)
+        assert fleet.records() == sorted({*before, *after})
+
+
+def test_deleted_records_are_an_error_and_not_an_empty_list(fleet):
+    fleet.add_source(RECORDS)
+    assert read_maintenance(fleet.workspace).is_empty()
+    fleet.save_records((0, "GEARBOX"))
+    (fleet.config.parent / "workspace/archive/maintenance/records.parquet").unlink()
+    with pytest.raises(InputError, match=r"records\.parquet is missing.*--rebuild"):
+        read_maintenance(fleet.workspace)
+    fleet.run("ingest", "--rebuild")
+    assert fleet.records() == [(0, "GEARBOX")]
+
+
+def test_rows_for_a_damaged_month_wait_until_it_is_mended(fleet):
+    fleet.save(days(2))
+    month = fleet.config.parent / "workspace/archive/scada/default/T01/2025-02.parquet"
+    backup = month.read_bytes()
+    month.write_text("damaged")
+    said = fleet.save(days(3), status=3)
+    month.write_bytes(backup)
+    fleet.save(days(4))
+    fleet.restore(said)
+    assert fleet.hours() == days(2, 3, 4)
+
+
+@pytest.mark.parametrize("grows", [False, True])
+def test_another_spelling_of_a_turbine_is_named_and_an_alias_joins_it(fleet, grows):
+    rows = [("t01" if hour == 6 else "T01", at(hour), 1, 5, 50) for hour in days(0, 1)]
+    fleet.write("scada/latest.csv", "Unit,Time,P,V,Oil", rows[:4])
+    said = fleet.run("ingest")
+    assert '"t01" (2025-01-30 to 2025-01-30) looks like another spelling of "T01"' in said
+    fleet.amend("time: Time", "time: Time, " + re.search("`(aliases: [^`]+)`", said)[1])
+    if grows:
+        fleet.write("scada/latest.csv", "Unit,Time,P,V,Oil", rows)
+    assert "another spelling" not in fleet.run("ingest")
+    assert fleet.rows() == [("T01", hour) for hour in days(*range(1 + grows))]
+    assert "New in the archive: T02" in fleet.save(days(2), ["T02"], name="other")
+
+
+@pytest.mark.parametrize("habit", ["overwritten", "deleted", "kept"])
+def test_the_ledger_has_a_short_line_for_each_file_that_is_still_there_and_no_other(fleet, habit):
+    sizes, turbines = [], [f"T{number:02}" for number in range(5)]
+    for night in range(2, 8):
+        if habit == "deleted":
+            shutil.rmtree(fleet.config.parent / "scada", ignore_errors=True)
+        fleet.save([24 * night], turbines, name=0 if habit == "overwritten" else night)
+        ledger = json.loads((fleet.config.parent / "workspace/ingest/ledger.json").read_text())
+        sizes.append(len(json.dumps(ledger | {"changed_from": None})))  # which holds the last 200 revisions
+    assert max(np.diff(sizes[1:])) <= (250 if habit == "kept" else 0)
+    assert len(fleet.hours()) == 30
+
+
+def as_the_docs_say(old, new):
+    """The rows of a file's earlier saves that stay, each by turbine and hour."""
+    held = {(turbine, hour // 24) for turbine, hour in new}
+
+    def is_spoken_for(turbine, hour):
+        day = hour // 24
+        hours = [other for name, other in new if (name, other // 24) == (turbine, day)]
+        return hours and ({(turbine, day - 1), (turbine, day + 1)} <= held or min(hours) <= hour <= max(hours))
+
+    return {row: value for row, value in old.items() if not is_spoken_for(*row)}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_sequence_of_saves_follows_the_rule_loses_no_row_and_equals_a_rebuild(fleet, seed):
+    rng, files, given = np.random.default_rng(seed), {"a": {}, "b": {}}, set()
+    for step in range(9):
+        name, first = str(rng.choice([*"aab"])), int(rng.integers(12))
+        hours = [hour for hour in days(*range(6))[first : first + rng.integers(1, 20)] if rng.random() < 0.75]
+        hours += [STRAY] * (rng.random() < 0.3 or not hours)
+        turbines = [["T01"], ["T02"], ["T01", "T02"]][rng.integers(3)]
+        if step and rng.random() < 0.3:
+            (fleet.config.parent / f"scada/{rng.choice([*'ab'])}.csv").unlink(missing_ok=True)
+        fleet.save(hours, turbines, oil=step, name=name)
+
+        new = {(turbine, hour): (max(hours), name, step) for turbine in turbines for hour in hours}
+        files[name] = as_the_docs_say(files[name], new) | new
+        given |= {(*row, step) for row in new}
+        winners = {row: max(own[row] for own in files.values() if row in own) for own in files.values() for row in own}
+        assert fleet.rows("scada", "turbine", "time", "Oil") == sorted((*row, won[2]) for row, won in winners.items())
+
+    kept = {(*row, value[2]) for own in files.values() for row, value in own.items()}
+    aside = pl.read_parquet(fleet.config.parent / "workspace/ingest/set-aside/**/*.parquet")
+    assert set(aside.select("turbine", (pl.col("time") - START).dt.total_hours(), "Oil").rows()) == given - kept
+    assert fleet.rebuilds_to_the_same()
+    for run_id in sorted({line.split()[0] for line in fleet.run("archive").splitlines() if "set aside" in line}):
+        fleet.run("archive", "restore", run_id)
+    assert set(fleet.rows()) == {row[:2] for row in given}
+    assert fleet.rebuilds_to_the_same()
+    for coverage in Ledger.read(fleet.workspace).coverages():
+        own = [START + hour * HOUR for turbine, hour in fleet.rows() if turbine == coverage.id.turbine]
+        assert coverage[1:4] == (own[0], own[-1], sorted({f"{time:%Y-%m}" for time in own}))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_any_sequence_of_logs_and_lists_loses_no_row_and_equals_a_rebuild(fleet, seed):
+    fleet.add_source(f"{ALARMS}\n  {RECORDS}")
+    rng, alarms, records = np.random.default_rng(seed), set(), set()
+    for _ in range(7):
+        starts, listed = rng.choice(range(0, 96, 4), 9, replace=False).tolist(), rng.choice(9, 3).tolist()
+        ends = [[start + 1, start + 1, start + 30, None][rng.integers(4)] for start in starts]
+        fleet.write("records/list.csv", "Unit,Day,Part", [("T01", at(24 * day), "AB"[day % 2]) for day in listed])
+        fleet.save_alarms(*zip(starts, ends, strict=True))
+        assert set(zip(starts, ends, strict=True)) <= set(fleet.rows("alarms", "start", "end"))
+        alarms.update(starts)
+        records.update(listed)
+    assert fleet.rebuilds_to_the_same()
+    for run_id in sorted({line.split()[0] for line in fleet.run("archive").splitlines() if "set aside" in line}):
+        fleet.run("archive", "restore", run_id)
+    assert [start for (start,) in fleet.rows("alarms", "start")] == sorted(alarms)
+    assert [day for day, _ in fleet.records()] == sorted(records)
+
+
+@pytest.mark.parametrize("was_killed", [False, True])
+def test_a_format_1_archive_goes_on(cli, tmp_path, was_killed):
+    """Released windray read days 0 and 1 and then days 1 and 2 from one name, and day 2 from a file that is gone.
+
+    In one copy it was then killed while merging a correction of the first file.
+    """
+    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), tmp_path)
+    fleet = Fleet(cli, tmp_path / ("killed" if was_killed else "whole"))
+    latest = 70 if was_killed else 60
+    fleet.run("ingest")
+    assert fleet.rows("scada", "time", "Oil") == [(h, 50 if h < 24 else latest) for h in days(0, 1, 2)]
+    assert fleet.rebuilds_to_the_same()
+    fleet.save([24, 42], oil=80)
+    fleet.run("archive", "remove", "--export", "scada/latest.csv", "--from", "2025-02-01")
+    expected = [*((hour, 50) for hour in days(0)), (24, 80), (42, 80), *((hour, 40) for hour in days(2))]
+    assert fleet.rows("scada", "time", "Oil") == expected

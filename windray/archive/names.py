@@ -1,0 +1,48 @@
+"""Warnings about turbines' names: new ones, two spellings of one, and those that only the logs know."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Set
+
+from windray.archive.ledger import Ledger
+from windray.tables import TurbineId
+
+LISTED = 10
+
+
+def name_warnings(ledger: Ledger, before: Set[TurbineId], is_whole_fleet: bool) -> Iterator[str]:
+    """The warnings, given the turbines known `before` this ingest. One type's logs may name other types' turbines."""
+    alike = defaultdict(list)
+    for coverage in ledger.coverages():
+        alike[tuple(map(_plain, coverage.id))].append(coverage)
+    explained = set()
+    for spellings in (group for group in alike.values() if len(group) > 1):
+        usual, *others = sorted(spellings, key=lambda one: (one.id not in before, one.first - one.last))
+        for other in others:
+            explained.add(other.id)
+            join = f"add `aliases: {{{other.id.turbine}: {usual.id.turbine}}}` to its source, or " * (
+                other.id.farm == usual.id.farm
+            )
+            yield (
+                f'"{other.id}" ({other.first.date()} to {other.last.date()}) looks like another spelling of '
+                f'"{usual.id}", and counts as a turbine of its own. If it is not, {join}take it out with '
+                "`windray archive remove`."
+            )
+    if before and (new := sorted(ledger.turbines() - before - explained)):
+        yield f"New in the archive: {_listed(new)}. If a name is misspelled, join the spellings with `aliases`."
+    if is_whole_fleet and (strangers := ledger.strangers()):
+        yield (
+            f"No {'SCADA rows match the alarms or' if ledger.signals else 'alarms match the'} records of "
+            f"{_listed(strangers)}, so these are not scored. If the sources spell a turbine differently, join the "
+            "spellings with `aliases`."
+        )
+
+
+def _plain(name: str) -> tuple[str, ...]:
+    """A name without its case, punctuation and leading zeros: `t-01` is as `T1`, and `1-11` is not as `11-1`."""
+    return tuple(part.lstrip("0") for part in re.findall(r"\d+|[^\W\d_]+", name.casefold())) or (name,)
+
+
+def _listed(turbines: list[TurbineId]) -> str:
+    more = f" and {len(turbines) - LISTED:,} more" if len(turbines) > LISTED else ""
+    return ", ".join(map(str, turbines[:LISTED])) + more

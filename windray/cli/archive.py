@@ -1,0 +1,83 @@
+"""`windray archive`: the rows that are out of the archive, and the commands that take rows out and bring them back."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from windray.cli.options import address_option, config_option, day_option, read_types, running, type_option
+
+if TYPE_CHECKING:
+    from windray.tables import Table
+
+
+@click.group(invoke_without_command=True)
+@config_option
+@click.pass_context
+def archive(context: click.Context, config: Path | None) -> None:
+    """List the rows that were set aside or removed; remove or restore some."""
+    if command := context.invoked_subcommand:
+        context.default_map = {command: {"config": config}}
+        return
+    from windray.pipelines import rows
+    from windray.workspace.layout import Workspace
+
+    types, lines = read_types(config), []
+    for name, own in types.items():
+        workspace = Workspace.of(own)
+        workspace.storage.check(workspace.root)
+        lines += [line + f"  ({name})" * (len(types) > 1) for line in rows.listing(workspace)]
+    for line in lines:
+        click.echo(line)
+    click.echo("`windray archive restore RUN` brings a run's rows back." if lines else "No rows are out.", err=True)
+
+
+@archive.command()
+@config_option
+@address_option
+@type_option
+@click.option("--turbine", "turbines", multiple=True, metavar="NAME", help="Only this turbine's. May be repeated.")
+@click.option("--farm", metavar="NAME", help="Only this farm's.")
+@day_option("--from", "first", help="Only from this day on (UTC).")
+@day_option("--to", "last", help="Only up to and including this day (UTC).")
+@click.option("--table", "tables", multiple=True, type=click.Choice(["scada", "alarms", "maintenance"]))
+@click.option("--export", metavar="PATH", help="Only those that this file gave and no longer holds.")
+def remove(
+    config: Path | None,
+    address: str | None,
+    only: str | None,
+    turbines: tuple[str, ...],
+    farm: str | None,
+    first: date | None,
+    last: date | None,
+    tables: tuple["Table", ...],
+    export: str | None,
+) -> int:
+    """Take rows out of the archive, until they are restored. The exports are not touched."""
+    from windray.archive.ledger import Selection
+    from windray.pipelines import rows
+
+    if not (turbines or farm or first or last or export):
+        raise click.UsageError("Say which rows, with --turbine, --farm, --from, --to or --export.")
+    if first and last and last < first:
+        raise click.UsageError("--to lies before --from.")
+    with running("archive remove", config, address, only) as run:
+        selection = Selection(tables=tables, farm=farm, turbines=turbines, first=first, last=last)
+        click.echo(rows.remove(run, selection, export))
+    return run.status
+
+
+@archive.command()
+@config_option
+@address_option
+@type_option
+@click.argument("run_id", metavar="RUN")
+@click.option("--export", metavar="PATH", help="Only the rows of this file.")
+def restore(config: Path | None, address: str | None, only: str | None, run_id: str, export: str | None) -> int:
+    """Bring back the rows that a run set aside or removed."""
+    from windray.pipelines import rows
+
+    with running("archive restore", config, address, only) as run:
+        click.echo(rows.restore(run, run_id, export))
+    return run.status
