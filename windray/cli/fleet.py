@@ -13,7 +13,6 @@ from windray.cli.options import (
     running,
     type_option,
 )
-from windray.errors import InputError
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
@@ -60,18 +59,9 @@ def simulate(folder: Path, turbines: int, days: int, seed: int) -> None:
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 def init(folder: Path) -> None:
     """Look at a folder of exports and write a fleet.yaml for it."""
-    from windray.exports.proposal import propose_config
+    from windray.pipelines.init import init_folder
 
-    path = folder / "fleet.yaml"
-    if path.exists():
-        raise InputError(f"{path} is already there, and is never overwritten. Edit it, or move it away first.")
-    proposal = propose_config(folder)
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(proposal)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Copy the exports to a folder of your own.") from error
-    click.echo(f"Wrote {path}. Look over its guesses, then run `windray check -c {path}`.")
+    click.echo(init_folder(folder))
 
 
 @click.command()

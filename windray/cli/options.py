@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -69,6 +70,7 @@ models_option = click.option("--models", "names", metavar="A,B", callback=parse_
 def read_types(named: Path | None, only: str | None = None) -> dict[str, "Config"]:
     """Every turbine type's config, checked, and placed in the workspace. `only` must be among them."""
     from windray.config import load_types
+    from windray.exports.labels import with_sheet_labels
     from windray.models.sections import model_settings
     from windray.workspace.migration import placed
 
@@ -78,7 +80,8 @@ def read_types(named: Path | None, only: str | None = None) -> dict[str, "Config
         raise InputError(f'The config has no type "{only}".{mend}')
     for config in types.values():
         model_settings(config)
-    return placed(types)
+    warn = partial(click.echo, err=True)
+    return placed({name: with_sheet_labels(config, warn) for name, config in types.items()})
 
 
 def read_config(named: Path | None) -> "Config":
