@@ -20,6 +20,7 @@ from windray.models.interface import Inventory, Model
 from windray.models.registry import MODELS, build_model
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
+from windray.pipelines import outages
 from windray.pipelines.executor import Blocks, Shards, Step
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
@@ -51,6 +52,8 @@ class Fitting:
         self.loader = Loader(run.workspace, run.config, records)
         self._inputs = inputs_digest(run.config, ledger, split, records)
         self.turbines, limits, self.inventory = self._survey(turbines)
+        self.recorded = self.loader.maintenance
+        self.loader, self.outages = outages.label(run, self.loader, self.turbines, split)
         self.version = ModelVersion(run.id, run.config, limits)
         self.cleaned = self._clean()
 
@@ -70,7 +73,7 @@ class Fitting:
             waiting = {name: model for name, model in waiting.items() if name not in ready}
             if tasks := self.prepare(ready):
                 self._finish(tasks, self._fit_networks(tasks))
-        if not self.records:
+        if not self.records and config.has_scada:  # an alarm log alone has the hazard model
             reasons = " ".join(f"{name}: {why}." for name, why in self.left_out.items())
             raise (WindrayError if self.run.record.failures else InputError)(f"No model could be trained. {reasons}")
 

@@ -10,7 +10,7 @@ from windray.archive.ledger import Ledger
 from windray.config import DAY
 from windray.errors import InputError
 from windray.features.turbine import midnight
-from windray.pipelines import alerts, nightly
+from windray.pipelines import alerts, nightly, outages
 from windray.pipelines.evidence import gather
 from windray.pipelines.ingest import ingest
 from windray.pipelines.production import curves_of
@@ -92,7 +92,8 @@ def _publish(run: Run, lock: Lock, ledger: Ledger, manifest: versions.Manifest, 
     for scored in _scored_days(run, ledger, manifest, first, last):
         scores = results.with_other_types(run.workspace, scored.day, scored.scores)
         lock.confirm()
-        write_production(run.workspace, scored.day, scored.production)
+        if run.config.has_scada:
+            write_production(run.workspace, scored.day, scored.production)
         results.commit_day(run.workspace, scored.day, run.id, scores, scored.state.files())
         run.published = True
         results.announce(run.workspace, nightly.latest(scored.day, scores))
@@ -108,7 +109,7 @@ def _scored_days(
     night = Night(
         run.config, ledger, manifest, curves_of(run, ledger, manifest), run.id, (first, last), feedback, as_of, ids
     )
-    if night.rating.warning:
+    if run.config.has_scada and night.rating.warning:
         run.warn(night.rating.warning)
     if night.first < manifest.until:
         run.warn(
@@ -118,7 +119,7 @@ def _scored_days(
     for days, gathered in gather(run, night.job, night.turbines, night.start, last, night.model_states):
         if not as_of:
             trends.store(run.workspace, gathered.summaries.means, night.first)
-        for scored in night.score(days, gathered):
+        for scored in night.score(days, gathered, outages.hazards(run, night.job, night.turbines, days)):
             for what, why in scored.failures.items():
                 run.fail(what, why)
             yield scored

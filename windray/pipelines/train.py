@@ -1,6 +1,7 @@
 """Train a model version: fit, score the held-out days, calibrate, publish."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ from windray.health.calibration import Calibration
 from windray.health.estimation import calibrate
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
+from windray.pipelines import outages
 from windray.pipelines.alerts import labelled_maintenance
 from windray.pipelines.evidence import summarise
 from windray.pipelines.ingest import ingest
@@ -55,11 +57,12 @@ def train(
     fitting = Fitting(run, ledger, training_days(run.config, ledger, until), labelled_maintenance(run))
     fitting.fit(settings)
     calibration, manifest = _calibration(fitting), _manifest(fitting)
-    curves = learn_curves(run, manifest, fitting.version.limits, fitting.turbines).model_dump_json().encode()
+    version = replace(fitting.version, hazard=outages.learn_hazard(fitting))
+    curves = learn_curves(run, manifest, version.limits, fitting.turbines).model_dump_json().encode()
 
-    versions.publish(run.workspace, manifest, fitting.version.stored(calibration) | {CURVES: curves})
+    versions.publish(run.workspace, manifest, version.stored(calibration) | {CURVES: curves})
     run.published = True
-    say(f"Published model version {run.id}, with {', '.join(manifest.models)}.")
+    say(f"Published model version {run.id}, with {', '.join([*manifest.models, *['hazard'] * bool(version.hazard)])}.")
     if live is None or promote or _deserves_promotion(run, ledger, manifest, live, end_of_archive(ledger)):
         versions.promote(run.workspace, run.id)
         say("It is now live.")
@@ -72,11 +75,13 @@ def _calibration(fitting: "Fitting") -> Calibration:
     run, split, loader = fitting.run, fitting.split, fitting.loader
     first, last = split.held_out_from.date(), (split.end - DAY).date()
     job, warm_from = Job(loader, fitting.version, run.id), max(split.start.date(), first - WARM_UP)
+    if not run.config.has_scada:  # the hazard model alone weighs an alarm log, so there is no evidence to calibrate
+        job, first, warm_from = replace(job, version=replace(job.version, files={})), last, last
     summaries = summarise(run, job, fitting.turbines, warm_from, last)
     with run.step("calibrate", "Calibrating"):
         maintenance = known_at(loader.maintenance, split.end)
         calibration = calibrate(summaries, maintenance, run.config, fitting.fitted, first, last)
-    if not any(one.calibrated for one in calibration.risk_models.values()):
+    if run.config.has_scada and not any(one.calibrated for one in calibration.risk_models.values()):
         failures = sum(one.failures for one in calibration.risk_models.values())
         say(f"Probabilities rest on a prior: the held-out days have too few recorded failures ({failures}).")
     return calibration
@@ -110,6 +115,8 @@ def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: 
 
     maintenance = read_maintenance(run.workspace)
     coverages = [coverage for coverage in ledger.coverages() if coverage.first.date() <= last]
+    if not run.config.has_scada:
+        return outages.no_worse(run, coverages, new, live, first, end)
 
     def tried(manifest: versions.Manifest) -> Performance:
         job = Job(

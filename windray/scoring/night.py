@@ -67,14 +67,24 @@ class Night:
         self.scorer = Scorer(names, config, calibration, known, feedback, before.alerts, ids, tracker)
         self.start, self._follows = max(self.first - WARM_UP, earliest.date()), before.digest
         self.model_states: States = {}
+        if not manifest.config.has_scada:  # nothing that reads an alarm log keeps a state
+            self.start = self.first
         if before.state:
             self.scorer.monitor.history.restore(before.state.history)
             self.start, self.model_states = self.first, states_from(before.state.states)
             if before.state.production is not None:
                 tracker.state.restore(before.state.production)
-        self.job = Job(loader, version, run_id, self.first, f"runs/{run_id}/" if as_of else "", as_of, curves=curves)
+        self.job = Job(
+            loader,
+            version,
+            run_id,
+            self.first,
+            f"runs/{run_id}/" if as_of else "",
+            as_of,
+            curves=curves if config.has_scada else None,
+        )
 
-    def score(self, days: Sequence[date], gathered: Gathered) -> Iterator[ScoredDay]:
+    def score(self, days: Sequence[date], gathered: Gathered, hazards: pl.DataFrame | None) -> Iterator[ScoredDay]:
         scorer, version = self.scorer, self.job.version.name
         for day in days:
             produced, end = gathered.production.filter(day=day), min(midnight(day) + DAY, self.end)
@@ -82,8 +92,9 @@ class Night:
                 self.tracker.step(day, produced)
                 scorer.monitor.history.advance(gathered.summaries.on(day), scorer.settings)
                 continue
-            feeds = Feeds.on(day, gathered.changes, scorer.config)
-            scores = scorer.score(day, gathered.summaries.on(day), feeds, produced, end).with_columns(
+            feeds, today = Feeds.on(day, gathered.changes, scorer.config), gathered.summaries.on(day)
+            hazard = None if hazards is None else hazards.filter(day=day)
+            scores = scorer.score(day, today, feeds, produced, end, hazard).with_columns(
                 type=pl.lit(self.type),
                 in_sample=day < self.trained_until,
                 model_version=pl.lit(version),

@@ -11,10 +11,11 @@ from windray.alerts.lifecycle import Alerts, Ids, StoredAlert
 from windray.config import WHOLE_TURBINE, Config
 from windray.features.feeds import Feeds
 from windray.health.calibration import Calibration
+from windray.health.hazard.fusion import Fusion
 from windray.health.logbook import NEVER
 from windray.health.monitor import Monitor
 from windray.health.reasons import NOTHING_UNUSUAL, Reasons, listed
-from windray.health.risk_model import any_of, prior_risk_models, probabilities, risk_scores, weight_table
+from windray.health.risk_model import prior_risk_models, probabilities, risk_scores, weight_table
 from windray.health.summaries import Summaries
 from windray.production.performance import PERFORMANCE
 from windray.production.summary import SUMMARY
@@ -57,6 +58,7 @@ class Scorer:
         feeds: Feeds | None = None,
         produced: pl.DataFrame = SUMMARY.to_frame(),  # noqa: B008
         end: datetime | None = None,
+        hazards: pl.DataFrame | None = None,
     ) -> pl.DataFrame:
         """All columns but those that name the run. `production` is then the same day's."""
         self.alerts.hear(day, self.feedback)
@@ -65,6 +67,11 @@ class Scorer:
         for cell in blind:
             reading.scored[cell] = False
         risks = np.where(reading.scored, risk_scores(reading.features.values, self.weights), np.nan)
+        fusion = Fusion(hazards, self.monitor.turbines, self.components, self.config)
+        calm, sensed = (probabilities(one, self.risk_models, self.settings) for one in (0 * risks, risks))
+        chances, risks = fusion.chances(sensed, calm), fusion.risks(risks, self.threshold)
+        for cell in blind:
+            chances[cell] = risks[cell] = np.nan
         if self.tracker:
             self.production = self.tracker.step(day, produced, self.alerts.dismissed[:, -2] == day.toordinal(), end)
         self.alerts.step(
@@ -74,7 +81,7 @@ class Scorer:
             self.threshold,
             np.c_[reading.last_repair, np.full(len(risks), NEVER)],
         )
-        chances, raised = probabilities(risks, self.risk_models, self.settings), self.alerts.raised
+        raised = self.alerts.raised
 
         scales, rows = self.calibration.scales, []
         reasons = Reasons(
@@ -91,30 +98,29 @@ class Scorer:
             if condition["day"] is None:
                 continue
             told = [
-                blind.get((row, column))
-                or self._told(condition, name, reasons.of(row, column) if reading.scored[row, column] else None)
+                self._told(condition, name, reasons.of(row, column) if reading.scored[row, column] else None)
                 for column, name in enumerate(self.components)
             ]
+            told = [blind.get((row, column)) or fusion.told(row, column, *own) for column, own in enumerate(told)]
             if not (unscored := (row, len(told) - 1) in blind):
-                told[-1] = self._whole_turbine(condition, told, risks[row], chances[row])
+                calmly = fusion.told(row, None, *self._told(condition, WHOLE_TURBINE, NOTHING_UNUSUAL))
+                told[-1] = self._whole_turbine(calmly, told, risks[row], chances[row], raised[row, -3])
             if reading.blind[row] and told[-1][0] == "ok":
                 told[-1] = "no_data", "It ran, but none of its sensors could be scored: a signal may be missing"
-            if unscored or told[-1][0] == "no_data" or not reading.scored[row].any():
-                chances[row, -1] = np.nan
-            else:
-                chances[row, -1] = any_of(chances[row])
+            chances[row, -1] = np.nan if unscored or told[-1][0] == "no_data" else fusion.any_of(row, chances[row])
             left_out = [name for column, name in enumerate(self.components) if (row, column) in blind and not unscored]
             underperforms = bool(self.alerts.since[row, -2])
             told[-1] = told[-1][0], self._with_production(row, told[-1][1], underperforms, left_out)
             for column, name in enumerate(self.components):
                 whole = name == WHOLE_TURBINE
+                calibrated = self._whole_is_calibrated if whole else self.risk_models[column].calibrated
                 rows.append(
                     {
                         "turbine": condition["turbine"],
                         "farm": condition["farm"],
                         "component": name,
                         "probability": chances[row, column],
-                        "calibrated": self._whole_is_calibrated if whole else self.risk_models[column].calibrated,
+                        "calibrated": fusion.calibrated(row, column, calibrated),
                     }
                     | self._alert(row, -1 if whole else column, raised, *told[column], condition["failed_models"])
                 )
@@ -179,14 +185,22 @@ class Scorer:
         return "ok", finding
 
     def _whole_turbine(
-        self, condition: dict[str, Any], told: list[tuple[str, str]], risks: np.ndarray, chances: np.ndarray
+        self,
+        calmly: tuple[str, str],
+        told: list[tuple[str, str]],
+        risks: np.ndarray,
+        chances: np.ndarray,
+        own_alert: bool,
     ) -> tuple[str, str]:
+        """The likeliest component's reason. An alert on a cause of no component has no other row, and is told too."""
         notable = np.where(risks >= self.settings.notable_risk, chances, 0)
         if not notable.any():
-            return self._told(condition, WHOLE_TURBINE, NOTHING_UNUSUAL)
+            return calmly
         worst = int(notable.argmax())
         name = self.components[worst]
-        return told[-1][0], told[worst][1] if name == WHOLE_TURBINE else f"Most likely {name}: {told[worst][1]}"
+        if name == WHOLE_TURBINE:
+            return told[-1]
+        return told[-1][0], f"Most likely {name}: {told[worst][1]}" + (f". Also: {told[-1][1]}" if own_alert else "")
 
     def _alert(
         self, row: int, column: int, raised: np.ndarray, status: str, reason: str, failed_models: list[str] | None

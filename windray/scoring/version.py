@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from windray.config import Config
 from windray.features.limits import CleaningLimits
+from windray.features.outages import reads_outages
 from windray.health.calibration import Calibration
+from windray.health.hazard.model import HazardModel
 from windray.health.settings import DEFAULTS, HealthSettings
 from windray.models.registry import MODELS, build_model, settings_class
 from windray.models.settings import Settings
@@ -29,6 +31,7 @@ class ModelVersion:
     settings: dict[str, Settings] = field(default_factory=dict)
     files: dict[str, Mapping[str, bytes]] = field(default_factory=dict)
     health: HealthSettings = DEFAULTS
+    hazard: HazardModel | None = None
 
     @classmethod
     def read(cls, workspace: Workspace, manifest: versions.Manifest) -> "ModelVersion":
@@ -43,12 +46,13 @@ class ModelVersion:
                 for name in manifest.models
             },
             read_calibration(workspace, version).scales.settings,
+            read_hazard(workspace, manifest),
         )
 
     def stored(self, calibration: Calibration) -> dict[str, bytes]:
         files = {f"{name}/{file}": content for name, own in self.files.items() for file, content in own.items()}
-        documents = {"norms.json": self.limits, "calibration.json": calibration}
-        return files | {name: document.model_dump_json().encode() for name, document in documents.items()}
+        documents = {"norms.json": self.limits, "calibration.json": calibration, "hazard.json": self.hazard}
+        return files | {name: document.model_dump_json().encode() for name, document in documents.items() if document}
 
     def fitted(self) -> dict[str, "Fitted[Any]"]:
         """The models, each after those that it needs. A worker builds them once."""
@@ -83,3 +87,9 @@ def read_limits(workspace: Workspace, version: str) -> CleaningLimits:
 
 def read_calibration(workspace: Workspace, version: str) -> Calibration:
     return Calibration.model_validate_json(versions.read_file(workspace, version, "calibration.json"))
+
+
+def read_hazard(workspace: Workspace, manifest: versions.Manifest) -> HazardModel | None:
+    if not reads_outages(manifest.config):
+        return None
+    return HazardModel.model_validate_json(versions.read_file(workspace, manifest.version, "hazard.json"))
