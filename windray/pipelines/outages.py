@@ -15,7 +15,7 @@ from windray.archive.partitions import read_maintenance
 from windray.config import DAY, WHOLE_TURBINE
 from windray.errors import InputError
 from windray.evaluation.outages import baseline_chances, measure, turbine_losses
-from windray.features.alarm_codes import code_counts, mistakes
+from windray.features.alarm_codes import code_counts, mistakes, proposals
 from windray.features.outages import by_code, new_failures, reads_outages, rules_of
 from windray.features.splits import Split
 from windray.features.turbine import instant, known_at, midnight
@@ -26,6 +26,7 @@ from windray.health.hazard.model import HazardModel, fit_hazard
 from windray.health.hazard.scores import HAZARDS, hazard_rows
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.report.outage_codes import CodeCheck
 from windray.report.outages import outages_page, outages_text
 from windray.report.stoppages import STOPPAGE_DETAILS, recent_stoppages
 from windray.report.wording import counted, some_of
@@ -85,6 +86,19 @@ def label(run: Run, loader: Loader, turbines: Sequence[TurbineCoverage], split: 
     recorded = f", of which {len(found.outages) - new} are recorded failures too" if new < len(found.outages) else ""
     say(f"The log holds {counted(len(found.outages), 'forced outage')}{recorded}.")
     return with_outages(loader, found), found
+
+
+def check(run: Run, loader: Loader, turbines: Sequence[TurbineCoverage]) -> CodeCheck | None:
+    """What the data check says of the whole log's codes; None if there is no log."""
+    logged = [one for one in turbines if one.alarm_months]
+    if not logged:
+        return None
+    end = max(one.last for one in logged) + DAY
+    found = survey(run, loader, logged, min(one.first for one in logged), end)
+    for mistake in (warnings := mistakes(found.codes, run.config) if reads_outages(run.config) else []):
+        run.warn(mistake)
+    turbine_days = sum(min((one.last - one.first).days + 1, 30 * len(one.alarm_months)) for one in logged)
+    return CodeCheck(proposals(found.codes, turbine_days), len(found.outages), warnings, run.config)
 
 
 def learn_hazard(fitting: "Fitting") -> HazardModel | None:

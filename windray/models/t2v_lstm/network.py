@@ -106,7 +106,7 @@ class EventForecaster(nn.Module):
 
 
 def _event_loss(network: EventForecaster, batch: dict[str, Tensor]) -> Tensor:
-    """The log loss of the hazards that were seen, and in training `next_alarm` times that of the next event's code."""
+    """The log loss of the hazards that were seen, and in training a share of that of the next event's code."""
     log_odds, summary = network(batch["codes"], batch["windows"], batch["gaps"], batch["baseline"])
     total = functional.binary_cross_entropy_with_logits(log_odds, batch["came"], batch["at_risk"], reduction="sum")
     total = total / len(log_odds)

@@ -1,0 +1,57 @@
+"""The data check's part on the alarm log: its commonest and longest codes, and the lists proposed for `outages`."""
+
+import json
+from dataclasses import dataclass
+
+import polars as pl
+
+from windray.config import Config
+from windray.features.alarms import among
+from windray.features.outages import reads_outages, rules_of
+from windray.report.wording import counted, printable
+
+SHOWN = 15
+
+
+@dataclass(frozen=True)
+class CodeCheck:
+    codes: pl.DataFrame  # `proposals`
+    outages: int
+    warnings: list[str]
+    config: Config
+
+    def summary(self) -> str:
+        told = f"The alarm log has {counted(int(self.codes['raisings'].sum()), 'alarm')} of {counted(len(self.codes), 'code')}"
+        told += f", and {counted(self.outages, 'forced outage')}." if reads_outages(self.config) else "."
+        return "\n".join([told, *map(printable, self._advice())])
+
+    def sections(self) -> list[tuple[str, str | pl.DataFrame]]:
+        """Headings, each with a paragraph or a table. An empty heading continues the last."""
+        names = {"code": "Code", "message": "Message", "raisings": "Raised", "hours": "Hours", "proposed": "Proposed"}
+        table = self._with_listed().rename(names | {"listed": "In the config"})
+        first, *advice = self.summary().splitlines()
+        return [
+            ("Alarm codes", first),
+            *(("", line) for line in (*self.warnings, *advice)),
+            ("The commonest codes", table.head(SHOWN)),
+            ("The codes that stand longest", table.sort("Hours", descending=True, maintain_order=True).head(SHOWN)),
+        ]
+
+    def page(self) -> str:
+        """The whole data check of a fleet that has no SCADA."""
+        from windray.report.pages import simple_page
+
+        return simple_page("Data check", self.sections())
+
+    def _with_listed(self) -> pl.DataFrame:
+        rules, codes = rules_of(self.config), self.codes["code"]
+        listed = pl.when(among(codes, rules.routine_codes)).then(pl.lit("routine"))
+        return self.codes.with_columns(listed=listed.when(among(codes, rules.service_codes)).then(pl.lit("service")))
+
+    def _advice(self) -> list[str]:
+        unlisted = self._with_listed().filter(pl.col("listed").is_null())
+        return [
+            f"By their messages and habits, these may belong in outages.{kind}_codes: {json.dumps(codes, ensure_ascii=False)}"
+            for kind in ("routine", "service")
+            if (codes := unlisted.filter(proposed=kind)["code"].head(2 * SHOWN).to_list())
+        ]
