@@ -1,7 +1,5 @@
 """How often each alarm is raised and how long it stands, and what that says of the config's lists."""
 
-import math
-
 import polars as pl
 
 from windray.config import Config
@@ -11,15 +9,14 @@ from windray.features.outages import HOURS, gives_ends, rules_of
 
 FEWEST_RAISINGS = 10  # before a code's habits are remarked on
 ROUTINE_A_DAY = 0.3  # raisings a turbine-day, from which a code is part of normal operation
-VISITING_HOURS = 0.7  # how closely a service code keeps to one time of day: 0 is not at all, and 1 is exactly
 SERVICE_WORDS = (
     r"(?i)maint[ea]n|service|manual|local (mode|control|stop)|keyboard|technician|wartung|handbetrieb|manuell"
-    r"|mantenimiento|manuten|维护|手动|检修"
+    r"|mantenimiento|manuten|button|按钮|维护|手动|检修"
 )
 ROUTINE_WORDS = (
-    r"(?i)stand-?by|idl(e|ing)\b|(low|no|lack of|waiting for) wind|wind (speed )?(too )?low|wind <|un(twist|wind)|curtail"
+    r"(?i)stand-?by|idl(e|ing)\b|(low|no|lack of|waiting for) wind|wind (speed )?(too )?low|wind <"
     r"|remote (stop|pause)|park (control|master)|(shadow|bat|noise) (stop|mode)|self.?test|system ok|back to normal"
-    r"|flaute|entdrill|bereitschaft|poco viento|desenroll|待机|解缆|小风|限功率|限电|能量管理"
+    r"|un(twist|wind)|curtail|flaute|entdrill|bereitschaft|poco viento|desenroll|待机|解缆|小风|限功率|限电|能量管理"
 )
 FAULT_WORDS = r"(?i)fault|error|fail|trip|emergency|fehler|störung|fallo|falha|défaut|故障|错误|跳闸|紧急"
 
@@ -27,14 +24,12 @@ FAULT_WORDS = r"(?i)fault|error|fail|trip|emergency|fehler|störung|fallo|falha|
 def code_counts(alarms: pl.DataFrame) -> pl.DataFrame:
     """For each code and category: a `message`, its `raisings`, those that `ended`, and their `hours`.
 
-    `east` and `north` add up its times of day as unit vectors. The counts of parts of a log may be stacked.
+    The counts of parts of a log may be stacked.
     """
-    angle = pl.col("start").dt.hour() * (math.tau / 24)
-    sums = {"hours": HOURS.sum(), "east": angle.cos().sum(), "north": angle.sin().sum()}
     return (
         alarms.with_columns(code=alarm_names(alarms))
         .group_by("code", "category")
-        .agg(pl.col("message").min(), raisings=pl.len(), ended=pl.col("end").count(), **sums)
+        .agg(pl.col("message").min(), raisings=pl.len(), ended=pl.col("end").count(), hours=HOURS.sum())
         .sort("code", "category")
     )
 
@@ -43,17 +38,15 @@ def proposals(codes: pl.DataFrame, turbine_days: float) -> pl.DataFrame:
     """Each `code`, the commonest first, with its `message`, `raisings`, `hours`, and the list `proposed` for it.
 
     That is routine, service or null. A message's words decide. Failing those, a code that is raised every few days
-    on every turbine is routine, and one with no message that keeps to working hours is service.
+    on every turbine is routine.
     """
-    totals = codes.group_by("code").agg(pl.col("message").min(), pl.col("raisings", "hours", "east", "north").sum())
+    totals = codes.group_by("code").agg(pl.col("message").min(), pl.col("raisings", "hours").sum())
     words, raisings = pl.col("message").fill_null("").str, pl.col("raisings")
-    by_day = (pl.col("east") ** 2 + pl.col("north") ** 2).sqrt() / raisings >= VISITING_HOURS
     proposed = (
         pl.when(words.contains(FAULT_WORDS)).then(None)
         .when(words.contains(SERVICE_WORDS)).then(pl.lit("service"))
         .when(words.contains(ROUTINE_WORDS)).then(pl.lit("routine"))
         .when(raisings >= max(ROUTINE_A_DAY * turbine_days, FEWEST_RAISINGS)).then(pl.lit("routine"))
-        .when(pl.col("message").is_null(), by_day, raisings >= 3 * FEWEST_RAISINGS).then(pl.lit("service"))
     )  # fmt: skip
     found = totals.drop_nulls("code").select("code", "message", "raisings", "hours", proposed=proposed)
     return found.sort("raisings", "code", descending=[True, False])

@@ -21,7 +21,8 @@ class CodeCheck:
     config: Config
 
     def summary(self) -> str:
-        told = f"The alarm log has {counted(int(self.codes['raisings'].sum()), 'alarm')} of {counted(len(self.codes), 'code')}"
+        alarms = counted(int(self.codes["raisings"].sum()), "alarm")
+        told = f"The alarm log has {alarms} of {counted(len(self.codes), 'code')}"
         told += f", and {counted(self.outages, 'forced outage')}." if reads_outages(self.config) else "."
         return "\n".join([told, *map(printable, self._advice())])
 
@@ -51,7 +52,7 @@ class CodeCheck:
     def _advice(self) -> list[str]:
         unlisted = self._with_listed().filter(pl.col("listed").is_null())
         return [
-            f"By their messages and habits, these may belong in outages.{kind}_codes: {json.dumps(codes, ensure_ascii=False)}"
+            f"These codes may belong in outages.{kind}_codes: {json.dumps(codes, ensure_ascii=False)}"
             for kind in ("routine", "service")
             if (codes := unlisted.filter(proposed=kind)["code"].head(2 * SHOWN).to_list())
         ]
