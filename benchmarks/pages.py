@@ -12,7 +12,6 @@ import click
 import numpy as np
 import polars as pl
 import yaml
-from windray.production.table import PRODUCTION, production_path
 
 from windray import tables
 from windray.alerts.lifecycle import alert_id
@@ -21,6 +20,7 @@ from windray.archive.partitions import partition_path
 from windray.cli.options import read_types
 from windray.config import DAY
 from windray.features.turbine import midnight
+from windray.production.table import PRODUCTION, production_path
 from windray.report import trends
 from windray.report.details import DRAWINGS
 from windray.report.reader import days_up_to

@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from windray import __version__
-from windray.cli import alerts, fleet, models, scores
+from windray.cli import alerts, archive, fleet, models, scores, serve
 from windray.cli.options import Invocation
 from windray.errors import WindrayError
 
@@ -18,6 +18,7 @@ COMMANDS = [
     fleet.simulate,
     fleet.init,
     fleet.ingest,
+    archive.archive,
     fleet.check,
     models.train,
     models.tune,
@@ -25,6 +26,7 @@ COMMANDS = [
     models.models,
     scores.score,
     scores.report,
+    serve.serve,
     alerts.alerts,
 ]
 

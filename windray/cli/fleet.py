@@ -6,6 +6,7 @@ import click
 
 from windray.cli.options import (
     DEMO_DAYS,
+    DEMO_LARGER,
     DEMO_SCORED_DAYS,
     DEMO_TURBINES,
     address_option,
@@ -30,14 +31,18 @@ def demo(folder: Path) -> int:
     from windray.simulate.clock import START
 
     if not (folder / "fleet.yaml").exists() or not (folder / "truth").is_dir():
-        click.echo(f"Simulating {DEMO_TURBINES} turbines for {DEMO_DAYS} days in {folder}...", err=True)
-        write_fleet(folder, DEMO_TURBINES, DEMO_DAYS, seed=0)
+        click.echo(
+            f"Simulating {DEMO_TURBINES + DEMO_LARGER} turbines of two types for {DEMO_DAYS} days in {folder}...",
+            err=True,
+        )
+        write_fleet(folder, DEMO_TURBINES, DEMO_DAYS, seed=0, larger=DEMO_LARGER)
     last = START + (DEMO_DAYS - 1) * DAY
     first = last - (DEMO_SCORED_DAYS - 1) * DAY
     with running("demo", folder / "fleet.yaml", None) as run:
         run.each_type(lambda: train(run, first, promote=True))
         click.echo(top_of_the_list(score(run, first, last)))
-        click.echo(f"\nThe report: {write_report(run.config, last)}")
+        click.echo(f"\nThe report: {write_report(run.types, last)}")
+        click.echo(f"For the web pages, run `windray serve -c {folder / 'fleet.yaml'}` and open http://127.0.0.1:8050/")
     return run.status
 
 

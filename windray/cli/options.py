@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from windray.pipelines.run import Run
 
 SIMULATED = Path("simulated-fleet")
-DEMO_TURBINES, DEMO_DAYS, DEMO_SCORED_DAYS = 10, 180, 21
+SIMULATED_NOTICE = "SIMULATED DATA: there is no config, so this job runs on a simulated fleet, in {}. Give --config."
+DEMO_TURBINES, DEMO_LARGER, DEMO_DAYS, DEMO_SCORED_DAYS = 10, 4, 180, 21
 
 
 @dataclass
@@ -101,7 +102,6 @@ def _config_path(named: Path | None) -> Path:
 
     from windray.simulate import write_fleet
 
-    click.echo(f"There is no config, so this job runs on a simulated fleet, in {SIMULATED.absolute()}.", err=True)
     invocation.simulated = True
     if not (SIMULATED / "fleet.yaml").exists():
         write_fleet(SIMULATED, DEMO_TURBINES, DEMO_DAYS, seed=0)
@@ -127,6 +127,11 @@ def running(
     told = failure_told(next(iter(types.values()))) if night else nullcontext()
     with told, Run(command, types, address, is_simulated(), only).recorded() as run:
         run.expect(needs_ray=command == "demo" or _invocation().simulate_without_config)
+        if is_simulated():
+            run.record.simulated = True
+            run.warn(SIMULATED_NOTICE.format(SIMULATED.absolute()))
         yield run
+    if is_simulated():
+        click.echo(SIMULATED_NOTICE.format(SIMULATED.absolute()))
     if run.record.failures or run.record.warnings:
         click.echo(f"All failures and warnings are in {run.workspace.path(f'runs/{run.id}/run.json')}.", err=True)

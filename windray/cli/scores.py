@@ -11,7 +11,7 @@ from windray.cli.options import (
     day_option,
     is_simulated,
     parse_time,
-    read_config,
+    read_types,
     running,
     type_option,
 )
@@ -61,4 +61,4 @@ def report(config: Path | None, day: date | None) -> None:
     """Write the HTML report, and its list as CSV."""
     from windray.pipelines.report import write_report
 
-    click.echo(write_report(read_config(config), day))
+    click.echo(write_report(read_types(config), day))

@@ -1,12 +1,13 @@
-"""Which of an archive's turbines are of the type in hand, by the `assets` sheet."""
+"""Which of an archive's turbines are of the type in hand, by the `assets` sheet, and which are neighbours."""
 
 from statistics import median_low
 
 from pydantic import Field
 
 from windray.archive.ledger import Ledger, TurbineCoverage
-from windray.config import Config
+from windray.config import DEFAULT_TYPE, Config
 from windray.errors import InputError, did_you_mean
+from windray.exports import read_sheet
 from windray.features import neighbours
 from windray.pipelines.run import Run
 from windray.report.wording import some_of
@@ -34,6 +35,13 @@ def of_this_type(run: Run, ledger: Ledger) -> Ledger:
         raise InputError(
             f"{some_of(list(map(str, shared)))} would be both {run.type_of[shared[0]]} and {name}. If one export mixes "
             "types, add `assets`; if two farms use one name, give their sources `farm` or `farm_from_path`."
+        )
+    run.strangers.update(ledger.strangers() if name != DEFAULT_TYPE else ())
+    is_last = set(run.type_of.values()) == set(run.types)
+    if is_last and run.record.counts.get("exports read") and (strangers := sorted(run.strangers - set(run.type_of))):
+        run.warn(
+            f"No type's SCADA rows match the alarms or records of {some_of(list(map(str, strangers)))}, so these are "
+            "not scored. If the sources spell a turbine differently, join the spellings with `aliases`."
         )
     run.groups = neighbours.groups({one.id: one.first for one in ledger.coverages()})
     return ledger
@@ -79,8 +87,6 @@ def _listed(run: Run, turbines: list[TurbineId]) -> list[TurbineId]:
 
 
 def _rows(config: Config) -> dict[str, list[dict]]:
-    from windray.exports import read_sheet
-
     assert config.assets
     columns = config.assets.model_dump(include={"turbine", "type", "farm", "rated_power"}, exclude_none=True)
     rows: dict[str, list[dict]] = {}

@@ -40,6 +40,7 @@ class RunRecord(Document):
     run_id: str
     command: str
     windray: str = __version__
+    simulated: bool = False  # a job found no config, and made up a fleet
     started: datetime
     ended: datetime | None = None
     status: int | None = None  # the exit status; null while it runs, and if it was killed
@@ -67,6 +68,7 @@ class Run:
         self.chosen = [only] if only else list(self.types)
         self.failed_types: dict[str, str] = {}
         self.type_of: dict[TurbineId, str] = {}  # the turbines of the types that have been ingested
+        self.strangers: set[TurbineId] = set()  # in some type's alarms or records, and not in its SCADA rows
         self.groups: list[list[TurbineId]] = []  # of neighbours, in the type that was last ingested
         self._about = ""  # put before a message while one of several types is in hand
         config = self.types[self.chosen[0]]

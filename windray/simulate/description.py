@@ -15,6 +15,21 @@ from windray.simulate.farm import RATED_POWER
 from windray.simulate.maintenance import COMPONENT_WORDS, KIND_WORDS
 from windray.simulate.sensors import SENSORS
 
+LARGER_FARM, LARGER_MW = "Ridge", 3.3
+LARGER_NAMES = {sensors.POWER: "ActivePower_MW", sensors.POWER_LIMIT: "PowerLimit_MW"}
+TYPES_YAML = f"""
+types:  # each takes the settings above, and gives those in which it differs
+  W2000:
+  W3300:
+    sources:
+      scada: {{path: exports/larger/*.parquet, farm: Site, turbine: Unit, time: Timestamp}}
+    signals:
+      power: {LARGER_NAMES[sensors.POWER]}
+      power_limit: {LARGER_NAMES[sensors.POWER_LIMIT]}
+      rated_power: {LARGER_MW}
+    models: [nbm]
+"""
+
 
 def fleet_config(days: int, start: date = START, cadence: timedelta = CADENCE) -> Config:
     """The config of a simulated fleet, with paths that start at the current folder."""

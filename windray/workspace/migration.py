@@ -1,6 +1,7 @@
 """Opening a workspace for a config's types, and bringing one of an earlier format up to date.
 
-One type keeps its tables at the workspace's root, as a fleet without `types` does. Each other has a folder of its own.
+The first type keeps its tables at the workspace's root, as a fleet without `types` does.
+Each other has a folder of its own.
 """
 
 from collections.abc import Mapping
@@ -58,7 +59,7 @@ def _root_type(root: Workspace, types: Mapping[str, Config]) -> str | None:
     if DEFAULT_TYPE in types:
         return DEFAULT_TYPE
     if not root.children("archive"):
-        return None
+        return None if stored else next(iter(types))
     # The root holds a type that has no name in this config: it was the whole fleet, or was called otherwise.
     trained = versions.manifests(root)[-1:]
     fitting = list(types)
