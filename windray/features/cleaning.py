@@ -48,6 +48,10 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     grid = Grid.of(records.scada["time"].to_numpy(), records.start, records.end, config.cadence)
     day = (instant(records.start) + np.arange(grid.length) * np.timedelta64(config.cadence)).astype("datetime64[D]")
     flags: dict[tuple[str, str], np.ndarray] = {}
+    alarms, maintenance = (known_at(table, records.end) for table in (records.alarms, records.maintenance))
+    if not config.has_scada:  # only its alarm log can tell that such a turbine stands, or is not heard from
+        mode = np.full(grid.length, Mode.NORMAL, np.uint8)
+        return Cleaned(Turbine(records.id, records.start, config.cadence, mode, {}, {}, {}, alarms, maintenance), flags)
 
     signals, broken, as_read = {}, {}, {}
     for name in config.measurements:
@@ -87,7 +91,6 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     ]
     mode[np.isin(day, np.array(undriven, day.dtype))] = Mode.MISSING
     flags |= {(kind.name.lower(), ""): mode == kind for kind in Mode}
-    alarms, maintenance = (known_at(table, records.end) for table in (records.alarms, records.maintenance))
     turbine = Turbine(records.id, records.start, config.cadence, mode, signals, codes, broken, alarms, maintenance)
     return Cleaned(turbine, flags, changes)
 

@@ -82,6 +82,8 @@ class CleaningLimits(BaseModel, frozen=True):
 
 def measure_limits(scada: pl.DataFrame, config: Config, start: datetime, end: datetime) -> CleaningLimits | None:
     """One turbine's cleaning limits from its archived rows, or None if it hardly ran."""
+    if not config.has_scada:
+        return CleaningLimits(signals={}, rated_power=1, curve_wind=[0], curve_power=[0])
     grid = Grid.of(scada["time"].to_numpy(), start, end, config.cadence)
     signals = {name: grid.mean(scada[name].to_numpy().clip(-1e30, 1e30)) for name in config.measurements}
     power, wind = signals[config.signals.power], signals[config.signals.wind_speed]
