@@ -52,3 +52,12 @@ def test_a_run_that_was_taken_for_dead_may_not_commit(workspace):
         left_by(workspace, "elsewhere", 1)
         with pytest.raises(WindrayError, match="took over"):
             held.confirm()
+
+
+@pytest.mark.parametrize("content", [b"", b'{"format": 1, "run_'])
+def test_a_damaged_lock_lapses(workspace, monkeypatch, content):
+    monkeypatch.setattr(lock, "RENEW_SECONDS", 0.05)
+    monkeypatch.setattr(lock, "LAPSE_SECONDS", 0.1)
+    workspace.write("locks/7.json", content)
+    with Lock(workspace, "next").held(print) as held:
+        assert held.number == 8

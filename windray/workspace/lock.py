@@ -18,6 +18,7 @@ from windray.workspace.layout import DamagedError, Document, Workspace
 LOCKS = "locks"
 RENEW_SECONDS = 10.0
 LAPSE_SECONDS = 60.0
+UNKNOWN = "(unknown)"
 TAKEN_OVER = "Another run took over this workspace while this one was stalled. Run again."
 
 
@@ -97,7 +98,8 @@ class Lock:
 
 def confirm_lock(workspace: Workspace, run_id: str) -> None:
     """Raise if the lock is another run's. Unlike `Lock.confirm`, a worker can call it."""
-    if (highest := _highest(workspace)) and (holder := _holder(workspace, highest)) and holder.run_id != run_id:
+    holder = _holder(workspace, _highest(workspace))
+    if holder and holder.run_id not in (run_id, UNKNOWN):
         raise WindrayError(TAKEN_OVER)
 
 
@@ -110,7 +112,7 @@ def _holder(workspace: Workspace, number: int) -> Holder | None:
     try:
         return workspace.read_document(_name(number), Holder)
     except DamagedError:
-        return Holder(run_id="(unknown)", machine="", pid=-1, renewed=datetime.fromtimestamp(0, UTC))
+        return Holder(run_id=UNKNOWN, machine="", pid=-1, renewed=datetime.fromtimestamp(0, UTC))
 
 
 def _name(number: int) -> str:

@@ -1,14 +1,16 @@
 """Model versions. A version exists once its manifest does, and is in use once live.json names it."""
 
+import hashlib
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
 from typing import Any
 
 from pydantic import BaseModel, Field
+from pydantic_core import from_json
 
 from windray.config import Config
 from windray.errors import InputError, did_you_mean
-from windray.workspace.layout import Document, Workspace
+from windray.workspace.layout import DamagedError, Document, Workspace
 
 LIVE = "models/live.json"
 
@@ -22,7 +24,13 @@ class ModelRecord(BaseModel):
     remarks: list[str] = Field(default_factory=list)
 
 
-class Manifest(Document):
+class Checksums(Document):
+    """The part of a manifest that has the SHA-256 of each of the version's files. Format 1 has none."""
+
+    checksums: dict[str, str] = Field(default_factory=dict)
+
+
+class Manifest(Checksums):
     version: str
     windray: str
     created: datetime
@@ -44,11 +52,20 @@ class Live(Document):
 def publish(workspace: Workspace, manifest: Manifest, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
         workspace.write(f"models/{manifest.version}/{name}", content)
+    manifest = manifest.model_copy(update={"checksums": {name: _checksum(content) for name, content in files.items()}})
     workspace.write_document(f"models/{manifest.version}/manifest.json", manifest, exclusive=True)
 
 
 def read_file(workspace: Workspace, version: str, name: str) -> bytes:
-    return workspace.require(f"models/{version}/{name}")
+    """One of a version's files, if it is as it was published."""
+    path = f"models/{version}/{name}"
+    content, listed = workspace.require(path), workspace.read_document(f"models/{version}/manifest.json", Checksums)
+    if not _is_whole(name, content, listed.checksums.get(name) if listed else None):
+        raise DamagedError(
+            f"{workspace.path(path)} is damaged. Restore it from a backup, make another version live with "
+            "`windray models`, or run `windray train --promote`."
+        )
+    return content
 
 
 def manifests(workspace: Workspace) -> list[Manifest]:
@@ -67,21 +84,51 @@ def manifest_of(workspace: Workspace, version: str) -> Manifest:
 
 
 def live_manifest(workspace: Workspace) -> Manifest | None:
-    live = workspace.read_document(LIVE, Live)
+    live = _live(workspace)
     return manifest_of(workspace, live.version) if live else None
 
 
 def promote(workspace: Workspace, version: str) -> None:
-    manifest_of(workspace, version)
-    live = workspace.read_document(LIVE, Live)
+    """Make a version live, if its files are whole. This also mends a damaged live.json."""
+    for name in manifest_of(workspace, version).checksums:
+        read_file(workspace, version, name)
+    try:
+        live = workspace.read_document(LIVE, Live)
+    except DamagedError:
+        live = None
     if live is None or live.version != version:
         earlier = [*live.earlier, live.version] if live else []
         workspace.write_document(LIVE, Live(version=version, since=datetime.now(UTC), earlier=earlier))
 
 
 def go_back(workspace: Workspace) -> str:
-    live = workspace.read_document(LIVE, Live)
+    live = _live(workspace)
     if live is None or not live.earlier:
         raise InputError("No other version has been live. `windray models` lists those that can be promoted.")
     workspace.write_document(LIVE, Live(version=live.earlier[-1], since=datetime.now(UTC), earlier=live.earlier[:-1]))
     return live.earlier[-1]
+
+
+def _live(workspace: Workspace) -> Live | None:
+    try:
+        return workspace.read_document(LIVE, Live)
+    except DamagedError as error:
+        newest = [one.version for one in manifests(workspace)][:-4:-1] or ["VERSION"]
+        older = f" Older versions: {', '.join(newest[1:])}." if newest[1:] else ""
+        raise DamagedError(
+            f"{workspace.path(LIVE)} is damaged. `windray models --promote {newest[0]}` writes it anew.{older}"
+        ) from error
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _is_whole(name: str, content: bytes, checksum: str | None) -> bool:
+    """Without a checksum, only JSON can be checked."""
+    if checksum is not None:
+        return _checksum(content) == checksum
+    try:
+        return not name.endswith(".json") or from_json(content) is not None
+    except ValueError:
+        return False
