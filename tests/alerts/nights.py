@@ -17,6 +17,7 @@ from windray.health.logbook import Logbook
 from windray.health.settings import HealthSettings
 from windray.pipelines import alerts as pipeline
 from windray.pipelines.run import Run
+from windray.production.table import PRODUCTION, production_path
 from windray.tables import TurbineId
 from windray.workspace import results
 
@@ -83,6 +84,11 @@ class Nights:
 
     def facts(self, *columns):
         return self.register.alerts.select(columns).rows()[::-1]
+
+    def produce(self, number, **facts):
+        """A day of the production table, for the first turbine."""
+        row = TURBINES[0]._asdict() | {"long_stop": False} | facts
+        self.workspace.write_frame(production_path(day(number)), pl.DataFrame([row], PRODUCTION))
 
     def scores(self, number):
         return results.read_scores(self.workspace, day(number))

@@ -5,10 +5,13 @@ import json
 import shutil
 from datetime import timedelta
 from pathlib import Path
+from unittest import mock
 
 import polars as pl
+import pytest
 
 from tests.fleets import amend, table
+from windray.pipelines import train
 
 
 def test_an_engineer_lists_answers_and_looks_back(nights, cli):
@@ -63,3 +66,17 @@ def test_a_released_workspace_has_its_register_and_the_night_heeds_an_answer(cli
     assert "WINDRAY_UNSET is not set" in said
     assert listed[0] not in table(config, "scores").filter(date=last + timedelta(1))["alert_id"]
     assert table(config, "alerts").filter(alert_id=listed[0])["note"].to_list() == ["A new sensor"]
+
+
+@pytest.mark.slow
+def test_a_found_fault_reaches_the_next_training_and_an_address_no_file(cli, tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
+    config = amend(tmp_path / "fleet.yaml", notify="json://127.0.0.1/s3cr3t-T0KEN")
+    alert = json.loads(cli("alerts", "-c", config, "--format", "json"))[0]
+    cli("alerts", "close", alert["alert_id"], "-c", config, "--outcome", "fault found")
+    with mock.patch.object(train, "calibrate", side_effect=train.calibrate) as calibrate:
+        cli("train", "-c", config, "--models", "nbm", "--promote")
+    assert (alert["turbine"], alert["component"], "failure") in (
+        calibrate.call_args.args[1].select("turbine", "component", "kind").rows()
+    )
+    assert not [path for path in tmp_path.glob("workspace/**/*.*") if path.is_file() and b"s3cr3t" in path.read_bytes()]

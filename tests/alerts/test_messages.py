@@ -14,8 +14,10 @@ import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
+from tests.alerts.nights import day
 from windray.config import load_config
 from windray.errors import InputError
+from windray.features.turbine import midnight
 
 SECRET = "s3cr3t-T0KEN"
 
@@ -112,6 +114,15 @@ def test_a_blind_farm_is_told_once_a_night(nights, hook):
         "North is blind: on 2024-03-02,",
         "North is blind: on 2024-03-03,",
     ]
+
+
+def test_a_long_stop_is_told_once(nights, hook):
+    nights.configure(notify=hook.url)
+    for number in (1, 2):
+        nights.produce(number, long_stop=True, stopped_since=midnight(day(0)), stop_mwh=31.2, stop_alarm="Gen. temp")
+        nights.score(number)
+    (message,) = hook.messages
+    assert "T01 has stood still since 2024-03-01 00:00 UTC, which has cost 31 MWh" in message["message"]
 
 
 def test_a_target_that_is_down_costs_a_warning_and_is_tried_again(nights, hook, cli, caplog, capsys):

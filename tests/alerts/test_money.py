@@ -16,16 +16,6 @@ def ranked(nights, *columns):
     return rank(nights.register).select(columns).rows()
 
 
-def produce(nights, number, stopped=0.0, underperforming=0.0):
-    row = {
-        "lost_stopped_mwh": stopped,
-        "lost_underperforming_mwh": underperforming,
-        "availability": 1.0 - bool(stopped),
-    }
-    table = pl.DataFrame([{"farm": "North", "turbine": "T01", "long_stop": False, **row}])
-    nights.workspace.write_frame(f"production/day={day(number)}/production.parquet", table)
-
-
 def test_alerts_are_ranked_by_money_where_costs_are_given(nights):
     nights.chance[0, 0, :2] = 0.2, 0.8
     nights.score(0)
@@ -60,7 +50,7 @@ def test_underperformance_is_priced_by_its_lost_energy(nights):
     nights.chance[:, 0, 1] = 0.5
     nights.score(0, 1)
     for number, lost in enumerate((2.0, 4.0)):
-        produce(nights, number, underperforming=lost)
+        nights.produce(number, lost_underperforming_mwh=lost)
         scores = nights.scores(number).with_columns(pl.col("component").replace("HYDRAULIC_GROUP", "performance"))
         nights.workspace.write_frame(results.scores_path(day(number)), scores.with_columns(probability=None))
     assert ranked(nights, "component", "money_at_risk") == [("performance", 3 * 30 * 80)]
@@ -106,7 +96,7 @@ def test_the_track_record_adds_up(nights):
     nights.chance[5:15, 0, 0] = 0.5  # caught ten days ahead,
     nights.record(0, "GEARBOX", 15)
     for number, stopped in {15: 10.0, 16: 20.0, 17: 0.0, 18: 7.0}.items():  # at a loss of 30 MWh
-        produce(nights, number, stopped)
+        nights.produce(number, lost_stopped_mwh=stopped, availability=0.0 if stopped else 1.0)
     nights.chance[19, 0, 1] = 0.5  # too late, so missed, though not false
     nights.record(0, "HYDRAULIC_GROUP", 20)
     nights.chance[0, 1, 1] = 0.5  # nothing came of it
@@ -130,6 +120,17 @@ def test_the_track_record_adds_up(nights):
     ]
     part = track_record(nights.register, day(16), day(21))
     assert (part.caught, part.missed, len(part.alerts), part.saved) == (0, 1, 2, 0)
+
+
+def test_a_fault_that_is_logged_twice_earns_one_saving_and_loses_its_energy_once(nights):
+    nights.with_costs()
+    nights.chance[0, 0, 0] = 0.5
+    for number in (6, 7):
+        nights.record(0, "GEARBOX", number)
+        nights.produce(number, lost_stopped_mwh=10.0, availability=0.0)
+    nights.score(0, 7)
+    record = track_record(nights.register)
+    assert (record.caught, record.saved, record.lost_mwh) == (2, 80_000 * 6 / 60, 20)
 
 
 def test_an_empty_workspace_has_empty_figures(nights):

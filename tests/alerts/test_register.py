@@ -276,6 +276,21 @@ def test_a_rescoring_killed_at_any_step_keeps_what_was_published(nights, tmp_pat
     assert step > 3
 
 
+@pytest.mark.slow
+def test_the_register_works_on_s3(nights, s3, tmp_path):
+    nights.configure(workspace=f"s3://wind/{tmp_path.name}", storage={"endpoint_url": s3.endpoint_url})
+    nights.chance[:, :, 0] = 0.5
+    nights.score(0, 1)
+    names = nights.ids()
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda name: nights.register.answer(name, "dismiss"), names))
+    assert nights.workspace.read_frame("alerts/alerts.parquet")["state"].to_list() == ["dismissed"] * 3
+    nights.chance[0] = 0.01
+    nights.score(0, 2)
+    assert nights.facts("alert_id", "opened", "state") == [(name, day(1), "dismissed") for name in names]
+    assert not nights.register.scored.unsaved
+
+
 def test_a_damaged_object_costs_only_itself_and_is_named(nights):
     nights.chance[:, 0, 0] = 0.5
     nights.score(0, 1)

@@ -10,6 +10,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 
+from windray.errors import InputError
 from windray.tables import FEEDBACK
 from windray.workspace.layout import DamagedError, Document, Workspace
 
@@ -21,6 +22,7 @@ ENDINGS = ("dismiss", "close")
 ACTIONS = (*DECISIONS, "assign", "note")
 FAULT_FOUND, NO_FAULT_FOUND, SENSOR_FAULT = OUTCOMES = ("fault found", "no fault found", "sensor fault")
 SHEET = "sheet"
+LONGEST_TEXT = 4000
 
 
 class Answer(Document, frozen=True):
@@ -117,6 +119,32 @@ class AnswerLog:
 
 def new_name(at: datetime) -> str:
     return f"{at:%Y%m%dT%H%M%S}-{secrets.token_hex(6)}.json"
+
+
+def outcome_named(typed: str | None) -> str | None:
+    """The outcome that someone typed, whatever its case, hyphens and underscores."""
+    words = " ".join((typed or "").casefold().replace("_", " ").replace("-", " ").split())
+    if words and words not in OUTCOMES:
+        raise InputError(f'"{typed}" is not an outcome. Give one of: {", ".join(OUTCOMES)}.')
+    return words or None
+
+
+def check(answer: Answer, closed: date | None) -> None:
+    """Refuse an answer that makes no sense. `closed` is the day on which the scores closed its alert."""
+    if answer.action not in ACTIONS:
+        raise InputError(f'"{answer.action}" is not an answer. Give one of: {", ".join(ACTIONS)}.')
+    if closed and answer.action in ("confirm", "snooze"):
+        raise InputError(f"{answer.alert_id} closed on {closed}. To record what was found, close it with an outcome.")
+    if answer.until and answer.until < answer.day:
+        raise InputError(f"A snooze until {answer.until} would be over already. Give {answer.day} or a later day.")
+    if answer.outcome and answer.action not in ENDINGS:
+        raise InputError("An outcome is given when an alert is closed.")
+    if answer.action == "assign" and not answer.owner:
+        raise InputError("Say to whom the alert is assigned.")
+    if answer.action == "note" and not (answer.note or answer.work_order):
+        raise InputError("The note is empty.")
+    if any(len(text or "") > LONGEST_TEXT for text in (answer.by, answer.note, answer.owner, answer.work_order)):
+        raise InputError(f"A note or name holds at most {LONGEST_TEXT:,} characters. Shorten it.")
 
 
 def last_decision(answers: Sequence[Answer]) -> Answer | None:

@@ -17,13 +17,14 @@ from windray import tables
 from windray.alerts.lifecycle import alert_id
 from windray.config import WHOLE_TURBINE
 from windray.errors import InputError
+from windray.production import table
+from windray.production.performance import PERFORMANCE
 from windray.tables import TurbineId
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
 
 STORED = "register/days.parquet"
 READS_AT_ONCE = 8
-PERFORMANCE = "performance"
 TURBINE = ("farm", "turbine")
 
 DAYS = pl.Schema(
@@ -176,7 +177,7 @@ def _read_day(workspace: Workspace, day: date) -> tuple[pl.DataFrame, pl.DataFra
 def read_production(workspace: Workspace, day: date) -> pl.DataFrame | None:
     """None where the day has no readable table: its energy is then unknown."""
     try:
-        return workspace.read_frame(f"production/day={day}/production.parquet")
+        return table.read_production(workspace, day)
     except DamagedError:
         return None
 

@@ -132,7 +132,7 @@ def _is_much_worse(alert: Mapping[str, Any], before: ToldAlert, rules: Triage) -
     if alert["last_day"] <= before.day:
         return False
     now, then = alert["probability"], before.probability
-    likelier = bool(now and then) and now > then and now * (1 - then) >= rules.much_worse * then * (1 - now)
+    likelier = then is not None and (now or 0) > then and now * (1 - then) >= rules.much_worse * then * (1 - now)
     comparable = alert["signal"] == before.signal and alert["deviation"] and before.deviation and not alert["minor"]
     return likelier or (bool(comparable) and alert["deviation"] / before.deviation >= rules.much_larger)
 

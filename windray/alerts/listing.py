@@ -6,11 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from windray.alerts.days import PERFORMANCE
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import Register
 from windray.alerts.track_record import FORMULA, track_record
 from windray.config import WHOLE_TURBINE
+from windray.production.performance import PERFORMANCE
 from windray.tables import TurbineId
 
 ALERTS_OF_A_RANGE = 20

@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 from windray.alerts.costs import energy_value
-from windray.alerts.days import PERFORMANCE
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import REGISTER, Register
+from windray.production.performance import PERFORMANCE
 
 FORMULA = (
     "Money at risk is the chance of a failure times what a repair in time saves: the replacement cost less the repair "

@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from windray import tables
-from windray.alerts.answers import ACTIONS, DECISIONS, ENDINGS, OUTCOMES, Answer, AnswerLog, last_decision, new_name
+from windray.alerts.answers import DECISIONS, ENDINGS, Answer, AnswerLog, check, last_decision, new_name, outcome_named
 from windray.alerts.costs import CostTable
 from windray.alerts.days import DAYS, TURBINE, AlertDays
 from windray.alerts.history import history
@@ -25,7 +25,6 @@ from windray.tables import TurbineId
 from windray.workspace.layout import DamagedError, Workspace
 
 TABLE = "alerts/alerts.parquet"
-LONGEST_TEXT = 4000
 SNOOZE = HealthSettings().snooze_days * DAY
 LATEST = ("status", "reason", "horizon_days")
 LAST_KNOWN = ("probability", "calibrated", "signal", "deviation", "unit", "z_score")
@@ -89,7 +88,8 @@ class Register:
     @cached_property
     def alerts(self) -> pl.DataFrame:
         """In `REGISTER`, newest first."""
-        rows, before = [], {}
+        rows: list[dict[str, Any]] = []
+        before: dict[tuple[str, ...], str] = {}
         for span in self._spans.iter_rows(named=True):
             row = self._answered(span | self._ending(span))
             place = row["farm"], row["turbine"], row["component"]
@@ -135,13 +135,13 @@ class Register:
         alert, now = self.alert(name), datetime.now(UTC)
         name, turbine = alert["alert_id"], self.scored.turbines[TurbineId(alert["farm"], alert["turbine"])]
         day = max([turbine.last + DAY, *(earlier.day for earlier in self.answers.get(name, ()))])
-        texts = {"by": by, "note": note, "owner": owner, "work_order": work_order, "outcome": _outcome(outcome)}
+        texts = {"by": by, "note": note, "owner": owner, "work_order": work_order, "outcome": outcome_named(outcome)}
         given: dict[str, Any] = {key: (text or "").strip() or None for key, text in texts.items()}
         until = (until or day + SNOOZE) if action == "snooze" else None
         answer = Answer(
             name=new_name(now), alert_id=name, action=action, day=day, at=now, source=source, until=until, **given
         )
-        _check(answer, self._ending(self._spans.filter(alert_id=name).row(0, named=True))["closed"])
+        check(answer, self._ending(self._spans.filter(alert_id=name).row(0, named=True))["closed"])
         self.log.append(answer)
         return self.publish().alert(name)
 
@@ -296,31 +296,7 @@ class Register:
 
     @cached_property
     def _work(self) -> dict[tuple[str, ...], list[date]]:
-        work = defaultdict(list)
+        work: dict[tuple[str, ...], list[date]] = defaultdict(list)
         for farm, turbine, component, _, start, end in self.records.iter_rows():
             work[farm, turbine, component] += [start, end]
         return work
-
-
-def _outcome(typed: str | None) -> str | None:
-    words = " ".join((typed or "").casefold().replace("_", " ").replace("-", " ").split())
-    if words and words not in OUTCOMES:
-        raise InputError(f'"{typed}" is not an outcome. Give one of: {", ".join(OUTCOMES)}.')
-    return words or None
-
-
-def _check(answer: Answer, closed: date | None) -> None:
-    if answer.action not in ACTIONS:
-        raise InputError(f'"{answer.action}" is not an answer. Give one of: {", ".join(ACTIONS)}.')
-    if closed and answer.action in ("confirm", "snooze"):
-        raise InputError(f"{answer.alert_id} closed on {closed}. To record what was found, close it with an outcome.")
-    if answer.until and answer.until < answer.day:
-        raise InputError(f"A snooze until {answer.until} would be over already. Give {answer.day} or a later day.")
-    if answer.outcome and answer.action not in ENDINGS:
-        raise InputError("An outcome is given when an alert is closed.")
-    if answer.action == "assign" and not answer.owner:
-        raise InputError("Say to whom the alert is assigned.")
-    if answer.action == "note" and not (answer.note or answer.work_order):
-        raise InputError("The note is empty.")
-    if any(len(text or "") > LONGEST_TEXT for text in (answer.by, answer.note, answer.owner, answer.work_order)):
-        raise InputError(f"A note or name holds at most {LONGEST_TEXT:,} characters. Shorten it.")

@@ -4,22 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from functools import cache, partial
 from statistics import median
 from typing import Any
 
 import polars as pl
 
 from windray.alerts.answers import FAULT_FOUND, NO_FAULT_FOUND, SENSOR_FAULT
-from windray.alerts.costs import energy_value
-from windray.alerts.days import PERFORMANCE, TURBINE, read_production
+from windray.alerts.failures import judged_failures
 from windray.alerts.identity import PLACE
-from windray.alerts.labels import LOGGED_WITHIN, findings
+from windray.alerts.labels import LOGGED_WITHIN
 from windray.alerts.register import REGISTER, Register
-from windray.config import DAY
 from windray.errors import InputError
 from windray.features.labels import covered_periods
 from windray.features.turbine import midnight
+from windray.production.performance import PERFORMANCE
 from windray.tables import TurbineId
 
 FORMULA = (
@@ -34,18 +32,7 @@ FORMULA = (
     "Spent: one inspection for each false alert. Net is saved less spent. Missed failures would have cost the same "
     "without alerts, so they stand apart.",
 )
-RUNNING_AGAIN = 0.5  # the availability of the day that ends a failure's outage
 
-FAILURES = pl.Schema(
-    {
-        **dict.fromkeys((*TURBINE, "type", "component"), pl.String()),
-        "date": pl.Date(),
-        "caught": pl.Boolean(),
-        "alert_id": pl.String(),
-        "lead_days": pl.Int64(),
-        **dict.fromkeys(("lost_mwh", "cost", "saved"), pl.Float64()),
-    }
-)
 JUDGED = pl.Schema(
     REGISTER | {"verdict": pl.String(), "model_version": pl.String(), "lost_mwh": pl.Float64(), "spent": pl.Float64()}
 )
@@ -130,70 +117,10 @@ def track_record(register: Register, first: date | None = None, last: date | Non
         raise InputError(f"The period ends on {last}, before it begins on {first}. Swap the two days.")
     period = pl.col("date").is_between(first or date.min, last or date.max)
     days = [day for day in register.scored.scored if (first or day) <= day <= (last or day)]
-    failures = pl.DataFrame(list(_failures(register, period)), FAILURES).sort("date", *PLACE)
+    failures = judged_failures(register, period)
     alerts = pl.DataFrame(list(_judged(register, period)), JUDGED)
     first, last = first or min(days, default=None), last or max(days, default=None)
     return TrackRecord(first, last, failures, alerts, _versions(register, days, alerts), bool(register.costs.rows))
-
-
-def _failures(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
-    logged = register.records.filter(period, kind="failure").select(*PLACE, "date").unique().sort("date")
-    warnings = defaultdict(list)
-    for *key, day, name in (
-        logged.join(register.scored.rows.filter(~pl.col("withdrawn")), PLACE, suffix="_open", maintain_order="right")
-        .select(*PLACE, "date", "date_open", "alert_id")
-        .iter_rows()
-    ):
-        warnings[tuple(key)].append((day, name))
-
-    production, counted = cache(partial(_outages, register)), set()
-    for farm, turbine, component, day in logged.iter_rows():
-        scored = register.scored.turbines[TurbineId(farm, turbine)]
-        if day not in register.scored.scored or not scored.first <= day <= scored.last:
-            continue
-        rules = register.config_of(scored.type).alerts
-        # One alert earns one saving, though a log may list the same trouble several times.
-        ahead = [
-            (day - told, name)
-            for told, name in warnings[farm, turbine, component, day]
-            if rules.shortest_lead <= day - told <= rules.longest_lead
-        ]
-        lead, name = next((one for one in ahead if one[1] not in counted), ahead[0] if ahead else (None, None))
-        lost = None
-        for later in (day + number * DAY for number in range(rules.longest_lead.days)):
-            if (outage := production(later).get((farm, turbine))) is None:
-                break
-            lost = (lost or 0) + (0 if (farm, turbine, later) in counted else outage[0] or 0)
-            counted.add((farm, turbine, later))
-            if later > day and (outage[1] or 0) >= RUNNING_AGAIN:
-                break
-        share = lead / rules.longest_lead if lead is not None and name not in counted else 0
-        counted.add(name)
-        row = {"farm": farm, "turbine": turbine, "type": scored.type, "component": component, "date": day}
-        yield _priced(register, row | {"alert_id": name, "lead_days": name and lead.days, "lost_mwh": lost}, share)
-
-    found = findings(register).with_columns(
-        date="closed", lead_days=(pl.col("closed") - pl.col("opened")).dt.total_days()
-    )
-    for row in found.filter(period, pl.col("component") != PERFORMANCE, outcome=FAULT_FOUND).iter_rows(named=True):
-        if row["alert_id"] not in counted:
-            yield _priced(register, row | {"lost_mwh": None}, 1)
-
-
-def _outages(register: Register, day: date) -> dict[tuple[str, ...], tuple[float | None, ...]]:
-    """Each turbine's energy lost to stops on a day, and its availability."""
-    if (table := read_production(register.workspace, day)) is None:
-        return {}
-    return {row[:2]: row[2:] for row in table.select(*TURBINE, "lost_stopped_mwh", "availability").iter_rows()}
-
-
-def _priced(register: Register, failure: dict[str, Any], share: float) -> dict[str, Any]:
-    config = register.config_of(failure["type"])
-    failure["caught"] = failure["alert_id"] is not None
-    if (cost := register.costs.of(config, failure["component"])) is None:
-        return failure
-    whole = cost.replacement + (energy_value(config, failure["lost_mwh"]) or 0)
-    return failure | {"cost": whole, "saved": (whole - cost.repair) * share}
 
 
 def _judged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
