@@ -319,3 +319,9 @@ def test_of_two_nights_at_once_the_second_publishes_nothing(cli, config):
     with Run("score", load_config(config)).locked():
         assert "is at work" in score(cli, config, 1, status=1)
     assert set(scores(config)["date"]) == {DAYS[0]}
+
+
+def test_a_day_that_the_version_was_trained_on_is_marked(cli, config):
+    said = cli("score", "-c", config, "--from", UNTIL - timedelta(1), "--to", UNTIL)
+    assert f"trained on the days before {UNTIL}" in said
+    assert scores(config).select("date", "in_sample").unique().sort("date")["in_sample"].to_list() == [True, False]

@@ -49,6 +49,10 @@ def test_a_worse_version_stays_aside_until_promoted_and_open_alerts_survive_it(c
     assert alert["model_version"].to_list() == [first, second]
     assert alert["alert"].all()
     assert alert["alert_id"].n_unique() == 1
+
+    cli("score", "-c", config, "--date", UNTIL)
+    between = scores(config).filter(pl.col("date").is_between(UNTIL, LAST, "none"))
+    assert set(between["model_version"]) == {first}, "days of another version stay as they were published"
     assert f"live  {first}" in cli("models", "-c", config, "--back")
 
 

@@ -72,6 +72,16 @@ def test_the_check_a_backtest_and_a_sweep_run_on_ray(cli, config):
     assert [len(trial["losses"]) > 0 for trial in json.loads(sweep.read_text())["trials"]] == [True, True]
 
 
+def test_a_sweep_keeps_off_a_gpu_that_it_did_not_ask_for(monkeypatch):
+    from windray.pipelines.distributed import tune
+
+    reported = []
+    monkeypatch.setattr("windray.training.loop.gpu_trouble", lambda: None)  # as if the node had one
+    monkeypatch.setattr(tune.tune, "report", reported.append)
+    tune._trial({}, task("nbm", epochs=1, steps=2), seed=0, on_gpu=False)
+    assert [len(one["losses"]) for one in reported] == [1]
+
+
 def test_a_request_that_the_cluster_can_never_meet_is_an_error(cli, config):
     amend(config, compute={"workers": 10_000, "gpus": "always"})
     assert "the cluster has room for 0" in cli("train", "-c", config, status=2)
