@@ -56,19 +56,21 @@ setup_commands:
   - cloud-init status --wait || true
   - sudo apt-get update && sudo apt-get -o DPkg::Lock::Timeout=600 install -y python3-venv libgomp1
   - python3 -m venv ~/windray/.venv
+  - sudo ln -sf ~/windray/.venv/bin/ray /usr/local/bin/ray  # `ray down` calls a bare `ray stop`
   - cd ~/windray && .venv/bin/pip install -c constraints.txt . boto3  # the autoscaler needs boto3
 head_setup_commands: []  # Ray's default would install boto3 outside the venv
 
 # A submitted job gets the folder and the environment of `ray start`.
+# Many workers ask for the instance's credentials at once, and by default each asks only one time.
 head_start_ray_commands:
   - ~/windray/.venv/bin/ray stop
   - >-
     ulimit -n 65536; cd ~/windray && . .venv/bin/activate &&
-    POLARS_MAX_THREADS=1 RAY_USAGE_STATS_ENABLED=0
+    POLARS_MAX_THREADS=1 RAY_USAGE_STATS_ENABLED=0 AWS_METADATA_SERVICE_NUM_ATTEMPTS=5
     ray start --head --port=6379 --dashboard-host=127.0.0.1 --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ~/windray/.venv/bin/ray stop
   - >-
     ulimit -n 65536; cd ~/windray && . .venv/bin/activate &&
-    POLARS_MAX_THREADS=1 RAY_USAGE_STATS_ENABLED=0
+    POLARS_MAX_THREADS=1 RAY_USAGE_STATS_ENABLED=0 AWS_METADATA_SERVICE_NUM_ATTEMPTS=5
     ray start --address=$RAY_HEAD_IP:6379

@@ -47,12 +47,12 @@ class Prepared:
         return FitTask(self.model, self.learned, StoredBlocks(list(map(ray.put, blocks))))
 
 
-def prepare(names: Sequence[str]) -> dict[str, Prepared]:
+def prepare(names: Sequence[str], preset: str | None = None, nbm_preset: str | None = None) -> dict[str, Prepared]:
     records = simulated_records(simulate_fleet(TURBINES, DAYS, seed=0), DAYS)
     turbines = clean_all(records, CONFIG, learn_limits(records, CONFIG))
     parts = list(zip(*map(Split.of(midnight(START), midnight(START) + DAYS * DAY, 0.25).cut, turbines), strict=True))
-    models = {name: build_model(name, settings_class(name)(), CONFIG) for name in MODELS}
-    nbm, prepared = fit_in_memory(models["nbm"], *parts), {}
+    models = {name: build_model(name, settings_class(name)(preset=preset), CONFIG) for name in MODELS}
+    nbm, prepared = fit_in_memory(build_model("nbm", settings_class("nbm")(preset=nbm_preset), CONFIG), *parts), {}
     for name in names:
         model = models[name]
         examples = [[examples_of(model, one, {"nbm": nbm}) for one in part] for part in parts]

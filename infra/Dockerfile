@@ -15,7 +15,9 @@ COPY windray windray
 RUN pip install --no-cache-dir -c constraints.txt . && rm -r windray && chown windray .
 COPY jobs jobs
 
-ENV POLARS_MAX_THREADS=1 \
+# GKE mounts the host's driver under /usr/local/nvidia.
+ENV LD_LIBRARY_PATH=/usr/local/nvidia/lib64 \
+    POLARS_MAX_THREADS=1 \
     RAY_USAGE_STATS_ENABLED=0 \
     NVIDIA_DRIVER_CAPABILITIES=compute,utility
 USER 1000

@@ -1,4 +1,5 @@
 # RayCronJob is an alpha feature of KubeRay 1.6 and later. Times follow the operator's clock, taken here to be UTC.
+# Each job has a deadline, and is deleted a week after it succeeded or a month after it failed.
 apiVersion: ray.io/v1
 kind: RayCronJob
 metadata:
@@ -7,6 +8,11 @@ spec:
   schedule: "0 4 * * *"
   jobTemplate:
     entrypoint: python jobs/score_fleet.py
+    activeDeadlineSeconds: 21600
+    deletionStrategy:
+      deletionRules:
+        - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
+        - {policy: DeleteSelf, condition: {jobStatus: FAILED, ttlSeconds: 2592000}}
     clusterSelector: {ray.io/cluster: windray}
 ---
 apiVersion: ray.io/v1
@@ -17,6 +23,11 @@ spec:
   schedule: "30 5 * * *"
   jobTemplate:
     entrypoint: windray report
+    activeDeadlineSeconds: 3600
+    deletionStrategy:
+      deletionRules:
+        - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
+        - {policy: DeleteSelf, condition: {jobStatus: FAILED, ttlSeconds: 2592000}}
     clusterSelector: {ray.io/cluster: windray}
 ---
 apiVersion: ray.io/v1
@@ -27,4 +38,9 @@ spec:
   schedule: "0 9 1 * *"
   jobTemplate:
     entrypoint: python jobs/train_fleet.py
+    activeDeadlineSeconds: 64800
+    deletionStrategy:
+      deletionRules:
+        - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
+        - {policy: DeleteSelf, condition: {jobStatus: FAILED, ttlSeconds: 2592000}}
     clusterSelector: {ray.io/cluster: windray}

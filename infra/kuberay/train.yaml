@@ -6,3 +6,8 @@ metadata:
 spec:
   entrypoint: python jobs/train_fleet.py
   clusterSelector: {ray.io/cluster: windray}
+  activeDeadlineSeconds: 64800
+  deletionStrategy:
+    deletionRules:
+      - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
+      - {policy: DeleteSelf, condition: {jobStatus: FAILED, ttlSeconds: 2592000}}

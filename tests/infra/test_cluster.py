@@ -53,10 +53,10 @@ def test_ray_starts_beside_the_jobs_in_the_venv_with_one_polars_thread(cluster, 
     programs = tmp_path / "windray/.venv/bin"
     programs.mkdir(parents=True)
     (programs / "activate").write_text(f"PATH={programs}")
-    (programs / "ray").write_text('#!/bin/sh\necho "$1 $PWD $POLARS_MAX_THREADS"')
+    (programs / "ray").write_text('#!/bin/sh\necho "$1 $PWD $POLARS_MAX_THREADS $AWS_METADATA_SERVICE_NUM_ATTEMPTS"')
     (programs / "ray").chmod(0o755)
 
     start = ["/bin/bash", "-c", cluster[f"{role}_start_ray_commands"][-1]]
     done = subprocess.run(start, env={"HOME": str(tmp_path), "PATH": os.devnull}, capture_output=True, text=True)
 
-    assert done.stdout == f"start {tmp_path}/windray 1\n"
+    assert done.stdout == f"start {tmp_path}/windray 1 5\n"

@@ -63,3 +63,10 @@ def test_scoring_is_daily_and_retraining_monthly():
     days = {one["jobTemplate"]["entrypoint"]: one["schedule"].split()[2:] for one in SCHEDULES}
     assert days["python jobs/score_fleet.py"] == ["*", "*", "*"]
     assert days["python jobs/train_fleet.py"] == ["1", "*", "*"]
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: job["entrypoint"])
+def test_each_job_ends_within_a_day_and_is_then_deleted_without_its_cluster(job):
+    assert 0 < job["activeDeadlineSeconds"] < 24 * 3600
+    rules = {rule["condition"]["jobStatus"]: rule["policy"] for rule in job["deletionStrategy"]["deletionRules"]}
+    assert rules == {"SUCCEEDED": "DeleteSelf", "FAILED": "DeleteSelf"}
