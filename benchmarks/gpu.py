@@ -20,6 +20,7 @@ import numpy as np
 import safetensors.torch
 import torch
 from torch import Tensor, nn
+from torch.nn.utils import parametrizations, parametrize
 
 from windray.features.windows import Examples
 from windray.training.batches import Batch
@@ -35,12 +36,16 @@ class Saved:
     """Stands in for a model: its untrained network, its loss, and some of its batches."""
 
     untrained: nn.Module
+    weight_normed: list[str]
     loss: Callable[[nn.Module, Batch], Tensor]
     saved_batches: list[Batch]
     settings: SimpleNamespace
 
     def network(self, learned: None) -> nn.Module:
-        return copy.deepcopy(self.untrained)
+        network = copy.deepcopy(self.untrained)
+        for place in self.weight_normed:
+            parametrizations.weight_norm(network.get_submodule(place))
+        return network
 
     def batches(self, *unused: Any) -> Iterator[Batch]:
         return iter(self.saved_batches)
@@ -52,7 +57,11 @@ def save(folder: Path, name: str, size: str, model: Any, learned: Any, parts: li
         loss = partial(loss, wrong=model.settings.label_noise)
     drawn = model.batches(Examples.pooled(parts), learned, WINDOWS, np.random.default_rng(0))
     torch.manual_seed(0)
-    saved = {"untrained": model.network(learned), "loss": loss, "saved_batches": list(islice(drawn, 2))}
+    network = model.network(learned)
+    normed = [place for place, layer in network.named_modules() if parametrize.is_parametrized(layer)]
+    for place in normed:  # torch cannot save such a layer whole
+        parametrize.remove_parametrizations(network.get_submodule(place), "weight")
+    saved = {"untrained": network, "weight_normed": normed, "loss": loss, "saved_batches": list(islice(drawn, 2))}
     folder.mkdir(parents=True, exist_ok=True)
     torch.save(saved, folder / f"{name}-{size}.pt")
 

@@ -12,7 +12,7 @@ spec:
     deletionStrategy:
       deletionRules:
         - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
-        - {policy: DeleteSelf, condition: {jobStatus: FAILED, ttlSeconds: 2592000}}
+        - {policy: DeleteSelf, condition: {jobDeploymentStatus: Failed, ttlSeconds: 2592000}}
     clusterSelector: {ray.io/cluster: windray}
 ---
 apiVersion: ray.io/v1
@@ -27,7 +27,7 @@ spec:
     deletionStrategy:
       deletionRules:
         - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
-        - {policy: DeleteSelf, condition: {jobStatus: FAILED, ttlSeconds: 2592000}}
+        - {policy: DeleteSelf, condition: {jobDeploymentStatus: Failed, ttlSeconds: 2592000}}
     clusterSelector: {ray.io/cluster: windray}
 ---
 apiVersion: ray.io/v1
@@ -42,5 +42,5 @@ spec:
     deletionStrategy:
       deletionRules:
         - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
-        - {policy: DeleteSelf, condition: {jobStatus: FAILED, ttlSeconds: 2592000}}
+        - {policy: DeleteSelf, condition: {jobDeploymentStatus: Failed, ttlSeconds: 2592000}}
     clusterSelector: {ray.io/cluster: windray}

@@ -10,4 +10,4 @@ spec:
   deletionStrategy:
     deletionRules:
       - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
-      - {policy: DeleteSelf, condition: {jobStatus: FAILED, ttlSeconds: 2592000}}
+      - {policy: DeleteSelf, condition: {jobDeploymentStatus: Failed, ttlSeconds: 2592000}}

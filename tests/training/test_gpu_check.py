@@ -15,7 +15,7 @@ runpy.run_module("benchmarks.gpu", run_name="__main__")
 
 def test_the_gpu_check_takes_every_network_on_a_machine_without_ray_polars_or_pydantic(tmp_path):
     for name in MODELS:
-        gpu.save(tmp_path, name, "tiny", trained(name).model, trained(name).learned, fitted_examples(trained(name)))
+        gpu.save(tmp_path, name, "tiny", trained(name).model, trained(name).learned, fitted_examples(name))
     command = [sys.executable, "-c", BARE, "--device=cpu", f"--folder={tmp_path}", "--steps=2"]
     ended = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
     assert ended.returncode == 0, ended.stderr
