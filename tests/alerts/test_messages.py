@@ -85,6 +85,15 @@ def test_a_mail_says_where_why_and_what_to_do_and_keeps_text_as_text(nights, mai
     assert not (html := mail.get_body(("html",))) or "<b>" not in html.get_content()
 
 
+def test_a_target_that_takes_markdown_gets_links_to_the_pages_and_no_others(nights, hook):
+    nights.configure(notify=[{"url": f"{hook.url}?format=markdown", "link": "https://windray.example.com"}])
+    nights.chance[0, 0, 0], nights.reason = 0.5, "Alarm [reset](https://example.org) <b>now</b>"
+    nights.score(0)
+    text = hook.messages[0]["message"]
+    assert f"](<https://windray.example.com/alerts/{nights.ids()[0]}>)" in text
+    assert r"\[reset\]\(https://example.org\) \<b\>" in text
+
+
 def test_each_target_gets_one_digest_of_its_own_farms_and_nothing_twice(nights, hook):
     nights.configure(notify=[{"url": f"{hook.url}/north", "farms": "north"}, f"{hook.url}/all"])
     nights.chance[6:, :, 0], nights.chance[0, 0, 1] = 0.2, 0.2

@@ -1,5 +1,7 @@
 """The night's one message to a target: what it has not been told yet."""
 
+import html
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -75,6 +77,15 @@ class Digest:
             blocks.append([f"And {more:,} more."])
         blocks.append([f"All open alerts: {link}/" if link else "`windray alerts` lists all open alerts."])
         return "\n\n".join("\n".join(map(one_line, lines)) for lines in blocks)
+
+
+def as_html(body: str, link: str | None) -> str:
+    """A digest's text for a target that takes only markup. Only the addresses of the pages become links."""
+    text = html.escape(body)
+    if link:
+        pages = re.escape(html.escape(link.rstrip("/")))
+        text = re.sub(rf"{pages}/[\w/-]*$", r'<a href="\g<0>">\g<0></a>', text, flags=re.MULTILINE)
+    return "".join(f"<p>{'<br>'.join(block.splitlines())}</p>" for block in text.split("\n\n"))
 
 
 def alert_news(register: Register, ranked: pl.DataFrame, target: Target, told: Told) -> Digest:

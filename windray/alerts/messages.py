@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from windray.alerts.days import read_production
-from windray.alerts.digest import Digest, Notice, Told, alert_news, blind_farms, long_stops, serves
+from windray.alerts.digest import Digest, Notice, Told, alert_news, as_html, blind_farms, long_stops, serves
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.config import Config
@@ -122,8 +122,11 @@ class Recipient:
         service = self._service()
         if service.service_name == "Slack":
             body = body.replace(">", "\N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK}")  # or `<!channel>` would page it
+        form = apprise.NotifyFormat.TEXT
+        if service.resolve_format(form) != form:  # Apprise would escape the links with the rest, as for Teams
+            body, form = as_html(body, self.target.link), apprise.NotifyFormat.HTML
         with _unlogged():
-            taken = apprise.Apprise(service).notify(body, title, apprise.NotifyType.WARNING, apprise.NotifyFormat.TEXT)
+            taken = apprise.Apprise(service).notify(body, title, apprise.NotifyType.WARNING, form)
         if not taken:
             raise DeliveryError(
                 f"{self.name} ({service.service_name}) did not take its message. Check its address and its server."
