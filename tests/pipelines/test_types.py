@@ -122,7 +122,7 @@ def mixed(tmp_path):
         ("T04;F01;a;2000", None),
         ("", "F01/T04 is not in the assets sheet"),
         ("T04;F01;C;2000", 'turbines.csv, line 5: the config has no type "C"'),
-        ("T04;F01;A;3300", "F01/T04 is rated 3300, and its type 2000"),
+        ("T04;F01;A;3300", "F01/T04 is rated 3300, and its type 2050"),
         ("T04;F01;A;2000\nT04;F01;B;2000", "F01/T04 has two types"),
     ],
 )
