@@ -52,6 +52,7 @@ def test_an_engineer_lists_answers_and_looks_back(nights, cli):
     assert "Saved 80,000 €, spent 0 €" in cli("alerts", "track-record", *config)
 
 
+@pytest.mark.slow
 def test_a_released_workspace_has_its_register_and_the_night_heeds_an_answer(cli, tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
     config = amend(tmp_path / "fleet.yaml", notify="${WINDRAY_UNSET}")

@@ -133,6 +133,15 @@ def test_a_fault_that_is_logged_twice_earns_one_saving_and_loses_its_energy_once
     assert (record.caught, record.saved, record.lost_mwh) == (2, 80_000 * 6 / 60, 20)
 
 
+def test_an_alert_that_went_quiet_long_before_the_failure_saves_nothing(nights):
+    nights.with_costs()
+    nights.chance[0, :2, 0], nights.chance[7:, 1, 0] = 0.5, 0.5
+    for turbine in (0, 1):
+        nights.record(turbine, "GEARBOX", 10)
+    nights.score(0, 10)
+    assert track_record(nights.register).failures.select("lead_days", "saved").rows() == [(3, 4_000), (10, 0)]
+
+
 def test_an_empty_workspace_has_empty_figures(nights):
     record = track_record(nights.register)
     assert (record.caught, record.saved, record.false_per_turbine_year, record.first) == (0, None, None, None)

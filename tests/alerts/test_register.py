@@ -96,7 +96,7 @@ def test_an_alert_after_a_backdated_dismissal_is_a_new_one(nights):
     ]
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_no_rescoring_loses_an_id_and_a_rerun_changes_none(nights, tmp_path_factory, seed):
     random, one_by_one = np.random.default_rng(seed), Nights(tmp_path_factory.mktemp("nightly"))
 

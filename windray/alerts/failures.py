@@ -52,7 +52,9 @@ def _logged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
     for *place, day, name in alerted.select(*PLACE, "date", "alert_id").iter_rows():
         open_days[tuple(place)].append((day, name))
 
-    outages, credited = _Outages(register.workspace), set()
+    last_days = dict(register.alerts.select("alert_id", "last_day").iter_rows())
+    outages = _Outages(register.workspace)
+    credited: set[str] = set()
     for failure in logged.iter_rows(named=True):
         turbine, day = TurbineId(failure["farm"], failure["turbine"]), failure["date"]
         scored = register.scored.turbines[turbine]
@@ -68,13 +70,13 @@ def _logged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
         if not leads:
             yield row | {"alert_id": None, "share": 0}
             continue
-        lead, name = next((one for one in leads if one[1] not in credited), leads[0])
-        yield row | {
-            "alert_id": name,
-            "lead_days": lead.days,
-            "share": (name not in credited) * lead / rules.longest_lead,
-        }
-        credited.add(name)
+        # An alert that had gone quiet long before the failure sent nobody, and so earns nothing.
+        earning = [
+            one for one in leads if one[1] not in credited and day - last_days[one[1]] <= rules.still_open_within
+        ]
+        lead, name = (earning or leads)[0]
+        yield row | {"alert_id": name, "lead_days": lead.days, "share": lead / rules.longest_lead if earning else 0}
+        credited |= {name} if earning else set()
 
 
 class _Outages:

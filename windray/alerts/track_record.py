@@ -26,7 +26,8 @@ FORMULA = (
     "An alert is false if it was dismissed or closed with no fault found, or if it has ended and no failure followed "
     "within the longest lead time. Until then it is pending.",
     "A failure costs its replacement and, given a price, the energy lost until the turbine ran again.",
-    "Saved: for each caught failure, (its cost - the repair cost) x lead time / longest lead time. A fault that an "
+    "Saved: for each caught failure whose alert was still open in the week before it (unless the config says "
+    "otherwise), (its cost - the repair cost) x lead time / longest lead time. A fault that an "
     "inspection found, with no failure in the log, counts in full. For a logged failure this is what acting on the "
     "alert could have saved.",
     "Spent: one inspection for each false alert. Net is saved less spent. Missed failures would have cost the same "

@@ -37,3 +37,4 @@ class Triage(Section):
     much_larger: float = Field(default=2.0, gt=1)  # or its deviation by this one
     longest_lead: Duration = Field(default=60 * DAY, ge=DAY)  # an alert foretells a failure at most this far ahead,
     shortest_lead: Duration = 2 * DAY  # and must come at least this long before it to be of use
+    still_open_within: Duration = 7 * DAY  # it earns a saving only if it was still open this shortly before
