@@ -92,12 +92,12 @@ class Layout:
         floats = stored - {at for role, at in positions.items() if role not in numbers}
         constants = list(self.partitions.values())
         folders = {role: pl.lit(constants[at - width], pl.String) for role, at in positions.items() if at >= width}
-        for batch in self.table.batches(sorted(stored) or [0], floats, tally):
-            cells = batch.to_dict()
-            rows = pl.DataFrame(
-                {LINE: cells[LINE]} | {role: cells[str(at)] for role, at in positions.items() if at < width}
-            )
-            yield rows.with_columns(**folders) if folders else rows
+        roles_at = {str(at): role for role, at in positions.items() if at < width}  # a column may play two roles
+        twins = {role: pl.col(roles_at[str(at)]) for role, at in positions.items() if roles_at.get(str(at), role) != role}
+        for rows in self.table.batches(sorted(stored) or [0], floats, tally):
+            rows = rows if stored else rows.select(LINE)
+            rows.columns = [roles_at.get(name, name) for name in rows.columns]
+            yield rows.with_columns(**twins, **folders) if twins or folders else rows
 
 
 def hive_keys(path: str) -> dict[str, str | None]:

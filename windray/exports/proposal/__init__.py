@@ -15,7 +15,7 @@ from windray.exports.proposal.survey import survey
 from windray.exports.proposal.types import make_types, on_their_farms, sort_into_types
 from windray.exports.proposal.writing import config_text
 
-__all__ = ["Proposal", "propose", "propose_config"]
+__all__ = ["Proposal", "propose"]
 
 
 def propose(folder: Path) -> Proposal:
@@ -36,10 +36,6 @@ def propose(folder: Path) -> Proposal:
     logs = [fit_log(source, seen, readings) for source in sources if source.kind != "scada"]
     text, left_out = config_text(make_types(kinds, _sound(logs)), [*scada, *logs], seen)
     return tried(text, left_out, seen.folder)
-
-
-def propose_config(folder: Path) -> str:
-    return propose(folder).text
 
 
 def _sound(sources: list[Fitted]) -> list[Fitted]:

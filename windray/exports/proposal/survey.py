@@ -27,6 +27,7 @@ from windray.workspace.storage import Storage
 SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_BATCHES = 2000, 2_000_000, 4
 WORKSPACE = "workspace"
 NUMBER = r"^\s*[-+]?[\d.,' \u00a0]*\d([eE][-+]?\d+)?\s*$"
+DATE_IN_DIGITS = r"^(\d\d?[. ]\d\d?[. ](\d\d){1,2}|\d{4}[. ]\d\d?[. ]\d\d?)$"
 TIME_NAME = re.compile(r"(?i)^$|time|epoch|unix|utc|stamp|date")
 
 
@@ -69,7 +70,7 @@ class Column:
 
     @cached_property
     def is_time_of_day(self) -> bool:
-        if 2 * len(self._floats) > len(self._text):
+        if 2 * self._floats.count() > len(self._text):
             return False
         return _mostly(
             self._text.str.contains(r"^\s*(1899-12-3\d )?\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[APap]\.?[Mm]\.?)?\s*$")
@@ -83,7 +84,7 @@ class Column:
     @property
     def is_timer(self) -> bool:
         """Whether it counts the seconds of each ten minutes spent in some state, which gives a stop away."""
-        return self._floats.max() == 600 and _mostly(self._floats.is_in([0.0, 600.0]))
+        return self._floats.max() == 600 and _mostly(self._floats.drop_nulls().drop_nans().is_in([0.0, 600.0]))
 
     @property
     def is_regular(self) -> bool:
@@ -106,25 +107,22 @@ class Column:
 
     @cached_property
     def _text(self) -> pl.Series:
-        return self.raw.cast(pl.String, strict=False).drop_nulls()
+        text = self.raw.cast(pl.String, strict=False)
+        return text.drop_nulls() if text.has_nulls() else text
 
     @cached_property
     def _floats(self) -> pl.Series:
-        return self._text.cast(pl.Float64, strict=False).drop_nulls().drop_nans()
+        return self._text.cast(pl.Float64, strict=False)
 
     @cached_property
     def _has_numbers(self) -> bool:
-        if 2 * len(self._floats) >= len(self._text) > 0 or _mostly(self._text.str.contains(NUMBER) & ~self._is_dated):
+        if 2 * self._floats.count() >= self._text.count() > 0:
             return True
-        return _mostly(self.cells.str.contains(NUMBER)) and not _mostly(self._is_dated)
-
-    @property
-    def _is_dated(self) -> pl.Series:
-        return self._text.str.contains(r"^\s*\d\d?[. ]\d\d?[. ](\d\d){1,2}\s*$")
+        return _mostly(self.cells.str.contains(NUMBER) & ~self.cells.str.contains(DATE_IN_DIGITS))
 
     @property
     def _is_unix_time(self) -> bool:
-        return len(self._floats) > 1 and self._floats[0] > 1e9 and bool((self._floats % 60 == 0).all())
+        return self._floats.count() > 1 and (self._floats[-1] or 0) > 1e9 and bool((self._floats % 60 == 0).all())
 
 
 class Place(NamedTuple):
