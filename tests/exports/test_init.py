@@ -126,6 +126,9 @@ THREE_TURBINES = {
     "columns named for their file's turbine": {
         f"{name}.csv": scada(base, header=f"Time,{name}_Power,{name}_Wind") for name, base in TURBINES.items()
     },
+    "turbines in a row above their signals": {
+        "park.csv": "Time,AB01,AB02,AB03,AB01,AB02,AB03\n" + wide("Power", "Wind").removeprefix("Time")
+    },
     "a file a signal": {"power.csv": single(1), "wind_speed.csv": single(2)},
     "a file a tag": by_tag("{}.{}.csv"),
     "a dated file a tag": by_tag("Hill_{}_{}_2023-05.csv"),
@@ -189,6 +192,12 @@ def test_a_time_column_is_found_whatever_its_name(tmp_path, name):
     assert read_all(only_type(tmp_path))["time"].dt.replace_time_zone(None).to_list() == STAMPS
 
 
+def test_excels_numbers_for_times_are_found_under_any_name(tmp_path):
+    days = [f"{45063 + step / 144:.8f}" for step in range(6)]
+    initialised(tmp_path, {"T1.csv": scada(stamps=days, header="Logged,Power,WindSpeed")})
+    assert read_all(only_type(tmp_path))["time"].dt.replace_time_zone(None).to_list() == STAMPS
+
+
 def test_what_the_files_cannot_tell_is_left_open_and_named(tmp_path):
     rows = [(1, 7, f"{stamp:%H:%M}", power, wind) for stamp, power, wind in readings()]
     said = initialised(tmp_path, {"farm.csv": table("TurbID,Day,Tmstamp,Patv,Wspd", rows)})
@@ -234,6 +243,10 @@ LOGS = {
             [("2023-05-17", "T1", "23:30", "00:45", "01:15", "Oil")],
         ),
         [(1410, 1485)],
+    ),
+    "an end before its start": (
+        table("To,From,Date,Code", [("00:09", "00:03", 45063, 7), ("01:09", "01:03", 45063, 7)]),
+        [(3, 9), (63, 69)],
     ),
     "a stop before a start": (table("Turbine,Stop time,Start time,Code", [("T1", at(3), at(9), 7)]), [(3, 9)]),
     "two dates and two times": (
@@ -332,6 +345,15 @@ def test_units_come_from_headers_and_unit_rows_and_labels_from_a_sheet(tmp_path)
     config = with_sheet_labels(only_type(tmp_path), pytest.fail)
     shown = [(config.label(name), config.unit(name)) for name in config.columns]
     assert shown == [("Grid power", "kW"), ("Wind", "m/s"), ("Gearbox oil", "°C")]
+
+
+def test_a_folder_of_alarms_alone_gets_outages_and_components(tmp_path):
+    rows = [(1, "Pitch fault", "pitch"), (2, "Waiting for wind", "control"), (3, "Grid loss", "grid")]
+    log = table("Turbine,Start,End,Code,Message,System", [("T1", at(row[0]), at(9), *row) for row in rows])
+    initialised(tmp_path, {"alarms.csv": log})
+    config = only_type(tmp_path)
+    assert (config.outages.routine_codes, config.outages.external_categories) == (("2",), ("grid",))
+    assert (config.has_scada, config.components["PITCH"].alarm_categories) == (False, ("pitch",))
 
 
 def test_the_commented_keys_are_valid_once_the_marks_are_taken_off(tmp_path):

@@ -65,6 +65,17 @@ def test_a_column_for_each_turbine_gives_a_row_for_each(read, small_blocks, patt
     assert result.tally.columns == set(SIGNALS.values())
 
 
+def test_a_turbines_name_may_span_its_columns_in_the_row_above(read):
+    rows = "Report\n,T1,,T2,\ntime,power,wind,power,wind\n2024-01-31 00:10,1,2,3,4\n"
+    result = read(rows, turbine=None, turbine_from_column=r"(?P<turbine>T\d) (?P<signal>.+)")
+    assert result.frame.select("turbine", "power", "wind").rows() == [("T1", 1, 2), ("T2", 3, 4)]
+
+
+def test_excels_numbers_for_a_date_and_for_a_time_of_day_are_joined(read):
+    result = read("turbine,time,clock,power\nT1,45322,0,1\nT1,45322,0.0069444,1\nT1,45322,0.5,1\n", time_of_day="clock")
+    assert result["time"] == ["2024-01-31 00:00", "2024-01-31 00:10", "2024-01-31 12:00"]
+
+
 def test_a_turbine_may_lack_a_column_and_have_an_alias(read):
     settings = {"turbine": None, "turbine_from_column": r"_(?P<turbine>\d+)", "aliases": {"002": "B"}}
     result = read("time,power_001,power_002,state_002\n2024-01-31 00:10,1,2,007\n", **settings)

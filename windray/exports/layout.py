@@ -93,7 +93,9 @@ class Layout:
         constants = list(self.partitions.values())
         folders = {role: pl.lit(constants[at - width], pl.String) for role, at in positions.items() if at >= width}
         roles_at = {str(at): role for role, at in positions.items() if at < width}  # a column may play two roles
-        twins = {role: pl.col(roles_at[str(at)]) for role, at in positions.items() if roles_at.get(str(at), role) != role}
+        twins = {
+            role: pl.col(roles_at[str(at)]) for role, at in positions.items() if roles_at.get(str(at), role) != role
+        }
         for rows in self.table.batches(sorted(stored) or [0], floats, tally):
             rows = rows if stored else rows.select(LINE)
             rows.columns = [roles_at.get(name, name) for name in rows.columns]

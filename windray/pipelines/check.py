@@ -7,6 +7,7 @@ from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.errors import InputError
 from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
+from windray.pipelines import outages
 from windray.pipelines.ingest import ingest
 from windray.pipelines.run import Run
 from windray.report.check.inspection import Inspection, inspect, stretches
@@ -25,6 +26,9 @@ def check_data(run: Run) -> str:
         ledger = ingest(run)
     coverages, maintenance = ledger.coverages(), read_maintenance(run.workspace)
     loader = Loader(run.workspace, run.config, maintenance)
+    codes = outages.check(run, loader, coverages)
+    if codes and not run.config.has_scada:
+        return _published(run, codes.page(), codes.summary())
 
     measured = [one for _, one in run.map_turbines("survey", "Surveying", partial(_measure, loader), coverages) if one]
     limits = fleet_limits(measured) if measured else None
@@ -33,15 +37,20 @@ def check_data(run: Run) -> str:
     if not inspections:
         raise InputError(f"No turbine could be checked. {run.record.failures[str(coverages[0].id)]}")
 
-    warnings = slips(inspections, ledger.strangers(), maintenance, run.config)
+    strangers = ledger.strangers() if len(run.types) == 1 else []  # types may share a log
+    warnings = slips(inspections, strangers, maintenance, run.config)
     for warning in warnings:
         run.warn(warning)
     failures = [why if what in why else f"{what}: {why}" for what, why in run.record.failures.items()]
     if unreadable := sorted(set(ledger.unreadable) - set(run.record.failures)):
         failures.append(f"Still unreadable, and left out: {some_of(unreadable)}.")
-    check = DataCheck(inspections, ledger, run.config, limits, [*failures, *warnings])
-    run.workspace.write(PAGE, check.page().encode())
-    return f"{check.summary()}\nThe data check: {run.workspace.path(PAGE)}"
+    check = DataCheck(inspections, ledger, run.config, limits, [*failures, *warnings], codes)
+    return _published(run, check.page(), check.summary())
+
+
+def _published(run: Run, page: str, summary: str) -> str:
+    run.workspace.write(PAGE, page.encode())
+    return f"{summary}\nThe data check: {run.workspace.path(PAGE)}"
 
 
 def _measure(loader: Loader, coverage: TurbineCoverage) -> CleaningLimits | None:

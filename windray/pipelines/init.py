@@ -6,6 +6,7 @@ from pathlib import Path
 from windray.errors import InputError
 from windray.exports.proposal import Proposal, propose
 from windray.exports.proposal.trial import Outcome
+from windray.features.alarm_codes import proposed_lists
 from windray.report.wording import counted, printable, some_of
 
 CONFIG, DRAFT = "fleet.yaml", "fleet.draft.yaml"
@@ -18,7 +19,7 @@ def init_folder(folder: Path) -> str:
     path = folder / CONFIG
     if path.exists():
         raise InputError(f"{path} is already there, and is never overwritten. Edit it, or move it away first.")
-    proposal = propose(folder)
+    proposal = propose(folder, proposed_lists)
     if fault := proposal.fault:
         draft = folder / DRAFT
         if not draft.exists():

@@ -88,9 +88,18 @@ class Stamps:
 
 
 def with_time_of_day(days: pl.Series, times: pl.Series) -> pl.Series:
-    """One text from a column of dates and one of times. Excel gives the one a midnight, the other a day in 1899."""
-    day = as_text(days).str.replace(r"[ T]00:00(:00)?(\.0+)?$", "")
-    time = as_text(times).str.replace(r"^\d{4}-\d\d-\d\d[ T]", "")
+    """One text from a column of dates and one of times.
+
+    Excel gives the one a midnight and the other a day in 1899, or writes them as a day's number and its fraction.
+    """
+    day, time = as_text(days), as_text(times)
+    if (is_serial := day.str.contains(r"^\d{5}(\.0+)?$").fill_null(False)).any():
+        number = day.cast(pl.Float64, strict=False).set(~is_serial, None) - EXCEL_DAYS_TO_1970
+        day = number.cast(pl.Int32).cast(pl.Date).cast(pl.String).fill_null(day)
+    if (is_fraction := time.str.contains(r"^0([.,]\d{3,}|[.,](5|25|75))?$").fill_null(False)).any():
+        seconds = (time.str.replace(",", ".").cast(pl.Float64, strict=False).set(~is_fraction, None) * 86400).round()
+        time = (seconds * 1e6).cast(pl.Int64).cast(CLOCK).dt.strftime("%H:%M:%S").fill_null(time)
+    day, time = day.str.replace(r"[ T]00:00(:00)?(\.0+)?$", ""), time.str.replace(r"^\d{4}-\d\d-\d\d[ T]", "")
     return day + (" " + time).fill_null("")
 
 

@@ -15,7 +15,7 @@ from windray.errors import InputError
 from windray.exports import limits
 from windray.exports.export import Tally
 from windray.exports.formats.encoding import text_blocks
-from windray.exports.formats.header import find_header, names_in, stated_zone
+from windray.exports.formats.header import find_header, stated_zone, whole_header
 from windray.exports.formats.table import LINE, Origin, Table
 
 DELIMITERS = ",;\t|"
@@ -42,8 +42,9 @@ class DelimitedTable(Table):
         headers = {mark: find_header([cells for _, cells in rows], wanted) for mark, rows in splits.items()}
         self.delimiter = max(headers, key=lambda delimiter: headers[delimiter][1])
         rows, (at, _) = splits[self.delimiter], headers[self.delimiter]
+        header, at = whole_header([cells for _, cells in rows], at)
         (first, names), *below = rows[at:] or [(0, [])]
-        super().__init__(origin, names_in(names), stated_zone([cells for _, cells in rows[:at]]))
+        super().__init__(origin, header, stated_zone([cells for _, cells in rows[:at]]))
         self.lines_above = first + 1 + sum(name.count("\n") for name in names)
         self.width = _row_width(len(names), [cells for _, cells in below if cells])
 

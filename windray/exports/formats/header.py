@@ -2,8 +2,11 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from itertools import accumulate
 
+from windray.config.units import unit_symbol
 from windray.errors import InputError
 
 Row = Sequence[str | None]
@@ -40,7 +43,36 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> tuple[int, tupl
     if not rows:
         return 0, (0, 0.0)
     best = max(range(len(rows)), key=likeness)
+    if not likeness(best)[0] and best + 2 < len(rows) and likeness(best + 1) == likeness(best):
+        names, below = names_in(rows[best + 1]), names_in(rows[best + 2])
+        if _are_words(names) and not _are_words(below) and not any(map(unit_symbol, names)):
+            best += 1  # a row of headings stood above the names
     return best, likeness(best)
+
+
+def whole_header(rows: Sequence[Row], at: int) -> tuple[list[str], int]:
+    """The columns' names and the index of the header's last row, given the row that is most like a header.
+
+    Where one row names turbines and the next repeats their signals, a name is both: `T01` over `Power` is `T01 Power`.
+    """
+    for top in (at - 1, at):
+        if top >= 0 and top + 1 < len(rows) and _are_words(lower := names_in(rows[top + 1])):
+            upper = [*names_in(rows[top]), *[""] * len(lower)][: len(lower)]
+            spread = accumulate(upper, lambda before, name: name or before)  # a merged cell has its text at the left
+            counts = Counter(filter(None, lower))
+            pairs = [(over if counts[name] > 1 else "", name) for over, name in zip(spread, lower, strict=True)]
+            groups = Counter(over for over, _ in pairs if over)
+            if (
+                len(groups) > 1
+                and min(groups.values()) > 1
+                and len({pair for pair in pairs if pair[0]}) == groups.total()
+            ):
+                return [" ".join(pair).strip() or own for pair, own in zip(pairs, upper, strict=True)], top + 1
+    return names_in(rows[at]) if rows else [], at
+
+
+def _are_words(names: Sequence[str]) -> bool:
+    return not any(name and NUMBER_OR_TIME.fullmatch(name) for name in names)
 
 
 def stated_zone(above: Sequence[Row]) -> str | None:

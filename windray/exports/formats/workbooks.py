@@ -16,7 +16,7 @@ from windray.errors import InputError, did_you_mean
 from windray.exports import limits
 from windray.exports.export import Tally
 from windray.exports.formats.encoding import encoding_of
-from windray.exports.formats.header import find_header, fold, names_in, stated_zone
+from windray.exports.formats.header import find_header, fold, stated_zone, whole_header
 from windray.exports.formats.table import LINE, Origin, Table
 
 SPREADSHEET_XML = "urn:schemas-microsoft-com:office:spreadsheet"
@@ -34,9 +34,9 @@ class Sheet(Table):
         floats: Callable[[], pl.DataFrame] | None = None,
     ) -> None:
         head = cells.head(limits.LINES_ABOVE_HEADER + 1).rows()
-        self.header_row, _ = find_header(head, wanted)
+        header, self.header_row = whole_header(head, find_header(head, wanted)[0])
         self.cells, self.floats = cells, floats
-        super().__init__(origin, names_in(head[self.header_row]) if head else [], stated_zone(head[: self.header_row]))
+        super().__init__(origin, header, stated_zone(head[: self.header_row]))
 
     def batches(self, columns: list[int], numbers: Collection[int], tally: Tally) -> Iterator[pl.DataFrame]:
         cells = {str(at): self.cells.to_series(at) for at in columns}

@@ -12,29 +12,32 @@ from windray.exports.proposal.outcome import Proposal, tried
 from windray.exports.proposal.signals import POWER
 from windray.exports.proposal.sources import propose_source
 from windray.exports.proposal.survey import survey
-from windray.exports.proposal.types import make_types, on_their_farms, sort_into_types
+from windray.exports.proposal.types import CodeSorter, make_types, on_their_farms, sort_into_types
 from windray.exports.proposal.writing import config_text
 
 __all__ = ["Proposal", "propose"]
 
 
-def propose(folder: Path) -> Proposal:
-    """A fleet.yaml that is to lie in the folder, and what it makes of a sample of each file."""
+def propose(folder: Path, sort_codes: CodeSorter = lambda _: {}) -> Proposal:
+    """A fleet.yaml that is to lie in the folder, and what it makes of a sample of each file.
+
+    `sort_codes` proposes the lists of the `outages` section from some rows of an alarm log.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the folder that holds the exports.")
     seen = survey(folder)
     sources = [source for group in seen.groups if (source := propose_source(group))]
     scada = on_their_farms([fit_scada(source, seen) for source in sources if source.kind == "scada"], seen)
-    if not scada:
-        mend = seen.unreadable[0] if seen.unreadable else "Put one there, or name another folder."
-        raise InputError(
-            f"{folder} holds no SCADA export: a table with a column of times, and columns of readings such as "
-            f"power and wind speed. {mend}"
-        )
     kinds = sort_into_types(_sound(scada) if any(POWER.best(one.source.values) for one in _sound(scada)) else scada)
     readings = [one for kind in kinds for one in kind]
     logs = [fit_log(source, seen, readings) for source in sources if source.kind != "scada"]
-    text, left_out = config_text(make_types(kinds, _sound(logs)), [*scada, *logs], seen)
+    if not scada and not any(log.source.kind == "alarms" for log in _sound(logs)):
+        faults = (*seen.unreadable, *filter(None, (log.outcome.fault for log in logs)))
+        raise InputError(
+            f"{folder} holds no SCADA export, a table with a column of times and columns of readings such as power and "
+            f"wind speed, and no alarm log. {next(iter(faults), 'Put one there, or name another folder.')}"
+        )
+    text, left_out = config_text(make_types(kinds, _sound(logs), sort_codes), [*scada, *logs], seen)
     return tried(text, left_out, seen.folder)
 
 

@@ -7,8 +7,9 @@ from pathlib import PurePosixPath
 
 import polars as pl
 
-from windray.config.sources import SwitchColumn
+from windray.config.sources import Dialect, SwitchColumn
 from windray.config.units import unit_symbol
+from windray.exports.cells.stamps import Stamps, with_time_of_day
 from windray.exports.formats.header import fold
 from windray.exports.proposal import turbines
 from windray.exports.proposal.signals import CODES
@@ -152,6 +153,14 @@ def _times(columns: dict[str, Column]) -> tuple[str, Settings] | None:
         ends_on_the_day = None if end else END.best(clocks)
         return start, _given(end=end, end_time_of_day=ends_on_the_day)
     has_end = len(clocks) > 1 and bool(end or END.best(clocks))
+    if has_end:
+        named = words(clocks[0])
+        if (
+            named & words(end) > named & words(start)
+            if end
+            else _is_mostly_later(*(columns[one] for one in clocks[:2]))
+        ):
+            clocks[:2] = clocks[1], clocks[0]
     return start, _given(time_of_day=next(iter(clocks), None), end=end, end_time_of_day=clocks[1] if has_end else None)
 
 
@@ -159,6 +168,14 @@ def _is_earlier(one: Column, other: Column) -> bool:
     if one.stamps is None or other.stamps is None or len(one.stamps) != len(other.stamps):
         return False
     return bool((one.stamps["clock"] < other.stamps["clock"]).all())
+
+
+def _is_mostly_later(one: Column, other: Column) -> bool:
+    """Whether one time of day mostly follows the other, as a stop's end follows its start."""
+    first, second = (with_time_of_day(pl.repeat("2000-01-01", len(of.raw), eager=True), of.raw) for of in (one, other))
+    stamps = Stamps(one.name, Dialect.model_construct(path=one.name), lambda: iter(()), continuous=False)
+    later = stamps.read(first)["clock"] > stamps.read(second)["clock"]
+    return 2 * later.sum() > later.count() > 1
 
 
 def _wide(group: Group, numbers: list[str], when: Settings) -> Proposed | None:
@@ -189,7 +206,7 @@ def _tagged(group: Group, texts: list[str], numbers: list[str], unit: str | None
                 str(one).strip(): unit_symbol(of or "")
                 for one, of in zip(columns[tag].raw, columns[unit].raw, strict=True)
             }
-    elif value in numbers and len(numbers) <= 2 and not MESSAGE.best(text for text in texts if not CODES.fits(text)):
+    elif value in numbers and len(numbers) <= 2 and columns[keys["time"] or ""].is_regular:
         where, tags = turbines.tags_in_paths(group)
     else:
         return None
@@ -210,7 +227,8 @@ def _alarms(
     others = [name for name in texts if name not in (code, switch)]
     message = MESSAGE.best(others) if code else alarm
     are_states = not has_end and not switch and "status" in named_for | words(alarm) and "alarm" not in words(alarm)
-    roles = _given(code=code, message=message, category=CATEGORY.best(others), switch=switch)
+    category = COMPONENT.best(name for name in others if name != message) or CATEGORY.best(others)
+    roles = _given(code=code, message=message, category=category, switch=switch)
     return Proposed("alarms", keys | roles | _given(until_next="true" * are_states), group)
 
 

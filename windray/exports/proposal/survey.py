@@ -28,6 +28,7 @@ SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_BATCHES = 2000, 2_000_000, 4
 WORKSPACE = "workspace"
 NUMBER = r"^\s*[-+]?[\d.,' \u00a0]*\d([eE][-+]?\d+)?\s*$"
 DATE_IN_DIGITS = r"^(\d\d?[. ]\d\d?[. ](\d\d){1,2}|\d{4}[. ]\d\d?[. ]\d\d?)$"
+EXCEL_DAYS = (36_526, 60_000)
 TIME_NAME = re.compile(r"(?i)^$|time|epoch|unix|utc|stamp|date")
 
 
@@ -44,8 +45,10 @@ class Column:
 
     @cached_property
     def stamps(self) -> pl.DataFrame | None:
-        """Its first times, if it holds times. A number is one under a name that says so, or as whole Unix minutes."""
-        if self._has_numbers and not (TIME_NAME.search(self.name) or "time" in words(self.name) or self._is_unix_time):
+        """Its first times, if it holds times. A number is one under a name that says so, or as whole minutes."""
+        if self._has_numbers and not (
+            TIME_NAME.search(self.name) or "time" in words(self.name) or self._counts_minutes
+        ):
             return None
         if not self.raw.dtype.is_temporal() and (self.cells.is_empty() or self.is_time_of_day):
             return None
@@ -121,8 +124,15 @@ class Column:
         return _mostly(self.cells.str.contains(NUMBER) & ~self.cells.str.contains(DATE_IN_DIGITS))
 
     @property
-    def _is_unix_time(self) -> bool:
-        return self._floats.count() > 1 and (self._floats[-1] or 0) > 1e9 and bool((self._floats % 60 == 0).all())
+    def _counts_minutes(self) -> bool:
+        """Whether its numbers are all whole minutes, as Unix time or as Excel's days."""
+        last = self._floats[-1] or 0
+        if self._floats.count() < 3 or not (last > 1e9 or EXCEL_DAYS[0] < last < EXCEL_DAYS[1]):
+            return False
+        minutes = self._floats / 60 if last > 1e9 else self._floats * 1440
+        return bool(((minutes - minutes.round()).abs() < 0.01).all()) and (
+            last > 1e9 or (minutes.round() % 72 > 0).any()
+        )
 
 
 class Place(NamedTuple):
@@ -186,7 +196,7 @@ def _sample(table: Table, partitions: dict[str, str | None]) -> dict[str, Column
         positions.setdefault(name, []).append(at)
     if not table.header[0]:
         positions[""] = list(locate([""], table.header, table.origin.name).values())
-    named = sorted(at for name, (at, *again) in positions.items() if not again and (name or not table.header[0]))
+    named = sorted(at for name, (at, *again) in positions.items() if not again)
     most = min(SAMPLE_ROWS, SAMPLE_CELLS // (len(named) + 1))
     batches = table.batches(named, (), Tally(most_batches=SAMPLE_BATCHES)) if named else ()
     parts = []

@@ -32,7 +32,7 @@ COLUMN_IDS = (
     r"[ ._:/-](?P<turbine>[A-Za-z]*-?\d+)(?=[ ._:/-])",
     r"^(?P<turbine>[^._:/]+)[._:/]+(?P<signal>.+)",
 )
-SERIAL = r" \(\d+\)$"
+SERIAL = r" [(\uff08]\d+[)\uff09]$"
 KNOWN_WORDS = {word for meaning in SYNONYMS for word in meaning.split()} - {"turbine", "id", "farm"}
 
 

@@ -1,20 +1,27 @@
 """Sorting a folder's sources into turbine types, each with its own signals."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import combinations
 
-from windray.config import DAY
+import polars as pl
+
+from windray.config import DAY, WHOLE_TURBINE
 from windray.exports.formats.header import fold
 from windray.exports.proposal import turbines
 from windray.exports.proposal.fitting import Fitted, fit_scada
 from windray.exports.proposal.globs import shared_opening
 from windray.exports.proposal.signals import POWER, WIND_SPEED, Guessed, guess_signals
+from windray.exports.proposal.sources import COMPONENT
 from windray.exports.proposal.survey import Survey
 
+CodeSorter = Callable[[pl.DataFrame], dict[str, list[str]]]
+
 USUAL_CADENCE, SLOWEST_CADENCE = timedelta(minutes=10), timedelta(hours=1)
+MOST_SYSTEMS = 16
 ALIKE = 0.7  # the share of their signals that two layouts of one type have in common
 
 
@@ -25,6 +32,12 @@ class TurbineType:
     signals: Guessed
     units: dict[str, str]
     cadence: timedelta | None  # if it is slower than usual
+    codes: dict[str, list[str]]  # the lists of the `outages` section
+    systems: list[str]  # the alarm log's categories, where those are parts of the turbine
+
+    @property
+    def has_scada(self) -> bool:
+        return any(one.source.kind == "scada" for one in self.sources)
 
 
 def on_their_farms(scada: list[Fitted], seen: Survey) -> list[Fitted]:
@@ -46,6 +59,8 @@ def on_their_farms(scada: list[Fitted], seen: Survey) -> list[Fitted]:
 
 def sort_into_types(scada: Sequence[Fitted]) -> list[list[Fitted]]:
     """Sources of the same turbines, or of much the same signals, are one type's. Masts and summaries are left out."""
+    if not scada:
+        return [[]]
     scada = [one for one in scada if not _is_summary(one, scada)] or scada
     kinds: list[list[Fitted]] = []
     for are_one in (_share_turbines, _share_signals):
@@ -62,14 +77,18 @@ def sort_into_types(scada: Sequence[Fitted]) -> list[list[Fitted]]:
     return sorted(kinds, key=lambda kind: kind[0].source.group.files[0])
 
 
-def make_types(kinds: list[list[Fitted]], logs: Sequence[Fitted]) -> list[TurbineType]:
+def make_types(kinds: list[list[Fitted]], logs: Sequence[Fitted], sort_codes: CodeSorter) -> list[TurbineType]:
     """Each type with its logs: those that have its turbines, and those that have nobody's."""
     known = [{name for one in kind for name in one.turbines} for kind in kinds]
     types = []
     for name, kind, own in zip(_names(kinds), kinds, known, strict=True):
         farms = {farm for one in kind for farm, _ in one.outcome.spans}
         its = [log for log in logs if log.turbines & own or log.turbines.isdisjoint(set().union(*known))]
-        its = [log for log in its if None in farms or any(farm in (None, *farms) for farm, _ in log.outcome.spans)]
+        its = [
+            log
+            for log in its
+            if None in farms or not farms or any(farm in (None, *farms) for farm, _ in log.outcome.spans)
+        ]
         recorded = {
             component
             for log in its
@@ -83,8 +102,18 @@ def make_types(kinds: list[list[Fitted]], logs: Sequence[Fitted]) -> list[Turbin
         units = {signal: unit for one in kind for signal, unit in one.source.values.items() if unit}
         step = min(filter(None, (one.outcome.step for one in kind)), default=USUAL_CADENCE)
         cadence = step if USUAL_CADENCE < step <= SLOWEST_CADENCE and not DAY % step else None
-        types.append(TurbineType(name, [*kind, *its], signals, units, cadence))
+        alarms = [rows for log in its for rows in log.outcome.alarms]
+        codes = sort_codes(pl.concat(alarms)) if alarms else {}
+        types.append(TurbineType(name, [*kind, *its], signals, units, cadence, codes, _systems(its)))
     return types
+
+
+def _systems(logs: Sequence[Fitted]) -> list[str]:
+    """The commonest categories of the logs whose column for them is named for a system or component."""
+    named = [log for log in logs if COMPONENT.fits(log.source.settings.get("category") or "")]
+    categories = [rows["category"].drop_nulls() for log in named for rows in log.outcome.alarms]
+    counts = Counter(category.casefold() for column in categories for category in column)
+    return sorted(name for name, _ in counts.most_common(MOST_SYSTEMS) if name != WHOLE_TURBINE)
 
 
 def _values(kind: Iterable[Fitted]) -> list[str]:

@@ -49,6 +49,7 @@ COVERS = "# covers: [2024-01-01, 2024-12-31]  # the days for which the list is c
 FEEDBACK = """\
   # feedback:  # a sheet in which engineers answer alerts: alert_id, action, date and until
   #   path: feedback.csv"""
+EXTERNAL = ("grid", "external", "environment", "weather", "netz", "电网")
 FILES_NAMED = 20
 KINDS = {
     "sensor": "sensor|instrument|calibrat",
@@ -74,7 +75,8 @@ def config_text(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: S
 def _sections(one: TurbineType, seen: Survey) -> Iterator[str]:
     if one.cadence:
         yield f"cadence: {format_duration(one.cadence)}  # guess: the time from one row to the next\n"
-    for section in (_sources(one, seen), _signals(one.signals), _components(one.signals), _labels(one)):
+    of_scada = (_signals(one.signals), _components(one.signals), _labels(one))
+    for section in (_sources(one, seen), *(of_scada if one.has_scada else [_systems(one)]), _outages(one)):
         if text := "\n".join(section):
             yield f"{text}\n"
 
@@ -170,6 +172,28 @@ def _components(signals: Guessed) -> Iterator[str]:
     yield "components:  # what is watched; the names should match the maintenance records"
     for component, sensors in sorted(signals.components.items()):
         yield from _listed(_scalar(component), sensors, "guess")
+
+
+def _systems(one: TurbineType) -> Iterator[str]:
+    yield "alerts: {horizon: 7d}  # guess: an alarm log alone gives days of warning, not weeks\n"
+    if parts := [name for name in one.systems if name not in EXTERNAL]:
+        yield "components:  # guess: the log's own categories. Keep those that are parts of the turbine"
+        yield from (f"  {_scalar(name.upper())}: {{alarm_categories: [{_scalar(name)}]}}" for name in parts)
+    else:
+        yield "# To tell which part will fail, list each one's alarms, as in:"
+        yield "# components:\n#   PITCH: {alarm_codes: [301, 302]}"
+
+
+def _outages(one: TurbineType) -> Iterator[str]:
+    """The section that makes long stops failures. Beside SCADA that is the user's choice, so it is a comment."""
+    if not any(source.source.kind == "alarms" for source in one.sources):
+        return
+    mark = "# " * one.has_scada
+    yield f"{mark}outages:  # long stops in the alarm log count as failures. `windray check` lists the log's codes"
+    yield f"{mark}  min_duration: 2h"
+    for key, names in (one.codes | {"external_categories": [name for name in one.systems if name in EXTERNAL]}).items():
+        if names:
+            yield f"{mark}  {key}: [{', '.join(map(_scalar, names))}]  # guess"
 
 
 def _labels(one: TurbineType) -> Iterator[str]:

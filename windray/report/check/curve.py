@@ -3,9 +3,11 @@
 import polars as pl
 from matplotlib.figure import Figure
 
+from windray.config import Config
 from windray.features.limits import CleaningLimits
 from windray.features.turbine import Mode
 from windray.report.pictures import AMBER, BLUE, INK, RED, house_style, image_source
+from windray.report.wording import signal_name
 
 KINDS = {
     Mode.NORMAL: ("normal", BLUE),
@@ -15,7 +17,7 @@ KINDS = {
 }
 
 
-def power_curve(points: pl.DataFrame, limits: CleaningLimits | None) -> str:
+def power_curve(points: pl.DataFrame, limits: CleaningLimits | None, config: Config) -> str:
     """The chart as an image source, without impossible readings, one of which would flatten the rest."""
     with house_style():
         figure = Figure((11.5, 4), layout="constrained")
@@ -31,5 +33,6 @@ def power_curve(points: pl.DataFrame, limits: CleaningLimits | None) -> str:
         if limits:
             axes.plot(limits.curve_wind, limits.curve_power, color=INK, linewidth=1.2, label="the fleet's curve")
             axes.legend(loc="upper left", markerscale=7 / size)
-        axes.set(xlabel="wind speed", ylabel="power")
+        axes.set_xlabel(signal_name(config.signals.wind_speed, config), parse_math=False)
+        axes.set_ylabel(signal_name(config.signals.power, config), parse_math=False)
         return image_source(figure)

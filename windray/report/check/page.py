@@ -13,8 +13,9 @@ from windray.features.limits import CleaningLimits
 from windray.report.check import coverage
 from windray.report.check.curve import power_curve
 from windray.report.check.inspection import Inspection, fleet_quantiles
+from windray.report.outage_codes import CodeCheck
 from windray.report.pages import render
-from windray.report.wording import counted, percent, some_of
+from windray.report.wording import counted, percent, signal_name, some_of
 from windray.tables import Table
 
 FLAGS = {
@@ -39,6 +40,7 @@ class DataCheck:
     config: Config
     limits: CleaningLimits | None
     warnings: Sequence[str]
+    codes: CodeCheck | None = None
 
     @property
     def span(self) -> tuple[date, date]:
@@ -71,8 +73,10 @@ class DataCheck:
             if self.limits
             else "No turbine has produced for long enough to check its readings."
         )
-        found = f"{counted(len(self.warnings), 'warning')} to look into." if self.warnings else "No warnings."
-        return f"{self.turbine_coverage()}\nReading dropped {counted(dropped, 'row')}. {cleaning}\n{found}"
+        warnings = len(self.warnings) + len(self.codes.warnings if self.codes else ())
+        found = f"{counted(warnings, 'warning')} to look into." if warnings else "No warnings."
+        lines = [self.turbine_coverage(), f"Reading dropped {counted(dropped, 'row')}. {cleaning}"]
+        return "\n".join([*lines, *([self.codes.summary()] if self.codes else []), found])
 
     def page(self) -> str:
         notes = list(dict.fromkeys(note for entry in self.ledger.exports.values() for note in entry.notes))
@@ -84,7 +88,7 @@ class DataCheck:
             by_time=coverage.by_time(self.inspections, *self.span, self.config),
             by_signal=coverage.by_signal(self.inspections, self.config),
             steps=coverage.STEPS,
-            curve=power_curve(points, self.limits) if len(points) else None,
+            curve=power_curve(points, self.limits, self.config) if len(points) else None,
             notes=notes,
             notes_listed=NOTES_LISTED,
         )
@@ -95,13 +99,16 @@ class DataCheck:
         rows = [
             (
                 name,
+                signal_name(name, self.config),
                 percent(sum(one.readings[name] for one in self.inspections) / self.rows),
                 *typical.get(name, (None, None, None)),
                 *(flags[flag, name] or None for flag in BLANKED),
             )
             for name in self.config.columns
         ]
-        schema = {"Signal": pl.String, "In rows": pl.String} | dict.fromkeys(("Low", "Median", "High"), pl.Float64)
+        schema = {"Signal": pl.String, "Shown as": pl.String, "In rows": pl.String} | dict.fromkeys(
+            ("Low", "Median", "High"), pl.Float64
+        )
         return pl.DataFrame(rows, schema | dict.fromkeys(map(str.capitalize, BLANKED), pl.Int64), orient="row")
 
     def flag_table(self) -> pl.DataFrame:

@@ -28,6 +28,7 @@ def slips(
         *_unmatched_turbines(strangers, [one.id for one in inspections]),
         *_unmatched_components(maintenance, config),
         *_unusable_signals(inspections, config),
+        *_mistyped_labels(config),
     ]
     return list(map(printable, found))
 
@@ -53,6 +54,13 @@ def _unmatched_components(maintenance: pl.DataFrame, config: Config) -> Iterator
             f"No component in the config matches the maintenance records' {some_of(names, NAMED)}, so they count only "
             f"for the whole turbine.{hint} Map them with `component.map`, or add them under `components`."
         )
+
+
+def _mistyped_labels(config: Config) -> Iterator[str]:
+    """Labels that miss a signal narrowly. Others may be of signals that are left out, or of another type's."""
+    for name in sorted(config.labels.keys() - set(config.columns)):
+        if mend := did_you_mean(name, set(config.columns) - config.labels.keys()):
+            yield f'"{name}" under labels is no signal.{mend}'
 
 
 def _unusable_signals(inspections: Sequence[Inspection], config: Config) -> Iterator[str]:

@@ -13,6 +13,7 @@ APART = 50  # times: kW and MW are a thousand apart, while a calm month still re
 HOTTEST_MONTH = 45  # degrees Celsius
 KELVIN = (230, 430)
 HALF_POWER_BY = 13.5  # m/s; turbines reach it at 7 to 11
+MEND = "State that under the source's `units`, or under its `changes` if it began on some day."
 MEDIAN, HIGH, WIND_FOR_HALF = pl.col("median"), pl.col("high"), pl.col("wind_for_half")
 
 
@@ -24,7 +25,7 @@ def unit_warnings(quantiles: pl.DataFrame, config: Config) -> Iterator[str]:
     yield from _wind(produced, config.signals.wind_speed)
     for name in config.measurements:
         ambient = name == config.signals.ambient_temperature
-        if ambient or TEMPERATURE_NAME.search(name):
+        if config.unit(name) not in ("°F", "K") and (ambient or TEMPERATURE_NAME.search(name)):
             yield from _temperature(quantiles.filter(pl.col("low") < HIGH, signal=name), name, ambient)
 
 
@@ -41,7 +42,7 @@ def _power(months: pl.DataFrame, config: Config) -> Iterator[str]:
     if len(odd := months.filter(~(HIGH / usual).is_between(1 / APART, APART))):
         yield (
             f"{name} reaches {_typical(odd, HIGH)} {_where(odd)}, but {number(usual)} elsewhere. The exports likely "
-            "mix W, kW and MW. Export them in one unit."
+            f"mix W, kW and MW. {MEND}"
         )
 
 
@@ -50,7 +51,7 @@ def _wind(months: pl.DataFrame, name: str) -> Iterator[str]:
     if len(odd := months.filter(WIND_FOR_HALF > HALF_POWER_BY)):
         yield (
             f"Half power comes only when {name} reads {_typical(odd, WIND_FOR_HALF)} {_where(odd)}, so it is likely in "
-            "km/h, knots or mph, not in m/s."
+            f"km/h, knots or mph, not in m/s. {MEND}"
         )
 
 
@@ -60,7 +61,8 @@ def _temperature(months: pl.DataFrame, name: str, ambient: bool) -> Iterator[str
         suspects["°F"] = months.filter(MEDIAN.is_between(HOTTEST_MONTH, 120))
     for unit, odd in suspects.items():
         if len(odd):
-            yield f"{name} is typically {_typical(odd, MEDIAN)} {_where(odd)}, so it is likely in {unit}, not in °C."
+            typical = f"{name} is typically {_typical(odd, MEDIAN)} {_where(odd)}"
+            yield f"{typical}, so it is likely in {unit}, not in °C. {MEND}"
 
 
 def _where(months: pl.DataFrame) -> str:
