@@ -17,8 +17,7 @@ from windray import tables
 from windray.alerts.lifecycle import alert_id
 from windray.archive.ledger import Partition
 from windray.archive.partitions import partition_path
-from windray.cli.options import read_types
-from windray.config import DAY
+from windray.config import DAY, load_types
 from windray.features.turbine import midnight
 from windray.production.table import PRODUCTION, production_path
 from windray.report import trends
@@ -96,7 +95,7 @@ def write_signals(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) -
             values = {column: RNG.normal(60, 3, len(rows)) for column in ("value", "actual", "expected")}
             workspace.write_frame(f"{results.evidence_folder(day)}/{name}", conformed(rows, tables.EVIDENCE, **values))
             for model, drawing in DRAWINGS.items():
-                details = conformed(rows.gather_every(100), drawing.schema, signal="kw", weight=0.5)
+                details = conformed(rows.gather_every(100), drawing.schema, signal="kw", weight=0.5, alarm=True)
                 workspace.write_frame(f"{results.details_folder(model, day)}/{name}", details)
 
 
@@ -108,7 +107,7 @@ def write_fleet(folder: Path, turbines: int) -> Path:
         "components": COMPONENTS,
     }
     (path := folder / "fleet.yaml").write_text(yaml.safe_dump(config))
-    workspace, days = Workspace.of(read_types(path)["default"]), days_up_to(LAST, 365)
+    workspace, days = Workspace.of(load_types(path)["default"]), days_up_to(LAST, 365)
     names = [(f"F{number // TURBINES_A_FARM:02}", f"T{number:04}") for number in range(turbines)]
     fleet = pl.DataFrame(names, ["farm", "turbine"], orient="row")
     write_scores(workspace, fleet, days)
@@ -140,7 +139,7 @@ def main(turbines: int, folder: Path | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         (folder := folder or Path(scratch)).mkdir(exist_ok=True)
         config = folder / "fleet.yaml" if (folder / "fleet.yaml").exists() else write_fleet(folder, turbines)
-        client = create_app(read_types(config), Access()).test_client()
+        client = create_app(load_types(config), Access()).test_client()
         client.get("/alerts")  # the register is made, as a night would have made it
         stored = [path.stat().st_size for path in folder.rglob("*.parquet")]
         print(f"The workspace has {len(stored):,} files of {sum(stored) / 1e6:,.0f} MB. Medians of five requests:")

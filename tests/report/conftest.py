@@ -67,11 +67,11 @@ class Fleet:
     def __init__(self, folder):
         self.folder = folder
         self.configure()
-        self.workspace = Workspace.of(self.types["default"])
 
     def configure(self, **sections):
         (path := self.folder / "fleet.yaml").write_text(yaml.safe_dump(document(self.folder) | sections))
         self.types = load_types(path)
+        self.workspace = Workspace.of(self.types["default"])
 
     def publish(self, *frames):
         scores = pl.concat(frames)
@@ -100,9 +100,9 @@ class Fleet:
         own = {"start": midnight(TODAY), "alarms": alarms, "fault": "leak", "similarity": 0.93, "rank": 1}
         return own | {f"case_{name}": value for name, value in (past | {"alarms": alarms}).items()}
 
-    def scada(self, turbine, oil_temp):
+    def scada(self, turbine, oil_temp, kw=1000.0):
         time = [midnight(TODAY) + timedelta(minutes=10 * row) for row in range(144)]
-        rows = pl.DataFrame({"farm": "default", "turbine": turbine, "time": time, "oil_temp": oil_temp})
+        rows = pl.DataFrame({"farm": "default", "turbine": turbine, "time": time, "oil_temp": oil_temp, "kw": kw})
         self.workspace.write_frame(f"archive/scada/default/{turbine}/2025-06.parquet", rows)
 
     def production(self, day, **turbines):

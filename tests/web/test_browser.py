@@ -10,7 +10,7 @@ from benchmarks.fleets import DATA, ROOT
 from tests.fleets import amend
 from tests.report.conftest import MARKUP, TODAY, scores_of
 from tests.web.conftest import serving
-from windray.cli.options import read_types
+from windray.config import load_types
 
 
 def span(page):
@@ -71,15 +71,17 @@ def test_an_alert_is_found_read_and_answered_by_keyboard_alone(week, page):
         assert page.inner_text("h1 .badge") == "confirmed"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (DATA / "edp").is_dir(), reason="the EDP data is absent")
 def test_on_edp_an_alert_is_read_and_dismissed_and_outlives_a_restart_and_a_rescoring(cli, page, tmp_path, monkeypatch):
     monkeypatch.setenv("WINDRAY_DATA", str(DATA))
     config = shutil.copyfile(ROOT / "examples/edp/fleet.yaml", tmp_path / "fleet.yaml")
     amend(config, models={"nbm": {"preset": "tiny"}}, training={"history": "200d"}, compute={"gpus": "never"})
+    amend(config, alerts={"false_per_turbine_year": 20})  # so that some alert is open on any day
     cli("train", "-c", config, "--until", "2017-04-01")
     cli("score", "-c", config, "--from", "2017-04-01", "--to", "2017-08-10")
 
-    with serving(read_types(config)) as address:
+    with serving(load_types(config)) as address:
         page.goto(address)
         page.click(".cards a >> nth=0")
         alert, title = page.url.rpartition("/")[2], page.title().removesuffix(" · windray")
@@ -98,7 +100,7 @@ def test_on_edp_an_alert_is_read_and_dismissed_and_outlives_a_restart_and_a_resc
         assert len({day.split()[1] for day, _, _ in readings}) >= 6
         assert (
             sum(
-                all(value[0].isdigit() and 10 < float(value.split()[0]) < 130 for value in values)
+                all(value[:1].isdigit() and 10 < float(value.split()[0]) < 130 for value in values)
                 for _, *values in readings
             )
             >= 5
@@ -117,7 +119,7 @@ def test_on_edp_an_alert_is_read_and_dismissed_and_outlives_a_restart_and_a_resc
         assert alert not in page.inner_text("#alerts")
 
     cli("score", "-c", config, "--from", "2017-08-01", "--to", "2017-08-12")
-    with serving(read_types(config)) as address:
+    with serving(load_types(config)) as address:
         page.goto(f"{address}alerts?state=dismissed")
         (row,) = page.locator("tbody tr").all()
         assert row.locator("a").get_attribute("href") == f"/alerts/{alert}"

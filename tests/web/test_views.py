@@ -4,7 +4,8 @@ import json
 import re
 import subprocess
 import sys
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,10 @@ import pytest
 
 from tests.report.conftest import TODAY, scores_of
 from tests.web.conftest import SAME_SITE, client_of, table
+from windray.pipelines.report import write_report
 from windray.report import trends
+from windray.report.stoppages import RECENT_STOPPAGES
+from windray.tables import conform
 from windray.web import responses
 from windray.workspace.storage import Storage
 
@@ -108,6 +112,42 @@ def test_each_type_is_shown_with_its_own_components(fleet):
     assert "No turbine of type G87 was scored" in client.get("/").text
 
 
+def test_a_fleet_without_scada_has_every_page_and_a_report(week):
+    log = {"path": "alarms.csv", "turbine": "unit", "start": "on", "end": "off", "code": "code"}
+    week.configure(
+        sources={"alarms": log},
+        signals=None,
+        components={"GEARBOX": {"alarm_codes": [7]}},
+        outages={"min_duration": "2h"},
+    )
+    stop = {
+        "farm": "default",
+        "turbine": "T1",
+        "code": "7",
+        "message": "Oil low",
+        "component": "GEARBOX",
+        "kind": "outage",
+    }
+    starts = [datetime(2025, 6, day, 8, tzinfo=UTC) for day in (2, 14)]
+    rows = pl.DataFrame(stop | {"start": starts, "end": [start + timedelta(hours=3) for start in starts], "hours": 3.0})
+    week.workspace.write_frame(f"details/stoppages/day={TODAY}/run-0000.parquet", conform(rows, RECENT_STOPPAGES))
+    client = client_of(week)
+    assert {client.get(address).status_code for address in (*PAGES, f"/alerts/{week.alert_id}")} == {200}
+    assert table(client, "/?csv=stoppages")["start"].to_list() == ["2025-06-14 08:00:00"]
+    assert table(client, "/?csv=codes").select("code", "stoppages", "hours").rows() == [("7", "2", "6.0000")]
+    assert Path(write_report(week.types)).read_text().count("7: Oil low") == 2
+
+
+def test_the_pages_read_and_answer_on_s3(fleet, s3):
+    fleet.configure(workspace="s3://wind/pages", storage={"endpoint_url": s3.endpoint_url})
+    fleet.publish(scores_of("T1", chance=0.6, since=TODAY - timedelta(2)), scores_of("T3"))
+    client = client_of(fleet)
+    assert {client.get(address).status_code for address in PAGES} == {200}
+    client.post(f"/alerts/{fleet.alert_id}", data={"action": "confirm"}, headers=SAME_SITE)
+    assert table(client_of(fleet), "/alerts?csv=1")["state"].to_list() == ["confirmed"]
+    assert s3.exists("wind/pages/alerts/alerts.parquet")
+
+
 def test_a_turbine_is_drawn_beside_its_farm_from_trends_alone(week, monkeypatch):
     means = pl.DataFrame({"turbine": ["T1", "T2", "T3", "T4"], "actual": 60.0, "level": [5.0, 0.0, 1.0, 3.0]})
     fixed = {"farm": "default", "model": "nbm", "subject": "oil_temp", "residual": True, "day": TODAY}
@@ -121,6 +161,27 @@ def test_a_turbine_is_drawn_beside_its_farm_from_trends_alone(week, monkeypatch)
     assert last == pytest.approx([60, 55, 5, 0.2, 1, 2.6])
     assert (drawn["measured"][-2], drawn["residual"][-2]) == (None, 0)  # older days come from the nightly state
     assert not [path for path in opened if "/evidence/" in path]
+
+
+def test_a_day_scored_without_trends_is_estimated_from_the_archive_and_its_residual(week):
+    week.scada("T1", [30.0] * 48 + [60.0] * 48 + [70.0] * 48, kw=[-5.0] * 48 + [1000.0] * 48 + [2000.0] * 48)
+    last = table(client_of(week), "/turbine?turbine=T1&csv=1").row(-1, named=True)
+    assert (last["measured"], last["expected"], last["estimated"]) == (
+        "68.0000",
+        "68.0000",
+        "true",
+    )  # (60 + 4 x 70) / 5
+
+
+def test_each_model_that_spoke_of_the_component_explains_itself(week):
+    week.details("mstfan", "T1", "oil_temp", alarm=[True, True, False])
+    week.details("ctsan", "T1", "GEARBOX", signal=["air", "oil_temp"], weight=[0.25, 0.75])
+    week.details("t2v_lstm", "T1", "pitch jam", horizon_minutes=[10, 20], probability=0.9)
+    gearbox, pitch = (
+        client_of(week).get(f"/turbine?turbine=T1&component={name}").text for name in ("GEARBOX", "PITCH")
+    )
+    said = ("2 times", "oil_temp (75%)", "in 20 min")
+    assert [(text in gearbox, text in pitch) for text in said] == [(True, False), (True, False), (False, True)]
 
 
 def test_zoomed_in_it_shows_the_archive_and_what_the_published_run_expected(week):

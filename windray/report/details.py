@@ -9,7 +9,7 @@ from windray.config import WHOLE_TURBINE, Config
 from windray.report.heat import Cell, HeatMap, sparse
 from windray.report.panels import Panel
 from windray.report.ranking import turbine_names
-from windray.report.wording import percent
+from windray.report.wording import counted, percent
 from windray.tables import TIME
 
 MOST_BARS = 6
@@ -76,6 +76,17 @@ def contributions(rows: pl.DataFrame, config: Config) -> Panel:
     return Panel("What spoke for a fault", caption, bars=bars, model="gated_fusion")
 
 
+def odd_signals(rows: pl.DataFrame, config: Config) -> Panel:
+    counts = rows.filter("alarm")["subject"].value_counts().sort("count", "subject", descending=True).head(MOST_BARS)
+    bars = [
+        (config.label(signal), count / counts["count"][0], counted(count, "time")) for signal, count in counts.rows()
+    ]
+    caption = "How often in the last week the signals did not fit together, with this one the furthest off."
+    return Panel(
+        "Out of step with the other signals", caption if bars else "Never in the last week.", bars=bars, model="mstfan"
+    )
+
+
 def forecast(rows: pl.DataFrame, config: Config) -> Panel:
     time, subject = rows.sort("time").select("time", "subject").row(-1)
     curve = rows.filter(time=time, subject=subject).drop_nulls("probability").sort("horizon_minutes")
@@ -111,6 +122,7 @@ def _needing(*texts: str, **others: pl.DataType | type[pl.DataType]) -> pl.Schem
 
 DRAWINGS = {
     "ctsan": Drawing(7, _needing("signal", weight=pl.Float32), attention),
+    "mstfan": Drawing(7, _needing(alarm=pl.Boolean), odd_signals),
     "gated_fusion": Drawing(7, _needing("feature", contribution=pl.Float32), contributions),
     "t2v_lstm": Drawing(7, _needing(horizon_minutes=pl.Int32, probability=pl.Float32), forecast),
     "secnn": Drawing(

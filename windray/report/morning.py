@@ -10,6 +10,8 @@ from windray.report.ranking import TURBINE
 from windray.report.reader import Reader, days_up_to, is_turbine
 from windray.report.wording import long_date
 from windray.tables import TurbineId
+from windray.workspace import results
+from windray.workspace.layout import Workspace
 
 ALERTS_IN_DETAIL = 15
 DAYS_OF_EVIDENCE = 3
@@ -48,7 +50,7 @@ def alert_data(reader: Reader, briefing: Briefing, alerts: list[Row]) -> AlertDa
     turbines = {TurbineId(*map(alert.__getitem__, TURBINE)) for alert in alerts}
     alerted = pl.any_horizontal(is_turbine(*turbine) for turbine in turbines)
     history = reader.history(config, day, runs.get(day, ""), pl.col("farm").is_in({one.farm for one in turbines}))
-    if history.is_empty():
+    if not Workspace.of(config).children(results.state_folder(day)):
         reader.remarks.add("This day's evidence is no longer stored. Scoring the day again brings it back.")
     return AlertData(
         history=history,

@@ -13,7 +13,7 @@ from windray.config.section import format_duration
 from windray.features.turbine import midnight
 from windray.health.history import DAYS_KEPT
 from windray.production.performance import PERFORMANCE
-from windray.report.details import DRAWINGS, on_component
+from windray.report.details import DRAWINGS, leading_features, on_component
 from windray.report.panels import Panel
 from windray.report.reader import Reader, is_turbine
 from windray.tables import TurbineId
@@ -21,6 +21,7 @@ from windray.web.series import FINEST, Series, as_lists
 
 YEAR = 365 * DAY
 ROW_DAYS = 10  # a span of at most this many days is drawn from the rows
+SIGNALS_BORROWED = 2
 
 
 def mark(kind: str, start: date, end: date | None = None) -> dict[str, Any]:
@@ -51,19 +52,17 @@ class ComponentView:
 
     @cached_property
     def signals(self) -> list[str]:
-        """The component's sensors, after the signal that the reason names."""
+        """The component's sensors, after the signal that the reason names. One without sensors borrows some."""
         sensors = part.sensors if (part := self.config.components.get(self.component)) else ()
+        if not sensors and "gated_fusion" in self.details:
+            leading = leading_features(self.details["gated_fusion"])["feature"]
+            sensors = tuple(one for one in leading if one in self.config.measurements)[:SIGNALS_BORROWED]
         named = [self.signal] if self.signal in self.config.measurements and self.component != PERFORMANCE else []
         return list(dict.fromkeys(filter(None, [*named, *sensors])))
 
     @cached_property
     def daily(self) -> pl.DataFrame:
         return Series(self.reader, self.config, self.turbine, self.first, self.day).daily(self.signals)
-
-    @property
-    def lacks_means(self) -> bool:
-        """Whether some days have only their residual, having been scored before daily means were stored."""
-        return len(self.daily.filter(pl.col("measured").is_null(), pl.col("residual").is_not_null())) > 0
 
     @cached_property
     def records(self) -> pl.DataFrame:
@@ -79,13 +78,14 @@ class ComponentView:
         return curve.fill_nan(None).select("wind", then="then_kw", now="now_kw").to_dict(as_series=False)
 
     @cached_property
-    def panels(self) -> list[Panel]:
+    def details(self) -> dict[str, pl.DataFrame]:
         details = self.reader.details(self.config, self.explained, is_turbine(*self.turbine))
-        place = self.turbine._asdict() | {"component": self.component}
-        found = on_component(details, place, self.config)
-        return sorted(
-            (DRAWINGS[model].draw(rows, self.config) for model, rows in found.items()), key=lambda one: one.wide
-        )
+        return on_component(details, self.turbine._asdict() | {"component": self.component}, self.config)
+
+    @property
+    def panels(self) -> list[Panel]:
+        panels = (DRAWINGS[model].draw(rows, self.config) for model, rows in self.details.items())
+        return sorted(panels, key=lambda panel: panel.wide)
 
     def url(self, endpoint: str, **query: Any) -> str:
         place = {"farm": self.turbine.farm, "turbine": self.turbine.turbine, "component": self.component}

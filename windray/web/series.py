@@ -71,6 +71,7 @@ class Series:
             )
         )
         own = farm.filter(turbine=self.turbine.turbine).select("signal", "date", "measured", "expected", "residual")
+        own = self._with_estimates(own.with_columns(estimated=pl.col("measured").is_null()))
         grid = pl.DataFrame({"signal": signals}, {"signal": pl.String}).join(self.days, how="cross")
         return (
             grid.join(own, ["signal", "date"], "left").join(others, ["signal", "date"], "left").sort("signal", "date")
@@ -80,12 +81,7 @@ class Series:
         """By signal: the times, the archive's readings, and what was expected where a model scored them."""
         step, start, end = max(self.config.cadence, FINEST), midnight(self.first), midnight(self.last) + DAY
         grid = pl.datetime_range(start, end, step, closed="left", time_unit="us", eager=True).alias("time").to_frame()
-        names = [
-            partition_path(Partition("scada", *self.turbine, f"{one:%Y-%m}")) for one in months(self.first, self.last)
-        ]
-        stored = [frame for frame in map(self.workspace.read_frame, names) if frame is not None]
-        schema = tables.scada_schema(signals, ())
-        archive = pl.concat([schema.to_frame(), *(tables.conform(frame, schema) for frame in stored)])
+        archive = self._archive(signals, self.first, self.last)
         evidence, found = by_first_model(self._evidence(signals), "subject"), {}
         for signal in signals:
             rows = grid
@@ -100,6 +96,26 @@ class Series:
 
     def every_day(self, rows: pl.DataFrame) -> pl.DataFrame:
         return self.days.join(rows, "date", "left", maintain_order="left")
+
+    def _archive(self, signals: Sequence[str], first: date, last: date) -> pl.DataFrame:
+        """The turbine's rows of these days' months, as they were exported."""
+        names = [partition_path(Partition("scada", *self.turbine, f"{month:%Y-%m}")) for month in months(first, last)]
+        schema = tables.scada_schema(signals, ())
+        stored = (tables.conform(frame, schema) for frame in map(self.workspace.read_frame, names) if frame is not None)
+        return pl.concat([schema.to_frame(), *stored])
+
+    def _with_estimates(self, own: pl.DataFrame) -> pl.DataFrame:
+        """Give days that have only a residual the archive's mean, weighted by load, and what follows for expected."""
+        if (lacking := own.filter("estimated")).is_empty():
+            return own
+        signals, power = lacking["signal"].unique().to_list(), self.config.signals.power
+        archive = self._archive([*signals, power], min(lacking["date"]), max(lacking["date"]))
+        days = archive.select(date=pl.col("time").dt.date(), weight=archive[power].clip(0) ** 2)
+        rows = pl.concat(days.with_columns(signal=pl.lit(one), value=archive[one]) for one in signals).drop_nulls()
+        means = rows.group_by("signal", "date").agg(mean=pl.col("value").dot("weight") / pl.sum("weight"))
+        measured = pl.coalesce("measured", pl.col("mean").fill_nan(None))
+        own = own.join(means, ["signal", "date"], "left")
+        return own.with_columns(measured=measured, expected=measured - pl.col("residual")).drop("mean")
 
     def _evidence(self, signals: Sequence[str]) -> pl.DataFrame:
         """A day's evidence has a file for each shard. The turbine is in one, mostly that of the day before."""

@@ -9,18 +9,19 @@ from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.report.briefing import Briefing
 from windray.report.wording import long_date
-from windray.web.responses import asked_rows, choices, download, page
+from windray.web.responses import asked_rows, choices, day_given, download, page
 
 pages = Blueprint("today", __name__)
 
 
 @pages.get("/")
 def today() -> str | Response:
-    scores, farm = g.reader.scores_of(None), request.args.get("farm")
+    day, farm = day_given("day"), request.args.get("farm")
+    scores = g.reader.scores_of(day)
     offered = choices(scores, "farm")
     if farm and farm not in offered["farm"]:
         abort(404, f'No farm "{farm}" has been scored.')
-    register = Register.read(g.reader.types)
+    register = Register.read(g.reader.types, day)
     briefing = Briefing.read(g.reader, register, scores, farm)
     lists = {
         "alerts": lambda: rank(register).filter(asked_rows("farm")),
@@ -31,5 +32,7 @@ def today() -> str | Response:
     }
     if (name := request.args.get("csv")) in lists:
         return download(lists[name](), f"{name}-{briefing.day}")
-    age = (datetime.now(UTC).date() - briefing.day).days
-    return page("today.html", title=long_date(briefing.day), briefing=briefing, choices=offered, age=age)
+    age = (datetime.now(UTC).date() - g.reader.scored_days[-1]).days
+    return page(
+        "today.html", title=long_date(briefing.day), briefing=briefing, choices=offered, age=None if day else age
+    )

@@ -16,7 +16,7 @@
   const utc = (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC");
   const asDay = uPlot.fmtDate("{D} {MMM} {YYYY}"), asMinute = uPlot.fmtDate("{D} {MMM} {HH}:{mm}");
   const figure = (value) => value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
-  const inUnit = (unit) => (plot, value) => (value == null ? "–" : `${figure(value)} ${unit ?? ""}`.trim());
+  const inUnit = (unit) => (plot, value) => (value == null ? "" : `${figure(value)} ${unit ?? ""}`.trim());
   const axis = { font, stroke: colour("muted"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false } };
   const DATES = [
     [28 * DAY, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
@@ -33,7 +33,7 @@
     for (const { kind, start, end } of page.marks) {
       const x = plot.valToPos(start, "x", true), wide = Math.max(1.5 * pixel, plot.valToPos(end, "x", true) - x);
       ctx.fillStyle = colour(`mark-${kind}`);
-      if (kind === "stop") ctx.fillRect(x, top + height - 6 * pixel, wide, 6 * pixel);
+      if (kind === "stop") ctx.fillRect(Math.floor(x), top + height - 6 * pixel, Math.ceil(wide), 6 * pixel);
       else ctx.fillRect(x, top, wide, height);
     }
     ctx.restore();
@@ -43,7 +43,7 @@
     return {
       width: element.clientWidth,
       height: 210,
-      padding: [10, 14, 0, 0],
+      padding: [10, 20, 0, 0],
       series,
       axes: [{ ...axis, size: 42, space: 62, values: DATES }, { ...axis, size: 48, values: (plot, ticks) => ticks.map(figure) }],
       ...more,
