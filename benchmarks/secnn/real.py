@@ -119,7 +119,7 @@ def with_causes_hidden(turbines: list[Turbine], log: Log, config: Config, seeds:
         commonest = pl.lit(truth.filter(pl.col("start") < midnight(log.until))["truth"].mode().min())
         results.append(measure("commonest cause", rows.with_columns(fault=commonest, likeliest=commonest)))
 
-        fitted = train(unlabelled, log, config, SecnnSettings(stoppages=marks), seed)
+        fitted = train(unlabelled, log, config, SecnnSettings(stoppages=marks, weak_labels=False), seed)
         found = diagnoses(fitted, unlabelled, midnight(log.until)).join(
             rows.select("turbine", "start", "truth"), on=["turbine", "start"]
         )

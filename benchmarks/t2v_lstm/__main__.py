@@ -1,4 +1,4 @@
-"""Run as `python -m benchmarks.t2v_lstm simulated|wtphm|edp`. Settings were chosen with `simulated --seed 100`."""
+"""Run as `python -m benchmarks.t2v_lstm simulated|wtphm|edp|alarm-fleet`. Settings were chosen with `--seed 100`."""
 
 import json
 import time
@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import OUTPUT
 from benchmarks.in_memory import fit_in_memory, replay
-from benchmarks.t2v_lstm import contenders, splits
+from benchmarks.t2v_lstm import contenders, events, splits
 from benchmarks.t2v_lstm.measures import RANKED_HORIZONS, measure
 from benchmarks.t2v_lstm.plot import plot
 from windray.features.alarms import alarm_names
@@ -75,12 +75,15 @@ def report(results: pl.DataFrame) -> None:
 
 
 @click.command()
-@click.argument("fleet", type=click.Choice(["simulated", *splits.REAL]))
+@click.argument("fleet", type=click.Choice(["simulated", "alarm-fleet", *splits.REAL]))
 @click.option("--seed", "seeds", type=int, multiple=True, default=(0, 1, 2))
 @click.option("--settings", default="{}", help="t2v_lstm's settings, as JSON.")
 def main(fleet: str, seeds: tuple[int, ...], settings: str) -> None:
     torch.set_num_threads(1)
     chosen, simulated = T2vLstmSettings(**json.loads(settings)), fleet == "simulated"
+    if fleet == "alarm-fleet":
+        events.run(chosen, seeds)
+        return
     results = pl.concat(
         run(splits.simulated(seed) if simulated else splits.real(fleet), chosen, seed, simulated) for seed in seeds
     )

@@ -22,6 +22,7 @@ class Hazard(Section):
 
     penalty: PositiveFloat = 300  # on the squared weights of the turbine's counts, and of the networks
     cause_penalty: PositiveFloat = 100  # on those of a component's
+    least_gain: float = Field(default=0.5, ge=0)  # in held-out log likelihood, before a network is given any weight
     settling: Duration = 14 * DAY  # the counts of a log's first days are too low to learn from
     most_cases: PositiveInt = 200_000  # turbine-days to learn from; a larger fleet gives a sample of its turbines
     fewest_failures: PositiveInt = 10  # in the fleet, before probabilities count as calibrated

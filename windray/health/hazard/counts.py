@@ -12,6 +12,7 @@ from windray.config import DAY
 from windray.config.outages import Outages
 from windray.features.outages import HOURS
 
+PAIRS_AT_ONCE = 200_000  # of a moment and a stoppage
 BASELINE_INPUTS = 5  # the first inputs of a turbine: its outages at two half-lives, and its stoppages at three
 
 
@@ -58,7 +59,16 @@ def count(
     stoppages: pl.DataFrame, moments: np.ndarray, components: Sequence[str], severity: Severity, rules: Outages
 ) -> Counts:
     """The counts of one turbine's STOPPAGES. A trip is a stoppage that is no visit's, and begun by no nuisance."""
-    settings = rules.hazard
+    parts = np.array_split(moments, min(len(moments), 1 + len(moments) * len(stoppages) // PAIRS_AT_ONCE))
+    return Counts.joined([_count(stoppages, part, components, severity, rules) for part in parts])
+
+
+def _count(
+    stoppages: pl.DataFrame, moments: np.ndarray, components: Sequence[str], severity: Severity, rules: Outages
+) -> Counts:
+    settings, starts = rules.hazard, stoppages["start"].to_numpy()
+    first, last = starts.searchsorted([moments[0] - np.timedelta64(settings.memory), moments[-1]]).tolist()
+    stoppages = stoppages[first:last]
     age = (moments[:, None] - stoppages["start"].to_numpy()) / np.timedelta64(DAY)  # (moments, stoppages)
     remembered = (age > 0) & (age <= settings.memory / DAY)
 

@@ -78,4 +78,4 @@ class Fusion:
         return status, "; ".join([first, *(clause[0].lower() + clause[1:] for clause in rest)])
 
     def _column(self, name: str) -> np.ndarray:
-        return self.rows[name].to_numpy().reshape(self.shape)
+        return self.rows[name].to_numpy(writable=True).reshape(self.shape)

@@ -55,7 +55,7 @@ def fit_hazard(
         farms=farms,
         turbine=Logistic.fit(inputs[running], came[running], settings.penalty),
         networks=networks,
-        stacked=Logistic.fit(_forecasts(cases, networks)[later], came[later], settings.penalty, added_to=without),
+        stacked=_stacked(_forecasts(cases, networks)[later], came[later], without, config),
         cause=Logistic.fit(own.reshape(-1, own.shape[-1]), failed[running & came].ravel(), settings.cause_penalty),
         failures=list(failures),
         budgets=[],
@@ -81,6 +81,22 @@ def alert_outcomes(cases: Cases, flagged: np.ndarray, failed: np.ndarray, config
     turbine, time = cases.turbines[case], cases.rows["time"].to_numpy()[case]
     apart = (np.diff(column) != 0) | (np.diff(turbine) != 0) | (np.diff(time) > np.timedelta64(config.alerts.horizon))
     return np.logical_or.reduceat(failed[case, column], np.flatnonzero(np.append(True, apart)))
+
+
+def _stacked(forecasts: np.ndarray, came: np.ndarray, log_odds: np.ndarray, config: Config) -> Logistic:
+    """What the networks add to these log-odds. One that does not clearly help by itself weighs nothing."""
+    settings, useful = rules_of(config).hazard, np.zeros(forecasts.shape[1], bool)
+
+    def likelihood(fitted: np.ndarray) -> float:
+        return float(np.sum(came * fitted - np.logaddexp(0, fitted)))
+
+    for column, own in enumerate(forecasts.T[..., None]):
+        added = Logistic.fit(own, came, settings.penalty, added_to=log_odds).log_odds(own)
+        # One failure labels a horizon of days.
+        useful[column] = (
+            likelihood(log_odds + added) - likelihood(log_odds) > settings.least_gain * config.alerts.horizon.days
+        )
+    return Logistic.fit(np.where(useful, forecasts, 0), came, settings.penalty, added_to=log_odds)
 
 
 def _budgets(

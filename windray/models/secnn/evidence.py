@@ -65,13 +65,14 @@ def diagnose(similarity: np.ndarray, learned: SecnnLearned, settings: SecnnSetti
         return None
     labelled = earlier[learned.classes[earlier] != UNLABELLED]
     classes = learned.classes[labelled]
-    voters = (
-        np.sort(similarity[labelled[classes == place]])[::-1][: learned.nearest] for place in range(len(learned.faults))
-    )
-    means = [own.sum() / max(len(own), 1) for own in voters]
+    ranked = [np.sort(similarity[labelled[classes == place]])[::-1] for place in range(len(learned.faults))]
+    means = [own[: learned.nearest].sum() / max(len(own[: learned.nearest]), 1) for own in ranked]
 
     # "Unknown" competes as one more class, whose similarity is the limit. Odds of being alike weigh the classes.
-    scores = np.append(settings.unknown_below, means).clip(1e-6, 1 - 1e-6)
+    limit = settings.unknown_below
+    if learned.nearest and len(labelled) and _in_doubt(ranked, means, learned.nearest, settings):
+        limit = max(limit, *means)
+    scores = np.append(limit, means).clip(1e-6, 1 - 1e-6)
     odds = scores / (1 - scores)
     best = int(odds.argmax())
     shown = labelled[classes == best - 1] if best else earlier
@@ -83,6 +84,13 @@ def diagnose(similarity: np.ndarray, learned: SecnnLearned, settings: SecnnSetti
         unfamiliarity=float(1 - similarity[earlier].max()),
         similar=[(learned.cases[row], float(similarity[row])) for row in shown],
     )
+
+
+def _in_doubt(ranked: Sequence[np.ndarray], means: Sequence[float], nearest: int, settings: SecnnSettings) -> bool:
+    """Whether the best fault has a close rival, or only a few odd cases of it are similar."""
+    best, (second, first) = ranked[np.argmax(means)], sorted([0, *means])[-2:]
+    typical = best[: max(nearest, int(settings.typical_share * len(best)))]
+    return bool(first - second < settings.margin or typical.sum() < settings.unknown_below * len(typical))
 
 
 def result_of(diagnosed: Sequence[tuple[Stoppage, Diagnosis]], learned: SecnnLearned) -> DayResult:

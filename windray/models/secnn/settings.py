@@ -64,6 +64,8 @@ class SecnnSettings(Settings):
     overlap: float = Field(default=0.5, ge=0, le=1)  # the share of a similarity that is the bags' TF-IDF cosine
     nearest: PositiveInt | None = 3  # a fault's most similar cases that speak for it; None is all of them
     unknown_below: float = Field(default=0.55, ge=0, lt=1)
+    typical_share: float = Field(default=0.25, ge=0, le=1)  # of a fault's cases, that must pass it on average too
+    margin: float = Field(default=0.03, ge=0, lt=1)  # by which a fault must lead the next
     unfamiliar_quantile: float = Field(default=0.99, gt=0.5, lt=1)
     similar: PositiveInt = 3  # past cases shown for each stoppage
     remembered: PositiveInt = 2000  # the newest unlabelled stoppages kept to compare with; a tenth as many a fault

@@ -1,0 +1,102 @@
+from dataclasses import fields
+from datetime import UTC, datetime
+
+import numpy as np
+import polars as pl
+import pytest
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import average_precision_score, brier_score_loss, roc_auc_score
+
+from windray import tables
+from windray.config import DAY, Config, parse_section
+from windray.evaluation.outages import _measures
+from windray.features.turbine import instant, known_at
+from windray.health.hazard.cases import FarmLog, farm_cases
+from windray.health.hazard.counts import Counts, Severity
+from windray.health.hazard.fusion import Fusion
+from windray.health.hazard.logistic import Logistic, sigmoid
+from windray.health.hazard.scores import HAZARDS
+from windray.simulate import fleet_config
+
+START = datetime(2025, 1, 1, tzinfo=UTC)
+GIVEN = {
+    "workspace": "w",
+    "sources": {"alarms": {"path": "a", "turbine": "t", "start": "s", "end": "e", "code": "c"}},
+    "outages": {"service_codes": "0", "most_turbines": 1, "after_service": "10m"},
+    "components": {"PITCH": {"alarm_codes": ["1", "2"]}},
+}
+CONFIG = parse_section(Config, GIVEN, "test")
+SEVERITY = Severity(outage_share={"1": 0.5}, usual_share=0.1, nuisances=["3"])
+
+
+def log(turbines, codes, starts, minutes):
+    start, end = (instant(START) + np.array(offset, "timedelta64[m]") for offset in (starts, np.add(starts, minutes)))
+    rows = pl.DataFrame({"farm": "F", "turbine": turbines, "code": codes, "start": start, "end": end})
+    return tables.conform(rows, tables.ALARMS).sort("start")
+
+
+def cases(alarms, moments):
+    turbines = {tables.TurbineId("F", name): START for name in "AB"}
+    return farm_cases(
+        FarmLog.of(turbines, alarms, CONFIG, moments[-1]), np.array([*map(instant, moments)]), CONFIG, SEVERITY, {}
+    )
+
+
+def test_an_outage_counts_half_after_a_half_life():
+    found = np.expm1(cases(log(["A"], ["1"], [0], [180]), [START + 7 * DAY]).counts.turbine[0, :5])
+    assert found == pytest.approx([0.5, 0.5 ** (7 / 90), 0.5**7, 0.5, 0.5 ** (7 / 60)], rel=1e-4)
+
+
+def test_counts_over_many_days_equal_those_from_each_nights_own_log():
+    rng = np.random.default_rng(0)
+    near_midnight = 1440 * rng.integers(1, 15, 150) + rng.integers(-200, 100, 150)
+    alarms = log(
+        rng.choice(["A", "B"], 150), rng.choice(list("012344"), 150), near_midnight, rng.choice([1, 30, 200], 150)
+    )
+    midnights = [START + number * DAY for number in range(1, 16)]
+    whole = cases(alarms, midnights)
+    for midnight in midnights:
+        night, replayed = (
+            cases(known_at(alarms, midnight), [midnight]),
+            whole.take((whole.rows["time"] == midnight).to_numpy()),
+        )
+        assert night.rows.equals(replayed.rows)
+        for field in fields(Counts):
+            np.testing.assert_allclose(*(getattr(one.counts, field.name) for one in (night, replayed)), atol=1e-5)
+
+
+def test_the_regression_is_scikit_learns_and_an_added_input_can_only_add():
+    rng = np.random.default_rng(0)
+    inputs = rng.normal(size=(2000, 2))
+    inputs = (inputs - inputs.mean(axis=0)) / inputs.std(axis=0)
+    came = rng.random(2000) < sigmoid(inputs @ [1, -1] - 2)
+    assert Logistic.fit(inputs, came, 10).weights == pytest.approx(
+        LogisticRegression(C=0.1).fit(inputs, came).coef_[0], abs=0.01
+    )
+    helpful, contrary = Logistic.fit(inputs, came, 10, added_to=np.full(2000, -2.0)).weights
+    assert (helpful > 0.5, contrary) == (True, 0)
+
+
+def test_the_yardsticks_measures_are_scikit_learns():
+    rng = np.random.default_rng(0)
+    chance = rng.random(400).round(1)
+    came, rows = rng.random(400) < chance, pl.DataFrame({"time": np.tile(np.arange(10), 40)})
+    auc, precision, skill, lift, _ = _measures(rows, chance, came, np.repeat(np.arange(40), 10), np.ones((1, 40)))[0]
+    top = np.argsort(-chance.reshape(40, 10), axis=0, kind="stable")[:2]
+    assert (auc, precision) == pytest.approx((roc_auc_score(came, chance), average_precision_score(came, chance)))
+    assert skill == pytest.approx(1 - brier_score_loss(came, chance) / came.var())
+    assert lift == pytest.approx(np.take_along_axis(came.reshape(40, 10), top, 0).mean() / came.mean())
+
+
+def test_with_scada_both_kinds_of_evidence_count():
+    row = {"farm": "F", "turbine": "A", "any": 0.3, "calibrated": True}
+    rows = [
+        row | {"component": "GEARBOX", "probability": 0.2, "score": 1.5, "reason": "Gearbox tripped twice"},
+        row | {"component": "turbine", "probability": 0.1, "score": 0.1},
+    ]
+    fusion = Fusion(pl.DataFrame(rows, HAZARDS), [tables.TurbineId("F", "A")], ["GEARBOX", "turbine"], fleet_config(10))
+    chances = fusion.chances(np.array([[0.51, 0.01]]), np.array([[0.01, 0.01]]))
+    assert chances[0] == pytest.approx([0.6, 0.1])
+    assert fusion.any_of(0, chances[0]) == pytest.approx(0.65)
+    assert fusion.risks(np.array([[1.0, 0.5]]), threshold=2).tolist() == [[3, 0.5]]
+    assert fusion.told(0, 0, "ok", "Its oil runs hot") == ("ok", "Its oil runs hot; gearbox tripped twice")

@@ -1,0 +1,133 @@
+"""A fleet with an alarm log and nothing else, in which runs of pitch trips end in outages."""
+
+import json
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+import yaml
+from polars.testing import assert_frame_equal
+
+import windray
+from tests.fleets import copy_of, scores
+from windray.config import load_config
+from windray.report.stoppages import day_stoppages, worst_codes
+from windray.workspace import results
+from windray.workspace.layout import Workspace
+
+START, UNTIL, DAYS = datetime(2025, 1, 1), date(2025, 5, 31), 190
+RUN, SILENT = 160, 170  # the days on which two runs begin on T0, and farm B falls silent
+QUICK = {"preset": "tiny", "epochs": 1, "steps": 20}
+
+
+def day(number):
+    return (START + timedelta(number)).date()
+
+
+def alarms():
+    rng, rows = np.random.default_rng(0), []
+
+    def add(turbine, at, minutes, system, *codes):
+        start = START + timedelta(at)
+        rows.extend(
+            ("AB"[turbine // 5], f"T{turbine}", start, start + timedelta(minutes=minutes), code, system)
+            for code in codes
+        )
+
+    def run(turbine, first, system):
+        for trip in range(8):
+            add(turbine, first + 0.3 + trip / 2, 5, system, *(f"{system}{n}" for n in range(3)))
+        add(turbine, first + 4.9, 300, system, f"{system}0")
+
+    for turbine in range(6):
+        for at in np.arange(0.1, SILENT if turbine == 5 else DAYS, 0.5):
+            add(turbine, at, 200, "controller", "standby")
+        for at in rng.uniform(0, 150, 25):
+            add(turbine, at, 1, "yaw", "yaw error")
+        for first in rng.choice(range(5 + turbine, 140, 9), 5, replace=False).tolist():
+            run(turbine, first, "pitch" if rng.random() < 0.7 else "fire")
+    run(0, RUN, "pitch")
+    run(0, RUN + 0.1, "fire")
+    return pl.DataFrame(rows, ["farm", "turbine", "start", "end", "code", "system"], orient="row")
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("outages")
+    alarms().write_parquet(folder / "alarms.parquet")
+    columns = {name: name for name in ("farm", "turbine", "start", "end", "code")}
+    given = {
+        "workspace": "workspace",
+        "sources": {"alarms": {"path": "alarms.parquet", "category": "system", **columns}},
+        "outages": {"routine_codes": ["standby"], "hazard": {"penalty": 3, "cause_penalty": 3}},
+        "components": {name.upper(): {"alarm_categories": [name]} for name in ("pitch", "yaw")},
+        "alerts": {"horizon": "7d"},
+        "models": {"secnn": QUICK | {"skip_gram_epochs": 2}, "t2v_lstm": QUICK},
+    }
+    (folder / "fleet.yaml").write_text(yaml.safe_dump(given))
+    for arguments in (["train", "--until", UNTIL], ["score", "--from", day(RUN - 1), "--to", day(RUN + 5)]):
+        with pytest.raises(SystemExit) as ended:
+            windray.main([*map(str, arguments), "-c", str(folder / "fleet.yaml")])
+        assert ended.value.code == 0
+    return folder / "fleet.yaml"
+
+
+def test_a_run_of_trips_opens_an_alert_before_the_outage_and_says_why(trained):
+    found = scores(trained).filter(date=day(RUN + 3))
+    assert found.filter("alert").select("turbine", "component").rows() == [("T0", "PITCH"), ("T0", "turbine")]
+    pitch, whole = found.filter("alert").iter_rows(named=True)
+    assert pitch["reason"].startswith("Pitch tripped 6 times in 3 days, against ")
+    assert "such runs ended in an outage" in pitch["reason"]
+    assert "Alarms of no component tripped 6 times" in whole["reason"]
+    assert pitch["calibrated"]
+    assert whole["probability"] > pitch["probability"] > 0.3
+
+
+def test_a_turbine_without_alarms_is_healthy_and_one_in_an_outage_stands(trained):
+    found = scores(trained).filter(date=day(RUN + 4), component="turbine")
+    assert found["status"].to_list() == ["stopped"] + ["ok"] * 5
+    assert found["probability"][1:].max() < 0.2
+
+
+def test_a_night_that_knows_nothing_later_gives_the_replays_scores(trained, cli, tmp_path):
+    config, midnight = copy_of(trained, tmp_path), START + timedelta(RUN + 5)
+    for name in ("archive", "ingest"):
+        Workspace.of(load_config(config)).delete_folder(name)
+    known = alarms().filter(pl.col("start") < midnight).with_columns(end=pl.when(pl.col("end") < midnight).then("end"))
+    known.write_parquet(tmp_path / "alarms.parquet")
+    cli("score", "-c", config, "--date", day(RUN + 4))
+    assert_frame_equal(*(scores(one).filter(date=day(RUN + 4)) for one in (trained, config)), abs_tol=1e-5)
+
+
+def test_a_silent_farm_is_a_dead_feed_and_has_no_probability(trained, cli, tmp_path):
+    config = copy_of(trained, tmp_path)
+    assert "B, T5: The alarm feed is dead" in cli("score", "-c", config, "--date", day(SILENT + 2))
+    found = scores(config).filter(date=day(SILENT + 2))
+    assert found.filter(farm="B").select("status", "probability").unique().rows() == [("no_data", None)]
+    assert found.filter(farm="A")["status"].unique().to_list() == ["ok"]
+
+
+def test_a_days_stoppages_have_a_cause_and_similar_cases_and_the_codes_a_rank(trained):
+    workspace, today = Workspace.of(load_config(trained)), day(RUN + 4)
+    listed = day_stoppages(workspace, today, results.run_of(workspace, today))
+    assert listed.select("turbine", "code", "kind", "end").row(0) == ("T0", "pitch0", "outage", None)
+    assert listed["hours"][0] == pytest.approx(2.4)
+    earlier = day_stoppages(workspace, day(RUN), results.run_of(workspace, day(RUN))).filter(code="fire0")
+    assert earlier["likely_cause"].unique().to_list() == ["fire"]
+    assert {case["fault"] for case in earlier["similar"][0]} == {"fire"}
+    worst = worst_codes(workspace, today, results.run_of(workspace, today))
+    assert set(worst["code"][:2]) == {"pitch0", "fire0"}
+    assert worst["stoppages"][-1] == len(
+        alarms().filter(pl.col("start").dt.date() > today - timedelta(30), system="yaw")
+    )
+
+
+def test_a_backtest_measures_the_model_beside_the_baseline(trained, cli, tmp_path):
+    config = copy_of(trained, tmp_path)
+    said = cli("backtest", "-c", config, "--until", day(100), "--to", day(140), "--models", "t2v_lstm")
+    (path,) = tmp_path.glob("workspace/backtests/*/outages.json")
+    measured = json.loads(path.read_text())
+    assert "The whole log holds 31 forced outages" in said
+    assert measured["forecasters"]["windray"]["AUC"]["low"] > 0.7
+    assert measured["true_alerts"] > 2 * measured["true_by_chance"]
