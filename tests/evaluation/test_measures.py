@@ -7,14 +7,14 @@ import pytest
 from tests.scoring.test_scores import CONFIG
 from windray import tables
 from windray.evaluation.care import Event, care
-from windray.evaluation.measures import Draw, measure_alerts, measure_probabilities
-from windray.features.planted_faults import PlantedFault, draw_faults, plant_fault
+from windray.evaluation.measures import measure_probabilities, sweep
+from windray.features.planted_faults import PlantedFault
 from windray.features.turbine import midnight
 from windray.health.calibration import Calibration, RiskModel, Scales
 from windray.health.history import Channel
 from windray.health.logbook import Logbook
 from windray.health.thresholds import FalsePeaks
-from windray.health.trace import Trace
+from windray.health.trace import Draw, Trace
 
 TURBINE, FIRST = tables.TurbineId("F", "T"), date(2025, 1, 1)
 DAYS = [FIRST + timedelta(offset) for offset in range(365)]
@@ -52,14 +52,20 @@ def trace(*strong, failures=(100, 300)):
     records = [(*TURBINE, midnight(DAYS[day]), None, "GEARBOX", None, "failure") for day in failures]
     logbook = Logbook(pl.DataFrame(records, tables.MAINTENANCE, orient="row"), [TURBINE], CONFIG)
     logbook.covers = lambda first, last: True
-    return Trace(DAYS, logbook, np.empty(0), features, *np.ones((2, 365, 1, 5), bool), np.full((365, 1), 24))
+    yes, nothing = np.ones((365, 1, 5), bool), np.empty(0)
+    repairs = np.array([logbook.last_repair(day) for day in DAYS])
+    return Trace(
+        DAYS, logbook, features, nothing, nothing, yes, yes, ~yes, 1.0 * yes, 0.0 * yes, repairs, np.full((365, 1), 24)
+    )
 
 
 def test_alerts_are_counted_as_the_yardstick_defines():
     fault = PlantedFault(TURBINE, "GEARBOX", ("Oil",), midnight(DAYS[200]), 6)
     untouched = range(80, 100), range(150, 152), range(299, 300)
     draws = [Draw([fault], trace(*untouched, range(218, 228))), Draw([fault], trace(*untouched))]
-    found = measure_alerts(trace(*untouched), CALIBRATION, 2, draws)
+    swept = sweep(trace(*untouched), draws, CALIBRATION, [3])
+    found = swept.measures(swept.at_threshold(3), 2, 30)
+    assert found.standing == 2
     assert (found.caught, found.failures, found.median_lead_days) == (1, 2, 20)
     assert (found.false_alerts, found.false_per_turbine_year) == (1, 1)
     assert found.share_of_days_flagged == (20 + 4 + 1) / 365
@@ -74,16 +80,18 @@ def test_foretelling_one_of_two_failures_exactly_has_half_the_skill():
     assert [one.days for one in found.reliability] == [cases - 30, 30]
 
 
-def test_a_planted_fault_grows_with_progress_and_load_in_whole_degrees_and_then_returns():
-    times = [midnight(FIRST) + timedelta(days) for days in (-1, 14, 14, 27, 28)]
-    scada = pl.DataFrame({"time": times, "P": [2000.0, 2000, 0, 1000, 2000], "Oil": [50.0] * 5})
-    fault = PlantedFault(TURBINE, "GEARBOX", ("Oil",), midnight(FIRST), 12)
-    assert plant_fault(scada, fault, "P", 2000)["Oil"].to_list() == [50, 56, 52, 58, 50]
+def test_an_alert_that_always_stands_is_no_better_than_chance_and_a_timely_one_is():
+    always, timely = (
+        sweep(trace(*days), [], CALIBRATION, [3]) for days in ([range(365)], [range(95, 100), range(295, 300)])
+    )
+    always, timely = (one.measures(one.at_threshold(3), 2, 30) for one in (always, timely))
+    assert always.standing == always.standing_by_chance == timely.standing == 2
+    assert timely.standing_by_chance < 0.2
 
 
-def test_a_turbines_planted_faults_lie_apart_and_in_different_components():
-    faults = draw_faults([TURBINE], CONFIG, FIRST, DAYS[99], seed=0)
-    assert {fault.component: fault.rise for fault in faults} == {"GEARBOX": 6, "GENERATOR": 12, "HUB": 10}
-    times = [time for fault in faults for time in (fault.start, fault.end)]
-    assert times == sorted(times)
-    assert times[-1] <= midnight(DAYS[100])
+def test_detectors_are_matched_at_the_lowest_threshold_within_a_realised_rate():
+    untouched = trace(failures=())
+    untouched.features[[20, 120, 220], 0, 0, 0, 0] = 9, 7, 5
+    swept = sweep(untouched, [], CALIBRATION, [4, 6, 8])
+    assert 5 < swept.thresholds[swept.at_rate(2)] <= 7
+    assert swept.skill(swept.at_rate(2)).false_per_turbine_year == 2

@@ -7,9 +7,9 @@ from scipy.special import expit
 
 from windray.features.medians import median, median_of_others
 from windray.health.calibration import RiskModel
-from windray.health.risk_model import any_of, fit_risk_models, probabilities
-from windray.health.settings import HealthSettings
-from windray.health.thresholds import FalsePeaks, episodes, false_peaks
+from windray.health.risk_model import any_of, fit_risk_models, probabilities, with_base_rates
+from windray.health.settings import FORMAT_1, HealthSettings
+from windray.health.thresholds import FalsePeaks, false_openings, false_peaks
 
 SETTINGS = HealthSettings()
 PRIOR = {"GEARBOX": RiskModel(base=-4, weights={"useless": (1.6, 0.8), "good": (0, 0)})}
@@ -53,16 +53,30 @@ def test_the_whole_turbine_is_never_below_a_component():
 
 def test_the_threshold_lets_the_budgeted_peaks_through_and_rises_as_the_budget_falls():
     history = FalsePeaks(peaks=[9, 8, 7, 6, 5, 4, 3, 2], turbine_years=3)
-    assert history.threshold(2, SETTINGS) == 4
+    assert history.threshold(2, FORMAT_1) == 4
+    usual = SETTINGS.usual_threshold - SETTINGS.tail * np.log(2)
+    assert history.threshold(2, SETTINGS) == pytest.approx((3 * 4 + 2 * usual) / 5), "three years of its own, two usual"
     thresholds = [history.threshold(budget, SETTINGS) for budget in (10, 2, 1, 0.5, 0.1)]
     assert thresholds == sorted(set(thresholds))
 
 
 def test_flagged_days_at_most_a_week_apart_are_one_alert():
-    assert list(episodes(np.isin(np.arange(30), [0, 8, 17, 18]), SETTINGS)) == [(0, 8), (17, 18)]
+    flagged = np.isin(np.arange(30), [0, 8, 17, 18])[:, None, None]
+    assert np.flatnonzero(false_openings(flagged, {}, SETTINGS)).tolist() == [0, 17]
 
 
-def test_a_peak_is_false_unless_a_failure_explains_it_or_it_is_still_open():
+def test_a_peak_is_false_unless_a_failure_explains_it():
     risks = np.zeros((200, 1, 1))
     risks[[10, 11, 100, 199], 0, 0] = 2, 3, 5, 6
-    assert false_peaks(risks, {(0, 0): [120]}, 365, SETTINGS).peaks == [3]
+    assert false_peaks(risks, {(0, 0): [120]}, 365, SETTINGS).peaks == pytest.approx([6, 3], abs=0.06)
+
+
+def test_the_base_rate_comes_from_all_records_and_the_mean_probability_is_that_rate():
+    prior = dict.fromkeys(["GEARBOX", "HUB", "turbine"], RiskModel(base=0, weights={}))
+    lifts = np.zeros((100, 1, 3))
+    lifts[:10, 0, 0] = 2
+    found = with_base_rates(prior, np.array([6, 0, 0]), 10, lifts, 30, SETTINGS)
+    fleet = (6 + 2) / (20 + 10)
+    rates = np.array([6 + 10 * fleet, 10 * fleet]) / 20
+    means = probabilities(lifts, list(found.values()), SETTINGS).mean(axis=(0, 1))
+    assert means[:2] == pytest.approx(1 - np.exp(-rates * 30 / 365), rel=1e-3)

@@ -1,8 +1,10 @@
-"""The simple rival: LightGBM for each sensor, on the operating signals and their recent history."""
+"""The simple rivals: LightGBM for each sensor, and a ridge fit for each turbine, on the operating signals."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -12,18 +14,29 @@ from windray.features.labels import healthy_readings
 from windray.features.turbine import Mode, Turbine, rows_in
 from windray.tables import TurbineId
 
-BASELINE = "lightgbm"
+if TYPE_CHECKING:
+    from lightgbm import Booster
+
+LIGHTGBM, RIDGE = BASELINES = "lightgbm", "ridge"
 LAGS = [timedelta(minutes=minutes) for minutes in (10, 20, 30)]
 MEANS = [timedelta(hours=hours) for hours in (1, 3, 6, 12)]
+SCORED_EVERY = timedelta(minutes=30)
 FEWEST_ROWS = 100
+RIDGE_PENALTY = 10.0
 
 Rows = tuple[np.ndarray, np.ndarray]  # features, and each sensor's reading: NaN where it is missing or in doubt
 
 
 def features(turbine: Turbine, turbines: Sequence[TurbineId], config: Config) -> np.ndarray:
-    """Which turbine it is, then each operating signal now, just before, and as means over up to twelve hours."""
-    rows = pl.DataFrame(turbine.values(config.signals.operating), orient="row").fill_nan(None)
-    past = [pl.all().shift(rows_in(lag, turbine.cadence)) for lag in LAGS]
+    """Which turbine it is, then each operating signal now, just before, and as means over up to twelve hours.
+
+    A standstill's readings are masked, as they are for `nbm`: many archives drop them, so training never met them.
+    """
+    values = turbine.values(config.signals.operating)
+    values[turbine.mode == Mode.STANDSTILL] = np.nan
+    rows = pl.DataFrame(values, orient="row").fill_nan(None)
+    rows = rows.with_columns(squared=pl.first() ** 2, producing=pl.first().is_not_null().cast(pl.Float32))
+    past = [pl.all().shift(rows_in(lag, turbine.cadence)).fill_null(pl.all()) for lag in LAGS]
     past += [pl.all().rolling_mean(rows_in(span, turbine.cadence), min_samples=1) for span in MEANS]
     number = turbines.index(turbine.id) if turbine.id in turbines else np.nan
     columns = (column.name.suffix(f"_{index}") for index, column in enumerate(past))
@@ -37,7 +50,7 @@ def healthy_rows(turbine: Turbine, turbines: Sequence[TurbineId], config: Config
 
 
 def fit_sensor(fit: Sequence[Rows], held_out: Sequence[Rows], sensor: int) -> str | None:
-    """The trees as text, or None if the sensor has too few healthy rows."""
+    """LightGBM's trees as text, or None if the sensor has too few healthy rows."""
     import lightgbm
 
     def known(parts: Sequence[Rows]) -> Rows:
@@ -50,33 +63,82 @@ def fit_sensor(fit: Sequence[Rows], held_out: Sequence[Rows], sensor: int) -> st
         return None
     data = lightgbm.Dataset(*rows, categorical_feature=[0])
     check = lightgbm.Dataset(*(checks if len(checks[1]) else rows), reference=data)
-    settings = {"learning_rate": 0.1, "num_threads": 1, "verbose": -1, "seed": 0}
+    settings = {"learning_rate": 0.15, "max_bin": 63, "num_threads": 1, "verbose": -1, "seed": 0}
     stopping = lightgbm.early_stopping(20, verbose=False)
-    return lightgbm.train(settings, data, 300, [check], callbacks=[stopping]).model_to_string()
+    return lightgbm.train(settings, data, 200, [check], callbacks=[stopping]).model_to_string()
 
 
 @dataclass(frozen=True)
 class Baseline:
+    """LightGBM's trees for each sensor, which all turbines share."""
+
     config: Config
     turbines: Sequence[TurbineId]
     trees: Mapping[str, str]
 
     def expected(self, turbine: Turbine, rows: np.ndarray) -> np.ndarray:
         """The predictions, as (rows, the sensors that have trees)."""
-        import lightgbm
-
         inputs = features(turbine, self.turbines, self.config)[rows]
-        boosters = (lightgbm.Booster(model_str=text) for text in self.trees.values())
-        return np.column_stack([booster.predict(inputs, num_threads=1) for booster in boosters])
+        return np.column_stack([_booster(text).predict(inputs, num_threads=1) for text in self.trees.values()])
 
     def evidence(self, turbine: Turbine) -> pl.DataFrame:
-        """Its residuals every half hour of normal running."""
-        from windray.models.evidence import FINDINGS, evidence_frame
+        return _evidence(turbine, list(self.trees), self)
 
-        due = np.arange(len(turbine)) % rows_in(timedelta(minutes=30), turbine.cadence) == 0
-        rows = np.flatnonzero(due & (turbine.mode == Mode.NORMAL))
-        if not len(rows):
-            return FINDINGS.to_frame()
-        actual, expected = turbine.values(list(self.trees))[rows], self.expected(turbine, rows)
-        time = turbine.time[rows]
-        return evidence_frame(time, list(self.trees), actual - expected, np.inf, actual=actual, expected=expected)
+
+@dataclass(frozen=True)
+class Ridge:
+    """A linear fit of each sensor on each turbine, from the same features."""
+
+    config: Config
+    fits: Mapping[TurbineId, tuple[np.ndarray, np.ndarray, np.ndarray]]  # the features' means and spreads, the weights
+
+    @classmethod
+    def fit(cls, config: Config, samples: Mapping[TurbineId, Rows]) -> "Ridge":
+        fits = {}
+        for turbine, (inputs, readings) in samples.items():
+            if len(inputs) >= FEWEST_ROWS:
+                known = np.ma.masked_invalid(inputs.astype(float))
+                scale = known.mean(axis=0).filled(0), known.std(axis=0).filled(0)
+                design = _design(inputs, *scale)
+                fits[turbine] = *scale, np.column_stack([_solved(design, one) for one in readings.T])
+        return cls(config, fits)
+
+    def expected(self, turbine: Turbine, rows: np.ndarray) -> np.ndarray:
+        """The predictions, as (rows, sensors); NaN on a turbine that it was not fitted on."""
+        if turbine.id not in self.fits:
+            return np.full((len(rows), len(self.config.sensors)), np.nan)
+        mean, spread, weights = self.fits[turbine.id]
+        return _design(features(turbine, (), self.config)[rows], mean, spread) @ weights
+
+    def evidence(self, turbine: Turbine) -> pl.DataFrame:
+        return _evidence(turbine, self.config.sensors, self)
+
+
+def _design(inputs: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    standard = np.nan_to_num((inputs - mean) / np.where(spread > 0, spread, np.inf))
+    return np.column_stack([np.ones(len(inputs)), standard])
+
+
+def _solved(design: np.ndarray, readings: np.ndarray) -> np.ndarray:
+    if (known := ~np.isnan(readings)).sum() < FEWEST_ROWS:
+        return np.full(design.shape[1], np.nan)
+    penalty = np.diag([0] + [RIDGE_PENALTY] * (design.shape[1] - 1))
+    return np.linalg.solve(design[known].T @ design[known] + penalty, design[known].T @ readings[known])
+
+
+@cache
+def _booster(trees: str) -> "Booster":
+    import lightgbm
+
+    return lightgbm.Booster(model_str=trees)
+
+
+def _evidence(turbine: Turbine, sensors: Sequence[str], baseline: Baseline | Ridge) -> pl.DataFrame:
+    """A baseline's residuals every half hour of normal running."""
+    from windray.models.evidence import FINDINGS, evidence_frame
+
+    due = np.arange(len(turbine)) % rows_in(SCORED_EVERY, turbine.cadence) == 0
+    if not len(rows := np.flatnonzero(due & (turbine.mode == Mode.NORMAL))):
+        return FINDINGS.to_frame()
+    actual, expected = turbine.values(sensors)[rows], baseline.expected(turbine, rows)
+    return evidence_frame(turbine.time[rows], sensors, actual - expected, np.inf, actual=actual, expected=expected)

@@ -1,38 +1,60 @@
-"""A replay's alerts and probabilities against the failures that are known."""
+"""A replay's alerts and probabilities against the failures that are known, and the faults that were planted."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from windray.alerts.lifecycle import Alerts
+from windray.config import DAY
 from windray.evaluation.care import Event, care
-from windray.features.planted_faults import RAMP, PlantedFault
-from windray.health.calibration import Calibration
+from windray.features.planted_faults import PlantedFault
+from windray.health.calibration import Calibration, RiskModel, Skill
 from windray.health.risk_model import probabilities, risk_scores, weight_table
-from windray.health.thresholds import episodes, explained
-from windray.health.trace import Trace
+from windray.health.settings import HealthSettings
+from windray.health.thresholds import false_openings
+from windray.health.trace import Draw, Trace
 
-TOO_LATE = 2  # a failure is caught if its component is flagged from 60 days to this many days before it
+TOO_LATE = 2  # a failure is caught if its component is flagged from 60 days to this many days before it,
+STANDING_DAYS = 14  # and has an alert standing if it is flagged in so many last days
+NAMED_WITHIN_DAYS = 7
+LEAST_SHIFT_DAYS = 30  # of the alerts, for the chance level
+SWEPT_SHARES = np.geomspace(0.0002, 0.2, 40)  # of the days that a swept threshold flags
+RESAMPLES = 1000
 RELIABILITY_BINS = (0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)
-Failures = dict[tuple[int, int], list[int]]
 ROWS_AN_HOUR = 6  # CARE counts ten-minute rows
 
+Interval = tuple[float, float]  # 95%, from resampled turbine-months
 
-class AlertMeasures(BaseModel):
+
+class Caught(BaseModel):
+    planted: int
+    caught: int
+    median_lead_days: float | None
+    interval: Interval  # of the share caught
+
+
+# An alias is a field's name in results.json.
+class AlertMeasures(BaseModel, populate_by_name=True, serialize_by_alias=True):
     budget: float
     failures: int
     caught: int
-    median_lead_days: float | None
+    caught_by_chance: float  # by the same alerts, shifted in time
+    standing: int
+    standing_by_chance: float
+    median_lead_days: float | None = Field(alias="median_warning_days")
     false_alerts: int
+    turbine_years: float
     false_per_turbine_year: float
+    false_interval: Interval
     share_of_days_flagged: float
     care: float | None
-    planted: int
+    planted: int  # in the first family
     planted_caught: int
-    planted_median_lead_days: float | None
+    planted_median_lead_days: float | None = Field(alias="planted_median_warning_days")
+    families: dict[str, Caught]
+    shapes: dict[str, Caught]  # of the families that have several
 
 
 class Reliability(BaseModel):
@@ -43,78 +65,175 @@ class Reliability(BaseModel):
 
 class ProbabilityMeasures(BaseModel):
     brier: float | None = None
+    brier_of_constant: float | None = None  # of always saying the earlier records' rate
     brier_skill: float | None = None  # over always saying the replayed days' own base rate
     reliability: list[Reliability] = []
 
 
-@dataclass(frozen=True)
-class Draw:
-    """The same days, with faults planted in them."""
+class SensorMeasures(BaseModel):
+    planted: int
+    named: int  # within a week
+    misread: int  # those that lifted a component over 50%
 
-    faults: Sequence[PlantedFault]
-    trace: Trace
+
+class Sweep:
+    """One detector's alerts at many thresholds: the `wanted` ones, and enough others to draw a curve.
+
+    `risks` are (days, turbines, components) for the untouched days, then for each draw.
+    """
+
+    def __init__(
+        self,
+        trace: Trace,
+        draws: Sequence[Draw],
+        risks: Sequence[np.ndarray],
+        settings: HealthSettings,
+        wanted: Sequence[float] = (),
+    ) -> None:
+        swept = np.quantile(np.nan_to_num(risks[0]), 1 - SWEPT_SHARES).clip(min=1e-3)
+        self.trace, self.settings, self.thresholds = trace, settings, np.unique([*swept, *wanted])[::-1]
+        self.flagged = replay_alerts(trace, risks[0], self.thresholds, settings)
+        self.failures = trace.logbook.failure_days(trace.days[0], date.max)
+        self.false = false_openings(self.flagged, self.failures, settings).sum(axis=3) * trace.vouched[:, None, None]
+        self.years = max(int(trace.exposure.sum()), 1) / 365
+
+        self.faults = [fault for draw in draws for fault in draw.faults]
+        self.families = np.array([draw.family for draw in draws for _ in draw.faults], str)
+        lead_times = []
+        for draw, own in zip(draws, risks[1:], strict=True):
+            planted = replay_alerts(draw.trace, own, self.thresholds, settings)
+            for fault in draw.faults:
+                (days, *place), (same_days, *_) = draw.trace.place_of(fault), trace.place_of(fault)
+                new = planted[days, :, *place] & ~self.flagged[same_days, :, *place]
+                lead_times.append(new.any(axis=0) * (fault.duration.days - new.argmax(axis=0)))
+        self.lead_times = np.array(lead_times, int).reshape(len(self.faults), len(self.thresholds))  # 0 if missed
+
+    def at_threshold(self, threshold: float) -> int:
+        return int(np.abs(self.thresholds - threshold).argmin())
+
+    def at_rate(self, false_per_turbine_year: float) -> int:
+        """The lowest threshold down to which the false alerts that really came stay within a rate."""
+        within = np.maximum.accumulate(self.false.sum(axis=(0, 2))) <= false_per_turbine_year * self.years
+        return max(int(within.sum()) - 1, 0)
+
+    def skill(self, at: int) -> Skill:
+        lead_times = self.lead_times[:, at]
+        return Skill(
+            planted=len(lead_times),
+            caught=np.count_nonzero(lead_times),
+            median_lead_days=_median(lead_times),
+            mean_lead_days=lead_times.sum() / max(len(lead_times), 1),
+            false_per_turbine_year=self.false[:, at].sum() / self.years,
+        )
+
+    def measures(self, at: int, budget: float, horizon_days: int) -> AlertMeasures:
+        trace, flagged, false = self.trace, self.flagged[:, at], self.false[:, at]
+        lead_times, standing = self._recorded(flagged)
+        shifts = range(LEAST_SHIFT_DAYS, len(flagged) - LEAST_SHIFT_DAYS, 3) or range(len(flagged))
+        by_chance = np.mean([np.count_nonzero(self._recorded(np.roll(flagged, n, 0)), axis=1) for n in shifts], axis=0)
+        months = np.unique([f"{day:%Y-%m}" for day in trace.days], return_index=True)[1]
+        by_month = (np.add.reduceat(one.astype(int), months).ravel() for one in (false * 365, trace.exposure))
+
+        families = {name: self._caught(self.families == name, at) for name in dict.fromkeys(self.families.tolist())}
+        shapes = np.array([fault.shape for fault in self.faults], str)
+        mixed = np.isin(self.families, [name for name in families if len(set(shapes[self.families == name])) > 1])
+        first = next(iter(families.values()), Caught(planted=0, caught=0, median_lead_days=None, interval=(0, 0)))
+        return AlertMeasures(
+            budget=budget,
+            failures=len(lead_times),
+            caught=np.count_nonzero(lead_times),
+            caught_by_chance=by_chance[0],
+            standing=standing.sum(),
+            standing_by_chance=by_chance[1],
+            median_lead_days=_median(lead_times),
+            false_alerts=false.sum(),
+            turbine_years=self.years,
+            false_per_turbine_year=false.sum() / self.years,
+            false_interval=_interval(*by_month),
+            share_of_days_flagged=flagged.any(axis=2).sum() / max(trace.scored.any(axis=2).sum(), 1),
+            care=care(self._events(flagged.any(axis=2), horizon_days)),
+            planted=first.planted,
+            planted_caught=first.caught,
+            planted_median_lead_days=first.median_lead_days,
+            families=families,
+            shapes={name: self._caught(mixed & (shapes == name), at) for name in sorted(set(shapes[mixed].tolist()))},
+        )
+
+    def _recorded(self, flagged: np.ndarray) -> np.ndarray:
+        """For each recorded failure of these days: its lead time or 0, and whether an alert stood shortly before."""
+        found = []
+        for (row, column), days in self.failures.items():
+            for day in (day for day in days if 0 <= day < len(flagged)):
+                ahead = day - np.flatnonzero(flagged[:day, row, column])
+                early = ahead[(ahead >= TOO_LATE) & (ahead <= self.settings.true_before_days)]
+                found.append((early.max(initial=0), (ahead <= STANDING_DAYS).any()))
+        return np.array(found, int).reshape(-1, 2).T
+
+    def _caught(self, chosen: np.ndarray, at: int) -> Caught:
+        lead_times = self.lead_times[chosen, at]
+        months = np.array([f"{fault.turbine} {fault.start:%Y-%m}" for fault in self.faults])[chosen]
+        cluster = np.unique(months, return_inverse=True)[1]
+        interval = _interval(np.bincount(cluster, lead_times > 0), np.bincount(cluster))
+        caught = np.count_nonzero(lead_times)
+        return Caught(planted=len(lead_times), caught=caught, median_lead_days=_median(lead_times), interval=interval)
+
+    def _events(self, flagged: np.ndarray, horizon: int) -> list[Event]:
+        """CARE's events. An anomaly is the two horizons before a failure; a normal event is as long, and near none."""
+        rows, events = (self.trace.hours_running * ROWS_AN_HOUR).round().astype(int), []
+        for turbine in range(flagged.shape[1]):
+            failed = sorted({day for (row, _), days in self.failures.items() if row == turbine for day in days})
+            spans = [(day - 2 * horizon, day, horizon) for day in failed if 0 < day < len(flagged)]
+            for first in range(0, len(flagged) - horizon, 2 * horizon):
+                if not any(first - self.settings.true_after_days <= day < first + 3 * horizon for day in failed):
+                    spans.append((first, first + 2 * horizon, 0))
+            for first, end, window in spans:
+                days = slice(max(first, 0), end)
+                flags = np.repeat(flagged[days, turbine], rows[days, turbine])
+                in_window = int(rows[max(end - window, 0) : end, turbine].sum())
+                if len(flags) and (in_window or not window):
+                    events.append(Event(flags, in_window))
+        return events
+
+
+def sweep(trace: Trace, draws: Sequence[Draw], calibration: Calibration, wanted: Sequence[float] = ()) -> Sweep:
+    risks = [risks_of(one, calibration) for one in (trace, *(draw.trace for draw in draws))]
+    return Sweep(trace, draws, risks, calibration.scales.settings, wanted)
 
 
 def risks_of(trace: Trace, calibration: Calibration) -> np.ndarray:
-    risk_models = [calibration.risk_models[name] for name in trace.logbook.components]
-    weights = weight_table(risk_models, calibration.scales.models)
+    weights = weight_table(_risk_models(trace, calibration), calibration.scales.models)
     return np.where(trace.scored, risk_scores(trace.features, weights), np.nan)
 
 
-def replay_alerts(trace: Trace, calibration: Calibration, budget: float) -> np.ndarray:
-    """What the nightly job would have raised, as (days, turbines, components)."""
-    settings = calibration.scales.settings
-    alerts = Alerts(trace.logbook.turbines, trace.logbook.components, settings)
-    threshold = calibration.false_peaks.threshold(budget, settings)
-    raised = []
-    for day, risks, measured in zip(trace.days, risks_of(trace, calibration), trace.measured, strict=True):
-        alerts.step(day, risks, measured, threshold, trace.logbook.last_repair(day))
+def chances_of(trace: Trace, calibration: Calibration) -> np.ndarray:
+    risks, settings = risks_of(trace, calibration), calibration.scales.settings
+    return probabilities(risks, _risk_models(trace, calibration), settings, trace.severity, trace.proneness)
+
+
+def replay_alerts(trace: Trace, risks: np.ndarray, thresholds: np.ndarray, settings: HealthSettings) -> np.ndarray:
+    """What the nightly job would have raised at each threshold, as (days, thresholds, turbines, components)."""
+    turbines, copies = trace.logbook.turbines, len(thresholds)
+    alerts, raised = Alerts(turbines * copies, trace.logbook.components, settings), []
+    limits = np.repeat(thresholds, len(turbines))[:, None]
+    for day, *today in zip(trace.days, risks, trace.measured, trace.last_repair, strict=True):
+        own, measured, last_repair = (np.tile(one, (copies, 1)) for one in today)
+        alerts.step(day, own, measured, limits, last_repair)  # type: ignore[arg-type]
         raised.append(alerts.raised[:, :-1])
-    return np.array(raised)
-
-
-def measure_alerts(trace: Trace, calibration: Calibration, budget: float, draws: Sequence[Draw] = ()) -> AlertMeasures:
-    flagged, failures = replay_alerts(trace, calibration, budget), trace.logbook.failure_days(trace.days[0], date.max)
-    vouched, settings = trace.vouched, calibration.scales.settings
-    false = sum(
-        bool(vouched[opened]) and not explained(opened, failures.get((row, column), []), settings)
-        for row, column in np.argwhere(flagged.any(axis=0)).tolist()
-        for opened, _ in episodes(flagged[:, row, column], settings)
-    )
-    lead_times = [
-        _lead_time(flagged[:, row, column], day - settings.true_before_days, day - TOO_LATE + 1, day)
-        for (row, column), days in failures.items()
-        for day in days
-        if 0 <= day < len(trace.days)
-    ]
-    planted = [found for draw in draws for found in _planted_lead_times(draw, flagged, calibration, budget)]
-    return AlertMeasures(
-        budget=budget,
-        failures=len(lead_times),
-        caught=np.count_nonzero(lead_times),
-        median_lead_days=_median(lead_times),
-        false_alerts=false,
-        false_per_turbine_year=false / max(trace.vouched_turbine_days, 1) * 365,
-        share_of_days_flagged=flagged.any(axis=2).sum() / max(trace.scored.any(axis=2).sum(), 1),
-        care=care(_events(trace, flagged.max(axis=2), failures, calibration)),
-        planted=len(planted),
-        planted_caught=np.count_nonzero(planted),
-        planted_median_lead_days=_median(planted),
-    )
+    return np.array(raised).reshape(len(raised), copies, *risks.shape[1:])
 
 
 def measure_probabilities(trace: Trace, calibration: Calibration, known_until: date) -> ProbabilityMeasures:
     """The Brier score and reliability of the listed components, on the days whose whole horizon the records cover."""
-    risk_models = [calibration.risk_models[name] for name in trace.logbook.components]
     failed, known = trace.outcomes(calibration.horizon_days, known_until)
-    cases = (trace.scored & known[:, None, None])[..., :-1]
-    chances = probabilities(risks_of(trace, calibration), risk_models, calibration.scales.settings)[..., :-1]
-    chances, failed = chances[cases], failed[..., :-1][cases]
-    if not cases.any():
+    if not (cases := (trace.scored & known[:, None, None])[..., :-1]).any():
         return ProbabilityMeasures()
+    chances, failed = chances_of(trace, calibration)[..., :-1][cases], failed[..., :-1][cases]
     brier, bins = np.mean((chances - failed) ** 2), np.digitize(chances, RELIABILITY_BINS)
+    earlier, years = trace.logbook.experience(trace.days[0], trace.days[0] - DAY)
+    constant = -np.expm1(-earlier[:-1].mean() / years * calibration.horizon_days / 365) if years else None
     return ProbabilityMeasures(
         brier=brier,
+        brier_of_constant=None if constant is None else np.mean((constant - failed) ** 2),
         brier_skill=1 - brier / failed.var() if failed.var() else None,
         reliability=[
             Reliability(predicted=chances[own].mean(), observed=failed[own].mean(), days=own.sum())
@@ -123,41 +242,35 @@ def measure_probabilities(trace: Trace, calibration: Calibration, known_until: d
     )
 
 
-def _lead_time(flagged: np.ndarray, first: int, end: int, event: int) -> int:
-    """Days from the first flag between `first` and `end` to the event; 0 if there is none."""
-    days = np.flatnonzero(flagged[max(first, 0) : max(end, 0)])
-    return event - max(first, 0) - int(days[0]) if len(days) else 0
+def measure_sensor_faults(trace: Trace, draws: Sequence[Draw], calibration: Calibration) -> dict[str, SensorMeasures]:
+    """By shape: how many planted faults of a sensor were named as such, and how many were taken for a part's."""
+    untouched, found = chances_of(trace, calibration), dict[str, SensorMeasures]()
+    for draw in draws:
+        lifted = (chances_of(draw.trace, calibration) > 0.5) & ~(untouched > 0.5)
+        for fault in draw.faults:
+            counts = found.setdefault(fault.shape, SensorMeasures(planted=0, named=0, misread=0))
+            counts.planted += 1
+            counts.named += _named(fault, draw.trace)
+            counts.misread += bool(lifted[draw.trace.place_of(fault)[:2]].any())
+    return found
 
 
-def _planted_lead_times(draw: Draw, untouched: np.ndarray, calibration: Calibration, budget: float) -> Iterator[int]:
-    """Each planted fault's lead time: from the first flag during its ramp that the untouched rows do not have."""
-    logbook, new = draw.trace.logbook, replay_alerts(draw.trace, calibration, budget) & ~untouched
-    for fault in draw.faults:
-        first = (fault.start.date() - draw.trace.days[0]).days
-        flags = new[:, logbook.turbines.index(fault.turbine), logbook.components.index(fault.component)]
-        yield _lead_time(flags, first, first + RAMP.days, first + RAMP.days)
+def _named(fault: PlantedFault, trace: Trace) -> bool:
+    days, row, column = trace.place_of(fault)
+    suspect = trace.suspect[days, row][:NAMED_WITHIN_DAYS]
+    return bool((suspect if fault.shape == "air_offset" else suspect[:, column]).any())
 
 
-def _events(trace: Trace, flagged: np.ndarray, failures: Failures, calibration: Calibration) -> list[Event]:
-    """CARE's events. An anomaly is the two horizons before a failure; a normal event is as long, and near none."""
-    horizon, settings = calibration.horizon_days, calibration.scales.settings
-    rows = (trace.hours_running * ROWS_AN_HOUR).round().astype(int)
-    events = []
-    for turbine in range(flagged.shape[1]):
-        failed = sorted({day for (row, _), days in failures.items() if row == turbine for day in days})
-        spans = [(day - 2 * horizon, day, horizon) for day in failed if 0 < day < len(flagged)]
-        for first in range(0, len(flagged) - horizon, 2 * horizon):
-            if not any(first - settings.true_after_days <= day < first + 3 * horizon for day in failed):
-                spans.append((first, first + 2 * horizon, 0))
-        for first, end, window in spans:
-            days = slice(max(first, 0), end)
-            flags = np.repeat(flagged[days, turbine], rows[days, turbine])
-            in_window = int(rows[max(end - window, 0) : end, turbine].sum())
-            if len(flags) and (in_window or not window):
-                events.append(Event(flags, in_window))
-    return events
+def _risk_models(trace: Trace, calibration: Calibration) -> list[RiskModel]:
+    return [calibration.risk_models[name] for name in trace.logbook.components]
 
 
-def _median(lead_times: Sequence[int]) -> float | None:
-    caught = [days for days in lead_times if days]
-    return float(np.median(caught)) if caught else None
+def _interval(counts: np.ndarray, totals: np.ndarray) -> Interval:
+    """For the ratio of two sums over clusters."""
+    drawn = np.random.default_rng(0).integers(len(counts), size=(RESAMPLES, len(counts)))
+    low, high = np.quantile(counts[drawn].sum(axis=1) / np.maximum(totals[drawn].sum(axis=1), 1), [0.025, 0.975])
+    return float(low), float(high)
+
+
+def _median(lead_times: np.ndarray) -> float | None:
+    return float(np.median(lead_times[lead_times > 0])) if lead_times.any() else None

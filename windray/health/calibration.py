@@ -1,4 +1,4 @@
-"""What a model version learned on its held-out days about turning evidence into a probability."""
+"""What a model version learned after its networks were fitted, about turning evidence into a probability."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from windray.health.history import Channel
-from windray.health.settings import HealthSettings
+from windray.health.settings import FORMAT_1, HealthSettings
+from windray.health.summaries import READINGS
 from windray.health.thresholds import FalsePeaks
 from windray.tables import TurbineId
 
@@ -16,8 +17,10 @@ from windray.tables import TurbineId
 class Scales(BaseModel, frozen=True, populate_by_name=True, serialize_by_alias=True, ser_json_inf_nan="constants"):
     """What is ordinary for each channel on healthy days, and the settings that it was measured with."""
 
-    settings: HealthSettings = HealthSettings()  # format 1 stored none
+    settings: HealthSettings = FORMAT_1
     channels: list[Channel]
+    falling: list[str] = []  # the sensors that a failing part lowers
+    correlations: list[list[float]] = []  # of the channels' z-scores; without them nothing is whitened
     spreads: list[float]  # of one daily residual
     sigmas: list[tuple[float, float]] = Field(alias="units")  # of the standardised deviation from each baseline
     offsets: dict[str, list[float]] = Field(alias="anchors")  # each turbine's fixed baselines, or NaN
@@ -25,7 +28,7 @@ class Scales(BaseModel, frozen=True, populate_by_name=True, serialize_by_alias=T
 
     @property
     def models(self) -> list[str]:
-        return list(dict.fromkeys(channel.model for channel in self.channels))
+        return list(dict.fromkeys(channel.model for channel in self.channels if channel.model != READINGS))
 
     def offsets_of(self, turbines: Sequence[TurbineId]) -> np.ndarray:
         unknown = [np.nan] * len(self.channels)
@@ -34,13 +37,29 @@ class Scales(BaseModel, frozen=True, populate_by_name=True, serialize_by_alias=T
 
 
 class RiskModel(BaseModel, frozen=True):
-    """One component's log-odds of failure: `base`, plus each model's risk features times their weights."""
+    """One component's risk score is each model's risk features times their weights, and raises its log-odds."""
 
     base: float
     weights: dict[str, tuple[float, float]]
+    slope: float = 1.0  # log-odds for a unit of risk score
     ceiling: float = 1.0  # scales the probability: not even the plainest fault always ends in a recorded failure
     failures: int = 0  # the recorded failures behind it
     calibrated: bool = False
+
+
+class Skill(BaseModel, frozen=True):
+    """What a detector made of planted faults, at the threshold that gave so many false alerts on the same days."""
+
+    planted: int
+    caught: int
+    median_lead_days: float | None
+    mean_lead_days: float  # a fault that is missed counts as 0
+    false_per_turbine_year: float
+
+    def __str__(self) -> str:
+        ahead = f", {self.median_lead_days:g} days ahead" if self.caught else ""
+        rate = f"{self.false_per_turbine_year:.1f} false alerts a turbine-year"
+        return f"{self.caught} of {self.planted} planted faults{ahead}, at {rate}"
 
 
 class Calibration(BaseModel, frozen=True, populate_by_name=True, serialize_by_alias=True):
@@ -48,3 +67,5 @@ class Calibration(BaseModel, frozen=True, populate_by_name=True, serialize_by_al
     horizon_days: int
     risk_models: dict[str, RiskModel] = Field(alias="odds")
     false_peaks: FalsePeaks
+    gains: dict[str, float] = {}  # the days that each further model added to the warning of planted faults
+    skill: Skill | None = None

@@ -6,47 +6,58 @@ There are two baselines. The rolling one is the weeks before the last, and would
 normal. The fixed one is the offset at training, which nothing can move.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from windray.features.medians import median, median_of_others
-from windray.health.history import DAYS_KEPT, History
+from windray.health.history import AGE, History
 from windray.health.settings import HealthSettings
 
 Array = np.ndarray
 BASELINES = ("rolling", "fixed")
-AGE = np.arange(DAYS_KEPT)[::-1]  # of each day of a history
+ROLLING, FIXED = range(len(BASELINES))
+
+
+class Pasts(NamedTuple):
+    """What is known of each channel's past, as (turbines, channels)."""
+
+    days_since_reset: Array  # a repair or a dismissal
+    trained: Array  # the offset at training; NaN where there is none
+    void: Array  # whether a reset has come since
+    repaired: Array  # whether that was a repair, and lately
+
+    @property
+    def offsets(self) -> Array:
+        """The fixed baseline."""
+        return np.where(self.void, np.float32(np.nan), self.trained)
 
 
 @dataclass(frozen=True)
 class Deviations:
-    sizes: Array  # (turbines, channels, baselines): in the channel's own unit
+    sizes: Array  # (turbines, channels, baselines): the recent days' mean, in the channel's own unit
     standardised: Array  # (turbines, channels, baselines): in the turbine's day-to-day spread, for a residual
-    observed: Array  # (turbines, channels): whether there was evidence in the last week
+    own_share: Array  # (turbines, channels, baselines): how much of it is neither the neighbours' move nor a recovery
+    observed: Array  # (turbines, channels): whether there was evidence in the recent days
+    days_out: Array  # (turbines, channels): for how many days a residual has stayed on one side of normal
 
 
-def deviations(
-    history: History, days_since_reset: Array, spreads: Array, offsets: Array, settings: HealthSettings
-) -> Deviations:
-    """Today's deviations. `days_since_reset` and `offsets` are (turbines, channels); `spreads` is by channel."""
-    sizes, scores = np.full((2, *history.means.shape[:2], len(BASELINES)), np.nan, np.float32)
-    residual = history.residual
-    for farm in farms(history):
-        means = np.where(AGE < days_since_reset[farm, :, None], history.means[farm], np.float32(np.nan))
-        own = farm, residual
-        kept = history.means[own], history.hours[own], spreads[residual], offsets[own]
-        sizes[own], scores[own] = _of_residuals(means[:, residual], *kept, settings)
-        sizes[farm, ~residual] = scores[farm, ~residual] = _of_classifiers(means[:, ~residual], settings)
-    return Deviations(sizes, scores, ~np.isnan(history.means[..., -settings.recent_days :]).all(axis=2))
+def deviations(history: History, means: Array, pasts: Pasts, spreads: Array, settings: HealthSettings) -> Deviations:
+    """Today's deviations. `means` are the history's, less what is not trusted; `spreads` is by channel."""
+    sizes, scores, shares = np.full((3, *means.shape[:2], len(BASELINES)), np.nan, np.float32)
+    residual, classifier, days_out = history.residual, history.classifier, np.zeros(means.shape[:2], int)
+    for farm in history.farms:
+        own, own_pasts = (farm, residual), Pasts(*(part[farm, residual] for part in pasts))
+        found = _of_residuals(means[own], history.hours[own], own_pasts, spreads[residual], settings)
+        sizes[own], scores[own], shares[own], days_out[own] = found
+        own = farm, classifier
+        sizes[own] = scores[own] = _of_classifiers(since_reset(means[own], pasts.days_since_reset[own]), settings)
+    return Deviations(sizes, scores, shares, ~np.isnan(means[..., -settings.recent_days :]).all(axis=2), days_out)
 
 
-def farms(history: History) -> Iterator[slice]:
-    """Each farm's rows. The turbines are sorted, so they lie together."""
-    names = [turbine.farm for turbine in history.turbines]
-    starts = [row for row, name in enumerate(names) if not row or name != names[row - 1]]
-    return map(slice, starts, [*starts[1:], len(names)])
+def since_reset(means: Array, days_since_reset: Array) -> Array:
+    return np.where(AGE < days_since_reset[..., None], means, np.float32(np.nan))
 
 
 def own_spread(relative: Array, settings: HealthSettings) -> tuple[Array, Array]:
@@ -61,33 +72,49 @@ def own_spread(relative: Array, settings: HealthSettings) -> tuple[Array, Array]
 
 
 def _of_residuals(
-    means: Array, unreset: Array, hours: Array, spreads: Array, offsets: Array, settings: HealthSettings
-) -> tuple[Array, Array]:
+    unreset: Array, hours: Array, pasts: Pasts, spreads: Array, settings: HealthSettings
+) -> tuple[Array, Array, Array, Array]:
+    means = since_reset(unreset, pasts.days_since_reset)
     in_baseline, weather = _baseline_days(means, settings), _weather(means, unreset, settings)
     relative = _centred(means - weather, in_baseline)
     relative -= _own_response(relative, _centred(weather, in_baseline), in_baseline, settings)
     own, days = own_spread(np.where(in_baseline, relative, np.nan), settings)
     spread = np.sqrt((days * own**2 + settings.spread_prior_days * spreads**2) / (days + settings.spread_prior_days))
 
-    recent = np.s_[..., -settings.recent_days :]
-    since_training = means[recent] - offsets[..., None]
-    season = median_of_others(since_training, otherwise=weather[recent])
-    baselines = np.stack([np.where(in_baseline, np.nan, relative)[recent], since_training - season], axis=2)
+    recent = np.s_[..., -settings.recent_days * settings.recent_spans :]
+    since_training = means[recent] - pasts.trained[..., None]
+    season = median_of_others(means[recent] - pasts.offsets[..., None], otherwise=weather[recent])
+    series = np.stack([np.where(in_baseline, np.nan, relative)[recent], since_training - season], axis=2)
     shared = np.stack([weather[recent], season], axis=2)
 
-    # No single day counts for more than a few spreads beyond the week's median.
-    middle, reach = median(baselines)[..., None], settings.outlier_spreads * spread[..., None, None]
-    ran = np.where(np.isnan(baselines), 0, hours[..., None, -settings.recent_days :].astype(np.float32))
-    sizes, shared = (_weekly(values, ran) for values in (baselines.clip(middle - reach, middle + reach), shared))
-    sizes[np.count_nonzero(ran, axis=3) < settings.fewest_recent_days] = np.nan
-    trust = np.sqrt(np.minimum(np.sqrt(ran / settings.full_day_hours).mean(axis=3), 1))
-    return sizes, sizes / np.hypot(spread[..., None], settings.weather_doubt * shared) * trust
+    ran = np.where(np.isnan(series), 0, hours[recent][..., None, :].astype(np.float32))
+    series = _without_outliers(series, settings.outlier_spreads * spread, settings.recent_spans)
+    whole, shared = (_weighted_mean(values, ran, settings) for values in (series, shared))
+    lately = _weighted_mean(series[..., -settings.recent_days :], ran[..., -settings.recent_days :], settings)
+    unknown = (np.count_nonzero(ran, axis=3) < settings.fewest_recent_days) | np.isnan(lately)
+    whole[unknown] = lately[unknown] = np.nan
+
+    trust = np.minimum(np.sqrt(ran / settings.full_day_hours).mean(axis=3), 1)
+    trust[..., ROLLING] *= np.minimum(days / settings.fewest_baseline_days, 1)
+    unit = np.sqrt(trust) / np.hypot(spread[..., None], settings.weather_doubt * shared)
+    scores = whole * unit
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = np.fmin((whole + shared) / whole, whole[..., FIXED:] / whole)
+    # A part that comes back from its repair far too warm would otherwise make that warmth its normal.
+    excess = (whole[..., FIXED] - settings.repair_allowance) * unit[..., FIXED]
+    too_warm = pasts.repaired & (excess > np.fmax(scores[..., ROLLING], 0))
+    scores[too_warm, ROLLING], lately[too_warm, ROLLING] = excess[too_warm], lately[too_warm, FIXED]
+    scores[pasts.void, FIXED] = lately[pasts.void, FIXED] = np.nan
+    return lately, scores, np.nan_to_num(shares).clip(0, 1), _days_out(relative, lately[..., ROLLING])
 
 
 def _baseline_days(means: Array, settings: HealthSettings) -> Array:
     """The days that show a channel's normal: the old ones, or after a reset the first."""
     seen = ~np.isnan(means)
-    return seen & ((AGE >= settings.baseline_lag_days) | (seen.cumsum(axis=2) <= settings.fewest_baseline_days))
+    count = seen.cumsum(axis=2)
+    first = (count[..., -1:] // 2).clip(settings.fewest_new_baseline_days, settings.fewest_baseline_days)
+    return seen & ((AGE >= settings.baseline_lag_days) | (count <= first))
 
 
 def _centred(values: Array, in_baseline: Array) -> Array:
@@ -115,10 +142,24 @@ def _own_response(relative: Array, weather: Array, in_baseline: Array, settings:
     return (slope * weather.clip(-2 * np.sqrt(power), 2 * np.sqrt(power))).astype(np.float32)
 
 
-def _weekly(values: Array, hours: Array) -> Array:
+def _without_outliers(series: Array, reach: Array, spans: int) -> Array:
+    """Each day, kept within reach of its span's median."""
+    cut = series.reshape(*series.shape[:-1], spans, series.shape[-1] // spans)
+    middle, reach = median(cut)[..., None], reach[..., None, None, None]
+    return cut.clip(middle - reach, middle + reach).reshape(series.shape)
+
+
+def _weighted_mean(values: Array, hours: Array, settings: HealthSettings) -> Array:
     """The mean over the last axis. A day counts for more the longer the turbine ran and, as faults grow, the later."""
-    weights = np.sqrt(hours * np.arange(1, hours.shape[-1] + 1, dtype=np.float32))
-    return np.nansum(values * weights, axis=-1) / np.maximum(weights.sum(axis=-1), 1)
+    weights = np.sqrt(hours) * np.arange(1, hours.shape[-1] + 1, dtype=np.float32) ** settings.recency_power
+    total = weights.sum(axis=-1)
+    return np.nansum(values * weights, axis=-1) / np.where(total > 0, total, np.nan)
+
+
+def _days_out(relative: Array, size: Array) -> Array:
+    """The days since a CUSUM of the deviation, against a third of its present size, was at its lowest."""
+    steps = np.nan_to_num(relative * np.sign(size)[..., None] - np.abs(size)[..., None] / 3)
+    return steps[..., ::-1].cumsum(axis=-1).argmax(axis=-1) + 1
 
 
 def _of_classifiers(means: Array, settings: HealthSettings) -> Array:

@@ -1,7 +1,7 @@
-"""Learning scales, risk models and false peaks from days that no network was fitted on."""
+"""Calibration: the scales, risk models and false peaks that a model version learns after its networks are fitted."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -9,111 +9,191 @@ import polars as pl
 
 from windray.config import DAY, Config
 from windray.features.medians import median, median_of_others
-from windray.health.calibration import Calibration, Scales
-from windray.health.deviations import farms, own_spread
+from windray.features.planted_faults import PlantedFault, fall_is_harmful
+from windray.health.calibration import Calibration, RiskModel, Scales
+from windray.health.deviations import ROLLING, own_spread
+from windray.health.fusion import fuse, rescaled
 from windray.health.history import Channel, History
 from windray.health.logbook import Logbook
 from windray.health.monitor import Monitor
-from windray.health.risk_features import by_channel, membership, pool
-from windray.health.risk_model import fit_risk_models, prior_risk_models, risk_scores, weight_table
+from windray.health.risk_features import Pooling, by_channel, membership
+from windray.health.risk_model import fit_risk_models, prior_risk_models, risk_scores, weight_table, with_base_rates
 from windray.health.settings import DEFAULTS, HealthSettings
-from windray.health.summaries import ALARM_LOG, Summaries
+from windray.health.summaries import ALARM_LOG, READINGS, Summaries
 from windray.health.thresholds import false_peaks
-from windray.health.trace import Trace
+from windray.health.trace import Draw, Trace, days_between
+
+NORMAL_90TH = 1.645  # of a normal law's absolute value, in sigma
+Planted = tuple[Sequence[PlantedFault], Summaries]
 
 
-def calibrate(
-    summaries: Summaries, maintenance: pl.DataFrame, config: Config, models: Sequence[str], first: date, last: date
-) -> Calibration:
-    """Calibrate on the held-out days `first` to `last`. `summaries` also holds the warm-up before them."""
-    return fit_calibration(*measure_scales(summaries, maintenance, config, models, first, last), config)
+@dataclass(frozen=True)
+class CalibrationDays:
+    """The daily summaries that a version is calibrated on."""
+
+    summaries: Summaries  # up to `last`. Those before `first` are the warm-up
+    first: date
+    held_out_from: date  # no network was fitted on the days from here on
+    last: date
+    planted: Sequence[Planted] = ()  # for each draw, the summaries that its faults change
 
 
-def measure_scales(
-    summaries: Summaries, maintenance: pl.DataFrame, config: Config, models: Sequence[str], first: date, last: date
-) -> tuple[Scales, Trace]:
-    turbines, channels, settings = summaries.turbines, _channels(summaries, config, models), DEFAULTS
-    member, logbook = membership(channels, config), Logbook(maintenance, turbines, config)
+class Estimator:
+    """Making one measures the scales, which do not depend on which models are then heard."""
 
-    history, days = History.empty(turbines, channels), summaries.conditions["day"].unique().sort().to_list()
-    means, doubted = [], []
-    for day in days:
-        history.advance(summaries.on(day), settings)
-        near_failure = logbook.fails(day - config.training.after_failure, day + config.training.before_failure)
-        doubted.append(near_failure @ member.T)
-        means.append(history.means[..., -1].copy())
-    healthy = np.where(doubted, np.nan, means).transpose(1, 2, 0)
-    held_out = np.array(days) >= first
+    def __init__(
+        self,
+        days: CalibrationDays,
+        maintenance: pl.DataFrame,
+        config: Config,
+        models: Sequence[str],
+        settings: HealthSettings = DEFAULTS,
+    ) -> None:
+        self.days, self.config, self.settings = days, config, settings
+        turbines, channels = days.summaries.turbines, _channels(days.summaries, config, models)
+        self.member, self.logbook = membership(channels, config), Logbook(maintenance, turbines, config)
+        self.history, self.dates = History.empty(turbines, channels), days_between(days.summaries.days[0], days.last)
+        self.doubted = np.array([self.logbook.fails(*self._around(day)) for day in self.dates])
+        means = np.array([day.means for day in self.history.arrays(days.summaries, self.dates, settings)])
+        self.means = np.where(self.doubted @ self.member.T, np.nan, means).transpose(1, 2, 0)
 
-    def offsets(chosen: np.ndarray, until: date) -> dict[str, list[float]]:
-        """Each turbine's median daily residual on the chosen days since its last repair."""
-        repaired = by_channel(logbook.last_repair(until), member)
-        since = np.where(chosen & (np.array([day.toordinal() for day in days]) > repaired[..., None]), healthy, np.nan)
-        enough = history.residual & (np.count_nonzero(~np.isnan(since), axis=2) >= settings.fewest_offset_days)
-        means = np.where(enough, median(since), np.nan).astype(float).round(4)
-        return {turbine.key: row.tolist() for turbine, row in zip(turbines, means, strict=True)}
+        # These days are held against the offsets before them, as later days will be against theirs.
+        begun = max(days.first, self.dates[0] + 2 * settings.fewest_offset_days * DAY)
+        scales = Scales(
+            settings=settings,
+            channels=channels,
+            falling=sorted({one.subject for one in channels if one.residual and fall_is_harmful(one.subject)}),
+            spreads=self._spreads().tolist(),
+            sigmas=[(1.0, 1.0)] * len(channels),
+            offsets=self._offsets(self.dates[0], begun - DAY),
+            offsets_from=begun,
+        )
+        trace = Trace.of(Monitor(turbines, config, scales, maintenance), days.summaries, days.first, days.last)
+        doubted = self.doubted[-len(trace.days) :]
+        healthy = np.where((doubted @ self.member.T)[..., None], np.nan, trace.z_scores)
+        self.held_out = np.array(trace.days) >= days.held_out_from
+        # A network errs less on the days that it was fitted on, so those may widen a sigma but never narrow it.
+        sigmas = np.maximum(self._sigmas(healthy), self._sigmas(healthy[self.held_out])).astype(np.float32)
+        sigmas[sigmas == 0] = 1
+        correlations = self._correlations(healthy[..., ROLLING] / sigmas[:, ROLLING]).round(4).tolist()
+        scales = scales.model_copy(update={"sigmas": list(map(tuple, sigmas.tolist())), "correlations": correlations})
 
-    # The held-out days are scored against the offset before them, as later days will be against theirs.
-    scales = Scales(
-        settings=settings,
-        channels=channels,
-        spreads=_spreads(history, healthy, settings).tolist(),
-        sigmas=[(1.0, 1.0)] * len(channels),
-        offsets=offsets(~held_out, first - DAY),
-        offsets_from=first,
-    )
-    trace = Trace.of(Monitor(turbines, config, scales, maintenance), summaries, first, last)
-    sigmas = _sigmas(np.where(np.array(doubted)[held_out, ..., None], np.nan, trace.z_scores), channels, settings)
-    z_scores = trace.z_scores / sigmas.astype(np.float32)
-    trace = replace(trace, z_scores=z_scores, features=np.array([pool(day, scales, member) for day in z_scores]))
-    learned = {"sigmas": list(map(tuple, sigmas.tolist())), "offsets": offsets(held_out, last)}
-    return scales.model_copy(update=learned | {"offsets_from": last + DAY}), trace
+        features = Pooling(scales, self.member).features(trace.z_scores / sigmas, trace.own_share)
+        self.trace = replace(trace, z_scores=trace.z_scores / sigmas, features=features)
+        self.healthy = trace.scored & trace.measured & ~doubted
+        self.draws = [
+            Draw(
+                faults,
+                Trace.of(
+                    Monitor(turbines, config, scales, maintenance),
+                    days.summaries.replaced(changed),
+                    min(one.start.date() for one in faults),
+                    days.last,
+                ),
+            )
+            for faults, changed in days.planted
+        ]
+        lately = min(days.held_out_from, days.last - (settings.offset_days - 1) * DAY)
+        self.scales = scales.model_copy(
+            update={"offsets": self._offsets(lately, days.last), "offsets_from": days.last + DAY}
+        )
 
+    def calibration(self, only: Sequence[str] | None = None) -> Calibration:
+        """The risk models and the false peaks, from all models or `only` some."""
+        scales, trace, horizon = self.scales, self.trace, self.config.alerts.horizon.days
+        heard = np.array([only is None or channel.model in only for channel in scales.channels], bool)
+        prior = prior_risk_models(trace.logbook.components, scales, self.member & heard[:, None], horizon)
+        fused, gains = fuse(prior, scales, trace, self.healthy, self.draws)
+        fused = rescaled(fused, prior, scales, trace, self.healthy)
+        risk_models = self._with_records(self._with_base_rates(fused))
 
-def fit_calibration(scales: Scales, trace: Trace, config: Config, only: Sequence[str] | None = None) -> Calibration:
-    """The risk models and the false peaks, from all models or `only` some."""
-    settings, horizon, last = scales.settings, config.alerts.horizon.days, trace.days[-1]
-    heard = np.array([only is None or channel.model in only for channel in scales.channels], bool)
-    prior = prior_risk_models(
-        trace.logbook.components, scales, membership(scales.channels, config) & heard[:, None], horizon
-    )
+        risks = risk_scores(trace.features, weight_table(list(risk_models.values()), scales.models))
+        failure_days = trace.logbook.failure_days(trace.days[0], self.days.last)
+        peaks = false_peaks(risks * trace.exposure[..., None], failure_days, int(trace.exposure.sum()), self.settings)
+        return Calibration(scales=scales, horizon_days=horizon, risk_models=risk_models, false_peaks=peaks, gains=gains)
 
-    failed, known = trace.outcomes(horizon, last)
-    cases = known[:, None] & trace.scored.any(axis=2)
-    failures, failure_days = np.zeros(len(prior), int), trace.logbook.failure_days(trace.days[0], last)
-    for (row, column), days in failure_days.items():
-        failures[column] += sum(cases[max(day - horizon, 0) : max(day, 0), row].any() for day in days)
-    risk_models = fit_risk_models(prior, scales.models, trace.features[cases], failed[cases], failures, settings)
+    def _with_base_rates(self, risk_models: dict[str, RiskModel]) -> dict[str, RiskModel]:
+        trace, failures_and_years = self.trace, self.logbook.experience(self.days.summaries.days[0], self.days.last)
+        risks = risk_scores(trace.features, weight_table(list(risk_models.values()), self.scales.models))
+        lifts = np.where(trace.scored, self.settings.prior_slope * risks * trace.severity + trace.proneness, np.nan)
+        return with_base_rates(risk_models, *failures_and_years, lifts, self.config.alerts.horizon.days, self.settings)
 
-    risks = risk_scores(trace.features, weight_table(list(risk_models.values()), scales.models))
-    peaks = false_peaks(risks * trace.vouched[:, None, None], failure_days, trace.vouched_turbine_days, settings)
-    return Calibration(scales=scales, horizon_days=horizon, risk_models=risk_models, false_peaks=peaks)
+    def _with_records(self, prior: dict[str, RiskModel]) -> dict[str, RiskModel]:
+        """The risk models after the held-out days' failures. Models were fitted to the earlier ones."""
+        trace, horizon, last = self.trace, self.config.alerts.horizon.days, self.days.last
+        failed, known = trace.outcomes(horizon, last)
+        cases, failures = (known & self.held_out)[:, None] & trace.scored.any(axis=2), np.zeros(len(prior), int)
+        for (row, column), days in trace.logbook.failure_days(trace.days[0], last).items():
+            failures[column] += sum(cases[max(day - horizon, 0) : max(day, 0), row].any() for day in days)
+        features = trace.features[cases] * trace.severity[cases][..., None, None]
+        fitted = fit_risk_models(
+            prior, self.scales.models, features, failed[cases], failures, self.settings, trace.proneness[cases]
+        )
+        # Records that show little of the evidence lower the probabilities. They must not silence the alerts.
+        scaled = rescaled(fitted, prior, self.scales, trace, self.healthy)
+        before, after = (weight_table(list(one.values()), self.scales.models).sum() for one in (fitted, scaled))
+        return {
+            name: one.model_copy(update={"slope": one.slope * (before / after if after else 1)})
+            for name, one in scaled.items()
+        }
+
+    def _around(self, day: date) -> tuple[date, date]:
+        return day - self.config.training.after_failure, day + self.config.training.before_failure
+
+    def _offsets(self, first: date, last: date) -> dict[str, list[float]]:
+        """Each turbine's median on the healthy ones of these days, since its last repair."""
+        ordinals = np.array([day.toordinal() for day in self.dates])
+        repaired = by_channel(self.logbook.last_repair(last), self.member)
+        chosen = (ordinals >= first.toordinal()) & (ordinals <= last.toordinal()) & (ordinals > repaired[..., None])
+        means = np.where(chosen, self.means, np.nan)
+        enough = np.count_nonzero(~np.isnan(means), axis=2) >= self.settings.fewest_offset_days
+        offsets = np.where(enough & ~self.history.classifier, median(means), np.nan).astype(float).round(4)
+        return {turbine.key: row.tolist() for turbine, row in zip(self.history.turbines, offsets, strict=True)}
+
+    def _spreads(self) -> np.ndarray:
+        """The median turbine's day-to-day spread in each channel, once its neighbours' median is taken off."""
+        relative = self.means - median(self.means)[..., None]
+        for farm in self.history.farms:
+            relative[farm] -= median_of_others(relative[farm])
+        spreads, days = own_spread(relative, self.settings)
+        typical = median(np.where((days >= 3) & (spreads > 0), spreads, np.nan).T)
+        return np.nan_to_num(typical, nan=1.0).astype(float)
+
+    def _sigmas(self, scores: np.ndarray) -> np.ndarray:
+        """For each channel and baseline, the sigma of a normal law with these scores' 90th percentile, or 0."""
+        settings, sigmas = self.settings, np.zeros(scores.shape[2:])
+        for column, baseline in np.ndindex(sigmas.shape):
+            sizes = np.abs(scores[:, :, column, baseline])
+            sizes = sizes[~np.isnan(sizes)]
+            if len(sizes) >= settings.fewest_for_a_sigma:
+                least = (
+                    settings.least_residual_sigmas
+                    if self.history.residual[column]
+                    else settings.least_classifier_sigmas
+                )
+                sigmas[column, baseline] = max(np.quantile(sizes, 0.9) / NORMAL_90TH, least[baseline])
+        return sigmas
+
+    def _correlations(self, z_scores: np.ndarray) -> np.ndarray:
+        """The channels' correlations on healthy days, drawn towards none."""
+        settings, clip = self.settings, self.settings.whitening_clip
+        cases = z_scores.reshape(z_scores.shape[0] * z_scores.shape[1], z_scores.shape[2])
+        known, cases = (~np.isnan(cases)).any(axis=1).sum(), np.nan_to_num(cases).clip(-clip, clip).astype(float)
+        cases /= np.maximum(np.linalg.norm(cases, axis=0), 1e-9)
+        correlations = (
+            cases.T @ cases * (1 - settings.whitening_shrinkage) * known / (known + settings.whitening_prior_days)
+        )
+        np.fill_diagonal(correlations, 1)
+        return correlations
 
 
 def _channels(summaries: Summaries, config: Config, models: Sequence[str]) -> list[Channel]:
-    seen = summaries.means.group_by("model", "subject").agg(pl.col("residual").any())
+    seen, order = (
+        summaries.means.group_by("model", "subject").agg(pl.col("residual").any()),
+        [*models, ALARM_LOG, READINGS],
+    )
     codes = {Channel(ALARM_LOG, code, False) for part in config.components.values() for code in part.alarm_codes}
-    channels = {Channel(*row) for row in seen.iter_rows()} | (codes if config.sources.alarms else set())
-    return sorted(channels, key=lambda channel: ([*models, ALARM_LOG].index(channel.model), channel.subject))
-
-
-def _spreads(history: History, healthy: np.ndarray, settings: HealthSettings) -> np.ndarray:
-    """The median turbine's day-to-day spread in each channel, once its neighbours' median is taken off."""
-    relative = healthy - median(healthy)[..., None]
-    for farm in farms(history):
-        relative[farm] -= median_of_others(relative[farm])
-    spreads, days = own_spread(relative, settings)
-    typical = median(np.where((days >= 3) & (spreads > 0), spreads, np.nan).T)
-    return np.nan_to_num(typical, nan=1.0).astype(float)
-
-
-def _sigmas(scores: np.ndarray, channels: Sequence[Channel], settings: HealthSettings) -> np.ndarray:
-    """For each channel and baseline, the sigma of a normal law that shares the healthy scores' 90th percentile."""
-    sigmas = np.ones((len(channels), scores.shape[-1]))
-    for column, baseline in np.ndindex(sigmas.shape):
-        sizes = np.abs(scores[:, :, column, baseline])
-        sizes = sizes[~np.isnan(sizes)]
-        if len(sizes) >= settings.fewest_for_a_sigma:
-            least = settings.least_residual_sigmas if channels[column].residual else settings.least_classifier_sigmas
-            sigmas[column, baseline] = max(np.quantile(sizes, 0.9) / 1.645, least[baseline])
-    return sigmas
+    channels = {Channel(*row) for row in seen.iter_rows() if row[0] in order} | (
+        codes if config.sources.alarms else set()
+    )
+    return sorted(channels, key=lambda channel: (order.index(channel.model), channel.subject))

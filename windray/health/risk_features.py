@@ -1,29 +1,22 @@
-"""Deviations by channel to z-scores, and those to each model's risk features for each component."""
+"""From z-scores by channel to each model's risk features for each component."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from windray.config import WHOLE_TURBINE, Config
 from windray.features.medians import median_of_others
 from windray.health.calibration import Scales
-from windray.health.deviations import BASELINES, Deviations, deviations
-from windray.health.history import Channel, History
-
-
-@dataclass(frozen=True)
-class RiskFeatures:
-    deviations: Deviations
-    z_scores: np.ndarray  # (turbines, channels, baselines): each deviation in its spread on healthy held-out days
-    values: np.ndarray  # (turbines, components, models, baselines): 0 when ordinary, about 1 at three sigma
+from windray.health.deviations import BASELINES, FIXED
+from windray.health.history import Channel
+from windray.health.summaries import READINGS
 
 
 def membership(channels: Sequence[Channel], config: Config) -> np.ndarray:
     """Which channel speaks of which component, as (channels, components). Unlisted subjects speak of the last."""
     components = [*config.components, WHOLE_TURBINE]
-    named = [config.components_of(channel.subject) or (WHOLE_TURBINE,) for channel in channels]
+    named = [() if one.model == READINGS else config.components_of(one.subject) or (WHOLE_TURBINE,) for one in channels]
     return np.array([[name in own for name in components] for own in named], bool).reshape(-1, len(components))
 
 
@@ -32,36 +25,78 @@ def by_channel(days: np.ndarray, member: np.ndarray) -> np.ndarray:
     return (days[:, None, :] * member).max(axis=2)
 
 
-def risk_features(
-    history: History, day: date, last_reset: np.ndarray, scales: Scales, member: np.ndarray
-) -> RiskFeatures:
-    """Today's features. `last_reset` is the ordinal of each turbine and component's last repair or dismissal."""
-    reset = by_channel(last_reset, member)
-    offsets = np.where(reset < scales.offsets_from.toordinal(), scales.offsets_of(history.turbines), np.nan)
-    found = deviations(history, day.toordinal() - reset, np.array(scales.spreads, np.float32), offsets, scales.settings)
-    z_scores = found.standardised / np.array(scales.sigmas, np.float32).reshape(-1, len(BASELINES))
-    return RiskFeatures(found, z_scores, pool(z_scores, scales, member))
+class _Group(NamedTuple):
+    """One model's residuals of one component, and the regression that takes out what the other components explain."""
+
+    own: np.ndarray
+    others: np.ndarray
+    slopes: np.ndarray  # (others, own)
+    sigmas: np.ndarray  # of what is left of each,
+    mean_sigma: float  # and of their mean
 
 
-def pool(z_scores: np.ndarray, scales: Scales, member: np.ndarray) -> np.ndarray:
-    settings, residual = scales.settings, np.array([channel.residual for channel in scales.channels], bool)
-    pooled = np.zeros((len(z_scores), member.shape[1], len(scales.models), len(BASELINES)), np.float32)
-    for index, model in enumerate(scales.models):
-        own = member.T & np.array([channel.model == model for channel in scales.channels])
-        highest, mean = _highest_and_mean(z_scores, own & residual)
-        shared = median_of_others(mean.swapaxes(0, 1), fewest=3).swapaxes(0, 1)
-        # Halfway between the worst sensor and all of them: heat that only moves from one phase to another is noise.
-        warmth = (highest + mean) / 2 - settings.shared_warmth * np.maximum(shared, settings.shared_floor)
-        warmth[..., BASELINES.index("fixed")] *= settings.fixed_baseline_share
-        pooled[:, :, index] = np.nan_to_num(np.fmax(warmth, _highest_and_mean(z_scores, own & ~residual)[0]))
-    return np.arcsinh(np.maximum(pooled - settings.feature_onset, 0) / settings.feature_width)
+class Pooling:
+    """Pools each model's z-scores by component.
+
+    Heat that the turbine's other components show too is the nacelle's or the weather's, so each sensor is first
+    regressed on theirs. A component then stands halfway between its worst sensor and all of them together: heat that
+    only moves from one phase to another is mostly noise.
+    """
+
+    def __init__(self, scales: Scales, member: np.ndarray) -> None:
+        self.settings, self.shape = scales.settings, (member.shape[1], len(scales.models), len(BASELINES))
+        self.sigmas = np.array(scales.sigmas, np.float32).reshape(-1, len(BASELINES))
+        falls = [one.residual and one.subject in scales.falling for one in scales.channels]
+        self.harmful = np.where(falls, np.float32(-1), np.float32(1))[:, None]
+        correlations = np.array(scales.correlations) * self.harmful * self.harmful.T if scales.correlations else None
+
+        residual = np.array([channel.residual for channel in scales.channels], bool)
+        self.groups: dict[tuple[int, int], _Group] = {}
+        self.classifiers: dict[tuple[int, int], np.ndarray] = {}
+        for component, index in np.ndindex(self.shape[:2]):
+            model = np.array([channel.model == scales.models[index] for channel in scales.channels], bool)
+            if (own := model & member[:, component] & residual).any():
+                self.groups[component, index] = _group(own, model & residual & ~own, correlations)
+            if (own := model & member[:, component] & ~residual).any():
+                self.classifiers[component, index] = own
+
+    def features(self, z_scores: np.ndarray, own_share: np.ndarray) -> np.ndarray:
+        """From (..., channels, baselines) to (..., components, models, baselines): 0 if ordinary, 1 at three sigma."""
+        settings, cases = self.settings, z_scores.shape[:-2]
+        z_scores = z_scores.reshape(int(np.prod(cases)), *self.sigmas.shape) * self.harmful
+        pooled, means = np.full((2, len(z_scores), *self.shape), np.nan, np.float32)
+        explaining = np.nan_to_num(z_scores).clip(-settings.whitening_clip, settings.whitening_clip)
+        own_share = own_share.reshape(z_scores.shape)
+
+        for (component, model), group in self.groups.items():
+            left = z_scores[:, group.own] - np.einsum("tob,oc->tcb", explaining[:, group.others], group.slopes)
+            # A fall counts only as far as the part itself fell: not for neighbours that rise, nor for a recovery.
+            falling = -left * own_share[:, group.own]
+            rise, means[:, component, model] = _halfway(left, group)
+            fall = settings.opposite_share * _halfway(falling, group)[0] if settings.opposite_share else rise
+            pooled[:, component, model] = np.fmax(rise, fall)
+        if settings.shared_warmth:
+            shared = median_of_others(means.swapaxes(0, 1), fewest=3).swapaxes(0, 1)
+            pooled -= settings.shared_warmth * np.maximum(shared, settings.shared_floor)
+        pooled[..., FIXED] *= settings.fixed_baseline_share
+
+        for (component, model), own in self.classifiers.items():
+            pooled[:, component, model] = np.fmax(pooled[:, component, model], np.fmax.reduce(z_scores[:, own], axis=1))
+        features = np.arcsinh(np.fmax(pooled - settings.feature_onset, 0) / settings.feature_width)
+        return features.reshape(*cases, *self.shape)
 
 
-def _highest_and_mean(z_scores: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The highest and the mean z-score of each component's chosen channels, or NaN."""
-    result = np.full((2, len(z_scores), len(chosen), len(BASELINES)), np.nan, np.float32)
-    for component in np.flatnonzero(chosen.any(axis=1)):
-        own = z_scores[:, chosen[component]]
-        count = np.count_nonzero(~np.isnan(own), axis=1)
-        result[:, :, component] = np.fmax.reduce(own, axis=1), np.nansum(own, axis=1) / np.where(count, count, np.nan)
-    return result
+def _group(own: np.ndarray, others: np.ndarray, correlations: np.ndarray | None) -> _Group:
+    if correlations is None:
+        return _Group(own, others, np.zeros((others.sum(), own.sum())), np.ones((own.sum(), 1)), 1.0)
+    between = correlations[np.ix_(others, own)]
+    slopes = np.linalg.solve(correlations[np.ix_(others, others)], between)
+    left = correlations[np.ix_(own, own)] - between.T @ slopes
+    return _Group(own, others, slopes, np.sqrt(np.diag(left))[:, None], float(np.sqrt(left.mean())))
+
+
+def _halfway(z_scores: np.ndarray, group: _Group) -> tuple[np.ndarray, np.ndarray]:
+    """Halfway between the highest z-score and the mean's, and that mean's; NaN where there is none."""
+    count = np.count_nonzero(~np.isnan(z_scores), axis=1)
+    mean = np.nansum(z_scores, axis=1) / np.where(count, count, np.nan) / group.mean_sigma
+    return (np.fmax.reduce(z_scores / group.sigmas, axis=1) + mean) / 2, mean

@@ -4,17 +4,20 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from windray.config import WHOLE_TURBINE
-from windray.health.calibration import RiskModel, Scales
+from windray.config import WHOLE_TURBINE, Config
+from windray.health.calibration import Calibration, RiskModel, Scales
 from windray.health.deviations import BASELINES
+from windray.health.risk_features import membership
 from windray.health.settings import HealthSettings
+
+ROUNDS = 10  # of the iteration that finds a base
 
 
 def prior_risk_models(
     components: Sequence[str], scales: Scales, member: np.ndarray, horizon_days: int
 ) -> dict[str, RiskModel]:
     settings = scales.settings
-    base = float(np.log(np.expm1(settings.prior_failures_a_year * horizon_days / 365)))
+    base = _log_odds(settings.prior_failures_a_year, horizon_days)
     risk_models = {}
     for component, speaks in zip(components, member.T, strict=True):
         channels = [channel for channel, own in zip(scales.channels, speaks, strict=True) if own]
@@ -22,14 +25,49 @@ def prior_risk_models(
         weights = dict.fromkeys((channel.model for channel in channels), (0.0, 0.0))
         if component != WHOLE_TURBINE:
             weights |= {lead: settings.lead_weights} if lead else dict.fromkeys(weights, settings.stand_in_weights)
-        risk_models[component] = RiskModel(base=base, weights=weights)
+        risk_models[component] = RiskModel(base=base, weights=weights, slope=settings.prior_slope)
     return risk_models
+
+
+def for_components(calibration: Calibration, config: Config) -> dict[str, RiskModel]:
+    """A risk model for each of the config's components. One that was added after training has only its prior."""
+    scales = calibration.scales
+    member, components = membership(scales.channels, config), [*config.components, WHOLE_TURBINE]
+    prior = prior_risk_models(components, scales, member, calibration.horizon_days)
+    return {name: calibration.risk_models.get(name, one) for name, one in prior.items()}
 
 
 def weight_table(risk_models: Sequence[RiskModel], models: Sequence[str]) -> np.ndarray:
     """The weights as (components, models, baselines)."""
     weights = [[one.weights.get(model, (0.0, 0.0)) for model in models] for one in risk_models]
     return np.array(weights, float).reshape(len(risk_models), len(models), len(BASELINES))
+
+
+def with_base_rates(
+    risk_models: Mapping[str, RiskModel],
+    failures: np.ndarray,
+    turbine_years: float,
+    lifts: np.ndarray,
+    horizon_days: int,
+    settings: HealthSettings,
+) -> dict[str, RiskModel]:
+    """The risk models with each component's rate of failure from the records, drawn towards the fleet's.
+
+    Evidence only ever adds to the log-odds, by `lifts` (..., components) on the calibration days. So the base is set
+    as much lower as makes the mean probability that rate.
+    """
+    for_the_fleet, for_a_part = settings.prior_years
+    prior_failures = for_the_fleet * settings.prior_failures_a_year
+    fleet = (failures[:-1].sum() + prior_failures) / (turbine_years * (len(failures) - 1) + for_the_fleet)
+    rates = (failures + for_a_part * fleet) / (turbine_years + for_a_part)
+    found = {}
+    for (name, one), rate, own in zip(risk_models.items(), rates, np.moveaxis(lifts, -1, 0), strict=True):
+        base, own = _log_odds(rate, horizon_days), own[~np.isnan(own)]
+        wanted = _expit(base)
+        for _ in range(ROUNDS if len(own) else 0):
+            base -= float(np.log(_expit(base + own).mean() / wanted))
+        found[name] = one.model_copy(update={"base": base})
+    return found
 
 
 def fit_risk_models(
@@ -39,6 +77,7 @@ def fit_risk_models(
     failed: np.ndarray,
     failures: np.ndarray,
     settings: HealthSettings,
+    proneness: np.ndarray | float = 0,
 ) -> dict[str, RiskModel]:
     """The most probable risk models, given the prior, days of `features`, and whether each component then `failed`.
 
@@ -56,6 +95,7 @@ def fit_risk_models(
 
     bases = np.array([one.base for one in prior.values()])
     start = np.column_stack([bases, weight_table(list(prior.values()), models).reshape(len(prior), -1)])
+    start[:, 1:] *= np.array([[one.slope] for one in prior.values()])
     cases = np.concatenate([np.ones((*failed.shape, 1)), features.reshape(*failed.shape, -1)], axis=2)
     heard = np.array([[model in one.weights for model in models] for one in prior.values()], bool)
     speaks = np.c_[np.ones(len(prior), bool), heard.repeat(len(BASELINES), axis=1)]
@@ -66,7 +106,7 @@ def fit_risk_models(
             expit(flat[0]),
             flat[0] - logit(settings.prior_ceiling),
         )
-        faulty = expit(np.einsum("dcw,cw->dc", cases, weights))
+        faulty = expit(np.einsum("dcw,cw->dc", cases, weights) + proneness)
         chance = ceiling * faulty
         misfit = -np.log(np.where(failed, chance, 1 - chance)).sum() / settings.days_a_case
         error = (chance - failed) / (1 - chance) / settings.days_a_case
@@ -92,15 +132,31 @@ def fit_risk_models(
 
 
 def risk_scores(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """How much the evidence raises each component's log-odds. Alerts are opened on this."""
+    """Each component's weighted evidence. Alerts are opened on this."""
     return (features * weights).sum(axis=(-2, -1))
 
 
-def probabilities(risks: np.ndarray, risk_models: Sequence[RiskModel], settings: HealthSettings) -> np.ndarray:
-    bases, ceilings = np.array([(one.base, one.ceiling) for one in risk_models]).T
-    return (ceilings / (1 + np.exp(-risks - bases))).clip(*settings.probability_range)
+def probabilities(
+    risks: np.ndarray,
+    risk_models: Sequence[RiskModel],
+    settings: HealthSettings,
+    severity: np.ndarray | float = 1,
+    proneness: np.ndarray | float = 0,
+) -> np.ndarray:
+    """Each component's chance of a recorded failure within the horizon."""
+    bases, slopes, ceilings = np.array([(one.base, one.slope, one.ceiling) for one in risk_models]).T
+    return (ceilings * _expit(bases + proneness + slopes * severity * risks)).clip(*settings.probability_range)
 
 
 def any_of(chances: np.ndarray) -> np.ndarray:
     """The chance of at least one fault, along the last axis, taking components to fail independently."""
     return np.fmax(1 - np.nanprod(1 - chances, axis=-1), np.fmax.reduce(chances, axis=-1))
+
+
+def _log_odds(failures_a_year: float, horizon_days: int) -> float:
+    return float(np.log(np.expm1(failures_a_year * horizon_days / 365)))
+
+
+def _expit(log_odds: np.ndarray | float) -> np.ndarray:
+    """As scipy's, which a night need not import."""
+    return 1 / (1 + np.exp(-log_odds))

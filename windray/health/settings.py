@@ -1,4 +1,8 @@
-"""Every number that shapes the health stage's results. Each model version stores its own."""
+"""Every number that shapes the health stage's results. Each model version stores its own.
+
+A size is in the sensor's own unit, and the defaults are meant for degrees. A pair is for the rolling and the fixed
+baseline, unless it is a range.
+"""
 
 from pydantic import BaseModel
 
@@ -10,42 +14,93 @@ class HealthSettings(BaseModel, frozen=True):
     fewest_hours: int = 3  # with a residual, for a daily residual to count
     fewest_running_hours: float = 1  # with fewer, the status is `stopped`
     blind_hours: float = 12  # of normal running without one residual, for the status to be `no_data`
+
     # Deviations from the baselines
-    recent_days: int = 7  # the deviation is a weighted mean over these
+    recent_days: int = 7  # a reason gives the mean over these; with no evidence in them there is no probability
+    recent_spans: int = 2  # a z-score rests on this many such spans,
+    recency_power: float = 1  # in which a day's weight grows as its number to this power
     fewest_recent_days: int = 3
-    baseline_lag_days: int = 21  # the rolling baseline ends this long ago, so that a growing fault does not lift it
+    baseline_lag_days: int = 14  # the rolling baseline ends this long ago, so that a growing fault does not lift it
     fewest_baseline_days: int = 7
+    fewest_new_baseline_days: int = 3  # after a repair it starts from these, and takes every other day until it is full
     fewest_offset_days: int = 7  # healthy days, for a turbine to get a fixed baseline
-    full_day_hours: float = 12  # a day with fewer counts for less
-    outlier_spreads: float = 3  # no day counts for more than this beyond the recent days' median
+    repair_days: int = 21  # for so long a repaired part is also held against its old offset,
+    repair_allowance: float = 10  # above which it may run by this size
+    full_day_hours: float = 4  # with less on the average day, a z-score counts for less
+    outlier_spreads: float = 3  # no day counts for more than this beyond its span's median
     spread_prior_days: float = 12  # what the fleet's spread counts for beside a turbine's own
     response_prior_days: float = 5  # what it counts for that a turbine feels the weather as its neighbours do
     weather_doubt: float = 0.15  # of what the neighbours share, this much may strike one turbine differently
     classifier_days: tuple[int, int] = (3, 21)  # a classifier or the alarm log has its two means over these days
-    # Z-scores and risk features. Pairs are for the rolling and the fixed baseline.
+
+    # Sensor findings
+    step_days: int = 5  # a step is measured from the median of so many days before it
+    step_spreads: float = 4  # and is at least this many day-to-day spreads,
+    least_step: float = 3  # and this size
+    lone_step: float = 10  # the size from which a step of one sensor alone is the sensor's fault,
+    load_share: float = 0.35  # unless from idle to full load it grows by this share of itself,
+    load_sigmas: float = 3  # and by this many standard errors
+    step_tolerance: float = 0.4  # what moves by less than this share of a step has stood still
+    shared_step: float = 0.75  # the share of a turbine's sensors whose stepping together points to a driver
+    air_error: float = 5  # from the farm's median, for the air temperature to be wrong
+
+    # Z-scores and risk features
     fewest_for_a_sigma: int = 20  # healthy turbine-days
-    least_residual_sigmas: tuple[float, float] = (0.4, 0.4)  # floors, or a channel that was always silent
+    least_residual_sigmas: tuple[float, float] = (0.4, 0.6)  # floors, or a channel that was always silent
     least_classifier_sigmas: tuple[float, float] = (0.1, 0.03)  # would give its first word a thousand sigma
-    shared_warmth: float = 0.5  # the share that is taken off of a z-score that the other components show too
-    shared_floor: float = -2  # their z-score counts down to this
-    fixed_baseline_share: float = 0.5  # healthy residuals wander further in a year than in the held-out weeks
+    whitening_shrinkage: float = 0.1  # how far the sensors' correlations are drawn towards none,
+    whitening_prior_days: float = 30  # and further by this many turbine-days without any
+    whitening_clip: float = 3  # a z-score counts up to this where it explains another
+    shared_warmth: float = 0  # the share taken off of the other components' median z-score; whitening does that now
+    shared_floor: float = -2  # that median counts down to this
+    opposite_share: float = 0.6  # what a falling temperature or a rising pressure counts for
+    fixed_baseline_share: float = 0.7  # healthy residuals wander further than the calibration days show
     feature_onset: float = 1  # a risk feature is arcsinh((z - onset) / width), and 0 below the onset
     feature_width: float = 1.5
-    # The risk model
-    prior_failures_a_year: float = 0.2  # of one component
+
+    # Calibration, and the weights from planted faults
+    calibration_days: int = 365  # the last so many, for all seasons,
+    calibration_turbine_days: int = 100_000  # or fewer in a large fleet, though never fewer than are held out
+    offset_days: int = 28  # a fixed baseline is the median of the held-out days, or of at least so many
+    planted_days: int = 112  # faults are planted in the last so many,
+    planted_turbines: int = 24  # on at most so many turbines,
+    planted_faults: int = 24  # in as many draws as give this number,
+    planted_draws: int = 2  # but no more than these,
+    planted_size: float = 0.6  # at this share of the usual rise
     lead_weights: tuple[float, float] = (1.6, 0.8)  # of the first model that predicts a component's sensors
     stand_in_weights: tuple[float, float] = (0.6, 0.6)  # of each model, for a component that has no such model
+    further_shares: tuple[float, ...] = (0.15, 0.3, 0.6, 1)  # of the lead's weights, tried for each further model
+    flagged_shares: tuple[float, ...] = (0.005, 0.01, 0.02)  # of the healthy days, at which weights are compared
+    gain_sigmas: float = 2  # standard errors by which a model must lengthen the lead time, to get a weight
+
+    # The probability
+    prior_failures_a_year: float = 0.2  # of one component
+    prior_years: tuple[float, float] = (
+        10,
+        10,
+    )  # its weight beside the fleet's rate, and that one's beside a part's
+    prior_slope: float = 0.45  # log-odds for a unit of risk score
+    full_size: float = 4  # a risk score counts by the root of the deviation's share of this,
+    severity_range: tuple[float, float] = (0.5, 1.3)  # within these bounds
+    chronic_size: float = 10  # a sensor is chronically hot if it stands this far above its neighbours
+    chronic_days: int = 30  # on the median day of these, of which half must be known
+    chronic_log_odds: float = 0.7
+    repeat_log_odds: float = 0.5  # times the logarithm of one more than the part's failures
+    repeat_days: int = 730  # in so many days
     prior_ceiling: float = 0.9  # where the fit of the highest probability starts from
-    fewest_failures: int = 10  # in the fleet, before any weight leaves its prior
+    fewest_failures: int = 10  # on the held-out days, before records move any weight
     fewest_own_failures: int = 3  # of a component, before it counts as calibrated
     days_a_case: float = 10  # successive days say nearly the same; this many count as one case
     probability_range: tuple[float, float] = (1e-4, 0.99)
-    notable_risk: float = 0.7  # a risk score that doubles the odds earns a reason
+    notable_risk: float = 1  # from this risk score on, the reason names a signal
     agreeing_feature: float = 0.6  # a model agrees from this risk feature, which is about two sigma
+
     # Thresholds and alerts
-    lowest_threshold: float = 1.5  # whatever the budget, the evidence must raise the odds four and a half times
+    lowest_threshold: float = 1.5  # whatever the budget
     peaks_for_a_rank: int = 4  # a rarer threshold is extrapolated from this peak, not read off the few above it
     tail: float = 0.8  # beyond that peak, a threshold this much higher is passed e times less often
+    usual_threshold: float = 3.4  # what gave one false alert a turbine-year on real farms,
+    usual_threshold_years: float = 2  # and the turbine-years that it counts for beside a fleet's own
     joined_gap_days: int = 7  # flagged days with at most this many between them are one alert
     true_before_days: int = 60  # an alert is true if it opens from this long before a failure
     true_after_days: int = 7  # to this long after it
@@ -57,3 +112,22 @@ class HealthSettings(BaseModel, frozen=True):
 
 
 DEFAULTS = HealthSettings()
+
+# What a version of format 1, which stored no settings, was calibrated with. A change to a default above that such a
+# version reads must add the old value here.
+FORMAT_1 = HealthSettings(
+    recent_spans=1,
+    recency_power=0.5,
+    baseline_lag_days=21,
+    fewest_new_baseline_days=7,
+    repair_days=0,
+    full_day_hours=12,
+    shared_warmth=0.5,
+    opposite_share=0,
+    fixed_baseline_share=0.5,
+    prior_slope=1,
+    severity_range=(1, 1),
+    repeat_log_odds=0,
+    notable_risk=0.7,
+    usual_threshold_years=0,
+)

@@ -14,6 +14,7 @@ from windray.health.settings import HealthSettings
 from windray.tables import TurbineId, conform
 
 ALARM_LOG = "alarms"  # stands beside the models: whether one of a component's own alarm codes was raised
+READINGS = "readings"  # stands beside them too: the plain means of the sensors, the air temperature and the load
 HOUR = timedelta(hours=1)
 KEY = pl.Schema({"farm": pl.String, "turbine": pl.String, "day": pl.Date})
 
@@ -61,8 +62,20 @@ class Summaries:
     def turbines(self) -> list[TurbineId]:
         return sorted(map(TurbineId._make, self.conditions.select(TurbineId._fields).unique().iter_rows()))
 
+    @property
+    def days(self) -> list[date]:
+        return self.conditions["day"].unique().sort().to_list()
+
+    def replaced(self, others: "Summaries") -> "Summaries":
+        """These summaries, with the others' in place of their own on each turbine-day that the others have."""
+        kept = (one.join(others.conditions, KEY.names(), how="anti") for one in (self.means, self.conditions))
+        return Summaries.joined([Summaries(*kept), others])
+
     def before(self, day: date) -> "Summaries":
         return Summaries(self.means.filter(pl.col("day") < day), self.conditions.filter(pl.col("day") < day))
+
+    def since(self, day: date) -> "Summaries":
+        return Summaries(self.means.filter(pl.col("day") >= day), self.conditions.filter(pl.col("day") >= day))
 
     def on(self, day: date) -> "Summaries":
         return Summaries(self.means.filter(day=day), self.conditions.filter(day=day))
@@ -70,6 +83,8 @@ class Summaries:
 
 def load_at(turbine: Turbine, time: np.ndarray, power: str, rated_power: float) -> np.ndarray:
     """The share of rated power at each time; 0 where it is unknown."""
+    if power not in turbine.signals:
+        return np.zeros(len(time))
     rows = (time - instant(turbine.start)) // np.timedelta64(turbine.cadence)
     return np.fmax(turbine.signals[power].take(rows, mode="clip") / rated_power, 0).clip(max=1)
 
@@ -104,10 +119,26 @@ def alarm_means(today: Turbine, day: date, config: Config) -> list[dict[str, Any
     return [row | {"subject": code, "flagged": 1.0} for code in sorted(raised)]
 
 
+def reading_means(
+    today: Turbine, day: date, config: Config, rated_power: float, settings: HealthSettings
+) -> list[dict[str, Any]]:
+    """A row of `DAILY_MEANS` for each sensor, the air temperature and the load, weighted as residuals are."""
+    normal, roles = today.mode == Mode.NORMAL, config.signals
+    if not config.sensors or (hours := normal.sum() * today.cadence / HOUR) < settings.fewest_hours:
+        return []
+    names = [roles.power, *filter(None, [roles.ambient_temperature]), *config.sensors]
+    values = today.values(names)[normal]
+    values[:, 0] = (values[:, 0] / rated_power).clip(0, 1)
+    weights = (values[:, :1] ** 2 + settings.idle_weight) * ~np.isnan(values)
+    row = today.id._asdict() | {"day": day, "model": READINGS, "residual": False, "hours": int(hours)}
+    sums = zip(names, np.nansum(values * weights, axis=0).tolist(), weights.sum(axis=0).tolist(), strict=True)
+    return [row | {"subject": name, "level": total / weight} for name, total, weight in sums if weight]
+
+
 def condition(today: Turbine, day: date, settings: HealthSettings, failed_models: Sequence[str] = ()) -> dict[str, Any]:
     """A row of `CONDITIONS`."""
-    hours = np.bincount(today.mode, minlength=len(Mode)) * (today.cadence / HOUR)
     hour = today.cadence / HOUR
+    hours = np.bincount(today.mode, minlength=len(Mode)) * hour
     broken = [name for name, rows in today.broken.items() if rows.sum() * hour >= settings.broken_hours]
     return today.id._asdict() | {
         "day": day,

@@ -1,58 +1,92 @@
 """A backtest's results, as text and as a page."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
 from windray.evaluation.comparison import WHOLE, Comparison, Detector
-from windray.evaluation.measures import AlertMeasures
+from windray.evaluation.measures import AlertMeasures, Caught
 from windray.report.pages import simple_page
 from windray.report.pictures import house_style
 
 HOW_TO_READ = (
-    "A failure is caught if its component was flagged 2 to 60 days before it. An alert is false unless it opened "
-    "between 60 days before and 7 days after a recorded failure of its component, so a real fault that nobody "
-    "recorded counts as false. Each model and the LightGBM baseline go through the same health stage as the whole. "
-    "Brier skill is over the base rate of these days. CARE can reach 0.6 with no true hit: read it beside the rest."
+    "A failure is caught if its component was flagged 2 to 60 days before it, and has an alert standing if it was "
+    "flagged in its last 14 days. Chance is what the same alerts get when they are shifted in time. An alert is false "
+    "unless it opened between 60 days before and 7 days after a recorded failure of its component, so a real fault "
+    "that nobody recorded counts as false. Brackets hold 95% intervals, from resampled turbine-months. Each model and "
+    "the baselines go through the same health stage as the whole; a model's own flags do not. Brier skill is over the "
+    "base rate of these days. CARE can reach 0.6 with no true hit: read it beside the rest."
 )
+Sections = list[tuple[str, pl.DataFrame]]
 
 
 def backtest_text(comparison: Comparison) -> str:
-    style = {"tbl_formatting": "ASCII_MARKDOWN", "tbl_hide_column_data_types": True, "tbl_hide_dataframe_shape": True}
-    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, **style):  # type: ignore[arg-type]
-        return f"{_scope(comparison)}\n{_by_detector(comparison)}\n\nThe whole, by budget:\n{_by_budget(comparison)}"
+    return _text(
+        [(f"{_scope(comparison)}. {_weights(comparison)}".strip(), _by_detector(comparison)), *_more(comparison)]
+    )
+
+
+def origins_text(comparisons: Sequence[Comparison]) -> str:
+    """The recorded failures and false alerts of backtests on successive days, added up."""
+    rows = []
+    for name in (one.name for one in comparisons[0].detectors if one.alerts):
+        own = [one.alerts[each.budget] for each in comparisons for one in each.detectors if one.name == name]
+        if len(own) == len(comparisons):
+            total = (
+                pl.DataFrame([one.model_dump(exclude={"families", "shapes"}) for one in own]).sum().row(0, named=True)
+            )
+            rate = f"{total['false_alerts'] / total['turbine_years']:.1f}"
+            rows.append({"Detector": name} | _recorded_cells(total) | {"False a turbine-year": rate})
+    return _text([(f"All {len(comparisons)} origins, {comparisons[0].first} to {comparisons[-1].last}", _table(rows))])
 
 
 def backtest_page(comparison: Comparison) -> str:
     with house_style():
-        return _page(comparison)
-
-
-def _page(comparison: Comparison) -> str:
-    return simple_page(
-        f"Backtest, {comparison.first} to {comparison.last}",
-        [
+        sections = [
             (_scope(comparison), _by_detector(comparison)),
-            ("How to read it", HOW_TO_READ),
-            ("The whole, by budget", _by_budget(comparison)),
-            ("Caught against false", trade_figure(comparison)),
-            ("Do the probabilities come true?", reliability_figure(comparison)),
-        ],
-    )
+            ("How to read it", f"{HOW_TO_READ} {_weights(comparison)}"),
+        ]
+        curves = [("Caught against false", trade_figure(comparison))]
+        come_true = (
+            [("Do the probabilities come true?", reliability_figure(comparison))]
+            if comparison.detectors[0].probabilities.reliability
+            else []
+        )
+        return simple_page(
+            f"Backtest, {comparison.first} to {comparison.last}", [*sections, *curves, *_more(comparison), *come_true]
+        )  # type: ignore[list-item]
 
 
 def trade_figure(comparison: Comparison) -> Figure:
-    kinds = {"caught": "Recorded failures caught"}
-    if _at_budget(comparison, comparison.detectors[0]).planted:
-        kinds["planted_caught"] = "Planted faults caught"
-    figure = Figure(figsize=(2 + 4.5 * len(kinds), 4), layout="constrained")
-    for axes, (count, label) in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds.items(), strict=True):
-        for detector in comparison.detectors:
-            points = [(one.false_per_turbine_year, getattr(one, count)) for one in detector.alerts.values()]
-            axes.plot(*zip(*points, strict=True), marker="o", markersize=4, label=detector.name, **_line(detector))
-        axes.set(xlabel="False alerts a turbine-year", ylabel=label)
+    """What each detector catches against the false alerts that really came, with the whole's interval or chance."""
+    whole = list(comparison.detectors[0].matched.values())
+    panels = [*whole[0].families, *([None] if whole[0].failures or not whole[0].families else [])]
+    columns = min(len(panels), 3)
+    figure = Figure(figsize=(2 + 3.4 * columns, 3.4 * -(-len(panels) // columns)), layout="constrained")
+    for number, family in enumerate(panels, 1):
+        axes = figure.add_subplot(-(-len(panels) // columns), columns, number)
+        for detector in (one for one in comparison.detectors if one.alerts):
+            points = detector.matched.values()
+            caught = [one.families[family].caught if family else one.standing for one in points]
+            axes.plot(
+                [one.false_per_turbine_year for one in points],
+                caught,
+                "o-",
+                ms=3,
+                label=detector.name,
+                **_line(detector),
+            )
+        rates = [one.false_per_turbine_year for one in whole]
+        if family:
+            bounds = np.array([one.families[family].interval for one in whole]).T * whole[0].families[family].planted
+            axes.fill_between(rates, *bounds, color="black", alpha=0.1, linewidth=0)
+            axes.set_ylabel(f"{family.capitalize()} caught, of {whole[0].families[family].planted}")
+        else:
+            axes.plot(rates, [one.standing_by_chance for one in whole], "k:", label=f"{WHOLE} by chance")
+            axes.set_ylabel(f"Failures with an alert standing, of {whole[0].failures}")
+        axes.set(xlabel="False alerts a turbine-year", xlim=(0, None), ylim=(0, None))
         axes.locator_params(axis="y", integer=True)
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
@@ -90,38 +124,88 @@ def _scope(comparison: Comparison) -> str:
     return f"{comparison.turbines} turbines, a budget of {comparison.budget:g} false alerts a turbine-year, {basis}"
 
 
-def _at_budget(comparison: Comparison, detector: Detector) -> AlertMeasures:
-    return detector.alerts[comparison.budget]
+def _weights(comparison: Comparison) -> str:
+    earned = ", ".join(f"{model} {'yes' if gain else 'no'}" for model, gain in comparison.gains.items())
+    return f"Weight earned on planted faults: {earned}." if earned else ""
 
 
 def _by_detector(comparison: Comparison) -> pl.DataFrame:
     return _table(
         {"Detector": one.name}
-        | _alert_cells(_at_budget(comparison, one))
+        | _alert_cells(one.alerts[comparison.budget])
         | {"Brier": _number(one.probabilities.brier, ".4f"), "Skill": _number(one.probabilities.brier_skill, ".3f")}
         for one in comparison.detectors
+        if one.alerts
     )
 
 
-def _by_budget(comparison: Comparison) -> pl.DataFrame:
-    return _table(
-        {"Budget": f"{budget:g}"} | _alert_cells(one) for budget, one in comparison.detectors[0].alerts.items()
+def _more(comparison: Comparison) -> Sections:
+    whole, budget = comparison.detectors[0], comparison.budget
+    constant = whole.probabilities.brier_of_constant
+    rival = f". The earlier records' constant rate has a Brier score of {constant:.4f}" if constant else ""
+    by_budget = (
+        {"Budget": f"{one.budget:g}"} | _alert_cells(one) | _family_cells(one, 1) for one in whole.alerts.values()
     )
+    sections = [(f"The whole, by budget{rival}", _table(by_budget))]
+    matched = {one.name: one.matched[budget] for one in comparison.detectors}
+    if matched[WHOLE].families:
+        rows = (
+            {"Detector": name, "False": str(one.false_alerts)} | _family_cells(one) for name, one in matched.items()
+        )
+        sections.append(
+            (f"Planted faults caught, where at most {budget:g} false alerts a turbine-year came", _table(rows))
+        )
+    if shapes := matched[WHOLE].shapes:
+        rows = (
+            {"Detector": name}
+            | {f"{shape}, of {shapes[shape].planted}": str(own.caught) for shape, own in one.shapes.items()}
+            for name, one in matched.items()
+        )
+        sections.append(("The same, by shape", _table(rows)))
+    if comparison.sensor_faults:
+        rows = (
+            {
+                "Fault": shape,
+                "Named within a week": f"{one.named} of {one.planted}",
+                "A part over 50%": str(one.misread),
+            }
+            for shape, one in comparison.sensor_faults.items()
+        )
+        untouched = f"{comparison.share_of_days_suspect:.1%} of the untouched turbine-days have a sensor named"
+        sections.append((f"Planted sensor faults; {untouched}", _table(rows)))
+    return sections
 
 
 def _alert_cells(one: AlertMeasures) -> dict[str, str]:
-    planted = {
-        "Planted caught": f"{one.planted_caught} of {one.planted}",
-        "Their lead time, days": _number(one.planted_median_lead_days, "g"),
-    }
+    recorded = _recorded_cells(dict(one)) | {"Lead time, days": _number(one.median_lead_days, "g")}
     return {
-        "Caught": f"{one.caught} of {one.failures}",
-        "Lead time, days": _number(one.median_lead_days, "g"),
-        **(planted if one.planted else {}),
-        "False a turbine-year": f"{one.false_per_turbine_year:.2f}",
+        "False a turbine-year": "{:.1f} [{:.1f}, {:.1f}]".format(one.false_per_turbine_year, *one.false_interval),
+        **({"Planted caught": _caught(next(iter(one.families.values())), interval=True)} if one.families else {}),
+        **(recorded | {"CARE": _number(one.care, ".2f")} if one.failures else {}),
         "Days flagged": f"{one.share_of_days_flagged:.1%}",
-        "CARE": _number(one.care, ".2f"),
     }
+
+
+def _recorded_cells(one: dict) -> dict[str, str]:
+    return {
+        "Caught (chance)": f"{one['caught']} of {one['failures']} ({one['caught_by_chance']:.1f})",
+        "Standing (chance)": f"{one['standing']} ({one['standing_by_chance']:.1f})",
+    }
+
+
+def _family_cells(one: AlertMeasures, skipped: int = 0) -> dict[str, str]:
+    return {name.capitalize(): _caught(own) for name, own in list(one.families.items())[skipped:]}
+
+
+def _caught(one: Caught, interval: bool = False) -> str:
+    bounds = " [{:.0%}, {:.0%}]".format(*one.interval) if interval else ""
+    return f"{one.caught} of {one.planted}{bounds}" + (f", {one.median_lead_days:g} d ahead" if one.caught else "")
+
+
+def _text(sections: Sections) -> str:
+    style = {"tbl_formatting": "ASCII_MARKDOWN", "tbl_hide_column_data_types": True, "tbl_hide_dataframe_shape": True}
+    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=260, fmt_str_lengths=60, **style):  # type: ignore[arg-type]
+        return "\n\n".join(f"{heading}\n{table}" for heading, table in sections)
 
 
 def _table(rows: Iterable[dict[str, str]]) -> pl.DataFrame:

@@ -1,0 +1,215 @@
+"""Telling a sensor's fault from a part's, by what no physics explains.
+
+A part warms gradually or with the load, and takes its other sensors along. So these are a sensor's doing: an air
+temperature that the rest of the farm does not share, a step of nearly all sensors at once, two sensors that take on
+each other's readings, and a large step of one sensor alone that is the same at every load. The days that a finding
+covers are no evidence on any part, also once it is over.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from windray.config import Config
+from windray.features.medians import median, median_of_others
+from windray.health.calibration import Scales
+from windray.health.deviations import Pasts, since_reset
+from windray.health.history import AGE, DAYS_KEPT, History
+from windray.health.summaries import ALARM_LOG, READINGS
+
+FEWEST_FOR_A_MEDIAN = 3  # turbines: of two, nobody can say which is wrong
+
+
+@dataclass(frozen=True)
+class Finding:
+    row: int  # the turbine's
+    kind: Literal["air", "driver", "swap", "step"]
+    signals: tuple[str, ...]  # none for a driver, which is not known by name
+    size: float
+    days: range  # of the history. It starts at -1 if the finding is older than the history
+    ongoing: bool
+
+    def blinds(self, sensor: str) -> bool:
+        return self.kind in ("air", "driver") or sensor in self.signals
+
+
+class Chronic(NamedTuple):
+    """How far each sensor stands above its neighbours, as (turbines, sensors)."""
+
+    excess: np.ndarray
+    hot: np.ndarray
+
+
+class _Step(NamedTuple):
+    sensor: int
+    size: float
+    days: range
+    moved: np.ndarray  # how far each of the turbine's sensors moved then
+    series: np.ndarray  # the sensor's own days, from where it stood before
+
+
+class SensorChecks:
+    """It reads the first model's residual of each sensor, and the plain readings. Without those it finds nothing."""
+
+    def __init__(self, scales: Scales, config: Config, member: np.ndarray) -> None:
+        self.settings, channels = scales.settings, list(enumerate(scales.channels))
+        read = {one.subject: column for column, one in channels if one.model == READINGS}
+        leads = {one.subject: column for column, one in channels[::-1] if one.residual and member[column, :-1].any()}
+        self.sensors = sorted(set(read) & set(leads))
+        self.residuals, self.readings = ([table[name] for name in self.sensors] for table in (leads, read))
+        self.air_name = config.signals.ambient_temperature or ""
+        self.air, self.load = read.get(self.air_name), read.get(config.signals.power)
+        self.spreads, self.member = np.array(scales.spreads)[self.residuals], member[self.residuals]
+        self.temperature = np.array([name not in scales.falling for name in self.sensors], bool)
+        self.subjects = [one.subject for one in scales.channels]
+        # Any other model that reads a sensor may pass its fault on to all that it says of the turbine.
+        self.spoiled = member[:, self.member.any(axis=0)].any(axis=1)
+        self.spoiled[self.residuals + [column for column, one in channels if one.model == ALARM_LOG]] = False
+
+    def findings(self, history: History, pasts: Pasts) -> list[Finding]:
+        found: list[Finding] = []
+        for farm in history.farms if self.sensors else ():
+            air = (
+                list(self._air(history.means[farm, self.air], pasts.offsets[farm, self.air]))
+                if self.air is not None
+                else []
+            )
+            means = since_reset(history.means[farm, self.residuals], pasts.days_since_reset[farm, self.residuals])
+            for row, _, days in air:
+                means[row, :, max(days.start, 0) : days.stop] = np.nan
+            for row, size, days in air:
+                found.append(Finding(farm.start + row, "air", (self.air_name,), size, days, days.stop == DAYS_KEPT))
+            for row, steps in self._steps(means, pasts.offsets[farm, self.residuals]).items():
+                found += self._explained(farm.start + row, steps, history.means[farm.start + row])
+        return found
+
+    def trusted(self, means: np.ndarray, findings: Sequence[Finding]) -> np.ndarray:
+        """The history's means, with NaN wherever a finding puts them in doubt."""
+        means = means.copy() if findings else means
+        for one in findings:
+            doubted = self.spoiled | [name in self.sensors and one.blinds(name) for name in self.subjects]
+            means[one.row, doubted, max(one.days.start, 0) : one.days.stop] = np.nan
+        return means
+
+    def chronic(self, history: History, trusted: np.ndarray, pasts: Pasts) -> Chronic:
+        """The sensors that read far above their neighbours' and still do, whatever the models expect of them."""
+        settings = self.settings
+        readings = since_reset(trusted[:, self.readings], pasts.days_since_reset[:, self.residuals])
+        above = readings[..., -settings.chronic_days :]
+        for farm in history.farms:
+            above[farm] -= median_of_others(above[farm], FEWEST_FOR_A_MEDIAN - 1, otherwise=np.nan)
+        excess, known = median(above), np.count_nonzero(~np.isnan(above), axis=2) >= settings.chronic_days / 2
+        still = median(above[..., -settings.recent_days :]) >= settings.chronic_size / 2
+        return Chronic(excess, known & still & (excess >= settings.chronic_size) & self.temperature)
+
+    def _air(self, air: np.ndarray, offsets: np.ndarray) -> Iterator[tuple[int, float, range]]:
+        """Each spell of two or more days in which a turbine's air temperature is not the farm's."""
+        usual = np.nan_to_num(offsets - median(offsets))
+        errors = _less_the_farm(air - usual[:, None], otherwise=np.nan)
+        for row in np.flatnonzero((np.abs(errors) > self.settings.air_error).sum(axis=1) > 1).tolist():
+            known = np.flatnonzero(~np.isnan(errors[row]))
+            edges = np.diff(np.abs(errors[row, known]) > self.settings.air_error, prepend=False, append=False)
+            for first, end in np.flatnonzero(edges).reshape(-1, 2).tolist():
+                if end - first > 1:
+                    # The day before is in doubt too: the error began some time within it, or the next.
+                    days = range(known[first - 1] if first else -1, known[end] + 1 if end < len(known) else DAYS_KEPT)
+                    ended = range(days.start, min(days.stop, DAYS_KEPT - 1)) if end < len(known) else days
+                    yield row, float(np.median(errors[row, known[first:end]])), ended
+
+    def _steps(self, means: np.ndarray, offsets: np.ndarray) -> dict[int, list[_Step]]:
+        """Each sensor's largest abrupt step away from its offset, by turbine."""
+        settings, width, tolerance = self.settings, self.settings.step_days, self.settings.step_tolerance
+        order = np.argsort(np.isnan(means), axis=2, kind="stable")  # the known days first: a gap is no step
+        first_days = median(np.take_along_axis(means, order[..., :width], 2))
+        own = means - np.where(np.isnan(offsets), first_days, offsets)[..., None]
+        series = _less_the_farm(own, otherwise=0)
+        # The offset stands before the first day, so that a step which is older than the history still shows.
+        packed = np.pad(np.take_along_axis(series, order, 2), ((0, 0), (0, 0), (width + 1, 0)))
+        here, following, last_but_one = (
+            packed[..., width + 1 : -1],
+            packed[..., width + 2 :],
+            packed[..., width - 1 : -3],
+        )
+        before = median(sliding_window_view(packed, width, axis=2)[..., : DAYS_KEPT - 1, :])
+        sizes = (here + following) / 2 - before
+        abrupt = (np.abs(last_but_one - before) < tolerance * np.abs(sizes)) & (
+            np.abs(here - following) < np.abs(sizes)
+        )
+        large = np.abs(sizes) >= np.maximum(settings.least_step, settings.step_spreads * self.spreads)[:, None]
+        candidates = np.where(abrupt & large & (np.abs(before + sizes) > np.abs(before)), np.abs(sizes), 0)
+
+        steps: dict[int, list[_Step]] = {}
+        for row, sensor in np.argwhere(candidates.any(axis=2)).tolist():
+            at = int(candidates[row, sensor].argmax())
+            size, known = sizes[row, sensor, at], order[row, sensor, : (~np.isnan(means[row, sensor])).sum()]
+            shifted = series[row, sensor] - before[row, sensor, at]
+            back = shifted[known] / size < tolerance
+            ends = at + np.flatnonzero(back[at:-1] & back[at + 1 :])  # two days back in a row end it
+            begun = at - 1 if at and shifted[known[at - 1]] / size > tolerance / 2 else at
+            days = range(known[begun] if at else -1, known[ends[0]] + 1 if len(ends) else DAYS_KEPT)
+            earlier = median(series[row][:, known[max(at - width - 1, 0) : max(at - 1, 0)]])
+            moved = median(series[row][:, known[at : at + 2]]) - np.nan_to_num(earlier)
+            steps.setdefault(row, []).append(
+                _Step(sensor, float(size), days, moved, np.where(AGE <= AGE[known[at]], shifted, np.nan))
+            )
+        return steps
+
+    def _explained(self, row: int, steps: list[_Step], means: np.ndarray) -> Iterator[Finding]:
+        """The findings that one turbine's steps amount to."""
+        settings, tolerance = self.settings, self.settings.step_tolerance
+
+        def finding(kind: Literal["driver", "swap", "step"], *own: _Step) -> Finding:
+            days = range(min(one.days.start for one in own), max(one.days.stop for one in own))
+            named = () if kind == "driver" else tuple(self.sensors[one.sensor] for one in own)
+            sizes = [median(one.series[: days.stop]) for one in own]
+            size = np.median(sizes) if kind == "driver" else sizes[0]
+            return Finding(row, kind, named, float(size), days, days.stop == DAYS_KEPT)
+
+        for step in steps:
+            along = [one for one in steps if _together(step, one) and one.size * step.size > 0]
+            shared = np.mean(step.moved * np.sign(step.size) >= settings.least_step) >= settings.shared_step
+            if shared and self.member[[one.sensor for one in along]].any(axis=0).sum() >= FEWEST_FOR_A_MEDIAN:
+                yield finding("driver", *along)
+                return
+        swapped = set()
+        for one, other in combinations(steps, 2):
+            apart = means[self.readings[one.sensor]] - means[self.readings[other.sensor]]
+            gap = median(apart[max(one.days.start, 0) : one.days.stop])
+            fits = max(abs(one.size + other.size), abs(gap - one.size) / 2) < tolerance * abs(one.size)
+            if _together(one, other) and fits and not {one.sensor, other.sensor} & swapped:
+                swapped |= {one.sensor, other.sensor}
+                yield finding("swap", one, other)
+        for step in steps:
+            siblings = (self.member & self.member[step.sensor]).any(axis=1) & (
+                np.arange(len(self.sensors)) != step.sensor
+            )
+            alone = not (step.moved[siblings] / step.size >= tolerance).any() and self.temperature[step.sensor]
+            lone = alone and abs(step.size) >= settings.lone_step and step.sensor not in swapped
+            if lone and not (step.size > 0 and self._is_heat(step, means)):
+                yield finding("step", step)
+
+    def _is_heat(self, step: _Step, means: np.ndarray) -> bool:
+        """Whether a rise grows with the load, or has gone on growing, as a part's does."""
+        sizes = step.series[: step.days.stop - (step.days.stop < DAYS_KEPT)]
+        loads = means[self.load][: len(sizes)] if self.load is not None else np.full(len(sizes), np.nan)
+        if np.median(sizes[~np.isnan(sizes)][-3:]) * (1 - self.settings.step_tolerance) > step.size:
+            return True
+        known = ~np.isnan(sizes + loads)
+        if known.sum() < self.settings.step_days or not loads[known].std():
+            return False
+        (slope, _), covariance = np.polyfit(loads[known], sizes[known], 1, cov=True)
+        return slope > max(self.settings.load_share * step.size, self.settings.load_sigmas * np.sqrt(covariance[0, 0]))
+
+
+def _together(one: _Step, other: _Step) -> bool:
+    return abs(one.days.start - other.days.start) <= 2
+
+
+def _less_the_farm(values: np.ndarray, otherwise: float) -> np.ndarray:
+    """Each day's values less the farm's median, or less `otherwise` where too few turbines give one."""
+    enough = np.count_nonzero(~np.isnan(values), axis=0) >= FEWEST_FOR_A_MEDIAN
+    return values - np.where(enough, median(np.moveaxis(values, 0, -1)), np.float32(otherwise))
