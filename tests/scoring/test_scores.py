@@ -9,8 +9,9 @@ import pytest
 
 from windray import tables
 from windray.config import Config
+from windray.evaluation.calibration import calibrate
 from windray.features.turbine import midnight
-from windray.health.estimation import calibrate
+from windray.health.estimation import CalibrationDays
 from windray.health.summaries import CONDITIONS, DAILY_MEANS, Summaries
 from windray.scoring.scores import Scorer
 
@@ -70,7 +71,9 @@ class Farm:
             pl.DataFrame(rows, DAILY_MEANS, orient="row"), pl.DataFrame(seen, CONDITIONS, orient="row")
         )
         records = pl.DataFrame(self.records, tables.MAINTENANCE, orient="row")
-        calibration = calibrate(summaries.before(day(0)), records, CONFIG, ["nbm"], day(-90), day(-1))
+        calibration = calibrate(
+            CalibrationDays(summaries.before(day(0)), day(-90), day(-90), day(-1)), records, CONFIG, ["nbm"]
+        )
         scorer = Scorer(
             self.turbines, CONFIG, calibration, records, pl.DataFrame(self.feedback, tables.FEEDBACK, orient="row")
         )
@@ -102,7 +105,9 @@ def test_a_drift_opens_one_alert_that_keeps_its_name_and_says_why():
     assert alerts["date"][0] == alerts["alert_since"][0] < day(20)
     assert len(alerts) == (day(59) - alerts["date"][0]).days + 1
     reason = alerts.filter(date=day(22))["reason"].item()
-    told = re.fullmatch(r"\w+ ran (\S+) \(.* sigma\) and \w+ .* above normal this week; seen by nbm alone\.", reason)
+    told = re.fullmatch(
+        r"\w+ runs (\S+) and \w+ \S+ above normal for this load, for 1\d days now; its neighbours do not\.", reason
+    )
     assert float(told[1]) == pytest.approx(3, abs=0.5)
 
 
@@ -172,7 +177,7 @@ def test_a_drift_of_a_year_is_not_absorbed():
     farm.drift(0, start=0, degrees=7, days=365)
     late = farm.alerts().filter(pl.col("date") >= day(300), turbine="T0", component="GEARBOX")
     assert len(late) == 30
-    assert "the level at training" in late["reason"][-1]
+    assert "at training" in late["reason"][-1]
 
 
 @pytest.mark.parametrize(("turbines", "failing"), [(1, [0]), (2, [1]), (4, [0, 1]), (8, [0, 1, 2, 3])])

@@ -1,6 +1,6 @@
 """Commands that make, measure and choose model versions."""
 
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 import click
@@ -77,9 +77,18 @@ def tune(
 @address_option
 @type_option
 @day_option("--until", required=True, help="Train before this day, and replay from it.")
+@click.option(
+    "--origin",
+    "origins",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    multiple=True,
+    help="Train afresh before this day too. Repeat it for rolling origins.",
+)
 @day_option("--to", "last", help="The last day to replay. By default, the archive's.")
 @models_option
 @click.option("--plant", is_flag=True, help="Also add known faults to a copy of the data, and count those caught.")
+@click.option("--catalogue", is_flag=True, help="Plant every family of faults, not ramps alone. It takes longer.")
 @click.option("--draws", type=click.IntRange(1), default=3, show_default=True, help="How often faults are planted.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Decides where they are planted.")
 def backtest(
@@ -87,9 +96,11 @@ def backtest(
     address: str | None,
     only: str | None,
     until: date,
+    origins: tuple[datetime, ...],
     last: date | None,
     names: list[str] | None,
     plant: bool,
+    catalogue: bool,
     draws: int,
     seed: int,
 ) -> int:
@@ -97,8 +108,9 @@ def backtest(
     from windray.pipelines import backtest as pipeline
 
     with running("backtest", config, address, only) as run:
-        seeds = [seed * 1000 + n for n in range(draws * plant)]
-        run.each_type(lambda: click.echo(pipeline.backtest(run, until, last, names, seeds)))
+        seeds = [seed * 1000 + n for n in range(draws * (plant or catalogue))]
+        days = [until, *(one.date() for one in origins)]
+        run.each_type(lambda: click.echo(pipeline.backtest(run, days, last, names, seeds, catalogue)))
     return run.status
 
 

@@ -1,11 +1,13 @@
 """The plan that every command scores by: read a shard of turbines, clean it, and run the models."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
 from windray.archive.ledger import TurbineCoverage
 from windray.archive.loader import clean
+from windray.features.planted_faults import PlantedFault
 from windray.features.turbine import midnight
 from windray.health.summaries import Summaries
 from windray.health.trace import days_between
@@ -13,6 +15,7 @@ from windray.pipelines.executor import Shards
 from windray.pipelines.run import Run
 from windray.report.wording import counted
 from windray.scoring.evidence import Gathered, Job, States, evidence, read_shard, states_from
+from windray.tables import TurbineId
 
 DAYS_AT_ONCE = 31
 TURBINE_DAYS_A_SHARD = 250
@@ -46,8 +49,19 @@ def gather(
             yield stretch, gathered
 
 
-def summarise(run: Run, job: Job, turbines: Sequence[TurbineCoverage], first: date, last: date) -> Summaries:
-    return Summaries.joined([gathered.summaries for _, gathered in gather(run, job, turbines, first, last)])
+def replay(
+    run: Run,
+    job: Job,
+    fleet: Sequence[TurbineCoverage],
+    turbines: Sequence[TurbineId],
+    first: date,
+    last: date,
+    faults: Sequence[PlantedFault],
+) -> Summaries:
+    """The daily summaries of some of a fleet's turbines, with faults planted in a copy of their rows."""
+    job, wanted = replace(job, loader=replace(job.loader, planted=faults)), set(turbines)
+    stretches = gather(run, job, [one for one in fleet if one.id in wanted], first, last)
+    return Summaries.joined([gathered.summaries for _, gathered in stretches])
 
 
 def _shards(groups: Sequence[Sequence[TurbineCoverage]], states: States, days: int, cpus: int) -> list[list]:

@@ -1,11 +1,13 @@
 """List the model versions, and choose the live one. Each turbine type has its own."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from windray.config import Config
 from windray.errors import InputError
+from windray.scoring.version import read_calibration
 from windray.workspace import versions
-from windray.workspace.layout import Workspace
+from windray.workspace.layout import DamagedError, Workspace
 
 
 def choose_version(types: Mapping[str, Config], version: str | None) -> None:
@@ -27,4 +29,7 @@ def list_versions(types: Mapping[str, Config]) -> str:
         for one in listed:
             mark = "live" if live and live.version == one.version else "    "
             lines.append(f"{mark}  {one.version}  from {one.first_day} until {one.until}  {', '.join(one.models)}")
+            with suppress(DamagedError, ValueError):  # a damaged version is still listed
+                if skill := read_calibration(workspace, one.version).skill:
+                    lines.append(f"      catches {skill}")
     return "\n".join(lines)

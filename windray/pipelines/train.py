@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from functools import partial
 from typing import TYPE_CHECKING
 
 from windray import __version__
@@ -11,21 +12,21 @@ from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY
 from windray.errors import InputError
+from windray.evaluation.calibration import calibrate, calibration_days, remarks
 from windray.evaluation.challenger import Performance, objections, performance
 from windray.features.turbine import known_at
 from windray.health.calibration import Calibration
-from windray.health.estimation import calibrate
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
 from windray.pipelines import outages
 from windray.pipelines.alerts import labelled_maintenance
-from windray.pipelines.evidence import summarise
+from windray.pipelines.evidence import replay
 from windray.pipelines.ingest import ingest
 from windray.pipelines.production import learn_curves
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.production.curves import CURVES
-from windray.scoring.evidence import WARM_UP, Job
+from windray.scoring.evidence import Job
 from windray.scoring.version import ModelVersion, read_calibration
 from windray.training.days import end_of_archive, training_days
 from windray.workspace import versions
@@ -73,17 +74,13 @@ def train(
 
 def _calibration(fitting: "Fitting") -> Calibration:
     run, split, loader = fitting.run, fitting.split, fitting.loader
-    first, last = split.held_out_from.date(), (split.end - DAY).date()
-    job, warm_from = Job(loader, fitting.version, run.id), max(split.start.date(), first - WARM_UP)
-    if not run.config.has_scada:  # the hazard model alone weighs an alarm log, so there is no evidence to calibrate
-        job, first, warm_from = replace(job, version=replace(job.version, files={})), last, last
-    summaries = summarise(run, job, fitting.turbines, warm_from, last)
+    version = fitting.version if run.config.has_scada else replace(fitting.version, files={})
+    replayed = partial(replay, run, Job(loader, version, run.id), fitting.turbines)
+    days = calibration_days(replayed, [one.id for one in fitting.turbines], run.config, split)
     with run.step("calibrate", "Calibrating"):
-        maintenance = known_at(loader.maintenance, split.end)
-        calibration = calibrate(summaries, maintenance, run.config, fitting.fitted, first, last)
-    if run.config.has_scada and not any(one.calibrated for one in calibration.risk_models.values()):
-        failures = sum(one.failures for one in calibration.risk_models.values())
-        say(f"Probabilities rest on a prior: the held-out days have too few recorded failures ({failures}).")
+        calibration = calibrate(days, known_at(loader.maintenance, split.end), run.config, fitting.fitted)
+    for remark in remarks(calibration) if run.config.has_scada else ():
+        say(remark)
     return calibration
 
 
@@ -105,6 +102,9 @@ def _manifest(fitting: "Fitting") -> versions.Manifest:
 
 def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: versions.Manifest, end: date) -> bool:
     """Whether the challenger is no worse than the live version, on days that neither has seen."""
+    if lost := [name for name in live.models if name not in new.models]:
+        say(f"It has lost {', '.join(lost)}, which the live version has.")
+        return False
     if gone := set(live.config.columns) - set(run.config.columns):
         say(f"The live version reads {', '.join(sorted(gone))}, which the config no longer names.")
         return True
@@ -122,12 +122,12 @@ def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: 
         job = Job(
             Loader(run.workspace, manifest.config, maintenance), ModelVersion.read(run.workspace, manifest), run.id
         )
-        summaries = summarise(run, job, coverages, first - WARM_UP, last)
-        return performance(
-            summaries, maintenance, run.config, read_calibration(run.workspace, manifest.version), first, last
-        )
+        replayed, calibration = partial(replay, run, job, coverages), read_calibration(run.workspace, manifest.version)
+        return performance(replayed, [one.id for one in coverages], maintenance, run.config, calibration, (first, last))
 
-    found = objections(tried(new), tried(live))
+    challenger, champion = tried(new), tried(live)
+    say(f"live  {live.version}  {champion}\nnew   {new.version}  {challenger}")
+    found = objections(challenger, champion)
     say(f"From {first} to {last} it is {'worse: ' + '; '.join(found) if found else 'no worse than the live version'}.")
     return not found
 

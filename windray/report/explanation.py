@@ -12,7 +12,7 @@ import polars as pl
 from windray.config import WHOLE_TURBINE, Config
 from windray.features.medians import median
 from windray.health.settings import DEFAULTS
-from windray.health.summaries import ALARM_LOG
+from windray.health.summaries import ALARM_LOG, READINGS
 from windray.production.performance import PERFORMANCE
 from windray.report import charts
 from windray.report.details import DRAWINGS, leading_features, on_component, subjects_of
@@ -89,7 +89,9 @@ class Explanation:
 
     def _trends(self, subjects: Sequence[str]) -> list[Trend]:
         """The subjects that the alert's reason names, in its order, else the one that stands out most."""
-        farm = self.data.history.filter(pl.col("subject").is_in(subjects), farm=self.alert["farm"])
+        farm = self.data.history.filter(
+            pl.col("subject").is_in(subjects), pl.col("model") != READINGS, farm=self.alert["farm"]
+        )
         trends = []
         for (model, subject), rows in farm.sort("model", "subject").group_by("model", "subject", maintain_order=True):
             daily, own = rows["levels"].to_numpy(), (rows["turbine"] == self.alert["turbine"]).to_numpy()

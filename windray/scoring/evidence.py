@@ -126,7 +126,7 @@ class _Shard:
         self.days = {day: _Day() for day in days}
         self.first, self.last = days[0], days[-1]
         self.conditions: list[dict[str, Any]] = []
-        self.alarm_means: list[dict[str, Any]] = []
+        self.plain_means: list[dict[str, Any]] = []
         self.baseline_means: list[pl.DataFrame] = []
         self.states: list[tuple[str, str, date, str, str]] = []
         self.changes = [FEED_CHANGES.to_frame()]
@@ -149,7 +149,7 @@ class _Shard:
                 self.states += [(*coverage.id, day, name, state) for name, state in states.items()]
 
     def finish(self, name: str) -> Gathered:
-        job, means = self.job, [pl.DataFrame(self.alarm_means, DAILY_MEANS), *self.baseline_means]
+        job, means = self.job, [pl.DataFrame(self.plain_means, DAILY_MEANS), *self.baseline_means]
         for day, found in self.days.items():
             if not found.evidence:
                 continue
@@ -213,9 +213,12 @@ class _Shard:
             found.notes += [about | {"subject": subject, "note": note} for subject, note in result.notes.items()]
         today = turbine.between(midnight(day), midnight(day) + DAY)
         self.conditions.append(summaries.condition(today, day, self.settings, failed))
-        self.alarm_means += summaries.alarm_means(today, day, self.job.version.config)
+        version = self.job.version
+        self.plain_means += summaries.alarm_means(today, day, version.config)
+        self.plain_means += summaries.reading_means(
+            today, day, version.config, version.limits.rated_power, self.settings
+        )
         if curves := self.job.curves:
-            version = self.job.version
             self.production += summarise_day(turbine, day, curves.get(turbine.id), version.config, version.limits)
 
     def _named(self, frames: Sequence[tuple[TurbineId, str, pl.DataFrame]]) -> pl.DataFrame:

@@ -15,7 +15,7 @@ from windray.health.hazard.fusion import Fusion
 from windray.health.logbook import NEVER
 from windray.health.monitor import Monitor
 from windray.health.reasons import NOTHING_UNUSUAL, Reasons, listed
-from windray.health.risk_model import prior_risk_models, probabilities, risk_scores, weight_table
+from windray.health.risk_model import for_components, probabilities, risk_scores, weight_table
 from windray.health.summaries import Summaries
 from windray.production.performance import PERFORMANCE
 from windray.production.summary import SUMMARY
@@ -43,11 +43,7 @@ class Scorer:
         self.monitor = Monitor(turbines, config, calibration.scales, maintenance)
         self.components = self.monitor.logbook.components
         self.alerts = Alerts(self.monitor.turbines, [*self.components, PERFORMANCE], self.settings, open_alerts, ids)
-        # A component that was added to the config after training has only its prior.
-        risk_models = prior_risk_models(
-            self.components, calibration.scales, self.monitor.member, calibration.horizon_days
-        )
-        self.risk_models = [calibration.risk_models.get(name, risk_models[name]) for name in self.components]
+        self.risk_models = list(for_components(calibration, config).values())
         self.weights = weight_table(self.risk_models, calibration.scales.models)
         self.threshold = calibration.false_peaks.threshold(config.alerts.false_per_turbine_year, self.settings)
 
@@ -66,9 +62,11 @@ class Scorer:
         blind = feeds.blind_cells(self.monitor.turbines, self.components) if feeds else {}
         for cell in blind:
             reading.scored[cell] = False
-        risks = np.where(reading.scored, risk_scores(reading.features.values, self.weights), np.nan)
+        features = self.monitor.pooling.features(reading.z_scores, reading.own_share)
+        risks = np.where(reading.scored, risk_scores(features, self.weights), np.nan)
         fusion = Fusion(hazards, self.monitor.turbines, self.components, self.config)
-        calm, sensed = (probabilities(one, self.risk_models, self.settings) for one in (0 * risks, risks))
+        calm = probabilities(0 * risks, self.risk_models, self.settings)
+        sensed = probabilities(risks, self.risk_models, self.settings, reading.severity, reading.proneness)
         chances, risks = fusion.chances(sensed, calm), fusion.risks(risks, self.threshold)
         for cell in blind:
             chances[cell] = risks[cell] = np.nan
@@ -83,31 +81,28 @@ class Scorer:
         )
         raised = self.alerts.raised
 
-        scales, rows = self.calibration.scales, []
-        reasons = Reasons(
-            self.config,
-            self.settings,
-            scales.channels,
-            scales.models,
-            self.monitor.member,
-            reading.features,
-            self.weights,
-            self._notes(today),
-        )
-        for row, condition in enumerate(reading.conditions.iter_rows(named=True)):
+        notable = (risks >= self.settings.notable_risk) | (reading.chronically_hot & reading.scored)
+        reasons, rows = Reasons(self.monitor, reading, features, self.weights, self._notes(today)), []
+        for row, condition in enumerate(self.monitor.conditions(today).iter_rows(named=True)):
             if condition["day"] is None:
                 continue
             told = [
-                self._told(condition, name, reasons.of(row, column) if reading.scored[row, column] else None)
+                self._told(
+                    condition, reasons, row, name, reasons.of(row, column) if reading.scored[row, column] else None
+                )
                 for column, name in enumerate(self.components)
             ]
             told = [blind.get((row, column)) or fusion.told(row, column, *own) for column, own in enumerate(told)]
             if not (unscored := (row, len(told) - 1) in blind):
-                calmly = fusion.told(row, None, *self._told(condition, WHOLE_TURBINE, NOTHING_UNUSUAL))
-                told[-1] = self._whole_turbine(calmly, told, risks[row], chances[row], raised[row, -3])
+                calmly = fusion.told(row, None, *self._told(condition, reasons, row, WHOLE_TURBINE, NOTHING_UNUSUAL))
+                told[-1] = self._whole_turbine(calmly, told, notable[row], chances[row], raised[row, -3])
             if reading.blind[row] and told[-1][0] == "ok":
                 told[-1] = "no_data", "It ran, but none of its sensors could be scored: a signal may be missing"
-            chances[row, -1] = np.nan if unscored or told[-1][0] == "no_data" else fusion.any_of(row, chances[row])
+            chances[row, -1] = (
+                np.nan
+                if unscored or told[-1][0] == "no_data" or reasons.blinded(row)
+                else fusion.any_of(row, chances[row])
+            )
             left_out = [name for column, name in enumerate(self.components) if (row, column) in blind and not unscored]
             underperforms = bool(self.alerts.since[row, -2])
             told[-1] = told[-1][0], self._with_production(row, told[-1][1], underperforms, left_out)
@@ -122,6 +117,12 @@ class Scorer:
                         "probability": chances[row, column],
                         "calibrated": fusion.calibrated(row, column, calibrated),
                     }
+                    | reasons.facts(
+                        row,
+                        int(np.where(notable[row], chances[row], 0).argmax())
+                        if whole and notable[row].any()
+                        else column,
+                    )
                     | self._alert(row, -1 if whole else column, raised, *told[column], condition["failed_models"])
                 )
             if underperforms:
@@ -163,7 +164,9 @@ class Scorer:
             for farm, turbine, model, subject, note in noted.iter_rows()
         }
 
-    def _told(self, condition: dict[str, Any], component: str, finding: str | None) -> tuple[str, str]:
+    def _told(
+        self, condition: dict[str, Any], reasons: Reasons, row: int, component: str, finding: str | None
+    ) -> tuple[str, str]:
         """The status, and the reason without its full stop."""
         if condition["failure"]:
             return "failed", f"It could not be scored: {condition['failure'].rstrip('.')}"
@@ -171,9 +174,8 @@ class Scorer:
         broken = [name for name in condition["broken"] if name in sensors]
         if not condition["hours_seen"] or (finding is None and not broken):
             broken = [name for name in condition["broken"] if name in self.config.signals.operating]
-        if broken:
-            fault = f"{listed(broken)} gave stuck or impossible readings"
-            return "sensor_fault", f"{finding}; {fault}" if finding else fault
+        if fault := reasons.sensor_fault(row, component, broken):
+            return "sensor_fault", fault if finding in (None, NOTHING_UNUSUAL) else f"{finding}; {fault}"
         if not condition["hours_seen"]:
             return "no_data", "No data came for this day"
         if condition["hours_running"] < min(self.settings.fewest_running_hours, condition["hours_seen"] / 2):
@@ -188,15 +190,14 @@ class Scorer:
         self,
         calmly: tuple[str, str],
         told: list[tuple[str, str]],
-        risks: np.ndarray,
+        notable: np.ndarray,
         chances: np.ndarray,
         own_alert: bool,
     ) -> tuple[str, str]:
         """The likeliest component's reason. An alert on a cause of no component has no other row, and is told too."""
-        notable = np.where(risks >= self.settings.notable_risk, chances, 0)
         if not notable.any():
             return calmly
-        worst = int(notable.argmax())
+        worst = int(np.where(notable, chances, 0).argmax())
         name = self.components[worst]
         if name == WHOLE_TURBINE:
             return told[-1]
