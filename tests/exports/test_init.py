@@ -174,6 +174,19 @@ NEXT_DAY = [stamp + timedelta(days=1) for stamp in STAMPS]
 ONE_TURBINE = {
     "dates": ({"2023-05-17.csv": scada(), "2023-05-18.csv": scada(stamps=NEXT_DAY)}, "T01"),
     "a word and dates": ({"Alpha_20230517.csv": scada(), "Alpha_20230518.csv": scada(stamps=NEXT_DAY)}, "Alpha"),
+    "dates only in the names": (
+        {f"{day}.csv": scada(stamps=[f"{stamp:%H:%M}" for stamp in STAMPS]) for day in ("2023_05_17", "2023_05_18")},
+        "T01",
+    ),
+    "a controller's name before every column": (
+        {
+            "scada.csv": table(
+                "Time,WEC: Power,WEC: Wind,WEC: Yaw turns",
+                [(*row, at) for at, row in enumerate(readings(stamps=STAMPS + NEXT_DAY))],
+            )
+        },
+        "scada",
+    ),
     "parts": ({"part1.csv": scada(), "part2.csv": scada(stamps=NEXT_DAY)}, "T01"),
 }
 
@@ -182,7 +195,8 @@ ONE_TURBINE = {
 def test_files_of_successive_days_are_one_turbines(tmp_path, names):
     files, turbine = ONE_TURBINE[names]
     assert "`turbine_name`" in initialised(tmp_path, files)
-    assert read_all(only_type(tmp_path))["turbine"].to_list() == [turbine] * 12
+    rows = read_all(only_type(tmp_path)).select("turbine", pl.col("time").dt.replace_time_zone(None)).rows()
+    assert rows == [(turbine, stamp) for stamp in STAMPS + NEXT_DAY]
 
 
 @pytest.mark.parametrize("name", ["", "unixtime", "Unnamed: 0", "t"])
@@ -247,6 +261,13 @@ LOGS = {
     "an end before its start": (
         table("To,From,Date,Code", [("00:09", "00:03", 45063, 7), ("01:09", "01:03", 45063, 7)]),
         [(3, 9), (63, 69)],
+    ),
+    "columns of any name": (
+        table(
+            "Gen. Date,Loc. No.,Stop From,Stop To,Lost kWh,What",
+            [("17-05-2023", "T1", "00:03", "00:09", 1.5, "Oil low")],
+        ),
+        [(3, 9)],
     ),
     "a stop before a start": (table("Turbine,Stop time,Start time,Code", [("T1", at(3), at(9), 7)]), [(3, 9)]),
     "two dates and two times": (

@@ -108,9 +108,10 @@ class Source(Dialect):
         return self
 
 
-class StatedUnits(Section):
-    """The units in which files give their signals. A name may hold `*`, as in `*_Temp_Avg`."""
+class Spelling(Section):
+    """What files call the config's columns, and their signals' units. A name under `units` may hold `*`."""
 
+    columns: dict[str, str] = Field(default_factory=dict)
     units: dict[str, Annotated[str, AfterValidator(known_unit)]] = Field(default_factory=dict)
 
     @staticmethod
@@ -122,11 +123,10 @@ class StatedUnits(Section):
         return self.units.get(signal) or next(fitting, None)
 
 
-class Change(StatedUnits):
+class Change(Spelling):
     """Units and column names that hold from a day or a time on, by the source's clock."""
 
     start: NaiveDatetime = Field(alias="from")
-    columns: dict[str, str] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -143,9 +143,10 @@ class Era(NamedTuple):
     unit: str | None
 
 
-class ScadaSource(Source, StatedUnits):
+class ScadaSource(Source, Spelling):
     time: str
     interval_ending: Duration | None = None
+    date_from_path: PathPattern | None = None
     twelve_hour_clock: bool = False
     repeated_stamps: Literal["refuse", "keep_last"] = "refuse"
     missing: Names = ()
@@ -157,7 +158,11 @@ class ScadaSource(Source, StatedUnits):
     changes: Annotated[tuple[Change, ...], BeforeValidator(as_list)] = ()
 
     @model_validator(mode="after")
-    def _long_form_is_whole(self) -> Self:
+    def _keys_have_their_partners(self) -> Self:
+        if self.date_from_path and (self.time_of_day or self.day_one):
+            raise ValueError(
+                "with `date_from_path`, give the times of day as `time`, and no `time_of_day` or `day_one`."
+            )
         tags = (self.tag is not None) + (self.tag_from_path is not None)
         if self.turbine_from_column:
             if self.tag is not None or self.value is not None:

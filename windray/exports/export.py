@@ -43,7 +43,7 @@ class Export:
 class Tally:
     """What one export held: rows seen, rows dropped and cells blanked by reason, and its columns.
 
-    With `most_batches`, only so much of each table is read, and `is_sample` tells whether that left some out.
+    With `most_batches`, only the start of each table is read, and `is_sample` tells whether that left some out.
     """
 
     rows: int = 0
@@ -57,10 +57,13 @@ class Tally:
     is_sample: bool = False
 
     def limited(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        """One table's batches: its first, and more while the export has some of `most_batches` left."""
         for number, batch in enumerate(batches):
-            if number == self.most_batches:
-                self.is_sample = True
-                return
+            if self.most_batches is not None:
+                if number and self.most_batches <= 0:
+                    self.is_sample = True
+                    return
+                self.most_batches -= 1
             yield batch
 
     def drop(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:

@@ -54,16 +54,23 @@ class Rows:
 
     def _time_cells(self) -> Iterator[pl.Series]:
         for rows in self.layout.batches((self.time, "end"), (), Tally()):
-            yield from rows.drop(LINE)
+            yield from (self._dated(cells) for cells in rows.drop(LINE))
+
+    def _dated(self, cells: pl.Series) -> pl.Series:
+        """Cells of a time column with their dates, where those are only counted or stand in the file's name."""
+        if pattern := getattr(self.source, "date_from_path", None):
+            times = as_text(cells)
+            days = pl.repeat(self.table.origin.find(pattern, "date_from_path"), len(cells), eager=True)
+            return with_time_of_day(days, times).zip_with(times.str.contains(r"\d").fill_null(False), times)
+        return from_day_number(cells, self.source.day_one) if self.source.day_one else cells
 
     def _read(self, rows: pl.DataFrame) -> pl.DataFrame:
         if self.ends_on_start_day:
             rows = rows.with_columns(end=pl.when(as_code(rows["end_time_of_day"]).is_not_null()).then(self.time))
         for role, part in ((self.time, "time_of_day"), ("end", "end_time_of_day")):
-            if self.source.day_one and role in rows.columns:
-                rows = rows.with_columns(from_day_number(rows[role], self.source.day_one).alias(role))
-            if part in rows.columns and role in rows.columns:
-                rows = rows.with_columns(with_time_of_day(rows[role], rows[part]).alias(role))
+            if role in rows.columns:
+                cells = self._dated(rows[role])
+                rows = rows.with_columns((with_time_of_day(cells, rows[part]) if part in rows else cells).alias(role))
         rows = self._without_untimed(rows.hstack(self.stamps.read(rows[self.time])))
         rows = self._leave_out(rows, ~pl.col("clock").is_between(*CLOCK_RANGE, "left"), f"time outside {YEARS}")
         self.timed += rows.height

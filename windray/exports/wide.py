@@ -59,7 +59,7 @@ def stacked(
         alike = [empty if part is None else part if len(types) == 1 else part.cast(dtype) for part in parts]
         signals[name] = pl.concat(alike, rechunk=True)
     ids = as_code(pl.Series("turbine", list(turbines)))
-    ids = translate(ids, aliases).fill_null(ids).to_frame()
-    stamps = ids.join(rows.select(key for key in keys if key != "turbine"), how="cross", maintain_order="left_right")
+    names = translate(ids, aliases).fill_null(ids).to_frame()
+    stamps = names.join(rows.select(key for key in keys if key != "turbine"), how="cross", maintain_order="left_right")
     filled = pl.select(pl.any_horizontal(column.is_not_null() for column in signals.values())).to_series()
     return stamps.filter(filled), {name: column.filter(filled) for name, column in signals.items()}

@@ -58,7 +58,7 @@ def whole_header(rows: Sequence[Row], at: int) -> tuple[list[str], int]:
     for top in (at - 1, at):
         if top >= 0 and top + 1 < len(rows) and _are_words(lower := names_in(rows[top + 1])):
             upper = [*names_in(rows[top]), *[""] * len(lower)][: len(lower)]
-            spread = accumulate(upper, lambda before, name: name or before)  # a merged cell has its text at the left
+            spread: list[str] = list(accumulate(upper, lambda left, name: name or left))  # across merged cells
             counts = Counter(filter(None, lower))
             pairs = [(over if counts[name] > 1 else "", name) for over, name in zip(spread, lower, strict=True)]
             groups = Counter(over for over, _ in pairs if over)

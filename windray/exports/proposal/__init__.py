@@ -1,7 +1,7 @@
 """A first fleet.yaml for a folder of exports.
 
-`survey` looks at the files, `sources` and `signals` guess from names, `fitting` tries the guesses on the files, `types`
-sorts them, `writing` words them, and `outcome` reads the files by that text.
+`survey` looks at the files, `sources`, `times`, `turbines` and `signals` guess from names, `fitting` tries the
+guesses on the files, `types` sorts them, `writing` words them, and `outcome` reads the files by that text.
 """
 
 from pathlib import Path

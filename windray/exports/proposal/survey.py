@@ -199,7 +199,7 @@ def _sample(table: Table, partitions: dict[str, str | None]) -> dict[str, Column
     named = sorted(at for name, (at, *again) in positions.items() if not again)
     most = min(SAMPLE_ROWS, SAMPLE_CELLS // (len(named) + 1))
     batches = table.batches(named, (), Tally(most_batches=SAMPLE_BATCHES)) if named else ()
-    parts = []
+    parts: list[pl.DataFrame] = []
     for batch in (batch for batch in batches if batch.height):
         first = 0 if parts else min(most // 2, batch.height)
         step = 1 if batch.height <= most and not parts else batch.height * 2 * SAMPLE_BATCHES // most + 1

@@ -14,9 +14,11 @@ Settings = dict[str, str | None]
 ONLY_TURBINE = "T01"
 ID = r"[A-Za-z]+[-_ ]?\d{1,6}"
 NAMED_ID = r"(?i)(?<![a-z])((?:WTG|WEA|WEC|WT|T|turbine)[ _-]?\d+)(?!\d|:|(?<=\dT\d\d)-)"
+RANGE = r"([A-Za-z]\d+-[A-Za-z]*\d{1,3})(?![\d-])[^/]*$"
 PATH_IDS = (NAMED_ID, r"([A-Za-z]+_\d{1,3})_\d{4}-\d\d", r"(?<![A-Za-z\d])([A-Z]{1,4}-?\d{1,6})(?!\d)")
 IN_OWN_NAME = "[^/]*$"
 DATE = r"(?:(?:19|20)\d\d(?:[-_.]?\d\d|(?!\d))|\d\d[-_.]\d\d[-_.](?:19|20)\d\d)"
+WHOLE_DATE = r"(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d[-_.]\d\d[-_.]20\d\d)(?!\d)[^/]*$"
 WHOLE_NAME = r"([^/.]+)[^/]*$"
 BEFORE_DATE = rf"([^/.]+?)[ ._-]+{DATE}[^/]*$"
 AFTER_DATE = rf"{DATE}[\d ._-]*[ _-]([^/.]+)\.[^/]*$"
@@ -49,7 +51,8 @@ def by_path(group: Group) -> Iterator[Settings]:
     ):
         patterns.append(FOLDER)
     is_dated = any(re.search(DATE + IN_OWN_NAME, place.origin.paths[0]) for place in places)
-    patterns += [BEFORE_DATE, AFTER_DATE] if is_dated else [WHOLE_NAME]
+    if not found(places, own[0]) or found(places, RANGE):
+        patterns += [BEFORE_DATE, AFTER_DATE] if is_dated else [WHOLE_NAME]
     for pattern in patterns:
         names = found(places, pattern)
         if pattern in WEAK and is_dated and any(re.fullmatch(rf"{DATE}.*|\d\d?", name) for name in names):
@@ -57,9 +60,25 @@ def by_path(group: Group) -> Iterator[Settings]:
         if pattern in WEAK and len(names) == 1 and not re.search(r"\d", names[0]):
             yield {"turbine_name": names[0]}
         elif names:
-            yield {"turbine_from_path": pattern}
+            yield {"turbine_from_path": _plainest(places, pattern)}
     yield {"turbine_name": ONLY_TURBINE}
-    yield from ({"turbine_from_path": pattern} for pattern in (SHEET, WHOLE_NAME) if len(found(places, pattern)) > 1)
+    if len(found(places, SHEET)) > 1:
+        yield {"turbine_from_path": SHEET}
+
+
+def _plainest(places: Sequence[Place], pattern: str) -> str:
+    """A pattern that is easier to read, such as `(WTG\\d+)`, if one finds the same in every table's path."""
+    shapes = {re.sub(r"\d+", r"\\d+", name) for name in found(places, pattern)}
+    if len(shapes) == 1 and pattern not in (*WEAK, FOLDER) and re.fullmatch(r"[\w -]+\\d\+", shape := shapes.pop()):
+        for plain in (f"({shape})", f"({shape}){IN_OWN_NAME}"):
+            if all(found([place], plain) == found([place], pattern) for place in places):
+                return plain
+    return pattern
+
+
+def date_in_paths(group: Group) -> Settings:
+    """The pattern that finds a whole date in each table's own name, if there is one."""
+    return {"date_from_path": WHOLE_DATE} if found(group.places, WHOLE_DATE) else {}
 
 
 def is_weak(settings: Settings) -> bool:

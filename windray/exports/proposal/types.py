@@ -113,7 +113,9 @@ def _systems(logs: Sequence[Fitted]) -> list[str]:
     named = [log for log in logs if COMPONENT.fits(log.source.settings.get("category") or "")]
     categories = [rows["category"].drop_nulls() for log in named for rows in log.outcome.alarms]
     counts = Counter(category.casefold() for column in categories for category in column)
-    return sorted(name for name, _ in counts.most_common(MOST_SYSTEMS) if name != WHOLE_TURBINE)
+    return sorted(
+        name for name, _ in counts.most_common(MOST_SYSTEMS) if name not in (WHOLE_TURBINE, "other", "unknown")
+    )
 
 
 def _values(kind: Iterable[Fitted]) -> list[str]:

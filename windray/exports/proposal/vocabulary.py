@@ -28,7 +28,7 @@ SYNONYMS = {
     "spread": "min max minimum maximum std sd stddev stdev dev deviation 最大 最小",
     "derived": "est estimated psble possible potential available theoretical expected setpoint ref reference "
     "factor lost apparent diff",
-    "counter": "counter count total tot cumulative energy kwh mwh hours index unnamed",
+    "counter": "counter count total tot cumulative energy kwh mwh hours hrs index unnamed",
     "turbine": "wtg wt wec turb unit asset device machine station anlage aerogenerador eolienne 风机 机组",
     "farm": "windfarm site park windpark plant 风场",
     "id": "name no nr num number title 编号 名称",
@@ -37,7 +37,7 @@ SYNONYMS = {
     "end": "off to reset cleared closed finish finished stop ende fin completed 结束 复位",
     "code": "errorcode codigo 代码 码",
     "alarm": "alarms event events error fault log logs warning 故障 报警",
-    "message": "text description desc remark remarks comment comments notes finding meldung 描述",
+    "message": "text description desc remark remarks comment comments notes finding reason cause meldung 描述",
     "category": "cat class severity type kind 类型",
     "component": "subsystem system assembly part komponente componente 部件",
     "maintenance": "failure failures repair repairs work workorder workorders order orders logbook 维修",

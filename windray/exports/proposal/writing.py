@@ -29,6 +29,7 @@ HINTS = {
     "turbine_name": "guess: the files name no turbine, and are taken to be of one",
     "farm_from_path": "guess: the part in brackets names the farm",
     "tag_from_path": "guess: the part in brackets names the file's signal",
+    "date_from_path": "guess: the rows have only times of day, and the part in brackets is their date",
     "twelve_hour_clock": "guess: the times lack AM and PM, so the order of the rows decides",
     "until_next": "guess: each state lasts until the turbine's next",
     "date_order": "guess: from those files whose dates tell",
