@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import polars as pl
 
 from windray.archive.index import Partition
 from windray.archive.ledger import LONG_AGO, Origin, Selection
-from windray.archive.pairing import MARKED_ALARMS, SERIES, paired, without_markers
+from windray.archive.pairing import MARKED_ALARMS, MARKER, SERIES, paired, without_markers
 from windray.archive.partitions import EXPORT, TIME_COLUMN, partition_path
 from windray.archive.saves import SAME_ROW, Save, after_rereading, after_saving, collapsed, is_among
 from windray.archive.set_aside import Displaced, set_aside_path
@@ -103,6 +104,12 @@ class Merger:
         with ThreadPoolExecutor(REQUESTS_AT_ONCE) as threads:
             return list(threads.map(lambda update: _Merge(self, update, fetched).run(), updates))
 
+    @cached_property
+    def empty(self) -> dict[Table, pl.DataFrame]:
+        """For each table, no rows in the columns that a merge works with. Making one takes as long as a merge."""
+        schemas = {**self.schemas, "alarms": MARKED_ALARMS}
+        return {table: pl.Schema({**own, EXPORT: pl.Int32()}).to_frame() for table, own in schemas.items()}
+
 
 class _Merge:
     """One partition's merge. `rows` has each origin's own rows, under its number in `origins`.
@@ -114,7 +121,7 @@ class _Merge:
         self.merger, self.update, self.workspace, self.merged = merger, update, merger.workspace, Merged()
         self.partition, self.table = update.partition, update.partition.table
         self.time, self.schema = TIME_COLUMN[self.table], merger.schemas[self.table]
-        self.numbered = pl.Schema({**(MARKED_ALARMS if self.table == "alarms" else self.schema), EXPORT: pl.Int32()})
+        self.empty = merger.empty[self.table]
         self.stored = stored = Stored.read(self.workspace, self.partition)
         self.new = self._fitted(rows_of({one: fetched[one] for one in update.pieces}) if update.pieces else None)
         self.rows = self._fitted(stored.by_origin)
@@ -212,7 +219,7 @@ class _Merge:
         awaits_end = SERIES in resolved and resolved[SERIES].count() > 0
         numbers = None if is_shared or awaits_end or len(visible) < len(resolved) else visible[EXPORT]
 
-        before, after = self.stored.archived, visible[self.schema.names()]
+        before, after = self.stored.archived, visible.drop(EXPORT, SERIES, MARKER, strict=False)
         if self.stored.replace(after, numbers, self.rows, self.origins):
             self.merged.written, self.merged.changed_from = True, _first_difference(before, after, self.time)
         self.merged.growth = len(after) - (0 if before is None else len(before))
@@ -271,7 +278,11 @@ class _Merge:
         return self._fitted(rows.with_columns(pl.lit(number, pl.Int32).alias(EXPORT)))
 
     def _fitted(self, rows: pl.DataFrame | None) -> pl.DataFrame:
-        return self.numbered.to_frame() if rows is None else conform(in_types(rows, self.numbered), self.numbered)
+        if rows is None:
+            return self.empty
+        if rows.columns == self.empty.columns and rows.dtypes == self.empty.dtypes:
+            return rows
+        return conform(in_types(rows, self.empty.schema), self.empty.schema)
 
 
 def in_types(rows: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
