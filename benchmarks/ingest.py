@@ -1,6 +1,7 @@
-"""One CSV that holds a whole fleet in time order, at two sizes: time and memory, beside polars alone."""
+"""One CSV that holds a whole fleet in time order, on each engine: time and memory, beside polars alone."""
 
 import json
+import shutil
 import sys
 import tempfile
 from datetime import date
@@ -35,24 +36,23 @@ def write_export(path: Path, days: int) -> None:
 
 
 @click.command()
-@click.option("--days", default=180, help="Of the larger export. The smaller has a tenth.")
-def main(days: int) -> None:
-    seconds, start = [], ray_start("polars", data=False).seconds
-    for length in (days // 10, days):
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            write_export(folder / "fleet.csv", length)
-            (folder / "fleet.yaml").write_text(CONFIG)
+@click.option("--days", default=180, help="Of the export. The default gives 2 GB.")
+@click.option("--engine", "engines", multiple=True, default=["local", "ray"], type=click.Choice(["local", "ray"]))
+def main(days: int, engines: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_export(folder / "fleet.csv", days)
+        alone = measure(sys.executable, "-c", POLARS_ALONE, folder / "fleet.csv", folder / "alone.parquet")
+        print(f"{(folder / 'fleet.csv').stat().st_size / 1e9:.2f} GB of CSV. polars alone: {alone}", flush=True)
+        for engine in engines:
+            start = ray_start("polars", data=False).seconds if engine == "ray" else 0
+            (folder / "fleet.yaml").write_text(f"{CONFIG}compute: {{engine: {engine}}}\n")
             cost = measure(WINDRAY, "ingest", "-c", folder / "fleet.yaml")
-            alone = measure(sys.executable, "-c", POLARS_ALONE, folder / "fleet.csv", folder / "alone.parquet")
             rows = pl.scan_parquet(folder / "workspace/archive/scada").select(pl.len()).collect().item()
-            size = (folder / "fleet.csv").stat().st_size / 1e9
-            print(f"{size:.2f} GB, {rows:,} rows archived: {cost}; polars alone {alone.seconds:.1f} s", flush=True)
-            print(f"  seconds {json.loads(next(folder.glob('workspace/runs/*/run.json')).read_text())['seconds']}")
-            allowed = 2 * alone.seconds + start
-            print(f"  {cost.seconds / allowed:.2f} times twice polars plus Ray's start, which took {start:.1f} s")
-            seconds.append(cost.seconds)
-    print(f"Ten times the rows take {seconds[1] / seconds[0]:.1f} times as long.")
+            steps = json.loads(next(folder.glob("workspace/runs/*/run.json")).read_text())["seconds"]
+            print(f"{engine}: {cost}; {rows:,} rows archived; {steps}")
+            print(f"  {(cost.seconds - start) / alone.seconds:.2f} times polars alone, less {start:.1f} s of start")
+            shutil.rmtree(folder / "workspace")
 
 
 if __name__ == "__main__":

@@ -182,6 +182,27 @@ def test_a_removal_holds_through_every_ingest_until_it_is_restored(fleet):
     assert fleet.hours() == sorted(days(0, 1, 2, 3) * 2)
 
 
+def test_a_removal_reaches_the_type_that_has_the_turbine(fleet):
+    types = "".join(
+        f"  {t}: {{sources: {{scada: [{{path: scada/{t}.csv, turbine: Unit, time: Time}}]}}}}\n" for t in "AB"
+    )
+    fleet.write("scada/A.csv", "Unit,Time,P,V,Oil", [("T01", at(0), 1, 5, 50)])
+    fleet.config.write_text(f"{CONFIG}types:\n{types}")
+    fleet.save(days(0), ["T02", "T03"], name="B")
+    said = fleet.run("archive", "remove", "--turbine", "T03")
+    assert "B: Removed 4 SCADA rows" in said
+    assert "all rows of T03  (B)" in fleet.run("archive")
+    assert "gained 4 SCADA rows" in fleet.restore(said)
+
+
+def test_an_export_of_many_turbines_that_drops_one_keeps_its_rows_through_a_rebuild(fleet):
+    turbines = [f"T{number:02}" for number in range(6)]
+    fleet.save([0], turbines)
+    fleet.save([0, 6], turbines[1:])
+    assert fleet.rebuilds_to_the_same()
+    assert fleet.rows()[0] == ("T00", 0)
+
+
 @pytest.mark.parametrize(
     ("arguments", "told"),
     [
@@ -201,6 +222,7 @@ def test_alarms_that_are_still_open_do_not_speak_for_the_day_they_began(fleet):
     fleet.add_source(ALARMS)
     fleet.save_alarms((1, None), (5, 6), (9, None), (12, 13))
     assert "set aside" not in fleet.save_alarms((1, None), (9, 30), (22, 23), (31, 32))
+    assert "Warning" not in fleet.save_alarms((1, None)), "a quiet day"
     fleet.save_alarms((1, 50), (55, 56), (57, 58), (59, 60))
     assert "set aside 1 row" in fleet.save_alarms((1, 50), (55, 56), (59, 60))
     assert fleet.rows("alarms", "start", "end") == [
@@ -309,7 +331,7 @@ def test_the_ledger_has_a_short_line_for_each_file_that_is_still_there_and_no_ot
         fleet.save([24 * night], turbines, name=0 if habit == "overwritten" else night)
         ledger = json.loads((fleet.config.parent / "workspace/ingest/ledger.json").read_text())
         sizes.append(len(json.dumps(ledger | {"changed_from": None})))  # which holds the last 200 revisions
-    assert max(np.diff(sizes[1:])) <= (250 if habit == "kept" else 0)
+    assert max(np.diff(sizes[1:])) <= (270 if habit == "kept" else 0)
     assert len(fleet.hours()) == 30
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import datetime
 from typing import Any
 
-from windray.archive.index import Extent, IndexRow, as_ranges
+from windray.archive.index import Extent, IndexRow, as_ranges, scope_of
 from windray.tables import TurbineId
 
 Fields = dict[str, Any]
@@ -58,7 +58,12 @@ def migrated_plan(old: Fields) -> Fields:
 
 def _entry(old: Fields) -> Fields:
     times = [datetime.fromisoformat(fed[end]) for fed in old["fed"] for end in ("first", "last")]
-    return old | {"span": (min(times), max(times)) if times else None, "ranges": as_ranges(_months(old))}
+    turbines = {TurbineId(fed["farm"], name) for fed in old["fed"] for name in fed["turbines"]}
+    span, scope = (
+        (min(times), max(times)) if times else None,
+        [] if old["table"] == "maintenance" else scope_of(turbines),
+    )
+    return old | {"span": span, "ranges": as_ranges(_months(old)), "scope": scope}
 
 
 def _months(old: Fields) -> set[str]:

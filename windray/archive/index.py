@@ -1,12 +1,14 @@
 """The archive's index: which turbine-months exist, so that no run has to list them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
 from windray.tables import Table, TurbineId
+
+LONGEST_SCOPE = 4
 
 
 class Partition(NamedTuple):
@@ -42,6 +44,12 @@ class IndexRow(NamedTuple):
     @property
     def extent(self) -> Extent:
         return Extent(self.first, self.last, months_in(self.ranges))
+
+
+def scope_of(turbines: Collection[TurbineId]) -> list[TurbineId]:
+    """Where an export has rows, in brief: its turbines, or else its farms with no turbine, or none for anywhere."""
+    farms = {TurbineId(farm, "") for farm, _ in turbines}
+    return next((sorted(scope) for scope in (turbines, farms) if len(scope) <= LONGEST_SCOPE), [])
 
 
 def as_ranges(months: Iterable[str]) -> str:

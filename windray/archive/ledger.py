@@ -46,7 +46,7 @@ class Entry(BaseModel, frozen=True):
     settings: str
     span: tuple[datetime, datetime] | None = None  # of its rows
     ranges: str = ""  # its months
-    turbines: list[TurbineId] = Field(default_factory=list)  # left empty for an export of many
+    scope: list[TurbineId] = Field(default_factory=list)  # see `scope_of`
     rows: int = 0
     dropped: dict[str, int] = Field(default_factory=dict)
     blanked: dict[str, int] = Field(default_factory=dict)

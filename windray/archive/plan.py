@@ -4,6 +4,7 @@ import shlex
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import product
 from typing import Any
 
 from pydantic import Field, model_validator
@@ -60,16 +61,15 @@ class Plan(Document):
     def revisited(self) -> dict[Partition, list[Save]]:
         """For each partition, the saves that may have fed it before."""
         months = frozenset(month for save in self.saves if save.previous for month in save.previous.months)
-        by_month: dict[tuple[Table, str], dict[tuple[str, str], Partition]] = defaultdict(dict)
-        for partition in (*self.ledger.partitions(months), *self.ledger.hidden):
-            by_month[partition.table, partition.month][partition[1:3]] = partition
+        within: dict[Partition, list[Partition]] = defaultdict(list)  # by month: of the fleet, a farm and a turbine
+        for one in (*self.ledger.partitions(months), *self.ledger.hidden):
+            for scope in {one._replace(farm="", turbine=""), one._replace(turbine=""), one}:
+                within[scope].append(one)
         saves = defaultdict(list)
-        for save in self.saves:
-            for month in old.months if (old := save.previous) else ():
-                there = by_month[save.entry.table, month]
-                for turbine in (old and month and old.turbines) or there:
-                    if turbine in there:
-                        saves[there[turbine]].append(save)
+        for save, old in ((save, save.previous) for save in self.saves if save.previous):
+            for month, (farm, turbine) in product(old.months, old.scope or [("", "")]):
+                for partition in within.get(Partition(old.table, farm, turbine, month), ()):
+                    saves[partition].append(save)
         return saves
 
     def updates(self) -> list[Update]:
@@ -175,10 +175,12 @@ def _report(merged: Mapping[Partition, Merged], saves: Sequence[Save], notices: 
     for save in saves:
         if rows := outlived[save.number]:
             notices.count("rows kept that their export no longer holds", rows)
-            if not save.ends_later:
+            # A rolling alarm log ends no later after a quiet day, so only SCADA tells a trimmed file from one.
+            if save.entry.table == "scada" and not save.ends_later and save.previous and (span := save.previous.span):
+                options = f"--export {shlex.quote(save.entry.name)} --from {span[0].date()} --to {span[1].date()}"
                 notices.warn(
                     f"{save.entry.name} no longer holds {rows:,} of its rows, which stay in the archive. If they are "
-                    f"wrong, run `windray archive remove --export {shlex.quote(save.entry.name)}`."
+                    f"wrong, run `windray archive remove {options}`."
                 )
     if kept_out := sum(one.kept_out for one in merged.values()):
         notices.count("new rows kept out by a removal", kept_out)

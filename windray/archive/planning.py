@@ -54,8 +54,8 @@ class Planner:
             moved[digest] = {name for name, farm in now.items() if farm != source.farms_taken[name]}
             source.farms_taken = now
         for key, entry in self.known.items():
-            names = moved.get(entry.settings)
-            if names and (not entry.turbines or any(one.turbine in names for one in entry.turbines)):
+            names, own = moved.get(entry.settings), {turbine for _, turbine in entry.scope}
+            if names and (not any(own) or own & names or NO_FARM in entry.dropped):
                 self.moved.add(key)
         return [one for one in self.exports if not one.names_farms and (one.key in self.stale or one.key in self.moved)]
 
@@ -175,4 +175,4 @@ def _covers(new: Entry, old: Entry) -> bool:
     if not old.span or not new.span:
         return not old.span
     spans_it = new.span[0] <= old.span[0] and old.span[1] <= new.span[1]
-    return spans_it and new.rows >= old.rows and old.months <= new.months and {*old.turbines} <= {*new.turbines}
+    return spans_it and new.rows >= old.rows and old.months <= new.months and {*old.scope} <= {*new.scope}

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from windray.archive.index import as_ranges
+from windray.archive.index import as_ranges, scope_of
 from windray.archive.ledger import Entry
 from windray.archive.pairing import MARKED_ALARMS, with_markers
 from windray.archive.partitions import TIME_COLUMN
@@ -20,7 +20,6 @@ from windray.tables import ALARMS, DEFAULT_FARM, Table, TurbineId, conform
 from windray.workspace.layout import Workspace
 
 NO_FARM = "it names no farm, and its turbine stands on several"
-TURBINES_LISTED = 4  # in an export's entry
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,6 @@ def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Fou
                 times += batch.select(first=pl.min(TIME_COLUMN[table]), last=pl.max(TIME_COLUMN[table])).row(0)
     pieces = [piece for one in staged for piece in one.result()]
     turbines = {TurbineId(*piece.partition[1:3]) for piece in pieces if table != "maintenance"}
-    listed = sorted(turbines | {TurbineId("", name) for name, farm in taken.items() if farm is None})
 
     entry = Entry(
         table=table,
@@ -67,7 +65,7 @@ def stage_export(config: Config, owners: Mapping[str, Sequence[str]], found: Fou
         settings=found.settings,
         span=(min(times), max(times)) if times else None,
         ranges=as_ranges({piece.partition.month for piece in pieces} - {""}),
-        turbines=listed if turbines and len(listed) <= TURBINES_LISTED else [],
+        scope=scope_of(turbines),
         rows=tally.rows,
         dropped=+tally.dropped,
         blanked=+tally.blanked,
