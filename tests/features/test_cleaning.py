@@ -120,7 +120,7 @@ def test_standstill_curtailment_and_rows_off_the_curve():
 
 
 def test_a_held_power_level_is_curtailment_where_no_limit_says_so():
-    assert flagged(cleaned(P=(slice(18, 28), 400)), "curtailed") == list(range(20, 28))
+    assert set(flagged(cleaned(P=(slice(18, 28), 400)), "curtailed")) >= set(range(18, 28))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -150,3 +150,11 @@ def test_the_time_around_a_failure_is_not_healthy_and_a_later_end_is_not_yet_kno
     assert np.flatnonzero(covered(turbine, CONFIG)).tolist() == list(range(144, 3 * 144))
     assert turbine.as_of(START + 4.5 * DAY).maintenance["end"].to_list() == [None]
     assert turbine.as_of(START + 4 * DAY).maintenance.is_empty()
+
+
+@pytest.mark.parametrize("cap", [800, 1500])
+def test_a_cap_without_a_power_limit_is_curtailment_even_close_under_the_curve(cap):
+    capped = cleaned(P=(slice(None), lambda power: np.minimum(power, cap))).turbine.mode == Mode.CURTAILED
+    taken = signals()["P"] - cap
+    assert capped[taken > 100].mean() > 0.95
+    assert not capped[taken < -50].any()

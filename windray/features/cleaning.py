@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -85,7 +86,7 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
             values[flags["stuck", name]] = np.nan
             broken[name] = broken[name] | flags["stuck", name]
 
-    mode = _modes(signals, codes, producing, config, limits)
+    mode = _modes(signals, codes, producing, day, config, limits)
     undriven = [
         one.day for one in changes if one.kind in (Kind.UNIT, Kind.GONE) and one.signal in config.signals.operating
     ]
@@ -130,6 +131,7 @@ def _modes(
     signals: dict[str, np.ndarray],
     codes: dict[str, np.ndarray],
     producing: np.ndarray,
+    day: np.ndarray,
     config: Config,
     limits: CleaningLimits,
 ) -> np.ndarray:
@@ -143,7 +145,12 @@ def _modes(
     # The curve is steep, so the tolerance is in wind: a fifth of the reading, which covers an anemometer's bias.
     under = power < limits.power_at(0.8 * wind) - 0.1 * rated
     over = (power > limits.power_at(1.25 * wind) + 0.1 * rated) & (1.25 * wind < limits.curve_wind[-1])
-    curtailed = under & _at_set_point(power, 0.01 * rated, rows_in(timedelta(minutes=20), config.cadence))
+    curtailed = under & _unmoved(power, 0.01 * rated, rows_in(timedelta(minutes=20), config.cadence))
+    # A cap close under the curve lies within that tolerance. Near rated power it may be the turbine's own ceiling.
+    load, potential = power / rated, limits.power_at(wind) / rated
+    for capped_day in np.unique(day[: len(held := _held(load, potential, config))][held]):
+        rows = slice(*day.searchsorted([capped_day, capped_day + 1]))
+        curtailed[rows] |= at_set_point(load[rows], potential[rows], config) & (load[rows] < 0.9)
     if roles.power_limit:
         limit = signals[roles.power_limit]
         curtailed |= (limit < 0.95 * rated) & (np.abs(power - limit) < 0.05 * rated)
@@ -157,8 +164,41 @@ def _is_one_of(code: str, listed: tuple[str, ...]) -> bool:
     return code.casefold() in map(str.casefold, listed)
 
 
-def _at_set_point(power: np.ndarray, tolerance: float, rows: int) -> np.ndarray:
-    """Rows where power has not moved for `rows` steps: a set point, where the export gives none."""
+def _unmoved(power: np.ndarray, tolerance: float, rows: int) -> np.ndarray:
+    """Rows where power has not moved for `rows` steps."""
     moved = np.append(True, ~(np.abs(np.diff(power)) < tolerance))[: len(power)]
     index = np.arange(len(power))
     return index - np.maximum.accumulate(np.where(moved, index, 0)) >= rows
+
+
+def at_set_point(power: np.ndarray, potential: np.ndarray, config: Config) -> np.ndarray:
+    """A day's rows at a level that the power held while the wind offered more. Both are shares of rated power."""
+    band, steps = config.production.set_point_band, _steps_held(config)
+    levels, counts = np.unique(
+        np.round(power[np.flatnonzero(_held(power, potential, config))] / band), return_counts=True
+    )
+    near = np.abs(power[:, None] - levels * band) < 2 * band
+    # Power passes through any level now and then. Under a cap, it never rises above it when it could.
+    could = potential[:, None] > levels * band + config.production.set_point_shortfall
+    steady = ((near & could).sum(axis=0) >= 0.5 * could.sum(axis=0)) | (counts >= steps)
+    return near[:, steady].any(axis=1) & (potential > power)
+
+
+def _held(power: np.ndarray, potential: np.ndarray, config: Config) -> np.ndarray:
+    """For each row that has half an hour after it, whether power stays flat below its potential for that long."""
+    settings, steps = config.production, _steps_held(config)
+    if len(power) <= steps:
+        return np.zeros(0, bool)
+    (low, high), (least, most) = (_extremes(values, steps) for values in (power, potential))
+    flat = (high - low < 2 * settings.set_point_band) & (low > 0.02) & (least > low + settings.set_point_shortfall)
+    # In a steady wind any power is flat. A set point holds while the wind moves, or lies above rated.
+    return flat & ((most - least > 4 * (high - low) + settings.set_point_shortfall) | (least > 0.97))
+
+
+def _extremes(values: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    shifted = [values[step : len(values) - steps + step] for step in range(steps + 1)]
+    return reduce(np.minimum, shifted), reduce(np.maximum, shifted)
+
+
+def _steps_held(config: Config) -> int:
+    return max(2, rows_in(timedelta(minutes=20), config.cadence))

@@ -123,7 +123,7 @@ def _larger_turbine(readings: Readings) -> Iterator[FeedChange]:
         if np.median(power[rows]) < 3 * top or np.ptp(power[rows]) > 0:
             yield FeedChange(day, Kind.TYPE, name, f"exceeds the rated {top:.6g}: likely a turbine of another type")
     partial = readings.working & (expected > 2 * settings.working_load * top) & (expected < 0.6 * top)
-    above = partial & (power > settings.above_curve * expected)
+    above = partial & (power > settings.above_curve * expected) & (power < 3 * top)
     for day, _ in readings.days(above, among=partial, lasting=settings.curve_evidence):
         finding = "lies far above the power curve: likely a turbine of another type, or an anemometer that reads low"
         yield FeedChange(day, Kind.TYPE, name, finding)
@@ -154,8 +154,9 @@ def scale_changes(readings: Readings) -> Iterator[FeedChange]:
         if name in (roles.power, roles.wind_speed) or normal is None or not normal.span:
             continue
         moved = np.abs(values) > factor * max(abs(normal.low), abs(normal.high))
-        if name in roles.operating and name != roles.ambient_temperature and normal.working > 0.3 * normal.high > 0:
-            moved |= working & (np.abs(values) < normal.working / 5)
+        least = max(normal.low, normal.working)
+        if name in roles.operating and name != roles.ambient_temperature and least > 0.3 * normal.high > 0:
+            moved |= np.abs(values) < least / 5
         for day, rows in readings.days(moved & working, among=working & ~np.isnan(values)):
             if len(np.unique(values[rows])) > 2:
                 yield FeedChange(day, Kind.UNIT, name, "is on another scale than in training: likely another unit")

@@ -34,9 +34,8 @@ def temperature_changes(readings: Readings) -> Iterator[FeedChange]:
     known = [name for name in config.sensors if name in limits.signals]
     sensors = [name for name in known if TEMPERATURE_NAME.search(name)] or known
     found: dict[tuple[object, str], FeedChange] = {}
-    for conversion in CONVERSIONS:
-        for change in _converted(readings, sensors, conversion):
-            found.setdefault((change.day, change.signal), change)
+    for _, change in sorted(one for conversion in CONVERSIONS for one in _converted(readings, sensors, conversion)):
+        found.setdefault((change.day, change.signal), change)
     if air in limits.signals and limits.signals[air].high < limits.feeds.hottest_air:
         values = readings.signals[air]
         for day, rows in readings.days(values > max(limits.feeds.hottest_air, limits.signals[air].high + 15)):
@@ -46,7 +45,8 @@ def temperature_changes(readings: Readings) -> Iterator[FeedChange]:
     yield from found.values()
 
 
-def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -> Iterator[FeedChange]:
+def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -> Iterator[tuple[float, FeedChange]]:
+    """The changes that a conversion would explain, each after how far the readings lie from it."""
     config, limits, settings = readings.config, readings.limits, readings.limits.feeds
     names = [name for name in sensors if conversion.highs[0] < limits.signals[name].high < conversion.highs[1]]
     if len(names) < max(2, 0.75 * len(sensors)):
@@ -71,13 +71,15 @@ def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -
         changed = [name for name, share in zip(names, votes[:, rows].mean(axis=1), strict=True) if share >= 0.25]
         if len(changed) > 0.75 * len(names):
             changed = [*sensors, *filter(None, [config.signals.ambient_temperature])]
-        yield from (FeedChange(day, Kind.UNIT, name, finding) for name in changed)
+        error = float(np.nanmedian(np.abs(way[:, rows] - 1)))
+        yield from ((error, FeedChange(day, Kind.UNIT, name, finding)) for name in changed)
 
     close = beyond & (way > settings.converted_alone[0]) & (way < settings.converted_alone[1])
     for group in (group for group in groups if len(group) >= 2):
         for day, rows in readings.days(close[group].all(axis=0), ~np.isnan(way[group]).any(axis=0)):
             if np.ptp(values[group][:, rows], axis=1).all():
-                yield from (FeedChange(day, Kind.UNIT, names[at], finding) for at in group)
+                error = float(np.median(np.abs(way[group][:, rows] - 1)))
+                yield from ((error, FeedChange(day, Kind.UNIT, names[at], finding)) for at in group)
 
 
 def _way_to(values: np.ndarray, normal: np.ndarray, conversion: Conversion) -> np.ndarray:

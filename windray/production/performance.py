@@ -50,7 +50,7 @@ def follow_performance(
     suspected = episode.cusum > settings.suspected_above * threshold
 
     capped, derated = _held_losses(today, normal, baseline, settings)
-    short = today.amount("free_energy") * np.nan_to_num(np.exp(normal) / today["ratio"] - 1)
+    short = today.amount("free_energy") * np.nan_to_num(np.exp(normal) / today["free_ratio"] - 1)
     wind = _wind_sums(today, implied)
     _add_day(episode, day, today, told, short + derated, np.where(own_cap, capped, 0), wind, settings)
     _learn(baseline, ~suspected & ~np.isnan(level), residual, noise, settings)

@@ -13,8 +13,9 @@ import polars as pl
 
 from windray.config import DAY, Config
 from windray.features.alarms import alarm_names
+from windray.features.cleaning import at_set_point
 from windray.features.limits import CleaningLimits
-from windray.features.turbine import Turbine, instant, midnight, rows_in
+from windray.features.turbine import Turbine, instant, midnight
 from windray.production.curves import BINS, Operation, PowerCurve, bin_of
 from windray.tables import TIME
 
@@ -37,7 +38,8 @@ SUMMARY = pl.Schema(
         "held_energy": pl.Float64(),
         "held_level": pl.Float64(),
         "free_energy": pl.Float64(),  # in all other running rows
-        "ratio": pl.Float64(),  # of power to potential in those, less outliers
+        "free_ratio": pl.Float64(),  # of power to potential, in those of them that can tell
+        "ratio": pl.Float64(),  # the same without outliers
         "ratio_potential": pl.Float64(),  # that the ratio rests on
         "partial_ratio": pl.Float64(),  # the same, well below rated power
         "partial_potential": pl.Float64(),
@@ -70,7 +72,7 @@ def summarise_day(
     beside_stop = np.convolve(standing, [1, 1, 1])[1:-1] > 0
     start_stop = known & beside_stop & (shortfall > np.maximum(0.25 * potential, settings.enough_wind))
     ordered = known & ~start_stop & _at_power_limit(today, power, config, limits)
-    held = known & ~start_stop & ~ordered & _at_set_point(power, potential, today.cadence, config)
+    held = known & ~start_stop & ~ordered & at_set_point(power, potential, config)
     free = known & ~start_stop & ~ordered & ~held
     telling = free & ~beside_stop & curve.measured(rows.wind) & (potential > 0.1)
     ratio, ratio_potential = _ratio(power[telling], potential[telling])
@@ -93,6 +95,7 @@ def summarise_day(
         "held_energy": power[held].sum() * hours,
         "held_level": np.median(power[held]) if held.any() else None,
         "free_energy": power[free].sum() * hours,
+        "free_ratio": power[telling].sum() / potential[telling].sum() if telling.any() else None,
         "ratio": ratio,
         "ratio_potential": ratio_potential * hours,
         "partial_ratio": partial_ratio,
@@ -136,24 +139,6 @@ def _at_power_limit(today: Turbine, power: np.ndarray, config: Config, limits: C
         return np.zeros(len(power), bool)
     limit = today.signals[config.signals.power_limit] / limits.rated_power
     return (limit < 0.98) & (np.abs(power - limit) < 0.05)
-
-
-def _at_set_point(power: np.ndarray, potential: np.ndarray, cadence: timedelta, config: Config) -> np.ndarray:
-    """Rows at a level that the power held for half an hour while the wind offered more."""
-    settings, steps = config.production, max(2, rows_in(timedelta(minutes=20), cadence))
-    if len(power) <= steps:
-        return np.zeros(len(power), bool)
-    powers, potentials = (np.lib.stride_tricks.sliding_window_view(one, steps + 1) for one in (power, potential))
-    level, least = powers.mean(axis=1), potentials.min(axis=1)
-    flat = (np.ptp(powers, axis=1) < 2 * settings.set_point_band) & (least > level + settings.set_point_shortfall)
-    # In a steady wind any power is flat. A set point holds while the wind moves, or lies above rated.
-    flat &= (level > 0.02) & ((np.ptp(potentials, axis=1) > 4 * np.ptp(powers, axis=1) + 0.04) | (least > 0.97))
-    levels, counts = np.unique(np.round(level[flat] / settings.set_point_band), return_counts=True)
-    near = np.abs(power[:, None] - levels * settings.set_point_band) < 2 * settings.set_point_band
-    # Power passes through any level now and then. Under a cap, it never rises above it when it could.
-    could = potential[:, None] > levels * settings.set_point_band + settings.set_point_shortfall
-    steady = ((near & could).sum(axis=0) >= 0.5 * could.sum(axis=0)) | (counts >= steps)
-    return near[:, steady].any(axis=1) & (potential > power)
 
 
 def _standstills(

@@ -1,0 +1,66 @@
+"""The feed checks on real rows: false warnings on untouched days, and the days on which a planted change is found.
+
+python -m benchmarks.feeds
+"""
+
+from dataclasses import replace
+
+import polars as pl
+
+from benchmarks.fleets import example_config, exported_records
+from benchmarks.production import REPORTED, between
+from windray.config import DAY, Config
+from windray.features.cleaning import Records, clean
+from windray.features.feed_types import type_limits
+from windray.features.feeds import Feeds, change_frame
+from windray.features.limits import CleaningLimits, measure_limits
+from windray.features.splits import Split
+from windray.features.turbine import midnight
+from windray.health.trace import days_between
+
+
+def changes_of(config: Config) -> dict[str, list[pl.Expr]]:
+    roles = config.signals
+    power, wind, gearbox = pl.col(roles.power), pl.col(roles.wind_speed), pl.col(config.components["GEARBOX"].sensors)
+    return {
+        "untouched": [],
+        "power in W": [power * 1000],
+        "power in MW": [power / 1000],
+        "wind in knots": [wind * 1.944],
+        "°F everywhere": [pl.col(*config.sensors, roles.ambient_temperature or "") * 1.8 + 32],
+        "°F in the gearbox alone": [gearbox * 1.8 + 32],
+        "gearbox columns gone": [gearbox + None],
+        "a 3.3 MW turbine": [power * 3.3 / 2],
+        "real: gearbox 30 °C hotter": [gearbox + 30],
+        "real: derated by 30%": [power * 0.7],
+        "real: capped at 400 kW": [power.clip(upper_bound=400)],
+    }
+
+
+def warned_days(fleet: list[Records], config: Config, limits: CleaningLimits) -> tuple[int, int]:
+    """The turbine-days with a warning, and those with rows."""
+    changes = pl.concat(change_frame(one.id, clean(one, config, limits).changes) for one in fleet)
+    warned = 0
+    for day in days_between(fleet[0].start.date(), (fleet[0].end - DAY).date()):
+        feeds = Feeds.on(day, changes, config)
+        for turbine, own in feeds.changes.items() if feeds.failures(len(fleet)) else ():
+            warned += bool(replace(feeds, changes={turbine: own}).failures(1))
+    return warned, sum(one.scada["time"].dt.date().n_unique() for one in fleet)
+
+
+def main() -> None:
+    for name, (start, first, end) in REPORTED.items():
+        config = example_config(name)
+        fleet = exported_records(config, start, end)
+        fitted_until = Split.of(midnight(start), midnight(first), config.training.held_out).held_out_from.date()
+        training = [between(one, start, fitted_until) for one in fleet]
+        measured = {one.id: measure_limits(one.scada, config, one.start, one.end) for one in training}
+        limits = type_limits({turbine: own for turbine, own in measured.items() if own}, config)
+        print(f"{name}, {first} to {end - DAY}. Turbines that do not fit the type: {len(limits.misfits)}.")
+        for change, columns in changes_of(config).items():
+            changed = [between(replace(one, scada=one.scada.with_columns(columns)), first, end) for one in fleet]
+            print("  {}: {} of {} turbine-days".format(change, *warned_days(changed, config, limits)))
+
+
+if __name__ == "__main__":
+    main()

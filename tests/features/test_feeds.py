@@ -1,0 +1,176 @@
+"""The feed checks, on ten made-up days of which the last is changed."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from windray import tables
+from windray.config import DAY, Config
+from windray.features.cleaning import Records, clean
+from windray.features.feed_checks import Kind
+from windray.features.feed_types import type_limits
+from windray.features.feeds import Feeds, change_frame
+from windray.features.limits import CleaningLimits, measure_limits
+from windray.features.turbine import Mode
+
+START, ROWS, T1 = datetime(2025, 1, 1, tzinfo=UTC), 10 * 144, tables.TurbineId("default", "T1")
+LAST = (START + 9 * DAY).date()
+CONFIG = Config(
+    workspace="unused",
+    sources={"scada": {"path": "unused", "turbine": "T", "time": "t"}},
+    signals={
+        "power": "P",
+        "wind_speed": "V",
+        "ambient_temperature": "Air",
+        "drivers": ["Rpm"],
+        "rated_power": 2000,
+        "status": {"column": "S", "running": "Run"},
+    },
+    components={"GEARBOX": ["Oil_Temp", "Bear_Temp"], "GENERATOR": ["Stator_Temp", "Rotor_Temp"], "YAW": {}},
+)
+P, V, GEARBOX, HEAT = pl.col("P"), pl.col("V"), pl.col("Oil_Temp", "Bear_Temp"), pl.col("^(.*_Temp|Air)$")
+NOISE = pl.Series(np.random.default_rng(1).normal(0, 1, ROWS))
+
+
+def scada():
+    rng = np.random.default_rng(0)
+    wind = 9 + 5 * np.sin(np.arange(ROWS) / 15) + rng.normal(0, 0.2, ROWS)
+    power = np.minimum(2000, 1.2 * wind**3) * rng.normal(1, 0.01, ROWS)
+    heat = {"Oil_Temp": (42, 14), "Bear_Temp": (45, 20), "Stator_Temp": (45, 50), "Rotor_Temp": (35, 25)}
+    return pl.DataFrame(
+        {"P": power, "V": wind, "Air": 15 + rng.normal(0, 3, ROWS), "Rpm": 1000 + power / 4, "S": ["Run"] * ROWS}
+        | {name: rest + rise * power / 2000 + rng.normal(0, 1, ROWS) for name, (rest, rise) in heat.items()}
+    ).with_columns(time=pl.Series([START + row * timedelta(minutes=10) for row in range(ROWS)]))
+
+
+def limits_of(rows):
+    return measure_limits(rows, CONFIG, START, START + 10 * DAY)
+
+
+SCADA = scada()
+LIMITS = type_limits({T1: limits_of(SCADA)}, CONFIG)
+FORMAT_1 = CleaningLimits.model_validate(
+    LIMITS.model_dump(
+        include={"signals": {"__all__": {"low", "high", "step", "repeats"}}}
+        | dict.fromkeys(("rated_power", "curve_wind", "curve_power"), True)
+    )
+)
+
+
+def cleaned(*changes, hours=24, limits=LIMITS, keep=True):
+    """The turbine, changed in its last hours."""
+    rows = pl.concat([SCADA.head(-6 * hours), SCADA.with_columns(changes).tail(6 * hours)], how="vertical_relaxed")
+    records = Records(
+        T1, START, START + 10 * DAY, rows.filter(keep), tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame()
+    )
+    return clean(records, CONFIG, limits)
+
+
+def feeds(found, config=CONFIG):
+    return Feeds.on(LAST, change_frame(T1, found.changes), config)
+
+
+def blind(found):
+    return {name for name in (*CONFIG.components, "turbine") if feeds(found).blind(T1, name)}
+
+
+ALL, SENSED = {"GEARBOX", "GENERATOR", "YAW", "turbine"}, {"GEARBOX", "GENERATOR", "turbine"}
+CHANGES = {
+    "watts": (P * 1000, "W for kW", ALL),
+    "megawatts": (P / 1000, "MW for kW", ALL),
+    "megawatts under a cap": (P.clip(upper_bound=1000) / 1000, "MW for kW", ALL),
+    "knots": (V * 1.944, "knots", ALL),
+    "km/h": (V * 3.6, "km/h", ALL),
+    "a larger turbine": (P * 1.65, "another type", ALL),
+    "a new word": (pl.lit("Running").alias("S"), '"Running"', ALL),
+    "fahrenheit": (HEAT * 1.8 + 32, "°F for °C", SENSED),
+    "kelvin": (HEAT + 273.15, "kelvin", SENSED),
+    "tenths": (HEAT * 10, "tenths", SENSED),
+    "fahrenheit in the gearbox alone": (GEARBOX * 1.8 + 32, "°F for °C", {"GEARBOX"}),
+    "fahrenheit in the air alone": (pl.col("Air") * 1.8 + 32, "°F", SENSED),
+    "radians a second": (pl.col("Rpm") * 0.1047, "another unit", SENSED),
+    "a sensor gone": (pl.lit(None).alias("Oil_Temp"), "renamed", {"GEARBOX"}),
+    "the power gone": (pl.lit(None).alias("P"), "renamed", ALL),
+}
+
+
+@pytest.mark.parametrize("limits", [LIMITS, FORMAT_1], ids=["today", "format 1"])
+@pytest.mark.parametrize(("change", "cause", "components"), CHANGES.values(), ids=CHANGES)
+def test_a_change_is_named_and_blinds_what_depends_on_it(change, cause, components, limits):
+    found = cleaned(change, limits=limits)
+    assert {one.day for one in found.changes} == {LAST}
+    (message,) = feeds(found).failures(fleet=1).values()
+    assert cause in message and f"On {LAST}, on T1" in message
+    assert blind(found) == components
+
+
+STILL = [(20 + NOISE).alias(name) for name in CONFIG.sensors] + [pl.lit(0.0).alias("Rpm"), pl.lit("Stop").alias("S")]
+REAL = {
+    "a calm": [V / 6, (NOISE - 5).alias("P"), *STILL],
+    "a planned stop": [pl.lit(0.0).alias("P"), *STILL],
+    "a stop whose meter flickers": [(1.5 + NOISE).alias("P"), *STILL],
+    "a stop with the sensors off": [pl.lit(0.0).alias("P"), pl.lit(None).alias("Oil_Temp")],
+    "a gearbox 40 °C too hot": [GEARBOX + 40],
+    "a bearing 70 °C too hot": [pl.col("Bear_Temp") + 70],
+    "a heat wave": [HEAT + 20],
+    "a derate by half": [P / 2],
+    "a deep cap": [P.clip(upper_bound=200) + NOISE],
+    "an error code": [pl.lit(65535.0).alias("P")],
+}
+
+
+@pytest.mark.parametrize("limits", [LIMITS, FORMAT_1], ids=["today", "format 1"])
+@pytest.mark.parametrize("changes", REAL.values(), ids=REAL)
+def test_what_a_turbine_really_does_fails_no_night(changes, limits):
+    assert feeds(cleaned(*changes, limits=limits)).failures(fleet=1) == {}
+
+
+@pytest.mark.parametrize("change", [P * 1000, HEAT * 1.8 + 32])
+def test_a_change_at_local_midnight_is_found_on_its_first_day(change):
+    assert "GEARBOX" in blind(cleaned(change, hours=2))
+
+
+def test_changed_readings_reach_no_model():
+    turbine = cleaned(GEARBOX * 1.8 + 32).turbine
+    assert np.isnan(turbine.signals["Oil_Temp"]).tolist() == [False] * (ROWS - 144) + [True] * 144
+    assert not np.isnan(turbine.signals["Stator_Temp"]).any()
+    assert (cleaned(V * 3.6).turbine.mode[-144:] == Mode.MISSING).all()
+
+
+def test_fahrenheit_in_training_and_celsius_now():
+    limits = limits_of(SCADA.with_columns(HEAT * 1.8 + 32))
+    assert "°C for °F" in feeds(cleaned(limits=limits)).blind(T1, "GEARBOX")[1]
+
+
+def test_a_day_of_one_row_fails_the_night_only_where_the_fleet_shares_it():
+    found = cleaned(P.clip(lower_bound=900), keep=pl.col("time") <= START + 9 * DAY)
+    assert blind(found) == ALL
+    assert feeds(found).failures(fleet=2) and not feeds(found).failures(fleet=3)
+
+
+def test_a_sensor_that_training_lacked_too_is_no_change():
+    lacking = limits_of(SCADA.with_columns(pl.lit(None, pl.Float64).alias("Oil_Temp")))
+    limits = type_limits({T1: lacking, T1._replace(turbine="T2"): LIMITS}, CONFIG)
+    found = cleaned(pl.lit(None).alias("Oil_Temp"), limits=limits)
+    assert (feeds(found).failures(fleet=1), blind(found)) == ({}, set())
+
+
+@pytest.mark.parametrize(
+    ("power", "fits"),
+    [(P * 1.65, False), (P * 0.425, False), (P * 0.75, False), (P.clip(upper_bound=1200), True), (P * 0.92, True)],
+    ids=["3.3 MW", "850 kW", "1.5 MW", "capped", "worn"],
+)
+def test_training_leaves_out_a_turbine_of_another_type_even_of_two(power, fits):
+    limits = type_limits({T1: limits_of(SCADA.with_columns(power)), T1._replace(turbine="T2"): LIMITS}, CONFIG)
+    assert list(limits.misfits) == ([] if fits else [T1.key])
+    if not fits:
+        assert limits.curve_power[-1] == pytest.approx(2000, rel=0.02)
+        assert {one.kind for one in cleaned(limits=limits).changes} == {Kind.TYPE}
+
+
+def test_a_turbine_without_rows_has_no_changes():
+    records = Records(T1, START, START + DAY, SCADA.clear(), tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame())
+    assert clean(records, CONFIG, LIMITS).changes == clean(replace(records, end=START), CONFIG, LIMITS).changes == ()

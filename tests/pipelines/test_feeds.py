@@ -1,0 +1,105 @@
+"""Rule 7: a changed or dead feed is named, fails the night, and is never scored as healthy."""
+
+import json
+from datetime import timedelta
+
+import polars as pl
+
+from tests.fleets import UNTIL, amend, change_scada, last_record, table
+from windray.features.turbine import midnight
+
+DAYS = [UNTIL + timedelta(offset) for offset in range(11)]
+STAMP, POWER = pl.col("Timestamp"), "Grid_Power_Avg"
+GEARBOX = ["Gear_Oil_Temp_Avg", "Gear_Bear_Temp_Avg"]
+NORTH_1, NORTH_7, NORTH_3, SOUTH_1 = ("North", "T01"), ("North", "007"), ("North", "T03"), ("South", "T01")
+
+
+def change(config, unit, columns, how, first=1, end=10):
+    during = STAMP.is_between(midnight(DAYS[first]), midnight(DAYS[end]), "left")
+    change_scada(config, unit, pl.when(during).then(how(pl.col(columns))).otherwise(pl.col(columns)).name.keep())
+
+
+def score(cli, config, first, last=None, status=0):
+    return cli("score", "-c", config, "--from", DAYS[first], "--to", DAYS[last or first], status=status)
+
+
+def rows(config, day, turbine, **where):
+    return table(config, "scores").filter(date=DAYS[day], farm=turbine[0], turbine=turbine[1], **where)
+
+
+def latest(config):
+    return json.loads((config.parent / "workspace/latest.json").read_text())
+
+
+def test_power_in_another_unit_a_new_status_word_and_a_larger_turbine_fail_every_night(cli, config):
+    change(config, "T01", POWER, lambda power: power * 1000)
+    change(config, "T02", POWER, lambda power: power / 1000)
+    change(config, "T03", "Turbine_State", lambda state: state.replace("Run", "Running"))
+    change(config, "T04", POWER, lambda power: power * 3.3 / 2)
+    for day in (1, 2):
+        score(cli, config, day, status=3)
+        said = " ".join(last_record(config)["failures"].values())
+        assert f"On {DAYS[day]}, on North/T01, {POWER} is far beyond rated power: likely W for kW" in said
+        assert f"on North/007, {POWER} is a thousandth of the power curve: likely MW for kW" in said
+        assert 'on North/T03, Turbine_State reads "Running"' in said
+        assert f"on South/T01, {POWER}" in said and "another type" in said
+        found = table(config, "scores").filter(date=DAYS[day])
+        assert found["probability"].is_null().all()
+        assert set(found["status"]) == {"sensor_fault"}
+        assert latest(config)["coverage"] == 0
+    assert table(config, "production").filter(date=DAYS[2])["produced_mwh"].null_count() == 3
+
+
+def test_fahrenheit_keeps_an_alert_open_and_stays_out_of_the_history(cli, config):
+    change(config, "T02", GEARBOX, lambda heat: heat + 20)
+    change(config, "T02", "^.*_Temp_Avg$", lambda heat: heat * 1.8 + 32, first=6)
+    score(cli, config, 1, 5)  # a hot gearbox is no changed feed
+    assert rows(config, 5, NORTH_7, component="GEARBOX")["alert"].item()
+
+    assert "likely °F for °C" in score(cli, config, 6, 9, status=3)
+    gearbox = rows(config, 9, NORTH_7, component="GEARBOX").row(0, named=True)
+    assert (gearbox["alert"], gearbox["probability"], gearbox["status"]) == (True, None, "sensor_fault")
+    assert rows(config, 9, NORTH_3)["probability"].is_not_null().all()
+    (history,) = (config.parent / f"workspace/state/day={DAYS[9]}").glob("*-history.parquet")
+    levels = pl.read_parquet(history).filter(farm="North", turbine="007", model="nbm", subject=GEARBOX[0])["levels"]
+    assert levels.item().tail(5).is_nan().to_list() == [False, True, True, True, True]
+
+
+def test_a_gearbox_without_readings_is_not_scored_until_it_is_listed_as_dead(cli, config):
+    for unit in ("T01", "T02"):
+        change_scada(config, unit, pl.when(STAMP < midnight(DAYS[1])).then(pl.col(GEARBOX)))
+    said = score(cli, config, 1, status=3)
+    assert "North/007 and North/T01" in said and GEARBOX[0] in said and "renamed" in said
+    assert rows(config, 1, NORTH_1, component="GEARBOX").select("status", "probability").row(0) == ("no_data", None)
+    assert rows(config, 1, NORTH_1, component="GENERATOR")["probability"].item() is not None
+    assert "GEARBOX could not be scored" in rows(config, 1, NORTH_1, component="turbine")["reason"].item()
+    coverage = latest(config)["component_coverage"]
+    assert (coverage["GEARBOX"], coverage["GENERATOR"]) == (0.5, 1)
+
+    score(cli, amend(config, nightly={"dead_sensors": {"North/T01": GEARBOX, "North/007": GEARBOX}}), 1)
+    assert rows(config, 1, NORTH_1, component="GEARBOX").select("status", "probability").row(0) == ("no_data", None)
+
+
+def test_a_day_of_one_row_is_not_covered(cli, config):
+    for unit in ("T01", "T02", "T03", "T04"):
+        change_scada(config, unit, keep=STAMP <= midnight(DAYS[1]))
+    score(cli, config, 1, status=3)
+    found = table(config, "scores").filter(date=DAYS[1])
+    assert found["probability"].is_null().all() and set(found["status"]) == {"no_data"}
+    assert latest(config)["coverage"] == 0
+
+
+def test_a_turbine_whose_sensors_all_fell_silent_has_no_probability(cli, config):
+    change_scada(config, "T03", pl.when(STAMP < midnight(DAYS[1])).then(pl.col("^(Gear|Main|Gen_[WB]|Pitch_M).*$")))
+    score(cli, config, 1, status=3)
+    assert rows(config, 1, NORTH_3, component="turbine").select("status", "probability").row(0) == ("no_data", None)
+
+
+def test_a_turbine_of_another_type_is_not_trained_on(cli, config):
+    change_scada(config, "T04", pl.col(POWER) * 3.3 / 2)
+    said = cli(
+        "train", "-c", amend(config, models={"nbm": {"preset": "tiny"}}), "--until", UNTIL, "--promote", status=3
+    )
+    assert "South/T01 is not trained on" in said
+    score(cli, config, 1, status=3)
+    assert rows(config, 1, SOUTH_1)["probability"].is_null().all()

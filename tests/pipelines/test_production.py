@@ -1,0 +1,57 @@
+"""The production table and the performance alert, as a night makes them."""
+
+import shutil
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from tests.fleets import copy_of, last_record, table
+from tests.pipelines.test_feeds import DAYS, NORTH_1, NORTH_3, POWER, STAMP, change, rows, score
+from windray.config import load_config
+from windray.production.table import power_curves
+from windray.tables import TurbineId
+from windray.workspace.layout import Workspace
+
+
+def exported_mwh(config, unit, first, last):
+    scada = pl.read_parquet(config.parent / f"exports/scada/F01_{unit}.parquet")
+    return scada.filter(STAMP.dt.date().is_between(DAYS[first], DAYS[last]))[POWER].clip(0, 2100).sum() / 6000
+
+
+def production(config):
+    return table(config, "production").drop("run_id").sort("date", "farm", "turbine")
+
+
+def test_a_derate_opens_an_alert_and_a_stop_is_told_alike_in_a_replay_and_night_by_night(cli, config, tmp_path):
+    would_have = exported_mwh(config, "T03", 3, 4)
+    change(config, "T01", POWER, lambda power: power * 0.8)
+    change(config, "T03", POWER, lambda power: power.clip(upper_bound=-5), first=3)
+    nightly = copy_of(config, tmp_path / "nightly")
+    score(cli, config, 1, 4)
+    score(cli, nightly, 1, 2)
+    score(cli, nightly, 3, 4)
+    assert_frame_equal(production(config), production(nightly), check_exact=True)
+
+    assert rows(config, 1, NORTH_1, component="performance").is_empty()
+    alert = rows(config, 4, NORTH_1, component="performance").row(0, named=True)
+    assert alert["alert"] and alert["alert_id"] and alert["probability"] is None
+    assert f"below normal for its wind since {DAYS[1]}" in alert["reason"] and "MWh" in alert["reason"]
+    assert rows(config, 4, NORTH_1, component="turbine")["alert"].item()
+
+    stopped = production(config).filter(turbine="T03", date=DAYS[4]).row(0, named=True)
+    assert (stopped["long_stop"], stopped["availability"], stopped["produced_mwh"]) == (True, 0, 0)
+    assert stopped["stop_mwh"] == pytest.approx(would_have, rel=0.15)
+    assert f"stood still since {DAYS[3]}" in rows(config, 4, NORTH_3, component="turbine")["reason"].item()
+
+    workspace = Workspace.of(load_config(config))
+    curves = power_curves(workspace, DAYS[4], last_record(config)["run_id"], TurbineId(*NORTH_1)).drop_nulls()
+    assert 0.8 < curves["now_kw"].sum() / curves["then_kw"].sum() < 0.95
+
+
+def test_a_lost_production_state_is_warmed_up_again(cli, config):
+    (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-production.parquet")
+    state.unlink()
+    shutil.rmtree(config.parent / "workspace/production")
+    assert f"{DAYS[1]} to {DAYS[1]}" not in score(cli, config, 1)
+    assert production(config)["produced_mwh"][1] == pytest.approx(exported_mwh(config, "T01", 1, 1), rel=0.02)

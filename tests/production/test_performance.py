@@ -1,0 +1,92 @@
+"""When underperformance reaches the threshold of an alert, and what its reason says."""
+
+import polars as pl
+import pytest
+
+from tests.production.farm import DAY, DAYS, ONSET, P, V, changed, config, limits, losses, score
+from windray.config.production import Production
+from windray.production.performance import threshold_for
+from windray.production.rating import Rating
+
+CAP = pl.min_horizontal(P, 800 + 3 * (P * 999).sin())
+
+
+def alerted(days, row=0):
+    return [bool(day.scores[row] >= 1) for day in days]
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ([P * 0.9], "10% below normal for its wind since 2025-01-21"),
+        ([CAP], "likely a cap, as it holds at 800 kW"),
+        ([P * 0.9, pl.col("Pitch_Angle") + 3], "likely a pitch offset, as its blades stand +3.0°"),
+        ([P * 0.9, pl.col("Yaw_Error") - 15], "likely a yaw error, as it points 15°"),
+        ([P * 0.8, pl.col("Air") - 16], "likely icing"),
+    ],
+)
+def test_a_lasting_shortfall_is_alerted_on_its_own_turbine_with_its_cause(changes, said):
+    days = score(changed(0, *changes))
+    assert alerted(days) == [False] * 2 + [True] * 6
+    assert not any(alerted(days, 1) + alerted(days, 2))
+    assert said in days[-1].findings[0].reason
+
+
+def test_an_anemometer_that_reads_high_is_a_sensor_finding_and_loses_no_energy():
+    days = score(changed(0, V * 1.1))
+    assert alerted(days)[-1] and days[-1].findings[0].sensor_fault
+    assert losses(days[5:])[2] == 0
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda: [changed(0, P / 2, end=ONSET + DAY)],
+        lambda: [changed(0, CAP, pl.lit(800.0).alias("Limit"))],
+        lambda: [changed(number, CAP) for number in range(3)],
+        lambda: [changed(number, P * 0.95) for number in range(3)],
+    ],
+    ids=["one bad day", "an ordered curtailment", "the whole farm curtailed", "the whole farm's weather"],
+)
+def test_no_alert_opens_for(rows):
+    assert not any(alerted(score(*rows())))
+
+
+def test_the_score_falls_soon_after_a_mend():
+    assert alerted(score(changed(0, P * 0.9, end=ONSET + 4 * DAY))) == [False, False, True, True, True] + [False] * 3
+
+
+def test_a_dismissal_makes_the_level_normal():
+    days = score(changed(0, P * 0.9), dismissed_on=DAYS[3])
+    assert alerted(days)[2] and not any(alerted(days)[3:])
+    assert days[-1].table["performance_ratio"][0] == pytest.approx(1, abs=0.01)
+
+
+def test_a_smaller_budget_raises_the_threshold():
+    assert threshold_for(0.5, Production()) > threshold_for(2, Production()) == Production().threshold
+
+
+def scaled(factor, rated):
+    curve = [power * factor for power in limits().curve_power]
+    return limits().model_copy(update={"rated_power": rated, "curve_power": curve})
+
+
+@pytest.mark.parametrize(("factor", "rated"), [(1, 2000), (1000, 2e6), (0.001, 2)])
+def test_rated_power_tells_the_unit(factor, rated):
+    assert Rating.of(config(rated_power=rated), scaled(factor, rated)) == Rating(pytest.approx(2))
+
+
+@pytest.mark.parametrize(
+    ("given", "factor", "learned", "said"),
+    [
+        (3300, 1, 3300, "signals.rated_power"),
+        (1500, 1, 1500, "signals.rated_power"),
+        (2e6, 1, 2e6, "signals.rated_power"),
+        (None, 1, 2000, "unknown unit"),
+        (1, 1 / 2000, 1, "unknown unit"),
+        (100, 1 / 20, 100, "unknown unit"),
+    ],
+)
+def test_a_wrong_or_missing_rated_power_gives_a_message_and_no_figure(given, factor, learned, said):
+    rating = Rating.of(config(rated_power=given), scaled(factor, learned))
+    assert rating.megawatts is None and said in rating.warning
