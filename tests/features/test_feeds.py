@@ -174,3 +174,17 @@ def test_training_leaves_out_a_turbine_of_another_type_even_of_two(power, fits):
 def test_a_turbine_without_rows_has_no_changes():
     records = Records(T1, START, START + DAY, SCADA.clear(), tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame())
     assert clean(records, CONFIG, LIMITS).changes == clean(replace(records, end=START), CONFIG, LIMITS).changes == ()
+
+
+@pytest.mark.parametrize("change", [P / 1000, P * 1.65, pl.lit("Running").alias("S"), pl.lit(None).alias("Oil_Temp")])
+def test_a_change_lasts_through_a_calm_day_and_ends_with_its_mend(change):
+    changed, calm = SCADA.with_columns(change), SCADA.with_columns(REAL["a calm"]).with_columns(change)
+    for last_day, lasts in ((calm, True), (SCADA, False)):
+        rows = pl.concat([changed.head(-144), last_day.tail(144)], how="vertical_relaxed").cast(SCADA.schema)
+        records = Records(T1, START, START + 10 * DAY, rows, tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame())
+        assert bool(feeds(clean(records, CONFIG, LIMITS)).failures(fleet=1)) == lasts
+
+
+def test_training_again_does_not_hide_a_new_word_for_running():
+    renamed = SCADA.with_columns(S=pl.when(pl.col("time") > START + 3 * DAY).then(pl.lit("Running")).otherwise("S"))
+    assert feeds(cleaned(pl.lit("Running").alias("S"), limits=limits_of(renamed))).failures(fleet=1)

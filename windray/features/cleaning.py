@@ -11,6 +11,7 @@ import polars as pl
 from windray.config import DAY, Config
 from windray.features import feed_checks
 from windray.features.feed_checks import FeedChange, Kind, Readings
+from windray.features.feed_memory import carried_over
 from windray.features.feed_temperatures import temperature_changes
 from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
@@ -70,9 +71,6 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
 
     status = codes[config.signals.status.column] if config.signals.status else None
     changes = _feed_changes(records.id, Readings(as_read, status, day, config, limits))
-    for name, rows in _changed_rows(changes, day, config).items():
-        flags["changed", name] = rows & ~np.isnan(as_read[name])
-        signals[name][rows], broken[name][rows] = np.nan, False
 
     producing = signals[config.signals.power] > 0.01 * limits.rated_power
     checked = (*config.sensors, config.signals.ambient_temperature, config.signals.wind_speed)
@@ -86,6 +84,9 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
             values[flags["stuck", name]] = np.nan
             broken[name] = broken[name] | flags["stuck", name]
 
+    for name, rows in _changed_rows(changes, day, config).items():
+        flags["changed", name] = rows & ~np.isnan(as_read[name])
+        signals[name][rows], broken[name][rows] = np.nan, False
     mode = _modes(signals, codes, producing, day, config, limits)
     undriven = [
         one.day for one in changes if one.kind in (Kind.UNIT, Kind.GONE) and one.signal in config.signals.operating
@@ -102,13 +103,14 @@ def _feed_changes(turbine: TurbineId, readings: Readings) -> tuple[FeedChange, .
     if why := readings.limits.misfits.get(turbine.key):
         days = np.unique(readings.day[~np.isnan(readings.power)]).tolist()
         return tuple(FeedChange(day, Kind.TYPE, readings.config.signals.power, why) for day in days)
-    return (
+    found = (
         *feed_checks.power_changes(readings),
         *feed_checks.status_changes(readings),
         *temperature_changes(readings),
         *feed_checks.scale_changes(readings),
         *feed_checks.missing_readings(readings, readings.limits.absent.get(turbine.key, ())),
     )
+    return (*carried_over(readings, found, RUN_IN.days), *found)
 
 
 def _changed_rows(changes: tuple[FeedChange, ...], day: np.ndarray, config: Config) -> dict[str, np.ndarray]:

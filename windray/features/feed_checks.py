@@ -1,6 +1,6 @@
 """Feed checks: each day of one turbine's rows, compared with the cleaning limits of training.
 
-A check reads only the day's own rows, so it finds a change on every day that it lasts, in a night as in a replay.
+A check reads only the day's own rows, so it finds the same in a night as in a replay.
 """
 
 from collections.abc import Iterator, Mapping

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel, Field
 
-from windray.config import Config
+from windray.config import DAY, Config
 from windray.features.feed_settings import FeedSettings
 from windray.features.resampling import Grid
 
@@ -40,7 +40,7 @@ class CleaningLimits(BaseModel, frozen=True):
     rated_power: float
     curve_wind: list[float]
     curve_power: list[float]
-    statuses: tuple[str, ...] = ()  # the status words of training; none in format 1
+    statuses: tuple[str, ...] = ()  # the status words of training, other than the one for running; none in format 1
     misfits: dict[str, str] = Field(default_factory=dict)  # by a turbine's key: why it is not of this type
     absent: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # by a turbine's key: the signals that it lacked
     feeds: FeedSettings = FeedSettings()
@@ -95,11 +95,11 @@ def measure_limits(scada: pl.DataFrame, config: Config, start: datetime, end: da
         return None
     order = np.argsort(wind[producing])
     bins = np.array_split(order, min(CURVE_POINTS, len(order) // 6))
-    status, working = config.signals.status, power > FeedSettings().working_load * rated
+    working = power > FeedSettings().working_load * rated
     rows = np.count_nonzero(~np.isnan(power))
     return CleaningLimits(
         signals={name: normal for name, values in signals.items() if (normal := _signal_limits(values, working, rows))},
-        statuses=tuple(scada[status.column].drop_nulls().unique().sort()) if status else (),
+        statuses=_other_statuses(scada, config, rated),
         rated_power=rated,
         curve_wind=[float(np.median(wind[producing][rows])) for rows in bins],
         curve_power=np.maximum.accumulate([np.median(power[producing][rows]) for rows in bins]).tolist(),
@@ -120,6 +120,15 @@ def fleet_limits(turbines: Sequence[CleaningLimits]) -> CleaningLimits:
         curve_wind=winds.tolist(),
         curve_power=np.median([turbine.power_at(winds) for turbine in turbines], axis=0).tolist(),
     )
+
+
+def _other_statuses(scada: pl.DataFrame, config: Config, rated: float) -> tuple[str, ...]:
+    """The status words but the one that it last produced under, which may be a new word for running."""
+    if config.signals.status is None:
+        return ()
+    words = scada[config.signals.status.column]
+    lately = words.filter(scada[config.signals.power] > 0.01 * rated).tail(7 * DAY // config.cadence)
+    return tuple(sorted(set(words.drop_nulls().unique()) - set(lately.mode())))
 
 
 def _signal_limits(values: np.ndarray, working: np.ndarray, rows: int) -> SignalLimits | None:
