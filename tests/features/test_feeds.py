@@ -103,7 +103,8 @@ def test_a_change_is_named_and_blinds_what_depends_on_it(change, cause, componen
     found = cleaned(change, limits=limits)
     assert {one.day for one in found.changes} == {LAST}
     (message,) = feeds(found).failures(fleet=1).values()
-    assert cause in message and f"On {LAST}, on T1" in message
+    assert cause in message
+    assert f"On {LAST}, on T1" in message
     assert blind(found) == components
 
 
@@ -148,7 +149,8 @@ def test_fahrenheit_in_training_and_celsius_now():
 def test_a_day_of_one_row_fails_the_night_only_where_the_fleet_shares_it():
     found = cleaned(P.clip(lower_bound=900), keep=pl.col("time") <= START + 9 * DAY)
     assert blind(found) == ALL
-    assert feeds(found).failures(fleet=2) and not feeds(found).failures(fleet=3)
+    assert feeds(found).failures(fleet=2)
+    assert not feeds(found).failures(fleet=3)
 
 
 def test_a_sensor_that_training_lacked_too_is_no_change():

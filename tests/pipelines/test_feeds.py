@@ -4,6 +4,7 @@ import json
 from datetime import timedelta
 
 import polars as pl
+import pytest
 
 from tests.fleets import UNTIL, amend, change_scada, last_record, table
 from windray.features.turbine import midnight
@@ -42,7 +43,8 @@ def test_power_in_another_unit_a_new_status_word_and_a_larger_turbine_fail_every
         assert f"On {DAYS[day]}, on North/T01, {POWER} is far beyond rated power: likely W for kW" in said
         assert f"on North/007, {POWER} is a thousandth of the power curve: likely MW for kW" in said
         assert 'on North/T03, Turbine_State reads "Running"' in said
-        assert f"on South/T01, {POWER}" in said and "another type" in said
+        assert f"on South/T01, {POWER}" in said
+        assert "another type" in said
         found = table(config, "scores").filter(date=DAYS[day])
         assert found["probability"].is_null().all()
         assert set(found["status"]) == {"sensor_fault"}
@@ -69,7 +71,9 @@ def test_a_gearbox_without_readings_is_not_scored_until_it_is_listed_as_dead(cli
     for unit in ("T01", "T02"):
         change_scada(config, unit, pl.when(STAMP < midnight(DAYS[1])).then(pl.col(GEARBOX)))
     said = score(cli, config, 1, status=3)
-    assert "North/007 and North/T01" in said and GEARBOX[0] in said and "renamed" in said
+    assert "North/007 and North/T01" in said
+    assert GEARBOX[0] in said
+    assert "renamed" in said
     assert rows(config, 1, NORTH_1, component="GEARBOX").select("status", "probability").row(0) == ("no_data", None)
     assert rows(config, 1, NORTH_1, component="GENERATOR")["probability"].item() is not None
     assert "GEARBOX could not be scored" in rows(config, 1, NORTH_1, component="turbine")["reason"].item()
@@ -85,7 +89,8 @@ def test_a_day_of_one_row_is_not_covered(cli, config):
         change_scada(config, unit, keep=STAMP <= midnight(DAYS[1]))
     score(cli, config, 1, status=3)
     found = table(config, "scores").filter(date=DAYS[1])
-    assert found["probability"].is_null().all() and set(found["status"]) == {"no_data"}
+    assert found["probability"].is_null().all()
+    assert set(found["status"]) == {"no_data"}
     assert latest(config)["coverage"] == 0
 
 
@@ -95,6 +100,7 @@ def test_a_turbine_whose_sensors_all_fell_silent_has_no_probability(cli, config)
     assert rows(config, 1, NORTH_3, component="turbine").select("status", "probability").row(0) == ("no_data", None)
 
 
+@pytest.mark.slow
 def test_a_turbine_of_another_type_is_not_trained_on(cli, config):
     change_scada(config, "T04", pl.col(POWER) * 3.3 / 2)
     said = cli(

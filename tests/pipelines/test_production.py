@@ -35,8 +35,11 @@ def test_a_derate_opens_an_alert_and_a_stop_is_told_alike_in_a_replay_and_night_
 
     assert rows(config, 1, NORTH_1, component="performance").is_empty()
     alert = rows(config, 4, NORTH_1, component="performance").row(0, named=True)
-    assert alert["alert"] and alert["alert_id"] and alert["probability"] is None
-    assert f"below normal for its wind since {DAYS[1]}" in alert["reason"] and "MWh" in alert["reason"]
+    assert alert["alert"]
+    assert alert["alert_id"]
+    assert alert["probability"] is None
+    assert f"below normal for its wind since {DAYS[1]}" in alert["reason"]
+    assert "MWh" in alert["reason"]
     assert rows(config, 4, NORTH_1, component="turbine")["alert"].item()
 
     stopped = production(config).filter(turbine="T03", date=DAYS[4]).row(0, named=True)
@@ -49,6 +52,7 @@ def test_a_derate_opens_an_alert_and_a_stop_is_told_alike_in_a_replay_and_night_
     assert 0.8 < curves["now_kw"].sum() / curves["then_kw"].sum() < 0.95
 
 
+@pytest.mark.slow
 def test_a_lost_production_state_is_warmed_up_again(cli, config):
     (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-production.parquet")
     state.unlink()

@@ -34,7 +34,8 @@ def test_a_lasting_shortfall_is_alerted_on_its_own_turbine_with_its_cause(change
 
 def test_an_anemometer_that_reads_high_is_a_sensor_finding_and_loses_no_energy():
     days = score(changed(0, V * 1.1))
-    assert alerted(days)[-1] and days[-1].findings[0].sensor_fault
+    assert alerted(days)[-1]
+    assert days[-1].findings[0].sensor_fault
     assert losses(days[5:])[2] == 0
 
 
@@ -58,7 +59,8 @@ def test_the_score_falls_soon_after_a_mend():
 
 def test_a_dismissal_makes_the_level_normal():
     days = score(changed(0, P * 0.9), dismissed_on=DAYS[3])
-    assert alerted(days)[2] and not any(alerted(days)[3:])
+    assert alerted(days)[2]
+    assert not any(alerted(days)[3:])
     assert days[-1].table["performance_ratio"][0] == pytest.approx(1, abs=0.01)
 
 
@@ -89,4 +91,5 @@ def test_rated_power_tells_the_unit(factor, rated):
 )
 def test_a_wrong_or_missing_rated_power_gives_a_message_and_no_figure(given, factor, learned, said):
     rating = Rating.of(config(rated_power=given), scaled(factor, learned))
-    assert rating.megawatts is None and said in rating.warning
+    assert rating.megawatts is None
+    assert said in rating.warning
