@@ -138,6 +138,23 @@ def test_a_fleet_without_scada_has_every_page_and_a_report(week):
     assert Path(write_report(week.types)).read_text().count("7: Oil low") == 2
 
 
+def test_a_turbines_stoppages_are_listed_and_marked(week, cli):
+    (week.folder / "alarms.csv").write_text("unit,on,off,code\nT1,2025-06-10 08:00,2025-06-10 11:00,7\n")
+    log = {"path": "alarms.csv", "turbine": "unit", "start": "on", "end": "off", "code": "code"}
+    week.configure(
+        sources={"alarms": log},
+        signals=None,
+        components={"GEARBOX": {"alarm_codes": [7]}},
+        outages={"min_duration": "2h"},
+    )
+    cli("ingest", "-c", week.folder / "fleet.yaml")
+    client, start = client_of(week), datetime(2025, 6, 10, 8, tzinfo=UTC).timestamp()
+    assert {"kind": "stop", "start": start, "end": start + 3 * 3600} in chart_data(client, "/turbine?turbine=T1")[
+        "marks"
+    ]
+    assert re.search("2025-06-10 08:00.*3.0 h.*outage", client.get("/turbine?turbine=T1").text)
+
+
 def test_the_pages_read_and_answer_on_s3(fleet, s3):
     fleet.configure(workspace="s3://wind/pages", storage={"endpoint_url": s3.endpoint_url})
     fleet.publish(scores_of("T1", chance=0.6, since=TODAY - timedelta(2)), scores_of("T3"))

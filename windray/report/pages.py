@@ -15,6 +15,7 @@ from windray.report.heat import RISK_STEPS, risk_shade
 from windray.report.pictures import image_source
 from windray.report.wording import (
     counted,
+    duration,
     long_date,
     money,
     number,
@@ -73,7 +74,19 @@ def environment(*packages: str) -> Environment:
     )
     made.globals |= {"version": __version__, "risk_steps": RISK_STEPS, "default_farm": DEFAULT_FARM}
     made.globals |= {"ranking_formula": FORMULA}
-    words = (counted, long_date, money, part_name, percent, short_date, signal_name, some_of, status_name, turbine_name)
+    words = (
+        counted,
+        duration,
+        long_date,
+        money,
+        part_name,
+        percent,
+        short_date,
+        signal_name,
+        some_of,
+        status_name,
+        turbine_name,
+    )
     made.filters |= {one.__name__: one for one in (*words, image_source, risk_shade)}
     made.filters |= {"cell": _cell, "is_numeric": _is_numeric}
     made.tests["table"] = lambda value: isinstance(value, pl.DataFrame)

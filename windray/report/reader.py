@@ -24,6 +24,7 @@ from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace
 
 READS_AT_ONCE = 8
+UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 EVERY_ROW = pl.lit(True)
 MEASURED = pl.Schema(
     {name: tables.EVIDENCE[name] for name in (*TURBINE, "time", "model", "subject", "actual", "expected")}
@@ -140,10 +141,16 @@ class Reader:
         self, workspace: Workspace, names: Iterable[str], schema: pl.Schema, where: pl.Expr = EVERY_ROW
     ) -> pl.DataFrame:
         """The wanted rows of these files as one frame. A file that is not there has none."""
+        names = list(names)
         with ThreadPoolExecutor(READS_AT_ONCE) as pool:
-            return pl.concat(
-                [schema.to_frame(), *pool.map(lambda one: self._read(workspace, one, schema, where), names)]
-            )
+            files = {
+                name: one for name, one in zip(names, pool.map(workspace.read, names), strict=True) if one is not None
+            }
+        # One scan of all takes half the time. Only if it fails is each file tried alone.
+        with suppress(*UNREADABLE):
+            if files:
+                return pl.scan_parquet([*files.values()], schema=schema, extra_columns="ignore").filter(where).collect()
+        return pl.concat([schema.to_frame(), *(self._alone(*file, schema).filter(where) for file in files.items())])
 
     def _of_runs(
         self, config: Config, folder: Callable[[date], str], runs: Mapping[date, str], schema: pl.Schema, where: pl.Expr
@@ -154,11 +161,10 @@ class Reader:
             frames.append(self.frames(workspace, names, schema, where).with_columns(day=day))
         return pl.concat(frames)
 
-    def _read(self, workspace: Workspace, name: str, schema: pl.Schema, where: pl.Expr) -> pl.DataFrame:
+    def _alone(self, name: str, content: bytes, schema: pl.Schema) -> pl.DataFrame:
         try:
-            frame = workspace.read_frame(name, schema.names())
-            return schema.to_frame() if frame is None else tables.conform(frame.filter(where), schema)
-        except (DamagedError, pl.exceptions.PolarsError):
+            return tables.conform(pl.read_parquet(content, columns=schema.names()), schema)
+        except UNREADABLE:
             table = name.rpartition("/")[0].partition("/day=")[0]
             self.remarks.add(f"Some of {table}/ is damaged or in an unknown form, and is left out of this page.")
             return schema.to_frame()

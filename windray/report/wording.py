@@ -65,6 +65,10 @@ def money(amount: float | None, currency: str) -> str:
     return f"{sign}{digits}\N{NO-BREAK SPACE}{currency}" if currency.isalpha() else f"{sign}{currency}{digits}"
 
 
+def duration(hours: float) -> str:
+    return f"{hours:,.1f} h" if hours >= 1 else f"{hours * 60:.0f} min" if hours * 60 >= 1 else "<1 min"
+
+
 def short_date(day: date) -> str:
     return f"{day.day} {day:%b %Y}"
 

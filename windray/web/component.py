@@ -8,16 +8,20 @@ from typing import Any
 import polars as pl
 from flask import url_for
 
+from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.config.section import format_duration
+from windray.features.outages import reads_outages
 from windray.features.turbine import midnight
 from windray.health.history import DAYS_KEPT
 from windray.production.performance import PERFORMANCE
 from windray.report.details import DRAWINGS, leading_features, on_component
 from windray.report.panels import Panel
 from windray.report.reader import Reader, is_turbine
+from windray.report.stoppages import RECENT_STOPPAGES, turbine_stoppages
 from windray.tables import TurbineId
 from windray.web.series import FINEST, Series, as_lists
+from windray.workspace.layout import DamagedError, Workspace
 
 YEAR = 365 * DAY
 ROW_DAYS = 10  # a span of at most this many days is drawn from the rows
@@ -71,6 +75,18 @@ class ComponentView:
         return records.sort("start", descending=True)
 
     @cached_property
+    def stoppages(self) -> pl.DataFrame:
+        """Those in the turbine's alarm log, latest first."""
+        workspace, span = Workspace.of(self.config), (midnight(self.first), midnight(self.day + DAY))
+        try:
+            for coverage in Ledger.read(workspace).coverages() if reads_outages(self.config) else ():
+                if coverage.id == self.turbine:
+                    return turbine_stoppages(workspace, self.config, coverage, *span).sort("start", descending=True)
+        except DamagedError as error:
+            self.reader.remarks.add(str(error))
+        return RECENT_STOPPAGES.to_frame()
+
+    @cached_property
     def curve(self) -> dict[str, list[float | None]] | None:
         curve = self.reader.power_curve(self.config, self.explained, self.turbine) if self.shows_energy else None
         if curve is None or curve.is_empty():
@@ -115,7 +131,9 @@ class ComponentView:
         whole = self.component == WHOLE_TURBINE
         alerts = self.alerts if whole else self.alerts.filter(component=self.component)
         work = self.records.filter(pl.col("kind") != "service").select("start", "component")
+        stops = self.stoppages.select("start", "end")
         return [
+            *(mark("stop", start, end or self.day + DAY) for start, end in stops.iter_rows()),
             *(mark("alert", opened, last + DAY) for opened, last in alerts.select("opened", "last_day").iter_rows()),
             *(
                 mark("repair" if whole or self.config.component_named(part) == self.component else "other", start)

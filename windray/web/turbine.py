@@ -6,15 +6,11 @@ import polars as pl
 from flask import Blueprint, Response, abort, g, request
 
 from windray.alerts.register import Register
-from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE
-from windray.features.outages import reads_outages
-from windray.features.turbine import midnight
 from windray.production.performance import PERFORMANCE
 from windray.report.heat import worst_of_day
 from windray.report.losses import CAUSES, LOST, production
 from windray.report.reader import is_turbine
-from windray.report.stoppages import turbine_stoppages
 from windray.tables import DEFAULT_FARM, TurbineId
 from windray.web.component import ROW_DAYS, YEAR, ComponentView, mark
 from windray.web.responses import day_given, download, page
@@ -62,18 +58,10 @@ def turbine() -> str | Response:
 
 @pages.get("/chance.json")
 def chance() -> dict[str, Any]:
-    """The probability by day, and the stops to mark: whole days of standstill, and those in the alarm log."""
+    """The probability by day, and the whole days of standstill to mark."""
     series = _series(YEAR.days + 1)
     days = series.scores(request.args.get("component", WHOLE_TURBINE))
     stops = [mark("stop", day, day + DAY) for day in days.filter(status="stopped")["date"]]
-    if reads_outages(series.config):
-        start, end = midnight(series.first), midnight(series.last) + DAY
-        for coverage in Ledger.read(series.workspace).coverages():
-            if coverage.id == series.turbine:
-                logged = turbine_stoppages(series.workspace, series.config, coverage, start, end)
-                stops += [
-                    mark("stop", begun, ended or end) for begun, ended in logged.select("start", "end").iter_rows()
-                ]
     return as_lists(days.with_columns(chance=100 * pl.col("probability")), "chance") | {"marks": stops}
 
 
