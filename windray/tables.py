@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
-FORMAT = 1
+FORMAT = 2
 DEFAULT_FARM = "default"
 TIME = pl.Datetime("us", "UTC")
 

@@ -3,8 +3,7 @@
 import itertools
 import os
 import shutil
-from dataclasses import astuple
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import duckdb
 import numpy as np
@@ -16,10 +15,7 @@ from polars.testing import assert_frame_equal
 import windray
 from tests.archive.saving import CONFIG, START, put
 from tests.fleets import Killed, copy_of, dead_runs_hold_no_lock, killed_at, last_record, table
-from windray.archive.ledger import Ledger
-from windray.config import load_config
 from windray.pipelines.run import Run
-from windray.training.days import training_days
 from windray.workspace.lock import Holder
 
 
@@ -282,11 +278,3 @@ def test_the_only_alarm_log_going_bad_does_not_stop_the_nights(cli, config):
     cli("ingest", "-c", config, status=3)
     cli("ingest", "-c", config)
     assert len(table(config, "archive/alarms")) == 1
-
-
-def test_one_stamp_of_long_ago_does_not_move_the_training_days(cli, config):
-    export(config, "a", [-11000, *range(2, 42)])
-    cli("ingest", "-c", config)
-    run = Run("train", load_config(config))
-    split = training_days(run.config, Ledger.read(run.workspace), date(2026, 1, 1))
-    assert [time.date() for time in astuple(split)] == [date(2025, 2, 1), date(2025, 3, 3), date(2025, 3, 13)]

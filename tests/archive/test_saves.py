@@ -144,7 +144,7 @@ def test_rows_dropped_or_changed_within_a_files_days_are_counted_set_aside_and_r
     said = fleet.save([hour for hour in days(0, 1, 2, 3) if hour not in dropped])
     assert last_record(fleet.config)["counts"]["rows set aside"] == 3
     assert set(days(0, 1, 2, 3)) - set(fleet.hours()) == dropped
-    assert "3 rows from 2025-01-30 to 2025-02-01 of scada/latest.csv" in fleet.run("archive")
+    assert "3 rows from 2025-01-30 to 2025-02-01 of scada/latest.csv" in fleet.run("archive", "list")
     assert "gained 3 SCADA rows" in fleet.restore(said)
     assert fleet.hours() == days(0, 1, 2, 3)
     assert "No rows are out" in fleet.run("archive")
@@ -167,6 +167,18 @@ def test_rows_trimmed_from_a_files_start_are_named_and_one_command_removes_them(
     assert fleet.rebuilds_to_the_same()
     fleet.restore(said)
     assert fleet.hours() == days(0, 1, 2, 3)
+
+
+@pytest.mark.parametrize("folder", ["", "./", "{}/"])
+def test_a_wrong_files_rows_are_removed_and_restored_by_any_spelling_of_its_path(fleet, folder):
+    fleet.save(days(0))
+    fleet.save(days(1), name="wrong")
+    (fleet.config.parent / "scada/wrong.csv").unlink()
+    path = f"{folder.format(fleet.config.parent)}scada/wrong.csv"
+    fleet.run("archive", "remove", "--export", path)
+    assert fleet.hours() == days(0)
+    fleet.run("archive", "restore", fleet.run("archive").split()[0], "--export", path)
+    assert fleet.hours() == days(0, 1)
 
 
 def test_a_removal_holds_through_every_ingest_until_it_is_restored(fleet):
@@ -285,6 +297,14 @@ def test_a_list_speaks_for_all_its_records_unless_it_has_moved_on(fleet, before,
         assert fleet.records() == sorted({*before, *after})
 
 
+def test_a_repair_in_a_daily_list_is_not_yesterdays_failure_under_another_date(fleet):
+    fleet.add_source(RECORDS.replace("Part", "Part, kind: Kind"))
+    for day, kind in enumerate(["failure", "repair"]):
+        fleet.write("records/list.csv", "Unit,Day,Part,Kind", [("T01", at(24 * day), "GEARBOX", kind)])
+        assert "set aside" not in fleet.run("ingest")
+    assert fleet.records() == [(0, "GEARBOX"), (1, "GEARBOX")]
+
+
 def test_deleted_records_are_an_error_and_not_an_empty_list(fleet):
     fleet.add_source(RECORDS)
     assert read_maintenance(fleet.workspace).is_empty()
@@ -292,6 +312,7 @@ def test_deleted_records_are_an_error_and_not_an_empty_list(fleet):
     (fleet.config.parent / "workspace/archive/maintenance/records.parquet").unlink()
     with pytest.raises(InputError, match=r"records\.parquet is missing.*--rebuild"):
         read_maintenance(fleet.workspace)
+    assert "records.parquet is missing" in fleet.run("ingest", status=2)
     fleet.run("ingest", "--rebuild")
     assert fleet.records() == [(0, "GEARBOX")]
 
@@ -409,6 +430,7 @@ def test_a_format_1_archive_goes_on(cli, tmp_path, was_killed):
     fleet.run("ingest")
     assert fleet.rows("scada", "time", "Oil") == [(h, 50 if h < 24 else latest) for h in days(0, 1, 2)]
     assert fleet.rebuilds_to_the_same()
+    assert Ledger.read(fleet.workspace).format == 2, "or the release that wrote it would misread it"
     fleet.save([24, 42], oil=80)
     fleet.run("archive", "remove", "--export", "scada/latest.csv", "--from", "2025-02-01")
     expected = [*((hour, 50) for hour in days(0)), (24, 80), (42, 80), *((hour, 40) for hour in days(2))]

@@ -21,7 +21,7 @@ SAME_ROW: dict[Table, tuple[str, ...]] = {
     "alarms": ("start", "code", "message", MARKER),
     "maintenance": ("start", "farm", "turbine", "component", "fault"),
 }
-SAME_EVENT = ("farm", "turbine", "component", "fault")
+SAME_EVENT = ("farm", "turbine", "component", "fault", "kind")
 DAY = timedelta(days=1)
 
 

@@ -24,7 +24,10 @@ class Displaced(BaseModel, frozen=True):
         )
 
     def __str__(self) -> str:
-        return f"{self.rows:,} row{'s' * (self.rows != 1)} from {self.first.date()} to {self.last.date()}"
+        first, last = self.first.date(), self.last.date()
+        return f"{self.rows:,} row{'s' * (self.rows != 1)} " + (
+            f"on {first}" if first == last else f"from {first} to {last}"
+        )
 
 
 class SetAside(Document):

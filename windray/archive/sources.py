@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from windray.archive.ledger import Entry, Ledger
@@ -12,6 +14,7 @@ from windray.errors import InputError, did_you_mean
 from windray.exports import Export, is_export, signals_in
 from windray.tables import Table
 from windray.workspace.layout import Workspace
+from windray.workspace.storage import S3
 
 
 class Notices(Protocol):
@@ -64,6 +67,12 @@ def exports_at(config: Config, pattern: str) -> list[tuple[Export, str]]:
         for file in storage.files(pattern, folder)
         if (file.path == pattern or is_export(file.path)) and not file.path.startswith(f"{config.workspace}/")
     ]
+
+
+def export_name(config: Config, typed: str) -> str:
+    """The name under which the archive knows an export, given its full path or one from the config's folder."""
+    path = typed if typed.startswith(S3) else os.path.normpath(Path(config.folder, typed))
+    return path.removeprefix(f"{config.folder}/")
 
 
 def find_exports(config: Config, ledger: Ledger, warn: Callable[[str], None]) -> list[Found]:

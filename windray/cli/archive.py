@@ -19,7 +19,14 @@ def archive(context: click.Context, config: Path | None) -> None:
     """List the rows that were set aside or removed; remove or restore some."""
     if command := context.invoked_subcommand:
         context.default_map = {command: {"config": config}}
-        return
+    else:
+        context.invoke(list_rows, config=config)
+
+
+@archive.command("list")
+@config_option
+def list_rows(config: Path | None) -> None:
+    """List the rows that are out of the archive, by the run that took them out. This is the default."""
     from windray.pipelines import rows
     from windray.workspace.layout import Workspace
 

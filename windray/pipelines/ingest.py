@@ -5,6 +5,7 @@ from functools import partial
 
 from windray.archive.ledger import Ledger
 from windray.archive.merge import Merged, in_groups
+from windray.archive.partitions import read_maintenance
 from windray.archive.plan import Plan
 from windray.archive.planning import Planner
 from windray.archive.reader import stage_export
@@ -19,7 +20,9 @@ from windray.report.wording import counted
 
 def ingest(run: Run, rebuild: bool = False) -> Ledger:
     """Bring the archive up to date, and return the ledger of this type's turbines. The caller holds the lock."""
-    return of_this_type(run, update_archive(run, rebuild))
+    ledger = update_archive(run, rebuild)
+    read_maintenance(run.workspace)  # raises if the records are lost: a repaired part would pass for a failing one
+    return of_this_type(run, ledger)
 
 
 def update_archive(run: Run, rebuild: bool = False) -> Ledger:

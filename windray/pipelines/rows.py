@@ -8,6 +8,7 @@ from windray.archive.ledger import Ledger, Selection
 from windray.archive.merge import Merged
 from windray.archive.plan import Plan
 from windray.archive.set_aside import SetAside
+from windray.archive.sources import export_name
 from windray.pipelines.ingest import carry_out, finish_unfinished, update_archive
 from windray.pipelines.run import Run
 from windray.report.wording import counted, printable
@@ -16,6 +17,7 @@ from windray.workspace.layout import Workspace
 
 def remove(run: Run, selection: Selection, export: str | None) -> str:
     """Remove the selected rows or, with `export`, those of them that it no longer holds. Returns what to say."""
+    export = export and export_name(run.config, export)
 
     def of_one_type() -> str:
         plan = plan_removal(run.id, run.config, update_archive(run), selection, export)
@@ -35,6 +37,7 @@ def remove(run: Run, selection: Selection, export: str | None) -> str:
 
 def restore(run: Run, wanted: str, export: str | None) -> str:
     """Bring back what the run `wanted` removed or set aside. Returns what to say."""
+    export = export and export_name(run.config, export)
 
     def of_one_type() -> str:
         finish_unfinished(run)

@@ -107,7 +107,9 @@ class Workspace:
             raise DamagedError(f"{self.path(name)} is damaged. {_mend(name)}") from error
 
     def write_document(self, name: str, document: Document, *, exclusive: bool = False, indent: int | None = 1) -> None:
-        self.write(name, document.model_dump_json(indent=indent).encode(), exclusive=exclusive)
+        """Store a document under today's format, whichever it was read from."""
+        current = document.model_copy(update={"format": FORMAT})
+        self.write(name, current.model_dump_json(indent=indent).encode(), exclusive=exclusive)
 
 
 def _mend(name: str) -> str:
