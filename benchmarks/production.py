@@ -23,7 +23,7 @@ from windray.features.turbine import midnight
 from windray.health.trace import days_between
 from windray.production.curves import Curves, learn_curve
 from windray.production.rating import Rating
-from windray.production.summary import summarise_day, summary_frame
+from windray.production.summary import summarise
 from windray.production.tracker import ProductionDay, Tracker
 from windray.scoring.evidence import WARM_UP
 
@@ -134,11 +134,7 @@ class Replay:
 
     def _summarise(self, records: Records, days: list[date]) -> pl.DataFrame:
         turbine = clean(between(records, days[0] - RUN_IN, days[-1] + DAY), self.config, self.limits).turbine
-        curve = self.curves.get(records.id)
-        known = ((day, turbine.as_of(midnight(day) + DAY, midnight(day) - RUN_IN)) for day in days)
-        return summary_frame(
-            [row for day, one in known for row in summarise_day(one, day, curve, self.config, self.limits)]
-        )
+        return summarise([turbine], days, self.curves, self.config, self.limits)
 
 
 def between(records: Records, first: date, end: date) -> Records:

@@ -12,7 +12,7 @@ from windray.features.cleaning import Records, clean
 from windray.features.limits import measure_limits
 from windray.production.curves import Curves, learn_curve
 from windray.production.rating import Rating
-from windray.production.summary import summarise_day, summary_frame
+from windray.production.summary import summarise
 from windray.production.tracker import Tracker
 
 START, TRAINING, SCORED = datetime(2025, 1, 1, tzinfo=UTC), 20, 8
@@ -71,9 +71,7 @@ def curves():
 
 
 def summaries(number, rows, days, alarms=()):
-    whole, curve = turbine(number, rows, alarms), curves().get(TURBINES[number])
-    known = ((day, whole.as_of(datetime(*day.timetuple()[:3], tzinfo=UTC) + DAY)) for day in days)
-    return summary_frame([row for day, one in known for row in summarise_day(one, day, curve, CONFIG, limits())])
+    return summarise([turbine(number, rows, alarms)], days, curves(), CONFIG, limits())
 
 
 @cache

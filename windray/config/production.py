@@ -17,15 +17,22 @@ class Production(Section):
 
     curve_history: Duration = 365 * DAY  # the last training days that a power curve is learned from
     cut_out_speed: PositiveFloat = 25.0  # m/s; a turbine that stands in more wind loses nothing
+    standing_below: float = 0.002  # a turbine that gives no more than this stands
     enough_wind: float = 0.03  # a turbine that stands while it could give this much is stopped, not becalmed
     sure_wind: float = 0.15  # where the neighbours could give this much, its own anemometer is not asked
     sure_stop: float = 0.25  # a stop that has lost this energy lasts through a calm, until the turbine produces
+    part_row: float = 0.25  # a row beside a standstill that lacks this share of its potential is part of the stop
     long_stop: Duration = DAY
     alarm_window: Duration = timedelta(minutes=20)  # a stop's alarm begins at most this long before it
 
     set_point_band: float = 0.01  # power that stays within this is held at a set point
     set_point_shortfall: float = 0.04  # and is curtailed, if the wind would give this much more
+    near_limit: float = 0.05  # power this close to `signals.power_limit` is held there by order
 
+    telling_load: float = 0.1  # rows with less potential are left out of the daily ratio of power to the curve
+    partial_load: float = 0.8  # a derate shows below this potential too, and a cap does not
+    outlier_deviations: float = 4.0  # a row is left out beyond this many median deviations from the day's ratio,
+    least_outlier: float = 0.15  # and beyond this
     least_energy: PositiveFloat = 0.5  # a day with less running tells nothing of performance
     day_energy: PositiveFloat = 4.0  # a day with this much has twice the variance of an endless one
     first_spreads: tuple[float, float] = (0.015, 0.15)  # of the daily ratio and wind, until a turbine's own are known

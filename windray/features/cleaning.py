@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -16,6 +15,7 @@ from windray.features.feed_temperatures import temperature_changes
 from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
 from windray.features.sensor_checks import lone_spikes, repeated_rows, stuck_readings
+from windray.features.set_points import at_set_point
 from windray.features.turbine import Mode, Turbine, instant, known_at, rows_in
 from windray.tables import TurbineId
 
@@ -150,9 +150,7 @@ def _modes(
     curtailed = under & _unmoved(power, 0.01 * rated, rows_in(timedelta(minutes=20), config.cadence))
     # A cap close under the curve lies within that tolerance. Near rated power it may be the turbine's own ceiling.
     load, potential = power / rated, limits.power_at(wind) / rated
-    for capped_day in np.unique(day[: len(held := _held(load, potential, config))][held]):
-        rows = slice(*day.searchsorted([capped_day, capped_day + 1]))
-        curtailed[rows] |= at_set_point(load[rows], potential[rows], config) & (load[rows] < 0.9)
+    curtailed |= at_set_point(load, potential, day, config) & (load < 0.9)
     if roles.power_limit:
         limit = signals[roles.power_limit]
         curtailed |= (limit < 0.95 * rated) & (np.abs(power - limit) < 0.05 * rated)
@@ -171,36 +169,3 @@ def _unmoved(power: np.ndarray, tolerance: float, rows: int) -> np.ndarray:
     moved = np.append(True, ~(np.abs(np.diff(power)) < tolerance))[: len(power)]
     index = np.arange(len(power))
     return index - np.maximum.accumulate(np.where(moved, index, 0)) >= rows
-
-
-def at_set_point(power: np.ndarray, potential: np.ndarray, config: Config) -> np.ndarray:
-    """A day's rows at a level that the power held while the wind offered more. Both are shares of rated power."""
-    band, steps = config.production.set_point_band, _steps_held(config)
-    levels, counts = np.unique(
-        np.round(power[np.flatnonzero(_held(power, potential, config))] / band), return_counts=True
-    )
-    near = np.abs(power[:, None] - levels * band) < 2 * band
-    # Power passes through any level now and then. Under a cap, it never rises above it when it could.
-    could = potential[:, None] > levels * band + config.production.set_point_shortfall
-    steady = ((near & could).sum(axis=0) >= 0.5 * could.sum(axis=0)) | (counts >= steps)
-    return near[:, steady].any(axis=1) & (potential > power)
-
-
-def _held(power: np.ndarray, potential: np.ndarray, config: Config) -> np.ndarray:
-    """For each row that has half an hour after it, whether power stays flat below its potential for that long."""
-    settings, steps = config.production, _steps_held(config)
-    if len(power) <= steps:
-        return np.zeros(0, bool)
-    (low, high), (least, most) = (_extremes(values, steps) for values in (power, potential))
-    flat = (high - low < 2 * settings.set_point_band) & (low > 0.02) & (least > low + settings.set_point_shortfall)
-    # In a steady wind any power is flat. A set point holds while the wind moves, or lies above rated.
-    return flat & ((most - least > 4 * (high - low) + settings.set_point_shortfall) | (least > 0.97))
-
-
-def _extremes(values: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
-    shifted = [values[step : len(values) - steps + step] for step in range(steps + 1)]
-    return reduce(np.minimum, shifted), reduce(np.maximum, shifted)
-
-
-def _steps_held(config: Config) -> int:
-    return max(2, rows_in(timedelta(minutes=20), config.cadence))

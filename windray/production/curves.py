@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from windray.config import DAY, Config
 from windray.config.production import Production
 from windray.features.limits import CleaningLimits
+from windray.features.medians import median
 from windray.features.turbine import Mode, Turbine
 from windray.tables import TurbineId
 from windray.workspace.layout import Document
@@ -81,37 +82,46 @@ class Operation:
     power: np.ndarray  # share of rated
     wind: np.ndarray  # m/s at standard air density
     air: np.ndarray  # °C
+    limit: np.ndarray  # share of rated
     pitch: np.ndarray
     yaw: np.ndarray
 
     @classmethod
-    def of(cls, turbine: Turbine, config: Config, limits: CleaningLimits) -> "Operation":
-        roles, settings, unknown = config.signals, config.production, np.full(len(turbine), np.nan)
+    def of(cls, signals: Mapping[str, np.ndarray], config: Config, limits: CleaningLimits) -> "Operation":
+        roles = config.signals
+        unknown = np.full(signals[roles.power].shape, np.nan, np.float32)
         air, usual = unknown, 15.0
         if (normal := limits.signals.get(roles.ambient_temperature or "")) is not None:
-            air = _celsius(turbine.signals[roles.ambient_temperature or ""], normal.high)
+            air = _celsius(signals[roles.ambient_temperature or ""], normal.high)
             usual = float(_celsius(np.array(normal.low + normal.span / 2), normal.high))
-        density = STANDARD_AIR / (273.15 + np.where(np.isnan(air), usual, air))
-        wind = turbine.signals[roles.wind_speed] / wind_unit(limits) * np.cbrt(density)
-        pitch, yaw = (
-            turbine.signals.get(given or next(filter(pattern.search, config.measurements), ""), unknown)
-            for given, pattern in ((settings.pitch_angle, PITCH_NAME), (settings.yaw_error, YAW_NAME))
-        )
-        return cls(turbine.signals[roles.power].astype(float) / limits.rated_power, wind, air, pitch, yaw)
+        density = STANDARD_AIR / (273.15 + np.where(np.isnan(air), usual, air).astype(float))
+        wind = signals[roles.wind_speed] / wind_unit(limits) * np.cbrt(density)
+        power, limit = (signals.get(name or "", unknown).astype(float) for name in (roles.power, roles.power_limit))
+        pitch, yaw = (signals.get(name, unknown) for name in _angle_signals(config))
+        return cls(power / limits.rated_power, wind, air, limit / limits.rated_power, pitch, yaw)
 
-    def angles(self, rows: np.ndarray, potential: np.ndarray) -> tuple[float | None, float | None]:
+    def angles(self, rows: np.ndarray, potential: np.ndarray) -> np.ndarray:
         """The median pitch angle and yaw error of these rows at partial load, where the controller holds both still."""
         partial = rows & (potential > 0.15) & (potential < 0.6)
-        pitch, yaw = (values[partial & ~np.isnan(values)] for values in (self.pitch, self.yaw))
-        return (
-            float(np.median(pitch)) if len(pitch) >= FEWEST_ROWS_A_BIN else None,
-            float(np.median((yaw + 180) % 360 - 180)) if len(yaw) >= FEWEST_ROWS_A_BIN else None,
-        )
+        angles = np.where(partial, [self.pitch, (self.yaw + 180) % 360 - 180], np.nan).astype(float)
+        return np.where((~np.isnan(angles)).sum(axis=-1) >= FEWEST_ROWS_A_BIN, median(angles), np.nan)
+
+
+def signals_read(config: Config) -> set[str]:
+    """The signals that an `Operation` is made of."""
+    roles = config.signals
+    named = {roles.power, roles.wind_speed, roles.ambient_temperature, roles.power_limit, *_angle_signals(config)}
+    return set(config.measurements) & named
+
+
+def _angle_signals(config: Config) -> list[str]:
+    given = ((config.production.pitch_angle, PITCH_NAME), (config.production.yaw_error, YAW_NAME))
+    return [name or next(filter(pattern.search, config.measurements), "") for name, pattern in given]
 
 
 def learn_curve(turbine: Turbine, config: Config, limits: CleaningLimits) -> PowerCurve | None:
     """The curve of the rows in normal operation, or None if they fill too few bins."""
-    rows = Operation.of(turbine, config, limits)
+    rows = Operation.of(turbine.signals, config, limits)
     normal = (turbine.mode == Mode.NORMAL) & ~np.isnan(rows.wind)
     wind, power = rows.wind[normal], rows.power[normal]
     bins = bin_of(wind)
@@ -123,8 +133,8 @@ def learn_curve(turbine: Turbine, config: Config, limits: CleaningLimits) -> Pow
         power=np.maximum.accumulate([np.median(power[inside]) for inside in filled]).round(5).tolist(),
     )
     potential = curve.at(rows.wind)
-    pitch, yaw = rows.angles(normal, potential)
-    telling = normal & (potential > 0.1)
+    pitch, yaw = (None if np.isnan(angle) else angle for angle in rows.angles(normal, potential).tolist())
+    telling = normal & (potential > config.production.telling_load)
     day = np.flatnonzero(telling) // (DAY // turbine.cadence)
     produced, possible = (np.bincount(day, values[telling]) for values in (rows.power, potential))
     last = np.flatnonzero(possible)[-round(config.production.baseline_days) :]

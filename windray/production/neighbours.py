@@ -1,14 +1,14 @@
 """One day's summaries as arrays over the fleet, and what each turbine's neighbours say of its wind."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 import polars as pl
 
 from windray.config.production import Production
 from windray.features.medians import median_of_others
-from windray.production.state import Baseline, names_of
+from windray.production.state import Baseline
 from windray.tables import TurbineId
 
 PRIOR_HOURS = 1.0  # in the fit of exposure: what it counts for that a turbine has its neighbours' wind
@@ -18,19 +18,24 @@ class FleetDay:
     """Rows of `SUMMARY` in the order of the sorted turbines. `day[column]` is NaN where a turbine has no value."""
 
     def __init__(self, turbines: Sequence[TurbineId], summaries: pl.DataFrame) -> None:
-        self.rows = names_of(turbines).join(summaries, TurbineId._fields, how="left", maintain_order="left")
-        self.seen = self.rows["day"].is_not_null().to_numpy()
+        names = zip(summaries["farm"].to_list(), summaries["turbine"].to_list(), strict=True)
+        place = {name: row for row, name in enumerate(names)}
+        rows = np.array([place.get(turbine, -1) for turbine in turbines])
+        self.seen, self._values = rows >= 0, {}
+        for column in summaries.iter_columns():
+            values = column.to_numpy()[rows[self.seen]]
+            kind, none = {"O": (object, ""), "M": (values.dtype, "NaT")}.get(values.dtype.kind, (float, np.nan))
+            self._values[column.name] = np.full((len(rows), *values.shape[1:]), none, kind)
+            self._values[column.name][self.seen] = values
         sizes = [len(list(own)) for _, own in groupby(turbines, lambda turbine: turbine.farm)]
-        self._farms = np.split(np.arange(len(turbines)), np.cumsum(sizes)[:-1])
+        self._farms = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
     def __getitem__(self, column: str) -> np.ndarray:
-        values = self.rows[column].to_numpy().astype(float)
-        values[~self.seen] = np.nan
-        return values
+        return self._values[column]
 
     def amount(self, column: str) -> np.ndarray:
         """Hours or energy, with 0 for none."""
-        return np.nan_to_num(self[column])
+        return np.where(np.isnan(values := self[column]), 0, values)
 
     def of_neighbours(self, values: np.ndarray, fewest: int = 1) -> np.ndarray:
         """The median over the other turbines of each one's farm; NaN where too few have a value."""

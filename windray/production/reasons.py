@@ -1,7 +1,9 @@
 """Underperformance and long stops in a technician's words."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
+from typing import Any
 
 from windray.config.production import Production
 from windray.production.state import Episode
@@ -30,8 +32,10 @@ def underperformance(
     return Finding(f"Power has been {percent:.0f}% below normal for its wind since {since}{energy}{cause}", percent)
 
 
-def long_stop(since: datetime, mwh: float | None, alarm: str | None, hours_known: float) -> str:
-    stood = "has stood still" if hours_known else "sent no data today. When last seen it had stood still"
+def long_stop(row: Mapping[str, Any]) -> str:
+    """The reason for a row of the production table."""
+    since, mwh, alarm = row["stopped_since"], row["stop_mwh"], row["stop_alarm"]
+    stood = "has stood still" if row["hours_known"] else "sent no data today. When last seen it had stood still"
     lost = "" if mwh is None else f", losing {_mwh(mwh)}"
     return f"It {stood} since {since:%Y-%m-%d %H:%M} UTC{lost}" + (f'; it stopped on "{alarm}"' if alarm else "")
 

@@ -15,9 +15,7 @@ from windray.production.state import Stop
 class Stopped:
     hours: np.ndarray
     loss: np.ndarray
-    alarm: (
-        np.ndarray
-    )  # of the stop that goes on, else of the one that ended, else of the day's costliest; empty for none
+    alarm: np.ndarray  # of the stop that goes on, else of the one that ended, else of the costliest; or empty
 
 
 def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, settings: Production) -> Stopped:
@@ -25,13 +23,15 @@ def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, se
     standing, running, own = today.amount("standing_hours"), today.amount("running_hours"), today["standing_potential"]
     potential = np.nan_to_num(np.where(np.isnan(implied), own, implied))
     windy = (potential > settings.enough_wind) & ~(own < settings.enough_wind / 2) | (potential > settings.sure_wind)
-    standing_since = today.rows["standing_since"].dt.epoch("s").fill_null(0).to_numpy()
-    last_alarm, worst_alarm = (today.rows[name].fill_null("").to_numpy() for name in ("last_alarm", "worst_alarm"))
+    standing_since = np.nan_to_num((today["standing_since"] - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+    last_alarm, worst_alarm = today["last_alarm"], today["worst_alarm"]
 
     carried = np.where(standing[:, 0] > 0, stop.alarm, "")
     hours, loss = np.zeros((2, len(standing)))
     for hour, start in enumerate(midnight(day).timestamp() + 3600 * np.arange(24)):
         stood = standing[:, hour] > 0
+        if not stood.any() and not stop.since.any():
+            continue
         stopped = stood & (windy[:, hour] | (stop.loss >= settings.sure_stop))
         lost = np.where(stopped, standing[:, hour] * potential[:, hour], 0)
         hours += np.where(stopped, standing[:, hour], 0)

@@ -1,22 +1,23 @@
 """A turbine-day's production in a few numbers, which is all that a worker hands the driver.
 
 Powers are shares of rated power and energies are hours at rated power. A row's potential is its power curve's
-value at its own wind.
+value at its own wind. NaN and empty text stand for what a day cannot tell.
 """
 
-from collections import Counter
-from datetime import date, datetime, timedelta
-from typing import Any
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
 from windray.config import DAY, Config
-from windray.features.alarms import alarm_names
-from windray.features.cleaning import at_set_point
+from windray.config.production import Production
 from windray.features.limits import CleaningLimits
-from windray.features.turbine import Turbine, instant, midnight
-from windray.production.curves import BINS, Operation, PowerCurve, bin_of
+from windray.features.medians import median
+from windray.features.set_points import at_set_point
+from windray.features.turbine import Turbine, midnight
+from windray.production.alarms import stop_alarms
+from windray.production.curves import BINS, Curves, Operation, bin_of, signals_read
 from windray.tables import TIME
 
 HOUR = timedelta(hours=1)
@@ -55,128 +56,123 @@ SUMMARY = pl.Schema(
 )
 
 
-def summarise_day(
-    turbine: Turbine, day: date, curve: PowerCurve | None, config: Config, limits: CleaningLimits
-) -> list[dict[str, Any]]:
-    """A row of `SUMMARY`, or none for a day without power readings. `turbine` is as it was known at the day's end."""
-    today, settings = turbine.between(midnight(day), midnight(day) + DAY), config.production
-    rows, hours = Operation.of(today, config, limits), today.cadence / HOUR
-    power = rows.power
-    if curve is None or np.isnan(power).all():
-        return []
-    potential = curve.at(rows.wind, settings.cut_out_speed)
-    running, standing = power > 0.002, power <= 0.002
+def summarise(
+    turbines: Sequence[Turbine], days: Sequence[date], curves: Curves, config: Config, limits: CleaningLimits
+) -> pl.DataFrame:
+    """A row of `SUMMARY` for each turbine on each of these consecutive days on which it has power readings."""
+    if not turbines or curves.of_type is None:
+        return SUMMARY.to_frame()
+    signals = {name: _by_day(turbines, name, days) for name in signals_read(config)}
+    rows, own = Operation.of(signals, config, limits), [curves.get(one.id) or curves.of_type for one in turbines]
+    winds = list(zip(own, rows.wind.reshape(len(turbines), len(days), -1), strict=True))
+    potential = np.concatenate([curve.at(wind, config.production.cut_out_speed) for curve, wind in winds])
+    measured = np.concatenate([curve.measured(wind) for curve, wind in winds])
+    angles = np.array([(curve.pitch, curve.yaw) for curve in own], float).repeat(len(days), axis=0)
+
+    owners, day = np.arange(len(turbines)).repeat(len(days)), np.tile(np.array(days, "datetime64[D]"), len(turbines))
+    columns = {
+        "farm": [one.id.farm for one in turbines for _ in days],
+        "turbine": [one.id.turbine for one in turbines for _ in days],
+        "day": day,
+        **dict(_energies(rows, potential, measured, angles, config)),
+        **dict(_standstills(turbines, owners, day, rows, potential, config)),
+    }
+    return pl.DataFrame(columns, SUMMARY).filter(~np.isnan(rows.power).all(axis=1))
+
+
+def _by_day(turbines: Sequence[Turbine], name: str, days: Sequence[date]) -> np.ndarray:
+    """A signal as (turbine-days, rows of a day), with NaN beyond a turbine's rows."""
+    cadence, start = turbines[0].cadence, midnight(days[0])
+    table = np.full((len(turbines), len(days) * (DAY // cadence)), np.nan, np.float32)
+    for own, turbine in zip(table, turbines, strict=True):
+        late = (turbine.start - start) // cadence
+        values = turbine.signals[name][max(-late, 0) :][: len(own[max(late, 0) :])]
+        own[max(late, 0) :][: len(values)] = values
+    return table.reshape(-1, DAY // cadence)
+
+
+def _energies(
+    rows: Operation, potential: np.ndarray, measured: np.ndarray, angles: np.ndarray, config: Config
+) -> Iterator[tuple[str, np.ndarray]]:
+    """The columns that sort each day's rows by what the turbine did. `angles` are the pitch and yaw of training."""
+    power, settings, hours = rows.power, config.production, config.cadence / HOUR
+    running, standing = power > settings.standing_below, power <= settings.standing_below
     known = running & ~np.isnan(potential)
     shortfall = np.where(known, potential - power, 0)
 
-    beside_stop = np.convolve(standing, [1, 1, 1])[1:-1] > 0
-    start_stop = known & beside_stop & (shortfall > np.maximum(0.25 * potential, settings.enough_wind))
-    ordered = known & ~start_stop & _at_power_limit(today, power, config, limits)
-    held = known & ~start_stop & ~ordered & at_set_point(power, potential, config)
-    free = known & ~start_stop & ~ordered & ~held
-    telling = free & ~beside_stop & curve.measured(rows.wind) & (potential > 0.1)
-    ratio, ratio_potential = _ratio(power[telling], potential[telling])
-    partial_ratio, partial_potential = _ratio(*(one[telling & (potential < 0.8)] for one in (power, potential)))
+    beside_stop = standing.copy()
+    beside_stop[:, 1:] |= standing[:, :-1]
+    beside_stop[:, :-1] |= standing[:, 1:]
+    start_stop = known & beside_stop & (shortfall > np.maximum(settings.part_row * potential, settings.enough_wind))
+    ordered = known & ~start_stop & (rows.limit < 0.98) & (np.abs(power - rows.limit) < settings.near_limit)
+    unordered, day = known & ~start_stop & ~ordered, np.arange(len(power)).repeat(power.shape[1])
+    held = unordered & at_set_point(power.ravel(), potential.ravel(), day, config).reshape(power.shape)
+    free = unordered & ~held
+    telling = free & ~beside_stop & measured & (potential > settings.telling_load)
+
+    def energy(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+        return np.where(among, values, 0).sum(axis=1) * hours
+
+    def ratio(among: np.ndarray) -> np.ndarray:
+        return energy(power, among) / np.where(among.any(axis=1), energy(potential, among), np.nan)
+
+    hour = np.broadcast_to(np.arange(power.shape[1]) * config.cadence.seconds // 3600, power.shape)
+    for name, among in (("standing", standing), ("running", running)):
+        yield f"{name}_hours", _sums(hour, among, 24) * np.float32(hours)
+        count = _sums(hour, with_wind := among & ~np.isnan(potential), 24)
+        yield f"{name}_potential", _sums(hour, with_wind, 24, potential) / np.where(count, count, np.nan)
+    yield "produced", energy(power, power > 0)
+    yield "start_stop_loss", energy(shortfall, start_stop)
+    yield "ordered_loss", energy(shortfall, ordered).clip(min=0)
+    yield "held_potential", energy(potential, held)
+    yield "held_energy", energy(power, held)
+    yield "held_level", median(np.where(held, power, np.nan))
+    yield "free_energy", energy(power, free)
+    yield "free_ratio", ratio(telling)
+    for name, among in (("", telling), ("partial_", telling & (potential < settings.partial_load))):
+        kept = _without_outliers(power, potential, among, settings)
+        yield f"{name}ratio", ratio(kept)
+        yield f"{name or 'ratio_'}potential", energy(potential, kept)
     pitch, yaw = rows.angles(telling, potential)
-
-    hour = (np.arange(len(today)) * today.cadence.total_seconds() // 3600).astype(int)
-    binned = known & ~start_stop & ~ordered
-    bins = bin_of(rows.wind[binned])
-    summary = {
-        "day": day,
-        "produced": np.nansum(power.clip(min=0)) * hours,
-        "standing_hours": np.bincount(hour[standing], minlength=24) * hours,
-        "standing_potential": _hourly_mean(potential, hour, standing),
-        "running_hours": np.bincount(hour[running], minlength=24) * hours,
-        "running_potential": _hourly_mean(potential, hour, running),
-        "start_stop_loss": shortfall[start_stop].sum() * hours,
-        "ordered_loss": max(shortfall[ordered].sum(), 0) * hours,
-        "held_potential": potential[held].sum() * hours,
-        "held_energy": power[held].sum() * hours,
-        "held_level": np.median(power[held]) if held.any() else None,
-        "free_energy": power[free].sum() * hours,
-        "free_ratio": power[telling].sum() / potential[telling].sum() if telling.any() else None,
-        "ratio": ratio,
-        "ratio_potential": ratio_potential * hours,
-        "partial_ratio": partial_ratio,
-        "partial_potential": partial_potential * hours,
-        "pitch_offset": None if pitch is None or curve.pitch is None else pitch - curve.pitch,
-        "yaw_offset": None if yaw is None or curve.yaw is None else yaw - curve.yaw,
-        "air": None if np.isnan(rows.air).all() else float(np.nanmean(rows.air)),
-        "bin_hours": np.bincount(bins, minlength=BINS) * hours,
-        "bin_offset": np.bincount(bins, -shortfall[binned], BINS) * hours,
-    }
-    return [today.id._asdict() | summary | _standstills(turbine, today, running, standing, potential, config)]
+    yield "pitch_offset", pitch - angles[:, 0]
+    yield "yaw_offset", yaw - angles[:, 1]
+    yield "air", median(rows.air.astype(float))
+    bins = bin_of(np.nan_to_num(rows.wind))
+    yield "bin_hours", _sums(bins, unordered, BINS) * np.float32(hours)
+    yield "bin_offset", _sums(bins, unordered, BINS, -shortfall * hours)
 
 
-def summary_frame(rows: list[dict[str, Any]]) -> pl.DataFrame:
-    if not rows:
-        return SUMMARY.to_frame()
-    columns = {name: [row[name] for row in rows] for name in SUMMARY}
-    return pl.DataFrame(
-        {name: np.array(own, np.float32) if SUMMARY[name] == pl.Array else own for name, own in columns.items()},
-        SUMMARY,
-    )
+def _sums(keys: np.ndarray, among: np.ndarray, width: int, values: np.ndarray | None = None) -> np.ndarray:
+    """(turbine-days, width): the sum of these rows' values by their key, or else their number."""
+    cells = (keys + width * np.arange(len(keys))[:, None])[among]
+    sums = np.bincount(cells, None if values is None else values[among], width * len(keys))
+    return sums.reshape(-1, width).astype(np.float32)
 
 
-def _hourly_mean(values: np.ndarray, hour: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    rows = rows & ~np.isnan(values)
-    count = np.bincount(hour[rows], minlength=24)
-    return np.bincount(hour[rows], values[rows], 24) / np.where(count, count, np.nan)
-
-
-def _ratio(power: np.ndarray, potential: np.ndarray) -> tuple[float | None, float]:
-    """Energy over potential, and that potential, without the rows that a short stop or a gust throws far out."""
-    if len(power) < 3:
-        return None, 0.0
-    residual = power / potential - np.median(power / potential)
-    kept = np.abs(residual) <= max(4 * np.median(np.abs(residual)), 0.15)
-    return float(power[kept].sum() / potential[kept].sum()), float(potential[kept].sum())
-
-
-def _at_power_limit(today: Turbine, power: np.ndarray, config: Config, limits: CleaningLimits) -> np.ndarray:
-    if not config.signals.power_limit:
-        return np.zeros(len(power), bool)
-    limit = today.signals[config.signals.power_limit] / limits.rated_power
-    return (limit < 0.98) & (np.abs(power - limit) < 0.05)
+def _without_outliers(power: np.ndarray, potential: np.ndarray, among: np.ndarray, settings: Production) -> np.ndarray:
+    """These rows without those that a short stop or a gust throws far out; none of a day with fewer than three."""
+    ratio = power / np.where(among, potential, np.nan)
+    residual = np.abs(ratio - median(ratio)[:, None])
+    reach = np.maximum(settings.outlier_deviations * median(residual), settings.least_outlier)
+    return (residual <= reach[:, None]) & (among.sum(axis=1, keepdims=True) >= 3)
 
 
 def _standstills(
-    turbine: Turbine, today: Turbine, running: np.ndarray, standing: np.ndarray, potential: np.ndarray, config: Config
-) -> dict[str, Any]:
-    """When the day's last standstill began, and the alarms of the last and of the costliest. A gap ends none."""
-    found: dict[str, Any] = {"standing_since": None, "last_alarm": None, "worst_alarm": None}
-    if not standing.any():
-        return found
-    spell = np.cumsum(running)
-
-    def began(number: int) -> datetime:
-        return today.start + int(np.argmax(standing & (spell == number))) * today.cadence
-
-    worst = int(np.bincount(spell[standing], np.nan_to_num(potential[standing]) + 1e-6).argmax())
-    found["worst_alarm"] = _alarm_at(turbine, began(worst), config)
-    if (last := int(spell[standing][-1])) == spell[-1]:
-        found["standing_since"] = began(last)
-        found["last_alarm"] = found["worst_alarm"] if last == worst else _alarm_at(turbine, began(last), config)
-    return found
-
-
-def _alarm_at(turbine: Turbine, stopped: datetime, config: Config) -> str | None:
-    """The alarm of a stop: of those raised as it began, the rarest of the day before, since routine entries recur."""
-    starts = turbine.alarms["start"].to_numpy()
-    spans = (-DAY, -config.production.alarm_window, turbine.cadence)
-    day_before, first, last = starts.searchsorted([instant(stopped + span) for span in spans]).tolist()
-    if first == last:
-        return None
-    alarms = turbine.alarms[day_before:last]
-    alarms = alarms.with_columns(name=alarm_names(alarms))
-    earlier = Counter(alarms["name"][: first - day_before])
-    raised = [
-        alarm
-        for alarm in alarms[first - day_before :].iter_rows(named=True)
-        if alarm["name"] and (alarm["end"] is None or alarm["end"] >= stopped)
-    ]
-    if not raised:
-        return None
-    alarm = min(raised, key=lambda alarm: (alarm["end"] is None, earlier[alarm["name"]]))
-    return " ".join(" ".join(filter(None, [alarm["code"], alarm["message"]])).split())
+    turbines: Sequence[Turbine],
+    owners: np.ndarray,
+    day: np.ndarray,
+    rows: Operation,
+    potential: np.ndarray,
+    config: Config,
+) -> Iterator[tuple[str, object]]:
+    """When each day's last standstill began, and the alarms of the last and of the costliest. A gap ends none."""
+    standing = rows.power <= config.production.standing_below
+    spell = (rows.power > config.production.standing_below).cumsum(axis=1)
+    worst = _sums(spell, standing, spell.shape[1] + 1, np.nan_to_num(potential) + 1e-6).argmax(axis=1)
+    spells = standing & (spell == np.stack([spell[:, -1], worst])[..., None])  # (last and worst, turbine-days, rows)
+    began = day + spells.argmax(axis=2) * np.timedelta64(config.cadence)
+    stood, alarms = spells.any(axis=2), np.full(began.shape, "", object)
+    alarms[stood] = stop_alarms(turbines, np.tile(owners, (2, 1))[stood], began[stood], config)
+    yield "standing_since", pl.Series(np.where(stood[0], began[0], np.datetime64("NaT"))).cast(TIME)
+    yield "last_alarm", alarms[0].tolist()
+    yield "worst_alarm", alarms[1].tolist()

@@ -62,6 +62,7 @@ class Tracker:
         baseline.level[:] = [curve.level if curve else 0 for curve in own]
         baseline.days[:] = [2 * self.settings.fewest_days if curve else 0 for curve in own]
         baseline.spread[:], baseline.wind_spread[:] = self.settings.first_spreads
+        self._blank = tables.conform(names_of(self.turbines), PRODUCTION).to_dict()
         self._drawn = np.array([_drawn(curves.get(turbine)) for turbine in self.turbines], np.float32)
 
     def step(
@@ -81,11 +82,7 @@ class Tracker:
         table = self._table(day, today, stopped, shortfall, end or midnight(day) + DAY)
         anemometer = anemometer_explains(state.episode, state.baseline, settings)
         suspected = (state.episode.cusum > settings.suspected_above * self.threshold) & (state.episode.lost > 0)
-        stops = (
-            table.with_row_index()
-            .filter("long_stop")
-            .select("index", "stopped_since", "stop_mwh", "stop_alarm", "hours_known")
-        )
+        stops = {row: table.row(row, named=True) for row in np.flatnonzero(table["long_stop"].to_numpy()).tolist()}
         return ProductionDay(
             table,
             shortfall.score,
@@ -93,7 +90,7 @@ class Tracker:
                 row: reasons.underperformance(state.episode, row, anemometer[row], self.megawatts, settings)
                 for row in np.flatnonzero(suspected).tolist()
             },
-            {row: reasons.long_stop(*facts) for row, *facts in stops.iter_rows()},
+            {row: reasons.long_stop(own) for row, own in stops.items()},
         )
 
     def to_frame(self) -> pl.DataFrame:
@@ -111,27 +108,23 @@ class Tracker:
             "underperforming": shortfall.underperforming,
         }
         going_on = stop.since > 0
-        figures = pl.DataFrame(
-            {
-                "produced_mwh": today["produced"] * mwh,
-                "expected_mwh": (today["produced"] + sum(losses.values())) * mwh,
-                **{f"lost_{cause}_mwh": lost * mwh for cause, lost in losses.items()},
-                "availability": 1 - stopped.hours / np.where(today.seen, hours, np.nan),
-                "hours_known": hours,
-                "performance_ratio": shortfall.ratio,
-                "stop_mwh": np.where(going_on, stop.loss * size, np.nan),
-            }
-        )
-        table = names_of(self.turbines).hstack(figures.fill_nan(None).select(pl.all().round(6)))
-        return tables.conform(
-            table.with_columns(
-                date=day,
-                stopped_since=pl.Series(np.where(going_on, stop.since * 1e6, np.nan), nan_to_null=True).cast(pl.Int64),
-                stop_alarm=pl.Series([alarm or None for alarm in stopped.alarm], dtype=pl.String),
-                long_stop=going_on & (end.timestamp() - stop.since > self.settings.long_stop.total_seconds()),
-            ),
-            PRODUCTION,
-        )
+        figures = {
+            "produced_mwh": today["produced"] * mwh,
+            "expected_mwh": (today["produced"] + sum(losses.values())) * mwh,
+            **{f"lost_{cause}_mwh": lost * mwh for cause, lost in losses.items()},
+            "availability": (1 - stopped.hours / np.where(today.seen, hours, np.nan)).clip(min=0),
+            "hours_known": hours,
+            "performance_ratio": shortfall.ratio,
+            "stop_mwh": np.where(going_on, stop.loss * size, np.nan),
+        }
+        since = np.where(going_on, stop.since.astype("datetime64[s]"), np.datetime64("NaT", "us"))
+        columns = {name: pl.Series(values.round(6), nan_to_null=True) for name, values in figures.items()} | {
+            "date": pl.Series(np.full(len(hours), day, "datetime64[D]")),
+            "stopped_since": pl.Series(since).cast(tables.TIME),
+            "stop_alarm": pl.Series([alarm or None for alarm in stopped.alarm], dtype=pl.String),
+            "long_stop": pl.Series(going_on & (end.timestamp() - stop.since > self.settings.long_stop.total_seconds())),
+        }
+        return pl.DataFrame({name: columns.get(name, blank) for name, blank in self._blank.items()})
 
 
 def _drawn(curve: PowerCurve | None) -> np.ndarray:

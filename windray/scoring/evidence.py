@@ -24,7 +24,7 @@ from windray.health import summaries
 from windray.health.history import DAYS_KEPT
 from windray.health.summaries import CONDITIONS, DAILY_MEANS, Summaries
 from windray.production.curves import Curves
-from windray.production.summary import summarise_day, summary_frame
+from windray.production.summary import SUMMARY, summarise
 from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
 from windray.workspace import results
@@ -130,13 +130,15 @@ class _Shard:
         self.baseline_means: list[pl.DataFrame] = []
         self.states: list[tuple[str, str, date, str, str]] = []
         self.changes = [FEED_CHANGES.to_frame()]
-        self.production: list[dict[str, Any]] = []
+        self.cleaned: list[Turbine] = []
+        self.production = [SUMMARY.to_frame()]
         self.flags: Counter[str] = Counter()
         self.failures: dict[str, str] = {}
 
     def score(self, coverage: TurbineCoverage, cleaned: Turbine | Failure, flags: Flags, states: dict) -> None:
         days = [day for day in self.days if coverage.first < self.job.end_of(day)]
         whole = self._take(coverage, cleaned, flags, self.first) if days else None
+        self.cleaned += [] if whole is None else [whole]
         for day in days:
             # Where the stretch cannot be loaded, a day that needs none of the bad rows still can, as on its own night.
             turbine = whole if whole is not None else self._take(coverage, *self._alone(coverage, day), day)
@@ -145,6 +147,7 @@ class _Shard:
                 self.conditions.append(coverage.id._asdict() | failed)
             else:
                 self._score_day(turbine, day, states)
+                self._summarise([turbine] if whole is None else [], [day])
             if day >= self.job.write_from - DAY or day == self.last:
                 self.states += [(*coverage.id, day, name, state) for name, state in states.items()]
 
@@ -163,7 +166,12 @@ class _Shard:
         daily = Summaries(pl.concat(means), pl.DataFrame(self.conditions, CONDITIONS))
         states = pl.DataFrame(self.states, STATES, orient="row")
         changes = pl.concat(self.changes).filter(pl.col("day") >= self.first)
-        return Gathered(daily, states, changes, summary_frame(self.production), self.flags, self.failures)
+        self._summarise(self.cleaned, list(self.days))
+        return Gathered(daily, states, changes, pl.concat(self.production), self.flags, self.failures)
+
+    def _summarise(self, turbines: Sequence[Turbine], days: Sequence[date]) -> None:
+        if turbines and (curves := self.job.curves):
+            self.production.append(summarise(turbines, days, curves, self.job.version.config, self.job.version.limits))
 
     def _alone(self, coverage: TurbineCoverage, day: date) -> tuple[Turbine | Failure, Flags]:
         job, count_from = self.job, midnight(day) if day >= self.job.write_from else None
@@ -218,8 +226,6 @@ class _Shard:
         self.plain_means += summaries.reading_means(
             today, day, version.config, version.limits.rated_power, self.settings
         )
-        if curves := self.job.curves:
-            self.production += summarise_day(turbine, day, curves.get(turbine.id), version.config, version.limits)
 
     def _named(self, frames: Sequence[tuple[TurbineId, str, pl.DataFrame]]) -> pl.DataFrame:
         """The frames as one, with whose each row is."""
