@@ -3,6 +3,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from scipy.optimize import linprog
 
 from benchmarks.simulator import best_f1, best_thresholds
 from windray.simulate import fleet_config, simulate_fleet
@@ -40,7 +41,6 @@ def test_no_threshold_on_a_raw_signal_finds_a_fault(fleet):
         ("GENERATOR", "Gen_Winding_Temp_Avg", 3, 18),
         ("MAIN_BEARING", "Main_BearFront_Temp_Avg", 1.5, 9),
         ("PITCH", "^Pitch_Motor.*$", 0.5, 3),
-        ("BLADE", "Blade_FlapMoment_Std", 10, 60),
     ],
 )
 def test_a_fault_is_there_from_its_onset_and_grows(fleet, without_faults, component, signals, least, most):
@@ -63,6 +63,13 @@ def test_a_fault_is_there_from_its_onset_and_grows(fleet, without_faults, compon
             assert least < late < most
             checked += 1
     assert checked
+
+
+def test_no_straight_line_parts_cracked_blades_from_sound_ones():
+    faults = draw_faults(Clock(date(2025, 1, 1), 365 * 100, 600), np.random.default_rng(0), per_year=4)
+    traces = np.array([list(fault.trace.values()) for fault in faults if fault.wear.cause.component == "BLADE"])
+    line = linprog(np.zeros(5), A_ub=-traces, b_ub=-np.ones(len(traces)), bounds=(None, None))
+    assert line.status == 2, "some weights are positive on every crack"
 
 
 def test_faults_come_at_the_stated_rate_and_last_two_to_six_weeks():

@@ -1,5 +1,6 @@
 """Slow faults: when each begins, how it grows, and when it is found."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ HIGHEST_FAULT_RATE = 10.0
 MEAN_EPISODE = 29.5 * DAY  # from onset to the end of the repair
 RECORDED_SHARE = 0.85
 WARNED_SHARE = 0.6
+TOWARDS_RESONANCE = 0.6  # the share of cracks
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ def _draw_fault(clock: Clock, rng: Generator, onset: float) -> Fault:
     warned = rng.random() < WARNED_SHARE and not found_by_inspection and 0 <= detected < clock.end
     size = rng.uniform(0.7, 1.3)
     trace = wear.traces[rng.integers(len(wear.traces))]
+    if wear.cause.component == "BLADE":
+        trace = _crack_trace(trace, rng.spawn(1)[0])
     return Fault(
         wear=wear,
         onset=onset,
@@ -69,3 +73,13 @@ def _draw_fault(clock: Clock, rng: Generator, onset: float) -> Fault:
         curvature=rng.uniform(1, 2),
         new_levels={sensor: rng.normal(0, 0.5) for sensor in trace},
     )
+
+
+def _crack_trace(trace: Mapping[str, float], rng: Generator) -> dict[str, float]:
+    """How one crack shows, so that no straight line parts cracked blades from sound ones.
+
+    A crack lowers a blade's natural frequency, towards a rotor harmonic or away from one, so the whole response may
+    grow or shrink. Its place along the blade decides how much of it each sensor sees.
+    """
+    direction = 1 if rng.random() < TOWARDS_RESONANCE else -1
+    return {sensor: direction * rise * rng.uniform(0.2, 1.2) for sensor, rise in trace.items()}
