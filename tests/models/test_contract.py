@@ -156,16 +156,26 @@ def test_a_seed_repeats_and_another_differs(name):
     assert first == weights(model.prepare(parts), 1) != weights(trained(name).learned, 2)
 
 
-def test_saved_and_loaded_it_gives_the_same_evidence_with_its_state_as_json(name):
-    fitted, turbine = trained(name), fleet().turbines[0]
-    loaded = from_files(tiny(name), to_files(fitted), fitted.upstream)
-    state, days = None, []
-    for day in range(10):
-        result = score_day(loaded, turbine, (SOME_DAY + day * DAY).date(), state)
-        state = result.state and loaded.model.state_type.model_validate_json(result.state.model_dump_json())
-        days.append(result.evidence)
-    assert len(pl.concat(days))
-    assert_frame_equal(pl.concat(days), evidence(fitted, turbine), check_exact=True)
+@pytest.mark.parametrize("index", [0, TRAINED], ids=["seen", "unseen"])
+def test_saved_and_loaded_its_nights_with_the_state_as_json_give_what_a_range_gives(name, index):
+    fitted, scada = trained(name), fleet().records[index].scada
+    repair = {"start": SOME_DAY + 4.5 * DAY, "end": SOME_DAY + 6.5 * DAY, "component": "GEARBOX", "kind": "failure"}
+    warm = pl.col(CONFIG.sensors[0]) + 10 * pl.col("time").is_between(SOME_DAY + 3 * DAY, repair["start"])
+    scada = scada.filter(pl.col("time").dt.date() != (SOME_DAY + 5 * DAY).date()).with_columns(warm)
+    own = fleet().changed(index, scada=scada, maintenance=pl.DataFrame([repair], tables.MAINTENANCE))
+    turbine = replace(own, neighbours=fleet().turbines[index].neighbours).as_of(SOME_DAY + 9.5 * DAY)
+    loaded, state = from_files(tiny(name), to_files(fitted), fitted.upstream), None
+    at_once = list(replay(fitted, turbine, SOME_DAY))
+    assert len(at_once) == 10
+    assert sum(len(result.evidence) for result in at_once)
+    for day, result in enumerate(at_once):
+        night = score_day(loaded, turbine, (SOME_DAY + day * DAY).date(), state)
+        assert_frame_equal(night.evidence, result.evidence, rel_tol=1e-6, abs_tol=1e-5)
+        assert (night.notes, night.details is None) == (result.notes, result.details is None)
+        if night.details is not None:
+            assert_frame_equal(night.details, result.details, abs_tol=1e-5)
+        kept = (night if day % 2 else result).state  # a night goes on from a range as it does from a night
+        state = kept and loaded.model.state_type.model_validate_json(kept.model_dump_json())
 
 
 @cache
@@ -246,6 +256,16 @@ def test_every_weight_gets_a_gradient_on_a_device_other_than_the_cpu(name):
     loss.backward()
     assert loss.device.type == "meta"
     assert [key for key, weight in network.named_parameters() if weight.requires_grad and weight.grad is None] == []
+
+
+def test_its_loss_holds_in_bfloat16(name):
+    fitted, batch = trained(name), first_batch(name)
+    network = fitted.model.network(fitted.learned).eval()
+    network.load_state_dict(fitted.network.state_dict())
+    with torch.autocast("cpu", torch.bfloat16):
+        mixed = fitted.model.loss(network, batch)
+    mixed.backward()
+    assert mixed.item() == pytest.approx(fitted.model.loss(network, batch).item(), rel=0.1, abs=0.01)
 
 
 def test_its_presets_are_valid_and_a_sweep_can_take_each_end_of_its_search_space(name):

@@ -90,6 +90,11 @@ def trained():
     return fit([turbine("oil", "gearbox", seed=1), turbine("blade1", "PITCH", seed=2), *quiet])
 
 
+@cache
+def unlabelled():
+    return fit([turbine(seed=seed, days=40) for seed in (1, 2)])
+
+
 def test_each_signal_has_a_convolution_of_its_own():
     layer, windows = SignalConvolutions(signals=3, channels=2, interval=4, filters=5), torch.randn(7, 12, 3, 2)
     kernels = layer.weight.permute(0, 3, 2, 1).flatten(0, 1)
@@ -150,19 +155,43 @@ def test_the_early_stage_is_sampled_most_densely_and_doubtful_days_not_at_all():
     assert set(examples["label"][(day > 50) & (day < 71)]) == {1}
 
 
-def test_days_that_the_records_do_not_cover_are_not_called_normal():
+def test_without_planting_days_that_the_records_do_not_cover_are_not_called_normal():
     fleet = config(covers={"from": date(2025, 2, 15), "to": date(2025, 3, 15)})
     with pytest.raises(CannotTrain, match="normal running time"):
-        fit([turbine("oil", "GEARBOX")], fleet)
+        fit([turbine("oil", "GEARBOX")], fleet, planted_share=0)
 
 
-def test_it_cannot_train_on_records_that_left_no_trace():
+def test_without_planting_it_cannot_train_on_records_that_left_no_trace():
     with pytest.raises(CannotTrain, match="left a trace"):
-        fit([turbine(None, "GEARBOX")])
+        fit([turbine(None, "GEARBOX")], planted_share=0)
 
 
-def test_it_lacks_failures_of_a_component_with_sensors():
-    model = Ctsan(CtsanSettings(), config())
+@pytest.mark.parametrize(
+    ("sensor", "component", "rise"), [("oil", "GEARBOX", 4), ("blade2", "PITCH", 4), ("oil", "GEARBOX", -4)]
+)
+def test_without_any_record_it_learns_every_component_from_planted_faults(sensor, component, rise):
+    fitted, faulty = unlabelled(), turbine(seed=9, days=12)
+    assert fitted.learned.remarks == [
+        "It knows GEARBOX, PITCH from planted faults alone: no recorded failure left a trace."
+    ]
+    faulty.signals[sensor][11 * ROWS :] += rise
+    quiet, warm = (result.evidence.filter("flagged")["subject"] for result in replay(fitted, faulty, START + 10 * DAY))
+    assert (quiet.to_list(), warm.to_list()) == ([], [component] * 4)
+
+
+def test_recorded_episodes_join_the_planted_faults_of_their_class():
+    model = Ctsan(CtsanSettings(preset="tiny", jitter=0, planted_sigmas=(1e-6, 1e-6)), config())
+    pool = model.extract(turbine("oil", "GEARBOX"), upstream(config()))
+    batch = next(model.batches(pool, model.prepare([pool]), 2000, np.random.default_rng(0)))
+    warm = batch["windows"][:, :, 0, 0].mean(dim=1) > 4
+    assert [warm[batch["classes"] == one].float().mean() for one in (0, 1, 2)] == pytest.approx([0, 0.25, 0], abs=0.05)
+
+
+def test_without_planting_it_lacks_failures_of_a_component_with_sensors():
+    assert not Ctsan(CtsanSettings(), config()).missing_inputs(
+        Inventory(1, frozenset(SENSORS), 0, turbine().maintenance)
+    )
+    model = Ctsan(CtsanSettings(planted_share=0), config())
     assert model.missing_inputs(Inventory(1, frozenset(SENSORS), 0, turbine(None, "YAW").maintenance))
     assert not model.missing_inputs(Inventory(1, frozenset(SENSORS), 0, turbine(None, "gearbox").maintenance))
 
@@ -177,7 +206,7 @@ def test_unused_records_are_reported():
 def test_a_fault_on_another_blade_is_flagged_and_explained():
     since = START + 68 * DAY
     result = next(replay(trained(), turbine("blade2", seed=9), since))
-    assert result.evidence.filter("flagged")["subject"].to_list() == ["PITCH"] * 24
+    assert result.evidence.filter("flagged")["subject"].to_list() == ["PITCH"] * 4
     assert result.notes == {"PITCH": "it weighed blade2 most"}
     assert result.details.schema == DETAILS
     assert result.details["weight"].sum() == pytest.approx(1, abs=1e-5)
@@ -196,7 +225,9 @@ def test_night_by_night_it_sees_the_windows_that_training_would():
     fitted, faulty = trained(), turbine("oil", "GEARBOX", onset=2, failure=8, days=12)
     nightly = pl.concat(result.evidence for result in replay(fitted, faulty, START))
     residuals = follow_residuals(fitted.upstream["nbm"], faulty, fitted.model.settings)
-    at_once, _ = fitted.model.diagnose(fitted, fitted.model.windows(faulty, residuals, np.arange(len(faulty)) % 6 == 5))
+    at_once, _ = fitted.model.diagnose(
+        fitted, fitted.model.windows(faulty, residuals, np.arange(len(faulty)) % 36 == 35)
+    )
     np.testing.assert_allclose(nightly["value"], at_once.ravel(), atol=1e-5)
 
 

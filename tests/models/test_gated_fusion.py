@@ -195,7 +195,8 @@ def test_batches_hold_the_set_share_of_cracks_and_no_row_that_the_records_do_not
 
 def test_it_learns_the_crack_and_not_the_turbine_that_had_it():
     assert trained().learned.vocabularies == [["1.0"]]
-    assert "only one turbine" in trained().learned.remarks[0]
+    assert "experimental" in trained().learned.remarks[0]
+    assert "only one turbine" in trained().learned.remarks[1]
     assert flagged_share(results(turbine(7, flap_level=20, firmware="2.0"), 0, 40)) < 0.02
     assert flagged_share(results(turbine(8, found=40, flap_level=-20), 0, 40)[21:]) > 0.95
 

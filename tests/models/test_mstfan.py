@@ -15,6 +15,7 @@ from benchmarks.fleets import simulated_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY, Component
 from windray.errors import CannotTrain
+from windray.features.neighbours import with_neighbours
 from windray.features.splits import Split
 from windray.features.turbine import Mode
 from windray.models.baselines import Baselines, repairs
@@ -22,7 +23,7 @@ from windray.models.mstfan.data import Steps, follow_day, whole_step
 from windray.models.mstfan.delay_perception import Perception
 from windray.models.mstfan.evidence import DETAILS, causes_of, condition_score, healthy_scores
 from windray.models.mstfan.model import Mstfan
-from windray.models.mstfan.network import GraphLayer, TemporalBlock
+from windray.models.mstfan.network import GraphLayer, NeighbourLayer, TemporalBlock
 from windray.models.mstfan.ridge import PENALTY, Ridge
 from windray.models.mstfan.selection import adjacency, ordinary, select_signals
 from windray.models.mstfan.settings import MstfanSettings
@@ -216,9 +217,9 @@ def test_a_repair_marks_its_own_components_sensors_where_its_record_opens_and_cl
 def test_steps_are_whole_lie_on_the_days_grid_and_leave_out_standstill():
     turbine = turbines()[0].between(START + HOUR / 2, START + 2.5 * HOUR)
     turbine = replace(turbine, mode=np.where(np.arange(12) < 5, Mode.STANDSTILL, Mode.NORMAL))
-    steps = Steps.of(turbine, np.arange(12.0)[:, None], HOUR)
+    steps = Steps.of(turbine, turbine.mode[None], np.arange(12.0)[None, :, None], HOUR)
     assert steps.time.tolist() == [datetime(2025, 1, 1, 1, 50)]
-    assert steps.rows[0] == pytest.approx([4 / 6, 6.5])
+    assert steps.rows[0, 0] == pytest.approx([4 / 6, 6.5])
     assert whole_step(2 * HOUR, timedelta(minutes=45)) == timedelta(minutes=90)
 
 
@@ -233,6 +234,35 @@ def test_most_of_a_slow_drift_survives_in_the_residual_and_it_is_named_at_its_en
     assert set(last.details["subject"]) == {BEARING}
     assert last.notes["turbine"].startswith(f"{BEARING} made ")
     assert not drifting()[0].evidence["flagged"].any()
+
+
+def residual(own=0.0, others=0.0, alone=False):
+    """The bearing's mean residual on a day, with so many degrees added on the turbine and on its neighbours."""
+    group = [
+        replace(one, signals={**one.signals, BEARING: one.signals[BEARING] + (others if index else own)})
+        for index, one in enumerate(turbines()[: 1 if alone else None])
+    ]
+    found = score_day(trained(), with_neighbours(group, CONFIG)[0], SINCE.date(), None).evidence.filter(subject=BEARING)
+    return (found["actual"] - found["expected"]).mean()
+
+
+def test_a_rise_that_the_neighbours_share_is_mostly_left_out():
+    assert abs(residual(own=2, others=2)) < residual(own=2) / 3
+
+
+def test_a_fall_shows_and_so_does_a_rise_on_a_turbine_without_neighbours():
+    assert residual(own=-6) < -3
+    assert residual(own=6, alone=True) > 3
+
+
+def test_the_layer_across_turbines_hears_only_neighbours_with_readings_as_trained_and_as_loaded():
+    torch.manual_seed(0)
+    training, scoring = (NeighbourLayer(8, 6, heads=2, trained=trained) for trained in (False, True))
+    scoring.load_state_dict(training.state_dict())
+    own, others = torch.randn(3, 8, 4), torch.randn(3, 8, 2, 4)
+    absent = torch.full_like(others, torch.nan)
+    torch.testing.assert_close(training(own, torch.cat([absent, others], dim=2)), scoring(own, others))
+    assert not training(own, absent).any()
 
 
 def test_spot_learns_nothing_on_a_day_of_alarm():

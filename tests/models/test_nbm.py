@@ -1,3 +1,6 @@
+from dataclasses import replace
+from unittest import mock
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,6 +8,7 @@ import pytest
 from tests.models.test_contract import CONFIG, SOME_DAY, TRAINED, evidence, fleet, trained
 from windray.models.nbm.data import fit_correction
 from windray.models.nbm.ewma import control_limit, ewma
+from windray.models.scoring import score_day
 
 SENSOR = CONFIG.sensors[0]
 
@@ -36,6 +40,22 @@ def test_a_drift_stays_whole_in_the_residual_and_touches_no_other_sensor():
     both = before.join(after, ["time", "subject"])
     assert both["expected"].equals(both["expected_right"])
     assert after.filter(subject=SENSOR)["flagged"].mean() > 0.95
+
+
+def test_a_falling_reading_is_flagged():
+    scada = fleet().records[0].scada
+    cool = fleet().changed(scada=scada.with_columns(pl.col(SENSOR) - 10 * (pl.col("time") >= SOME_DAY)))
+    assert evidence(trained("nbm"), cool, days=3).filter(subject=SENSOR)["flagged"].mean() > 0.95
+
+
+def test_ctsan_reuses_the_days_forward_pass_and_other_rows_get_their_own():
+    nbm, turbine, day = trained("nbm"), fleet().turbines[0], SOME_DAY.date()
+    ctsan, first = trained("ctsan"), score_day(nbm, turbine, day, None).evidence
+    with mock.patch.object(nbm.network, "features", side_effect=AssertionError):
+        assert len(score_day(ctsan, turbine, day, None).evidence)
+    air = CONFIG.signals.ambient_temperature
+    warmer = replace(turbine, signals={**turbine.signals, air: turbine.signals[air] + 5})
+    assert score_day(nbm, warmer, day, None).evidence["expected"].mean() > first["expected"].mean() + 1
 
 
 def test_a_new_turbines_own_offset_is_learned_in_its_first_days():

@@ -1,6 +1,6 @@
 """Examples for a network: rows stored once, and the index at which each window over them ends."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -74,6 +74,13 @@ def cut_windows(
         np.concatenate([padding, rows], dtype=np.float32),
         length,
     )
+
+
+def shuffled(examples: Examples, size: int, rng: np.random.Generator) -> Iterator[Examples]:
+    """One pass over the examples in random order, `size` at a time. A remainder is left out, unless it is all."""
+    order = rng.permutation(len(examples))
+    for start in range(0, max(len(examples) - size, 0) + 1, size):
+        yield examples.take(order[start : start + size])
 
 
 def chunks(examples: Examples, size: int) -> list[Examples]:

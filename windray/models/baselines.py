@@ -22,9 +22,27 @@ class Baselines(State, frozen=True):
     mean: list[float] = Field(validation_alias=AliasChoices("mean", "level"))
     count: list[float] = Field(validation_alias=AliasChoices("count", "steps", "days"))
 
+    @classmethod
+    def unknown(cls, signals: int) -> "Baselines":
+        return cls(mean=[0] * signals, count=[0] * signals)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Baselines"]) -> "Baselines":
+        return cls(mean=[x for part in parts for x in part.mean], count=[n for part in parts for n in part.count])
+
+    def split(self, signals: int) -> list["Baselines"]:
+        parts = (slice(start, start + signals) for start in range(0, len(self.mean), signals))
+        return [Baselines(mean=self.mean[part], count=self.count[part]) for part in parts]
+
     def settled(self, count: float) -> np.ndarray:
         """The baselines that rest on at least this count, and NaN for the rest."""
         return np.where(np.array(self.count) >= count, self.mean, np.nan)
+
+    def loosened(self, signals: np.ndarray, count: float) -> "Baselines":
+        """The baselines, with those at these places resting on at most this count."""
+        counts = np.array(self.count)
+        counts[signals] = np.minimum(counts[signals], count)
+        return Baselines(mean=self.mean, count=counts.tolist())
 
     def after(self, pull: np.ndarray, added: np.ndarray, memory: float) -> "Baselines":
         mean, count = follow(np.array(self.mean), np.array(self.count), pull, added, memory).tolist()

@@ -1,7 +1,7 @@
 """The one contract that every model keeps.
 
 Training calls `missing_inputs`, then `extract` on each turbine, `prepare`, the shared loop over `network`, `batches`
-and `loss`, and `finish`. Scoring calls `score` on each turbine-day. A model holds its settings and nothing learned,
+and `loss`, and `finish`. Scoring calls `score_days` on each turbine. A model holds its settings and nothing learned,
 and is plain single-device PyTorch: distribution, devices and storage belong to the pipelines.
 """
 
@@ -13,13 +13,15 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import polars as pl
+import torch
 from pydantic import BaseModel, Field
 from torch import Tensor, nn
 
-from windray.config import Config
+from windray.config import DAY, Config
 from windray.errors import CannotTrain as CannotTrain
 from windray.features.turbine import Turbine
-from windray.features.windows import Examples
+from windray.features.windows import Examples, shuffled
+from windray.models.days import midnights
 from windray.models.settings import Settings
 
 Batch = dict[str, Tensor]
@@ -110,13 +112,11 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
 
     def batches(self, pool: Examples, learned: LearnedT, size: int, rng: np.random.Generator) -> Iterator[Batch]:
         """One pass, in random order, over the pooled examples of as many turbines as fit in memory."""
-        order = rng.permutation(len(pool))
-        for start in range(0, max(len(pool) - size, 0) + 1, size):
-            yield self.batch(pool.take(order[start : start + size]), learned)
+        return (self.batch(examples, learned) for examples in shuffled(pool, size, rng))
 
-    @abstractmethod
     def batch(self, examples: Examples, learned: LearnedT) -> Batch:
-        """The tensors for these examples, on the CPU."""
+        """The tensors for these examples, on the CPU. By default, their columns."""
+        return {name: torch.from_numpy(values) for name, values in examples.columns.items()}
 
     @abstractmethod
     def loss(self, network: Any, batch: Batch) -> Tensor:
@@ -133,3 +133,26 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
         The turbine begins `lookback` before `since`, and may hold nothing but gaps. `state` is what the day before
         left, or None.
         """
+
+    def score_days(
+        self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any
+    ) -> Iterator[DayResult]:
+        """What `score` gives for each day from `since` to the turbine's end, with the state carried along."""
+        lookback = self.lookback(fitted.upstream)
+        for day in midnights(turbine, since):
+            result = self.score(fitted, turbine.as_of(min(day + DAY, turbine.end), day - lookback), day, state)
+            state = result.state
+            yield result
+
+
+class RangeModel(Model[SettingsT, LearnedT]):
+    """A model that cuts windows and runs its network once for a range of days. One night is a range of one."""
+
+    def score(self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any) -> DayResult:
+        return next(self.score_days(fitted, turbine, since, state))
+
+    @abstractmethod
+    def score_days(
+        self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any
+    ) -> Iterator[DayResult]:
+        """Each day's result. It sees the whole range, and must let no day depend on a later one."""

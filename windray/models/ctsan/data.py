@@ -83,9 +83,10 @@ class Residuals:
 
     values: np.ndarray  # in units of their sigma
     expected: np.ndarray  # in units of the sensor's spread
+    sigma: np.ndarray  # in the sensor's unit
     offset: np.ndarray
     excess_gain: np.ndarray
-    baselines: OffsetAndGain  # after the last day
+    baselines: list[OffsetAndGain]  # after each day
 
     @property
     def centred(self) -> np.ndarray:
@@ -109,11 +110,13 @@ def follow_residuals(
     baselines = baselines or OffsetAndGain.first(~np.isnan(learned.correction(turbine.id.key)[0]))
     offset, excess_gain = np.full((2, *values.shape), np.nan, np.float32)
     rows_a_day, repaired = DAY // turbine.cadence, repairs(turbine, model.config.sensors, model.config, ["failure"])
-    for start in range(first_followed, len(turbine), rows_a_day):
+    followed = []
+    for start in range(first_followed, max(len(turbine), first_followed + 1), rows_a_day):
         day = slice(start, start + rows_a_day)
         offset[day], excess_gain[day] = baselines.offset, baselines.excess_gain
-        baselines = baselines.after(values[day], expected[day], settings).repaired(repaired[day].max(axis=0))
-    return Residuals(values, expected, offset, excess_gain, baselines)
+        baselines = baselines.after(values[day], expected[day], settings).repaired(repaired[day].any(axis=0))
+        followed.append(baselines)
+    return Residuals(values, expected, np.broadcast_to(_sigma(nbm), values.shape), offset, excess_gain, followed)
 
 
 def over_limit(nbm: Fitted[NbmLearned], residuals: Residuals) -> np.ndarray:
@@ -158,7 +161,7 @@ def channels(examples: Examples) -> np.ndarray:
     windows = examples.windows()
     if "offset" not in examples.columns:
         return windows[..., None]
-    centred = windows - examples["offset"][:, None]
+    centred = windows[:, :, : examples["offset"].shape[1]] - examples["offset"][:, None]
     return np.stack([centred, np.where(np.isnan(centred), np.nan, examples["excess_gain"][:, None])], axis=-1)
 
 

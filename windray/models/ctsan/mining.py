@@ -75,7 +75,9 @@ class Mine:
         The label is 0 for normal, and counts `config.components` from 1.
         """
         settings, cadence = self.settings, self.turbine.cadence
-        normal = healthy(self.turbine, self.config) & covered(self.turbine, self.config)
+        normal = healthy(self.turbine, self.config)
+        if not settings.plants:  # a planted fault stands out from its own window, whether or not that was healthy
+            normal &= covered(self.turbine, self.config)
         label, stride = np.zeros(len(normal), int), normal * rows_in(settings.normal_stride, cadence)
         for episode in episodes:
             if episode.outcome == Outcome.USED:
@@ -197,7 +199,7 @@ def remarks(turbines: Iterable[Examples], classes: Sequence[str], config: Config
         for name, count in sorted(unwatched.items())
     ]
     return sentences + [
-        f"{name} is not diagnosed: no failure of it left a trace in the fitted days."
+        f"{name} is not diagnosed: the fitted days hold no fault of it to learn from."
         for name, component in config.components.items()
         if component.sensors and name not in classes
     ]

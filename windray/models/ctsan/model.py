@@ -1,16 +1,17 @@
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import torch
 
+from windray.config import DAY
 from windray.errors import CannotTrain
 from windray.features.scaling import Moments, known_mean
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
-from windray.features.windows import Examples, cut_windows
+from windray.features.windows import Examples, chunks, cut_windows
 from windray.models.ctsan.data import (
     CtsanLearned,
     OffsetAndGain,
@@ -21,21 +22,28 @@ from windray.models.ctsan.data import (
     over_limit,
     swapped,
 )
-from windray.models.ctsan.evidence import day_result
+from windray.models.ctsan.evidence import day_results
 from windray.models.ctsan.mining import Mine, only_windows, remarks, with_records
 from windray.models.ctsan.network import Attention, AttentionNetwork, Mean, SignalConvolutions, loss
+from windray.models.ctsan.planting import planted_changes, planting_rows
 from windray.models.ctsan.settings import CtsanSettings
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model, State
+from windray.models.days import midnights
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, RangeModel, State
 
 FEWEST_SHARE = 1 / 3  # of a window's rows, for it to be scored
 WINDOWS_FOR_A_SCALE = 500  # from each turbine
+WINDOWS_AT_ONCE = 256
 
 
 class CtsanState(State, frozen=True):
     levels: dict[str, list[float]]  # the fields of `OffsetAndGain`
 
+    @classmethod
+    def of(cls, baselines: OffsetAndGain) -> "CtsanState":
+        return cls(levels={name: values.tolist() for name, values in vars(baselines).items()})
 
-class Ctsan(Model[CtsanSettings, CtsanLearned]):
+
+class Ctsan(RangeModel[CtsanSettings, CtsanLearned]):
     learned_type = CtsanLearned
     state_type = CtsanState
     needs = ("nbm",)
@@ -43,9 +51,11 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         nbm = upstream["nbm"]
-        return self._length * self.config.cadence + nbm.model.lookback(nbm.upstream)
+        return max(self._length - self._stride, 0) * self.config.cadence + nbm.model.lookback(nbm.upstream)
 
     def missing_inputs(self, inventory: Inventory) -> list[str]:
+        if self.settings.plants:
+            return super().missing_inputs(inventory)
         watched = {name for name, part in self.config.components.items() if inventory.signals & set(part.sensors)}
         failed = map(self.config.component_named, inventory.maintenance.filter(kind="failure")["component"])
         if watched.intersection(failed):
@@ -58,7 +68,10 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
         episodes = list(mine.episodes())
         label, stride = mine.labels(episodes)
         wanted = (stride > 0) & (np.arange(len(turbine)) % np.maximum(stride, 1) == 0)
-        windows = self.windows(turbine, residuals, wanted, label=label, stride=stride)
+        windows = self.windows(turbine, residuals, wanted, label=label, stride=stride, sigma=residuals.sigma)
+        if self.settings.plants:
+            beside = np.pad(planting_rows(turbine, residuals, self.config), ((self._length - 1, 0), (0, 0)))
+            windows = replace(windows, rows=np.hstack([windows.rows, beside], dtype=np.float32))
         return with_records(windows, episodes, self.config)
 
     def prepare(self, fit: Iterable[Examples]) -> CtsanLearned:
@@ -69,17 +82,24 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
             normal = examples.take(examples["label"] == 0)
             sample = normal.take(slice(None, None, len(normal) // WINDOWS_FOR_A_SCALE + 1))
             moments.add(known_mean(channels(sample), axis=1).reshape(-1, len(moments.count)))
-        if not rows[1:].any():
-            raise CannotTrain("a failure that left a trace in its component's sensors, before the held-out days")
         if not rows[0]:
             raise CannotTrain("normal running time: days that the maintenance records cover, away from any failure")
-        labels = np.flatnonzero(rows)
+        shares, notes = rows / rows.sum(), []
+        if self.settings.plants:
+            read = self._own_signals(self.config.components) @ (moments.count[:: self._channels] > 0)
+            shares[1:] = np.maximum(shares[1:], self.settings.least_share * read)
+            if unrecorded := ", ".join(compress(names[1:], read & (rows[1:] == 0))):
+                notes.append(f"It knows {unrecorded} from planted faults alone: no recorded failure left a trace.")
+        if not shares[1:].any():
+            raise CannotTrain("a failure that left a trace in its component's sensors, before the held-out days")
+        labels = np.flatnonzero(shares)
         return CtsanLearned(
             classes=[names[label] for label in labels[1:]],
             labels=labels,
-            shares=rows[labels] / rows.sum(),
+            shares=shares[labels] / shares.sum(),
             mean=moments.mean.reshape(-1, self._channels),
             spread=moments.spread.reshape(-1, self._channels),
+            remarks=notes,
         )
 
     def network(self, learned: CtsanLearned) -> torch.nn.Module:
@@ -92,23 +112,23 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
         )
 
     def batches(self, pool: Examples, learned: CtsanLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
-        """Draw the classes in fixed shares, and vary each window."""
-        pool = pool.take((pool["outcome"] == 0) & np.isin(pool["label"], learned.labels))
-        if not len(pool):
-            return
-        classes = learned.labels.searchsorted(pool["label"])
-        chance = learned.drawn[classes] / np.bincount(classes)[classes]
-        groups = self._own_signals(self.config.components if self.settings.swap_sensors else ())
-        for chosen in rng.choice(len(pool), (-(-len(pool) // size), size), p=chance / chance.sum()):
-            batch = self.batch(pool.take(chosen), learned)
-            windows = jittered(batch["windows"], self.settings.jitter, rng)
-            yield batch | {"windows": swapped(windows, groups, rng)}
-
-    def batch(self, examples: Examples, learned: CtsanLearned) -> Batch:
-        return {
-            "windows": torch.from_numpy(learned.scale(channels(examples))),
-            "classes": torch.from_numpy(learned.labels.searchsorted(examples["label"])),
-        }
+        """Draw the classes in fixed shares, each from recorded episodes and planted faults, and vary each window."""
+        settings, pool = self.settings, only_windows(pool)
+        members = [np.flatnonzero(pool["label"] == label) for label in learned.labels]
+        counts = np.array(list(map(len, members)))
+        plants = settings.plants and counts[0] > 0
+        chance = learned.drawn * (plants | (counts > 0))
+        groups = self._own_signals(self.config.components if settings.swap_sensors else ())
+        for _ in range(-(-counts.sum() // size)):
+            classes = rng.choice(len(chance), size, p=chance / chance.sum())
+            planted = plants & (classes > 0) & ((counts[classes] == 0) | (rng.random(size) < settings.planted_share))
+            drawn = pool.take(np.array([members[one][rng.integers(counts[one])] for one in classes * ~planted]))
+            inputs = channels(drawn)
+            if planted.any():
+                components = [learned.classes[one - 1] for one in classes[planted]]
+                inputs[planted] += planted_changes(drawn.take(planted), components, self.config, settings, rng)
+            windows = jittered(torch.from_numpy(learned.scale(inputs)), settings.jitter, rng)
+            yield {"windows": swapped(windows, groups, rng), "classes": torch.from_numpy(classes)}
 
     loss = staticmethod(loss)
 
@@ -116,36 +136,38 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
         self, fitted: Fitted[CtsanLearned], fit: Iterable[Examples], held_out: Iterable[Examples]
     ) -> CtsanLearned:
         found = remarks(chain(fit, held_out), fitted.learned.classes, self.config)
-        return fitted.learned.model_copy(update={"remarks": found})
+        return fitted.learned.model_copy(update={"remarks": fitted.learned.remarks + found})
 
-    def score(
+    def score_days(
         self, fitted: Fitted[CtsanLearned], turbine: Turbine, since: datetime, state: CtsanState | None
-    ) -> DayResult:
-        first, residuals = turbine.row_at(since), None
-        stride = rows_in(self.settings.score_stride, turbine.cadence)
+    ) -> Iterator[DayResult]:
+        first, days, residuals, stride = turbine.row_at(since), midnights(turbine, since), None, self._stride
+        states: Sequence[CtsanState | None] = [None] * len(days)
         if self.settings.inputs == "residuals":
             known = OffsetAndGain(**{name: np.array(one) for name, one in state.levels.items()}) if state else None
             needed = first + min(stride - self._length, 0)
             residuals = follow_residuals(fitted.upstream["nbm"], turbine, self.settings, known, needed, first)
-            state = CtsanState(levels={name: values.tolist() for name, values in asdict(residuals.baselines).items()})
+            states = list(map(CtsanState.of, residuals.baselines))
 
-        wanted = np.zeros(len(turbine), bool)
-        wanted[first + stride - 1 :: stride] = True
+        rows = np.arange(len(turbine)) - first
+        wanted = (rows >= 0) & (rows % (DAY // turbine.cadence) % stride == stride - 1)
         examples = self.windows(turbine, residuals, wanted)
-        return day_result(fitted, examples["time"], *self.diagnose(fitted, examples), state)
+        return day_results(fitted, days, examples["time"], *self.diagnose(fitted, examples), states)
 
     def diagnose(self, fitted: Fitted[CtsanLearned], examples: Examples) -> tuple[np.ndarray, np.ndarray]:
         """Each window's probability of each faulty class, NaN if none of its sensors was read; and its weights."""
-        learned, windows = fitted.learned, channels(examples)
-        diagnosis = fitted.network(torch.from_numpy(learned.scale(windows)))
-        probability = learned.probabilities(diagnosis.logits.numpy())
-        read = ~np.isnan(windows[..., 0]).all(axis=1)
-        return np.where(read @ self._own_signals(learned.classes).T, probability, np.nan), diagnosis.weights.numpy()
+        learned, own, probabilities, weights = fitted.learned, self._own_signals(fitted.learned.classes), [], []
+        for windows in map(channels, chunks(examples, WINDOWS_AT_ONCE)):
+            diagnosis = fitted.network(torch.from_numpy(learned.scale(windows)))
+            read = ~np.isnan(windows[..., 0]).all(axis=1)
+            probabilities.append(np.where(read @ own.T, learned.probabilities(diagnosis.logits.numpy()), np.nan))
+            weights.append(diagnosis.weights.numpy())
+        return np.concatenate(probabilities), np.concatenate(weights)
 
     def windows(
         self, turbine: Turbine, residuals: Residuals | None, wanted: np.ndarray, **columns: np.ndarray
     ) -> Examples:
-        """A window for each wanted row in which the turbine produced, if enough of the window is known."""
+        """A window for each wanted row, if enough of it is known. Where windows overlap, none ends in a standstill."""
         running = turbine.mode > Mode.STANDSTILL
         if residuals is None or self.settings.inputs == "raw":
             rows = np.where(running[:, None], turbine.values(self.signals), np.nan)
@@ -154,7 +176,9 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
             columns |= {"offset": residuals.offset, "excess_gain": residuals.excess_gain}
             wanted = wanted & ~np.isnan(residuals.offset).all(axis=1)
         known = np.pad(np.cumsum(~np.isnan(rows).all(axis=1)), (self._length, 0))
-        wanted = wanted & running & (known[self._length :] - known[: -self._length] >= FEWEST_SHARE * self._length)
+        if self._stride < self._length:
+            wanted = wanted & running
+        wanted = wanted & (known[self._length :] - known[: -self._length] >= FEWEST_SHARE * self._length)
         columns["time"] = turbine.time
         return cut_windows(rows, wanted, self._length, present=running, longest_gap=self._length, shortest=1, **columns)
 
@@ -173,6 +197,10 @@ class Ctsan(Model[CtsanSettings, CtsanLearned]):
     @property
     def interval(self) -> int:
         return rows_in(self.settings.interval, self.config.cadence)
+
+    @property
+    def _stride(self) -> int:
+        return rows_in(self.settings.score_stride, self.config.cadence)
 
     @property
     def _length(self) -> int:

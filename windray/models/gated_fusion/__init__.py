@@ -1,1 +1,1 @@
-"""The gated-fusion Transformer, which detects blade cracks (Tang, Liu and Zhang 2023)."""
+"""The gated-fusion Transformer, an experimental detector of blade cracks (Tang, Liu and Zhang 2023)."""

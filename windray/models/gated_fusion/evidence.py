@@ -1,12 +1,16 @@
-"""A day's probabilities of a crack, and the features that drove them."""
+"""The probabilities of a crack, and the features that drove them."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 
 import numpy as np
 import polars as pl
 import torch
 from torch import nn
 
-from windray.features.windows import Examples
-from windray.models.evidence import details_frame, evidence_frame
+from windray.features.windows import Examples, chunks
+from windray.models.days import day_frames, day_slices
+from windray.models.evidence import details_frame, evidence_frame, time_series
 from windray.models.gated_fusion.data import GatedFusionLearned
 from windray.models.interface import DayResult, Fitted, State
 from windray.tables import TIME
@@ -15,6 +19,8 @@ DETAILS = pl.Schema(
     {"time": TIME, "subject": pl.String(), "feature": pl.String()}
     | {"departure": pl.Float32(), "contribution": pl.Float32()}
 )
+NO_DETAILS = DETAILS.to_frame()
+WINDOWS_AT_ONCE = 256
 ORDERS_IF_FLAGGED = 4
 EXPLAINED_FROM = 0.2  # of the limit. An explanation costs five times the day's own forward pass
 
@@ -24,23 +30,33 @@ def crack_probability(network: nn.Module, inputs: Examples) -> np.ndarray:
     return network(numbers, codes).sigmoid().numpy() if len(inputs) else np.empty(0, np.float32)
 
 
-def day_result(fitted: Fitted[GatedFusionLearned], component: str, inputs: Examples, state: State) -> DayResult:
-    """The evidence and, on a suspect day, the worst window's features: first what speaks most for a crack."""
-    config, limit = fitted.model.config, fitted.model.settings.limit
-    probability = crack_probability(fitted.network, inputs)
-    evidence = evidence_frame(inputs["time"], [component], probability[:, None], limit)
-    if not (probability >= EXPLAINED_FROM * limit).any():
-        return DayResult(evidence, state, DETAILS.to_frame())
+def day_results(
+    fitted: Fitted[GatedFusionLearned], component: str, days: list[datetime], inputs: Examples, states: Sequence[State]
+) -> Iterator[DayResult]:
+    """Each day's evidence and, on a suspect day, what speaks for a crack in its worst window."""
+    limit = fitted.model.settings.limit
+    probability = np.concatenate([crack_probability(fitted.network, part) for part in chunks(inputs, WINDOWS_AT_ONCE)])
+    found = evidence_frame(inputs["time"], [component], probability[:, None], limit)
+    for day, evidence, state in zip(day_slices(inputs["time"], days), day_frames(found, days), states, strict=True):
+        if (highest := probability[day].max(initial=0)) < EXPLAINED_FROM * limit:
+            yield DayResult(evidence, state, NO_DETAILS)
+        else:
+            worst = inputs.take(day).take(probability[day].argmax(keepdims=True))
+            yield DayResult(evidence, state, *_explained(fitted, component, worst, highest > limit))
 
-    worst = int(probability.argmax())
-    numbers, codes, flagged = inputs["numbers"][worst], inputs["codes"][worst], evidence["flagged"][worst]
+
+def _explained(
+    fitted: Fitted[GatedFusionLearned], component: str, window: Examples, flagged: bool
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """One window's features, first what speaks most for a crack; and a note if it is flagged."""
+    config, (numbers,), (codes,) = fitted.model.config, window["numbers"], window["codes"]
     shares = contributions(fitted.network, np.nan_to_num(numbers), codes, ORDERS_IF_FLAGGED if flagged else 1)
     order = np.argsort(-shares, kind="stable")
     features = np.take([*np.take(config.measurements, fitted.learned.signals), *config.codes], order)
-    columns = [evidence["time"].gather([worst] * len(order)), [component] * len(order), features]
+    columns = [time_series(window["time"].repeat(len(order))), [component] * len(order), features]
     columns += [np.append(numbers, np.full(len(codes), np.nan))[order], shares[order]]
     notes = {component: f"it weighed {' and '.join(features[:2])} most"} if flagged else {}
-    return DayResult(evidence, state, details_frame(DETAILS, *columns), notes)
+    return details_frame(DETAILS, *columns), notes
 
 
 def contributions(network: nn.Module, numbers: np.ndarray, codes: np.ndarray, orders: int) -> np.ndarray:

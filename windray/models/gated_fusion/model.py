@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from windray.config import DAY
@@ -12,6 +11,7 @@ from windray.errors import CannotTrain
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.models.baselines import Baselines
+from windray.models.days import day_slices, midnights
 from windray.models.gated_fusion.data import (
     LARGEST_PULL,
     GatedFusionLearned,
@@ -23,16 +23,16 @@ from windray.models.gated_fusion.data import (
     scorable,
     window_means,
 )
-from windray.models.gated_fusion.evidence import day_result
+from windray.models.gated_fusion.evidence import day_results
 from windray.models.gated_fusion.network import GatedFusionTransformer, loss
 from windray.models.gated_fusion.ridge import FEWEST_WINDOWS, learn_readings, learn_residuals
 from windray.models.gated_fusion.settings import GatedFusionSettings
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model, watchable
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, RangeModel, watchable
 
 FEW_CRACKS = 5
 
 
-class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
+class GatedFusion(RangeModel[GatedFusionSettings, GatedFusionLearned]):
     """Detects blade cracks from each signal's residual, since raw rows would give their turbine away."""
 
     learned_type = GatedFusionLearned
@@ -76,11 +76,11 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
                 f"running time just before a recorded failure of {self.component}, on a turbine that also ran "
                 f"sound: the fitted days hold {cracked.sum()} such windows, and it needs {FEWEST_WINDOWS}"
             )
-        if (turbines := np.count_nonzero(cracked)) >= FEW_CRACKS:
-            return learned
-        whose = "one turbine" if turbines == 1 else f"{turbines} turbines"
-        remark = f"It learned from the cracks of only {whose}, and may miss one that shows differently."
-        return learned.model_copy(update={"remarks": [remark]})
+        remarks = ["It is experimental: it has been checked on simulated cracks only."]
+        if (turbines := np.count_nonzero(cracked)) < FEW_CRACKS:
+            whose = "one turbine" if turbines == 1 else f"{turbines} turbines"
+            remarks.append(f"It learned from the cracks of only {whose}, and may miss one that shows differently.")
+        return learned.model_copy(update={"remarks": remarks})
 
     def network(self, learned: GatedFusionLearned) -> GatedFusionTransformer:
         return GatedFusionTransformer(len(learned.signals), list(map(len, learned.vocabularies)), self.settings)
@@ -107,16 +107,13 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
             numbers = strength[:, None] * drawn["numbers"] + rng.normal(0, settings.jitter, drawn["numbers"].shape)
             yield self.batch(Examples({**drawn.columns, "numbers": numbers.astype(np.float32)}), learned)
 
-    def batch(self, examples: Examples, learned: GatedFusionLearned) -> Batch:
-        return {name: torch.from_numpy(values) for name, values in examples.columns.items()}
-
     def loss(self, network: GatedFusionTransformer, batch: Batch) -> Tensor:
         return loss(network, batch, self.settings.label_noise)
 
     def inputs(
         self, learned: GatedFusionLearned, turbine: Turbine, since: datetime, baselines: Baselines | None
-    ) -> tuple[Examples, Baselines]:
-        """The network's inputs from the midnight `since` on, each day against the baselines of the last."""
+    ) -> tuple[Examples, list[Baselines]]:
+        """The network's inputs from the midnight `since` on, and the baselines that each day leaves the next."""
         settings, offsets = self.settings, learned.offsets_of([turbine.id.key])[0]
         memory = max(settings.level_memory, settings.new_turbine, DAY) / DAY
         if baselines is None:
@@ -124,18 +121,20 @@ class GatedFusion(Model[GatedFusionSettings, GatedFusionLearned]):
         windows = window_means(turbine, self.config, settings.window, settings.stride)
         windows = windows.take(windows["row"] >= turbine.row_at(since))
         share = min(max(settings.stride, turbine.cadence) / DAY, 1)
-        _, firsts = np.unique(windows["time"].astype("datetime64[D]"), return_index=True)
-        days = np.split(learned.residuals(windows["means"]), firsts[1:])
-        for day, residuals in enumerate(days):
+        residuals, followed = learned.residuals(windows["means"]), []
+        for day in day_slices(windows["time"], midnights(turbine, since)):
             settled = baselines.settled(settings.new_turbine / DAY)
-            days[day], reach = residuals - settled, np.where(np.isnan(settled), np.inf, LARGEST_PULL * learned.spread)
             if settings.inputs == "departures":
-                baselines = follow_day(baselines, residuals, reach, share, memory)
-        numbers = learned.scale(np.concatenate(days))
+                reach = np.where(np.isnan(settled), np.inf, LARGEST_PULL * learned.spread)
+                baselines = follow_day(baselines, residuals[day], reach, share, memory)
+            residuals[day] -= settled
+            followed.append(baselines)
+        numbers = learned.scale(residuals)
         columns = {"time": windows["time"], "numbers": numbers, "codes": learned.encode(windows["codes"])}
-        return Examples(columns).take(scorable(numbers)), baselines
+        return Examples(columns).take(scorable(numbers)), followed
 
-    def score(
+    def score_days(
         self, fitted: Fitted[GatedFusionLearned], turbine: Turbine, since: datetime, state: Baselines | None
-    ) -> DayResult:
-        return day_result(fitted, self.component, *self.inputs(fitted.learned, turbine, since, state))
+    ) -> Iterator[DayResult]:
+        inputs, states = self.inputs(fitted.learned, turbine, since, state)
+        return day_results(fitted, self.component, midnights(turbine, since), inputs, states)

@@ -9,9 +9,11 @@ from pydantic import BaseModel, Field
 from windray.config import DAY
 from windray.features.scaling import known_mean
 from windray.features.turbine import Mode, Turbine, midnight, rows_in
+from windray.features.windows import Examples
 from windray.models.baselines import Baselines
 from windray.models.interface import Learned
 from windray.models.mstfan.ridge import ridge_features
+from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot
 
 SUSPECT_BEYOND = 1.5  # sigmas
@@ -19,7 +21,6 @@ SUSPECT_PULL = 0.4
 FURTHEST_OPERATION = 5.0  # standard deviations
 FURTHEST_RESIDUAL = 30.0  # sigmas
 SHRINK = 2.0  # residuals enter the network in units of this many sigmas
-SMALLEST, LARGEST = 0.7, 8.0  # sigmas, drawn evenly in the logarithm
 
 
 def whole_step(wanted: timedelta, cadence: timedelta) -> timedelta:
@@ -29,21 +30,27 @@ def whole_step(wanted: timedelta, cadence: timedelta) -> timedelta:
 
 @dataclass(frozen=True)
 class Steps:
+    """A turbine's rows, and then its neighbours', averaged to steps on a grid that starts at midnight."""
+
     time: np.ndarray  # the stamp of each step's last row
-    rows: np.ndarray  # (steps, 1 + signals): the share of the step spent producing, then each signal's mean over that
-    normal: np.ndarray  # where at least half of the step was normal operation
+    rows: np.ndarray  # (turbines, steps, 1 + signals): the share spent producing, then each signal's mean over that
+    normal: np.ndarray  # (turbines, steps): where at least half of the step was normal operation
 
     @classmethod
-    def of(cls, turbine: Turbine, values: np.ndarray, step: timedelta) -> "Steps":
-        """The whole steps of `values`, a (rows, signals) array."""
+    def of(cls, turbine: Turbine, modes: np.ndarray, values: np.ndarray, step: timedelta) -> "Steps":
+        """The whole steps of (turbines, rows) modes and (turbines, rows, signals) values."""
         size = step // turbine.cadence
         first = (midnight(turbine.start.date()) - turbine.start) // turbine.cadence % size
         index = np.arange(first, len(turbine) - size + 1, size)[:, None] + np.arange(size)
-        mode = turbine.mode[index]
-        producing = mode > Mode.STANDSTILL
-        means = known_mean(np.where(producing[:, :, None], values[index], np.nan), axis=1)
-        rows = np.column_stack([producing.mean(axis=1, dtype=np.float32), means])
-        return cls(turbine.time[index[:, -1]], rows, (mode == Mode.NORMAL).mean(axis=1) >= 0.5)
+        producing = modes[:, index, None] > Mode.STANDSTILL
+        means = known_mean(np.where(producing, values[:, index], np.nan), axis=2)
+        rows = np.concatenate([producing.mean(axis=2, dtype=np.float32), means], axis=2)
+        return cls(turbine.time[index[:, -1]], rows, (modes[:, index] == Mode.NORMAL).mean(axis=2) >= 0.5)
+
+
+def side_by_side(turbines: np.ndarray) -> np.ndarray:
+    """(turbines, steps, columns) as (steps, turbines * columns), which is how `Examples` holds them."""
+    return np.concatenate(list(turbines), axis=1)
 
 
 def follow_day(baselines: Baselines, residuals: np.ndarray, rising: np.ndarray, settled: int, memory: int) -> Baselines:
@@ -75,6 +82,7 @@ class MstfanLearned(Learned, frozen=True):
     edges: list[Edge] = Field(default_factory=list)
     levels: dict[str, Baselines] = Field(default_factory=dict)  # by turbine, at the end of training
     spot: Spot | None = None
+    reads_neighbours: bool = False  # whether the network has a layer across turbines
 
     mean: np.ndarray  # of each column of a row
     spread: np.ndarray
@@ -89,21 +97,25 @@ class MstfanLearned(Learned, frozen=True):
     sigma: np.ndarray = np.empty(0)  # of what the regression leaves, in each signal's unit
     usual: np.ndarray = np.empty(0)  # a large healthy residual of the network, in sigmas
 
+    def by_turbine(self, rows: np.ndarray) -> np.ndarray:
+        """The examples' rows as (turbines, steps, columns), the turbine's own first."""
+        return rows.reshape(len(rows), -1, len(self.mean)).swapaxes(0, 1)
+
     def operation(self, rows: np.ndarray) -> np.ndarray:
-        scaled = ((rows - self.mean) / self.spread)[:, self.operation_columns]
+        scaled = ((rows - self.mean) / self.spread)[..., self.operation_columns]
         return np.nan_to_num(scaled).clip(-FURTHEST_OPERATION, FURTHEST_OPERATION)
 
     def features(self, rows: np.ndarray) -> np.ndarray:
         return ridge_features(self.operation(rows), self.bent, self.spans)
 
     def residuals(self, rows: np.ndarray) -> np.ndarray:
-        """The (steps, watched) readings less what operation explains, in sigmas; NaN where either is unknown."""
-        residuals = (rows[:, self.watched_columns] - self.features(rows) @ self.ridge) / self.sigma
-        residuals[np.isnan(rows[:, self.operation_columns]).any(axis=1)] = np.nan
+        """The (..., steps, watched) readings less what operation explains, in sigmas; NaN where either is unknown."""
+        residuals = (rows[..., self.watched_columns] - self.features(rows) @ self.ridge) / self.sigma
+        residuals[np.isnan(rows[..., self.operation_columns]).any(axis=-1)] = np.nan
         return residuals.astype(np.float32)
 
     def node_rows(self, rows: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """The (steps, nodes) that the network reads, from residuals less the turbine's baselines."""
+        """What the network reads, from own rows and the group's centred residuals: the nodes, then the neighbours'."""
         return np.hstack([self.operation(rows), residuals.clip(-FURTHEST_RESIDUAL, FURTHEST_RESIDUAL) / SHRINK])
 
     @property
@@ -114,11 +126,38 @@ class MstfanLearned(Learned, frozen=True):
 
 
 def draw_drifts(
-    count: int, groups: np.ndarray, rising: np.ndarray, share: float, rng: np.random.Generator
+    count: int, learned: MstfanLearned, share: float, settings: MstfanSettings, rng: np.random.Generator
 ) -> np.ndarray:
-    """Random (count, signals) offsets. A `share` of them move one of `groups`: one signal fully, the rest less."""
-    members = groups[rng.integers(len(groups), size=count)]
+    """Random (count, watched) drifts, as the network reads them. A `share` move one group: one signal fully."""
+    members = learned.groups[rng.integers(len(learned.groups), size=count)]
     weights = members * rng.random(members.shape) ** rng.uniform(0, 3, (count, 1))
     weights /= weights.max(axis=1, keepdims=True)
-    sizes = np.exp(rng.uniform(np.log(SMALLEST), np.log(LARGEST), (count, 1))) * (rng.random((count, 1)) < share)
-    return (sizes * weights * np.where(rising, 1, rng.choice([-1, 1], members.shape))).astype(np.float32)
+    sizes = np.exp(rng.uniform(*np.log(settings.drift_sigmas), (count, 1))) * (rng.random((count, 1)) < share)
+    together = np.where(rng.random((count, 1)) < settings.falling_share, -1, 1)
+    signs = np.where(learned.rising, together, rng.choice([-1, 1], members.shape))
+    return (sizes * weights * signs / SHRINK).astype(np.float32)
+
+
+def split_windows(examples: Examples, learned: MstfanLearned) -> tuple[np.ndarray, np.ndarray]:
+    """The turbine's own (windows, steps, nodes), and the (windows, steps, neighbours, watched) of the others."""
+    own, others = np.split(examples.windows(), [len(learned.nodes)], axis=2)
+    return own, others.reshape(*own.shape[:2], others.shape[2] // len(learned.watched), len(learned.watched))
+
+
+def drifted(
+    examples: Examples, learned: MstfanLearned, settings: MstfanSettings, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Training windows, their neighbours', and the drift that the network is to find in them.
+
+    It must leave in what the neighbours show too, see past a neighbour's own drift, and do without any of them.
+    """
+    own, others = split_windows(examples, learned)
+    count, _, neighbours, watched = others.shape
+    drift = draw_drifts(count, learned, settings.drifted_share, settings, rng)[:, None]
+    wander, shared = rng.standard_normal((2, count, 1, watched), np.float32) / SHRINK
+    absent = rng.random((count, 1, neighbours, 1)) < rng.random((count, 1, 1, 1)) ** 4
+    others[np.broadcast_to(absent, others.shape)] = np.nan
+    shared *= settings.shared_wander * ~np.isnan(others).all(axis=(1, 2))[:, None]
+    faults = draw_drifts(count * neighbours, learned, settings.neighbour_faults, settings, rng)
+    own[:, :, -watched:] += drift + settings.wander * wander + shared
+    return own, others + shared[:, :, None] + faults.reshape(count, 1, neighbours, watched), drift

@@ -1,16 +1,27 @@
-"""The condition score, the signals behind it, and a day's evidence, details and notes."""
+"""The condition score, the signals behind it, the alarm, and each day's evidence, details and notes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import polars as pl
+from pydantic import Field
 
 from windray.config import WHOLE_TURBINE
 from windray.errors import CannotTrain
 from windray.features.scaling import known_quantiles
+from windray.models.baselines import Baselines
+from windray.models.days import day_frames, day_slices
 from windray.models.evidence import details_frame, evidence_frame, time_series
+from windray.models.interface import DayResult, State
 from windray.models.mstfan.data import MstfanLearned
+from windray.models.mstfan.delay_perception import Perception
+from windray.models.mstfan.settings import MstfanSettings
+from windray.models.mstfan.spot import Spot
 from windray.tables import TIME
 
 FEWEST_SCORES = 100
@@ -21,6 +32,14 @@ DETAILS = pl.Schema(
     {"time": TIME, "subject": pl.String(), "share": pl.Float32()}
     | {"score": pl.Float32(), "threshold": pl.Float32(), "alarm": pl.Boolean()}
 )
+
+
+class MstfanState(State, frozen=True):
+    levels: Baselines
+    neighbours: dict[str, Baselines] = Field(default_factory=dict)
+    spot: Spot
+    perception: Perception = Perception()
+    causes: tuple[str, ...] = ()  # the signals behind the last score that passed the threshold
 
 
 def condition_score(residuals: np.ndarray) -> np.ndarray:
@@ -54,43 +73,72 @@ def causes_of(residuals: np.ndarray, exceeded: np.ndarray, before: np.ndarray) -
 
 @dataclass(frozen=True)
 class Findings:
-    """A day's results by step. `actual`, `residuals` (standardised) and `causes` have a column a watched signal."""
+    """The network's results by step. `actual` and `residuals` (standardised) have a column a watched signal."""
 
     time: np.ndarray
     learned: MstfanLearned
     actual: np.ndarray
     residuals: np.ndarray
-    score: np.ndarray
-    threshold: float
-    alarms: np.ndarray
-    causes: np.ndarray
 
-    def evidence(self) -> pl.DataFrame:
+    @cached_property
+    def score(self) -> np.ndarray:
+        return condition_score(self.residuals)
+
+    def evidence(self, thresholds: np.ndarray, alarms: np.ndarray, blamed: np.ndarray) -> pl.DataFrame:
         """The evidence. A signal's value is the score that it would give alone, so all share the threshold."""
         watched, none = self.learned.watched, np.full(len(self.time), np.nan)
         return evidence_frame(
             self.time,
             [*watched, WHOLE_TURBINE],
             np.column_stack([np.abs(self.residuals) / len(watched), self.score]),
-            self.threshold,
-            flagged=np.column_stack([self.causes & self.alarms[:, None], self.alarms]),
+            thresholds[:, None],
+            flagged=np.column_stack([blamed, alarms]),
             actual=np.column_stack([self.actual, none]),
             expected=np.column_stack([self.actual - self.residuals * self.learned.usual * self.learned.sigma, none]),
         )
 
-    def details(self) -> pl.DataFrame:
+    def details(self, thresholds: np.ndarray, alarms: np.ndarray) -> pl.DataFrame:
         squares = np.nan_to_num(self.residuals) ** 2
         top, total = squares.argmax(axis=1), np.maximum(squares.sum(axis=1), 1e-12)
         columns = [time_series(self.time), np.take(self.learned.watched, top), squares.max(axis=1) / total, self.score]
-        return details_frame(DETAILS, *columns, np.full(len(top), self.threshold), self.alarms)
+        return details_frame(DETAILS, *columns, thresholds, alarms)
 
-    def notes(self) -> dict[str, str]:
-        squares = (np.nan_to_num(self.residuals[self.alarms]) ** 2).sum(axis=0)
+    def notes(self, day: slice, alarms: np.ndarray, blamed: np.ndarray) -> dict[str, str]:
+        squares = (np.nan_to_num(self.residuals[day][alarms[day]]) ** 2).sum(axis=0)
         if not squares.any():
             return {}
         clauses = [
             f"{signal} made {share:.0%} of its condition score"
             for signal, share in zip(self.learned.watched, squares / squares.sum(), strict=True)
         ]
-        named = np.flatnonzero(self.causes[self.alarms].any(axis=0))
+        named = np.flatnonzero(blamed[day].any(axis=0))
         return {self.learned.watched[i]: clauses[i] for i in named} | {WHOLE_TURBINE: clauses[squares.argmax()]}
+
+
+def day_results(
+    findings: Findings,
+    days: list[datetime],
+    state: MstfanState,
+    levels: Sequence[Mapping[str, Any]],
+    settings: MstfanSettings,
+    area: int,
+) -> Iterator[DayResult]:
+    """Put the scores through SPOT and delay perception, a day at a time. `levels` are each day's state's baselines."""
+    learned, score, parts, states = findings.learned, findings.score, day_slices(findings.time, days), []
+    assert learned.spot
+    thresholds, alarms, trained = np.zeros(len(score)), np.zeros(len(score), bool), learned.spot.threshold
+    blamed, causes = np.zeros(findings.residuals.shape, bool), np.isin(learned.watched, state.causes)
+    for day, baselines in zip(parts, levels, strict=True):
+        thresholds[day] = threshold = min(max(state.spot.threshold, trained), trained * settings.threshold_rise)
+        exceeded = score[day] >= threshold
+        alarms[day], perception = state.perception.after(exceeded, area, settings.voting_areas)
+        blamed[day], causes = causes_of(findings.residuals[day], exceeded, causes)
+        spot = state.spot if alarms[day].any() else state.spot.after(score[day])
+        state = MstfanState(
+            **baselines, spot=spot, perception=perception, causes=tuple(compress(learned.watched, causes))
+        )
+        states.append(state)
+    blamed &= alarms[:, None]
+    evidence = day_frames(findings.evidence(thresholds, alarms, blamed), days)
+    details = day_frames(findings.details(thresholds, alarms), days)
+    return map(DayResult, evidence, states, details, (findings.notes(day, alarms, blamed) for day in parts))

@@ -1,7 +1,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import chain, compress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,24 @@ from torch import Tensor, nn
 
 from windray.config import DAY
 from windray.features.labels import healthy
-from windray.features.turbine import Turbine, instant, rows_in
-from windray.features.windows import Examples, chunks, cut_windows
+from windray.features.neighbours import LARGEST_GROUP, group_rows
+from windray.features.turbine import Turbine, rows_in
+from windray.features.windows import Examples, chunks, cut_windows, shuffled
 from windray.models.baselines import Baselines, repairs
-from windray.models.interface import Batch, DayResult, Fitted, Model, State, watchable
+from windray.models.days import day_slices, midnights
+from windray.models.interface import Batch, DayResult, Fitted, RangeModel, watchable
 from windray.models.mstfan import selection
-from windray.models.mstfan.data import SHRINK, MstfanLearned, Steps, draw_drifts, follow_day, whole_step
-from windray.models.mstfan.delay_perception import Perception
-from windray.models.mstfan.evidence import Findings, causes_of, condition_score, healthy_scores
+from windray.models.mstfan.data import (
+    SHRINK,
+    MstfanLearned,
+    Steps,
+    drifted,
+    follow_day,
+    side_by_side,
+    split_windows,
+    whole_step,
+)
+from windray.models.mstfan.evidence import Findings, MstfanState, day_results, healthy_scores
 from windray.models.mstfan.network import Aggregator, filled, loss
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot
@@ -27,14 +37,7 @@ WINDOWS_AT_ONCE = 256
 AFTER_A_REPAIR = 7 * DAY  # what the old baseline still counts for
 
 
-class MstfanState(State, frozen=True):
-    levels: Baselines
-    spot: Spot
-    perception: Perception = Perception()
-    causes: tuple[str, ...] = ()  # the signals behind the last score that passed the threshold
-
-
-class Mstfan(Model[MstfanSettings, MstfanLearned]):
+class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
     """Reconstructs a window of signals as the window less the network's output, which is thus the residual."""
 
     learned_type = MstfanLearned
@@ -45,13 +48,16 @@ class Mstfan(Model[MstfanSettings, MstfanLearned]):
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         operating, candidates = self.config.signals.operating, watchable(self.config)
-        values = turbine.values([*operating, *candidates])
+        modes, values = self._group(turbine, self.settings.neighbour_turbines)
         sound = {name: healthy(turbine, self.config, name) for name in (None, *self.config.components)}
         for column, signal in enumerate(candidates, start=len(operating)):
             for component in self.config.components_of(signal) or (None,):
-                values[~sound[component], column] = np.nan
-        steps = Steps.of(turbine, values, self._step)
-        examples = self._windows(steps.rows, steps.normal & ~np.isnan(steps.rows[:, 1 + len(operating) :]).all(axis=1))
+                values[0, ~sound[component], column] = np.nan
+        steps = Steps.of(turbine, modes, values, self._step)
+        wanted = steps.normal[0] & ~np.isnan(steps.rows[0, :, 1 + len(operating) :]).all(axis=1)
+        places = LARGEST_GROUP if self.settings.neighbour_turbines else 1  # pooled turbines need rows of one width
+        rows = np.pad(steps.rows, ((0, places - len(modes)), (0, 0), (0, 0)), constant_values=np.nan)
+        examples = self._windows(side_by_side(rows), wanted)
         # Pooling shifts `end` and leaves its copy, which lets `batches` part the turbines again.
         return replace(examples, columns={**examples.columns, "own_end": examples["end"]})
 
@@ -60,25 +66,19 @@ class Mstfan(Model[MstfanSettings, MstfanLearned]):
         return selection.join_signals(selection.fit_regression(learned, fit), fit, self.settings.neighbours)
 
     def network(self, learned: MstfanLearned, trained: bool = False) -> nn.Module:
-        length = self._steps(self.settings.window)
-        return Aggregator(torch.from_numpy(learned.adjacency), length, len(learned.watched), self.settings, trained)
+        adjacency, length = torch.from_numpy(learned.adjacency), self._steps(self.settings.window)
+        return Aggregator(adjacency, length, len(learned.watched), learned.reads_neighbours, self.settings, trained)
 
     def network_to_load(self, learned: MstfanLearned) -> nn.Module:
         return self.network(learned, trained=True)
 
     def batches(self, pool: Examples, learned: MstfanLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
         turbines = np.split(pool.rows, np.unique(pool["end"] - pool["own_end"])[1:])
-        rows = [selection.training_rows(learned, rows) for rows in turbines]
-        drifts = draw_drifts(len(pool), learned.groups, learned.rising, self.settings.drifted_share, rng)
-        wander = self.settings.wander * rng.standard_normal(drifts.shape, np.float32)
-        columns = {**pool.columns, "drift": drifts / SHRINK, "wander": wander / SHRINK}
-        return super().batches(replace(pool, rows=np.concatenate(rows), columns=columns), learned, size, rng)
-
-    def batch(self, examples: Examples, learned: MstfanLearned) -> Batch:
-        windows = torch.from_numpy(examples.windows())
-        drift, watched = torch.from_numpy(examples["drift"])[:, None], windows[:, :, -len(learned.watched) :]
-        watched += drift + torch.from_numpy(examples["wander"])[:, None]
-        return {"known": ~watched.isnan(), "windows": filled(windows), "drift": drift}
+        pool = replace(pool, rows=np.concatenate([selection.training_rows(learned, rows) for rows in turbines]))
+        for examples in shuffled(pool, size, rng):
+            own, neighbours, drift = map(torch.from_numpy, drifted(examples, learned, self.settings, rng))
+            known = ~own[:, :, -len(learned.watched) :].isnan()
+            yield {"windows": filled(own), "neighbours": neighbours, "known": known, "drift": drift}
 
     loss = staticmethod(loss)
 
@@ -91,62 +91,68 @@ class Mstfan(Model[MstfanSettings, MstfanLearned]):
         residuals: dict[str, list[np.ndarray]] = {}
         attention = []
         for examples in chain(fit, held_out):
-            key, unexplained = examples.turbine, learned.residuals(examples.rows)
-            baselines.setdefault(key, _unknown(learned))
+            key, group = examples.turbine, learned.by_turbine(examples.rows)
+            unexplained = side_by_side(learned.residuals(group))
+            baselines.setdefault(key, Baselines.unknown(unexplained.shape[1]))
             for day in np.split(unexplained, range(learned.day, len(unexplained), learned.day)):
                 day[:], baselines[key] = day - self._known(baselines[key]), self._follow(baselines[key], day, learned)
-            sample = replace(examples, rows=learned.node_rows(examples.rows, unexplained))
+            sample = replace(examples, rows=learned.node_rows(group[0], unexplained))
             sample = sample.take(slice(None, None, -(-len(examples) // WINDOWS_FOR_THE_THRESHOLD)))
             residuals.setdefault(key, []).append(_residuals(fitted, sample))
             if settings.graph_layers:
-                attention.append(fitted.network.attention(_tensor(sample.take(slice(None, None, 10)))).numpy())
+                attention.append(fitted.network.attention(*_inputs(sample.take(slice(None, None, 10)), learned)))
         usual, scores = healthy_scores([np.concatenate(parts) for parts in residuals.values()])
         edges = learned.edges
         if attention:
-            weights = np.mean(attention, axis=0)[learned.adjacency].astype(float).round(4).tolist()
+            weights = torch.stack(attention).mean(dim=0).numpy()[learned.adjacency].astype(float).round(4).tolist()
             edges = [edge.model_copy(update={"attention": one}) for edge, one in zip(edges, weights, strict=True)]
         spot = Spot.calibrated(scores, settings.risk, settings.tail)
-        return learned.model_copy(update={"levels": baselines, "usual": usual, "spot": spot, "edges": edges})
+        own = {key: group.split(len(learned.watched))[0] for key, group in baselines.items()}
+        return learned.model_copy(update={"levels": own, "usual": usual, "spot": spot, "edges": edges})
 
-    def score(
+    def score_days(
         self, fitted: Fitted[MstfanLearned], turbine: Turbine, since: datetime, state: MstfanState | None
-    ) -> DayResult:
-        findings, state = self.findings(fitted, turbine, since, state)
-        return DayResult(findings.evidence(), state, findings.details(), findings.notes())
-
-    def findings(
-        self, fitted: Fitted[MstfanLearned], turbine: Turbine, since: datetime, state: MstfanState | None
-    ) -> tuple[Findings, MstfanState]:
-        """Score the day's steps by the baselines and the threshold that the day before left."""
-        learned, settings = fitted.learned, self.settings
+    ) -> Iterator[DayResult]:
+        """Score each day's steps by the baselines and the threshold that the day before left."""
+        learned, days = fitted.learned, midnights(turbine, since)
         assert learned.spot
-        baselines = learned.levels.get(turbine.id.key) or _unknown(learned)
-        state = state or MstfanState(levels=baselines, spot=learned.spot)
-        names = [*self.config.signals.operating, *watchable(self.config)]
-        steps = Steps.of(turbine, turbine.values(names), self._step)
-        today = steps.normal & (steps.time >= instant(since))
+        watched, others = len(learned.watched), list(turbine.neighbours) if learned.reads_neighbours else []
+        unknown = Baselines.unknown(watched)
+        state = state or MstfanState(levels=learned.levels.get(turbine.id.key, unknown), spot=learned.spot)
+        theirs = (state.neighbours.get(key) or learned.levels.get(key, unknown) for key in others)
+        steps = Steps.of(turbine, *self._group(turbine, learned.reads_neighbours), self._step)
 
-        unexplained, count = learned.residuals(steps.rows), state.levels.count
-        moved = repairs(turbine, learned.watched, self.config, ["failure", "sensor"])[turbine.row_at(since) :]
-        count = np.where(moved.any(axis=0), np.minimum(count, self._steps(AFTER_A_REPAIR)), count).tolist()
-        baselines = Baselines(mean=state.levels.mean, count=count)
-        rows = learned.node_rows(steps.rows, unexplained - self._known(baselines))
-        scored = today & ~np.isnan(rows[:, -len(learned.watched) :]).all(axis=1)
-        residuals = _residuals(fitted, self._windows(rows, scored)) / learned.usual
+        windows, followed = self._centred(learned, turbine, steps, days, Baselines.joined([state.levels, *theirs]))
+        actual = steps.rows[0, windows["step"]][:, learned.watched_columns]
+        findings = Findings(steps.time[windows["step"]], learned, actual, _residuals(fitted, windows) / learned.usual)
+        split = (group.split(watched) for group in followed)
+        levels = [{"levels": own, "neighbours": dict(zip(others, rest, strict=True))} for own, *rest in split]
+        return day_results(findings, days, state, levels, self.settings, self._steps(self.settings.voting_area))
 
-        score, trained = condition_score(residuals), learned.spot.threshold
-        threshold = min(max(state.spot.threshold, trained), trained * settings.threshold_rise)
-        exceeded = score >= threshold
-        alarms, perception = state.perception.after(exceeded, self._steps(settings.voting_area), settings.voting_areas)
-        causes, last = causes_of(residuals, exceeded, np.isin(learned.watched, state.causes))
-        actual = steps.rows[scored][:, learned.watched_columns]
-        findings = Findings(steps.time[scored], learned, actual, residuals, score, threshold, alarms, causes)
-        return findings, MstfanState(
-            levels=self._follow(baselines, unexplained[today], learned),
-            spot=state.spot if alarms.any() else state.spot.after(score),
-            perception=perception,
-            causes=tuple(compress(learned.watched, last)),
+    def _centred(
+        self, learned: MstfanLearned, turbine: Turbine, steps: Steps, days: list[datetime], baselines: Baselines
+    ) -> tuple[Examples, list[Baselines]]:
+        """The days' windows, each less the group's baselines at its day's start; and the baselines after each day."""
+        watched, length, unexplained = (
+            len(learned.watched),
+            self._steps(self.settings.window),
+            learned.residuals(steps.rows),
         )
+        normal, unexplained = (
+            side_by_side(np.where(steps.normal[..., None], unexplained, np.nan)),
+            side_by_side(unexplained),
+        )
+        moved = repairs(turbine, learned.watched, self.config, ["failure", "sensor"])
+        windows, followed = [], []
+        for day, rows in zip(day_slices(steps.time, days), day_slices(turbine.time, days), strict=True):
+            baselines = baselines.loosened(np.flatnonzero(moved[rows].any(axis=0)), self._steps(AFTER_A_REPAIR))
+            seen = np.arange(max(day.start - length + 1, 0), day.stop)
+            centred = unexplained[seen] - self._known(baselines)
+            scored = (seen >= day.start) & steps.normal[0, seen] & ~np.isnan(centred[:, :watched]).all(axis=1)
+            windows.append(self._windows(learned.node_rows(steps.rows[0, seen], centred), scored, step=seen))
+            baselines = self._follow(baselines, normal[day], learned)
+            followed.append(baselines)
+        return Examples.pooled(windows), followed
 
     @property
     def _step(self) -> timedelta:
@@ -155,29 +161,31 @@ class Mstfan(Model[MstfanSettings, MstfanLearned]):
     def _steps(self, span: timedelta) -> int:
         return rows_in(span, self._step)
 
-    def _windows(self, rows: np.ndarray, wanted: np.ndarray) -> Examples:
+    def _group(self, turbine: Turbine, with_neighbours: bool) -> tuple[np.ndarray, np.ndarray]:
+        names = [*self.config.signals.operating, *watchable(self.config)]
+        return group_rows(turbine if with_neighbours else replace(turbine, neighbours={}), names, self.config)
+
+    def _windows(self, rows: np.ndarray, wanted: np.ndarray, **columns: np.ndarray) -> Examples:
         """A window for each wanted step, whatever its gaps: training teaches the network to read around them."""
         length = self._steps(self.settings.window)
-        return cut_windows(rows, wanted, length, present=np.ones(len(rows), bool), longest_gap=0, shortest=1)
+        return cut_windows(rows, wanted, length, present=np.ones(len(rows), bool), longest_gap=0, shortest=1, **columns)
 
     def _known(self, baselines: Baselines) -> np.ndarray:
         return baselines.settled(self._steps(self.settings.new_turbine)).astype(np.float32)
 
     def _follow(self, baselines: Baselines, day: np.ndarray, learned: MstfanLearned) -> Baselines:
         settled, memory = self._steps(self.settings.new_turbine), self._steps(self.settings.level_memory)
-        return follow_day(baselines, day, learned.rising, settled, memory)
+        return follow_day(baselines, day, np.resize(learned.rising, day.shape[1]), settled, memory)
 
 
-def _unknown(learned: MstfanLearned) -> Baselines:
-    return Baselines(mean=[0] * len(learned.watched), count=[0] * len(learned.watched))
-
-
-def _tensor(examples: Examples) -> Tensor:
-    return filled(torch.from_numpy(examples.windows()))
+def _inputs(examples: Examples, learned: MstfanLearned) -> tuple[Tensor, Tensor]:
+    own, neighbours = map(torch.from_numpy, split_windows(examples, learned))
+    return filled(own), neighbours
 
 
 def _residuals(fitted: Fitted[MstfanLearned], examples: Examples) -> np.ndarray:
     """Each window's last step less its reconstruction: (windows, watched) sigmas, NaN where the step is unknown."""
-    last = examples.rows[examples["end"], -len(fitted.learned.watched) :]
-    residuals = torch.cat([fitted.network(_tensor(part))[:, -1] for part in chunks(examples, WINDOWS_AT_ONCE)])
+    learned, parts = fitted.learned, chunks(examples, WINDOWS_AT_ONCE)
+    last = examples.rows[examples["end"], : len(learned.nodes)][:, -len(learned.watched) :]
+    residuals = torch.cat([fitted.network(*_inputs(part, learned))[:, -1] for part in parts])
     return np.where(np.isnan(last), np.nan, SHRINK * residuals.numpy())

@@ -33,7 +33,35 @@ def attend(gat: Any, nodes: Tensor, adjacency: Tensor) -> tuple[Tensor, Tensor]:
     projected = gat.lin(nodes).unflatten(-1, gat.att_src.shape[-2:])
     logits = (projected * gat.att_dst).sum(-1)[:, :, None] + (projected * gat.att_src).sum(-1)[:, None]
     logits = functional.leaky_relu(logits, NEGATIVE_SLOPE)
-    return projected, logits.masked_fill(~adjacency[:, :, None], -torch.inf).softmax(dim=2)
+    return projected, logits.masked_fill(~adjacency[..., None], -torch.inf).softmax(dim=2)
+
+
+def gat(length: int, width: int, heads: int, trained: bool) -> nn.Module:
+    """torch-geometric's graph attention, or its stand-in that only scores."""
+    if trained:
+        return TrainedGat(length, width, heads)
+    from torch_geometric.nn import DenseGATConv
+
+    return DenseGATConv(length, width, heads, concat=False, negative_slope=NEGATIVE_SLOPE)
+
+
+class NeighbourLayer(nn.Module):
+    """Attention across turbines. For each signal, a node is one turbine's window, and all signals share the weights."""
+
+    def __init__(self, length: int, width: int, heads: int, trained: bool = False) -> None:
+        super().__init__()
+        self.convolution = gat(length, width, heads, trained)
+        self.linear = nn.Linear(width, length)
+
+    def forward(self, own: Tensor, neighbours: Tensor) -> Tensor:
+        """What the (batch, steps, neighbours, signals) explain of `own`, (batch, steps, signals). Gaps are NaN."""
+        nodes = torch.cat([own[:, :, None], filled(neighbours)], dim=2).permute(0, 3, 2, 1).flatten(0, 1)
+        heard = (~neighbours.isnan()).any(dim=1).mT.flatten(0, 1)
+        alone = ~heard.any(dim=1, keepdim=True)
+        sources = torch.cat([alone, heard], dim=1)  # a node needs some source, so one that is alone hears itself
+        adjacency = sources[:, None].expand(-1, sources.shape[1], -1)
+        message = self.linear(self.convolution(nodes, adjacency, add_loop=False)[:, 0]) * ~alone
+        return message.unflatten(0, (len(own), own.shape[2])).mT
 
 
 class GraphLayer(nn.Module):
@@ -45,12 +73,7 @@ class GraphLayer(nn.Module):
         super().__init__()
         self.register_buffer("adjacency", adjacency, persistent=False)
         self.identity = nn.Parameter(0.1 * torch.randn(len(adjacency), length))  # tells the signals apart
-        if trained:
-            self.convolution = TrainedGat(length, width, heads)
-        else:
-            from torch_geometric.nn import DenseGATConv
-
-            self.convolution = DenseGATConv(length, width, heads, concat=False, negative_slope=NEGATIVE_SLOPE)
+        self.convolution = gat(length, width, heads, trained)
         self.linear = nn.Linear(width, length)
 
     def forward(self, nodes: Tensor) -> Tensor:
@@ -99,9 +122,12 @@ class Readout(nn.Module):
 class Aggregator(nn.Module):
     """Graph and temporal features side by side, read by a BiLSTM (section 3.3)."""
 
-    def __init__(self, adjacency: Tensor, length: int, watched: int, settings: Any, trained: bool = False) -> None:
+    def __init__(
+        self, adjacency: Tensor, length: int, watched: int, neighbours: bool, settings: Any, trained: bool = False
+    ) -> None:
         super().__init__()
         signals = len(adjacency)
+        self.farm = NeighbourLayer(length, settings.graph_width, settings.heads, trained) if neighbours else None
         self.graph = nn.ModuleList(
             GraphLayer(adjacency, length, settings.graph_width, settings.heads, trained)
             for _ in range(settings.graph_layers)
@@ -111,21 +137,30 @@ class Aggregator(nn.Module):
         self.dropout = nn.Dropout(settings.dropout)
         self.readout = Readout(2 * settings.hidden, length, watched)
 
-    def forward(self, windows: Tensor) -> Tensor:
-        """(batch, steps, signals) to (batch, steps, watched signals)."""
-        spatial = nodes = windows.transpose(1, 2)
+    def forward(self, windows: Tensor, neighbours: Tensor) -> Tensor:
+        """(batch, steps, signals) and (batch, steps, neighbours, watched signals) to (batch, steps, watched)."""
+        spatial = nodes = self.nodes(windows, neighbours)
         for layer in self.graph:
             spatial = spatial + layer(spatial)
-        memory, _ = self.lstm(torch.cat([spatial, self.temporal(nodes)], dim=1).transpose(1, 2))
+        temporal = self.temporal(nodes)
+        memory, _ = self.lstm(torch.cat([spatial.to(temporal.dtype), temporal], dim=1).transpose(1, 2))
         return self.readout(spatial.transpose(1, 2), self.dropout(memory))
 
-    def attention(self, windows: Tensor) -> Tensor:
+    def nodes(self, windows: Tensor, neighbours: Tensor) -> Tensor:
+        """(batch, signals, steps): the windows, less what the neighbours explain of the watched signals."""
+        if self.farm is not None:
+            watched = neighbours.shape[3]
+            explained = self.farm(windows[:, :, -watched:], neighbours)
+            windows = windows - functional.pad(explained, (windows.shape[2] - watched, 0))
+        return windows.mT
+
+    def attention(self, windows: Tensor, neighbours: Tensor) -> Tensor:
         """The first graph layer's (targets, sources) attention, averaged over the windows."""
-        return cast(GraphLayer, self.graph[0]).attention(windows.transpose(1, 2)).mean(dim=0)
+        return cast(GraphLayer, self.graph[0]).attention(self.nodes(windows, neighbours)).mean(dim=0)
 
 
 def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
     """The distance of the reconstruction from the window as it was before the drift."""
-    residuals = network(batch["windows"]).float()
+    residuals = network(batch["windows"], batch["neighbours"]).float()
     errors = functional.smooth_l1_loss(residuals, batch["drift"].expand_as(residuals), reduction="none")
     return (errors * batch["known"]).sum() / batch["known"].sum().clamp(min=1)

@@ -8,13 +8,14 @@ PENALTY = 1e-3
 
 
 def ridge_features(operation: np.ndarray, bent: np.ndarray, spans: Sequence[int]) -> np.ndarray:
-    """From scaled (steps, signals): each, the products of those that are `bent`, and trailing means over `spans`."""
-    curved = operation[:, bent]
-    left, right = np.triu_indices(curved.shape[1])
-    now = np.column_stack([operation, np.abs(curved)])
-    totals = np.cumsum(np.pad(now, ((max(spans), 0), (0, 0))), axis=0, dtype=np.float64)
-    means = [(totals[max(spans) :] - totals[max(spans) - span : -span]) / span for span in spans]
-    return np.column_stack([np.ones(len(now)), now, curved[:, left] * curved[:, right], *means])
+    """The features of scaled (..., steps, signals): each, products of those that are `bent`, and trailing means."""
+    curved, longest = operation[..., bent], max(spans)
+    left, right = np.triu_indices(curved.shape[-1])
+    now = np.concatenate([operation, np.abs(curved)], axis=-1)
+    totals = np.zeros((*now.shape[:-2], longest + now.shape[-2], now.shape[-1]))
+    np.cumsum(now, axis=-2, dtype=np.float64, out=totals[..., longest:, :])
+    means = [(totals[..., longest:, :] - totals[..., longest - span : -span, :]) / span for span in spans]
+    return np.concatenate([np.ones_like(now[..., :1]), now, curved[..., left] * curved[..., right], *means], axis=-1)
 
 
 class Ridge:

@@ -25,11 +25,13 @@ THERMAL_MEMORY = tuple(timedelta(hours=hours) for hours in (2, 4, 8))
 def choose_signals(fit: Iterable[Examples], config: Config, settings: MstfanSettings, step: timedelta) -> MstfanLearned:
     names = np.array([PRODUCING, *config.signals.operating, *watchable(config)])
     moments, correlations = Moments(len(names)), Correlations(len(names))
+    accompanied = False
     for examples in fit:
-        moments.add(examples.rows[examples["end"]])
+        moments.add(examples.rows[examples["end"], : len(names)])
+        accompanied |= bool((examples.rows[:, len(names) :: len(names)] > 0).any())
     mean, spread = moments.mean, moments.spread
     for examples in fit:
-        correlations.add((examples.rows[examples["end"]] - mean) / spread)
+        correlations.add((examples.rows[examples["end"], : len(names)] - mean) / spread)
     mean[0], spread[0] = 1, 1  # the share producing hardly varies over the scored steps alone
 
     candidate, sensor = np.isin(names, watchable(config)), np.isin(names, config.sensors)
@@ -44,6 +46,7 @@ def choose_signals(fit: Iterable[Examples], config: Config, settings: MstfanSett
         nodes=names[operation | watched].tolist(),
         watched=names[watched].tolist(),
         remarks=[remark] if left_out else [],
+        reads_neighbours=accompanied,
         mean=mean,
         spread=spread,
         operation_columns=operation,
@@ -60,20 +63,21 @@ def choose_signals(fit: Iterable[Examples], config: Config, settings: MstfanSett
 def fit_regression(learned: MstfanLearned, fit: Iterable[Examples]) -> MstfanLearned:
     ridge = Ridge()
     for examples in fit:
-        rows, ends = examples.rows, examples["end"]
+        rows, ends = learned.by_turbine(examples.rows)[0], examples["end"]
         complete = ends[~np.isnan(rows[ends][:, learned.operation_columns]).any(axis=1)]
         ridge.add(learned.features(rows)[complete], rows[complete][:, learned.watched_columns])
     learned = learned.model_copy(update={"ridge": ridge.solve(), "sigma": np.ones(len(learned.watched))})
     moments = Moments(len(learned.watched))
     for examples in fit:
-        moments.add(ordinary(learned.residuals(examples.rows), learned.day)[examples["end"]])
+        own = learned.residuals(learned.by_turbine(examples.rows)[0])
+        moments.add(ordinary(own, learned.day)[examples["end"]])
     return learned.model_copy(update={"sigma": moments.spread})
 
 
 def join_signals(learned: MstfanLearned, fit: Iterable[Examples], neighbours: int | None) -> MstfanLearned:
     correlations = Correlations(len(learned.nodes))
     for examples in fit:
-        correlations.add(training_rows(learned, examples.rows)[examples["end"]])
+        correlations.add(training_rows(learned, examples.rows)[examples["end"], : len(learned.nodes)])
     matrix, nodes = correlations.matrix, learned.nodes
     edges = [
         Edge(source=nodes[source], target=nodes[target], correlation=round(matrix[target, source], 4))
@@ -83,8 +87,11 @@ def join_signals(learned: MstfanLearned, fit: Iterable[Examples], neighbours: in
 
 
 def training_rows(learned: MstfanLearned, rows: np.ndarray) -> np.ndarray:
-    """One turbine's steps as the network learns from them."""
-    return learned.node_rows(rows, ordinary(learned.residuals(rows), learned.day))
+    """One turbine's steps as the network learns from them. Its neighbours keep their faults, as in scoring."""
+    group = learned.by_turbine(rows)
+    own, *others = learned.residuals(group)
+    centred = [ordinary(own, learned.day), *(other - known_quantiles(other, 0.5) for other in others)]
+    return learned.node_rows(group[0], np.hstack(centred, dtype=np.float32))
 
 
 def ordinary(residuals: np.ndarray, day: int) -> np.ndarray:

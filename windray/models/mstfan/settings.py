@@ -14,6 +14,7 @@ class MstfanSettings(Settings):
             "step": "10m",
             "window": "20h",
             "neighbours": None,
+            "neighbour_turbines": False,
             "graph_layers": 2,
             "heads": 4,
             "graph_width": 64,
@@ -42,6 +43,7 @@ class MstfanSettings(Settings):
     least_correlation: float = Field(default=0.3, ge=0, le=1)  # with some sensor, for one of `signals.other`
 
     neighbours: PositiveInt | None = 6  # None joins every signal to every other
+    neighbour_turbines: bool = True  # each signal also listens to itself on the turbines of its group
     graph_layers: NonNegativeInt = 1
     heads: PositiveInt = 2
     graph_width: PositiveInt = 16
@@ -51,7 +53,11 @@ class MstfanSettings(Settings):
     dropout: float = Field(default=0.0, ge=0, lt=1)
 
     drifted_share: float = Field(default=0.7, ge=0, le=1)  # of training windows, given a drift to take out
-    wander: float = Field(default=0.6, ge=0)  # in sigmas: healthy shifts of baseline, to be left in
+    drift_sigmas: tuple[PositiveFloat, PositiveFloat] = (0.4, 6.0)  # the range of a drift's size
+    falling_share: float = Field(default=0.2, ge=0, le=1)  # of the drifts of temperatures
+    shared_wander: float = Field(default=1.0, ge=0)  # in sigmas: shifts that the neighbours show too, to be left in
+    neighbour_faults: float = Field(default=0.1, ge=0, le=1)  # the share of neighbours given a drift of their own
+    wander: float = Field(default=0.25, ge=0)  # in sigmas: healthy shifts of baseline, to be left in
     level_memory: Duration = timedelta(days=90)
     new_turbine: Duration = timedelta(days=2)  # running time before a signal with no baseline is scored
 

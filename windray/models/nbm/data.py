@@ -24,6 +24,7 @@ class NbmLearned(Learned, frozen=True):
     residual_mean: np.ndarray = np.empty(0)
     residual_sigma: np.ndarray = np.empty(0)
     held_out_limit: np.ndarray = np.empty(0)
+    held_out_lower_limit: np.ndarray = np.empty(0)  # empty in format 1, whose chart is one-sided
 
     def scale_inputs(self, examples: Examples) -> Examples:
         """The examples whose last row has every input, over scaled rows with a column that marks complete ones."""

@@ -1,14 +1,20 @@
-"""A day's residuals on the EWMA chart, carried on from the night before."""
+"""Residuals on the EWMA chart, carried on from the night before."""
+
+from collections.abc import Iterator
+from datetime import datetime
 
 import numpy as np
 
 from windray.features.scaling import known_mean
 from windray.features.turbine import Turbine, rows_in
+from windray.features.windows import bridge
 from windray.models.baselines import follow
+from windray.models.days import day_frames, day_slices, midnights
 from windray.models.evidence import evidence_frame
 from windray.models.interface import DayResult, Fitted, State
 from windray.models.nbm.data import NbmLearned
 from windray.models.nbm.ewma import control_limit, ewma
+from windray.models.nbm.settings import NbmSettings
 
 
 class NbmState(State, frozen=True):
@@ -18,26 +24,45 @@ class NbmState(State, frozen=True):
     new_rows: list[int]  # and the rows behind it
 
 
-def chart_day(
-    fitted: Fitted[NbmLearned], turbine: Turbine, actual: np.ndarray, expected: np.ndarray, state: NbmState | None
-) -> DayResult:
-    """Chart the residuals of the turbine's last (rows, sensors)."""
+def chart_days(
+    fitted: Fitted[NbmLearned],
+    turbine: Turbine,
+    since: datetime,
+    actual: np.ndarray,
+    expected: np.ndarray,
+    state: NbmState | None,
+) -> Iterator[DayResult]:
+    """Chart the residuals of the turbine's (rows, sensors) from the midnight `since` on."""
     learned, settings, sensors = fitted.learned, fitted.model.settings, fitted.model.config.sensors
-    none = [0] * len(sensors)
+    none, time, days = [0] * len(sensors), turbine.time[turbine.row_at(since) :], midnights(turbine, since)
     state = state or NbmState(chart=learned.residual_mean.tolist(), steps=none, new_level=none, new_rows=none)
+    parts, expected, offsets = day_slices(time, days), expected.copy(), []
 
-    offset, rows = np.array(state.new_level), np.array(state.new_rows)
-    new = np.isnan(learned.correction(turbine.id.key)[0]) & (rows < rows_in(settings.new_turbine, turbine.cadence))
-    added = new * (~np.isnan(actual - expected)).sum(axis=0)
-    offset, rows = follow(offset, rows, known_mean(actual - expected, axis=0) - offset, added, np.inf)
-    expected = (expected + offset).astype(np.float32)
+    offset, rows = np.array(state.new_level), np.array(state.new_rows, float)
+    unseen, enough = np.isnan(learned.correction(turbine.id.key)[0]), rows_in(settings.new_turbine, turbine.cadence)
+    for day in parts:
+        if (new := unseen & (rows < enough)).any():
+            residuals = actual[day] - expected[day]
+            added = new * (~np.isnan(residuals)).sum(axis=0)
+            offset, rows = follow(offset, rows, known_mean(residuals, axis=0) - offset, added, np.inf)
+        expected[day] += offset
+        offsets.append({"new_level": offset.tolist(), "new_rows": rows.tolist()})
 
-    chart, end = ewma(actual - expected, np.array(state.chart), settings.chart_weight)
+    chart, _ = ewma(actual - expected, np.array(state.chart), settings.chart_weight)
     steps = np.cumsum(np.vstack([state.steps, ~np.isnan(chart)]), axis=0)
-    mean, sigma = learned.residual_mean, learned.residual_sigma
-    limit = control_limit(mean, sigma, steps[1:], settings.chart_weight, settings.chart_width)
-    if settings.limit == "held_out":
-        limit = np.maximum(limit, learned.held_out_limit)
-    time = turbine.time[len(turbine) - len(actual) :]
-    state = NbmState(chart=end.tolist(), steps=steps[-1].tolist(), new_level=offset.tolist(), new_rows=rows.tolist())
-    return DayResult(evidence_frame(time, sensors, chart, limit, actual=actual, expected=expected), state)
+    latest = bridge(np.vstack([state.chart, chart]), len(chart))
+    lower, limit = _limits(learned, settings, steps[1:])
+    flagged = (chart > limit) | (chart < lower)
+    found = evidence_frame(time, sensors, chart, limit, flagged=flagged, actual=actual, expected=expected)
+    for day, evidence, learning in zip(parts, day_frames(found, days), offsets, strict=True):
+        yield DayResult(evidence, NbmState(chart=latest[day.stop].tolist(), steps=steps[day.stop].tolist(), **learning))
+
+
+def _limits(learned: NbmLearned, settings: NbmSettings, steps: np.ndarray) -> tuple[np.ndarray | float, np.ndarray]:
+    """The chart's lower and upper limit after these steps. The paper's chart has no lower one, nor has format 1's."""
+    mean = learned.residual_mean
+    upper = control_limit(mean, learned.residual_sigma, steps, settings.chart_weight, settings.chart_width)
+    if settings.limit == "formula":
+        return -np.inf, upper
+    lower = np.minimum(2 * mean - upper, learned.held_out_lower_limit) if learned.held_out_lower_limit.size else -np.inf
+    return lower, np.maximum(upper, learned.held_out_limit)

@@ -12,9 +12,9 @@ from windray.features.labels import healthy_readings
 from windray.features.scaling import Moments, known_quantiles
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
 from windray.features.windows import Examples, bridge, chunks, cut_windows
-from windray.models.interface import Batch, DayResult, Fitted, Model
+from windray.models.interface import Batch, DayResult, Fitted, RangeModel
 from windray.models.nbm.data import NbmLearned, fit_correction
-from windray.models.nbm.evidence import NbmState, chart_day
+from windray.models.nbm.evidence import NbmState, chart_days
 from windray.models.nbm.ewma import ewma
 from windray.models.nbm.network import CnnGru, loss
 from windray.models.nbm.settings import NbmSettings
@@ -26,11 +26,12 @@ WINDOWS_AT_ONCE = 1024
 BRIDGED = timedelta(minutes=20)
 
 
-class Nbm(Model[NbmSettings, NbmLearned]):
+class Nbm(RangeModel[NbmSettings, NbmLearned]):
     """Predicts each sensor from operating signals alone: given its past or a sibling, it would follow the fault."""
 
     learned_type = NbmLearned
     state_type = NbmState
+    _latest: tuple[Any, ...] = (None, None, None)  # the last call of `expected`: its model, its inputs, its result
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self._length * self.config.cadence + self.settings.longest_gap + BRIDGED
@@ -87,20 +88,30 @@ class Nbm(Model[NbmSettings, NbmLearned]):
         charts = self._healthy_charts(fitted, held_out)
         if np.isnan(charts[:, learned.sensors_used]).any():  # a short history may hold out no healthy day of a sensor
             charts = np.where(np.isnan(charts), self._healthy_charts(fitted, fit), charts)
-        mean, sigma, limit = np.nan_to_num(charts)
-        return learned.model_copy(update={"residual_mean": mean, "residual_sigma": sigma, "held_out_limit": limit})
+        names = ("residual_mean", "residual_sigma", "held_out_lower_limit", "held_out_limit")
+        return learned.model_copy(update=dict(zip(names, np.nan_to_num(charts), strict=True)))
 
-    def score(self, fitted: Fitted[NbmLearned], turbine: Turbine, since: datetime, state: NbmState | None) -> DayResult:
+    def score_days(
+        self, fitted: Fitted[NbmLearned], turbine: Turbine, since: datetime, state: NbmState | None
+    ) -> Iterator[DayResult]:
         first = turbine.row_at(since)
         actual, expected = turbine.values(self.config.sensors)[first:], self.expected(fitted, turbine, first)[first:]
-        return chart_day(fitted, turbine, actual, expected, state)
+        return chart_days(fitted, turbine, since, actual, expected, state)
 
     def expected(self, fitted: Fitted[NbmLearned], turbine: Turbine, first: int = 0) -> np.ndarray:
-        """What each of `config.sensors` should read, (rows, sensors); NaN before `first`, or where it cannot say."""
+        """What each of `config.sensors` should read, (rows, sensors); NaN before `first`, or where it cannot say.
+
+        A repeat of the last call, as ctsan makes after nbm has scored, gets the same array without a forward pass.
+        """
+        inputs = (turbine.id, first, turbine.mode.tobytes(), turbine.values(self.config.signals.operating).tobytes())
+        model, given, expected = self._latest
+        if model is fitted and given == inputs:
+            return expected
         rows = np.arange(len(turbine))
         examples = fitted.learned.scale_inputs(self._windows(turbine, rows >= first, row=rows))
         expected = np.full((len(turbine), len(self.config.sensors)), np.nan, np.float32)
         expected[examples["row"]] = fitted.learned.readings(turbine.id.key, *_predict(fitted, examples))
+        self._latest = (fitted, inputs, expected)
         return expected
 
     @property
@@ -123,16 +134,17 @@ class Nbm(Model[NbmSettings, NbmLearned]):
         )
 
     def _healthy_charts(self, fitted: Fitted[NbmLearned], days: Iterable[Examples]) -> np.ndarray:
-        """For each sensor: the residual's mean and sigma, and a high quantile of the median turbine's chart."""
+        """Each sensor's residual mean and sigma, and the median turbine's low and high chart quantiles."""
         learned, sensors = fitted.learned, len(self.config.sensors)
-        moments, peaks = Moments(sensors), [np.full(sensors, np.nan)]
+        moments, peaks = Moments(sensors), [np.full(2 * sensors, np.nan)]
+        quantiles = [1 - self.settings.limit_quantile, self.settings.limit_quantile]
         for examples in days:
             latest = learned.scale_inputs(examples).take(slice(-ROWS_FOR_A_LIMIT, None))
             residuals = latest["actual"] - learned.readings(examples.turbine, *_predict(fitted, latest))
             moments.add(residuals)
             chart, _ = ewma(residuals, np.zeros(sensors), self.settings.chart_weight)
-            peaks.append(known_quantiles(chart, self.settings.limit_quantile, np.nan))
-        charts = np.stack([moments.mean, moments.spread, known_quantiles(np.array(peaks), 0.5, np.nan)])
+            peaks.append(known_quantiles(chart, quantiles, np.nan).ravel())
+        charts = np.stack([moments.mean, moments.spread, *known_quantiles(np.array(peaks), 0.5, np.nan).reshape(2, -1)])
         return np.where(moments.count >= FEWEST_ROWS, charts, np.nan)
 
 
