@@ -1,53 +1,48 @@
-"""gated_fusion on simulated cracks, beside LightGBM and logistic regression on the same inputs.
+"""gated_fusion on simulated cracks, beside the paper's tabular rivals and logistic regression on the same inputs.
 
-All train on the work orders. They are scored on turbines that training never saw, against the truth: a blade is
-cracked from the onset to the failure, recorded or not. Settings are chosen with `--seeds 100,101`.
+All train on the work orders of one fleet. They are scored on farms that training never saw, against the truth: a blade
+is cracked from the onset to the failure, recorded or not. Settings are chosen with `--seed 100`.
 """
 
 import json
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import click
-import lightgbm
 import numpy as np
 import polars as pl
 import torch
+from lightgbm import LGBMClassifier
+from pytorch_tabnet.tab_model import TabNetClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import average_precision_score, precision_recall_fscore_support
+from xgboost import XGBClassifier
 
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
-from windray.config import DAY
-from windray.errors import CannotTrain
+from benchmarks.in_memory import fit_in_memory, learn_limits
+from windray.features.cleaning import clean
 from windray.features.limits import CleaningLimits
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, instant
-from windray.features.windows import Examples
-from windray.models.gated_fusion.data import window_means
+from windray.features.windows import Examples, chunks
 from windray.models.gated_fusion.evidence import crack_probability
 from windray.models.gated_fusion.model import GatedFusion
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Fitted
 from windray.simulate import fleet_config, simulate_fleet
-from windray.simulate.catalogue import WEAR
 from windray.training.batches import examples_of, training_batches
 
-TURBINES, DAYS, FOLDS = 48, 365, 4
-SMALL_TURBINES, SMALL_DAYS = 12, 180
-LIMITS_SEED = 999  # cleaning learns its limits from turbines that are never scored
+TURBINES, OTHER_TURBINES, DAYS = 36, 36, 365
+MOST_WINDOWS = 12_000  # that are scored, at an even stride
 CONFIG = fleet_config(DAYS)
-UNVARIED = {"jitter": 0, "faintest": 1}
-ABLATIONS: Mapping[str, Mapping[str, Any]] = {
-    "no gated residual network": {"gating": False},
-    "no fusion module": {"fusion": False},
+VARIANTS: Mapping[str, Mapping[str, Any]] = {
+    "defaults": {},
     "Transformer alone": {"gating": False, "fusion": False},
-    "cracks not varied": UNVARIED,
+    "paper": {"preset": "paper", "epochs": 2},
 }
-RAW_ROWS = {"inputs": "readings", "window": "10m", **UNVARIED}
 
 Detector = Callable[[Examples], np.ndarray]
 Row = dict[str, Any]
@@ -65,33 +60,22 @@ class Case:
         return cracked
 
 
-def simulated_cases(seed: int, limits: CleaningLimits) -> list[Case]:
-    """Every seed names its turbines alike, so the farms are renamed: else one would pass for a turbine seen before."""
-    simulated = list(simulate_fleet(TURBINES, DAYS, seed))
+def simulated_cases(count: int, seed: int, limits: CleaningLimits | None = None) -> tuple[list[Case], CleaningLimits]:
+    """A fleet, and the limits that cleaned it. Its farms are named by the seed, so none passes for one seen before."""
+    simulated = list(simulate_fleet(count, DAYS, seed))
     records = [
         replace(one, id=one.id._replace(farm=f"{seed}-{one.id.farm}")) for one in simulated_records(simulated, DAYS)
     ]
-    turbines = clean_all(records, CONFIG, limits)
+    limits = limits or learn_limits(records[:4], CONFIG)
+    turbines = (clean(one, CONFIG, limits).turbine for one in records)
     cracks = (one.faults.filter(component="BLADE").select("onset", "failure") for one in simulated)
-    return list(map(Case, turbines, cracks))
-
-
-def train(
-    cases: Sequence[Case], settings: Mapping[str, Any], seed: int, days: int = DAYS, baselines: bool = True
-) -> tuple[Fitted[Any], dict[str, Detector]]:
-    start = cases[0].turbine.start
-    split = Split.of(start, start + days * DAY, CONFIG.training.held_out)
-    fit, held_out = zip(*(split.cut(case.turbine.as_of(split.end)) for case in cases), strict=True)
-    fitted = fit_in_memory(GatedFusion(GatedFusionSettings(**settings), CONFIG), fit, held_out, seed=seed)
-    detectors: dict[str, Detector] = {"gated_fusion": lambda inputs: crack_probability(fitted.network, inputs)}
-    return fitted, detectors | (train_baselines(fitted, fit, seed) if baselines else {})
+    return list(map(Case, turbines, cracks)), limits
 
 
 def train_baselines(fitted: Fitted[Any], fit: Sequence[Turbine], seed: int) -> dict[str, Detector]:
-    """LightGBM gets two chances: the labelled examples as they are, and the varied draws that the network sees."""
+    """The rivals, each fitted on the varied draws that the network sees."""
     model: Any = fitted.model
     parts = [found for turbine in fit if len(found := examples_of(model, turbine, {}))]
-    plain = model.labelled(Examples.pooled(parts), fitted.learned)
     stream = training_batches(model, fitted.learned, parts, model.settings.batch_size, np.random.default_rng(seed))
     batches = islice(stream, model.settings.epochs * model.settings.steps)
     drawn = Examples.pooled([Examples({name: values.numpy() for name, values in batch.items()}) for batch in batches])
@@ -99,17 +83,20 @@ def train_baselines(fitted: Fitted[Any], fit: Sequence[Turbine], seed: int) -> d
     def table(examples: Examples) -> np.ndarray:
         return np.column_stack([np.nan_to_num(examples["numbers"]), examples["codes"]])
 
-    def trees(examples: Examples) -> Detector:
-        settings = {"objective": "binary", "max_bin": 63, "num_threads": 1, "verbose": -1, "seed": seed}
-        booster = lightgbm.train(settings, lightgbm.Dataset(table(examples), examples["cracked"]))
-        return lambda inputs: np.asarray(booster.predict(table(inputs), num_threads=1))
-
-    linear = LogisticRegression(max_iter=500).fit(table(drawn), drawn["cracked"])
-    return {
-        "LightGBM, same draws": trees(drawn),
-        "LightGBM, plain examples": trees(plain),
-        "logistic, same draws": lambda inputs: linear.predict_proba(table(inputs))[:, 1],
+    inputs, cracked = table(drawn).astype(np.float32), drawn["cracked"].astype(int)
+    tabnet = TabNetClassifier(seed=seed, verbose=0, device_name="cpu")
+    tabnet.fit(inputs, cracked, max_epochs=8, batch_size=512, compute_importance=False)
+    rivals = {
+        "LightGBM": LGBMClassifier(n_jobs=1, verbose=-1, random_state=seed).fit(inputs, cracked),
+        "XGBoost": XGBClassifier(n_jobs=1, random_state=seed).fit(inputs, cracked),
+        "TabNet": tabnet,
+        "logistic regression": LogisticRegression(max_iter=500).fit(inputs, cracked),
     }
+
+    def detector(rival: Any) -> Detector:
+        return lambda examples: rival.predict_proba(table(examples).astype(np.float32))[:, 1]
+
+    return {name: detector(rival) for name, rival in rivals.items()}
 
 
 def inputs_of(fitted: Fitted[Any], cases: Sequence[Case]) -> Examples:
@@ -117,15 +104,15 @@ def inputs_of(fitted: Fitted[Any], cases: Sequence[Case]) -> Examples:
     model: Any = fitted.model
     found = [model.inputs(fitted.learned, case.turbine, case.turbine.start, None)[0] for case in cases]
     truth = np.concatenate([case.cracked(inputs["time"]) for case, inputs in zip(cases, found, strict=True)])
-    return Examples({**Examples.pooled(found).columns, "cracked": truth})
+    every = slice(None, None, len(truth) // MOST_WINDOWS + 1)
+    return Examples({**Examples.pooled(found).columns, "cracked": truth}).take(every)
 
 
 def measure_detectors(
     detectors: Mapping[str, Detector], inputs: Examples, limit: float, **labels: Any
 ) -> Iterator[Row]:
     for name, detector in detectors.items():
-        chunks = (inputs.take(slice(first, first + 512)) for first in range(0, len(inputs), 512))
-        probability, truth = np.concatenate(list(map(detector, chunks))), inputs["cracked"]
+        probability, truth = np.concatenate(list(map(detector, chunks(inputs, 512)))), inputs["cracked"]
         precision, recall, f1, _ = precision_recall_fscore_support(
             truth, probability > limit, average="binary", zero_division=0
         )
@@ -133,81 +120,27 @@ def measure_detectors(
         yield labels | {"detector": name} | measures | {"AP": average_precision_score(truth, probability)}
 
 
-def nightly(fitted: Fitted[Any], cases: Sequence[Case]) -> Row:
-    """Replay the turbine with most cracks day by day: the cost, and whether the explanations name the right signals."""
-    case = max(cases, key=lambda case: len(case.cracks))
-    began = time.process_time()
-    results = list(replay(fitted, case.turbine, case.turbine.start))
-    milliseconds = 1000 * (time.process_time() - began) / DAYS
-    values = pl.concat(result.evidence for result in results)["value"]
-    np.testing.assert_allclose(values, crack_probability(fitted.network, inputs_of(fitted, [case])), atol=1e-3)
-    moved = next(wear.traces[0] for wear in WEAR if wear.cause.component == "BLADE")
-    explained = [result.details for result in results if result.notes and result.details is not None]
-    named = [set(one["feature"][:2]) <= set(moved) for one in explained if case.cracked(one["time"].to_numpy())[0]]
-    return {"ms a turbine-day": milliseconds, "notes that name two moved signals": np.mean(named)}
-
-
-def measure(cases: list[Case], others: list[Case], given: Mapping[str, Any], seed: int) -> tuple[list[Row], list[Row]]:
-    """Four folds by turbine. Then the first fold's training turbines, in variants, scored on another fleet."""
-    settings = GatedFusionSettings(**given)
-    rows: list[Row] = []
-    facts: list[Row] = []
-    folds = [[case for index, case in enumerate(cases) if index % FOLDS != fold] for fold in range(FOLDS)]
-    for fold, training in enumerate(folds):
-        fitted, detectors = train(training, given, seed)
-        tested = cases[fold::FOLDS]
-        inputs = inputs_of(fitted, tested)
-        rows += measure_detectors(detectors, inputs, settings.limit, trial="four folds", seed=seed)
-        windows = sum(len(window_means(case.turbine, CONFIG, settings.window, settings.stride)) for case in tested)
-        shares = {"share scored": len(inputs) / windows, "share cracked": inputs["cracked"].mean()}
-        facts.append({"cracks a fold": sum(len(case.cracks) for case in tested)} | shares | nightly(fitted, tested))
-        if not fold:
-            rows += measure_detectors(
-                detectors, inputs_of(fitted, others), settings.limit, trial="other farms", seed=seed
-            )
-
-    variants = [(name, folds[0], changes, DAYS, False) for name, changes in ABLATIONS.items()]
-    variants += [("raw rows", folds[0], RAW_ROWS, DAYS, True)]
-    variants += [("small fleet", cases[:SMALL_TURBINES], {}, SMALL_DAYS, True)]
-    variants += [("small fleet, cracks not varied", cases[:SMALL_TURBINES], UNVARIED, SMALL_DAYS, False)]
-    for name, training, changes, days, baselines in variants:
-        try:
-            fitted, detectors = train(training, {**given, **changes}, seed, days, baselines)
-        except CannotTrain as lack:
-            print(f"Seed {seed}, {name}: it lacks {lack}.")
-            continue
-        rows += measure_detectors(detectors, inputs_of(fitted, others), settings.limit, trial=name, seed=seed)
-    return rows, facts
-
-
 @click.command()
-@click.option("--seeds", default="0,1,2", help="At least two: each seed's other fleet is the next one's.")
+@click.option("--seed", "seeds", multiple=True, default=(0,))
+@click.option("--variant", "variants", multiple=True, type=click.Choice(list(VARIANTS)), help="All by default.")
 @click.option("--settings", default="{}", help="gated_fusion's settings, as JSON.")
-def main(seeds: str, settings: str) -> None:
+def main(seeds: tuple[int, ...], variants: tuple[str, ...], settings: str) -> None:
     torch.set_num_threads(1)
-    numbers = list(map(int, seeds.split(",")))
-    if len(set(numbers)) < 2:
-        raise click.BadParameter("give at least two different seeds.", param_hint="--seeds")
-    limits = learn_limits(simulated_records(simulate_fleet(4, DAYS, LIMITS_SEED), DAYS), CONFIG)
-    fleets = [simulated_cases(seed, limits) for seed in numbers]
-    rows, facts = [], []
-    for seed, cases, others in zip(numbers, fleets, fleets[1:] + fleets[:1], strict=True):
-        measured, noted = measure(cases, others[::2], json.loads(settings), seed)
-        rows += measured
-        facts += noted
-
-    by_seed = pl.DataFrame(rows).group_by("trial", "detector", "seed", maintain_order=True).mean().drop("seed")
-    each = pl.col("F1").round(3).cast(pl.String).str.join(", ").alias("F1 by seed")
-    table = by_seed.group_by("trial", "detector", maintain_order=True).agg(pl.all().mean(), each)
-    with pl.Config(
-        tbl_rows=-1,
-        tbl_formatting="MARKDOWN",
-        float_precision=3,
-        tbl_hide_column_data_types=True,
-        tbl_width_chars=200,
-        fmt_str_lengths=40,
-    ):
-        print(table, pl.DataFrame(facts).mean(), sep="\n")
+    rows: list[Row] = []
+    for seed in seeds:
+        cases, limits = simulated_cases(TURBINES, seed)
+        others, _ = simulated_cases(OTHER_TURBINES, seed + 1000, limits)
+        print(f"Seed {seed}: cracks", *(sum(len(case.cracks) for case in fleet) for fleet in (cases, others)))
+        split = Split.of(cases[0].turbine.start, cases[0].turbine.end, CONFIG.training.held_out)
+        fit, held_out = zip(*(split.cut(case.turbine) for case in cases), strict=True)
+        for variant in variants or VARIANTS:
+            model = GatedFusion(GatedFusionSettings(**json.loads(settings) | dict(VARIANTS[variant])), CONFIG)
+            fitted = fit_in_memory(model, fit, held_out, seed=seed)
+            detectors: dict[str, Detector] = {"gated_fusion": partial(crack_probability, fitted.network)}
+            detectors |= train_baselines(fitted, fit, seed) if variant == "defaults" else {}
+            rows += measure_detectors(detectors, inputs_of(fitted, others), model.settings.limit, variant=variant)
+    with pl.Config(tbl_rows=-1, tbl_formatting="MARKDOWN", float_precision=3, tbl_hide_column_data_types=True):
+        print(pl.DataFrame(rows).group_by("variant", "detector", maintain_order=True).mean())
 
 
 if __name__ == "__main__":

@@ -7,13 +7,13 @@ from typing import Any
 import polars as pl
 import torch
 
-from windray.config import DAY, Config
+from windray.config import Config
 from windray.features.cleaning import Records, clean
 from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
 from windray.features.neighbours import groups, with_neighbours
 from windray.features.turbine import Turbine
 from windray.models.interface import DayResult, Fitted, Inventory, Model
-from windray.models.scoring import score_day
+from windray.models.scoring import score_days
 from windray.training.batches import examples_of
 from windray.training.loop import Training
 
@@ -56,8 +56,4 @@ def fit_in_memory(
 
 def replay(fitted: Fitted[Any], turbine: Turbine, since: datetime) -> Iterator[DayResult]:
     """Each day's result from the midnight `since` to the turbine's end, the state carried along."""
-    state = None
-    while since < turbine.end:
-        result = score_day(fitted, turbine, since.date(), state)
-        yield result
-        state, since = result.state, since + DAY
+    return iter(score_days(fitted, turbine, since.date(), turbine.end.date(), None))

@@ -3,28 +3,30 @@ import polars as pl
 import torch
 
 from benchmarks.ctsan import runs
-from benchmarks.ctsan.simulated import onset_errors, trial
-
-RUNS = {"edp": runs.edp, "30s": runs.thirty_seconds}
+from benchmarks.ctsan.simulated import measure, onset_errors
 
 
 @click.command()
-@click.argument("part", type=click.Choice(["simulated", *RUNS]))
-@click.option("--seed", "seeds", multiple=True, default=(0, 1, 2), help="Choose settings on 100 and up.")
+@click.argument("part", type=click.Choice(["simulated", "edp", "quarter", "30s"]))
+@click.option("--seed", "seeds", multiple=True, default=(0,), help="Choose settings on 100 and up.")
 @click.option("--days", default=365, help="For `simulated`.")
 @click.option("--picture", is_flag=True, help="For `simulated`: redraw the card's picture from the first seed.")
-def main(part: str, seeds: tuple[int, ...], days: int, picture: bool) -> None:
+@click.option("--preset", help="For `edp` and `quarter`.")
+def main(part: str, seeds: tuple[int, ...], days: int, picture: bool, preset: str | None) -> None:
     """Measure ctsan, and print each seed's figures and their means."""
     torch.set_num_threads(1)
     pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=300, tbl_formatting="MARKDOWN", float_precision=3)
     pl.Config(tbl_hide_column_data_types=True, tbl_hide_dataframe_shape=True)
-    if part in RUNS:
-        figures = pl.DataFrame([RUNS[part](seed) for seed in seeds])
-        print(figures, figures.mean(), sep="\n\n")
+    if part == "30s":
+        print(pl.DataFrame([runs.thirty_seconds(seed) for seed in seeds]).mean())
+        return
+    if part != "simulated":
+        rows = [row for seed in seeds for row in runs.real(part, seed, preset)]
+        print(pl.DataFrame(rows).group_by("model", maintain_order=True).mean())
         return
     contenders, onsets = [], []
     for seed in seeds:
-        figures, leads = trial(seed, days, picture and seed == seeds[0])
+        figures, leads = measure(seed, days, picture and seed == seeds[0])
         contenders.append(figures)
         onsets.append(onset_errors(leads))
         print(f"Seed {seed}", contenders[-1], onsets[-1], sep="\n\n", flush=True)

@@ -31,11 +31,11 @@ def draw(fitted: Fitted[CtsanLearned], unseen: Sequence[Unseen]) -> None:
     rows = np.arange(turbine.row_at(fault["onset"] - MARGIN), turbine.row_at(fault["failure"] + MARGIN), 12)
     windows = model.windows(turbine, one.residuals, np.isin(np.arange(len(turbine)), rows))
     time = turbine.time[rows]
-    judged = np.isin(time, windows["time"])
+    scored = np.isin(time, windows["time"])
     probability = np.full((len(rows), len(fitted.learned.classes)), np.nan)
     phi = np.full((len(rows), len(model.signals)), np.nan)
-    probability[judged], weights = model.diagnose(fitted, windows)
-    phi[judged] = weights.sum(axis=1)
+    probability[scored], weights = model.diagnose(fitted, windows)
+    phi[scored] = weights.sum(axis=1)
 
     figure = Figure((8, 4.6), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True)

@@ -1,19 +1,20 @@
-"""ctsan trained and replayed night by night: on the EDP data, and on 30-second rows."""
+"""ctsan trained and replayed night by night: on real farms, and on 30-second rows."""
 
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from time import process_time
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from benchmarks.fleets import example_config, exported_records, simulated_records
+from benchmarks.fleets import simulated_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
+from benchmarks.mstfan.real import Farm
 from windray.config import DAY, Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
-from windray.features.turbine import Mode, Turbine, midnight, rows_in
+from windray.features.turbine import Mode, Turbine, rows_in
 from windray.models.ctsan.model import Ctsan
 from windray.models.ctsan.settings import CtsanSettings
 from windray.models.nbm.model import Nbm
@@ -21,10 +22,13 @@ from windray.models.nbm.settings import NbmSettings
 from windray.simulate import fleet_config, simulate_fleet
 
 
-def edp(seed: int) -> dict[str, Any]:
-    config, start, until = example_config("edp"), date(2016, 1, 1), date(2017, 6, 1)
-    past, whole = (exported_records(config, start, end) for end in (until, date(2018, 1, 1)))
-    return run(config, past, whole, midnight(until), NbmSettings(), CtsanSettings(), seed)
+def real(name: str, seed: int, preset: str | None) -> list[dict[str, Any]]:
+    """ctsan, and the nbm that it reads, on faults planted in a real farm's rows."""
+    farm = Farm.read(name, tuning=seed >= 100)
+    nbm = fit_in_memory(Nbm(NbmSettings(), farm.config), farm.fit, farm.held_out, seed=seed)
+    ctsan = fit_in_memory(Ctsan(CtsanSettings(preset=preset), farm.config), farm.fit, farm.held_out, {"nbm": nbm}, seed)
+    print(*ctsan.learned.remarks, sep="\n")
+    return [{"model": "nbm"} | farm.measure(nbm), {"model": "ctsan"} | farm.measure(ctsan)]
 
 
 def thirty_seconds(seed: int) -> dict[str, Any]:
@@ -63,14 +67,14 @@ def run(
         rows_in(settings.score_stride, config.cadence),
     )
     modes = np.concatenate([turbine.mode[turbine.row_at(since) + stride - 1 :: stride] for turbine in turbines])
-    judged = sum(evidence["time"].n_unique() for evidence in found)
+    scored = sum(evidence["time"].n_unique() for evidence in found)
     flagged = [
         evidence.filter("flagged").select("subject", day=pl.col("time").dt.date()).unique() for evidence in found
     ]
     counts = np.sum([alerts(*pair, since, config) for pair in zip(flagged, turbines, strict=True)], axis=0)
     return {
-        "all rows scored": judged / len(modes),
-        "producing rows scored": judged / np.count_nonzero(modes > Mode.STANDSTILL),
+        "all rows scored": scored / len(modes),
+        "producing rows scored": scored / np.count_nonzero(modes > Mode.STANDSTILL),
         "turbine-days flagged": sum(one["day"].n_unique() for one in flagged) / days,
         "false alerts a turbine-year": counts[0] / days * 365,
         "failures caught": counts[1],

@@ -32,6 +32,8 @@ from windray.training.batches import examples_of
 UNSEEN_A_FARM = 8
 CONTENDERS: dict[str, tuple[type[Ctsan], dict[str, Any], Callable[..., Any]]] = {
     "ctsan": (Ctsan, {}, fit_network),
+    "recorded faults only": (Ctsan, {"planted_share": 0}, fit_network),
+    "planted faults only": (Ctsan, {"planted_share": 1}, fit_network),
     "no spatial attention": (Ctsan, {"spatial_attention": False}, fit_network),
     "no temporal attention": (Ctsan, {"temporal_attention": False}, fit_network),
     "sigmoid before softmax": (Ctsan, {"sigmoid": True}, fit_network),
@@ -43,8 +45,8 @@ CONTENDERS: dict[str, tuple[type[Ctsan], dict[str, Any], Callable[..., Any]]] = 
 }
 
 
-def trial(seed: int, days: int, picture: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Train on one farm, and judge on turbines of two others. Returns the contenders' figures, and the onsets."""
+def measure(seed: int, days: int, picture: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Train on one farm, and score on turbines of two others. Returns the contenders' figures, and the onsets."""
     config, number = fleet_config(days), np.arange(2 * FARM_SIZE + UNSEEN_A_FARM)
     kept = (number < FARM_SIZE) | (number % FARM_SIZE < UNSEEN_A_FARM)
     simulated = list(compress(simulate_fleet(len(number), days, seed), kept))
@@ -67,36 +69,36 @@ def trial(seed: int, days: int, picture: bool) -> tuple[pl.DataFrame, pl.DataFra
         learned = model.prepare(fit)
         network = learn(model, learned, fit, held_out, seed)
         seconds = process_time() - started
-        judged = pl.concat(
-            judge(model, learned, network, one.windows(model)).with_columns(turbine=index)
+        scored = pl.concat(
+            score(model, learned, network, one.windows(model)).with_columns(turbine=index)
             for index, one in enumerate(unseen)
         )
-        figures.append({"model": name, **measures(judged), "training seconds": seconds})
+        figures.append({"model": name, **measures(scored), "training seconds": seconds})
         if picture and name == "ctsan":
             draw(Fitted(model, learned, network, upstream), unseen)
     return pl.DataFrame(figures), pl.DataFrame([lead for one in unseen for lead in one.onset_leads()])
 
 
-def judge(model: Ctsan, learned: CtsanLearned, network: Callable[..., Any], windows: Examples) -> pl.DataFrame:
+def score(model: Ctsan, learned: CtsanLearned, network: Callable[..., Any], windows: Examples) -> pl.DataFrame:
     """A row a window: its truth, the likeliest flagged component, and whose signal was weighed most."""
     output = network(torch.from_numpy(learned.scale(channels(windows))))
     probability = learned.probabilities(output.logits.numpy())
     flagged = probability.max(axis=1) > model.settings.limit
-    judged = pl.DataFrame({name: windows[name] for name in ("label", "fault", "progress", "early", "crossed")})
-    judged = judged.with_columns(said=np.where(flagged, learned.labels[1:][probability.argmax(axis=1)], 0))
+    scored = pl.DataFrame({name: windows[name] for name in ("label", "fault", "progress", "early", "crossed")})
+    scored = scored.with_columns(said=np.where(flagged, learned.labels[1:][probability.argmax(axis=1)], 0))
     if not (isinstance(output, Diagnosis) and model.settings.spatial_attention):
-        return judged.with_columns(top_owner=pl.lit(None, pl.Int64), top_weight=pl.lit(None, pl.Float64))
+        return scored.with_columns(top_owner=pl.lit(None, pl.Int64), top_weight=pl.lit(None, pl.Float64))
     owners = np.array([label_of(next(iter(model.config.components_of(s)), None), model.config) for s in model.signals])
     phi = output.weights.sum(dim=1).numpy()
-    return judged.with_columns(top_owner=owners[phi.argmax(axis=1)], top_weight=phi.max(axis=1))
+    return scored.with_columns(top_owner=owners[phi.argmax(axis=1)], top_weight=phi.max(axis=1))
 
 
-def measures(judged: pl.DataFrame) -> dict[str, Any]:
+def measures(scored: pl.DataFrame) -> dict[str, Any]:
     faulty, right = pl.col("label") > 0, pl.col("said") == pl.col("label")
-    first_flags = judged.filter(faulty, right).unique(["turbine", "fault"], keep="first")
-    faults = judged.filter(faulty).n_unique(["turbine", "fault"])
-    from_crossing = judged.filter(~faulty | pl.col("crossed"))
-    recalls = judged.select(
+    first_flags = scored.filter(faulty, right).unique(["turbine", "fault"], keep="first")
+    faults = scored.filter(faulty).n_unique(["turbine", "fault"])
+    from_crossing = scored.filter(~faulty | pl.col("crossed"))
+    recalls = scored.select(
         right.mean().alias("accuracy"),
         right.filter("early").mean().alias("recall early"),
         right.filter(faulty, ~pl.col("early")).mean().alias("recall late"),
@@ -105,7 +107,7 @@ def measures(judged: pl.DataFrame) -> dict[str, Any]:
         (~right).filter(~faulty).mean().alias("normal flagged"),
     )
     return {
-        "macro-F": macro_f(judged["label"], judged["said"]),
+        "macro-F": macro_f(scored["label"], scored["said"]),
         "macro-F from crossing": macro_f(from_crossing["label"], from_crossing["said"]),
         **recalls.row(0, named=True),
         "faults": faults,

@@ -1,4 +1,4 @@
-"""A simulated turbine that training never saw, with the truth to judge by."""
+"""A simulated turbine that training never saw, with the truth to score by."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +14,7 @@ from windray.models.ctsan.mining import Episode, Mine, Outcome, label_of
 from windray.models.ctsan.model import Ctsan
 from windray.models.interface import Fitted
 
-STRIDE = DAY * 7 / 24  # between judged windows; it walks through the hours of the day
+STRIDE = DAY * 7 / 24  # between scored windows; it walks through the hours of the day
 
 
 @dataclass(frozen=True)

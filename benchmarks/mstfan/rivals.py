@@ -1,34 +1,32 @@
-"""The baselines. Each shares mstfan's signals, regression, levels, score, SPOT and delay perception."""
+"""mstfan's rivals and ablations. Each shares its signals, regression, baselines, score, SPOT and delay perception."""
 
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from windray.config import Config
-from windray.features.windows import Examples
 from windray.models.mstfan.data import MstfanLearned
 from windray.models.mstfan.model import Mstfan
-from windray.models.mstfan.network import Readout, TemporalBlock
-from windray.models.mstfan.selection import Correlations, training_rows
+from windray.models.mstfan.network import Aggregator, Readout, TemporalBlock
+from windray.models.mstfan.selection import adjacency
 from windray.models.mstfan.settings import MstfanSettings
 
 
 class WindowMean(nn.Module):
-    """The ridge residuals averaged over the window, as a chart would, and mixed. Its one weight only rescales them."""
+    """The ridge residuals less the neighbours' median, averaged over the window. Its one weight only rescales them."""
 
-    def __init__(self, rising: np.ndarray, mixing: np.ndarray) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.floor = torch.from_numpy(np.where(rising, 0, -np.inf)).float()
-        self.mixing = torch.from_numpy(mixing).float()
         self.gain = nn.Parameter(torch.ones(()))
 
-    def forward(self, windows: Tensor) -> Tensor:
-        watched = windows[:, :, -len(self.floor) :]
-        mean = watched.mean(dim=1, keepdim=True)
-        return self.gain * (mean @ self.mixing).maximum(self.floor).expand_as(watched)
+    def forward(self, windows: Tensor, neighbours: Tensor) -> Tensor:
+        watched = windows[:, :, -neighbours.shape[3] :]
+        mean = watched.mean(dim=1)
+        if neighbours.numel():
+            mean = mean - neighbours.nanmean(dim=1).nanquantile(0.5, dim=1).nan_to_num()
+        return self.gain * mean[:, None].expand_as(watched)
 
 
 class Tcn(nn.Module):
@@ -41,7 +39,7 @@ class Tcn(nn.Module):
         self.layers = nn.Sequential(*blocks)
         self.readout = Readout(settings.channels, length, watched)
 
-    def forward(self, windows: Tensor) -> Tensor:
+    def forward(self, windows: Tensor, neighbours: Tensor) -> Tensor:
         return self.readout(windows, self.layers(windows.transpose(1, 2)).transpose(1, 2))
 
 
@@ -52,32 +50,35 @@ class CnnLstm(nn.Module):
         self.lstm = nn.LSTM(settings.channels, 2 * settings.hidden, batch_first=True)
         self.readout = Readout(2 * settings.hidden, length, watched)
 
-    def forward(self, windows: Tensor) -> Tensor:
+    def forward(self, windows: Tensor, neighbours: Tensor) -> Tensor:
         memory, _ = self.lstm(self.convolution(windows.transpose(1, 2)).relu().transpose(1, 2))
         return self.readout(windows, memory)
 
 
 class RidgeResidual(Mstfan):
     def network(self, learned: MstfanLearned) -> nn.Module:
-        return WindowMean(learned.rising, np.eye(len(learned.watched)))
+        return WindowMean()
 
 
-class RidgeAcrossComponents(Mstfan):
-    """From each residual it also takes what a second ridge regression on the other components' residuals predicts."""
+class ShuffledSignals(Mstfan):
+    """Each signal listens to itself and to as many others as before, drawn at random."""
 
-    def prepare(self, fit: Iterable[Examples]) -> MstfanLearned:
-        learned = super().prepare(fit)
-        correlations = Correlations(len(learned.watched))
-        for examples in fit:
-            correlations.add(training_rows(learned, examples.rows)[examples["end"], -len(learned.watched) :])
-        matrix, self.mixing = correlations.matrix, np.eye(len(learned.watched))
-        for own in learned.groups:
-            others = matrix[np.ix_(~own, ~own)] + 0.3 * np.eye(np.count_nonzero(~own))
-            self.mixing[np.ix_(~own, own)] = -np.linalg.solve(others, matrix[np.ix_(~own, own)])
-        return learned
+    def network(self, learned: MstfanLearned, trained: bool = False) -> nn.Module:
+        network, rng = super().network(learned), np.random.default_rng(0)
+        joined = torch.from_numpy(adjacency(rng.random(learned.adjacency.shape), self.settings.neighbours))
+        for layer in cast(Aggregator, network).graph:
+            layer.adjacency = joined
+        return network
 
-    def network(self, learned: MstfanLearned) -> nn.Module:
-        return WindowMean(learned.rising, self.mixing)
+
+class ShuffledEdges(ShuffledSignals):
+    """Each signal also listens to another signal of the neighbours, not to its own, in training and in scoring."""
+
+    def network(self, learned: MstfanLearned, trained: bool = False) -> nn.Module:
+        network, order = super().network(learned), np.random.default_rng(0).permutation(len(learned.watched))
+        other = np.roll(order, 1)[np.argsort(order)]
+        cast(nn.Module, network.farm).register_forward_pre_hook(lambda _, given: (given[0], given[1][..., other]))
+        return network
 
 
 class TcnOnly(Mstfan):
@@ -90,13 +91,16 @@ class CnnLstmOnly(Mstfan):
         return CnnLstm(len(learned.nodes), self._steps(self.settings.window), len(learned.watched), self.settings)
 
 
+ALONE, UNTRAINED = {"neighbour_turbines": False}, {"graph_layers": 0, "epochs": 1, "steps": 1}
 RIVALS: dict[str, tuple[type[Mstfan], dict[str, Any]]] = {
     "mstfan": (Mstfan, {}),
-    "without the graph": (Mstfan, {"graph_layers": 0}),
-    "ridge residual": (RidgeResidual, {"graph_layers": 0, "epochs": 1, "steps": 1}),
-    "ridge residual, across components": (RidgeAcrossComponents, {"graph_layers": 0, "epochs": 1, "steps": 1}),
-    "TCN": (TcnOnly, {"graph_layers": 0}),
-    "CNN-LSTM": (CnnLstmOnly, {"graph_layers": 0}),
+    "all edges shuffled": (ShuffledEdges, {}),
+    "signals' edges shuffled": (ShuffledSignals, {}),
+    "without neighbours": (Mstfan, ALONE),
+    "ridge residual": (RidgeResidual, UNTRAINED | ALONE),
+    "ridge residual less neighbours": (RidgeResidual, UNTRAINED),
+    "TCN": (TcnOnly, {"graph_layers": 0} | ALONE),
+    "CNN-LSTM": (CnnLstmOnly, {"graph_layers": 0} | ALONE),
 }
 
 

@@ -7,23 +7,21 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import torch
 from sklearn.metrics import f1_score, precision_recall_curve, precision_score, recall_score, roc_auc_score
 
 from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
+from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from benchmarks.mstfan.rivals import rival
 from windray.config import DAY, Config
 from windray.features.splits import Split
 from windray.features.turbine import Turbine
 from windray.models.interface import Fitted
-from windray.models.mstfan.model import Mstfan
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import WEAR
 from windray.tables import TurbineId
 
 TRAINED, TRAINED_DAYS = 12, 365
-FARMS, TURBINES_A_FARM, DAYS = 4, 2, 300
+FARMS, TURBINES_A_FARM, DAYS = 2, 5, 300
 WARM_UP = 30 * DAY  # scored, to learn the turbine's baselines, but not measured
 TRACES = {wear.cause.component: {signal for trace in wear.traces for signal in trace} for wear in WEAR}
 
@@ -36,7 +34,8 @@ def measure(seed: int, names: list[str], settings: dict[str, Any]) -> Iterator[d
     fit, held_out = zip(*map(split.cut, clean_all(past, config, limits)), strict=True)
 
     truth = [one for farm in range(1, FARMS + 1) for one in simulate_fleet(TURBINES_A_FARM, DAYS, seed + 1000 * farm)]
-    records = [replace(one, id=TurbineId("unseen", str(n))) for n, one in enumerate(simulated_records(truth, DAYS))]
+    ids = [TurbineId(f"unseen {n // TURBINES_A_FARM}", str(n)) for n in range(len(truth))]
+    records = [replace(one, id=name) for name, one in zip(ids, simulated_records(truth, DAYS), strict=True)]
     unseen = clean_all(records, config, limits)
     for name in names:
         start = time.process_time()
@@ -51,15 +50,7 @@ def measure(seed: int, names: list[str], settings: dict[str, Any]) -> Iterator[d
 
 def labelled(fitted: Fitted[Any], turbine: Turbine, faults: pl.DataFrame) -> pl.DataFrame:
     """The scored steps, each with its fault's component and its progress from onset to failure, if it lies in one."""
-    model, state, days = fitted.model, None, []
-    assert isinstance(model, Mstfan)
-    for since in (turbine.start + day * DAY for day in range(DAYS)):  # a replay, spared the cost of the evidence
-        with torch.inference_mode():
-            findings, state = model.findings(
-                fitted, turbine.as_of(since + DAY, since - model.lookback({})), since, state
-            )
-        days.append(findings.details())
-    steps = pl.concat(days)
+    steps = pl.concat(result.details for result in replay(fitted, turbine, turbine.start))
     steps = steps.join_asof(faults.select("onset", "failure", "component"), left_on="time", right_on="onset")
     progress = (pl.col("time") - pl.col("onset")) / (pl.col("failure") - pl.col("onset"))
     return steps.filter(pl.col("time") >= turbine.start + WARM_UP).with_columns(
