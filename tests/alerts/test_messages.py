@@ -7,6 +7,7 @@ import logging
 import pickle
 import socket
 import threading
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
@@ -18,6 +19,8 @@ from tests.alerts.nights import day
 from windray.config import load_config
 from windray.errors import InputError
 from windray.features.turbine import midnight
+from windray.pipelines.nightly import latest
+from windray.workspace import results
 
 SECRET = "s3cr3t-T0KEN"
 
@@ -158,6 +161,35 @@ def test_a_failed_night_is_told_once_and_even_without_a_workspace(nights, hook, 
     nights.configure(workspace="fleet.yaml/workspace")
     cli("score", "-c", nights.path, status=2)
     assert "Cannot use" in hook.messages[1]["message"]
+
+
+@pytest.mark.parametrize(
+    ("slip", "told", "times"),
+    [
+        ("signal: {}", 'unknown key "signal"', 1),
+        ("labels: [unclosed", "Check the indentation", 1),
+        ("storage: {endpoint: x}", 'unknown key "endpoint"', 2),  # no workspace remembers the first
+    ],
+)
+def test_a_config_that_is_refused_is_told_to_the_targets_that_it_names(nights, hook, cli, slip, told, times):
+    nights.configure(notify=[{"url": hook.url}])
+    nights.path.write_text(f"{nights.path.read_text()}{slip}\n")
+    for _ in range(2):
+        cli("score", "-c", nights.path, status=2)
+    assert [told in message["message"] for message in hook.messages] == [True] * times
+
+
+def test_a_night_that_never_published_is_told_by_the_watch_once_a_day(nights, hook, cli):
+    nights.configure(notify=hook.url)
+    nights.score(0)
+    published = {"published": datetime.now(UTC) - timedelta(hours=30)}
+    results.announce(nights.workspace, latest(day(0), nights.scores(0)).model_copy(update=published))
+    assert "2024-03-01" in cli("alerts", "watch", "-c", nights.path, "--hours", "31")
+    assert not hook.messages
+    for _ in range(2):
+        cli("alerts", "watch", "-c", nights.path, status=1)
+    (message,) = hook.messages
+    assert "A night was killed or never began" in message["message"]
 
 
 def test_an_unset_variable_or_a_wrong_address_stops_nothing(nights, hook, cli, capsys):

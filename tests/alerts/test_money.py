@@ -24,6 +24,15 @@ def test_alerts_are_ranked_by_money_where_costs_are_given(nights):
     assert ranked(nights, "component", "money_at_risk") == [("GEARBOX", 16_000), ("HYDRAULIC_GROUP", 13_600)]
 
 
+def test_with_a_price_the_energy_of_a_failures_downtime_is_at_risk_too(nights):
+    nights.with_costs(price_per_mwh=50, downtime="10d")
+    nights.chance[:, :2, 0] = 0.5
+    nights.produce(0, expected_mwh=20.0, hours_known=24.0)
+    nights.produce(1, expected_mwh=4.0, hours_known=12.0)  # 24 MWh in a day and a half
+    nights.score(0, 1)
+    assert ranked(nights, "turbine", "money_at_risk") == [("T01", 0.5 * (80_000 + 10 * 16 * 50)), ("007", 40_000)]
+
+
 def test_degrees_count_beside_sigma(nights):
     nights.chance[0, :, 0], nights.degrees[0, :, 0] = (0.9, 0.4, 0.3), (1.5, 3, 12)
     nights.score(0)

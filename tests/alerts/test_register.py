@@ -202,6 +202,23 @@ def test_the_sheet_is_logged_once_can_be_corrected_and_may_be_cleared(nights):
     assert (len(nights.register.log.entries), nights.facts("state")) == (logged, [("snoozed",)])
 
 
+def test_the_sheet_closes_an_alert_with_its_outcome_note_and_work_order(nights):
+    nights.chance[:, :2, 0] = 0.5
+    nights.score(0)
+    first, second = nights.ids()
+    nights.sheet()
+    (nights.folder / "sheet.csv").write_text(
+        "Alert ID;Action;Date;By;Note;Work order;Outcome\n"
+        f"{first};Closed;2024-03-02;Inês;Spalling;0047;Fault-found\n{second};confirm;2024-03-02;;Noisy.;;oil ordered\n"
+    )
+    (warning,) = nights.score(1).warnings
+    assert '"oil ordered", which is kept only as a note' in warning
+    assert nights.facts("state", "owner", "note", "work_order", "outcome") == [
+        ("closed", "Inês", "Spalling", "0047", "fault found"),
+        ("confirmed", None, "Noisy. Outcome: oil ordered", None, None),
+    ]
+
+
 def test_format_1_scores_give_a_register_and_their_turbine_ids_still_answer(nights):
     nights.chance[:, 0, 0], nights.chance[1:, 0, 1] = 0.5, 0.5
     nights.score(0, 2)

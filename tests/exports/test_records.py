@@ -82,13 +82,13 @@ def feedback(read, text, complain=pytest.fail):
 def test_feedback_takes_the_words_that_engineers_write(read):
     sheet = "Alert ID;Action;Date;Until\na;Confirmed;31.01.2024;\nb;snoozed;01.02.2024;\nc;;;\n"
     sheet += "d;SNOOZE;01.02.2024;05.02.2024\ne;dismissed;01.02.2024;05.02.2024\n"
-    assert feedback(read, sheet).rows() == [
+    assert feedback(read, sheet).select(tables.FEEDBACK.names()).rows() == [
         ("a", "confirm", date(2024, 1, 31), None),
         ("b", "snooze", date(2024, 2, 1), None),
         ("d", "snooze", date(2024, 2, 1), date(2024, 2, 5)),
         ("e", "dismiss", date(2024, 2, 1), None),
     ]
-    assert feedback(read, "alert_id,action,date\n").schema == tables.FEEDBACK
+    assert feedback(read, "alert_id,action,date\n").is_empty()
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
@@ -127,6 +127,25 @@ def outcome_named(typed: str | None) -> str | None:
     if words and words not in OUTCOMES:
         raise InputError(f'"{typed}" is not an outcome. Give one of: {", ".join(OUTCOMES)}.')
     return words or None
+
+
+def with_known_outcomes(lines: pl.DataFrame, warn: Callable[[str], None]) -> pl.DataFrame:
+    """The sheet's lines with their outcomes as the register names them. Other words there join the line's note."""
+    if "outcome" not in lines.columns:
+        return lines
+    rows = lines.to_dicts()
+    for line in rows:
+        typed, line["outcome"] = line["outcome"], None
+        if typed and line["action"] in ENDINGS:
+            with suppress(InputError):
+                line["outcome"] = outcome_named(typed)
+        if typed and not line["outcome"]:
+            line["note"] = " ".join(filter(None, [line["note"], f"Outcome: {typed}"]))
+            warn(
+                f'The feedback sheet gives {line["alert_id"]} the outcome "{typed}", which is kept only as a note. '
+                f"An outcome goes with close or dismiss, and is one of: {', '.join(OUTCOMES)}."
+            )
+    return pl.DataFrame(rows, lines.schema)
 
 
 def check(answer: Answer, closed: date | None) -> None:

@@ -59,39 +59,37 @@ def send_digests(register: Register, failures: Mapping[str, str], warn: Warn) ->
     return sent
 
 
-def send_failure(config: Config, error: str, warn: Warn) -> None:
+def send_failure(everyone: Sequence["Recipient"], error: str, warn: Warn) -> None:
     """Tell of a night that failed, once a day. This works without the workspace, which may be what failed."""
     today = datetime.now(UTC).date()
     text = f"Scoring failed on {today}, so the alerts may be out of date. {error}"
     digest = Digest([], [], [Notice(key=f"night {today}", headline="the night failed", text=text)])
-    for recipient in recipients(config):
+    for recipient in everyone:
         if "failed" in recipient.target.events:
             try:
-                recipient.workspace.storage.check(recipient.workspace.root)
+                if workspace := recipient.workspace:
+                    workspace.storage.check(workspace.root)
                 told = recipient.told()
             except WindrayError:
-                try:
-                    recipient.deliver(digest.title, digest.body(recipient.target.link, ""))
-                except DeliveryError as refusal:
-                    warn(str(refusal))
-            else:
-                with suppress(WindrayError):
-                    recipient.tell(digest, told, warn)
+                recipient, told = replace(recipient, workspace=None), Told()
+            with suppress(WindrayError):
+                recipient.tell(digest, told, warn)
 
 
 @dataclass(frozen=True)
 class Recipient:
     target: Target
     name: str  # its place in the config, which is all that a warning says of it
-    config: Config
+    workspace: Workspace | None  # which remembers what it was told
+    currency: str = ""
 
-    @property
-    def workspace(self) -> Workspace:
-        return Workspace.of(self.config)
+    @classmethod
+    def all(cls, targets: Sequence[Target], workspace: Workspace | None, currency: str = "") -> list["Recipient"]:
+        return [cls(target, f"notify[{index}]", workspace, currency) for index, target in enumerate(targets)]
 
     def told(self) -> Told:
         with suppress(DamagedError):
-            return self.workspace.read_document(self._record, Told) or Told()
+            return (self.workspace and self.workspace.read_document(self._record, Told)) or Told()
         return Told()
 
     def tell(self, digest: Digest, told: Told, warn: Warn) -> bool:
@@ -105,15 +103,13 @@ class Recipient:
             if not digest:
                 self._service()  # so that a bad address is known before the first alert
                 return False
-            currency = self.config.costs.currency if self.config.costs else ""
-            self.deliver(digest.title, digest.body(self.target.link, currency))
+            self.deliver(digest.title, digest.body(self.target.link, self.currency))
         except DeliveryError as error:
             warn(f"{error}{' The next run tries again.' if digest else ''}")
             if digest.notices:
-                self.workspace.write_document(self._record, self.told().model_copy(update={"waiting": digest.notices}))
+                self._remember(self.told().model_copy(update={"waiting": digest.notices}))
             return False
-        taken = Told(alerts=self.told().alerts | digest.alerts, notices=known | dict.fromkeys(due, today))
-        self.workspace.write_document(self._record, taken)
+        self._remember(Told(alerts=self.told().alerts | digest.alerts, notices=known | dict.fromkeys(due, today)))
         return True
 
     def deliver(self, title: str, body: str) -> None:
@@ -131,6 +127,10 @@ class Recipient:
             raise DeliveryError(
                 f"{self.name} ({service.service_name}) did not take its message. Check its address and its server."
             )
+
+    def _remember(self, told: Told) -> None:
+        if self.workspace:
+            self.workspace.write_document(self._record, told)
 
     def _service(self) -> "apprise.NotifyBase":
         import apprise
@@ -157,7 +157,7 @@ class Recipient:
 
 
 def recipients(config: Config) -> Sequence[Recipient]:
-    return [Recipient(target, f"notify[{index}]", config) for index, target in enumerate(config.notify)]
+    return Recipient.all(config.notify, Workspace.of(config), config.costs.currency if config.costs else "")
 
 
 @contextmanager

@@ -1,19 +1,24 @@
 """The open alerts in the order in which they deserve a visit."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from statistics import median
 from typing import Any
 
 import polars as pl
 
 from windray.alerts.costs import energy_value
+from windray.alerts.days import READS_AT_ONCE, TURBINE, read_production
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import REGISTER, Register
+from windray.config import DAY
 from windray.production.performance import PERFORMANCE
 
 FORMULA = (
     "Money at risk is the chance of a failure times what a repair in time saves: the replacement cost less the repair "
-    "cost. For underperformance it is the last week's daily loss, over the horizon, at the price of a MWh. Alerts are "
+    "cost and, with a price for a MWh, the energy of the downtime that a failure adds (a week, unless the config says "
+    "otherwise). For underperformance it is the last week's daily loss, over the horizon, at that price. Alerts are "
     "listed by it or, without costs, by their chance and their size in degrees. A confirmed alert counts at its "
     "highest chance and size so far. Minor temperature deviations come after the others, and snoozed alerts last."
 )
@@ -29,6 +34,7 @@ RANKED = pl.Schema(
 )
 DEGREES = {"°C": 1.0, "K": 1.0, "°F": 5 / 9}  # a difference of one unit, in °C
 WEEK = 7
+ENERGY_DAYS = 30  # over which a turbine's usual output is taken
 STEADY_WITHIN = 0.2  # a share of the figure a week before
 
 
@@ -37,7 +43,11 @@ def rank(register: Register) -> pl.DataFrame:
     alerts = register.alerts.filter(pl.col("closed").is_null())
     days = register.standing_days.join(alerts, "alert_id", how="semi").partition_by("alert_id", as_dict=True)
     stakes = [cost.replacement - cost.repair for cost in register.costs.rows.values()]
-    rows = [_assessed(register, alert, days[alert["alert_id"],]) for alert in alerts.iter_rows(named=True)]
+    energy = _daily_energy(register) if stakes and len(alerts) else {}
+    rows = [
+        _assessed(register, alert, days[alert["alert_id"],], energy.get((alert["farm"], alert["turbine"]), 0))
+        for alert in alerts.iter_rows(named=True)
+    ]
 
     # An alert without a chance, or a component that the sheet lacks, is placed as a middling one: not at the end.
     usual_chance = median([row["chance"] for row in rows if row["chance"] is not None] or [0])
@@ -51,7 +61,21 @@ def rank(register: Register) -> pl.DataFrame:
     return pl.DataFrame([row | {"rank": place} for place, row in enumerate(sorted(rows, key=order), 1)], RANKED)
 
 
-def _assessed(register: Register, alert: dict[str, Any], days: pl.DataFrame) -> dict[str, Any]:
+def _daily_energy(register: Register) -> dict[tuple[str, str], float]:
+    """The MWh that each turbine could have made on a mean day of late, if any type has a price for them."""
+    if not any(energy_value(config, 1) for config in register.types.values()):
+        return {}
+    with ThreadPoolExecutor(READS_AT_ONCE) as pool:
+        found = pool.map(partial(read_production, register.workspace), sorted(register.scored.scored)[-ENERGY_DAYS:])
+    days = [day.select(*TURBINE, "expected_mwh", "hours_known") for day in found if day is not None]
+    if not days:
+        return {}
+    known = pl.concat(days).filter(pl.col("expected_mwh").is_not_null(), pl.col("hours_known") > 0)
+    means = known.group_by(TURBINE).agg(24 * pl.sum("expected_mwh") / pl.sum("hours_known"))
+    return {(farm, turbine): mwh for farm, turbine, mwh in means.iter_rows()}
+
+
+def _assessed(register: Register, alert: dict[str, Any], days: pl.DataFrame, daily_mwh: float) -> dict[str, Any]:
     config, confirmed = register.config_of(alert["type"]), alert["state"] == "confirmed"
     chance = alert["peak_probability"] if confirmed else alert["probability"]
     sizes = [
@@ -68,7 +92,8 @@ def _assessed(register: Register, alert: dict[str, Any], days: pl.DataFrame) -> 
             horizon = alert["horizon_days"] or config.alerts.horizon.days
             money = energy_value(config, max(max(weekly) if confirmed else weekly[-1], 0) * horizon)
     elif chance is not None and (cost := register.costs.of(config, alert["component"])):
-        money = chance * (cost.replacement - cost.repair)
+        standstill = config.costs and energy_value(config, daily_mwh * (config.costs.downtime / DAY))
+        money = chance * (cost.replacement - cost.repair + (standstill or 0))
     return alert | {
         "chance": chance,
         "weight": 1 if degrees is None else math.sqrt(degrees / config.alerts.typical_degrees),

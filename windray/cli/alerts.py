@@ -3,18 +3,17 @@
 import getpass
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from windray.cli.options import config_option, day_option, read_types
+from windray.cli.options import config_option, config_path, day_option, read_types
 from windray.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from windray.alerts.register import Register
-    from windray.config import Config
 
 
 @click.group(invoke_without_command=True)
@@ -137,7 +136,7 @@ def test_messages(config: Path | None) -> int:
     """Send a test message to each target under `notify`."""
     from windray.alerts.messages import DeliveryError, recipients
 
-    if not (everyone := recipients(next(iter(_types(config).values())))):
+    if not (everyone := recipients(next(iter(read_types(_named(config)).values())))):
         raise InputError('The config has no targets. Add one, as in `notify: [{url: "${TEAMS_URL}"}]`.')
     status = 0
     for recipient in everyone:
@@ -150,6 +149,16 @@ def test_messages(config: Path | None) -> int:
     return status
 
 
+@alerts.command()
+@config_option
+@click.option("--hours", type=click.FloatRange(0, 1e6), default=24, show_default=True, help="The age that is too old.")
+def watch(config: Path | None, hours: float) -> None:
+    """Tell the targets if no night has published lately. Run it apart from the night."""
+    from windray.pipelines.alerts import watch
+
+    click.echo(watch(config_path(_named(config)), timedelta(hours=hours)))
+
+
 def _answer(action: str, alert_id: str, config: Path | None, by: str | None, **given: Any) -> None:
     from windray.alerts.listing import answer_line
 
@@ -158,13 +167,13 @@ def _answer(action: str, alert_id: str, config: Path | None, by: str | None, **g
     click.echo(answer_line(_register(config).answer(alert_id, action, by=by, source="command", **given)))
 
 
-def _types(config: Path | None) -> "dict[str, Config]":
+def _named(config: Path | None) -> Path | None:
     """--config may stand before or after the subcommand."""
     parent = click.get_current_context().parent
-    return read_types(config or (parent.params.get("config") if parent else None))
+    return config or (parent.params.get("config") if parent else None)
 
 
 def _register(config: Path | None) -> "Register":
     from windray.pipelines.alerts import current_register
 
-    return current_register(_types(config))
+    return current_register(read_types(_named(config)))

@@ -75,7 +75,7 @@ def read_types(named: Path | None, only: str | None = None) -> dict[str, "Config
     from windray.models.sections import model_settings
     from windray.workspace.migration import placed
 
-    types = load_types(_config_path(named))
+    types = load_types(config_path(named))
     if only is not None and only not in types:
         mend = did_you_mean(only, types) or f" The types are {', '.join(types)}."
         raise InputError(f'The config has no type "{only}".{mend}')
@@ -89,7 +89,7 @@ def read_config(named: Path | None) -> "Config":
     return next(iter(read_types(named).values()))
 
 
-def _config_path(named: Path | None) -> Path:
+def config_path(named: Path | None) -> Path:
     from windray.config import find_config
 
     invocation = _invocation()
@@ -123,9 +123,8 @@ def running(
     from windray.pipelines.alerts import failure_told
     from windray.pipelines.run import Run
 
-    types = read_types(named, only)
-    told = failure_told(next(iter(types.values()))) if night else nullcontext()
-    with told, Run(command, types, address, is_simulated(), only).recorded() as run:
+    told = failure_told(config_path(named)) if night else nullcontext()
+    with told, Run(command, read_types(named, only), address, is_simulated(), only).recorded() as run:
         run.expect(needs_ray=command == "demo" or _invocation().simulate_without_config)
         if is_simulated():
             run.record.simulated = True

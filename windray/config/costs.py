@@ -19,6 +19,7 @@ class Costs(Dialect):
     type: str | None = None  # a column of turbine types; a row that leaves it empty holds for all the others
     currency: str = "€"
     price_per_mwh: PositiveFloat | None = Field(default=None, allow_inf_nan=False)
+    downtime: Duration = 7 * DAY  # how much longer a turbine stands after a failure than for a planned repair
 
     @model_validator(mode="after")
     def _gives_a_figure(self) -> Self:

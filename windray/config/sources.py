@@ -267,12 +267,17 @@ class MaintenanceSource(Source):
 
 
 class FeedbackSource(Dialect):
-    """A sheet in which engineers confirm, dismiss or snooze alerts."""
+    """A sheet in which engineers confirm, dismiss, snooze or close alerts."""
 
     alert_id: str = "alert_id"
     action: str = "action"
     date: str = "date"
     until: str = "until"
+    by: str = "by"
+    owner: str = "owner"
+    note: str = "note"
+    work_order: str = "work_order"
+    outcome: str = "outcome"
 
 
 class LabelSheet(Dialect):

@@ -1,4 +1,4 @@
-"""The sheet in which engineers confirm, dismiss or snooze alerts."""
+"""The sheet in which engineers confirm, dismiss, snooze or close alerts."""
 
 from collections.abc import Callable, Iterator
 
@@ -18,26 +18,29 @@ WORDS = {
     "confirm": ("confirm", "confirmed", "accept", "accepted"),
     "dismiss": ("dismiss", "dismissed", "reject", "rejected", "false alarm", "false alert"),
     "snooze": ("snooze", "snoozed"),
+    "close": ("close", "closed", "done"),
 }
 ACTIONS = {word: action for action, words in WORDS.items() for word in words}
+TEXTS = ("by", "owner", "note", "work_order", "outcome")  # columns that a sheet may have
+LINES = pl.Schema(tables.FEEDBACK | dict.fromkeys(TEXTS, pl.String()))
 
 
 def read_feedback(export: Export, source: FeedbackSource, complain: Callable[[str], None]) -> pl.DataFrame:
-    """The sheet's answers in `tables.FEEDBACK`. A row without an action is not an answer yet.
+    """The sheet's answers in `LINES`. A row without an action is not an answer yet.
 
     A bad line is left out with a complaint, so that one typo does not lift every snooze.
     """
     keys = {"alert_id": source.alert_id, "action": source.action, "date": source.date}
-    wanted = Wanted(keys, optional={"until": source.until})
+    wanted = Wanted(keys, optional={role: getattr(source, role) for role in ("until", *TEXTS)})
     with open_tables(export, source, wanted.names) as found:
         sheets = [_answers(layout, source, complain) for layout in fitting(found, wanted, export, Tally())]
-    return pl.concat([tables.FEEDBACK.to_frame(), *sheets])
+    return pl.concat([LINES.to_frame(), *sheets])
 
 
 def _answers(layout: Layout, source: FeedbackSource, complain: Callable[[str], None]) -> pl.DataFrame:
     tally = Tally()
-    schema = pl.Schema({LINE: pl.UInt32, **dict.fromkeys(tables.FEEDBACK, pl.String)})
-    batches = [tables.conform(rows, schema) for rows in layout.batches(tables.FEEDBACK, (), tally)]
+    schema = pl.Schema({LINE: pl.UInt32, **dict.fromkeys(LINES, pl.String)})
+    batches = [tables.conform(rows, schema) for rows in layout.batches(LINES, (), tally)]
     if tally.dropped:
         complain(f"{tally.notes[-1]} Mend that line, so that no answer is lost.")
     rows = pl.concat([schema.to_frame(), *batches])
@@ -48,13 +51,14 @@ def _answers(layout: Layout, source: FeedbackSource, complain: Callable[[str], N
 
     stamps = Stamps(layout.table.origin.name, source, dates, continuous=False)
     clocks = {role: stamps.read(rows[role])["clock"] for role in ("date", "until")}
+    texts = {role: (as_code if role == "work_order" else as_text)(rows[role]) for role in TEXTS}
     results = pl.DataFrame(
-        {"alert_id": as_code(rows["alert_id"]), "action": translate(rows["action"], ACTIONS), **clocks}
+        {"alert_id": as_code(rows["alert_id"]), "action": translate(rows["action"], ACTIONS), **clocks, **texts}
     ).with_columns(pl.when(pl.col(role).is_between(*CLOCK_RANGE)).then(pl.col(role).dt.date()) for role in clocks)
     snoozed = results["action"] == "snooze"
     faults = {
         "alert_id": (results["alert_id"].is_null(), "an alert's id. Copy it from the report"),
-        "action": (results["action"].is_null(), "an action. Write confirm, dismiss or snooze"),
+        "action": (results["action"].is_null(), "an action. Write confirm, dismiss, snooze or close"),
         "date": (results["date"].is_null(), "a date. Write it like 2024-01-31"),
         "until": (
             snoozed & results["until"].is_null() & as_code(rows["until"]).is_not_null(),
@@ -68,4 +72,4 @@ def _answers(layout: Layout, source: FeedbackSource, complain: Callable[[str], N
     sound = results.with_columns(pl.when(snoozed).then("until")).filter(
         *(~wrong.fill_null(False) for wrong, _ in faults.values())
     )
-    return tables.conform(sound, tables.FEEDBACK)
+    return tables.conform(sound, LINES)

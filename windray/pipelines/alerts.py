@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
+from pathlib import Path
 
 import polars as pl
 
 from windray import tables
-from windray.alerts.answers import as_feedback
+from windray.alerts.answers import as_feedback, with_known_outcomes
+from windray.alerts.contacts import contacts_in
 from windray.alerts.identity import LastingIds
 from windray.alerts.labels import with_outcomes
 from windray.alerts.listing import range_summary
@@ -16,11 +18,12 @@ from windray.alerts.messages import send_digests, send_failure
 from windray.alerts.register import Register
 from windray.archive.partitions import read_maintenance
 from windray.archive.sources import exports_at
-from windray.config import Config
+from windray.config import Config, load_types
 from windray.errors import InputError, WindrayError
 from windray.exports import read_feedback
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.workspace import results
 from windray.workspace.layout import Workspace
 
 
@@ -61,14 +64,28 @@ def labelled_maintenance(run: Run) -> pl.DataFrame:
 
 
 @contextmanager
-def failure_told(config: Config) -> Iterator[None]:
-    """Tell the targets if the night fails or is stopped. The error goes on as it was."""
+def failure_told(config: Path) -> Iterator[None]:
+    """Tell the targets if the night fails or is stopped, or its config is refused. The error goes on as it was."""
+    everyone = contacts_in(config)
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
         why = str(error) if isinstance(error, WindrayError) else f"{type(error).__name__}: {error}"
-        send_failure(config, "It was stopped." if isinstance(error, KeyboardInterrupt) else why, _warn)
+        send_failure(everyone, "It was stopped." if isinstance(error, KeyboardInterrupt) else why, _warn)
         raise
+
+
+def watch(config: Path, within: timedelta) -> str:
+    """Say when the last night published. If that is too long ago, as after a kill, tell the targets and raise."""
+    with failure_told(config):
+        workspace = Workspace.of(next(iter(load_types(config).values())))
+        workspace.storage.check(workspace.root)
+        if (latest := workspace.read_document(results.LATEST, results.Latest)) is None:
+            raise WindrayError(f"No night has published scores in {workspace.root} yet.")
+        told = f"The latest scores are those of {latest.day}, published on {latest.published:%Y-%m-%d at %H:%M} UTC."
+        if datetime.now(UTC) - latest.published > within:
+            raise WindrayError(f"{told} A night was killed or never began: check the scheduler, and `runs/`.")
+    return told
 
 
 def current_register(types: Mapping[str, Config]) -> Register:
@@ -96,7 +113,7 @@ def take_sheets(register: Register, warn: Callable[[str], None], fail: Callable[
                 frames.append(read_feedback(export, source, partial(fail, export.name)))
             except InputError as error:
                 fail(export.name, str(error))
-    lines = pl.concat(frames, how="diagonal")
+    lines = with_known_outcomes(pl.concat(frames, how="diagonal"), warn)
     register.log.take_sheet(lines)
     return lines
 
