@@ -40,9 +40,10 @@ def changes_of(config: Config) -> dict[str, list[pl.Expr]]:
 def warned_days(fleet: list[Records], config: Config, limits: CleaningLimits) -> tuple[int, int]:
     """The turbine-days with a warning, and those with rows."""
     changes = pl.concat(change_frame(one.id, clean(one, config, limits).changes) for one in fleet)
-    warned = 0
+    warned, lasting = 0, []
     for day in days_between(fleet[0].start.date(), (fleet[0].end - DAY).date()):
-        feeds = Feeds.on(day, changes, config)
+        feeds = Feeds.on(day, changes, config, lasting, limits.feeds.memory)
+        lasting = feeds.lasting
         for turbine, own in feeds.changes.items() if feeds.failures(len(fleet)) else ():
             warned += bool(replace(feeds, changes={turbine: own}).failures(1))
     return warned, sum(one.scada["time"].dt.date().n_unique() for one in fleet)

@@ -10,7 +10,7 @@ import pytest
 from windray import tables
 from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
-from windray.features.feed_checks import Kind
+from windray.features.feed_readings import Kind
 from windray.features.feed_types import type_limits
 from windray.features.feeds import Feeds, change_frame
 from windray.features.limits import CleaningLimits, measure_limits
@@ -101,7 +101,7 @@ CHANGES = {
 @pytest.mark.parametrize(("change", "cause", "components"), CHANGES.values(), ids=CHANGES)
 def test_a_change_is_named_and_blinds_what_depends_on_it(change, cause, components, limits):
     found = cleaned(change, limits=limits)
-    assert {one.day for one in found.changes} == {LAST}
+    assert {one.day for one in found.changes if one.kind != Kind.UNTOLD} == {LAST}
     (message,) = feeds(found).failures(fleet=1).values()
     assert cause in message
     assert f"On {LAST}, on T1" in message
@@ -114,6 +114,10 @@ REAL = {
     "a planned stop": [pl.lit(0.0).alias("P"), *STILL],
     "a stop whose meter flickers": [(1.5 + NOISE).alias("P"), *STILL],
     "a stop with the sensors off": [pl.lit(0.0).alias("P"), pl.lit(None).alias("Oil_Temp")],
+    "a stop from 01:00 with the sensors off": [
+        pl.when(pl.col("time").dt.hour() < 1).then(P.clip(lower_bound=300)).otherwise(0.0).alias("P"),
+        pl.when(pl.col("time").dt.hour() < 1).then("Oil_Temp"),
+    ],
     "a gearbox 40 °C too hot": [GEARBOX + 40],
     "a bearing 70 °C too hot": [pl.col("Bear_Temp") + 70],
     "a heat wave": [HEAT + 20],
@@ -175,16 +179,39 @@ def test_training_leaves_out_a_turbine_of_another_type_even_of_two(power, fits):
 
 def test_a_turbine_without_rows_has_no_changes():
     records = Records(T1, START, START + DAY, SCADA.clear(), tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame())
-    assert clean(records, CONFIG, LIMITS).changes == clean(replace(records, end=START), CONFIG, LIMITS).changes == ()
+    assert {one.kind for one in clean(records, CONFIG, LIMITS).changes} == {Kind.UNTOLD}
+    assert clean(replace(records, end=START), CONFIG, LIMITS).changes == ()
 
 
-@pytest.mark.parametrize("change", [P / 1000, P * 1.65, pl.lit("Running").alias("S"), pl.lit(None).alias("Oil_Temp")])
-def test_a_change_lasts_through_a_calm_day_and_ends_with_its_mend(change):
-    changed, calm = SCADA.with_columns(change), SCADA.with_columns(REAL["a calm"]).with_columns(change)
-    for last_day, lasts in ((calm, True), (SCADA, False)):
-        rows = pl.concat([changed.head(-144), last_day.tail(144)], how="vertical_relaxed").cast(SCADA.schema)
-        records = Records(T1, START, START + 10 * DAY, rows, tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame())
-        assert bool(feeds(clean(records, CONFIG, LIMITS)).failures(fleet=1)) == lasts
+def nights(*parts, memory=LIMITS.feeds.memory):
+    """Each day's failures, for rows that are taken from each of the frames for so many days in turn."""
+    frames = [frame for frame, days in parts for _ in range(days)]
+    rows = pl.concat([frame[144 * day : 144 * (day + 1)].cast(SCADA.schema) for day, frame in enumerate(frames)])
+    records = Records(T1, START, START + 10 * DAY, rows, tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame())
+    changes, lasting, found = change_frame(T1, clean(records, CONFIG, LIMITS).changes), [], []
+    for day in range(10):
+        today = Feeds.on((START + day * DAY).date(), changes, CONFIG, lasting, memory)
+        lasting = today.lasting
+        found.append(" ".join(today.failures(fleet=1).values()))
+    return found
+
+
+LASTING = [P * 1000, P / 1000, P * 1.65, V * 1.944, pl.col("S").replace("Run", "Running"), pl.col("Oil_Temp") + None]
+
+
+@pytest.mark.parametrize("lull", ["a calm", "a planned stop"])
+@pytest.mark.parametrize("change", LASTING, ids=["W", "MW", "type", "knots", "word", "column"])
+def test_a_change_lasts_through_days_that_cannot_show_it_and_ends_with_its_mend(change, lull):
+    still = SCADA.with_columns(REAL[lull])
+    said = nights((still, 1), (SCADA.with_columns(change), 2), (still.with_columns(change), 5), (SCADA, 1), (still, 1))
+    assert list(map(bool, said)) == [False] + [True] * 7 + [False] * 2
+    assert said[7].startswith("From 2025-01-02 to")
+
+
+def test_a_change_that_no_day_can_show_is_forgotten_in_the_end():
+    said = nights((SCADA.with_columns(P / 1000), 1), (SCADA.with_columns(REAL["a planned stop"]), 9), memory=3 * DAY)
+    assert list(map(bool, said)) == [True] * 4 + [False] * 6
+    assert "Up to 2025-01-04, it has not run enough" in said[3]
 
 
 def test_training_again_does_not_hide_a_new_word_for_running():

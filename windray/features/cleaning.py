@@ -1,6 +1,6 @@
 """Cleaning: archived rows to a `Turbine`, by one path for training and scoring."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -8,10 +8,8 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, Config
-from windray.features import feed_checks
-from windray.features.feed_checks import FeedChange, Kind, Readings
-from windray.features.feed_memory import carried_over
-from windray.features.feed_temperatures import temperature_changes
+from windray.features.feed_changes import changed_rows, feed_changes
+from windray.features.feed_readings import FeedChange, Kind, Readings
 from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
 from windray.features.sensor_checks import lone_spikes, repeated_rows, stuck_readings
@@ -70,7 +68,7 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
         values[flags["repeated", ""]] = np.nan
 
     status = codes[config.signals.status.column] if config.signals.status else None
-    changes = _feed_changes(records.id, Readings(as_read, status, day, config, limits))
+    changes = feed_changes(records.id, Readings(as_read, status, day, config, limits), RUN_IN.days)
 
     producing = signals[config.signals.power] > 0.01 * limits.rated_power
     checked = (*config.sensors, config.signals.ambient_temperature, config.signals.wind_speed)
@@ -84,7 +82,7 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
             values[flags["stuck", name]] = np.nan
             broken[name] = broken[name] | flags["stuck", name]
 
-    for name, rows in _changed_rows(changes, day, config).items():
+    for name, rows in changed_rows(changes, day, config).items():
         flags["changed", name] = rows & ~np.isnan(as_read[name])
         signals[name][rows], broken[name][rows] = np.nan, False
     mode = _modes(signals, codes, producing, day, config, limits)
@@ -95,32 +93,6 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     flags |= {(kind.name.lower(), ""): mode == kind for kind in Mode}
     turbine = Turbine(records.id, records.start, config.cadence, mode, signals, codes, broken, alarms, maintenance)
     return Cleaned(turbine, flags, changes)
-
-
-def _feed_changes(turbine: TurbineId, readings: Readings) -> tuple[FeedChange, ...]:
-    if not len(readings.day):
-        return ()
-    if why := readings.limits.misfits.get(turbine.key):
-        days = np.unique(readings.day[~np.isnan(readings.power)]).tolist()
-        return tuple(FeedChange(day, Kind.TYPE, readings.config.signals.power, why) for day in days)
-    found = (
-        *feed_checks.power_changes(readings),
-        *feed_checks.status_changes(readings),
-        *temperature_changes(readings),
-        *feed_checks.scale_changes(readings),
-        *feed_checks.missing_readings(readings, readings.limits.absent.get(turbine.key, ())),
-    )
-    return (*carried_over(readings, found, RUN_IN.days), *found)
-
-
-def _changed_rows(changes: tuple[FeedChange, ...], day: np.ndarray, config: Config) -> dict[str, np.ndarray]:
-    """For each signal, the days to blank, so that neither training nor a baseline takes them for the turbine's."""
-    days = defaultdict(list)
-    for change in changes:
-        if change.kind in (Kind.UNIT, Kind.TYPE):
-            for name in config.measurements if change.kind == Kind.TYPE else [change.signal]:
-                days[name].append(change.day)
-    return {name: np.isin(day, np.array(changed, "datetime64[D]")) for name, changed in days.items()}
 
 
 def _as_text(codes: pl.Series) -> np.ndarray:

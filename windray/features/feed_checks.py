@@ -3,74 +3,12 @@
 A check reads only the day's own rows, so it finds the same in a night as in a replay.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 from datetime import date, timedelta
-from enum import StrEnum
-from typing import NamedTuple
 
 import numpy as np
 
-from windray.config import Config
-from windray.features.limits import CleaningLimits
-from windray.features.turbine import rows_in
-
-
-class Kind(StrEnum):
-    UNIT = "unit"
-    STATUS = "status"  # it produces under a status word that is not listed as running
-    TYPE = "type"  # the turbine does not fit its type
-    GONE = "gone"  # no readings, though the turbine ran
-    SPARSE = "sparse"  # hardly any rows, though the turbine ran
-    SHORT = "short"  # hardly any rows, which a calm or a stop may explain
-    ABSENT = "absent"  # no readings, which a stop explains or which training lacked too
-
-
-class FeedChange(NamedTuple):
-    day: date
-    kind: Kind
-    signal: str
-    finding: str  # completes a sentence that begins with the signal; alike for all turbines with the same cause
-
-
-@dataclass(frozen=True)
-class Readings:
-    """One turbine's rows on the grid, before any is cleaned away."""
-
-    signals: Mapping[str, np.ndarray]
-    status: np.ndarray | None
-    day: np.ndarray  # datetime64[D], for each row
-    config: Config
-    limits: CleaningLimits
-
-    @property
-    def power(self) -> np.ndarray:
-        return self.signals[self.config.signals.power]
-
-    @property
-    def wind(self) -> np.ndarray:
-        return self.signals[self.config.signals.wind_speed]
-
-    @property
-    def working(self) -> np.ndarray:
-        return self.power > self.limits.feeds.working_load * self.limits.rated_power
-
-    def count(self, rows: np.ndarray) -> np.ndarray:
-        """The number of these rows on each day."""
-        return np.add.reduceat(rows, np.flatnonzero(np.append(True, self.day[1:] != self.day[:-1])), dtype=int)
-
-    def days(
-        self, rows: np.ndarray, among: np.ndarray | None = None, lasting: timedelta | None = None
-    ) -> Iterator[tuple[date, np.ndarray]]:
-        """Each day on which the rows last long enough and are most of `among`, with its share of those rows."""
-        if not rows.any():
-            return
-        settings, found = self.limits.feeds, self.count(rows)
-        enough = found >= max(2, rows_in(lasting or settings.evidence, self.config.cadence))
-        if among is not None:
-            enough &= found >= settings.most_rows * self.count(among)
-        for day in self.day[0] + np.flatnonzero(enough):
-            yield day.item(), rows & (self.day == day)
+from windray.features.feed_readings import FeedChange, Kind, Readings
 
 
 def power_changes(readings: Readings) -> Iterator[FeedChange]:
@@ -84,7 +22,7 @@ def power_changes(readings: Readings) -> Iterator[FeedChange]:
 
 def _power_unit(readings: Readings) -> Iterator[FeedChange]:
     power, limits, name = readings.power, readings.limits, readings.config.signals.power
-    rated, expected = limits.top_power, limits.power_at(readings.wind)
+    rated, expected = limits.top_power, readings.expected
     # An error code is one number over and over. Idling draws a few kW, which in W is as far out as full power.
     for day, rows in readings.days((np.abs(power) > 3 * rated) & (np.abs(power) < 1500 * rated)):
         if len(np.unique(power[rows])) > 2:
@@ -118,7 +56,7 @@ def _wind_unit(readings: Readings) -> Iterator[FeedChange]:
 
 def _larger_turbine(readings: Readings) -> Iterator[FeedChange]:
     power, limits, name = readings.power, readings.limits, readings.config.signals.power
-    settings, top, expected = limits.feeds, limits.top_power, limits.power_at(readings.wind)
+    settings, top, expected = limits.feeds, limits.top_power, readings.expected
     for day, rows in readings.days((power > settings.above_rated * top) & (power < 10 * top)):
         if np.median(power[rows]) < 3 * top or np.ptp(power[rows]) > 0:
             yield FeedChange(day, Kind.TYPE, name, f"exceeds the rated {top:.6g}: likely a turbine of another type")
@@ -135,8 +73,10 @@ def status_changes(readings: Readings) -> Iterator[FeedChange]:
     if status is None or words is None:
         return
     listed = {word.casefold() for word in ("", *status.running, *readings.limits.statuses)}
-    unlisted = [word for word in np.unique(words) if word.casefold() not in listed]
-    on_curve = readings.working & (readings.power > 0.8 * readings.limits.power_at(readings.wind))
+    unlisted = [word for word in readings.words if word.casefold() not in listed]
+    if not unlisted:
+        return
+    on_curve = readings.working & (readings.power > 0.8 * readings.expected)
     for day, rows in readings.days(on_curve & np.isin(words, unlisted)):
         # Where the version knows the words of its training, any other is new. Else a new one must fill the day.
         if rows.sum() >= (0.25 if readings.limits.statuses else 0.75) * (on_curve & (readings.day == day)).sum():
@@ -148,15 +88,19 @@ def status_changes(readings: Readings) -> Iterator[FeedChange]:
 def scale_changes(readings: Readings) -> Iterator[FeedChange]:
     """Signals that have grown or shrunk by an order of magnitude, as no fault makes them."""
     roles, limits = readings.config.signals, readings.limits
-    working, factor = readings.working, limits.feeds.scale_factor
-    for name in (*roles.operating, *readings.config.sensors):
-        normal, values = limits.signals.get(name), readings.signals[name]
-        if name in (roles.power, roles.wind_speed) or normal is None or not normal.span:
+    working, drivers = readings.working, set(roles.drivers) - {roles.ambient_temperature}
+    for name in dict.fromkeys((*roles.operating, *readings.config.sensors)):
+        if name in (roles.power, roles.wind_speed) or (normal := limits.signals.get(name)) is None or not normal.span:
             continue
-        moved = np.abs(values) > factor * max(abs(normal.low), abs(normal.high))
-        least = max(normal.low, normal.working)
-        if name in roles.operating and name != roles.ambient_temperature and least > 0.3 * normal.high > 0:
-            moved |= np.abs(values) < least / 5
+        most, least = (
+            limits.feeds.scale_factor * max(abs(normal.low), abs(normal.high)),
+            max(normal.low, normal.working),
+        )
+        least = least / limits.feeds.shrink_factor if name in drivers and least > 0.3 * normal.high > 0 else -most
+        if least <= readings.lowest_at_work[name] and readings.highest[name] <= most:
+            continue
+        values = readings.signals[name]
+        moved = (np.abs(values) > most) | (np.abs(values) < least)
         for day, rows in readings.days(moved & working, among=working & ~np.isnan(values)):
             if len(np.unique(values[rows])) > 2:
                 yield FeedChange(day, Kind.UNIT, name, "is on another scale than in training: likely another unit")
@@ -164,25 +108,31 @@ def scale_changes(readings: Readings) -> Iterator[FeedChange]:
 
 def missing_readings(readings: Readings, never_had: tuple[str, ...]) -> Iterator[FeedChange]:
     """Days with hardly any rows, and signals without readings. A day without any row has no change: it has no data."""
-    config, limits, days = readings.config, readings.limits, np.unique(readings.day).tolist()
-    present = {name: ~np.isnan(values) for name, values in readings.signals.items() if name in limits.signals}
-    rows, worked = readings.count(np.any(list(present.values()), axis=0)), readings.count(readings.working)
-    elapsed = readings.count(np.ones(len(readings.day), bool))  # less than a day, for the day so far
-    short = rows < np.maximum(elapsed * (limits.feeds.shortest_day / timedelta(days=1)), 2 * (elapsed >= 12))
-    strong = readings.count(readings.power > 4 * limits.feeds.working_load * limits.rated_power)
-    for at in np.flatnonzero(short & (rows > 0)):
-        kind = Kind.SPARSE if strong[at] and rows[at] <= 2 else Kind.SHORT
-        yield FeedChange(days[at], kind, config.signals.power, "has too few rows to score: likely an export cut short")
+    config, limits, settings = readings.config, readings.limits, readings.limits.feeds
+    trained = np.array([name in limits.signals for name in readings.signals])
+    present = ~np.isnan(readings.table) & trained[:, None]
+    if present[trained].all():
+        return
+    rows, elapsed = readings.count(present.any(axis=0)), np.diff(readings.first_rows, append=len(readings.day))
+    short = rows < np.maximum(elapsed * (settings.shortest_day / timedelta(days=1)), 2 * (elapsed >= 12))
+    if (short & (rows > 0)).any():
+        ran = (readings.count(readings.power > 4 * settings.working_load * limits.rated_power) > 0) & (rows <= 2)
+        for kind, days in ((Kind.SPARSE, ran), (Kind.SHORT, ~ran)):
+            for day in readings.dates(short & (rows > 0) & days):
+                yield FeedChange(
+                    day, kind, config.signals.power, "has too few rows to score: likely an export cut short"
+                )
 
-    ran = (worked >= rows_in(limits.feeds.evidence, config.cadence)) | ~readings.count(
-        ~np.isnan(readings.power)
-    ).astype(bool)
-    for name, has in present.items():
-        watched = name in config.signals.operating or name in config.sensors
-        if has.all() or name == config.signals.power_limit or not (watched or limits.signals[name].steady):
-            continue
-        for at in np.flatnonzero((readings.count(has) < 0.05 * rows) & ~short):
-            if ran[at] and name not in never_had:
-                yield FeedChange(days[at], Kind.GONE, name, "has no readings: likely a renamed or dropped column")
-            else:
-                yield FeedChange(days[at], Kind.ABSENT, name, "has no readings")
+    lacking = (readings.count(present) < settings.fewest_readings * rows) & ~short & trained[:, None]
+    if not lacking.any():
+        return
+    watched = {*config.signals.operating, *config.sensors}
+    # A turbine that is switched off takes its sensors with it, so only the rows at work count.
+    ran = readings.count(readings.working & ~present) >= readings.rows_of(settings.evidence)
+    ran |= readings.count(~np.isnan(readings.power)) == 0
+    for name, days, while_running in zip(readings.signals, lacking, ran, strict=True):
+        if days.any() and name != config.signals.power_limit and (name in watched or limits.signals[name].steady):
+            gone = days & while_running & (name not in never_had)
+            for day in readings.dates(gone):
+                yield FeedChange(day, Kind.GONE, name, "has no readings: likely a renamed or dropped column")
+            yield from (FeedChange(day, Kind.ABSENT, name, "has no readings") for day in readings.dates(days & ~gone))

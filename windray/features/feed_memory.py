@@ -1,43 +1,47 @@
-"""A changed feed lasts through days that cannot tell, such as calm ones, for as far as cleaning looks back."""
+"""A changed feed lasts through days that cannot show it, such as calm ones."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 
-from windray.features.feed_checks import FeedChange, Kind, Readings
-from windray.features.turbine import rows_in
+from windray.features.feed_readings import FeedChange, Kind, Readings
+from windray.features.medians import median
 
 
-def carried_over(readings: Readings, changes: Sequence[FeedChange], days: int) -> Iterator[FeedChange]:
-    """Each change again on those of the next `days` that neither show it nor refute it."""
-    telling = [change for change in changes if change.kind in (Kind.UNIT, Kind.TYPE, Kind.STATUS, Kind.GONE)]
-    known = {(change.day, change.signal) for change in telling}
-    for change in sorted(telling, reverse=True):
-        for day in (change.day + timedelta(ahead) for ahead in range(1, days + 1)):
-            if (day, change.signal) in known or not _may_last(readings, change, day):
+def untold_days(readings: Readings) -> Iterator[FeedChange]:
+    """The days that do not show the power, the wind or the status to be as in training."""
+    roles, settings = readings.config.signals, readings.limits.feeds
+    power, expected, (low, high) = readings.power, readings.expected, settings.on_curve
+    partial = readings.working & (power < 0.9 * readings.limits.top_power)  # at rated power, any gale fits the curve
+    on_curve, telling = (power > low * expected) & (power < high * expected), np.array([readings.working, partial])
+    shown = readings.count(telling & on_curve) >= np.maximum(
+        readings.rows_of(settings.evidence), readings.count(telling) / 2
+    )
+    untold = {roles.power: ~shown[0], roles.wind_speed: ~shown[1]}
+    if roles.status and readings.status is not None:
+        running = {word.casefold() for word in roles.status.running}
+        words = [word for word in readings.words if word.casefold() in running]
+        untold[roles.status.column] = readings.count(np.isin(readings.status, words)) == 0
+    for signal, days in untold.items():
+        yield from (FeedChange(day, Kind.UNTOLD, signal, "") for day in readings.dates(days))
+
+
+def lingering_units(readings: Readings, changes: Sequence[FeedChange], days: int) -> Iterator[FeedChange]:
+    """Sensors' changes of unit again, on those of the next `days` whose readings are nearer to them than to normal."""
+    known = {(change.day, change.signal) for change in changes}
+    for change in sorted(changes, reverse=True):
+        values, normal = readings.signals[change.signal], readings.limits.signals[change.signal]
+        then = _median_on(readings, values, change)
+        for later in (change._replace(day=change.day + timedelta(ahead)) for ahead in range(1, days + 1)):
+            if (later.day, later.signal) in known:
                 break
-            known.add((day, change.signal))
-            yield change._replace(day=day)
+            now = _median_on(readings, values, later)
+            if not abs(now - then) < abs(now - normal.low - normal.span / 2):
+                break
+            known.add((later.day, later.signal))
+            yield later
 
 
-def _may_last(readings: Readings, change: FeedChange, day: date) -> bool:
-    roles, limits, rows = readings.config.signals, readings.limits, readings.day == np.datetime64(day)
-    if not any((~np.isnan(values[rows])).any() for values in readings.signals.values()):
-        return False
-    if change.kind == Kind.STATUS and roles.status and readings.status is not None:
-        return not {word.casefold() for word in roles.status.running} & {
-            word.casefold() for word in readings.status[rows]
-        }
-    values = readings.signals[change.signal]
-    if (missing := np.isnan(values[rows]).all()) or change.kind == Kind.GONE:
-        return bool(missing) and change.kind == Kind.GONE
-    if change.signal in (roles.power, roles.wind_speed):
-        expected = limits.power_at(readings.wind)
-        working = rows & readings.working
-        on_curve = working & (readings.power > 0.7 * expected) & (readings.power < 1.15 * expected)
-        return bool(on_curve.sum() < max(rows_in(limits.feeds.evidence, readings.config.cadence), working.sum() / 2))
-    if (normal := limits.signals.get(change.signal)) is None:
-        return False
-    then, now = values[readings.day == np.datetime64(change.day)], np.nanmedian(values[rows])
-    return not np.isnan(then).all() and bool(abs(now - np.nanmedian(then)) < abs(now - normal.low - normal.span / 2))
+def _median_on(readings: Readings, values: np.ndarray, change: FeedChange) -> float:
+    return float(median(values[readings.day == np.datetime64(change.day)]))

@@ -10,14 +10,19 @@ class FeedSettings(Section):
     curve_evidence: Duration = timedelta(hours=3)  # the same, for a change that only the power curve shows
     shortest_day: Duration = timedelta(hours=1)  # of rows; a day with fewer is not scored
     most_rows: float = 0.8  # the share of a day's telling rows that must agree
+    fewest_readings: float = 0.05  # a signal with readings in less than this share of the rows has none
+    memory: Duration = timedelta(days=14)  # how long a change lasts through days that cannot show it
+    on_curve: tuple[float, float] = (0.5, 1.15)  # of the power curve: where power and wind are as in training again
     working_load: float = 0.05  # of rated power: above it, a turbine is surely at work
 
+    beyond: float = 0.3  # of a sensor's usual range: how far outside it a temperature in another unit must lie
     # A temperature is in another unit where it has covered this share of the way from normal to the converted value.
     converted: tuple[float, float] = (0.55, 1.6)
     converted_alone: tuple[float, float] = (0.75, 1.3)  # where only one component shows it, as real heat might
     hottest_air: float = 50.0  # °C
     wind_factor: float = 1.7  # times the wind that the power implies; knots are 1.94 times m/s
     scale_factor: float = 20.0  # times the largest reading of training
+    shrink_factor: float = 5.0  # a driver at work is this far below its least of training
 
     # A turbine is of another type beyond these shares of its type's rated power and power curve.
     above_rated: float = 1.12

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windray.features.feed_checks import FeedChange, Kind, Readings
+from windray.features.feed_readings import FeedChange, Kind, Readings
 from windray.features.limits import TEMPERATURE_NAME
 
 
@@ -20,6 +20,7 @@ class Conversion(NamedTuple):
         return self.offset >= 0
 
 
+NORMAL_BY_LOAD = (0.25, 0.85)  # where in its usual range a temperature lies at no load, and at full load
 CONVERSIONS = (
     Conversion("°F for °C", 1.8, 32, (15, 170)),
     Conversion("kelvin for °C", 1, 273.15, (15, 170)),
@@ -34,7 +35,8 @@ def temperature_changes(readings: Readings) -> Iterator[FeedChange]:
     known = [name for name in config.sensors if name in limits.signals]
     sensors = [name for name in known if TEMPERATURE_NAME.search(name)] or known
     found: dict[tuple[object, str], FeedChange] = {}
-    for _, change in sorted(one for conversion in CONVERSIONS for one in _converted(readings, sensors, conversion)):
+    likely = [conversion for conversion in CONVERSIONS if _within_reach(readings, sensors, conversion)]
+    for _, change in sorted(one for conversion in likely for one in _converted(readings, sensors, conversion)):
         found.setdefault((change.day, change.signal), change)
     if air in limits.signals and limits.signals[air].high < limits.feeds.hottest_air:
         values = readings.signals[air]
@@ -43,6 +45,20 @@ def temperature_changes(readings: Readings) -> Iterator[FeedChange]:
                 finding = "is hotter than any air: likely °F or kelvin for °C"
                 found.setdefault((day, air), FeedChange(day, Kind.UNIT, air, finding))
     yield from found.values()
+
+
+def _within_reach(readings: Readings, sensors: list[str], conversion: Conversion) -> bool:
+    """Whether the extremes of two sensors come near enough to the conversion for their rows to be worth a look."""
+    settings, reached = readings.limits.feeds, 0
+    for name in sensors:
+        normal = readings.limits.signals[name]
+        nearest = normal.low + normal.span * NORMAL_BY_LOAD[not conversion.warms]
+        edge = nearest + settings.converted[0] * (nearest * (conversion.scale - 1) + conversion.offset)
+        if conversion.warms:
+            reached += readings.highest[name] > max(edge, normal.high + settings.beyond * normal.span)
+        else:
+            reached += readings.lowest_at_work[name] < min(edge, normal.low - settings.beyond * normal.span)
+    return reached >= 2
 
 
 def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -> Iterator[tuple[float, FeedChange]]:
@@ -54,12 +70,12 @@ def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -
     values = np.array([readings.signals[name] for name in names])  # (sensors, rows)
     low, span = np.array([(limits.signals[name].low, limits.signals[name].span) for name in names]).T[..., None]
     if conversion.warms:
-        beyond = (values > low + 1.3 * span).sum(axis=0) >= 2
+        beyond = (values > low + (1 + settings.beyond) * span).sum(axis=0) >= 2
     else:  # a turbine that stands cools by itself
-        beyond = ((values < low - 0.3 * span).sum(axis=0) >= 2) & readings.working
+        beyond = ((values < low - settings.beyond * span).sum(axis=0) >= 2) & readings.working
     if not beyond.any():
         return
-    way = _way_to(values, low + span * (0.25 + 0.6 * _load(readings)), conversion)
+    way = _way_to(values, low + span * np.interp(_load(readings), (0, 1), NORMAL_BY_LOAD), conversion)
     votes = beyond & (way > settings.converted[0]) & (way < settings.converted[1])
     parts = {tuple(at for at, name in enumerate(names) if name in part.sensors) for part in config.components.values()}
     groups = [list(part) for part in sorted(parts) if part]
@@ -90,5 +106,5 @@ def _way_to(values: np.ndarray, normal: np.ndarray, conversion: Conversion) -> n
 
 def _load(readings: Readings) -> np.ndarray:
     """The share of rated power; by the wind where that gives more, since the power may be misread too."""
-    power = np.where(readings.power > 0, np.fmax(readings.power, readings.limits.power_at(readings.wind)), 0)
-    return (power / readings.limits.rated_power).clip(0, 1)
+    power = np.where(readings.power > 0, np.fmax(readings.power, readings.expected), 0)
+    return power / readings.limits.rated_power

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from typing import NamedTuple
 
 import polars as pl
 
 from windray.config import WHOLE_TURBINE, Config
-from windray.features.feed_checks import FeedChange, Kind
+from windray.features.feed_readings import FeedChange, Kind
 from windray.tables import TurbineId
 
 FEED_CHANGES = pl.Schema(
@@ -31,28 +32,67 @@ def change_frame(turbine: TurbineId, changes: Iterable[FeedChange]) -> pl.DataFr
     return pl.DataFrame(rows, FEED_CHANGES, orient="row")
 
 
+class LastingChange(NamedTuple):
+    """A change that has not been seen to end, as the nightly state keeps it."""
+
+    turbine: TurbineId
+    kind: Kind
+    signal: str
+    finding: str
+    since: date
+    seen: date  # the last day whose rows showed it
+
+
 @dataclass(frozen=True)
 class Feeds:
     """One day's changes, by turbine."""
 
     day: date
-    changes: Mapping[TurbineId, Sequence[FeedChange]]
+    changes: Mapping[TurbineId, Sequence[LastingChange]]
     config: Config
 
     @classmethod
-    def on(cls, day: date, changes: pl.DataFrame, config: Config) -> "Feeds":
-        """`changes` are rows of `FEED_CHANGES`. A sensor that the config lists as dead is absent, not gone."""
-        found = defaultdict(list)
-        for farm, name, _, kind, signal, finding in (
-            changes.filter(day=day).sort("farm", "turbine", maintain_order=True).iter_rows()
-        ):
+    def on(
+        cls,
+        day: date,
+        changes: pl.DataFrame,
+        config: Config,
+        before: Sequence[LastingChange] = (),
+        memory: timedelta = timedelta(0),
+    ) -> "Feeds":
+        """`changes` are rows of `FEED_CHANGES`, and `before` is what `lasting` gave the day before."""
+        earlier, found = {(one.turbine, one.signal): one for one in before}, defaultdict(list)
+        told, columns = pl.lit(bool(before)) | (pl.col("kind") != Kind.UNTOLD.value), set(config.columns)
+        rows = [row for row in changes.filter(told, day=day).iter_rows() if row[4] in columns]
+        shown = {(farm, name, signal) for farm, name, _, kind, signal, _ in rows if kind != Kind.UNTOLD}
+        for farm, name, _, kind, signal, finding in sorted(rows, key=lambda row: row[:2]):
             turbine = TurbineId(farm, name)
-            dead = set(config.nightly.dead_sensors.get(str(turbine), ())) - set(config.signals.operating)
-            if kind == Kind.GONE and signal in dead:
-                kind, finding = Kind.ABSENT, "has no readings"
-            if signal in config.columns:
-                found[turbine].append(FeedChange(day, Kind(kind), signal, finding))
-        return cls(day, dict(found), config)
+            last = earlier.get((turbine, signal))
+            hidden = last is not None and kind == (Kind.ABSENT if last.kind == Kind.GONE else Kind.UNTOLD)
+            if last and hidden and day - last.seen <= memory:
+                if kind == Kind.ABSENT or (farm, name, signal) not in shown:
+                    found[turbine].append(last)
+            elif kind != Kind.UNTOLD:
+                since = last.since if last and last.kind == kind else day
+                found[turbine].append(LastingChange(turbine, Kind(kind), signal, finding, since, day))
+        return cls(day, {turbine: [_unless_dead(one, config) for one in own] for turbine, own in found.items()}, config)
+
+    @property
+    def lasting(self) -> list[LastingChange]:
+        return [change for own in self.changes.values() for change in own if change.kind in MENDS]
+
+    def with_known_power(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows of the turbines whose power and wind mean what they did in training."""
+        roles = self.config.signals
+        changed = [
+            tuple(change.turbine)
+            for change in self.lasting
+            if change.signal in (roles.power, roles.wind_speed) and change.kind in (Kind.UNIT, Kind.TYPE)
+        ]
+        if not changed:
+            return rows
+        names = pl.DataFrame(changed, TurbineId._fields, orient="row")
+        return rows.join(names, TurbineId._fields, how="anti", maintain_order="left")
 
     def blind_cells(
         self, turbines: Sequence[TurbineId], components: Sequence[str]
@@ -91,18 +131,29 @@ class Feeds:
         """A message for each cause, by a name. One turbine's short day is none: half of the `fleet`'s is."""
         short = sum(any(one.kind in (Kind.SPARSE, Kind.SHORT) for one in own) for own in self.changes.values())
         told = MENDS.keys() - ({Kind.SPARSE} if short < fleet / 2 else set())
-        causes: dict[tuple[Kind, str], tuple[dict[str, None], dict[str, None]]] = defaultdict(lambda: ({}, {}))
-        for turbine, changes in self.changes.items():
-            for change in (change for change in changes if change.kind in told):
-                signals, turbines = causes[change.kind, change.finding]
-                signals[change.signal] = turbines[str(turbine)] = None
-        return {
-            f"feed of {_some(list(signals))} on {_some(list(turbines))}": (
-                f"On {self.day}, on {_some(list(turbines))}, {_sentence(list(signals), finding)}. "
-                f"What depends on it is not scored. {MENDS[kind]}"
-            )
-            for (kind, finding), (signals, turbines) in causes.items()
-        }
+        causes = defaultdict(list)
+        for change in (change for change in self.lasting if change.kind in told):
+            causes[change.kind, change.finding].append(change)
+        return dict(map(self._failure, causes.values()))
+
+    def _failure(self, changes: Sequence[LastingChange]) -> tuple[str, str]:
+        signals = list(dict.fromkeys(change.signal for change in changes))
+        turbines = _some(list(dict.fromkeys(str(change.turbine) for change in changes)))
+        since, seen, first = min(one.since for one in changes), max(one.seen for one in changes), changes[0]
+        when = f"On {since}" if since == seen else f"From {since} to {seen}"
+        unseen = f" Up to {self.day}, it has not run enough to show that this has ended." * (seen < self.day)
+        return f"feed of {_some(signals)} on {turbines}", (
+            f"{when}, on {turbines}, {_sentence(signals, first.finding)}.{unseen} "
+            f"What depends on it is not scored. {MENDS[first.kind]}"
+        )
+
+
+def _unless_dead(change: LastingChange, config: Config) -> LastingChange:
+    """A sensor that the config lists as dead is absent, not gone."""
+    listed = change.signal in config.nightly.dead_sensors.get(str(change.turbine), ())
+    if listed and change.kind == Kind.GONE and change.signal not in config.signals.operating:
+        return change._replace(kind=Kind.ABSENT, finding="has no readings")
+    return change
 
 
 def _sentence(signals: Sequence[str], finding: str) -> str:

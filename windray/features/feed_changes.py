@@ -1,0 +1,41 @@
+"""All the feed checks on one turbine's rows, and the readings that their findings blank."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from windray.config import Config
+from windray.features import feed_checks
+from windray.features.feed_memory import lingering_units, untold_days
+from windray.features.feed_readings import FeedChange, Kind, Readings
+from windray.features.feed_temperatures import temperature_changes
+from windray.tables import TurbineId
+
+
+def feed_changes(turbine: TurbineId, readings: Readings, days_back: int) -> tuple[FeedChange, ...]:
+    """A day's changes depend on its own rows and on those of `days_back` days before it."""
+    if not len(readings.day):
+        return ()
+    if why := readings.limits.misfits.get(turbine.key):
+        days = readings.dates(readings.count(~np.isnan(readings.power)) > 0)
+        return tuple(FeedChange(day, Kind.TYPE, readings.config.signals.power, why) for day in days)
+    units = (*temperature_changes(readings), *feed_checks.scale_changes(readings))
+    return (
+        *feed_checks.power_changes(readings),
+        *feed_checks.status_changes(readings),
+        *units,
+        *lingering_units(readings, units, days_back),
+        *feed_checks.missing_readings(readings, readings.limits.absent.get(turbine.key, ())),
+        *untold_days(readings),
+    )
+
+
+def changed_rows(changes: Sequence[FeedChange], day: np.ndarray, config: Config) -> dict[str, np.ndarray]:
+    """For each signal, the days to blank, so that neither training nor a baseline takes them for the turbine's."""
+    days = defaultdict(list)
+    for change in changes:
+        if change.kind in (Kind.UNIT, Kind.TYPE):
+            for name in config.measurements if change.kind == Kind.TYPE else [change.signal]:
+                days[name].append(change.day)
+    return {name: np.isin(day, np.array(changed, "datetime64[D]")) for name, changed in days.items()}
