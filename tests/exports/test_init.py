@@ -138,6 +138,23 @@ THREE_TURBINES = {
     "a folder named for a range": each("SCADA_WT01-03/Data_{}.csv"),
     "a model's name before the turbine's": each("V90_{}.csv"),
     "a folder a turbine": each("{}/2023-05-17.csv"),
+    "a numbered folder a turbine": {f"0{n}/20230517.csv": scada(100 * n) for n in (1, 2, 3)},
+    "no mark after the turbine": {"park.csv": wide("{}Power", "{}WindSpeed")},
+    "no mark before the turbine": {"park.csv": wide("Power{}", "WindSpeed{}", "123")},
+    "turbine before the unit": {"park.csv": wide("Power {} (kW)", "Wind speed {} (m/s)")},
+    "turbine after a numbered site": {"park.csv": wide("WF01.{}.Power", "WF01.{}.Wind")},
+    "turbines with letters": {"park.csv": wide("Turbine {} Power", "Turbine {} Wind speed", "ABC")},
+    "turbines in Chinese": {"park.csv": wide("{}#风机有功功率", "{}#风机风速", "123")},
+    "signals in a row above their turbines": {
+        "park.csv": "signal,Power,Power,Power,Wind,Wind,Wind\n" + wide("T0{}", "T0{}", "123")
+    },
+    "a folder a signal": by_tag("{1}/{0}.csv"),
+    "tags with dashes": by_tag("Hill-{}-{}.csv"),
+    "tags of numbered turbines": {name[2:]: text for name, text in by_tag("{}_{}.csv").items()},
+    "tags without a header": {name: text.split("\n", 1)[1] for name, text in by_tag("{}.{}.csv").items()},
+    "serial numbers in any column": {
+        "export.csv": table("Time,Power,Wind,Loc", [(*row, base) for base in (100, 200, 300) for row in readings(base)])
+    },
 }
 PACKED = {
     "a zip named for a range": {
@@ -147,6 +164,7 @@ PACKED = {
     },
     "a zip of tags": {"tags.zip": zipped(by_tag("{}.{}.csv"))},
     "a sheet a turbine": {"T1-T3.xlsx": workbook(each("{}"))},
+    "a sheet a signal": {"park.xlsx": workbook({"Power": single(1), "Wind speed": single(2)})},
     "a wide sheet": {"park.xlsx": workbook({"Cover": "Monthly report", "Data": wide("{}_Power", "{}_Wind")})},
 }
 SAVED = {
@@ -167,7 +185,7 @@ def test_every_layout_of_three_turbines_gives_the_same_rows(tmp_path, layout):
     time = pl.col("time").dt.replace_time_zone(None)
     assert rows.select(time, config.signals.power, config.signals.wind_speed).rows() == expected
     assert "SCADA: 3 turbines" in said
-    assert "1 day (2023-05-17)" in said
+    assert "1 day (2023-05-17), 18 rows" in said
 
 
 NEXT_DAY = [stamp + timedelta(days=1) for stamp in STAMPS]
@@ -187,6 +205,9 @@ ONE_TURBINE = {
         },
         "scada",
     ),
+    "a letter and dates": ({"D230517.csv": scada(), "D230518.csv": scada(stamps=NEXT_DAY)}, "T01"),
+    "dates and times": ({"20230517T000000.csv": scada(), "20230518T000000.csv": scada(stamps=NEXT_DAY)}, "T01"),
+    "parts that share a row": ({"log1.csv": scada(), "log2.csv": scada(95, [*STAMPS[-1:], *NEXT_DAY])}, "T01"),
     "parts": ({"part1.csv": scada(), "part2.csv": scada(stamps=NEXT_DAY)}, "T01"),
 }
 
@@ -246,10 +267,59 @@ def test_a_config_that_would_lose_rows_is_left_as_a_draft(tmp_path):
     assert sorted(path.name for path in tmp_path.glob("*.yaml")) == ["fleet.draft.yaml"]
 
 
+def test_files_that_would_overwrite_each_other_are_left_as_a_draft(tmp_path):
+    with pytest.raises(InputError, match="6 of 12 rows have other values in another file"):
+        initialised(
+            tmp_path,
+            {
+                name: table("WTG,Time,Power,Wind", [("T1", *row) for row in readings(base)])
+                for name, base in (("a.csv", 100), ("b.csv", 200))
+            },
+        )
+
+
+def test_turbines_that_take_turns_are_told_apart_though_no_stamp_is_shared(tmp_path):
+    rows = [
+        (name, stamp + timedelta(seconds=n), 100.5, 5.5) for stamp in STAMPS for n, name in enumerate(("Ash", "Elm"))
+    ]
+    assert "2 turbines (Ash, Elm)" in initialised(tmp_path, {"park.csv": table("Loc,Time,Power,Wind", rows)})
+
+
+def test_numbered_sensors_are_not_taken_for_turbines(tmp_path):
+    header = "Time,Power,Wind,Temp1,Temp2,Temp3,Raw Power,Raw Wind"
+    assert "1 turbine (T7)" in initialised(
+        tmp_path, {"T7.csv": table(header, [(*row, *[1.5] * 5) for row in readings()])}
+    )
+
+
+def test_a_path_stays_open_for_the_folders_of_later_months(tmp_path):
+    initialised(tmp_path, {"2023/05/17.csv": scada(), "2023/05/18.csv": scada(stamps=NEXT_DAY)})
+    assert only_type(tmp_path).sources.scada[0].path == f"{tmp_path}/*/*/*.csv"
+
+
+def test_a_day_of_the_month_is_not_taken_for_a_day_number(tmp_path):
+    rows = [(5, 17, f"{stamp:%H:%M}", power, wind) for stamp, power, wind in readings()]
+    with pytest.raises(InputError, match=r"T1\.csv has no column of dates among Month, Day, Time"):
+        initialised(tmp_path, {"T1.csv": table("Month,Day,Time,Power,Wind", rows)})
+
+
+def test_a_file_of_on_rows_and_one_of_off_rows_are_one_log(tmp_path):
+    logs = {f"alarms_{word}.csv": table("Time,Code,State", [(at(n), 7, word)]) for n, word in enumerate(("on", "off"))}
+    assert "No alarm has an end" not in initialised(tmp_path, {"T1.csv": scada(), **logs})
+    assert only_type(tmp_path).sources.alarms[0].switch.column == "State"
+
+
+def test_a_log_without_ends_is_pointed_out(tmp_path):
+    assert "No alarm has an end" in initialised(
+        tmp_path, {"T1.csv": scada(), "log.csv": table("Time,Code", [(at(1), 7)])}
+    )
+
+
 def at(minutes):
     return START + timedelta(minutes=minutes)
 
 
+CLOCKS = [("00:03", "00:09"), ("01:03", "01:09"), ("23:30", "00:45")]
 LOGS = {
     "one date and two times": (
         table(
@@ -257,6 +327,14 @@ LOGS = {
             [("2023-05-17", "T1", "23:30", "00:45", "01:15", "Oil")],
         ),
         [(1410, 1485)],
+    ),
+    "times with points, in German": (
+        table("Datum,Anlage,Von,Bis,Grund", [("17.05.2023", "T1", "23.30", "00.45", "Öl")]),
+        [(1410, 1485)],
+    ),
+    "stopped and restarted": (
+        table("Date,Stopped at,Restarted at,Code", [("2023-05-17", *pair, 7) for pair in CLOCKS]),
+        [(3, 9), (63, 69), (1410, 1485)],
     ),
     "an end before its start": (
         table("To,From,Date,Code", [("00:09", "00:03", 45063, 7), ("01:09", "01:03", 45063, 7)]),

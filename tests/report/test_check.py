@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tests.report.conftest import MARKUP
 from windray import tables
 from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.features.cleaning import Records
@@ -150,3 +151,20 @@ def test_a_damaged_turbine_costs_only_itself(checked):
     summary, run = checked()
     assert summary.startswith("1 turbine and 4 signals")
     assert list(run.record.failures) == ["T2"]
+
+
+def test_nine_rows_are_enough_for_a_data_check(checked, visit):
+    rows = [
+        f"'{MARKUP}',2025-01-01 00:{n}0,{100 * n},{4 + n},5,".replace('"', '""').replace("'", '"') for n in range(6)
+    ]
+    rows += [f"T2,2025-01-01 00:{n}0,{100 * n},{4 + n},5,40" for n in range(3)]
+    summary, run = checked("\n".join(["unit,time,kw,wind,air,oil_temp", *rows, "T2,never,1,1,1,1"]))
+    assert "2 turbines and 4 signals, from 2025-01-01 to 2025-01-01: 9 rows" in summary
+    assert "Reading dropped 1 row." in summary
+    assert f"There is no reading of oil_temp on {MARKUP}." in run.record.warnings
+
+    page = visit(summary.rpartition(" ")[2])
+    assert page.locator("#planted, script").count() == 0
+    assert page.locator("#coverage tbody th").all_inner_texts() == [MARKUP, "T2"] * 2
+    assert page.locator("#signals tbody tr").last.locator("th, td").all_inner_texts()[:2] == ["oil_temp", "33%"]
+    assert page.locator("#curve img").count() == 1

@@ -208,20 +208,3 @@ def test_a_day_that_is_not_scored_is_refused_with_the_way_on(fleet, scores):
     fleet.publish(scores("T1"))
     with pytest.raises(InputError, match=r"2025-06-01 has not been scored; the latest day that has is 2025-06-14"):
         write_report(fleet.types, date(2025, 6, 1))
-
-
-def test_nine_rows_are_enough_for_a_data_check(checked, visit):
-    rows = [
-        f"'{MARKUP}',2025-01-01 00:{n}0,{100 * n},{4 + n},5,".replace('"', '""').replace("'", '"') for n in range(6)
-    ]
-    rows += [f"T2,2025-01-01 00:{n}0,{100 * n},{4 + n},5,40" for n in range(3)]
-    summary, run = checked("\n".join(["unit,time,kw,wind,air,oil_temp", *rows, "T2,never,1,1,1,1"]))
-    assert "2 turbines and 4 signals, from 2025-01-01 to 2025-01-01: 9 rows" in summary
-    assert "Reading dropped 1 row." in summary
-    assert f"There is no reading of oil_temp on {MARKUP}." in run.record.warnings
-
-    page = visit(summary.rpartition(" ")[2])
-    assert page.locator("#planted, script").count() == 0
-    assert page.locator("#coverage tbody th").all_inner_texts() == [MARKUP, "T2"] * 2
-    assert cells(page, "#signals tbody tr")[-1][:2] == ["oil_temp", "33%"]
-    assert page.locator("#curve img").count() == 1

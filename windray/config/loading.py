@@ -106,6 +106,8 @@ def _first_problem(error: ValidationError) -> tuple[Keys, str]:
     first = error.errors()[0]
     if first["type"] == "missing":
         return first["loc"], "this key is required."
+    if first["input"] is None and first["type"] != "value_error":
+        return first["loc"], "this key needs a value."
     if first["type"] == "value_error":
         return first["loc"], str(first["ctx"]["error"])
     expected = "Input should be keys with values" if first["type"] == "model_type" else first["msg"]

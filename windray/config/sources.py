@@ -202,8 +202,14 @@ class NamedColumn(Section):
 class SwitchColumn(NamedColumn):
     """The column that tells whether a row raises an alarm or clears it."""
 
-    raised: Names = ("on", "1", "true", "+", "raised", "active", "set", "start", "came", "come", "in", "alarm")
-    cleared: Names = ("off", "0", "false", "-", "cleared", "inactive", "reset", "end", "went", "gone", "out", "normal")
+    raised: Names = (
+        *("on", "1", "true", "+", "raised", "active", "set", "start", "came", "come", "in", "alarm"),
+        *("incoming", "coming", "activated", "appeared", "begin"),
+    )
+    cleared: Names = (
+        *("off", "0", "false", "-", "cleared", "inactive", "reset", "end", "went", "gone", "out", "normal"),
+        *("outgoing", "going", "deactivated", "disappeared"),
+    )
 
 
 class AlarmSource(Source):

@@ -222,7 +222,11 @@ def split_tags(tags: pl.Series, pattern: str) -> pl.DataFrame:
 
     def split(distinct: pl.Series) -> pl.Series:
         matches = ((tag, re.search(pattern, tag)) for tag in distinct)
-        pairs = [(match and match[1], re.sub(pattern, "", tag, count=1).strip(SEPARATORS)) for tag, match in matches]
+        pairs = [(match and match[1], without_turbine(tag, pattern)) for tag, match in matches]
         return pl.DataFrame(pairs, schema={"turbine": pl.String, "tag": pl.String}, orient="row").to_struct()
 
     return by_distinct(tags, split).struct.unnest()
+
+
+def without_turbine(tag: str, pattern: str) -> str:
+    return re.sub(pattern, "", tag, count=1).strip(SEPARATORS)

@@ -50,10 +50,9 @@ def _summary(proposal: Proposal, path: Path) -> Iterator[str]:
         if len(outcome.refused) > REFUSALS_SAID:
             yield f"    Refused {counted(len(outcome.refused) - REFUSALS_SAID, 'more file')}."
         if outcome.overlap:
-            yield (
-                f"    {counted(outcome.overlap, 'row')} have other values in another file, and one is kept. If the "
-                "files are of different turbines, mend `turbine_from_path` or set `farm_from_path`."
-            )
+            yield f"    {outcome.overlap_warning}"
+        if outcome.alarms and not outcome.ends:
+            yield "    No alarm has an end. If the log tells them, set `end`, `end_time_of_day` or `switch`."
     yield from proposal.left_out
     if proposal.stand_ins:
         yield f"The files name no turbine, so it is called {proposal.stand_ins[0]}. Give its name as `turbine_name`."
@@ -71,5 +70,5 @@ def _what_came_out(outcome: Outcome, has_dates: bool) -> str:
     span = f" ({' to '.join(ends)})" if has_dates else ""
     return (
         f"{counted(len(names), 'turbine')} ({some_of(names, 4)}), {counted(len(outcome.days), 'day')}{span}, "
-        f"{counted(outcome.rows, 'row')} in {files}."
+        f"{counted(outcome.joined_rows, 'row')} in {files}."
     )

@@ -15,7 +15,7 @@ from windray.errors import InputError
 from windray.exports import limits
 from windray.exports.export import Tally
 from windray.exports.formats.encoding import text_blocks
-from windray.exports.formats.header import find_header, stated_zone, whole_header
+from windray.exports.formats.header import find_header, lacks_header, stated_zone, unnamed, whole_header
 from windray.exports.formats.table import LINE, Origin, Table
 
 DELIMITERS = ",;\t|"
@@ -40,6 +40,12 @@ class DelimitedTable(Table):
         head = head[: long[20]] if len(long) > 20 else head  # the header of such rows is among the first of them
         splits = {delimiter: list(split_rows(head, delimiter)) for delimiter in DELIMITERS}
         headers = {mark: find_header([cells for _, cells in rows], wanted) for mark, rows in splits.items()}
+        bare = [mark for mark, rows in splits.items() if lacks_header([cells for _, cells in rows])]
+        if bare and not any(found for _, (found, _) in headers.values()):
+            self.delimiter = min(bare, key=lambda delimiter: delimiter == ",")  # a comma may be the decimal mark
+            self.lines_above, self.width = 0, next(len(cells) for _, cells in splits[self.delimiter] if any(cells))
+            super().__init__(origin, [unnamed(at) for at in range(self.width)])
+            return
         self.delimiter = max(headers, key=lambda delimiter: headers[delimiter][1])
         rows, (at, _) = splits[self.delimiter], headers[self.delimiter]
         header, at = whole_header([cells for _, cells in rows], at)

@@ -11,7 +11,8 @@ from windray.errors import InputError
 
 Row = Sequence[str | None]
 SEPARATORS = " ._-/:\\|"
-NUMBER_OR_TIME = re.compile(r"[-+]?[\d.,:/ TZe+-]*")
+NUMBER_OR_TIME = re.compile(r"([\d.,:/ +-][\d.,:/ TZe+-]*)?")
+STAMP = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{2,4}[ T]+\d\d?:\d\d")
 
 
 def fold(name: str) -> str:
@@ -69,6 +70,18 @@ def whole_header(rows: Sequence[Row], at: int) -> tuple[list[str], int]:
             ):
                 return [" ".join(pair).strip() or own for pair, own in zip(pairs, upper, strict=True)], top + 1
     return names_in(rows[at]) if rows else [], at
+
+
+def lacks_header(rows: Sequence[Row]) -> bool:
+    """Whether the first row is like the next ones, with stamps in the same columns."""
+    filled = [names_in(row) for row in rows if any(row)]
+    stamps = {tuple(at for at, name in enumerate(row) if STAMP.match(name)) for row in filled[:10]}
+    return len(filled) > 1 and len(stamps) == 1 and () not in stamps and len(filled[0]) > 1
+
+
+def unnamed(position: int) -> str:
+    """What a column of a file without a header is called."""
+    return f"column {position + 1}"
 
 
 def _are_words(names: Sequence[str]) -> bool:

@@ -1,7 +1,8 @@
 """A first fleet.yaml for a folder of exports.
 
-`survey` looks at the files, `sources`, `times`, `turbines` and `signals` guess from names, `fitting` tries the
-guesses on the files, `types` sorts them, `writing` words them, and `outcome` reads the files by that text.
+`survey` looks at the files, `sources` guesses from names with `times`, `turbines`, `tags`, `wide` and `signals`,
+`fitting` tries the guesses on the files, `types` sorts them, `writing` words them, and `outcome` reads the files
+by that text.
 """
 
 from pathlib import Path
@@ -12,6 +13,7 @@ from windray.exports.proposal.outcome import Proposal, tried
 from windray.exports.proposal.signals import POWER
 from windray.exports.proposal.sources import propose_source
 from windray.exports.proposal.survey import survey
+from windray.exports.proposal.times import time_columns
 from windray.exports.proposal.types import CodeSorter, make_types, on_their_farms, sort_into_types
 from windray.exports.proposal.writing import config_text
 
@@ -32,7 +34,13 @@ def propose(folder: Path, sort_codes: CodeSorter = lambda _: {}) -> Proposal:
     readings = [one for kind in kinds for one in kind]
     logs = [fit_log(source, seen, readings) for source in sources if source.kind != "scada"]
     if not scada and not any(log.source.kind == "alarms" for log in _sound(logs)):
-        faults = (*seen.unreadable, *filter(None, (log.outcome.fault for log in logs)))
+        untimed = (
+            f"{group.places[0].origin.name} has no column of dates among {', '.join(list(group.columns)[:8])}. If its "
+            "stamps are in an unusual form, write the config by hand, with `time_format`."
+            for group in seen.groups
+            if group.columns and time_columns(group) is None
+        )
+        faults = (*seen.unreadable, *filter(None, (log.outcome.fault for log in logs)), *untimed)
         raise InputError(
             f"{folder} holds no SCADA export, a table with a column of times and columns of readings such as power and "
             f"wind speed, and no alarm log. {next(iter(faults), 'Put one there, or name another folder.')}"

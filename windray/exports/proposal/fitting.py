@@ -83,11 +83,12 @@ def _outcome(source: Proposed, seen: Survey) -> Outcome:
 
     signals = guess_signals(list(source.values), [])
     numbers = [*signals.roles.values(), *signals.drivers, *signals.other, *signals.sensors] or signals.left_out[:1]
+    roles = {"power": "(power)", "wind_speed": "(wind)", "other": numbers, "categorical": signals.categorical}
     config = Config.model_validate(
         {
             "workspace": str(seen.folder),
             "sources": {"scada": {"path": str(seen.folder), "turbine": "turbine", "time": "time"}},
-            "signals": {"power": "(power)", "wind_speed": "(wind)", "other": numbers},
+            "signals": roles,
         }
     )
     return try_sources(
@@ -96,10 +97,13 @@ def _outcome(source: Proposed, seen: Survey) -> Outcome:
 
 
 def _as_one_turbine(fitted: Fitted, seen: Survey) -> Fitted:
-    """Files called `jan` and `feb`, or `part1` and `part2`, are one turbine's if each ends before the next begins."""
+    """Files called `jan` and `feb`, or `part1` and `part2`, are one turbine's if each ends as the next begins."""
     spans = sorted(fitted.outcome.spans.values())
-    in_turn = len(spans) > 1 and all(one[1] < later[0] for one, later in pairwise(spans))
-    if in_turn and turbines.is_weak(fitted.source.settings) and not fitted.outcome.is_sample:
+    in_turn = len(spans) > 1 and all(one[0] < one[1] <= later[0] for one, later in pairwise(spans))
+    are_dates = (
+        all(re.search(r"\d{6}", name) for name in fitted.turbines) and "turbine_from_path" in fitted.source.settings
+    )
+    if in_turn and (are_dates or turbines.is_weak(fitted.source.settings)):
         return _tried(_named(fitted.source, turbines.ONLY_TURBINE), seen)
     return fitted
 

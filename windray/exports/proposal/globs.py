@@ -16,9 +16,10 @@ def paths_for(files: Iterable[str], everything: Iterable[str]) -> list[str]:
         return [_escaped(files[0])]
     parts = [file.split("/") for file in files]
     if len(set(map(len, parts))) == 1:
-        pattern = [_glob(names) for names in zip(*parts, strict=True)]
-        if not any(_matches(file, pattern) for file in everything - set(files)):
-            return ["/".join(pattern)]
+        narrow = [_glob(names) for names in zip(*parts, strict=True)]
+        for pattern in (_any_month(narrow), narrow):
+            if not any(_matches(file, pattern) for file in everything - set(files)):
+                return ["/".join(pattern)]
     for likeness in (lambda file: (file.count("/"), PurePosixPath(file).suffix), lambda file: re.sub(r"\d+", "", file)):
         kinds: dict[object, list[str]] = {}
         for file in files:
@@ -44,6 +45,14 @@ def _glob(names: Iterable[str]) -> str:
     ending = re.sub(r".*\d", "", shared_opening([name[len(opening) :][::-1] for name in distinct])[::-1])
     ending = ending if ending.endswith(PurePosixPath(distinct[0]).suffix) else ""
     return f"{_escaped(opening)}*{_escaped(ending)}"
+
+
+def _any_month(pattern: list[str]) -> list[str]:
+    """The glob, left open at folders such as `2024/03`."""
+    year = next((at for at, name in enumerate(pattern[:-1]) if re.fullmatch(r"20\d\d([-_]?\d\d){0,2}", name)), None)
+    if year is None:
+        return pattern
+    return [*pattern[:year], *(re.sub(r"^[\d_-]+$", "*", name) for name in pattern[year:-1]), pattern[-1]]
 
 
 def shared_opening(names: list[str]) -> str:

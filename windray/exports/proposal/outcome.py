@@ -30,7 +30,8 @@ class Proposal:
     @property
     def fault(self) -> str | None:
         """Why `ingest` would refuse the config, or lose most of a source, even with the open keys given."""
-        return next(filter(None, (outcome.fault for outcome in self.outcomes.values())), None)
+        overlaps = (one.overlap_warning for one in self.outcomes.values() if 3 * one.overlap > one.rows)
+        return next(filter(None, (*(outcome.fault for outcome in self.outcomes.values()), *overlaps)), None)
 
 
 def tried(text: str, left_out: list[str], folder: Path) -> Proposal:

@@ -8,6 +8,7 @@ from windray.exports.proposal.vocabulary import Sign, words
 
 POWER = Sign("active power, power", unless="reactive derived limit counter temperature curve spread code status")
 WIND_SPEED = Sign("wind speed, wind", unless="derived dir direction wdir temperature status code")
+MEASURED = Sign("power, wind, speed, temperature, angle, pressure", unless="alarm")
 OPTIONAL_ROLES = {
     "ambient_temperature": Sign("ambient temperature", unless="nacelle converter generator"),
     "rotor_speed": Sign("rotor speed", unless="derived"),

@@ -1,6 +1,5 @@
 """Which kind of export a group of tables is, and the settings that may read it."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
@@ -9,13 +8,16 @@ import polars as pl
 
 from windray.config.sources import SwitchColumn
 from windray.config.units import unit_symbol
-from windray.exports.formats.header import fold
+from windray.exports.formats.header import fold, unnamed
 from windray.exports.proposal import turbines
-from windray.exports.proposal.signals import CODES
+from windray.exports.proposal.signals import CODES, MEASURED
 from windray.exports.proposal.survey import Column, Group
+from windray.exports.proposal.tags import in_tags, tags_in_paths
 from windray.exports.proposal.times import DURATION, lacks_afternoons, time_columns
 from windray.exports.proposal.turbines import Settings
 from windray.exports.proposal.vocabulary import Sign, words
+from windray.exports.proposal.wide import in_header
+from windray.exports.rows import without_turbine
 from windray.tables import Table
 
 TURBINE = Sign("turbine id, turbine", unless="status code category time power speed temperature destination model")
@@ -28,7 +30,6 @@ CATEGORY = Sign("category", unless="turbine")
 COMPONENT = Sign("component")
 FAULT = Sign("alarm, maintenance, message", unless="id time category code")
 KIND = Sign("maintenance category, category", unless="turbine alarm")
-MEASURED = Sign("power, wind, speed, temperature, angle, pressure", unless="alarm")
 READING = Sign(f"{MEASURED.phrases}, value, status, code, alarm, message, day, tag")
 TURBINE_KEYS = {"turbine", "turbine_from_tag", "turbine_from_column"}
 ONLY_WHOSE = {"wind", "turbine", "farm", "id", "code", "serial", "key", "ident"}
@@ -92,10 +93,12 @@ def propose_source(group: Group) -> Proposed | None:
     if is_log and not drives and len(measured) <= FEW_READINGS:
         code = code or NUMBERED_STATE.best(name for name in rest.numbers if name in rest.labels)
         message = message or (None if code or component else rest.wordiest)
+    timers = _timers(rest)
     is_event = bool(code or message or component)
     is_steady = group.columns[start].is_regular and "end_time_of_day" not in keys
-    if measured and (not is_event or (is_steady and (len(measured) > FEW_READINGS or (drives and not is_log)))):
-        signals = [name for name in rest.numbers if not others[name].is_timer or "power" in words(name)]
+    are_readings = len(measured) > FEW_READINGS or (not is_log and (drives or bool(timers)))
+    if measured and (not is_event or (is_steady and are_readings)):
+        signals = [name for name in rest.numbers if name not in timers]
         values = {name: others[name].unit for name in signals} | dict.fromkeys(filter(CODES.fits, rest.texts))
         return Proposed("scada", whose | when, group, values)
     if not is_event or "date_from_path" in keys:
@@ -124,14 +127,24 @@ def alternatives(source: Proposed) -> Iterator[Proposed]:
         yield source
         ways = [twelve_hours, *(farm_columns + by_column if "turbine" in settings else ()), farms]
     else:
-        first, *others = turbines.by_path(group)
+        first, *others = turbines.by_path(group, are_tags=settings.get("tag_from_path") not in (None, turbines.FOLDER))
         is_weak = turbines.is_weak(first)
-        named = [name for name in spare if turbines.are_turbines(group.columns[name].cells.unique().to_list())]
-        firm = [way for way in others if not turbines.is_weak(way) and turbines.FOLDER not in way.values()]
+        named = [name for name in spare if _names_turbines(group.columns[name], source)]
+        firm = [way for way in others if not turbines.is_weak(way) and turbines.FOLDERS.isdisjoint(way.values())]
         ways = [{"turbine": name} for name in named if is_weak or source.kind != "scada"]
         ways += [first, *by_column, *firm, *(first | more for more in (twelve_hours, {} if is_weak else farms) if more)]
-        ways += others
+        ways += [*({"turbine": name} for name in _numbered_series(source)), *others]
     yield from (source.given(way) for at, way in enumerate(ways) if way and way not in ways[:at])
+
+
+def _timers(rest: Columns) -> set[str]:
+    """The columns that count the seconds spent in some state. Beside a clear one, so do those of rare states."""
+    columns = [rest.columns[name] for name in rest.numbers if "power" not in words(name)]
+    if not any(column.is_timer for column in columns):
+        return set()
+    return {
+        column.name for column in columns if column.is_timer or (column.may_be_timer and not MEASURED.fits(column.name))
+    }
 
 
 def _whose(columns: dict[str, Column]) -> tuple[Settings, str | None]:
@@ -149,13 +162,13 @@ def _whose(columns: dict[str, Column]) -> tuple[Settings, str | None]:
 
 def _wide(group: Group, numbers: list[str], when: Settings) -> Proposed | None:
     """SCADA rows with a column for each turbine and signal, or for each turbine in a file for each signal."""
-    if turbines.are_turbines(numbers) and len(numbers) > 1:
-        keys, tags = turbines.tags_in_paths(group)
-        if any(map(MEASURED.fits, tags)):
+    if len(numbers) > 1 and all(map(turbines.could_be_a_turbine, numbers)) and not VALUE.best(numbers):
+        keys, tags = tags_in_paths(group)
+        if any(map(MEASURED.fits, tags)) and (len(tags) > 1 or turbines.are_turbines(numbers)):
             return Proposed(
                 "scada", {"turbine_from_column": "^(?P<turbine>.+)$"} | keys | when, group, dict.fromkeys(tags)
             )
-    if found := turbines.in_header(numbers):
+    if found := in_header(numbers):
         keys, signals = found
         return Proposed("scada", keys | when, group, {one: group.columns[name].unit for one, name in signals.items()})
     return None
@@ -164,6 +177,8 @@ def _wide(group: Group, numbers: list[str], when: Settings) -> Proposed | None:
 def _tagged(group: Group, rest: Columns, unit: str | None, keys: Settings) -> Proposed | None:
     """SCADA rows with one reading a row, whose tag is in a column or in the file's name."""
     columns, value = group.columns, VALUE.best(rest.columns)
+    if list(rest.columns) == rest.numbers == [unnamed(1)]:
+        value = unnamed(1)
     if value is None or CODE.best(rest.labels):
         return None
     units: dict[str, str | None] = {}
@@ -176,11 +191,11 @@ def _tagged(group: Group, rest: Columns, unit: str | None, keys: Settings) -> Pr
                 for one, of in zip(columns[tag].raw, columns[unit].raw, strict=True)
             }
     else:
-        where, tags = turbines.tags_in_paths(group)
+        where, tags = tags_in_paths(group)
         if len(rest.numbers) > 2 or not (any(map(MEASURED.fits, tags)) or rest.labels in ([], [value])):
             return None
-    named, signals = ({}, tags) if "turbine" in keys else turbines.in_tags(tags)
-    units = {re.sub(named.get("turbine_from_tag") or "^", "", one, count=1): of for one, of in units.items()}
+    named, signals = ({}, tags) if "turbine" in keys else in_tags(tags)
+    units = {without_turbine(one, named.get("turbine_from_tag") or "^"): of for one, of in units.items()}
     return Proposed("scada", named | keys | where | {"value": value}, group, {one: units.get(one) for one in signals})
 
 
@@ -234,6 +249,28 @@ def _spare_labels(source: Proposed) -> list[str]:
         if not one.is_number or at == 0 or not words(name).isdisjoint(("id", "turbine"))
     ]
     return [column.name for column in sorted(spare, key=lambda column: column.is_number)[:MOST_COLUMNS_TRIED]]
+
+
+def _names_turbines(column: Column, source: Proposed) -> bool:
+    """Whether its words look like turbines' names, or take turns row by row as only those of readings' sources do."""
+    take_turns = source.kind == "scada" and not column.is_number and len(column.cells.rle()) > 0.9 * len(column.cells)
+    return take_turns or turbines.are_turbines(column.cells.unique().to_list())
+
+
+def _numbered_series(source: Proposed) -> list[str]:
+    """The columns of whole numbers that stay the same through each of a few runs, or differ at every stamp."""
+    if source.kind != "scada":
+        return []
+    columns = source.group.columns
+    clock = [columns[name].raw for key in ("time", "time_of_day") if (name := source.settings.get(key)) is not None]
+    at_once = pl.DataFrame({str(at): cells for at, cells in enumerate(clock)}).group_by(pl.all()).len()["len"].median()
+    series = []
+    for name, column in columns.items():
+        if column.is_number and column.is_label and not READING.fits(name) and name not in source.settings.values():
+            values = column.cells.n_unique()
+            if 1 < values <= len(column.cells) / 2 and values in (len(column.cells.rle()), at_once):
+                series.append(name)
+    return series[:MOST_COLUMNS_TRIED]
 
 
 def _given(**settings: str | None) -> Settings:

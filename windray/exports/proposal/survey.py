@@ -25,6 +25,7 @@ from windray.exports.rows import CLOCK_RANGE
 from windray.workspace.storage import Storage
 
 SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_BATCHES = 2000, 2_000_000, 4
+SAMPLE_TABLES, WIDEST_LOG = 3, 16  # one file of a log may hold only its on rows, or one code
 WORKSPACE = "workspace"
 NUMBER = r"^\s*[-+]?[\d.,' \u00a0]*\d([eE][-+]?\d+)?\s*$"
 DATE_IN_DIGITS = r"^(\d\d?[. ]\d\d?[. ](\d\d){1,2}|\d{4}[. ]\d\d?[. ]\d\d?)$"
@@ -71,6 +72,12 @@ class Column:
         fraction = self._text.str.contains(r"^\s*-?\d*[.,]\d*[1-9]\d*\s*$").any()
         return not fraction and self.stamps is None and not self.is_time_of_day
 
+    @property
+    def may_be_time_of_day(self) -> bool:
+        """Whether it holds times, or numbers that are all written like them: 09.05 and 23.30."""
+        dotted = self._text.str.contains(r"^\s*(([01]?\d|2[0-4])\.[0-5]\d)?\s*$")
+        return self.is_time_of_day or (len(dotted) > 0 and bool(dotted.all()))
+
     @cached_property
     def is_time_of_day(self) -> bool:
         if 2 * self._floats.count() > len(self._text):
@@ -88,6 +95,12 @@ class Column:
     def is_timer(self) -> bool:
         """Whether it counts the seconds of each ten minutes spent in some state, which gives a stop away."""
         return self._floats.max() == 600 and _mostly(self._floats.drop_nulls().drop_nans().is_in([0.0, 600.0]))
+
+    @property
+    def may_be_timer(self) -> bool:
+        """Whether it is nearly always 0, and never more than the seconds of ten minutes."""
+        seconds = self._floats.drop_nulls().drop_nans()
+        return bool(seconds.is_between(0, 600).all()) and (seconds == 0).sum() > 0.9 * len(seconds)
 
     @property
     def is_regular(self) -> bool:
@@ -182,7 +195,10 @@ def survey(folder: Path) -> Survey:
                 for table in (table for table in tables if any(table.header)):
                     partitions = hive_keys(name)
                     group = groups.setdefault((*table.header, *partitions), Group({}, table.zone))
-                    group.columns = group.columns or _sample(table, partitions)
+                    if not group.columns:
+                        group.columns = _sample(table, partitions)
+                    elif len(group.places) < SAMPLE_TABLES and len(group.columns) <= WIDEST_LOG:
+                        group.columns = _joined(group.columns, _sample(table, partitions))
                     group.places.append(Place(name, table.origin))
         except InputError as error:
             unreadable.append(str(error))
@@ -210,6 +226,12 @@ def _sample(table: Table, partitions: dict[str, str | None]) -> dict[str, Column
     cells = {key: pl.Series([value], dtype=pl.String) for key, value in partitions.items()}
     cells |= {table.header[at]: rows[str(at)] for at in named}
     return {name: Column(name, column) for name, column in cells.items()}
+
+
+def _joined(columns: dict[str, Column], more: dict[str, Column]) -> dict[str, Column]:
+    if not more or any(column.raw.dtype != more[name].raw.dtype for name, column in columns.items()):
+        return columns
+    return {name: Column(name, pl.concat([column.raw, more[name].raw])) for name, column in columns.items()}
 
 
 def _mostly(holds: pl.Series) -> bool:

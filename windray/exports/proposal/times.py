@@ -10,13 +10,14 @@ from windray.exports.proposal.vocabulary import Sign, words
 
 START, END, TIME = Sign("start"), Sign("end"), Sign("time", unless="end")
 DAY, DURATION = Sign("day", unless="power wind temperature"), Sign("duration, counter")
+NO_CLOCK, MONTH = Sign("duration, counter, acknowledged"), Sign("month")
 
 
 def time_columns(group: Group) -> tuple[str, Settings] | None:
     """The column of times or of starts, and the keys that complete it or give an end."""
     columns = group.columns
     stamped = [name for name, column in columns.items() if column.stamps is not None]
-    clocks = [name for name, column in columns.items() if column.is_time_of_day and not DURATION.fits(name)]
+    clocks = [name for name, column in columns.items() if column.is_time_of_day and not NO_CLOCK.fits(name)]
     if not stamped:
         return _without_dates(group, clocks) if clocks else None
     written = [name for name in stamped if columns[name].raw.dtype.is_temporal() or ":" in columns[name].cells[-1]]
@@ -28,9 +29,12 @@ def time_columns(group: Group) -> tuple[str, Settings] | None:
     if end and _is_earlier(columns[end], columns[start]):  # a stop list's "Stop" comes before its "Start"
         start, end = end, start
 
+    if columns[start].is_date and not clocks:
+        timed = (name for name in columns if any(sign.fits(name) for sign in (START, END, TIME)))
+        clocks = [name for name in timed if columns[name].may_be_time_of_day and not DURATION.fits(name)]
     if not columns[start].is_date:
         keys = {"end": end, "end_time_of_day": None if end else END.best(clocks)}
-    elif len(clocks) > 1 and (end or END.best(clocks)):
+    elif len(clocks) > 1 and (end or END.best(clocks) or len(clocks) == 2):
         first, second = clocks[:2]
         if end:
             swapped = words(first) & words(end) > words(first) & words(start)
@@ -50,7 +54,8 @@ def lacks_afternoons(column: Column) -> bool:
 
 def _without_dates(group: Group, clocks: list[str]) -> tuple[str, Settings] | None:
     """Times of day, whose day is a number or stands in the file's name."""
-    if day := DAY.best(name for name, column in group.columns.items() if column.is_number and column.is_label):
+    numbers = [name for name, column in group.columns.items() if column.is_number and column.is_label]
+    if (day := DAY.best(numbers)) and not MONTH.best(group.columns):
         return day, {"time_of_day": clocks[0], "day_one": None}
     return (clocks[0], keys) if (keys := date_in_paths(group)) else None
 

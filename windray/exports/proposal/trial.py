@@ -36,7 +36,14 @@ class Outcome:
     refused: dict[str, InputError] = field(default_factory=dict)
     overlap: int = 0  # rows that another file gives other values
     is_sample: bool = False
+    ends: int = 0  # of alarms
     alarms: list[pl.DataFrame] = field(default_factory=list)
+    keys: list[pl.Series] = field(default_factory=list)  # a hash of each SCADA row's turbine and stamp
+
+    @property
+    def joined_rows(self) -> int:
+        """The rows that are left once those of one turbine and stamp are joined."""
+        return pl.concat(self.keys).n_unique() if self.keys else self.rows
 
     @property
     def turbines(self) -> list[str]:
@@ -60,6 +67,13 @@ class Outcome:
             return f"{rows:,} of {self.seen:,} rows would be dropped: {reason}."
         return None
 
+    @property
+    def overlap_warning(self) -> str:
+        return (
+            f"{self.overlap:,} of {self.rows:,} rows have other values in another file, and only one can be kept. If "
+            "the files are of different turbines, mend `turbine_from_path` or set `farm_from_path`."
+        )
+
     def overlaps(self, other: "Outcome") -> bool:
         """Whether both have rows of one turbine from the same time."""
         shared = ((self.spans[key], other.spans[key]) for key in self.spans.keys() & other.spans.keys())
@@ -69,15 +83,20 @@ class Outcome:
         time = pl.col("time" if "time" in rows.columns else "start")
         self.rows += rows.height
         self.days.update(rows.select(time.dt.date().unique()).to_series())
+        steps = time.unique().sort().diff().drop_nulls()
+        usual = steps.mode().min()
         turbines = rows.group_by("farm", "turbine").agg(
-            first=time.min(), last=time.max(), step=time.unique().sort().diff().drop_nulls().mode().min()
+            first=time.min(), last=time.max(), step=pl.when(2 * (steps == usual).sum() >= steps.len()).then(usual)
         )
         for farm, turbine, first, last, step in turbines.iter_rows():
             before = self.spans.get((farm, turbine), (first, last))
             self.spans[farm, turbine] = min(first, before[0]), max(last, before[1])
             self.steps.update([step] if step else [])
-        if "code" in rows.columns and "start" in rows.columns and "time" not in rows.columns:
+        if "time" in rows.columns:
+            self.keys.append(rows.select("farm", "turbine", "time").hash_rows())
+        elif "code" in rows.columns:
             self.alarms.append(rows)
+            self.ends += rows["end"].count()
 
 
 def try_sources(folder: Path, reads: Sequence[tuple[str, AnySource]], config: Config) -> Outcome:
@@ -96,6 +115,7 @@ def try_sources(folder: Path, reads: Sequence[tuple[str, AnySource]], config: Co
         harmless = sum(tally.dropped.pop(reason, 0) for reason in HARMLESS)
         outcome.seen += tally.rows - harmless
         outcome.dropped += tally.dropped
+        outcome.ends += sum(map(len, tally.clearings))
         outcome.signals |= tally.columns
         outcome.is_sample |= tally.is_sample
     lost = clashes.found().filter(pl.col("tables").list.n_unique() > 1)["lost"].sum() if clashes.rows else 0

@@ -29,15 +29,17 @@ SYNONYMS = {
     "derived": "est estimated psble possible potential available theoretical expected setpoint ref reference "
     "factor lost apparent diff",
     "counter": "counter count total tot cumulative energy kwh mwh hours hrs index unnamed",
-    "turbine": "wtg wt wec turb unit asset device machine station anlage aerogenerador eolienne 风机 机组",
+    "turbine": "wtg wt wea wec turb unit asset device machine station anlage aerogenerador eolienne 风机 机组",
     "farm": "windfarm site park windpark plant 风场",
     "id": "name no nr num number title 编号 名称",
     "time": "timestamp tmstamp stamp ts date datetime datum zeit zeitstempel fecha 时间 日期",
-    "start": "on begin from detected raised opened activated occurred 开始 发生",
-    "end": "off to reset cleared closed finish finished stop ende fin completed 结束 复位",
+    "start": "on begin beginn von desde inicio debut from restart restarted detected raised opened "
+    "activated occurred 开始 发生",
+    "end": "off to bis hasta until till stopped reset cleared closed finish finished stop ende fin completed 结束 复位",
     "code": "errorcode codigo 代码 码",
-    "alarm": "alarms event events error fault log logs warning 故障 报警",
-    "message": "text description desc remark remarks comment comments notes finding reason cause meldung 描述",
+    "alarm": "alarms stops stoppage stoppages stillstand störung event events error fault log logs warning 故障 报警",
+    "message": "text description desc remark remarks comment comments notes finding reason cause meldung "
+    "grund ursache causa 描述",
     "category": "cat class severity type kind 类型",
     "component": "subsystem system assembly part komponente componente 部件",
     "maintenance": "failure failures repair repairs work workorder workorders order orders logbook 维修",
@@ -46,6 +48,8 @@ SYNONYMS = {
     "value": "val reading wert",
     "day": "dayno daynumber doy dia jour",
     "duration": "dur dauer downtime",
+    "month": "monat mes mois",
+    "acknowledged": "ack acked acknowledge quittiert",
     # ENGIE's and Longyuan's abbreviations
     "active power": "patv",
     "reactive power": "prtv",
@@ -58,6 +62,7 @@ SYNONYMS = {
     "gearbox temperature": "gb1t gb2t git gost",
     "main bearing temperature": "rbt",
 }
+MARKS = {"°[CF]|℃|deg[CF]": "temperature", r"WTUR[._]W\b": "active power", "WdSpd": "wind speed"}  # and IEC 61400-25
 MEANINGS = {word: meaning.split() for meaning, spellings in SYNONYMS.items() for word in spellings.split()}
 KNOWN = {*MEANINGS, *" ".join(SYNONYMS).split()}
 LONG_KNOWN = {word for word in KNOWN if len(word) > 2}
@@ -70,7 +75,7 @@ def words(name: str) -> frozenset[str]:
     """`Gen_Bear2_TempAvg` as generator, bearing, 2, temperature and average."""
     found = [part for word in WORD.findall(name) for part in _parts(word.lower())]
     meant = {meaning for word in found for meaning in MEANINGS.get(word, [word])}
-    return frozenset(meant | {"temperature"} if re.search("°C|℃|degC", name) else meant)
+    return frozenset(meant.union(*(meaning.split() for marks, meaning in MARKS.items() if re.search(marks, name))))
 
 
 def _parts(word: str) -> tuple[str, ...]:

@@ -109,7 +109,8 @@ class DataCheck:
         schema = {"Signal": pl.String, "Shown as": pl.String, "In rows": pl.String} | dict.fromkeys(
             ("Low", "Median", "High"), pl.Float64
         )
-        return pl.DataFrame(rows, schema | dict.fromkeys(map(str.capitalize, BLANKED), pl.Int64), orient="row")
+        table = pl.DataFrame(rows, schema | dict.fromkeys(map(str.capitalize, BLANKED), pl.Int64), orient="row")
+        return table.drop("Shown as") if table["Shown as"].equals(table["Signal"]) else table
 
     def flag_table(self) -> pl.DataFrame:
         rows = []
