@@ -14,6 +14,7 @@ from windray.report import morning, worklist
 from windray.report.pages import simple_page
 from windray.report.pictures import house_style
 from windray.report.reader import Reader
+from windray.report.wording import part_name
 from windray.workspace import results
 
 
@@ -36,13 +37,13 @@ def test_the_list_comes_first_then_the_fleet_by_day(fleet, scores, visit):
     page = visit(write_report(fleet.types, None))
 
     assert page.locator("h2").all_inner_texts()[:2] == ["Alerts", "Sensor faults and blind turbines"]
-    assert page.locator("#alerts h4").all_inner_texts() == ["1 T1 · GEARBOX 3 days", "2 T2 · PITCH new"]
+    assert page.locator("#alerts h4").all_inner_texts() == ["1 T1 · Gearbox 3 days", "2 T2 · Pitch new"]
     assert page.locator("#alerts .chance").all_inner_texts() == ["60%*", "15%"]
     assert "Uncalibrated" in page.inner_text("#alerts")
-    blind = ["T3", "no data blind", "14 Jun 2025", "whole turbine", "No data came for this day."]
+    blind = ["T3", "no data blind", "14 Jun 2025", "Whole turbine", "No data came for this day."]
     assert cells(page, "#work tbody tr") == [blind]
     tips = page.locator("#fleet tbody td").evaluate_all("cells => cells.map(cell => cell.title)")
-    assert tips[:3] == ["12 Jun: GEARBOX 40%", "", "14 Jun: GEARBOX 60%"]
+    assert tips[:3] == ["12 Jun: Gearbox 40%", "", "14 Jun: Gearbox 60%"]
     assert tips[-1] == "14 Jun: no data"
     assert page.locator("#fleet td.alerted").count() == 3
     assert fleet.workspace.read("reports/2025-06-14.csv").count(b"\r\n") == 10
@@ -112,6 +113,23 @@ def test_losses_long_stops_and_money_are_on_the_morning_list(fleet, scores, visi
     ]
 
 
+def test_hot_parts_have_their_own_list_and_quiet_ones_are_in_none(fleet, scores, visit):
+    hot, warm = "Oil is chronically hot, 12.5 °C above its neighbours", "Oil runs 2.0 °C above normal"
+    reasons = {"T1": f"{hot}.", "T2": f"{warm}; {hot}; the turbine stood still today.", "T3": "Nothing unusual."}
+    fleet.publish(*(scores(name, chance=0.08, reason=reason) for name, reason in reasons.items()))
+    page = visit(write_report(fleet.types, TODAY))
+    assert cells(page, "#chronic tbody tr") == [["T1", "Gearbox", f"{hot}."], ["T2", "Gearbox", f"{hot}."]]
+    assert [row[0] for row in cells(page, "#runners-up tbody tr")] == ["T2"]
+
+
+@pytest.mark.parametrize(
+    ("component", "shown"),
+    [("GENERATOR_BEARING", "Generator bearing"), ("HV_TRAFO_L1", "HV trafo L1"), ("Main_brg", "Main_brg"), ("_", " ")],
+)
+def test_a_component_in_capitals_is_shown_as_words(component, shown):
+    assert part_name(component) == shown
+
+
 def test_a_sensor_fault_is_dated_from_its_latest_beginning_however_long_ago(fleet, scores, monkeypatch):
     monkeypatch.setattr(worklist, "DAYS_AT_ONCE", 2)
     for back in range(8):
@@ -130,7 +148,7 @@ def test_markup_in_names_and_alarms_stays_text(fleet, scores, visit):
     fleet.maintenance(MARKUP, (at(3, 1), MARKUP, MARKUP, "repair"))
     page = visit(write_report(fleet.types, TODAY))
     assert page.locator("#planted, script").count() == 0
-    assert page.inner_text("#alerts h4 a") == f"{MARKUP} · GEARBOX"
+    assert page.inner_text("#alerts h4 a") == f"{MARKUP} · Gearbox"
     assert page.get_attribute("#fleet tbody th", "title") == MARKUP
     assert cells(page, "article .wide tbody tr")[0][-1] == MARKUP
 

@@ -25,6 +25,13 @@ def test_a_scored_day_replaces_what_was_stored_and_a_warm_up_only_fills_gaps(con
     assert stored(workspace) == [("T1", 1, 60, 56), ("T1", 2, 50, 49), ("T1", 3, 62, 58)]
 
 
+def test_training_gives_a_past_to_the_months_that_no_night_has_written(config):
+    workspace = Workspace.of(config)
+    trends.store(workspace, june := means(("T1", 2, 50, 1)), date(2025, 6, 2))
+    trends.store_past(workspace, pl.concat([june.with_columns(day=date(2025, 5, 31)), means(("T1", 2, 70, 9))]))
+    assert stored(workspace) == [("T1", 31, 50, 49), ("T1", 2, 50, 49)]
+
+
 def test_each_sensor_is_kept_from_the_first_model_that_expects_a_value(config):
     workspace = Workspace.of(config)
     others = [means(("T1", 1, 70, 9), ("T2", 1, 70, 9), model="mstfan"), means(("T3", 1, 0, 1), residual=False)]

@@ -62,10 +62,16 @@ def test_an_alert_is_found_read_and_answered_by_keyboard_alone(week, page):
 
     with serving(week.types) as address:
         page.goto(address)
-        press("T1 · GEARBOX")
+        press("T1 · Gearbox")
         page.wait_for_selector(".uplot")
         press("Month")
         assert span(page) == "16 May 2025 to 14 Jun 2025, daily values"
+        page.locator("[data-kind=neighbours]").focus()
+        for key in ("ArrowLeft", "ArrowLeft", "ArrowLeft"):
+            page.keyboard.press(key)
+        assert "12 Jun 2025" in page.inner_text("[data-kind=neighbours] .u-legend")
+        page.keyboard.press("+")
+        assert span(page) == "29 May 2025 to 13 Jun 2025, daily values"
         press("Confirm")
         page.wait_for_selector(".saved")
         assert page.inner_text("h1 .badge") == "confirmed"

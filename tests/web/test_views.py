@@ -222,6 +222,35 @@ def test_losses_are_summed_by_turbine_and_cause(week):
     assert drawn["causes"][0]["mwh"] == [None, 3, 3]
 
 
+def test_with_a_price_losses_are_given_in_money(week):
+    week.configure(costs={"price_per_mwh": 60, "currency": "DKK"})
+    week.production(TODAY, T1={"lost_stopped_mwh": 30, "lost_curtailed_mwh": 5})
+    assert "2,100\N{NO-BREAK SPACE}DKK" in client_of(week).get("/losses").text
+
+
+def test_the_size_in_a_reason_is_the_one_that_its_chart_draws(fleet):
+    facts = {"signal": "oil_temp", "deviation": 4.2}
+    fleet.publish(scores_of("T1", TODAY - timedelta(1), **facts))  # chronic heat, which is no residual
+    fleet.publish(scores_of("T1", z_score=5.0, **facts))
+    drawn = client_of(fleet).get("/turbine/chance.json?turbine=T1&component=GEARBOX&from=2025-06-13&to=2025-06-14")
+    assert drawn.json["sizes"] == {"oil_temp": [None, 4.2]}
+
+
+def test_a_closed_alert_is_shown_by_its_worst_day(fleet):
+    since = TODAY - timedelta(2)
+    fleet.publish(scores_of("T1", since, chance=0.6, since=since, reason="Very hot."))
+    fleet.publish(scores_of("T1", since + timedelta(1), chance=0.1, since=since, reason="Cooling."))
+    fleet.publish(scores_of("T1"))
+    assert "on 12 Jun 2025:</span> Very hot." in client_of(fleet).get(f"/alerts/{fleet.alert_id}").text
+
+
+def test_a_turbine_opens_on_its_alert_though_another_component_is_likelier(fleet):
+    rows = scores_of("T1", chance=0.005, since=TODAY, on="PITCH", reason="It jams.")
+    fleet.publish(rows)
+    assert '<p class="lead">It jams.' in client_of(fleet).get("/turbine?turbine=T1").text
+    assert "<span>Pitch</span>" in client_of(fleet).get("/fleet").text
+
+
 def test_a_damaged_table_costs_only_its_part_of_a_page(week):
     for name in (
         "scores/day=2025-06-10/scores.parquet",

@@ -45,11 +45,14 @@ class CostTable:
                     for name in config.components
                     if unused and _plain(name) not in listed
                 ]
-        currency = next((config.costs.currency for config in types.values() if config.costs), "")
-        return cls(rows, currency, tuple(dict.fromkeys(problems)))
+        return cls(rows, currency_of(types), tuple(dict.fromkeys(problems)))
 
     def of(self, config: Config, component: str) -> Cost | None:
         return self.rows.get((config.type_name, _plain(component)))
+
+
+def currency_of(types: Mapping[str, Config]) -> str:
+    return next((config.costs.currency for config in types.values() if config.costs), "")
 
 
 def energy_value(config: Config, mwh: float | None) -> float | None:

@@ -198,6 +198,12 @@ class Register:
         return self.scored.rows.filter(~pl.col("withdrawn") | pl.col("withdrawn").all().over("alert_id"))
 
     @cached_property
+    def peaks(self) -> dict[str, dict[str, Any]]:
+        """By alert, the date, reason and signal of its likeliest day or, without a chance, of its largest deviation."""
+        days = self.standing_days.sort("probability", pl.col("deviation").abs(), "date").unique("alert_id", keep="last")
+        return days.select("alert_id", "date", "reason", "signal").rows_by_key("alert_id", named=True, unique=True)
+
+    @cached_property
     def records(self) -> pl.DataFrame:
         """The maintenance records of the scored turbines, by day, with components as the scores name them."""
         rows = []

@@ -35,7 +35,9 @@ FORMULA = (
 )
 
 JUDGED = pl.Schema(
-    REGISTER | {"verdict": pl.String(), "model_version": pl.String(), "lost_mwh": pl.Float64(), "spent": pl.Float64()}
+    REGISTER
+    | {"verdict": pl.String(), "failed": pl.Date(), "model_version": pl.String()}
+    | dict.fromkeys(("lost_mwh", "spent"), pl.Float64())
 )
 VERSIONS = pl.Schema(
     {
@@ -131,19 +133,21 @@ def _judged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
     lost = pl.when(pl.col("lost_mwh").is_not_null().any()).then(pl.col("lost_mwh").filter(period).sum())
     facts = register.standing_days.group_by("alert_id").agg(pl.first("model_version", "date"), lost_mwh=lost)
     for alert in register.alerts.join(facts.filter(period), "alert_id", maintain_order="left").iter_rows(named=True):
-        verdict = _verdict(register, alert, failures[alert["farm"], alert["turbine"], alert["component"]])
-        cost = register.costs.of(register.config_of(alert["type"]), alert["component"])
+        config, logged = register.config_of(alert["type"]), failures[tuple(alert[key] for key in PLACE)]
+        first, last = alert["opened"] - LOGGED_WITHIN, alert["last_day"] + config.alerts.longest_lead
+        alert["failed"] = min((day for day in logged if first <= day <= last), default=None)
+        verdict, cost = _verdict(register, alert), register.costs.of(config, alert["component"])
         yield alert | {"verdict": verdict, "spent": cost and (cost.inspection if verdict == "false" else 0.0)}
 
 
-def _verdict(register: Register, alert: dict[str, Any], failures: list[date]) -> str:
+def _verdict(register: Register, alert: dict[str, Any]) -> str:
     config = register.config_of(alert["type"])
     waited = alert["last_day"] + config.alerts.longest_lead
     if alert["component"] == PERFORMANCE:
         return "false" if alert["outcome"] == NO_FAULT_FOUND else "underperformance"
     if alert["closed_because"] in ("rescored", "merged") and not alert["outcome"]:
         return "withdrawn"
-    if alert["outcome"] == FAULT_FOUND or any(alert["opened"] - LOGGED_WITHIN <= day <= waited for day in failures):
+    if alert["outcome"] == FAULT_FOUND or alert["failed"]:
         return "true"
     if alert["outcome"] == SENSOR_FAULT:
         return "sensor fault"

@@ -12,7 +12,7 @@ from windray.report.losses import long_stops, losses
 from windray.report.ranking import TURBINE, Ranking
 from windray.report.reader import EVERY_ROW, Reader, days_up_to
 from windray.report.stoppages import RECENT_STOPPAGES, day_stoppages, worst_codes
-from windray.report.worklist import work_list
+from windray.report.worklist import chronic_parts, work_list
 from windray.workspace.layout import DamagedError, Workspace
 
 DAYS_SHOWN = 30
@@ -31,6 +31,7 @@ class Briefing:
     snoozed: list[Row]
     runners_up: list[Row]
     work: pl.DataFrame
+    chronic: pl.DataFrame
     long_stops: pl.DataFrame
     losses: pl.DataFrame
     stoppages: pl.DataFrame
@@ -47,6 +48,8 @@ class Briefing:
         past = reader.scores(days, "probability", "alert", "status", where=wanted)
         stops, work = long_stops(reader, day, wanted), work_list(reader, scores)
         told = stops.select(*TURBINE, status=pl.lit("stopped"))
+        chronic = chronic_parts(scores)
+        watched = ranking.runners_up.join(chronic, [*PLACE, "reason"], "anti", maintain_order="left")
         reader.remarks.update(register.problems)
         stoppages, codes = _from_alarm_logs(reader, scores)
         return cls(
@@ -55,8 +58,9 @@ class Briefing:
             past=past,
             alerts=with_chances(ranked.filter(pl.col("state") != "snoozed"), past, days),
             snoozed=with_chances(ranked.filter(state="snoozed"), past, days),
-            runners_up=with_chances(ranking.runners_up.head(RUNNERS_UP), past, days),
+            runners_up=with_chances(watched.head(RUNNERS_UP), past, days),
             work=work.join(told, told.columns, "anti", maintain_order="left"),
+            chronic=chronic,
             long_stops=stops,
             losses=losses(reader, days, wanted),
             stoppages=stoppages.filter(wanted),

@@ -29,9 +29,9 @@ def measured_against_expected(rows: pl.DataFrame) -> str:
 
 
 def against_neighbours(
-    days: Sequence[date], own: np.ndarray, others: np.ndarray, since: date, repairs: Sequence[date]
+    days: Sequence[date], own: np.ndarray, others: np.ndarray, since: date, repairs: Sequence[date], size: float | None
 ) -> str:
-    """Draw daily residuals beside `others`, (neighbours, days), from the first day that was scored."""
+    """Draw daily residuals beside `others`, (neighbours, days), from the first scored day. `size` is the reason's."""
     first = int(np.argmax(~np.isnan(np.vstack([own, others])).all(axis=0)))
     time, own, others = np.array(days[first:], "datetime64[D]"), own[first:], others[:, first:]
     with house_style():
@@ -42,6 +42,8 @@ def against_neighbours(
             band[:, seen] = np.nanquantile(others[:, seen], [0.1, 0.5, 0.9], axis=0)
             axes.plot(time, middle, color=MUTED, linewidth=1, label="neighbours")
             axes.fill_between(time, low, high, color=NEIGHBOUR, alpha=0.5, linewidth=0, label="80% of them")
+        if size is not None:
+            axes.plot(time[-1], size, "D", color=INK, markersize=5, zorder=5, label=f"{size:.1f}")
         for label, colour, style, marked in (("alert", AMBER, "--", [since]), ("repair", INK, ":", repairs)):
             if len(shown := np.array([day for day in marked if day >= days[first]], "datetime64[D]")):
                 axes.vlines(shown, 0, 1, colour, ls=style, label=label, lw=1.2, transform=axes.get_xaxis_transform())
@@ -77,7 +79,7 @@ def _date_axis(axes: Axes) -> None:
 
 
 def _finish(figure: Figure, axes: Axes) -> str:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0, handlelength=1.4, columnspacing=1.1)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, borderaxespad=0, handlelength=1.2, columnspacing=0.8)
     return image_source(figure)
 
 

@@ -118,7 +118,7 @@ class Explanation:
 
     def _neighbours(self, trend: Trend) -> Panel:
         if trend.subject in self.config.measurements:
-            what = "Measured less expected, as daily means weighted by load"
+            what = "Measured less expected by day"
         elif trend.model == ALARM_LOG:
             what = "1 on each day with this alarm"
         else:
@@ -126,10 +126,13 @@ class Explanation:
         beside = f"beside the farm's {counted(len(trend.others), 'other turbine')}"
         days = days_up_to(self.day, len(trend.own))
         repairs = self._work().filter("own")["start"].dt.date().to_list()
+        told = self.alert["signal"] == trend.subject and self.alert["z_score"] is not None
+        size = self.alert["deviation"] if told and trend.subject in self.config.measurements else None
+        figure = "" if size is None else " The diamond is the figure above: the week, less what is normal for it."
         return Panel(
             f"{self._named(trend.subject)}: against its {'neighbours' if len(trend.others) else 'own past'}",
-            f"{what}, {beside}." if len(trend.others) else f"{what}.",
-            image=charts.against_neighbours(days, trend.own, trend.others, self.alert["opened"], repairs),
+            f"{what}, {beside}.{figure}" if len(trend.others) else f"{what}.{figure}",
+            image=charts.against_neighbours(days, trend.own, trend.others, self.alert["opened"], repairs, size),
         )
 
     def _named(self, subject: str) -> str:

@@ -43,11 +43,12 @@ def sparse(labels: Sequence[str], most: int) -> list[str]:
     return [label if n % step == 0 and n + step / 2 <= len(labels) else "" for n, label in enumerate(labels)]
 
 
-def worst_of_day(scores: pl.DataFrame) -> pl.DataFrame:
+def worst_of_day(scores: pl.DataFrame, *, alert_first: bool = False) -> pl.DataFrame:
     """For each turbine and day, the row of its likeliest component, with an `alert` if any component has one."""
+    unknown, first = pl.col("probability").is_null(), [~pl.col("alert") | IS_WHOLE] * alert_first
     return (
-        scores.with_columns(pl.col("alert").any().over(*TURBINE, "date"))
-        .sort(pl.col("probability").is_null(), pl.col("probability").is_null() != IS_WHOLE, -pl.col("probability"))
+        scores.sort(*first, unknown, unknown != IS_WHOLE, -pl.col("probability"))
+        .with_columns(pl.col("alert").any().over(*TURBINE, "date"))
         .unique([*TURBINE, "date"], keep="first")
     )
 
@@ -60,7 +61,8 @@ def day_cells(scores: pl.DataFrame, days: Sequence[date]) -> dict[TurbineId, lis
     for farm, turbine, day, component, chance, status, alert in rows.iter_rows():
         told = status_name(status) if chance is None else f"{part_name(component)} {percent(chance)}"
         column, label = columns[day]
-        cells[TurbineId(farm, turbine)][column] = Cell(risk_shade(chance) + " alerted" * alert, f"{label}: {told}")
+        shade = risk_shade(chance) + " alerted" * alert + " still" * (status == "stopped")
+        cells[TurbineId(farm, turbine)][column] = Cell(shade, f"{label}: {told}")
     return cells
 
 

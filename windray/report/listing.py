@@ -4,7 +4,7 @@ import polars as pl
 import polars.selectors as cs
 
 from windray.report.ranking import Ranking
-from windray.report.wording import UNPRINTABLE, part_name, percent, printable, some_of
+from windray.report.wording import PART_NAMES, UNPRINTABLE, percent, printable, some_of
 
 ALERTS_PRINTED = 10
 CSV_COLUMNS = (
@@ -54,7 +54,10 @@ def as_csv(rows: pl.DataFrame) -> bytes:
 
 
 def _alert_lines(alerts: pl.DataFrame) -> list[str]:
-    names = [printable(f"{name}  {part_name(part)}") for name, part in alerts.select("name", "component").iter_rows()]
+    names = [
+        printable(f"{name}  {PART_NAMES[part].lower() if part in PART_NAMES else part}")
+        for name, part in alerts.select("name", "component").iter_rows()
+    ]
     width, lines = max(map(len, names)), []
     for name, row in zip(names, alerts.iter_rows(named=True), strict=True):
         chance = percent(row["probability"]).rjust(4) + (" " if row["calibrated"] else "*")

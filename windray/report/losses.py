@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from windray.alerts.costs import energy_value
 from windray.production.table import PRODUCTION, production_path
 from windray.report.ranking import TURBINE
 from windray.report.reader import EVERY_ROW, Reader
@@ -23,16 +24,25 @@ def production(reader: Reader, days: Iterable[date], *columns: str, where: pl.Ex
 
 def losses(reader: Reader, days: Iterable[date], where: pl.Expr = EVERY_ROW) -> pl.DataFrame:
     """A row for each turbine whose energy is known on any of these days, the greatest loss first."""
-    rows = production(reader, days, *ENERGY, where=where).drop_nulls("produced_mwh")
+    rows = production(reader, days, "type", *ENERGY, where=where).drop_nulls("produced_mwh")
     hours = pl.col("hours_known")
     totals = rows.group_by(TURBINE).agg(
-        pl.sum("produced_mwh", *LOST), availability=(pl.col("availability") * hours).sum() / hours.sum(), days=pl.len()
+        pl.last("type"),
+        pl.sum("produced_mwh", *LOST),
+        availability=(pl.col("availability") * hours).sum() / hours.sum(),
+        days=pl.len(),
     )
     totals = totals.with_columns(pl.col("availability").fill_nan(None), lost_mwh=pl.sum_horizontal(LOST))
-    return totals.sort(-pl.col("lost_mwh"), *TURBINE)
+    return _priced(reader, totals, "lost_mwh").sort(-pl.col("lost_mwh"), *TURBINE)
 
 
 def long_stops(reader: Reader, day: date, where: pl.Expr = EVERY_ROW) -> pl.DataFrame:
     """The stops that had outlasted a day by this one's end, oldest first."""
-    rows = production(reader, [day], "long_stop", "stopped_since", "stop_mwh", "stop_alarm", where=where)
-    return rows.filter("long_stop").sort("stopped_since", *TURBINE)
+    rows = production(reader, [day], "type", "long_stop", "stopped_since", "stop_mwh", "stop_alarm", where=where)
+    return _priced(reader, rows.filter("long_stop"), "stop_mwh").sort("stopped_since", *TURBINE)
+
+
+def _priced(reader: Reader, rows: pl.DataFrame, energy: str) -> pl.DataFrame:
+    """With what the energy was `worth`, where its type has a price."""
+    worth = [energy_value(reader.config_of(name), mwh) for name, mwh in rows.select("type", energy).iter_rows()]
+    return rows.with_columns(worth=pl.Series(worth, dtype=pl.Float64))

@@ -11,6 +11,7 @@ from windray.tables import TurbineId
 
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
 TURBINE = ("farm", "turbine")
+QUIET = "^Nothing unusual|^The turbine has stood still|its base rate"  # reasons that tell of no finding
 IS_WHOLE = pl.col("component") == WHOLE_TURBINE
 IS_UNSCORED = pl.col("probability").is_null() & (pl.col("status") != "ok")  # underperformance has no probability
 
@@ -51,9 +52,10 @@ class Ranking:
 
     @property
     def runners_up(self) -> pl.DataFrame:
-        """The components without an alert, likeliest first."""
+        """The components that show something and have no alert, likeliest first."""
         alone = pl.len().over(TURBINE) == 1
-        return self.rows.filter(~IS_WHOLE | alone, pl.col("probability").is_not_null(), standing="no alert")
+        quiet = pl.col("reason").str.contains(QUIET)
+        return self.rows.filter(~IS_WHOLE | alone, ~quiet, pl.col("probability").is_not_null(), standing="no alert")
 
     @property
     def turbines(self) -> int:

@@ -10,7 +10,7 @@ from datetime import date
 import polars as pl
 
 from windray.models.registry import MODELS
-from windray.workspace.layout import DamagedError, Workspace, folder_name
+from windray.workspace.layout import DamagedError, Workspace, folder_name, parquet_bytes
 from windray.workspace.storage import REQUESTS_AT_ONCE
 
 KEY = ("signal", "turbine", "date")
@@ -38,8 +38,7 @@ def by_first_model(rows: pl.DataFrame, *key: str) -> pl.DataFrame:
     return rows.filter(order == order.min().over(key))
 
 
-def store(workspace: Workspace, residuals: pl.DataFrame, first: date) -> None:
-    """Enter some days' daily residuals. Days from `first` on replace what is stored; a warm-up's only fill gaps."""
+def _by_file(residuals: pl.DataFrame) -> dict[str, pl.DataFrame]:
     rows = residuals.filter("residual").select(
         "farm",
         "turbine",
@@ -50,9 +49,22 @@ def store(workspace: Workspace, residuals: pl.DataFrame, first: date) -> None:
         expected=pl.col("actual") - pl.col("level"),
     )
     rows = by_first_model(rows, "farm", *KEY).select(TRENDS.names()).cast(TRENDS)
+    parts = (part for _, part in rows.group_by("farm", month=pl.col("date").dt.month_start()))
+    return {trends_path(part["farm"][0], part["date"][0]): part for part in parts}
 
-    def enter(new: pl.DataFrame) -> None:
-        name, old = trends_path(new["farm"][0], new["date"][0]), None
+
+def store_past(workspace: Workspace, residuals: pl.DataFrame) -> None:
+    """Enter the training days, so that charts begin with a past. A night may be writing, so no file is changed."""
+    for name, rows in _by_file(residuals).items():
+        with suppress(FileExistsError):
+            workspace.write(name, parquet_bytes(rows.sort(KEY)), exclusive=True)
+
+
+def store(workspace: Workspace, residuals: pl.DataFrame, first: date) -> None:
+    """Enter some days' daily residuals. Days from `first` on replace what is stored; a warm-up's only fill gaps."""
+
+    def enter(name: str, new: pl.DataFrame) -> None:
+        old = None
         with suppress(DamagedError):  # the pages remark on it; a night must not fail for a chart
             old = workspace.read_frame(name)
         if old is not None:
@@ -60,5 +72,6 @@ def store(workspace: Workspace, residuals: pl.DataFrame, first: date) -> None:
             new = pl.concat([old, new.join(old, "date", how="anti")])
         workspace.write_frame(name, new.sort(KEY))
 
+    files = _by_file(residuals)
     with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-        list(pool.map(enter, (part for _, part in rows.group_by("farm", month=pl.col("date").dt.month_start()))))
+        list(pool.map(enter, files, files.values()))

@@ -10,7 +10,8 @@ from windray.tables import TurbineId
 
 # Control codes, and the marks that reverse the text after them.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]+")
-PART_NAMES = {WHOLE_TURBINE: "whole turbine", "performance": "underperformance"}
+PART_NAMES = {WHOLE_TURBINE: "Whole turbine", "performance": "Underperformance"}
+ABBREVIATION = re.compile(r".?.?|[^AEIOUY]+|.*\d.*|NDE|HVAC|IGBT|UPS|CCU|HPU|SCADA")
 STATUS_WORDS = {"no_data": "no data", "sensor_fault": "sensor fault", "failed": "not scored"}
 
 
@@ -41,7 +42,11 @@ def some_of(names: Sequence[str], most: int = 8) -> str:
 
 
 def part_name(component: str) -> str:
-    return PART_NAMES.get(component, component)
+    """A component as a heading: `HV_TRANSFORMER` is "HV transformer". A name with small letters stays."""
+    if not re.fullmatch(r"[A-Z0-9_ ]+", component):
+        return PART_NAMES.get(component, component)
+    words = " ".join(word if ABBREVIATION.fullmatch(word) else word.lower() for word in re.split("[_ ]", component))
+    return words[0].upper() + words[1:]
 
 
 def turbine_name(row: Mapping[str, Any]) -> str:

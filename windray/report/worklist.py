@@ -1,4 +1,4 @@
-"""The work list: sensor faults and turbines that cannot be judged, each with the day on which it began."""
+"""The work lists: sensor faults and blind turbines with the day on which each began, and parts that always run hot."""
 
 from datetime import date
 
@@ -10,6 +10,7 @@ from windray.report.reader import Reader
 
 DAYS_AT_ONCE = 32
 LONGEST_SEARCH = 366 * DAY
+CHRONICALLY_HOT = "chronically hot"
 CASE = (*TURBINE, "component", "status")
 
 
@@ -27,6 +28,13 @@ def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
     return rows.group_by(*TURBINE, "status", "reason", maintain_order=True).agg(
         pl.first("since", "exact", "blind"), components="component"
     )
+
+
+def chronic_parts(scores: pl.DataFrame) -> pl.DataFrame:
+    """The components that run far hotter than their neighbours', each with that clause of its `reason`."""
+    clause = pl.col("reason").str.extract(f"([^;]*{CHRONICALLY_HOT}[^;]*)").str.strip_chars(" .") + "."
+    rows = scores.filter(~IS_WHOLE).select(*TURBINE, "component", reason=clause)
+    return rows.drop_nulls("reason").sort(*TURBINE, "component")
 
 
 def _starts(reader: Reader, rows: pl.DataFrame, day: date) -> pl.DataFrame:

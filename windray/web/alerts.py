@@ -62,6 +62,8 @@ def _alert_page(register: Register, alert_id: str, problem: str | None = None) -
     alert |= next(rank(register).filter(alert_id=alert["alert_id"]).iter_rows(named=True), {})
     name = TurbineId(alert["farm"], alert["turbine"])
     known, alerts = register.scored.turbines[name], register.alerts.filter(is_turbine(*name))
+    # An alert's last day says least of why it was raised, so a closed one is shown by its worst.
+    told = register.peaks[alert["alert_id"]] if alert["closed"] else alert | {"date": alert["last_day"]}
     view = ComponentView(
         reader=g.reader,
         config=g.reader.config_of(alert["type"]),
@@ -69,14 +71,15 @@ def _alert_page(register: Register, alert_id: str, problem: str | None = None) -
         component=alert["component"],
         first_scored=known.first,
         day=min(known.last, alert["last_day"] + SHOWN_AFTER),
-        explained=alert["last_day"],
+        explained=told["date"],
         alerts=alerts,
-        signal=alert["signal"],
+        signal=told["signal"],
     )
     return page(
         "answer.html",
         title=f"{turbine_name(alert)} · {part_name(alert['component'])}",
         alert=alert,
+        told=told,
         history=register.history(alert_id).reverse(),
         repeats=alerts.filter(pl.col("follows") == alert["alert_id"])["alert_id"].to_list(),
         view=view,

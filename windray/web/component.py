@@ -13,7 +13,6 @@ from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.config.section import format_duration
 from windray.features.outages import reads_outages
 from windray.features.turbine import midnight
-from windray.health.history import DAYS_KEPT
 from windray.production.performance import PERFORMANCE
 from windray.report.details import DRAWINGS, leading_features, on_component
 from windray.report.panels import Panel
@@ -23,7 +22,7 @@ from windray.tables import TurbineId
 from windray.web.series import FINEST, Series, as_lists
 from windray.workspace.layout import DamagedError, Workspace
 
-YEAR = 365 * DAY
+MONTH, YEAR = 29 * DAY, 365 * DAY  # before the last day
 ROW_DAYS = 10  # a span of at most this many days is drawn from the rows
 SIGNALS_BORROWED = 2
 
@@ -46,9 +45,12 @@ class ComponentView:
     alerts: pl.DataFrame  # the turbine's rows of the register
     signal: str | None  # the one that the reason names
 
-    @property
+    @cached_property
     def first(self) -> date:
-        return max(self.day - YEAR, self.first_scored - DAYS_KEPT * DAY)
+        """The charts' first day: that of the earliest thing to draw, from a month to a year back."""
+        drawn = self._year["date"].filter(self._year["residual"].is_not_null())
+        earliest = min([self.first_scored, self.day - MONTH, *drawn, *self.stoppages["start"].dt.date()])
+        return max(self.day - YEAR, earliest)
 
     @property
     def shows_energy(self) -> bool:
@@ -66,7 +68,11 @@ class ComponentView:
 
     @cached_property
     def daily(self) -> pl.DataFrame:
-        return Series(self.reader, self.config, self.turbine, self.first, self.day).daily(self.signals)
+        return self._year.filter(pl.col("date") >= self.first)
+
+    @cached_property
+    def _year(self) -> pl.DataFrame:
+        return Series(self.reader, self.config, self.turbine, self.day - YEAR, self.day).daily(self.signals)
 
     @cached_property
     def records(self) -> pl.DataFrame:
@@ -77,7 +83,7 @@ class ComponentView:
     @cached_property
     def stoppages(self) -> pl.DataFrame:
         """Those in the turbine's alarm log, latest first."""
-        workspace, span = Workspace.of(self.config), (midnight(self.first), midnight(self.day + DAY))
+        workspace, span = Workspace.of(self.config), (midnight(self.day - YEAR), midnight(self.day + DAY))
         try:
             for coverage in Ledger.read(workspace).coverages() if reads_outages(self.config) else ():
                 if coverage.id == self.turbine:
@@ -110,7 +116,7 @@ class ComponentView:
     def chart_data(self, shown_from: date | None = None) -> dict[str, Any]:
         """All that charts.js draws at once. Spans that need a file a day are fetched by the charts themselves."""
         start, end = midnight(self.first).timestamp(), midnight(self.day + DAY).timestamp()
-        columns = ("measured", "expected", "residual", "median", "low", "high")
+        columns = ("measured", "expected", "others", "residual", "median", "low", "high")
         return {
             "first": start,
             "last": end,

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 from flask import Blueprint, Response, g, request
 
+from windray.alerts.costs import currency_of
 from windray.report.heat import day_cells, day_labels, worst_of_day
 from windray.report.losses import losses as read_losses
 from windray.report.ranking import TURBINE
@@ -22,7 +23,7 @@ def fleet() -> str | Response:
     wanted, days = asked_rows("farm", "type", "component"), _days(scores)
     by_name = request.args.get("order") == "name"
     # Turbines without a probability come first: nothing says that they are well.
-    turbines = worst_of_day(scores.filter(wanted)).sort(
+    turbines = worst_of_day(scores.filter(wanted), alert_first=True).sort(
         *(() if by_name else (~pl.col("alert"), -pl.col("probability"))), *TURBINE
     )
     if "csv" in request.args:
@@ -52,7 +53,14 @@ def losses() -> str | Response:
         return download(rows, f"losses-{days[0]}-to-{days[-1]}")
     offered = choices(scores, "farm", "type")
     return page(
-        "losses.html", title="Losses", days=days, losses=rows, paged=Paged.of(rows), spans=SPANS, choices=offered
+        "losses.html",
+        title="Losses",
+        days=days,
+        losses=rows,
+        paged=Paged.of(rows),
+        spans=SPANS,
+        choices=offered,
+        currency=currency_of(g.reader.types),
     )
 
 

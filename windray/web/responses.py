@@ -46,7 +46,8 @@ def alert_url(alert: Mapping[str, Any]) -> str:
 
 
 def turbine_url(row: Mapping[str, Any], component: str | None = None, day: date | str | None = None) -> str:
-    """Names go in the query, where a slash or a dot is only text."""
+    """Names go in the query, where a slash or a dot is only text. A page of an earlier day leads to that day."""
+    day = day or request.args.get("day") or None
     return url_for("turbine.turbine", farm=row["farm"], turbine=row["turbine"], component=component, day=day)
 
 

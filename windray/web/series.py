@@ -51,12 +51,13 @@ class Series:
         return pl.DataFrame({"date": days_up_to(self.last, (self.last - self.first).days + 1)})
 
     def scores(self, component: str) -> pl.DataFrame:
-        """A row a day, with the component's probability and status."""
+        """A row a day, with the component's probability and status, and the facts of its reason."""
         wanted = is_turbine(*self.turbine) & (pl.col("component") == component)
-        return self.every_day(self.reader.scores(self.days["date"], "probability", "status", where=wanted))
+        columns = ("probability", "status", "signal", "deviation", "z_score")
+        return self.every_day(self.reader.scores(self.days["date"], *columns, where=wanted))
 
     def daily(self, signals: Sequence[str]) -> pl.DataFrame:
-        """A row for each signal and day: measured, expected, their difference, and the neighbours' differences."""
+        """A row for each signal and day: measured, expected, their difference, and the neighbours' like figures."""
         names = [trends_path(self.turbine.farm, month) for month in months(self.first, self.last) if signals]
         farm = self.reader.frames(self.workspace, names, TRENDS, pl.col("signal").is_in(signals))
         farm = farm.with_columns(residual=pl.col("measured") - pl.col("expected"))
@@ -65,6 +66,7 @@ class Series:
             farm.filter(pl.col("turbine") != self.turbine.turbine)
             .group_by("signal", "date")
             .agg(
+                others=pl.median("measured"),
                 median=pl.median("residual"),
                 low=pl.quantile("residual", BAND[0], "linear"),
                 high=pl.quantile("residual", BAND[1], "linear"),

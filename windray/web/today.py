@@ -26,13 +26,21 @@ def today() -> str | Response:
     lists = {
         "alerts": lambda: rank(register).filter(asked_rows("farm")),
         "work": lambda: briefing.work.with_columns(pl.col("components").list.join(", ")),
+        "chronic": lambda: briefing.chronic,
         "stops": lambda: briefing.long_stops.drop("long_stop"),
         "stoppages": lambda: briefing.stoppages.drop("similar", strict=False),
         "codes": lambda: briefing.codes,
     }
     if (name := request.args.get("csv")) in lists:
         return download(lists[name](), f"{name}-{briefing.day}")
-    age = (datetime.now(UTC).date() - g.reader.scored_days[-1]).days
+    days = g.reader.scored_days
+    age = (datetime.now(UTC).date() - days[-1]).days
     return page(
-        "today.html", title=long_date(briefing.day), briefing=briefing, choices=offered, age=None if day else age
+        "today.html",
+        title=long_date(briefing.day),
+        briefing=briefing,
+        choices=offered,
+        age=age if briefing.day == days[-1] else None,
+        before=max((one for one in days if one < briefing.day), default=None),
+        after=min((one for one in days if one > briefing.day), default=None),
     )

@@ -33,13 +33,15 @@ def turbine() -> str | Response:
     components = dict.fromkeys([*config.components, WHOLE_TURBINE, *([PERFORMANCE] if config.has_scada else [])])
     components |= scores.rows_by_key("component", named=True, unique=True, include_key=True)
     parts = scores.filter(pl.col("component") != WHOLE_TURBINE)
-    component = request.args.get("component") or worst_of_day(parts if len(parts) else scores)["component"][0]
+    worst = worst_of_day(parts if len(parts) else scores, alert_first=True)
+    component = request.args.get("component") or worst["component"][0]
     if component not in components:
         abort(404, f'{name} has no component "{component}".')
     score, alerts = components[component], register.alerts.filter(is_turbine(*name))
     view = ComponentView(g.reader, config, name, component, known.first, day, day, alerts, score and score["signal"])
     if "csv" in request.args:
-        rows = view.daily.rename({one: f"neighbours_{one}" for one in ("median", "low", "high")})
+        names = {one: f"neighbours_{one}" for one in ("median", "low", "high")} | {"others": "neighbours_measured"}
+        rows = view.daily.rename(names)
         return download(
             rows.select(pl.lit(name.farm).alias("farm"), pl.lit(name.turbine).alias("turbine"), pl.all()),
             f"turbine-{day}",
@@ -52,17 +54,22 @@ def turbine() -> str | Response:
         panels=view.panels,
         components=components,
         score=score,
+        peaks=register.peaks,
         type=known.type,
     )
 
 
 @pages.get("/chance.json")
 def chance() -> dict[str, Any]:
-    """The probability by day, and the whole days of standstill to mark."""
+    """The probability by day, the sizes that the reasons gave by signal, and the whole days of standstill."""
     series = _series(YEAR.days + 1)
     days = series.scores(request.args.get("component", WHOLE_TURBINE))
     stops = [mark("stop", day, day + DAY) for day in days.filter(status="stopped")["date"]]
-    return as_lists(days.with_columns(chance=100 * pl.col("probability")), "chance") | {"marks": stops}
+    sizes = {
+        signal: as_lists(series.every_day(rows), "deviation")["deviation"]
+        for (signal,), rows in days.drop_nulls(["signal", "z_score"]).group_by("signal")
+    }
+    return as_lists(days.with_columns(chance=100 * pl.col("probability")), "chance") | {"sizes": sizes, "marks": stops}
 
 
 @pages.get("/losses.json")

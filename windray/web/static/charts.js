@@ -16,7 +16,8 @@
   const utc = (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC");
   const asDay = uPlot.fmtDate("{D} {MMM} {YYYY}"), asMinute = uPlot.fmtDate("{D} {MMM} {HH}:{mm}");
   const figure = (value) => value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
-  const inUnit = (unit) => (plot, value) => (value == null ? "" : `${figure(value)} ${unit ?? ""}`.trim());
+  const reading = (value) => (Math.abs(value) >= 0.1 && Math.abs(value) < 1000 ? value.toFixed(1) : figure(value)); // as in a reason
+  const inUnit = (unit) => (plot, value) => (value == null ? "" : `${reading(value)} ${unit ?? ""}`.trim());
   const axis = { font, stroke: colour("muted"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false } };
   const DATES = [
     [28 * DAY, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
@@ -63,7 +64,8 @@
   });
 
   function overTime(element, series, daily, more = {}) {
-    const chart = { daily, signal: element.dataset.kind === "measured" && element.dataset.signal, fine: false };
+    const { kind, signal } = element.dataset;
+    const chart = { daily, signal: kind === "measured" && signal, sized: kind === "neighbours" && signal, fine: false };
     const time = { label: "Time", value: (plot, at) => (at == null ? "" : (chart.fine ? asMinute : asDay)(utc(at))) };
     chart.plot = new uPlot(options(element, [time, ...series], {
       tzDate: utc,
@@ -73,7 +75,22 @@
       hooks: { drawAxes: [drawMarks], setSelect: [zoomToSelection] },
     }), daily, element);
     fitted(element, chart.plot);
+    element.tabIndex = 0;
+    element.addEventListener("keydown", (event) => steer(chart.plot, event));
     charts.push(chart);
+  }
+
+  // The arrows move the cursor from point to point, and plus and minus zoom about it.
+  function steer(plot, event) {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key], zoom = { "+": 0.5, "=": 0.5, "-": 2 }[event.key];
+    if (!(step || zoom) || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    const times = plot.data[0].filter((time) => span[0] <= time && time < span[1]);
+    const index = times.indexOf(plot.data[0][plot.cursor.idx]);
+    const at = index < 0 ? times.at(-1) : times[index + (step ?? 0) * (event.shiftKey ? 10 : 1)] ?? times[index];
+    if (at === undefined) return;
+    if (zoom) show(at - zoom * (at - span[0]), at + zoom * (span[1] - at));
+    queueMicrotask(() => plot.setCursor({ left: plot.valToPos(at, "x"), top: 10 }, true, true)); // once it is redrawn
   }
 
   function fitted(element, plot) {
@@ -119,7 +136,7 @@
     for (const chart of charts) {
       const fine = covered() && rows.signals[chart.signal];
       chart.fine = Boolean(fine);
-      chart.plot.setData(fine || chart.daily);
+      chart.plot.setData(fine ? [fine[0], fine[0].map(() => null), fine[2], fine[1]] : chart.daily); // rows have no neighbours
     }
     const grain = charts.some((chart) => chart.fine) ? page.grain : "daily values";
     status.textContent = `${asDay(utc(span[0]))} to ${asDay(utc(span[1] - 1))}, ${grain}`;
@@ -129,14 +146,16 @@
   }
 
   const draw = {
-    measured(element, { unit, time, measured, expected }) {
-      overTime(element, [line("Measured", "red", unit), line("Expected", "blue", unit)], [time, measured, expected]);
+    measured(element, { unit, time, others, measured, expected }) {
+      const series = [line("Neighbours", "others", unit, { width: 1 }), line("Expected", "blue", unit), line("Measured", "red", unit)];
+      overTime(element, series, [time, others, expected, measured]);
     },
     neighbours(element, { unit, time, residual, median, low, high }) {
-      const series = [line("High", "muted", unit, hidden), line("Low", "muted", unit, hidden), line("Neighbours", "muted", unit, { width: 1 }), line("This turbine", "red", unit)];
-      overTime(element, series, [time, high, low, median, residual], { bands: [{ series: [1, 2], fill: colour("band") }] });
+      const series = [line("High", "muted", unit, hidden), line("Low", "muted", unit, hidden), line("Neighbours", "muted", unit, { width: 1 }), line("This turbine", "red", unit), line("As told", "ink", unit, { width: 2 })];
+      overTime(element, series, [time, high, low, median, residual, time.map(() => null)], { bands: [{ series: [1, 2], fill: colour("band") }] });
     },
-    chance(element, { time, chance }) {
+    chance(element, { time, chance, sizes }) {
+      for (const { daily, sized } of charts) if (Object.hasOwn(sizes, sized)) daily[daily.length - 1] = sizes[sized];
       const series = [line("Chance", "ink", "%", { fill: colour("band") })];
       overTime(element, series, [time, chance], { range: (plot, low, high) => [0, Math.min(100, Math.max(10, 1.15 * high))] });
     },
