@@ -2,7 +2,9 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -17,8 +19,11 @@ from windray import tables
 from windray.alerts.lifecycle import alert_id
 from windray.archive.ledger import Partition
 from windray.archive.partitions import partition_path
-from windray.config import DAY, load_types
+from windray.config import DAY, Config, load_types
 from windray.features.turbine import midnight
+from windray.pipelines import alerts
+from windray.pipelines.report import write_report
+from windray.pipelines.run import Run
 from windray.production.table import PRODUCTION, production_path
 from windray.report import trends
 from windray.report.details import DRAWINGS
@@ -50,18 +55,18 @@ def write_scores(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) ->
     """Alerts come at the default budget's rate. The first turbine has one today, and the last a long sensor fault."""
     places = fleet.join(pl.DataFrame({"component": [*COMPONENTS, "turbine"]}), how="cross")
     parts = places.filter(pl.col("component") != "turbine")
-    alerts = parts[1:].sample(ALERTS_A_TURBINE_YEAR * len(fleet), seed=0)
-    alerts = alerts.with_columns(alert_since=pl.Series(days).sample(len(alerts), with_replacement=True, seed=0))
-    alerts = pl.concat([parts[:1].with_columns(alert_since=LAST - 5 * DAY), alerts])
-    alerts = alerts.with_columns(
-        alert_id=pl.Series([alert_id(TurbineId(*row[:2]), *row[2:]) for row in alerts.iter_rows()])
+    planned = parts[1:].sample(ALERTS_A_TURBINE_YEAR * len(fleet), seed=0)
+    planned = planned.with_columns(alert_since=pl.Series(days).sample(len(planned), with_replacement=True, seed=0))
+    planned = pl.concat([parts[:1].with_columns(alert_since=LAST - 5 * DAY), planned])
+    planned = planned.with_columns(
+        alert_id=pl.Series([alert_id(TurbineId(*row[:2]), *row[2:]) for row in planned.iter_rows()])
     )
-    failures = alerts.gather_every(5).with_columns(start=pl.col("alert_since") + ALERT_DAYS * DAY).sort("start")
+    failures = planned.gather_every(5).with_columns(start=pl.col("alert_since") + ALERT_DAYS * DAY).sort("start")
     workspace.write_frame(
         "archive/maintenance/records.parquet", conformed(failures, tables.MAINTENANCE, kind="failure")
     )
     for day in days:
-        lasting = alerts.filter(pl.col("alert_since").is_between(day - (ALERT_DAYS - 1) * DAY, day))
+        lasting = planned.filter(pl.col("alert_since").is_between(day - (ALERT_DAYS - 1) * DAY, day))
         rows, raised = places.join(lasting, places.columns, "left"), pl.col("alert_id").is_not_null()
         broken = (pl.col("turbine") == fleet["turbine"][-1]) & (day > LAST - BROKEN_DAYS * DAY)
         rows = rows.with_columns(
@@ -105,7 +110,10 @@ def write_fleet(folder: Path, turbines: int) -> Path:
         "sources": {"scada": {"path": "scada.csv", "turbine": "unit", "time": "time"}},
         "signals": {"power": "kw", "wind_speed": "wind"},
         "components": COMPONENTS,
+        "costs": {"path": "costs.csv", "price_per_mwh": 60},
     }
+    costs = {"component": list(COMPONENTS), "replacement": 100_000, "repair": 20_000, "inspection": 5_000}
+    pl.DataFrame(costs).write_csv(folder / "costs.csv")
     (path := folder / "fleet.yaml").write_text(yaml.safe_dump(config))
     workspace, days = Workspace.of(load_types(path)["default"]), days_up_to(LAST, 365)
     names = [(f"F{number // TURBINES_A_FARM:02}", f"T{number:04}") for number in range(turbines)]
@@ -142,12 +150,29 @@ def main(turbines: int, folder: Path | None) -> None:
         client = create_app(load_types(config), Access()).test_client()
         client.get("/alerts")  # the register is made, as a night would have made it
         stored = [path.stat().st_size for path in folder.rglob("*.parquet")]
-        print(f"The workspace has {len(stored):,} files of {sum(stored) / 1e6:,.0f} MB. Medians of five requests:")
+        print(f"The workspace has {len(stored):,} files of {sum(stored) / 1e6:,.0f} MB. Medians of five:")
         for name, address in addresses().items():
-            print(f"{name:22}", measure(client, address), flush=True)
+            print(f"{name:22}", measure(partial(show, client, address)), flush=True)
+        types = load_types(config)
+        print(f"{'A night: the register':22}", measure(partial(keep_register, types)))
+        print(f"{'The morning report':22}", measure(partial(write_report, types)))
 
 
-def measure(client: Any, address: str) -> str:
+def show(client: Any, address: str) -> None:
+    response = client.get(address)
+    if response.status_code != 200 or "is damaged" in response.text:
+        raise click.ClickException(f"{address} was not shown whole: {response.status}.")
+
+
+def keep_register(types: dict[str, Config]) -> None:
+    """All that a night does for the register, with one day's scores new to it."""
+    run, name = Run("score", types), results.scores_path(LAST)
+    alerts.before_scoring(run, LAST, publishing=True)
+    run.workspace.write(name, run.workspace.require(name))
+    alerts.after_scoring(run)
+
+
+def measure(work: Callable[[], object]) -> str:
     read, sizes, walls, cpus = Storage.read, [], [], []
 
     def counted(*arguments: Any) -> bytes:
@@ -158,11 +183,9 @@ def measure(client: Any, address: str) -> str:
         sizes.clear()
         with mock.patch.object(Storage, "read", counted):
             wall, cpu = time.perf_counter(), time.process_time()
-            response = client.get(address)
+            work()
             walls.append(time.perf_counter() - wall)
             cpus.append(time.process_time() - cpu)
-        if response.status_code != 200 or "is damaged" in response.text:
-            raise click.ClickException(f"{address} was not shown whole: {response.status}.")
     return f"{median(walls):.2f} s, {median(cpus):.2f} s of CPU, {len(sizes):3} files of {sum(sizes) / 1e6:5.1f} MB"
 
 

@@ -76,7 +76,7 @@ def test_an_alert_shows_all_that_speaks_of_its_component(fleet, scores, visit):
     assert page.locator("article .heat tbody th").all_inner_texts() == ["Gearbox oil (75%)", "air (25%)"]
     assert cells(page, "article .scrolls tbody tr") == [
         ["2025-03-01", "gearbox", "repair", "oil changed"],
-        ["2025-04-01", "PITCH", "failure", "motor burnt"],
+        ["2025-04-01", "Pitch", "failure", "motor burnt"],
         ["This turbine", "2025-06-14 00:00", "leak", "", "110 | 302"],
         ["↳ T2", "2025-02-04 00:00", "leak", "93%", "110 | 302"],
     ]

@@ -157,8 +157,9 @@ class Explanation:
             return Panel("Past repairs", "None is recorded on this turbine.")
         own = len(work.filter("own"))
         listed = work.sort("own", descending=True, maintain_order=True).head(REPAIRS_LISTED)
+        parts = pl.Series([part_name(name or "") for name in listed["component"]])
         return Panel(
             "Past repairs",
             f"{counted(own, 'record') if own else 'None'} for {part}, and {len(work) - own:,} for other components.",
-            table=listed.select(Date=pl.col("start").dt.date(), Component="component", Kind="kind", Finding="fault"),
+            table=listed.select(Date=pl.col("start").dt.date(), Component=parts, Kind="kind", Finding="fault"),
         )

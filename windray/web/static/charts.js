@@ -151,7 +151,7 @@
       overTime(element, series, [time, others, expected, measured]);
     },
     neighbours(element, { unit, time, residual, median, low, high }) {
-      const series = [line("High", "muted", unit, hidden), line("Low", "muted", unit, hidden), line("Neighbours", "muted", unit, { width: 1 }), line("This turbine", "red", unit), line("As told", "ink", unit, { width: 2 })];
+      const series = [line("High", "muted", unit, hidden), line("Low", "muted", unit, hidden), line("Neighbours", "muted", unit, { width: 1 }), line("This turbine", "red", unit), line("In the reason", "ink", unit, { width: 2 })];
       overTime(element, series, [time, high, low, median, residual, time.map(() => null)], { bands: [{ series: [1, 2], fill: colour("band") }] });
     },
     chance(element, { time, chance, sizes }) {
