@@ -3,12 +3,13 @@
 import polars as pl
 import pytest
 
-from tests.alerts.nights import COSTS, day
+from tests.alerts.nights import COSTS, TURBINES, day
 from windray.alerts.costs import CostTable
 from windray.alerts.inspection import OTHERWISE, what_to_inspect
 from windray.alerts.ranking import rank
 from windray.alerts.track_record import track_record
 from windray.config import load_types
+from windray.features.turbine import midnight
 from windray.workspace import results
 
 
@@ -156,3 +157,24 @@ def test_an_empty_workspace_has_empty_figures(nights):
     assert (record.caught, record.saved, record.false_per_turbine_year, record.first) == (0, None, None, None)
     assert rank(nights.register).is_empty()
     assert not (nights.folder / "workspace").exists()
+
+
+def test_a_fleet_without_scada_is_judged_by_its_forced_outages_even_once_their_evidence_is_gone(nights):
+    log = {"path": "alarms.csv", "turbine": "Unit", "start": "On", "end": "Off", "code": "Code"}
+    parts = {"GEARBOX": {"alarm_codes": [1]}, "HYDRAULIC_GROUP": {"alarm_codes": [2]}}
+    nights.configure(sources={"alarms": log}, signals=None, components=parts, alerts={"horizon": "7d"})
+    nights.chance[2:6, 0, 0] = nights.chance[40:42, 1, 0] = 0.5  # the second opens on the day of an outage
+    stops = [(0, 5, "outage"), (0, 6, "service"), (1, 40, "outage"), (2, 0, "outage")]
+    for listed in (28, 57):
+        rows = [
+            TURBINES[turbine]._asdict() | {"component": "GEARBOX", "start": midnight(day(number)), "kind": kind}
+            for turbine, number, kind in stops
+            if listed - 30 < number <= listed
+        ]
+        nights.workspace.write_frame(f"details/stoppages/day={day(listed)}/run-0000.parquet", pl.DataFrame(rows))
+    nights.score(0, 57)
+    nights.workspace.delete_folder("details")
+    nights.score(58)
+    record = track_record(nights.register)
+    assert record.failures.select("date", "caught", "lead_days").rows() == [(day(5), True, 3), (day(40), False, None)]
+    assert record.alerts.select("opened", "verdict").rows() == [(day(40), "false"), (day(2), "true")]

@@ -76,7 +76,7 @@ class AlertDays:
     scored: dict[date, ScoredDay] = field(default_factory=dict)
     turbines: dict[TurbineId, ScoredTurbine] = field(default_factory=dict)
     problems: tuple[str, ...] = ()
-    unsaved: int = 0  # days that the stored copy lacks
+    unsaved: tuple[date, ...] = ()  # days that the stored copy lacks
 
     @classmethod
     def read(cls, workspace: Workspace) -> "AlertDays":
@@ -104,7 +104,7 @@ class AlertDays:
                 for name, turbine in self.turbines.items()
                 if turbine.first <= day
             },
-            unsaved=0,
+            unsaved=(),
         )
 
     @classmethod
@@ -150,7 +150,7 @@ class AlertDays:
             withdrawn=pl.col("withdrawn") | pl.col("date").is_in(days)
         )
         rows = pl.concat([earlier, fresh]).sort("date", "alert_id")
-        return AlertDays(rows, dict(sorted(scored.items())), turbines, tuple(problems), len(days))
+        return AlertDays(rows, dict(sorted(scored.items())), turbines, tuple(problems), tuple(days))
 
 
 def _fingerprints(workspace: Workspace) -> dict[date, str]:

@@ -24,6 +24,7 @@ FAILURES = pl.Schema(
     {
         **dict.fromkeys((*TURBINE, "type", "component"), pl.String()),
         "date": pl.Date(),
+        "outage": pl.Boolean(),  # it is from the alarm log, and has no cost
         "caught": pl.Boolean(),
         "alert_id": pl.String(),
         "lead_days": pl.Int64(),
@@ -33,7 +34,7 @@ FAILURES = pl.Schema(
 
 
 def judged_failures(register: Register, period: pl.Expr) -> pl.DataFrame:
-    """In `FAILURES`: those that the log has on scored days, and the faults that inspections found."""
+    """In `FAILURES`: those that the logs have on scored days, and the faults that inspections found."""
     rows = list(_logged(register, period))
     found = findings(register).with_columns(
         date="closed", lead_days=(pl.col("closed") - pl.col("opened")).dt.total_days(), lost_mwh=None, share=1
@@ -41,7 +42,21 @@ def judged_failures(register: Register, period: pl.Expr) -> pl.DataFrame:
     credited = {row["alert_id"] for row in rows}
     found = found.filter(period, pl.col("component") != PERFORMANCE, outcome=FAULT_FOUND)
     rows += [row for row in found.iter_rows(named=True) if row["alert_id"] not in credited]
-    return pl.DataFrame([_priced(register, row) for row in rows], FAILURES).sort("date", *PLACE)
+    rows = [_priced(register, row | {"outage": False}) for row in rows]
+    return pl.DataFrame([*rows, *_forced_outages(register, period)], FAILURES).sort("date", *PLACE)
+
+
+def _forced_outages(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
+    """An outage is caught by an alert that stood the night before. Its lead time is at most the horizon."""
+    eve = register.scored.rows.filter(~pl.col("withdrawn")).select(
+        *PLACE, "alert_id", "alert_since", "horizon_days", date=pl.col("date") + DAY
+    )
+    lead = (pl.col("date") - pl.col("alert_since")).dt.total_days().clip(upper_bound="horizon_days")
+    outages = register.outages.filter(period).join(eve, [*PLACE, "date"], "left").with_columns(lead_days=lead)
+    for outage in outages.iter_rows(named=True):
+        scored = register.scored.turbines.get(TurbineId(outage["farm"], outage["turbine"]))
+        if scored and scored.first < outage["date"] and outage["date"] - DAY in register.scored.scored:
+            yield outage | {"outage": True, "caught": outage["alert_id"] is not None}
 
 
 def _logged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:

@@ -77,7 +77,7 @@ def track_record_text(register: Register, first: date | None, last: date | None)
         | {"Lead (days)": row["lead_days"], "Saved": money(row["saved"], currency)}
         for row in record.failures.iter_rows(named=True)
     ]
-    return "\n".join([*lines, *_table(failures), "", *(FORMULA if record.priced else FORMULA[:2])])
+    return "\n".join([*lines, *_table(failures), "", *(FORMULA if record.priced else FORMULA[:3])])
 
 
 def subject(alert: Mapping[str, Any]) -> str:

@@ -17,6 +17,7 @@ from windray.alerts.costs import CostTable
 from windray.alerts.days import DAYS, TURBINE, AlertDays
 from windray.alerts.history import history
 from windray.alerts.lifecycle import alert_id
+from windray.alerts.outages import read_outages
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.errors import InputError, WindrayError, did_you_mean
@@ -61,7 +62,7 @@ class Register:
     def read(cls, types: Mapping[str, Config], day: date | None = None) -> "Register":
         workspace = Workspace.of(next(iter(types.values()))).whole_fleet
         scored = AlertDays.read(workspace)
-        if scored.unsaved == len(scored.scored):
+        if len(scored.unsaved) == len(scored.scored):
             # No night has kept a register here yet. Spare the next reader the work, if this one may write.
             with suppress(FileExistsError, WindrayError):
                 scored.save(workspace, exclusive=True)
@@ -225,6 +226,13 @@ class Register:
                     and self.config_of(known.type) is config
                 ]
         return pl.DataFrame(rows, RECORDS, orient="row").unique().sort("date", *TURBINE, "component", "kind")
+
+    @cached_property
+    def outages(self) -> pl.DataFrame:
+        """The forced outages of the alarm log, but for those that the maintenance log has as a failure on that day."""
+        return read_outages(self.workspace).join(
+            self.records.filter(kind="failure"), [*TURBINE, "component", "date"], "anti"
+        )
 
     @cached_property
     def _spans(self) -> pl.DataFrame:

@@ -16,6 +16,7 @@ from windray.alerts.labels import LOGGED_WITHIN
 from windray.alerts.register import REGISTER, Register
 from windray.errors import InputError
 from windray.features.labels import covered_periods
+from windray.features.outages import reads_outages
 from windray.features.turbine import midnight
 from windray.production.performance import PERFORMANCE
 from windray.tables import TurbineId
@@ -25,6 +26,8 @@ FORMULA = (
     "(2 and 60 days unless the config says otherwise), or if an alert was closed with a fault found.",
     "An alert is false if it was dismissed or closed with no fault found, or if it has ended and no failure followed "
     "within the longest lead time. Until then it is pending.",
+    "Where forced outages are read from the alarm log, each is a failure without a cost. It is caught if an alert "
+    "stood the night before, and makes true an alert that ended at most a horizon earlier.",
     "A failure costs its replacement and, given a price, the energy lost until the turbine ran again.",
     "Saved: for each caught failure whose alert was still open in the week before it (unless the config says "
     "otherwise), (its cost - the repair cost) x lead time / longest lead time. A fault that an "
@@ -130,19 +133,22 @@ def _judged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
     failures = defaultdict(list)
     for *place, day in register.records.filter(kind="failure").select(*PLACE, "date").iter_rows():
         failures[tuple(place)].append(day)
+    outages = register.outages.select(*PLACE, "date").rows_by_key(PLACE)
     lost = pl.when(pl.col("lost_mwh").is_not_null().any()).then(pl.col("lost_mwh").filter(period).sum())
     facts = register.standing_days.group_by("alert_id").agg(pl.first("model_version", "date"), lost_mwh=lost)
     for alert in register.alerts.join(facts.filter(period), "alert_id", maintain_order="left").iter_rows(named=True):
-        config, logged = register.config_of(alert["type"]), failures[tuple(alert[key] for key in PLACE)]
-        first, last = alert["opened"] - LOGGED_WITHIN, alert["last_day"] + config.alerts.longest_lead
-        alert["failed"] = min((day for day in logged if first <= day <= last), default=None)
+        config, place = register.config_of(alert["type"]), tuple(alert[key] for key in PLACE)
+        first, last, rules = alert["opened"], alert["last_day"], config.alerts
+        foretold = [day for day in failures[place] if first - LOGGED_WITHIN <= day <= last + rules.longest_lead]
+        foretold += [day for (day,) in outages.get(place, ()) if first < day <= last + rules.horizon]
+        alert["failed"] = min(foretold, default=None)
         verdict, cost = _verdict(register, alert), register.costs.of(config, alert["component"])
         yield alert | {"verdict": verdict, "spent": cost and (cost.inspection if verdict == "false" else 0.0)}
 
 
 def _verdict(register: Register, alert: dict[str, Any]) -> str:
     config = register.config_of(alert["type"])
-    waited = alert["last_day"] + config.alerts.longest_lead
+    waited = alert["last_day"] + (config.alerts.longest_lead if config.has_scada else config.alerts.horizon)
     if alert["component"] == PERFORMANCE:
         return "false" if alert["outcome"] == NO_FAULT_FOUND else "underperformance"
     if alert["closed_because"] in ("rescored", "merged") and not alert["outcome"]:
@@ -156,7 +162,7 @@ def _verdict(register: Register, alert: dict[str, Any]) -> str:
     if alert["closed_because"] == "repaired":
         return "repaired"
     # No record means no failure only where the log is complete.
-    periods = covered_periods(config)
+    periods = None if reads_outages(config) else covered_periods(config)
     covered = periods is None or any(a <= midnight(alert["opened"]) and midnight(waited) < b for a, b in periods)
     watched = waited <= register.scored.turbines[TurbineId(alert["farm"], alert["turbine"])].last
     return "false" if alert["closed"] and covered and watched else "pending"

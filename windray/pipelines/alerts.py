@@ -15,6 +15,7 @@ from windray.alerts.identity import LastingIds
 from windray.alerts.labels import with_outcomes
 from windray.alerts.listing import range_summary
 from windray.alerts.messages import send_digests, send_failure
+from windray.alerts.outages import keep_outages
 from windray.alerts.register import Register
 from windray.archive.partitions import read_maintenance
 from windray.archive.sources import exports_at
@@ -43,6 +44,7 @@ def after_scoring(run: Run) -> None:
     """Call once for the whole fleet, under the lock."""
     register = Register.read(run.types)
     lines = take_sheets(register, run.warn, run.fail)
+    keep_outages(run.types, register.scored.unsaved)
     register.scored.save(register.workspace)
     register.log.save_snapshot()
     for problem in (*register.problems, *unknown_ids(register, lines)):

@@ -8,6 +8,8 @@ from windray.web.responses import Paged, day_given, download, page
 from windray.workspace import versions
 from windray.workspace.layout import Workspace
 
+MOST_FAILURES = 200
+
 pages = Blueprint("record", __name__)
 
 
@@ -30,6 +32,7 @@ def record() -> str | Response:
         record=found,
         paged=Paged.of(found.alerts),
         live={one.version for one in live if one},
+        most_failures=MOST_FAILURES,
         formula=FORMULA,
         currency=register.costs.currency,
     )
