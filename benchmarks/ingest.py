@@ -6,12 +6,13 @@ import sys
 import tempfile
 from datetime import date
 from pathlib import Path
+from statistics import median
 
 import click
 import numpy as np
 import polars as pl
 
-from benchmarks.processes import WINDRAY, measure, ray_start
+from benchmarks.processes import WINDRAY, Cost, measure, ray_start
 from windray.config import DAY
 from windray.features.turbine import midnight
 
@@ -35,24 +36,39 @@ def write_export(path: Path, days: int) -> None:
             rows.hstack(values).write_csv(file, include_header=not day, datetime_format="%Y-%m-%d %H:%M:%S")
 
 
+def ingested(folder: Path, engine: str, days: int) -> Cost:
+    """One ingest into an empty workspace."""
+    (folder / "fleet.yaml").write_text(f"{CONFIG}compute: {{engine: {engine}}}\n")
+    cost = measure(WINDRAY, "ingest", "-c", folder / "fleet.yaml")
+    rows = pl.scan_parquet(folder / "workspace/archive/scada").select(pl.len()).collect().item()
+    if rows != TURBINES * days * 144:
+        raise SystemExit(f"The archive has {rows:,} rows, and the export {TURBINES * days * 144:,}.")
+    steps = json.loads(next(folder.glob("workspace/runs/*/run.json")).read_text())["seconds"]
+    print(f"  {engine:7}{cost}; {steps}", flush=True)
+    shutil.rmtree(folder / "workspace")
+    return cost
+
+
 @click.command()
 @click.option("--days", default=180, help="Of the export. The default gives 2 GB.")
 @click.option("--engine", "engines", multiple=True, default=["local", "ray"], type=click.Choice(["local", "ray"]))
-def main(days: int, engines: list[str]) -> None:
+@click.option("--rounds", default=3, help="Each times polars alone and then each engine. The median ratio is given.")
+def main(days: int, engines: list[str], rounds: int) -> None:
+    starts = {engine: ray_start("polars", data=False).seconds if engine == "ray" else 0 for engine in engines}
+    ratios: dict[str, list[float]] = {engine: [] for engine in engines}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_export(folder / "fleet.csv", days)
-        alone = measure(sys.executable, "-c", POLARS_ALONE, folder / "fleet.csv", folder / "alone.parquet")
-        print(f"{(folder / 'fleet.csv').stat().st_size / 1e9:.2f} GB of CSV. polars alone: {alone}", flush=True)
-        for engine in engines:
-            start = ray_start("polars", data=False).seconds if engine == "ray" else 0
-            (folder / "fleet.yaml").write_text(f"{CONFIG}compute: {{engine: {engine}}}\n")
-            cost = measure(WINDRAY, "ingest", "-c", folder / "fleet.yaml")
-            rows = pl.scan_parquet(folder / "workspace/archive/scada").select(pl.len()).collect().item()
-            steps = json.loads(next(folder.glob("workspace/runs/*/run.json")).read_text())["seconds"]
-            print(f"{engine}: {cost}; {rows:,} rows archived; {steps}")
-            print(f"  {(cost.seconds - start) / alone.seconds:.2f} times polars alone, less {start:.1f} s of start")
-            shutil.rmtree(folder / "workspace")
+        write_export(export := folder / "fleet.csv", days)
+        print(f"{export.stat().st_size / 1e9:.2f} GB of CSV")
+        for _ in range(rounds):
+            alone = measure(sys.executable, "-c", POLARS_ALONE, export, folder / "alone.parquet")
+            print(f"  polars {alone}", flush=True)
+            (folder / "alone.parquet").unlink()
+            for engine in engines:
+                ratios[engine].append((ingested(folder, engine, days).seconds - starts[engine]) / alone.seconds)
+    for engine, own in ratios.items():
+        spread = f"{min(own):.2f} to {max(own):.2f}"
+        print(f"{engine}: {median(own):.2f} times polars alone ({spread}), less {starts[engine]:.1f} s of start")
 
 
 if __name__ == "__main__":

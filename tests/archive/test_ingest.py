@@ -3,6 +3,8 @@
 import itertools
 import os
 import shutil
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 
 import duckdb
@@ -246,6 +248,15 @@ def test_rows_are_stored_twice_only_while_exports_share_them(cli, config):
     export(config, "b", [1], oil=60)
     cli("archive", "remove", "-c", config, "--export", "scada/b.csv")
     assert (twins(), oil(config)) == ([], {0: 50, 1: 60, 3: 50})
+
+
+def test_a_small_ingest_loads_neither_ray_nor_torch(config):
+    export(config, "a", [0, 1])
+    code = "import atexit, sys, windray; atexit.register(lambda: print(*sys.modules)); windray.main()"
+    command, unset = [sys.executable, "-c", code, "ingest", "-c", config], os.environ | {"WINDRAY_ENGINE": ""}
+    loaded = subprocess.run(command, env=unset, capture_output=True, text=True, check=True).stdout.split()
+    assert {"polars", "ray", "torch", "sklearn", "s3fs"} & set(loaded) == {"polars"}
+    assert list(oil(config)) == [0, 1]
 
 
 def test_a_newer_format_is_refused_by_name(cli, config):

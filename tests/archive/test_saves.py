@@ -128,6 +128,13 @@ def test_a_file_speaks_only_for_the_days_that_it_holds(fleet, saves):
     assert fleet.rebuilds_to_the_same()
 
 
+def test_two_files_that_give_one_row_different_readings_are_named_once(fleet):
+    fleet.save(days(0, 1, 2), name="a")
+    assert "Warning" not in fleet.save(days(2, 3), name="same")
+    assert "scada/b.csv overrules 4 of the rows of scada/same.csv" in fleet.save(days(3, 4), oil=60, name="b")
+    assert "overrules" not in fleet.save(days(3, 4, 5), oil=60, name="b") + fleet.run("ingest", "--rebuild")
+
+
 def test_a_file_speaks_only_for_the_turbines_and_signals_that_it_holds(fleet):
     fleet.save(days(0, 1), ["T01"])
     fleet.save(days(0, 1), ["T02"])
@@ -352,7 +359,7 @@ def test_the_ledger_has_a_short_line_for_each_file_that_is_still_there_and_no_ot
         fleet.save([24 * night], turbines, name=0 if habit == "overwritten" else night)
         ledger = json.loads((fleet.config.parent / "workspace/ingest/ledger.json").read_text())
         sizes.append(len(json.dumps(ledger | {"changed_from": None})))  # which holds the last 200 revisions
-    assert max(np.diff(sizes[1:])) <= (270 if habit == "kept" else 0)
+    assert max(np.diff(sizes[1:])) <= (270 if habit == "kept" else 1)  # a number may gain a digit
     assert len(fleet.hours()) == 30
 
 

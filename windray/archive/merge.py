@@ -1,5 +1,6 @@
 """Bringing partitions of the archive up to date, on a worker. Repeating a merge changes nothing."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -63,6 +64,7 @@ class Merged:
     is_hidden: bool = False
     growth: int = 0  # in rows
     duplicates: int = 0
+    overruled: Counter[tuple[str, str]] = field(default_factory=Counter)  # see `_Merge._overruled`
     outlived: dict[int, int] = field(default_factory=dict)  # by save: rows that stay, though it no longer holds them
     kept_out: int = 0  # new rows that a removal covers
     set_aside: dict[str, Displaced] = field(default_factory=dict)
@@ -211,6 +213,8 @@ class _Merge:
     def _publish(self) -> None:
         resolved, is_shared = self._resolved()
         self.merged.duplicates = len(self.rows) - len(resolved)
+        if is_shared and self.table == "scada":
+            self.merged.overruled = self._overruled()
         visible = paired(resolved) if self.table == "alarms" else resolved
         if removed := [one.selects(self.time) for one in self.merger.removals if one.touches(self.partition)]:
             visible, names = visible.filter(~pl.any_horizontal(removed)), self.schema.names()
@@ -239,10 +243,24 @@ class _Merge:
             return rows, False
         if len(np.unique(times)) == len(rows):
             return rows.sort(self.time), False
-        order = sorted(self.origins, key=lambda number: (self.origins[number].rank, number))
-        ranked = rows.sort(pl.col(EXPORT).replace_strict(order, range(len(order))), maintain_order=True)
-        resolved = collapsed(ranked, key).sort(key)
+        resolved = collapsed(self._ranked(rows), key).sort(key)
         return resolved, rows.n_unique([*key, EXPORT]) > len(resolved)
+
+    def _ranked(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows, those of the origin that wins last."""
+        order = sorted(self.origins, key=lambda number: (self.origins[number].rank, number))
+        return rows.sort(pl.col(EXPORT).replace_strict(order, range(len(order))), maintain_order=True)
+
+    def _overruled(self) -> Counter[tuple[str, str]]:
+        """The stamps for which a new row and another export's give different readings, by the winner and the loser."""
+        time, key, signals = pl.col(self.time), (self.time, EXPORT), self.merger.signals
+        fresh = self.new[self.time].filter(~is_among(self.new, self._fitted(self.stored.by_origin), key))
+        shared = collapsed(self._ranked(self.rows.filter(time.is_duplicated(), time.is_in(fresh.implode()))), key)
+        winning = shared.select(self.time).join(collapsed(shared, [self.time]), self.time, maintain_order="left")
+        differs = (shared.select(signals) != winning.select(signals)).select(pl.any_horizontal(pl.all())).to_series()
+        pairs = zip(winning[EXPORT].filter(differs), shared[EXPORT].filter(differs), strict=True)
+        names = {number: origin.name for number, origin in self.origins.items()}
+        return Counter((names[winner], names[loser]) for winner, loser in pairs if names[winner] != names[loser])
 
     def _set_aside(self, rows: pl.DataFrame) -> None:
         """Store rows that leave, each with its export's name, before the partition is stored without them."""

@@ -170,8 +170,18 @@ def _report(merged: Mapping[Partition, Merged], saves: Sequence[Save], notices: 
     notices.count("archive files written", sum(one.written for one in merged.values()))
     notices.count("duplicate rows in the months merged", sum(one.duplicates for one in merged.values()))
     outlived: Counter[int] = Counter()
+    overruled: Counter[tuple[str, str]] = Counter()
     for one in merged.values():
         outlived.update(one.outlived)
+        overruled.update(one.overruled)
+    if overruled:
+        (winner, loser), rows = overruled.most_common(1)[0]
+        others = f" Other pairs of files differ in {overruled.total() - rows:,} more." * (len(overruled) > 1)
+        notices.count("rows overruled by another export", overruled.total())
+        notices.warn(
+            f"{winner} overrules {rows:,} of the rows of {loser} with other readings for the same turbine and time."
+            f"{others} If the files are of different turbines, mend `turbine_from_path` or set `farm_from_path`."
+        )
     for save in saves:
         if rows := outlived[save.number]:
             notices.count("rows kept that their export no longer holds", rows)

@@ -103,6 +103,8 @@ def _on_farms(
     unplaced = batch["turbine"].filter(batch["farm"].is_null()).unique()
     taken |= {name: None if found.names_farms else farm_for(name, owners) for name in unplaced}
     looked_up = pl.col("turbine").replace_strict(taken, default=None, return_dtype=pl.String)
+    if len(farms := set(taken.values())) == 1:
+        looked_up = pl.lit(farms.pop(), pl.String)
     batch = batch.with_columns(pl.col("farm").fill_null(looked_up))
     tally.dropped["its farm is empty" if found.names_farms else NO_FARM] += batch["farm"].null_count()
-    return batch.drop_nulls("farm")
+    return batch.drop_nulls("farm") if batch["farm"].has_nulls() else batch

@@ -4,7 +4,6 @@ A batch is cut by turbine and month and stored as one object, of which each merg
 So a fleet's export costs one write a batch, and its rows pass through neither the driver nor the object store.
 """
 
-import io
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -46,10 +45,11 @@ def stage(workspace: Workspace, name: str, table: Table, has_ends: bool, batch: 
         arrow = arrow.take(groups["row"].explode().to_arrow())
         parts = groups.with_columns(pl.col("row").list.len()).rows()
 
-    content, pieces, done = io.BytesIO(), [], 0
+    (rows,), content, pieces, done = arrow.combine_chunks().to_batches(), pa.BufferOutputStream(), [], 0
     for farm, turbine, month, length, *edges in parts:
         start = content.tell()
-        content.write(_as_stream(arrow.slice(done, length)))
+        with pa.ipc.new_stream(content, rows.schema) as stream:
+            stream.write_batch(rows.slice(done, length))
         pieces.append(Piece(Partition(table, farm, turbine, month), name, start, content.tell(), -1, *edges))
         done += length
     workspace.write(f"{STAGING}/{name}", content.getvalue())
@@ -91,11 +91,4 @@ def rows_of(pieces: Mapping[Piece, memoryview]) -> pl.DataFrame:
     """Their rows, each with the number of its `EXPORT`."""
     parts = [pa.ipc.open_stream(content).read_all() for content in pieces.values()]
     exports = np.repeat(np.array([one.export for one in pieces], np.int32), [len(part) for part in parts])
-    return pl.DataFrame(pa.concat_tables(parts).combine_chunks()).hstack([pl.Series(EXPORT, exports)])
-
-
-def _as_stream(rows: pa.Table) -> pa.Buffer:
-    buffer = pa.BufferOutputStream()
-    with pa.ipc.new_stream(buffer, rows.schema) as stream:
-        stream.write_table(rows)
-    return buffer.getvalue()
+    return pl.DataFrame(pa.concat_tables(parts).combine_chunks().to_reader()).hstack([pl.Series(EXPORT, exports)])
