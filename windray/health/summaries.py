@@ -92,7 +92,7 @@ def load_at(turbine: Turbine, time: np.ndarray, power: str, rated_power: float) 
 def daily_means(
     evidence: pl.DataFrame, loads: np.ndarray, settings: HealthSettings, notes: Sequence[dict[str, Any]] = ()
 ) -> pl.DataFrame:
-    """Rows of `DAILY_MEANS` from evidence and the load at each row. A note names farm, turbine, model and subject.
+    """Rows of `DAILY_MEANS` from evidence and the load at each row. A note names its row.
 
     A residual counts by the square of the load: a worn part shows when it works, and light wind is mostly start-ups.
     """
@@ -107,8 +107,8 @@ def daily_means(
         hours=pl.col("time").dt.hour().n_unique(),
         flagged=pl.col("flagged").mean(),
     )
-    noted = pl.DataFrame(notes, dict.fromkeys([*channel, "note"], pl.String))
-    return conform(means.join(noted, channel, how="left"), DAILY_MEANS)
+    noted = pl.DataFrame(notes, KEY | dict.fromkeys(["model", "subject", "note"], pl.String))
+    return conform(means.join(noted, [*channel, "day"], how="left"), DAILY_MEANS)
 
 
 def alarm_means(today: Turbine, day: date, config: Config) -> list[dict[str, Any]]:

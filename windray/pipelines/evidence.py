@@ -1,6 +1,6 @@
 """The plan that every command scores by: read a shard of turbines, clean it, and run the models."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -11,42 +11,39 @@ from windray.features.planted_faults import PlantedFault
 from windray.features.turbine import midnight
 from windray.health.summaries import Summaries
 from windray.health.trace import days_between
-from windray.pipelines.executor import Shards
+from windray.pipelines.executor import Shards, Step
 from windray.pipelines.run import Run
 from windray.report.wording import counted
-from windray.scoring.evidence import Gathered, Job, States, evidence, read_shard, states_from
+from windray.scoring.evidence import Gathered, Job, evidence, read_shard
 from windray.tables import TurbineId
 
-DAYS_AT_ONCE = 31
-TURBINE_DAYS_A_SHARD = 250
+TURBINE_DAYS_A_SHARD = 1500
 TURBINES_A_SHARD = 75
 
+Shard = Sequence[Sequence[TurbineCoverage]]  # whole groups of neighbours
 
-def gather(
-    run: Run, job: Job, turbines: Sequence[TurbineCoverage], first: date, last: date, states: States | None = None
-) -> Iterator[tuple[list[date], Gathered]]:
-    """The days from `first` to `last`, a stretch at a time. Workers write the evidence, and hand back summaries."""
-    days, states = days_between(first, last), states or {}
-    run.expect(turbine_days=len(turbines) * len(days))
-    with run.step("evidence", f"Scoring {counted(len(turbines), 'turbine')}, {first} to {last}", len(days)) as update:
-        for start in range(0, len(days), DAYS_AT_ONCE):
-            stretch = days[start : start + DAYS_AT_ONCE]
-            counted_from = midnight(max(stretch[0], job.write_from)) if job.write_from <= stretch[-1] else None
-            shards = _shards(run.in_groups(turbines), states, len(stretch), run.executor.cpus)
-            blocks = run.executor.stream(
-                f"evidence from {stretch[0]}",
-                Shards(shards, partial(read_shard, job, stretch)),
-                partial(clean, job.loader, job.version.limits, count_from=counted_from),
-                partial(evidence, job, stretch),
-            )
-            gathered = Gathered.of(blocks)
-            for what, why in gathered.failures.items():
-                run.fail(what, why)
-            for flag, rows in gathered.flags.items():
-                run.count(f"rows {flag}", rows)
-            states = states_from(gathered.states.filter(day=stretch[-1]))
-            update(start + len(stretch))
-            yield stretch, gathered
+
+def plan(job: Job, days: Sequence[date], shards: Sequence[Shard]) -> tuple[str, Shards, Step, Step]:
+    """Its name, source and steps. Workers write the evidence, and a block of `Gathered` comes of each shard."""
+    counted_from = midnight(job.write_from) if job.write_from <= days[-1] else None
+    return (
+        f"evidence from {days[0]}",
+        Shards(shards, partial(read_shard, job, days)),
+        partial(clean, job.loader, job.version.limits, count_from=counted_from),
+        partial(evidence, job, days),
+    )
+
+
+def shard(run: Run, parts: Sequence[Sequence[TurbineCoverage]], days: int) -> list[list[Shard]]:
+    """Each part of a fleet in shards, of a size that keeps every CPU equally busy."""
+    turbines, cpus = sum(map(len, parts)), run.executor.cpus
+    largest = max(1, min(TURBINES_A_SHARD, TURBINE_DAYS_A_SHARD // days))
+    wanted, sharded = -(-turbines // (largest * cpus)) * cpus, list[list[Shard]]()
+    for part in parts:
+        groups = run.in_groups(part)
+        count = min(len(groups), max(1, round(wanted * len(part) / turbines)))
+        sharded.append([groups[len(groups) * n // count : len(groups) * (n + 1) // count] for n in range(count)])
+    return sharded
 
 
 def replay(
@@ -60,13 +57,13 @@ def replay(
 ) -> Summaries:
     """The daily summaries of some of a fleet's turbines, with faults planted in a copy of their rows."""
     job, wanted = replace(job, loader=replace(job.loader, planted=faults)), set(turbines)
-    stretches = gather(run, job, [one for one in fleet if one.id in wanted], first, last)
-    return Summaries.joined([gathered.summaries for _, gathered in stretches])
-
-
-def _shards(groups: Sequence[Sequence[TurbineCoverage]], states: States, days: int, cpus: int) -> list[list]:
-    """Whole groups of neighbours, with their models' states, in as many shards as keep every CPU equally busy."""
-    size = min(TURBINES_A_SHARD, TURBINE_DAYS_A_SHARD // days)
-    count = min(len(groups), -(-sum(map(len, groups)) // (size * cpus)) * cpus)
-    with_states = [[(one, states.get(one.id, {})) for one in group] for group in groups]
-    return [with_states[number::count] for number in range(count)]
+    days, found = days_between(first, last), list[Summaries]()
+    run.expect(turbine_days=len(turbines) * len(days))
+    (shards,) = shard(run, [[one for one in fleet if one.id in wanted]], len(days))
+    with run.step("evidence", f"Scoring {counted(len(turbines), 'turbine')}, {first} to {last}", len(shards)) as update:
+        for block in run.executor.stream(*plan(job, days, shards)):
+            found.append((gathered := Gathered.of([block])).summaries)
+            for what, why in gathered.failures.items():
+                run.fail(what, why)
+            update(len(found))
+    return Summaries.joined(found)

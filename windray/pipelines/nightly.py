@@ -2,24 +2,21 @@
 
 from datetime import UTC, date, datetime
 
-import numpy as np
 import polars as pl
 
 from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE
 from windray.errors import InputError, did_you_mean
-from windray.features.medians import median
 from windray.features.turbine import midnight
 from windray.pipelines.run import Run
 from windray.production.performance import PERFORMANCE
 from windray.scoring.state import read_record
-from windray.scoring.version import read_calibration, read_limits
+from windray.scoring.version import read_limits
 from windray.tables import SCORES, conform
 from windray.workspace import checkpoints, results
 from windray.workspace.layout import Workspace
 from windray.workspace.versions import Manifest
 
-MOVED_DAYS = 14
 MOVED_SHARE = 0.15  # of a sensor's usual range
 
 
@@ -77,7 +74,7 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
         run.warn(f"On {day}, {', '.join(thin)} could be scored on too few turbines. The scores say why.")
 
 
-def look_over(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, history: pl.DataFrame) -> None:
+def look_over(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, recent: pl.DataFrame) -> None:
     check_coverage(run, day, scores)
     if day - manifest.until > run.config.nightly.old_model:
         run.warn(f"The live model was trained until {manifest.until}, {(day - manifest.until).days} days ago. Retrain.")
@@ -94,12 +91,9 @@ def look_over(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, his
         )
 
     # What a whole fleet shares opens no alert, so it is told here.
-    limits, moved = read_limits(run.workspace, manifest.version).signals, set()
-    for model, subject, residual in read_calibration(run.workspace, manifest.version).scales.channels:
-        if residual and subject in limits:
-            levels = history.filter(model=model, subject=subject)["levels"].to_numpy()
-            if np.abs(median(median(levels[:, -MOVED_DAYS:]))) > MOVED_SHARE * limits[subject].span:
-                moved.add(subject)
+    limits = read_limits(run.workspace, manifest.version).signals
+    medians = recent.group_by("model", "subject").agg(pl.median("residual").abs()).drop("model")
+    moved = {name for name, size in medians.iter_rows() if name in limits and size > MOVED_SHARE * limits[name].span}
     if moved:
         run.warn(
             f"Across the fleet, {', '.join(sorted(moved))} have stood far from what the model expects for two weeks. "

@@ -10,18 +10,19 @@ from windray.archive.ledger import Ledger
 from windray.config import DAY
 from windray.errors import InputError
 from windray.features.turbine import midnight
-from windray.pipelines import alerts, nightly, outages
-from windray.pipelines.evidence import gather
+from windray.pipelines import alerts, nightly
+from windray.pipelines.health import scored_days
 from windray.pipelines.ingest import ingest
-from windray.pipelines.production import curves_of
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.production.table import write_production
-from windray.report import trends
-from windray.scoring.night import Night, ScoredDay
+from windray.scoring.night import Night, ScoredDay, in_service
 from windray.scoring.state import last_stale_day
 from windray.workspace import results, versions
 from windray.workspace.lock import Lock
+
+TURBINE_DAYS_AT_ONCE = 20_000  # whose scores the driver holds before it publishes them
+DAYS_AT_ONCE = 15, 92  # the fewest and the most
 
 
 def score(run: Run, first: date | None = None, last: date | None = None) -> pl.DataFrame:
@@ -55,10 +56,10 @@ def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> None:
     ledger = ingest(run)
     nightly.check_retired(run)
     final = _publish(run, lock, ledger, manifest, first or nightly.first_due(run, ledger, last), last)
-    if redo := last_stale_day(run.workspace, final.day, final.state.record):
+    if redo := last_stale_day(run.workspace, final.day, final.record):
         say(f"The days up to {redo} followed on from what has just changed, and are scored again.")
         _publish(run, lock, ledger, manifest, last + DAY, redo)
-    nightly.look_over(run, manifest, final.day, final.scores, final.state.history)
+    nightly.look_over(run, manifest, final.day, final.scores, final.recent)
     nightly.tidy(run, last)
 
 
@@ -69,7 +70,7 @@ def _score_type_so_far(run: Run, as_of: datetime) -> date:
     # A row stands for the interval that it opens, so the interval in progress is not yet known.
     as_of -= (as_of - midnight(as_of.date())) % manifest.config.cadence
     day = (as_of - manifest.config.cadence).date()
-    (scored,) = _scored_days(run, ledger, manifest, day, day, as_of)
+    (scored,) = _scored(run, ledger, manifest, day, day, as_of)
     scores = results.with_other_types(run.workspace, day, scored.scores, folder)
     run.workspace.write_frame(f"{folder}{results.scores_path(day)}", scores)
     nightly.check_coverage(run, day, scored.scores)
@@ -89,37 +90,40 @@ def _live(run: Run) -> versions.Manifest:
 
 
 def _publish(run: Run, lock: Lock, ledger: Ledger, manifest: versions.Manifest, first: date, last: date) -> ScoredDay:
-    for scored in _scored_days(run, ledger, manifest, first, last):
-        scores = results.with_other_types(run.workspace, scored.day, scored.scores)
-        lock.confirm()
-        if run.config.has_scada:
-            write_production(run.workspace, scored.day, scored.production)
-        results.commit_day(run.workspace, scored.day, run.id, scores, scored.state.files())
-        run.published = True
-        results.announce(run.workspace, nightly.latest(scored.day, scores))
-        results.sweep_day(run.workspace, scored.day, run.id)
-        run.count("days scored", 1)
+    """Score a stretch of days at a time. Each stretch goes on from what the last one published, as a night does."""
+    fleet, (fewest, most) = in_service(run.config, ledger), DAYS_AT_ONCE
+    stretch = min(max(TURBINE_DAYS_AT_ONCE // len(fleet), fewest), most) * DAY
+    first = min(last, max(first, min(one.first for one in fleet).date()))
+    while first <= last:
+        for scored in _scored(run, ledger, manifest, first, min(first + stretch - DAY, last)):
+            _commit(run, lock, scored)
+        first += stretch
     return scored
 
 
-def _scored_days(
+def _scored(
     run: Run, ledger: Ledger, manifest: versions.Manifest, first: date, last: date, as_of: datetime | None = None
 ) -> Iterator[ScoredDay]:
-    feedback, ids = alerts.before_scoring(run, first, publishing=as_of is None)
-    night = Night(
-        run.config, ledger, manifest, curves_of(run, ledger, manifest), run.id, (first, last), feedback, as_of, ids
-    )
-    if run.config.has_scada and night.rating.warning:
-        run.warn(night.rating.warning)
+    night = Night.of(run.config, ledger, manifest, first, last, as_of)
     if night.first < manifest.until:
         run.warn(
             f"The live version was trained on the days before {manifest.until}, so their scores say little of how it "
             "does. They are marked `in_sample`. `windray backtest` scores the past fairly."
         )
-    for days, gathered in gather(run, night.job, night.turbines, night.start, last, night.model_states):
-        if not as_of:
-            trends.store(run.workspace, gathered.summaries.means, night.first)
-        for scored in night.score(days, gathered, outages.hazards(run, night.job, night.turbines, days)):
-            for what, why in scored.failures.items():
-                run.fail(what, why)
-            yield scored
+    for scored in scored_days(run, ledger, night, as_of):
+        for what, why in scored.failures.items():
+            run.fail(what, why)
+        yield scored
+
+
+def _commit(run: Run, lock: Lock, scored: ScoredDay) -> None:
+    scores = results.with_other_types(run.workspace, scored.day, scored.scores)
+    lock.confirm()
+    if run.config.has_scada:
+        write_production(run.workspace, scored.day, scored.production)
+    record = {"day.json": scored.record.model_dump_json(indent=1).encode()}
+    results.commit_day(run.workspace, scored.day, run.id, scores, record)
+    run.published = True
+    results.announce(run.workspace, nightly.latest(scored.day, scores))
+    results.sweep_day(run.workspace, scored.day, run.id)
+    run.count("days scored", 1)

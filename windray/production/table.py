@@ -58,7 +58,7 @@ def write_production(workspace: Workspace, day: date, rows: pl.DataFrame) -> Non
 def power_curves(workspace: Workspace, day: date, run_id: str, turbine: TurbineId) -> pl.DataFrame | None:
     """Power in kW by wind, in training and in about the two weeks up to a day. None without a state or a unit."""
     columns = ["farm", "turbine", "rated_kw", "curve", "bins_hours", "bins_offset"]
-    state = workspace.read_frame(f"{results.state_folder(day)}/{run_id}-production.parquet", columns)
+    state = workspace.read_frame(results.state_file(day, run_id, "production", turbine.farm), columns)
     if state is None or (own := state.filter(**turbine._asdict()).drop_nulls("rated_kw")).is_empty():
         return None
     then, hours, offset = (own[name].to_numpy()[0] for name in columns[3:])

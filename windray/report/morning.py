@@ -49,7 +49,7 @@ def alert_data(reader: Reader, briefing: Briefing, alerts: list[Row]) -> AlertDa
     runs = reader.runs(config, days_up_to(day, DAYS_OF_EVIDENCE))
     turbines = {TurbineId(*map(alert.__getitem__, TURBINE)) for alert in alerts}
     alerted = pl.any_horizontal(is_turbine(*turbine) for turbine in turbines)
-    history = reader.history(config, day, runs.get(day, ""), pl.col("farm").is_in({one.farm for one in turbines}))
+    history = reader.history(config, day, runs.get(day, ""), {one.farm for one in turbines})
     if not Workspace.of(config).children(results.state_folder(day)):
         reader.remarks.add("This day's evidence is no longer stored. Scoring the day again brings it back.")
     return AlertData(

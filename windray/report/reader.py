@@ -106,10 +106,10 @@ class Reader:
             self.remarks.add(str(error))
             return tables.MAINTENANCE.to_frame()
 
-    def history(self, config: Config, day: date, run_id: str, where: pl.Expr) -> pl.DataFrame:
-        """The daily residuals of the weeks up to a day, from its nightly state."""
-        name = f"{results.state_folder(day)}/{run_id}-history.parquet"
-        return self.frames(Workspace.of(config), [name], STORED, where)
+    def history(self, config: Config, day: date, run_id: str, farms: set[str]) -> pl.DataFrame:
+        """Some farms' daily residuals of the weeks up to a day, from its nightly state."""
+        names = [results.state_file(day, run_id, "history", farm) for farm in (*sorted(farms), None)]
+        return self.frames(Workspace.of(config), names, STORED, pl.col("farm").is_in(farms))
 
     def power_curve(self, config: Config, day: date, turbine: TurbineId) -> pl.DataFrame | None:
         """The turbine's learned curve and its recent one, if the day's nightly state has them."""

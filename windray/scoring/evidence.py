@@ -1,12 +1,12 @@
-"""The evidence step: a shard of cleaned turbines through every model, day by day. It writes the evidence itself."""
+"""The evidence step: a shard of cleaned turbines through every model. It writes the evidence itself."""
 
 import hashlib
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -25,17 +25,20 @@ from windray.health.history import DAYS_KEPT
 from windray.health.summaries import CONDITIONS, DAILY_MEANS, Summaries
 from windray.production.curves import Curves
 from windray.production.summary import SUMMARY, summarise
+from windray.scoring.state import MODEL_STATES, StoredState
 from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
 from windray.workspace import results
 
+if TYPE_CHECKING:
+    from windray.models.interface import DayResult
+
 WARM_UP = DAYS_KEPT * DAY  # the days that are scored first where there is no state to go on from
-STATES = pl.Schema(summaries.KEY | {"model": pl.String, "state": pl.String})
+ROWS_AT_ONCE = 500_000  # of evidence, that wait to be averaged
 FRAMES = ("states", "changes", "production")  # of `Gathered`
 
-ModelStates = Mapping[str, str]  # each model's state as JSON
-States = Mapping[TurbineId, ModelStates]
 Flags = list[tuple[str, int]]  # what cleaning flagged, and in how many rows
+Owned = tuple[TurbineId, str, pl.DataFrame]  # a turbine, a model, and rows of theirs
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Job:
     as_of: datetime | None = None
     baselines: Mapping[str, Callable[[Turbine], pl.DataFrame]] = field(default_factory=dict)  # a backtest's rivals
     curves: Curves | None = None  # without them, production is not summarised
+    state: StoredState | None = None  # what the models go on from
 
     def end_of(self, day: date) -> datetime:
         return min(filter(None, [self.as_of, midnight(day) + DAY]))
@@ -55,18 +59,17 @@ class Job:
 
 @dataclass(frozen=True)
 class Gathered:
-    """What the driver gets of the evidence."""
+    """Some turbines' evidence, in daily summaries."""
 
     summaries: Summaries
-    states: pl.DataFrame  # STATES, for the days that are written and the last one
+    states: pl.DataFrame  # MODEL_STATES, for the days that are written
     changes: pl.DataFrame  # FEED_CHANGES
     production: pl.DataFrame  # production.summary.SUMMARY
     flags: Counter[str]
     failures: dict[str, str]
 
     def block(self) -> pa.Table:
-        frames = {one.name: getattr(self.summaries, one.name) for one in fields(Summaries)}
-        frames |= {name: getattr(self, name) for name in FRAMES}
+        frames = vars(self.summaries) | {name: getattr(self, name) for name in FRAMES}
         counts = {"flags": [json.dumps(self.flags)], "failures": [json.dumps(self.failures)]}
         return pa.table({name: blocks.nest([frame]) for name, frame in frames.items()} | counts)
 
@@ -74,7 +77,7 @@ class Gathered:
     def of(cls, shards: Iterable[pa.Table]) -> "Gathered":
         parts, frames, flags, failures = [], [], Counter[str](), dict[str, str]()
         for block in shards:
-            parts.append(Summaries(*(blocks.unnest(block[one.name])[0] for one in fields(Summaries))))
+            parts.append(Summaries(*(blocks.unnest(block[name])[0] for name in ("means", "conditions"))))
             frames.append([blocks.unnest(block[name])[0] for name in FRAMES])
             flags.update(json.loads(block["flags"][0].as_py()))
             failures |= json.loads(block["failures"][0].as_py())
@@ -82,154 +85,158 @@ class Gathered:
         return cls(Summaries.joined(parts), states, changes, production, flags, failures)
 
 
-def states_from(stored: pl.DataFrame) -> States:
-    states: dict[TurbineId, dict[str, str]] = defaultdict(dict)
-    for farm, turbine, model, state in stored.select("farm", "turbine", "model", "state").iter_rows():
-        states[TurbineId(farm, turbine)][model] = state
-    return dict(states)
-
-
-def read_shard(
-    job: Job, days: Sequence[date], groups: Sequence[Sequence[tuple[TurbineCoverage, ModelStates]]]
-) -> pa.Table:
+def read_shard(job: Job, days: Sequence[date], groups: Sequence[Sequence[TurbineCoverage]]) -> pa.Table:
     """A block of the archived rows that the models must see for these days, with each turbine's coverage and states."""
     lookback = max((one.model.lookback(one.upstream) for one in job.version.fitted().values()), default=timedelta(0))
     start, turbines = midnight(days[0]) + (-lookback // DAY) * DAY, [one for group in groups for one in group]
-    block = job.loader.read([[one for one, _ in group] for group in groups], start, job.end_of(days[-1]))
-    block = block.append_column("coverage", pa.array([one._asdict() | {"id": None} for one, _ in turbines]))
-    return block.append_column("states", pa.array([json.dumps(states) for _, states in turbines]))
+    states = job.state.of_models([one.id for one in turbines]) if job.state else {}
+    block = job.loader.read(groups, start, job.end_of(days[-1]))
+    block = block.append_column("coverage", pa.array([one._asdict() | {"id": None} for one in turbines]))
+    return block.append_column("states", pa.array([json.dumps(states.get(one.id, {})) for one in turbines]))
 
 
 def evidence(job: Job, days: Sequence[date], block: pa.Table) -> pa.Table:
     """The step from cleaned turbines to `Gathered`."""
-    shard, names = _Shard(job, days), blocks.turbine_ids(block)
+    shard, names = _Shard(job), blocks.turbine_ids(block)
     shard.changes += blocks.unnest(block["changes"])
     rows = block.select(["coverage", "states", "flags"]).to_pylist()
     for name, row, turbine in zip(names, rows, blocks.cleaned_turbines(block, job.version.config), strict=True):
-        shard.score(TurbineCoverage(**row["coverage"] | {"id": name}), turbine, row["flags"], json.loads(row["states"]))
-    return shard.finish(hashlib.sha256(names[0].key.encode()).hexdigest()[:12]).block()
-
-
-@dataclass
-class _Day:
-    """What a shard has found of one day so far."""
-
-    evidence: list[tuple[TurbineId, str, pl.DataFrame]] = field(default_factory=list)
-    loads: list[np.ndarray] = field(default_factory=list)  # for each row of the evidence
-    details: dict[str, list[tuple[TurbineId, str, pl.DataFrame]]] = field(default_factory=lambda: defaultdict(list))
-    notes: list[dict[str, Any]] = field(default_factory=list)
+        coverage, states = TurbineCoverage(**row["coverage"] | {"id": name}), json.loads(row["states"])
+        own_days = [day for day in days if coverage.first < job.end_of(day)]
+        if isinstance(turbine, Failure):  # a day that needs none of the bad rows is still scored, as on its own night
+            for day in own_days:
+                shard.score_alone(coverage, day, states)
+        elif own_days:
+            shard.score(turbine, own_days, row["flags"], states)
+    shard.write(f"{job.run_id}-{hashlib.sha256(names[0].key.encode()).hexdigest()[:12]}.parquet")
+    return shard.gathered(days[0]).block()
 
 
 class _Shard:
-    def __init__(self, job: Job, days: Sequence[date]) -> None:
+    """What a shard's turbines have given so far. `states` is always one turbine's: each model's state as JSON."""
+
+    def __init__(self, job: Job) -> None:
         self.job, self.models, self.settings = job, job.version.fitted(), job.version.health
-        self.days = {day: _Day() for day in days}
-        self.first, self.last = days[0], days[-1]
-        self.conditions: list[dict[str, Any]] = []
+        self.to_write: dict[str, list[Owned]] = defaultdict(list)  # by folder
+        self.to_average: list[tuple[Owned, np.ndarray]] = []  # evidence, with the load at each row
+        self.notes: list[dict[str, Any]] = []
+        self.means: list[pl.DataFrame] = []
         self.plain_means: list[dict[str, Any]] = []
-        self.baseline_means: list[pl.DataFrame] = []
+        self.conditions: list[dict[str, Any]] = []
         self.states: list[tuple[str, str, date, str, str]] = []
         self.changes = [FEED_CHANGES.to_frame()]
-        self.cleaned: list[Turbine] = []
-        self.production = [SUMMARY.to_frame()]
+        self.scored: dict[tuple[date, ...], list[Turbine]] = defaultdict(list)  # by their days
         self.flags: Counter[str] = Counter()
         self.failures: dict[str, str] = {}
 
-    def score(self, coverage: TurbineCoverage, cleaned: Turbine | Failure, flags: Flags, states: dict) -> None:
-        days = [day for day in self.days if coverage.first < self.job.end_of(day)]
-        whole = self._take(coverage, cleaned, flags, self.first) if days else None
-        self.cleaned += [] if whole is None else [whole]
-        for day in days:
-            # Where the stretch cannot be loaded, a day that needs none of the bad rows still can, as on its own night.
-            turbine = whole if whole is not None else self._take(coverage, *self._alone(coverage, day), day)
-            if turbine is None:
-                failed = {"day": day, "failure": self.failures[str(coverage.id)], "broken": [], "failed_models": []}
-                self.conditions.append(coverage.id._asdict() | failed)
-            else:
-                self._score_day(turbine, day, states)
-                self._summarise([turbine] if whole is None else [], [day])
-            if day >= self.job.write_from - DAY or day == self.last:
-                self.states += [(*coverage.id, day, name, state) for name, state in states.items()]
-
-    def finish(self, name: str) -> Gathered:
-        job, means = self.job, [pl.DataFrame(self.plain_means, DAILY_MEANS), *self.baseline_means]
-        for day, found in self.days.items():
-            if not found.evidence:
-                continue
-            rows = self._named(found.evidence)
-            means.append(summaries.daily_means(rows, np.concatenate(found.loads), self.settings, found.notes))
-            if day >= job.write_from:
-                file, write = f"{job.run_id}-{name}.parquet", job.loader.workspace.write_frame
-                write(f"{job.folder}{results.evidence_folder(day)}/{file}", tables.conform(rows, tables.EVIDENCE))
-                for model, frames in found.details.items():
-                    write(f"{job.folder}{results.details_folder(model, day)}/{file}", self._named(frames))
-        daily = Summaries(pl.concat(means), pl.DataFrame(self.conditions, CONDITIONS))
-        states = pl.DataFrame(self.states, STATES, orient="row")
-        changes = pl.concat(self.changes).filter(pl.col("day") >= self.first)
-        self._summarise(self.cleaned, list(self.days))
-        return Gathered(daily, states, changes, pl.concat(self.production), self.flags, self.failures)
-
-    def _summarise(self, turbines: Sequence[Turbine], days: Sequence[date]) -> None:
-        if turbines and (curves := self.job.curves):
-            self.production.append(summarise(turbines, days, curves, self.job.version.config, self.job.version.limits))
-
-    def _alone(self, coverage: TurbineCoverage, day: date) -> tuple[Turbine | Failure, Flags]:
-        job, count_from = self.job, midnight(day) if day >= self.job.write_from else None
-        block = clean(job.loader, job.version.limits, read_shard(job, [day], [[(coverage, {})]]), count_from)
-        self.changes.append(blocks.unnest(block["changes"])[0].filter(day=day))
-        return blocks.cleaned_turbines(block, job.version.config)[0], block["flags"][0].as_py()
-
-    def _take(self, coverage: TurbineCoverage, cleaned: Turbine | Failure, flags: Flags, first: date) -> Turbine | None:
-        """Count what cleaning flagged, and let the baselines score the days from `first` all at once."""
-        if isinstance(cleaned, Failure):
-            self.failures[str(coverage.id)] = cleaned.why
-            return None
+    def score(self, turbine: Turbine, days: Sequence[date], flags: Flags, states: dict[str, str]) -> None:
+        config, rated_power = self.job.version.config, self.job.version.limits.rated_power
         for flag, rows in flags:
             self.flags[flag] += rows
+        found = {name: self._results(name, turbine, days, states.get(name)) for name in self.models}
+        for name, own in found.items():
+            self._take(turbine, name, [one.evidence for one in own.values()])
         for name, baseline in self.job.baselines.items():
-            found = self._named([(coverage.id, name, baseline(cleaned))])
-            means = summaries.daily_means(found, self._loads(cleaned, found), self.settings)
-            self.baseline_means.append(means.filter(pl.col("day") >= first))
-        return cleaned
+            self._take(turbine, name, [baseline(turbine).filter(pl.col("time") >= midnight(days[0]))])
+        for day in days:
+            of_day = {name: own[day] for name, own in found.items() if day in own}
+            self._keep(turbine.id, day, of_day, states)
+            today = turbine.between(midnight(day), midnight(day) + DAY)
+            failed = [name for name in found if name not in of_day]
+            self.conditions.append(summaries.condition(today, day, self.settings, failed))
+            self.plain_means += summaries.alarm_means(today, day, config)
+            self.plain_means += summaries.reading_means(today, day, config, rated_power, self.settings)
+        self.scored[tuple(days)].append(turbine)
+        if sum(len(loads) for _, loads in self.to_average) > ROWS_AT_ONCE:
+            self._average()
 
-    def _loads(self, turbine: Turbine, rows: pl.DataFrame) -> np.ndarray:
-        power, rated_power = self.job.version.config.signals.power, self.job.version.limits.rated_power
-        return summaries.load_at(turbine, rows["time"].to_numpy(), power, rated_power)
+    def score_alone(self, coverage: TurbineCoverage, day: date, states: dict[str, str]) -> None:
+        """Read, clean and score one day of a turbine."""
+        job, count_from = self.job, midnight(day) if day >= self.job.write_from else None
+        block = clean(job.loader, job.version.limits, read_shard(job, [day], [[coverage]]), count_from)
+        self.changes.append(blocks.unnest(block["changes"])[0].filter(day=day))
+        (turbine,) = blocks.cleaned_turbines(block, job.version.config)
+        if not isinstance(turbine, Failure):
+            return self.score(turbine, [day], block["flags"][0].as_py(), states)
+        self.failures[str(coverage.id)] = turbine.why
+        failed = {"day": day, "failure": turbine.why, "broken": [], "failed_models": []}
+        self.conditions.append(coverage.id._asdict() | failed)
+        return self._keep(coverage.id, day, {}, states)
 
-    def _score_day(self, turbine: Turbine, day: date, states: dict[str, str]) -> None:
-        from windray.models.scoring import score_day
+    def write(self, file: str) -> None:
+        for folder, frames in self.to_write.items():
+            rows = self._named(frames)
+            rows = tables.conform(rows, tables.EVIDENCE) if folder.startswith("evidence/") else rows
+            self.job.loader.workspace.write_frame(f"{self.job.folder}{folder}/{file}", rows)
 
-        found, failed = self.days[day], []
-        turbine = turbine.as_of(self.job.end_of(day))  # once, so that no model has to filter again
-        for name, fitted in self.models.items():
-            try:
-                state = fitted.model.state_type.model_validate_json(states[name]) if name in states else None
-                result = score_day(fitted, turbine, day, state)
-            except Exception as error:
-                self.failures.setdefault(f"{name} on {turbine.id}", f"{Failure.of(error).why} ({day})")
-                failed.append(name)
+    def gathered(self, first: date) -> Gathered:
+        self._average()
+        means = pl.concat([pl.DataFrame(self.plain_means, DAILY_MEANS), *self.means])
+        daily = Summaries(means, pl.DataFrame(self.conditions, CONDITIONS))
+        states = pl.DataFrame(self.states, MODEL_STATES, orient="row")
+        changes = pl.concat(self.changes).filter(pl.col("day") >= first)
+        production, version = [SUMMARY.to_frame()], self.job.version
+        if (curves := self.job.curves) and version.config.has_scada:
+            for days, turbines in self.scored.items():
+                production.append(summarise(turbines, days, curves, version.config, version.limits))
+        return Gathered(daily, states, changes, pl.concat(production), self.flags, self.failures)
+
+    def _results(
+        self, name: str, turbine: Turbine, days: Sequence[date], stored: str | None
+    ) -> dict[date, "DayResult"]:
+        """A model's result for each day. If the range fails, it is halved until only the days that fail are lost."""
+        from windray.models.scoring import score_days
+
+        fitted = self.models[name]
+        try:
+            state = fitted.model.state_type.model_validate_json(stored) if stored else None
+            return dict(zip(days, score_days(fitted, turbine, days[0], days[-1], state), strict=True))
+        except Exception as error:
+            if len(days) == 1:
+                self.failures.setdefault(f"{name} on {turbine.id}", f"{Failure.of(error).why} ({days[0]})")
+                return {}
+        early = self._results(name, turbine, days[: len(days) // 2], stored)
+        stored = _as_json(early[max(early)]) if early else stored
+        return early | self._results(name, turbine, days[len(days) // 2 :], stored)
+
+    def _take(self, turbine: Turbine, model: str, frames: Sequence[pl.DataFrame]) -> None:
+        """Line a model's evidence up for its daily means."""
+        if frames := [frame for frame in frames if len(frame)]:
+            rows, version = pl.concat(frames, rechunk=True) if frames[1:] else frames[0], self.job.version
+            time = rows["time"].to_numpy()
+            loads = summaries.load_at(turbine, time, version.config.signals.power, version.limits.rated_power)
+            self.to_average.append(((turbine.id, model, rows), loads))
+
+    def _keep(self, turbine: TurbineId, day: date, found: Mapping[str, "DayResult"], states: dict[str, str]) -> None:
+        """Keep what is stored of a day, and move the states on. A model without a result keeps its state."""
+        for name, result in found.items():
+            states[name] = _as_json(result)
+            if day < self.job.write_from:
                 continue
-            states.pop(name, None)
-            if result.state is not None:
-                states[name] = result.state.model_dump_json()
+            about = turbine._asdict() | {"day": day, "model": name}
+            self.notes += [about | {"subject": subject, "note": note} for subject, note in result.notes.items()]
             if len(result.evidence):
-                found.evidence.append((turbine.id, name, result.evidence))
-                found.loads.append(self._loads(turbine, result.evidence))
-            if result.details is not None and len(result.details) and day >= self.job.write_from:
-                found.details[name].append((turbine.id, name, result.details))
-            about = turbine.id._asdict() | {"model": name}
-            found.notes += [about | {"subject": subject, "note": note} for subject, note in result.notes.items()]
-        today = turbine.between(midnight(day), midnight(day) + DAY)
-        self.conditions.append(summaries.condition(today, day, self.settings, failed))
-        version = self.job.version
-        self.plain_means += summaries.alarm_means(today, day, version.config)
-        self.plain_means += summaries.reading_means(
-            today, day, version.config, version.limits.rated_power, self.settings
-        )
+                self.to_write[results.evidence_folder(day)].append((turbine, name, result.evidence))
+            if result.details is not None and len(result.details):
+                self.to_write[results.details_folder(name, day)].append((turbine, name, result.details))
+        if day >= self.job.write_from:
+            self.states += [(*turbine, day, name, state) for name, state in states.items() if state]
 
-    def _named(self, frames: Sequence[tuple[TurbineId, str, pl.DataFrame]]) -> pl.DataFrame:
+    def _average(self) -> None:
+        if self.to_average:
+            frames, loads = zip(*self.to_average, strict=True)
+            self.means.append(
+                summaries.daily_means(self._named(frames), np.concatenate(loads), self.settings, self.notes)
+            )
+        self.to_average, self.notes = [], []
+
+    def _named(self, frames: Sequence[Owned]) -> pl.DataFrame:
         """The frames as one, with whose each row is."""
         owners = [(*turbine, model, self.job.version.name, self.job.run_id) for turbine, model, _ in frames]
         names = pl.DataFrame(owners, ["farm", "turbine", "model", "model_version", "run_id"], orient="row")
         rows = np.repeat(np.arange(len(frames)), [len(frame) for _, _, frame in frames])
         return names[rows].hstack(pl.concat((frame for _, _, frame in frames), rechunk=True))
+
+
+def _as_json(result: "DayResult") -> str:
+    return "" if result.state is None else result.state.model_dump_json()

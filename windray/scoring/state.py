@@ -1,6 +1,8 @@
-"""The nightly state: what one scored day hands to the next."""
+"""The nightly state: what one scored day hands to the next. Workers read and write it, a farm at a time."""
 
 import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,8 +11,12 @@ import polars as pl
 
 from windray.alerts.lifecycle import StoredAlert, published_alerts
 from windray.config import DAY
+from windray.health.summaries import KEY
+from windray.tables import TurbineId
 from windray.workspace import results
-from windray.workspace.layout import DamagedError, Document, Workspace, parquet_bytes
+from windray.workspace.layout import DamagedError, Document, Workspace
+
+MODEL_STATES = pl.Schema(KEY | {"model": pl.String, "state": pl.String})  # stored without `day`
 
 
 class DayRecord(Document):
@@ -20,51 +26,55 @@ class DayRecord(Document):
     follows: str | None  # the digest of the day before, as this day found it
     digest: str
     alerts: list[StoredAlert]
-    has_production: bool = False
+    farms: list[str] | None = None  # None in format 1, which has no file for each, and no production
 
 
 @dataclass(frozen=True)
-class NightlyState:
-    record: DayRecord
-    history: pl.DataFrame
-    states: pl.DataFrame
-    production: pl.DataFrame | None  # None in format 1
+class StoredState:
+    """Where one day's tables lie: `history`, `models` and `production`."""
 
-    @classmethod
-    def of(
-        cls,
-        version: str,
-        revision: int,
-        turbines: int,
-        follows: str | None,
-        alerts: list[StoredAlert],
-        history: pl.DataFrame,
-        states: pl.DataFrame,
-        production: pl.DataFrame,
-    ) -> "NightlyState":
-        states = states.drop("day").sort("farm", "turbine", "model")
-        digest = hashlib.sha256(f"{version} {alerts}".encode())
-        digest.update(np.ascontiguousarray(history["levels"].to_numpy()).data)
-        digest.update("".join(states["state"]).encode())
-        digest.update(np.ascontiguousarray(production.select(pl.col(pl.Float64)).to_numpy()).data)
-        record = DayRecord(
-            model_version=version,
-            revision=revision,
-            turbines=turbines,
-            follows=follows,
-            digest=digest.hexdigest()[:16],
-            alerts=alerts,
-            has_production=True,
-        )
-        return cls(record, history, states, production)
+    workspace: Workspace
+    day: date
+    run_id: str
+    farms: Sequence[str] | None
 
-    def files(self) -> dict[str, bytes]:
-        return {
-            "history.parquet": parquet_bytes(self.history),
-            "models.parquet": parquet_bytes(self.states),
-            **({} if self.production is None else {"production.parquet": parquet_bytes(self.production)}),
-            "day.json": self.record.model_dump_json(indent=1).encode(),
-        }
+    def read(self, name: str, turbines: Iterable[TurbineId]) -> list[pl.DataFrame]:
+        """The parts of a table that hold these turbines' farms."""
+        farms = {turbine.farm for turbine in turbines}
+        if self.farms is None:
+            return [] if name == "production" else [self._part(name, None).filter(pl.col("farm").is_in(farms))]
+        return [self._part(name, farm) for farm in self.farms if farm in farms]
+
+    def of_models(self, turbines: Sequence[TurbineId]) -> dict[TurbineId, dict[str, str]]:
+        """Each turbine's models' states, as JSON."""
+        states: dict[TurbineId, dict[str, str]] = defaultdict(dict)
+        for part in self.read("models", turbines):
+            for farm, turbine, model, state in part.select("farm", "turbine", "model", "state").iter_rows():
+                states[TurbineId(farm, turbine)][model] = state
+        return states
+
+    def is_whole(self, turbines: Sequence[TurbineId]) -> bool:
+        try:
+            for name in ("history", "models", "production"):
+                self.read(name, turbines)
+        except DamagedError:
+            return False
+        return True
+
+    def _part(self, name: str, farm: str | None) -> pl.DataFrame:
+        file = results.state_file(self.day, self.run_id, name, farm)
+        return self.workspace.frame_from(file, self.workspace.require(file))
+
+
+def farm_digest(history: pl.DataFrame, models: pl.DataFrame, production: pl.DataFrame) -> str:
+    digest = hashlib.sha256(np.ascontiguousarray(history["levels"].to_numpy()).data)
+    digest.update("".join(models["state"]).encode())
+    digest.update(np.ascontiguousarray(production.select(pl.col(pl.Float64)).to_numpy()).data)
+    return digest.hexdigest()
+
+
+def day_digest(version: str, alerts: Sequence[StoredAlert], farms: Mapping[str, str]) -> str:
+    return hashlib.sha256(f"{version} {alerts} {sorted(farms.items())}".encode()).hexdigest()[:16]
 
 
 def read_record(workspace: Workspace, day: date, run_id: str) -> DayRecord | None:
@@ -80,7 +90,7 @@ class Previous:
 
     alerts: list[StoredAlert]
     digest: str | None = None
-    state: NightlyState | None = None
+    state: StoredState | None = None
 
 
 def previous_state(workspace: Workspace, day: date, version: str, turbines: int) -> Previous:
@@ -91,19 +101,7 @@ def previous_state(workspace: Workspace, day: date, version: str, turbines: int)
         scores = results.read_scores(workspace, before[0])
         return Previous([] if scores is None else published_alerts(scores.filter(type=workspace.type_name)))
     fits = (before[0], record.model_version, record.turbines) == (day - DAY, version, turbines)
-    return Previous(record.alerts, record.digest, _read_state(workspace, *before, record) if fits else None)
-
-
-def _read_state(workspace: Workspace, day: date, run_id: str, record: DayRecord) -> NightlyState | None:
-    """The stored state; None if a part is lost, since a warm-up can make it again."""
-    try:
-        names = (f"{results.state_folder(day)}/{run_id}-{name}.parquet" for name in ("history", "models", "production"))
-        history, states, production = map(workspace.read_frame, names)
-    except DamagedError:
-        return None
-    if history is None or states is None or (record.has_production and production is None):
-        return None
-    return NightlyState(record, history, states, production)
+    return Previous(record.alerts, record.digest, StoredState(workspace, *before, record.farms) if fits else None)
 
 
 def last_stale_day(workspace: Workspace, day: date, scored: DayRecord) -> date | None:

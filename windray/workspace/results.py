@@ -9,7 +9,7 @@ from pydantic import Field
 
 from windray.config import DEFAULT_TYPE
 from windray.tables import SCORES, conform
-from windray.workspace.layout import DamagedError, Document, Workspace, parquet_bytes
+from windray.workspace.layout import DamagedError, Document, Workspace, folder_name, parquet_bytes
 
 LATEST = "latest.json"
 
@@ -40,6 +40,11 @@ def details_folder(model: str, day: date) -> str:
 
 def state_folder(day: date) -> str:
     return f"state/day={day}"
+
+
+def state_file(day: date, run_id: str, name: str, farm: str | None) -> str:
+    """One farm's part of a table of the nightly state. Format 1 has one file for all farms: give None."""
+    return f"{state_folder(day)}/{run_id}-{'' if farm is None else f'{folder_name(farm)}-'}{name}.parquet"
 
 
 def days_in(workspace: Workspace, table: str) -> list[date]:
