@@ -16,6 +16,7 @@ from windray.features.windows import Examples
 from windray.models.settings import Settings
 from windray.tables import TurbineId
 from windray.training import budget
+from windray.training.batches import one_ahead
 from windray.training.budget import Amount, Budget
 from windray.training.fit import FitTask, Trained, Worker, fit_all, outcome
 from windray.training.loop import CPU, Training, device_for
@@ -123,3 +124,11 @@ def test_a_gpu_is_left_alone_when_unwanted_and_one_that_does_not_work_is_named(m
     assert device_for("auto") == CPU
     with pytest.raises(InputError, match="the driver is too old"):
         device_for("always")
+
+
+def test_rows_that_batches_share_go_to_the_device_once():
+    rows, sent = torch.arange(4), []
+    batches = [{"rows": rows, "end": torch.tensor(end)} for end in range(3)]
+    arrived = list(one_ahead(batches, lambda value: sent.append(value) or value + 10))
+    assert [(one["rows"].tolist(), int(one["end"])) for one in arrived] == [([10, 11, 12, 13], end) for end in (10, 11, 12)]
+    assert len(sent) == 4

@@ -1,6 +1,6 @@
 """From a worker's shard of turbines to an endless stream of batches."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -66,3 +66,19 @@ def held_out_batches(
     rng, wanted = np.random.default_rng(seed), max(8, model.settings.steps // 3)
     drawn = (islice(model.batches(pool, learned, size, rng), -(-wanted // pool_count)) for pool, _ in pools(turbines))
     return [batch for batches in drawn for batch in batches]
+
+
+def one_ahead(batches: Iterable[Batch], send: Callable[[torch.Tensor], torch.Tensor]) -> Iterator[Batch]:
+    """The batches on a device, each sent while the one before is in use.
+
+    A tensor that the batch before had too, such as the rows that windows are cut from, is not sent again.
+    """
+    given: Batch = {}
+    waiting: Batch | None = None
+    for batch in batches:
+        sent = {name: waiting[name] if waiting and given.get(name) is one else send(one) for name, one in batch.items()}
+        if waiting is not None:
+            yield waiting
+        given, waiting = batch, sent
+    if waiting is not None:
+        yield waiting

@@ -13,7 +13,7 @@ from torch import Tensor, distributed, nn
 
 from windray.errors import CannotTrain, InputError, WindrayError
 from windray.features.windows import Examples
-from windray.training.batches import Batch, held_out_batches, training_batches
+from windray.training.batches import Batch, held_out_batches, one_ahead, training_batches
 from windray.training.budget import Amount, Budget
 
 if TYPE_CHECKING:
@@ -220,15 +220,8 @@ class Training:
         return torch.autocast("cuda" if mixed else "cpu", torch.bfloat16, enabled=mixed)
 
     def _prefetched(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        """On a GPU, copy from pinned memory without waiting, one batch ahead of the step that uses it."""
+        """On a GPU, copy from pinned memory without waiting."""
         if self.device.type != "cuda":
             yield from batches
             return
-        waiting = None
-        for batch in batches:
-            sent = {name: value.pin_memory().to(self.device, non_blocking=True) for name, value in batch.items()}
-            if waiting is not None:
-                yield waiting
-            waiting = sent
-        if waiting is not None:
-            yield waiting
+        yield from one_ahead(batches, lambda value: value.pin_memory().to(self.device, non_blocking=True))
