@@ -130,5 +130,7 @@ def test_rows_that_batches_share_go_to_the_device_once():
     rows, sent = torch.arange(4), []
     batches = [{"rows": rows, "end": torch.tensor(end)} for end in range(3)]
     arrived = list(one_ahead(batches, lambda value: sent.append(value) or value + 10))
-    assert [(one["rows"].tolist(), int(one["end"])) for one in arrived] == [([10, 11, 12, 13], end) for end in (10, 11, 12)]
+    assert [(one["rows"].tolist(), int(one["end"])) for one in arrived] == [
+        ([10, 11, 12, 13], end) for end in (10, 11, 12)
+    ]
     assert len(sent) == 4

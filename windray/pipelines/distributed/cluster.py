@@ -66,6 +66,8 @@ class Cluster:
             if isinstance(own := getattr(error, "cause", None), WindrayError):
                 raise own from error
             cause = next((line for line in reversed(str(error).splitlines()) if line.strip()), type(error).__name__)
+            if isinstance(own, Exception):  # Ray puts advice of its own after the worker's error
+                cause = f"{type(own).__name__}: {own}"
             raise WindrayError(f"Ray could not finish the work: {cause.strip()}") from error
 
 
