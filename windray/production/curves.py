@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from windray.config import DAY, Config
 from windray.config.production import Production
+from windray.config.units import UNITS, conversion
 from windray.features.limits import CleaningLimits
 from windray.features.medians import median
 from windray.features.turbine import Mode, Turbine
@@ -19,6 +20,7 @@ CURVES = "curves.json"  # in a model version
 BIN_WIDTH, BINS = 0.5, 60  # m/s, as the standard has it, up to 30 m/s
 BIN_CENTRES = BIN_WIDTH * np.arange(BINS)
 FEWEST_ROWS_A_BIN, FEWEST_BINS = 6, 6
+KNEE = 0.7  # of rated power: where a curve begins to bend
 STANDARD_AIR = 288.15  # K
 PITCH_NAME = re.compile(r"pitch.*(angle|pos)|blade.*angle|^pitch(_avg)?$", re.IGNORECASE)
 YAW_NAME = re.compile(r"yaw.*(err|misal|dev)|dir.*rel|rel.*dir|vane", re.IGNORECASE)
@@ -34,11 +36,13 @@ class PowerCurve(BaseModel, frozen=True):
     yaw: float | None = None
 
     def at(self, wind: np.ndarray, cut_out: float = np.inf) -> np.ndarray:
-        """The power at each wind. Beyond the bins it falls to nothing within 1 m/s, and rises by the cube to rated."""
+        """The power at each wind. Below the bins it ends within 1 m/s; above, it rises by the cube up to a knee."""
         last, top = self.wind[-1], self.power[-1]
         power = np.interp(wind, [self.wind[0] - 1, *self.wind], [0, *self.power])
         if not self.levels_off:
-            power = np.where(wind > last, np.minimum(top * (wind / last) ** 3, max(top, 1)), power)
+            cube, knee = top * (wind / last) ** 3, max(top, KNEE)
+            bent = 1 - (1 - knee) * np.exp((knee - cube).clip(max=0) / (1 - knee))
+            power = np.where(wind > last, np.minimum(cube, bent), power)
         return np.where(wind > max(cut_out, last), 0, power)
 
     @property
@@ -92,10 +96,11 @@ class Operation:
         unknown = np.full(signals[roles.power].shape, np.nan, np.float32)
         air, usual = unknown, 15.0
         if (normal := limits.signals.get(roles.ambient_temperature or "")) is not None:
-            air = _celsius(signals[roles.ambient_temperature or ""], normal.high)
-            usual = float(_celsius(np.array(normal.low + normal.span / 2), normal.high))
+            scale, offset = _to_celsius(config.unit(roles.ambient_temperature or ""), normal.high)
+            air = signals[roles.ambient_temperature or ""] * scale + offset
+            usual = (normal.low + normal.span / 2) * scale + offset
         density = STANDARD_AIR / (273.15 + np.where(np.isnan(air), usual, air).astype(float))
-        wind = signals[roles.wind_speed] / wind_unit(limits) * np.cbrt(density)
+        wind = signals[roles.wind_speed] * _to_metres_a_second(config.unit(roles.wind_speed), limits) * np.cbrt(density)
         power, limit = (signals.get(name or "", unknown).astype(float) for name in (roles.power, roles.power_limit))
         pitch, yaw = (signals.get(name, unknown) for name in _angle_signals(config))
         return cls(power / limits.rated_power, wind, air, limit / limits.rated_power, pitch, yaw)
@@ -146,13 +151,16 @@ def bin_of(wind: np.ndarray) -> np.ndarray:
     return np.rint(wind / BIN_WIDTH).clip(0, BINS - 1).astype(int)
 
 
-def wind_unit(limits: CleaningLimits) -> float:
-    """1 for a wind in m/s. Any other scale is taken to give half of rated power at 8.5 m/s."""
+def _to_metres_a_second(unit: str | None, limits: CleaningLimits) -> float:
+    """The wind's scale. Without a unit, one that cannot be m/s is taken to give half of rated power at 8.5 m/s."""
+    if unit in UNITS and UNITS[unit].standard == "m/s":
+        return UNITS[unit].scale
     half = float(limits.wind_for(np.array(limits.rated_power / 2)))
-    return 1.0 if 4 < half < 13.5 else half / 8.5
+    return 1.0 if 4 < half < 13.5 else 8.5 / half
 
 
-def _celsius(air: np.ndarray, highest: float) -> np.ndarray:
-    if highest > 200:
-        return air - 273.15
-    return (air - 32) / 1.8 if highest > 55 else air
+def _to_celsius(unit: str | None, highest: float) -> tuple[float, float]:
+    """The air's scale and offset. Without a unit, its highest reading tells."""
+    if unit not in ("°C", "°F", "K"):
+        unit = "K" if highest > 200 else "°F" if highest > 55 else "°C"
+    return conversion(unit, "°C")

@@ -100,8 +100,7 @@ def _held_losses(
     weight = today.amount("partial_potential") / (today.amount("partial_potential") + settings.least_energy)
     baseline.partial += weight * np.nan_to_num(np.log(today["partial_ratio"]) - normal - baseline.partial)
     lost = today.amount("held_potential") - today.amount("held_energy")
-    derated = today["held_level"] > np.exp(baseline.partial) - settings.set_point_shortfall
-    derated &= baseline.partial < -settings.allowance
+    derated = baseline.partial < np.minimum(np.log(today["held_level"]) / 2, -settings.allowance)
     return np.where(derated, 0, lost), np.where(derated, lost, 0)
 
 
