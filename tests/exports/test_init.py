@@ -315,6 +315,27 @@ def test_a_log_without_ends_is_pointed_out(tmp_path):
     )
 
 
+def test_fahrenheit_and_kilometres_an_hour_are_converted_as_proposed(tmp_path):
+    rows = [("", "kW", "km/h", ""), *((stamp, 100.5, 36, 212) for stamp in STAMPS)]
+    initialised(tmp_path, {"T1.csv": table("Time,Power,Wind,Gear oil temp (°F)", rows)})
+    config = only_type(tmp_path)
+    assert read_all(config).select("Wind", "Gear oil temp (°F)").row(0) == (10, 100)
+    assert (config.unit("Wind"), config.unit("Gear oil temp (°F)")) == ("m/s", "°C")
+
+
+def test_a_row_of_units_that_contradicts_the_config_is_refused(tmp_path):
+    initialised(tmp_path, {"T1_2023-05.csv": scada(header="Time,Power,Wind\n,kW,m/s")})
+    (tmp_path / "T1_2023-06.csv").write_text(scada(stamps=NEXT_DAY, header="Time,Power,Wind\n,W,m/s"))
+    with pytest.raises(InputError, match=r'T1_2023-06\.csv gives "Power" in W, and the config in kW'):
+        read_all(only_type(tmp_path))
+
+
+def test_a_clock_from_0_to_11_gets_its_afternoons(tmp_path):
+    rows = [(f"2023-05-17 {hour % 12:02}:00", 100.5 + hour, 5.5) for hour in range(24)]
+    initialised(tmp_path, {"T1.csv": table("Time,WTURPOWER,WNACWINDSPEED", rows)})
+    assert read_all(only_type(tmp_path))["time"].dt.hour().to_list() == list(range(24))
+
+
 def at(minutes):
     return START + timedelta(minutes=minutes)
 
@@ -335,6 +356,16 @@ LOGS = {
     "stopped and restarted": (
         table("Date,Stopped at,Restarted at,Code", [("2023-05-17", *pair, 7) for pair in CLOCKS]),
         [(3, 9), (63, 69), (1410, 1485)],
+    ),
+    "stops that all end at midnight": (
+        table(
+            "Date,Stop From,Stop To,Code", [("2023-05-17", start, "00:00", 7) for start in ("00:00", "09:00", "23:00")]
+        ),
+        [(0, 1440), (540, 1440), (1380, 1440)],
+    ),
+    "states whose flags alternate": (
+        table("Time,Main Status,Sub Status,Service", [(at(n), 0, n % 2, n % 2 == 1) for n in range(3)]),
+        [(0, 1), (1, 2), (2, None)],
     ),
     "an end before its start": (
         table("To,From,Date,Code", [("00:09", "00:03", 45063, 7), ("01:09", "01:03", 45063, 7)]),

@@ -8,7 +8,8 @@ import polars as pl
 
 from windray.config import Config, ScadaSource
 from windray.config.sources import Era
-from windray.config.units import conversion
+from windray.config.units import UNITS, conversion
+from windray.errors import InputError
 
 
 class Changes:
@@ -16,6 +17,7 @@ class Changes:
 
     def __init__(self, source: ScadaSource, config: Config) -> None:
         self.zone = ZoneInfo(source.timezone)
+        self.kept_in = config.unit
         self.units = config.stored_units(source)
         self.eras = {signal: source.eras(signal) for signal in config.columns}
         self.signals_of: dict[str, list[str]] = {}  # by column
@@ -27,6 +29,18 @@ class Changes:
         """The stamps, with each signal that these columns hold."""
         held = dict.fromkeys(signal for column in columns for signal in self.signals_of[column])
         return stamps.with_columns(self._signal(signal, columns).alias(signal) for signal in held)
+
+    def check_unit(self, column: str, stated: str, file: str) -> None:
+        """Refuse a file whose row of units says another than the config does, on any day."""
+        for signal in self.signals_of[column]:
+            units = {era.unit or self.kept_in(signal) for era in self.eras[signal] if era.column == column}
+            known = sorted(unit for unit in units if unit in UNITS and UNITS[unit].standard == UNITS[stated].standard)
+            if len(known) == len(units) and stated not in known:
+                raise InputError(
+                    f'{file} gives "{column}" in {stated}, and the config in {known[0]}. State the unit under the '
+                    "`changes` of its source, or give such files a source of their own with "
+                    f"`units: {{{signal}: {stated}}}`."
+                )
 
     def _signal(self, signal: str, columns: Mapping[str, pl.Series]) -> pl.Expr:
         """The signal, with each era's gaps filled from the nearest: a fresh export has new names for old days."""

@@ -89,9 +89,9 @@ def _likely_cause(found: pl.DataFrame, source: ScadaSource, tally: Tally) -> str
                 "of two turbines, make it fit the part in which the names differ."
             )
         return "If they are different kinds of table, choose among them with `member` or `sheet`."
-    if hours.is_between(1, 12).all() and (found["lost"] == 1).all() and hours.n_unique() > 6:
+    if (hours <= 12).all() and (found["lost"] == 1).all() and hours.n_unique() > 6:
         return (
-            "No such row lies between 13:00 and 01:00, so the clock has likely lost its AM and PM. Export the times in "
+            "No such row lies after 13:00, so the clock has likely lost its AM and PM. Export the times in "
             "full, or set `twelve_hour_clock: true` if the rows are in order."
         )
     used = {source.time, source.time_of_day, source.turbine, source.tag, source.value, *tally.columns}

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from datetime import timedelta
+from datetime import time, timedelta
 
 import polars as pl
+import polars.selectors as cs
 
 from windray.config import ScadaSource, Source
+from windray.config.units import unit_symbol
 from windray.errors import InputError
 from windray.exports import limits
 from windray.exports.cells.local_time import LocalClock, to_utc, with_afternoons
@@ -36,6 +38,7 @@ class Rows:
         self.ends_on_start_day = "end_time_of_day" in keys and keys.get("end") in (None, keys[self.time])
         self.seen = self.timed = self.kept = self.untimed = 0
         self.first_untimed = ""
+        self.units: dict[str, str] = {}  # by role, from a row below the header
 
     def batches(self, numbers: Collection[str] = ()) -> Iterator[pl.DataFrame]:
         stored = [role for role, at in self.layout.positions.items() if at < len(self.table.header)]
@@ -122,7 +125,10 @@ class Rows:
         rows = self.tally.drop(rows, untimed & is_header, "repeated header")
         if isinstance(self.source, ScadaSource) and not self.timed:
             leading = ((~untimed).cum_sum() == 0) & (pl.int_range(pl.len()) < 3)
-            rows = self.tally.drop(rows, leading & ~written.str.contains(r"\d\d"), "units or the like below the header")
+            below_header = leading & ~written.str.contains(r"\d\d")
+            for cells in rows.filter(below_header).select(cs.string()).iter_rows(named=True):
+                self.units |= {role: unit for role, cell in cells.items() if (unit := unit_symbol(cell or ""))}
+            rows = self.tally.drop(rows, below_header, "units or the like below the header")
         if not (unreadable := rows.filter(untimed & (written != ""))).is_empty():
             value = unreadable.select(written).item(0, 0)[:60]
             self.first_untimed = self.first_untimed or f'{self.table.place(unreadable[LINE][0])}: "{value}"'
@@ -176,7 +182,13 @@ class Rows:
             began = rows["start"].dt.convert_time_zone(self.source.timezone).dt.replace_time_zone(None)
             at_first = to_utc(stamps, self.source.timezone, "latest")
             overnight = (stamps["clock"] < began.dt.truncate("1m")) & (at_first < rows["start"]).fill_null(True)
-            stamps = stamps.with_columns(pl.col("clock") + pl.duration(days=pl.lit(overnight).cast(pl.Int8)))
+            whole_day = ((stamps["clock"] == began) & (began.dt.time() == time(0))).fill_null(False)
+            if whole_day.any():
+                place = self.table.place(rows[LINE].filter(whole_day)[0])
+                self.tally.note(f"{place} runs from 00:00 to 00:00. Such rows were taken to last the whole day.")
+            stamps = stamps.with_columns(
+                pl.col("clock") + pl.duration(days=pl.lit(overnight | whole_day).cast(pl.Int8))
+            )
         early, late = (to_utc(stamps, self.source.timezone, doubled) for doubled in ("earliest", "latest"))
         ends = early.zip_with(early >= rows["start"], late)
         lasted = ends - rows["start"]

@@ -33,7 +33,7 @@ def read_scada(layouts: Iterable[Layout], source: ScadaSource, config: Config, t
     clashes, read = Clashes(), []
     for layout in layouts:
         read.append((layout.table.origin.name, layout.table.line_word))
-        for stamps, columns in _readings(layout, source, changes.signals_of, codes, tally):
+        for stamps, columns in _readings(layout, source, changes, codes, tally):
             if source.interval_ending:
                 stamps = stamps.with_columns(pl.col("time") - source.interval_ending)
             readings = tables.conform(changes.signals(stamps.select(KEYS), columns), schema)
@@ -51,16 +51,21 @@ def read_scada(layouts: Iterable[Layout], source: ScadaSource, config: Config, t
 
 
 def _readings(
-    layout: Layout, source: ScadaSource, names: Collection[str], codes: Collection[str], tally: Tally
+    layout: Layout, source: ScadaSource, changes: Changes, codes: Collection[str], tally: Tally
 ) -> Iterator[tuple[pl.DataFrame, Columns]]:
     """Batch by batch, the rows' keys and lines, and the readings of each named column."""
+    names, reader = changes.signals_of, Rows(layout, source, tally)
     if source.tag_from_path and not _is_of_a_named_tag(layout, source, names, tally):
         return
     numbers, tags = Numbers(layout.table, source, tally), dict.fromkeys(tally.header)
-    floats = {signal_role(name) for name in names if name not in codes}
-    floats |= {column_role(at) for own in layout.turbines.values() for name, at in own.items() if name not in codes}
-    for index, rows in enumerate(Rows(layout, source, tally).batches(floats)):
+    floats = {signal_role(name): name for name in names if name not in codes}
+    floats |= {
+        column_role(at): name for own in layout.turbines.values() for name, at in own.items() if name not in codes
+    }
+    for index, rows in enumerate(reader.batches(floats)):
         if index == 0:
+            for role in sorted(reader.units.keys() & floats.keys()):
+                changes.check_unit(floats[role], reader.units[role], layout.table.origin.name)
             _refuse_dates_without_times(rows, layout, source)
         if source.value is not None:
             tags |= dict.fromkeys(rows["tag"].drop_nulls().unique(maintain_order=True))

@@ -24,7 +24,7 @@ def newest_first(times: pl.Series) -> bool:
 def with_afternoons(clock: pl.Series, series: pl.DataFrame) -> pl.Series:
     """A 12-hour clock without AM and PM as a 24-hour one. The afternoon begins where a day's clock goes back.
 
-    Null for a day on which it does not go back exactly once. A day with an hour of 0 or over 12 stays as it is.
+    Null for a day on which it does not go back exactly once. A day of a 24-hour clock stays as it is.
     """
     hour = pl.col("clock").dt.hour()
     morning = pl.col("clock") - pl.duration(hours=12 * (hour == 12))
@@ -35,7 +35,7 @@ def with_afternoons(clock: pl.Series, series: pl.DataFrame) -> pl.Series:
     turns = ((steps > timedelta(0)) if backwards else (steps < timedelta(0))).fill_null(False)
     afternoon = (pl.col("turns").cum_sum().over(day) > 0) != backwards
     whole = (
-        pl.when(~hour.is_between(1, 12).all().over(day))
+        pl.when((hour > 12).any().over(day) | ((hour == 0).any().over(day) & (hour > 12).any()))
         .then("clock")
         .when(pl.col("turns").sum().over(day) == 1)
         .then(pl.col("morning") + pl.duration(hours=12 * afternoon))

@@ -20,7 +20,10 @@ def entries_of(sources: Sequence[Fitted], seen: Survey) -> Iterator[Entry]:
     """Sources with the same settings share their entries. None of these reads a table that is not its own."""
     alike: dict[str, list[Fitted]] = {}
     for one in sources:
-        alike.setdefault(repr((one.source.kind, one.source.settings, one.source.renamed, one.aliases)), []).append(one)
+        source = one.source
+        alike.setdefault(
+            repr((source.kind, source.settings, source.renamed, source.foreign_units, one.aliases)), []
+        ).append(one)
     for same in alike.values():
         own = {place for one in same for place in one.source.group.places}
         files = {place.file for place in own}

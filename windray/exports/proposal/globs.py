@@ -7,13 +7,19 @@ from itertools import takewhile
 from pathlib import PurePosixPath
 
 MOST_GLOBS = 12
+DATED = r"(?<![A-Za-z\d])20\d\d([-_.]?\d\d){0,2}(?!\d)"
 
 
 def paths_for(files: Iterable[str], everything: Iterable[str]) -> list[str]:
     """Globs that match these files and no other, left open for the files that later months will bring."""
     files, everything = sorted(set(files)), set(everything)
     if len(files) == 1:
-        return [_escaped(files[0])]
+        pattern = re.sub(DATED, "*", _escaped(files[0])).split("/")
+        return [
+            _escaped(files[0])
+            if any(_matches(file, pattern) for file in everything - set(files))
+            else "/".join(pattern)
+        ]
     parts = [file.split("/") for file in files]
     if len(set(map(len, parts))) == 1:
         narrow = [_glob(names) for names in zip(*parts, strict=True)]

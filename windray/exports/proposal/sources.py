@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 import polars as pl
 
 from windray.config.sources import SwitchColumn
-from windray.config.units import unit_symbol
+from windray.config.units import UNITS, split_unit, unit_symbol
 from windray.exports.formats.header import fold, unnamed
 from windray.exports.proposal import turbines
 from windray.exports.proposal.signals import CODES, MEASURED
@@ -27,12 +27,14 @@ CODE = Sign("alarm code, code, alarm id, status id", unless="turbine farm")
 NUMBERED_STATE = Sign("main status, main alarm, status, alarm", unless="turbine farm time duration counter")
 MESSAGE = Sign("alarm message, message, alarm, status", unless="code category time")
 CATEGORY = Sign("category", unless="turbine")
+SWITCH = Sign("status, active, start, value", unless="sub")
 COMPONENT = Sign("component")
 FAULT = Sign("alarm, maintenance, message", unless="id time category code")
 KIND = Sign("maintenance category, category", unless="turbine alarm")
 READING = Sign(f"{MEASURED.phrases}, value, status, code, alarm, message, day, tag")
 TURBINE_KEYS = {"turbine", "turbine_from_tag", "turbine_from_column"}
 ONLY_WHOSE = {"wind", "turbine", "farm", "id", "code", "serial", "key", "ident"}
+FOREIGN_UNITS = {symbol for symbol, unit in UNITS.items() if symbol != unit.standard in ("°C", "m/s")}
 FEW_READINGS = 5  # as many numbers as a log may give with each event
 MOST_COLUMNS_TRIED = 5
 
@@ -49,6 +51,12 @@ class Proposed:
     group: Group
     values: dict[str, str | None] = field(default_factory=dict)
     renamed: dict[str, str] = field(default_factory=dict)  # its `columns`
+
+    @property
+    def foreign_units(self) -> dict[str, str]:
+        """The temperatures and speeds that are not in the units which cleaning takes for granted."""
+        stated = {name: unit or split_unit(name)[1] for name, unit in self.values.items()}
+        return {name: unit for name, unit in stated.items() if unit in FOREIGN_UNITS}
 
     def given(self, more: Settings) -> "Proposed":
         return replace(self, settings=self.settings | more)
@@ -133,7 +141,8 @@ def alternatives(source: Proposed) -> Iterator[Proposed]:
         firm = [way for way in others if not turbines.is_weak(way) and turbines.FOLDERS.isdisjoint(way.values())]
         ways = [{"turbine": name} for name in named if is_weak or source.kind != "scada"]
         ways += [first, *by_column, *firm, *(first | more for more in (twelve_hours, {} if is_weak else farms) if more)]
-        ways += [*({"turbine": name} for name in _numbered_series(source)), *others]
+        unlikely = [*_numbered_series(source), *spare]  # a long file's sample may hold only its first turbine
+        ways += [*({"turbine": name} for name in unlikely if source.kind == "scada"), *others]
     yield from (source.given(way) for at, way in enumerate(ways) if way and way not in ways[:at])
 
 
@@ -217,7 +226,7 @@ def _alarms(
 def _is_on_or_off(column: Column) -> bool:
     usual = SwitchColumn(column=column.name)
     seen = {fold(word) for word in column.cells.unique()}
-    named = not column.is_number or not words(column.name).isdisjoint(("status", "active", "start"))
+    named = not (column.is_number or "true" in seen) or SWITCH.fits(column.name)  # else it is some other flag
     return named and len(seen) == 2 and len(seen & set(usual.raised)) == len(seen & set(usual.cleared)) == 1
 
 

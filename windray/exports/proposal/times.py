@@ -1,5 +1,7 @@
 """Which columns of a table tell when a row begins and ends."""
 
+import re
+
 import polars as pl
 
 from windray.config.sources import Dialect
@@ -10,6 +12,7 @@ from windray.exports.proposal.vocabulary import Sign, words
 
 START, END, TIME = Sign("start"), Sign("end"), Sign("time", unless="end")
 DAY, DURATION = Sign("day", unless="power wind temperature"), Sign("duration, counter")
+UNTIL = re.compile(r"(?i)(?<![a-z])(to|until|till|bis|hasta|end|ende)(?![a-z])")
 NO_CLOCK, MONTH = Sign("duration, counter, acknowledged"), Sign("month")
 
 
@@ -39,7 +42,7 @@ def time_columns(group: Group) -> tuple[str, Settings] | None:
         if end:
             swapped = words(first) & words(end) > words(first) & words(start)
         else:
-            swapped = _is_mostly_later(columns[first], columns[second])
+            swapped = _is_the_end(columns[first], columns[second])
         keys = {"time_of_day": clocks[swapped], "end": end, "end_time_of_day": clocks[not swapped]}
     else:
         keys = {"time_of_day": next(iter(clocks), None), "end": end}
@@ -47,9 +50,9 @@ def time_columns(group: Group) -> tuple[str, Settings] | None:
 
 
 def lacks_afternoons(column: Column) -> bool:
-    """Whether its hours run only from 1 to 12."""
+    """Whether its hours never pass 12."""
     hours = column.cells.str.extract(r"(?:^|[ T])(\d\d?):\d\d").cast(pl.Int32).drop_nulls()
-    return hours.n_unique() > 3 and bool(hours.is_between(1, 12).all())
+    return hours.n_unique() > 3 and bool((hours <= 12).all())
 
 
 def _without_dates(group: Group, clocks: list[str]) -> tuple[str, Settings] | None:
@@ -66,9 +69,15 @@ def _is_earlier(one: Column, other: Column) -> bool:
     return bool((one.stamps["clock"] < other.stamps["clock"]).all())
 
 
-def _is_mostly_later(one: Column, other: Column) -> bool:
-    """Whether one time of day mostly follows the other, as a stop's end follows its start."""
+def _is_the_end(one: Column, other: Column) -> bool:
+    """Whether one time of day ends what the other begins: by its name, or else as most stops are short.
+
+    `Start` and `Stop` do not tell, since they may be the alarm's or the turbine's.
+    """
+    if bool(UNTIL.search(one.name)) != bool(UNTIL.search(other.name)):
+        return bool(UNTIL.search(one.name))
     first, second = (with_time_of_day(pl.repeat("2000-01-01", len(of.raw), eager=True), of.raw) for of in (one, other))
     stamps = Stamps(one.name, Dialect.model_construct(path=one.name), lambda: iter(()), continuous=False)
-    later = stamps.read(first)["clock"] > stamps.read(second)["clock"]
-    return 2 * later.sum() > later.count() > 1
+    minutes = (stamps.read(second)["clock"] - stamps.read(first)["clock"]).dt.total_minutes().drop_nulls()
+    are_long = minutes % (24 * 60) > 12 * 60
+    return 2 * are_long.sum() > len(minutes) > 1

@@ -172,7 +172,8 @@ def _with_renamed_columns(kind: list[Fitted]) -> list[Fitted]:
 
 def _names(kinds: list[list[Fitted]]) -> list[str]:
     """What each type's paths begin with, if that tells the types apart; else numbers."""
-    openings = (shared_opening([file for one in kind for file in one.source.group.files]) for kind in kinds)
+    files = [[file for one in kind for file in one.source.group.files] for kind in kinds]
+    openings = (re.sub(r"[A-Za-z]*\d*$", "", shared_opening(own)) for own in files)  # without what is cut in two
     names = [re.sub(r"[^A-Za-z0-9]+", "_", re.split(r"[/.]|[ _-](?:19|20)\d\d", one)[0]).strip("_") for one in openings]
     if all(len(name) > 1 for name in names) and len({name.casefold() for name in names}) == len(names):
         return names

@@ -84,6 +84,8 @@ def _parts(word: str) -> tuple[str, ...]:
         for cut in range(len(word) - 2, 2, -1):
             if word[:cut] in KNOWN and (word[cut:] in LONG_KNOWN or word[cut:] in ("id", "nr", "no")):
                 return word[:cut], word[cut:]
+        if match := re.fullmatch(r"(.{3,}?)(windspeed|reactive|power|speed|temperature|temp)", word):
+            return (*_parts(match[1]), match[2])
     return (word,)
 
 

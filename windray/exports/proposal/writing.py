@@ -7,12 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from windray.config.section import format_duration
 from windray.config.sources import time_zones
-from windray.config.units import split_unit
+from windray.config.units import UNITS, split_unit
 from windray.exports.proposal.entries import Entry, entries_of
 from windray.exports.proposal.fitting import Fitted
 from windray.exports.proposal.globs import paths_for
 from windray.exports.proposal.labels import label_sheet
 from windray.exports.proposal.signals import Guessed
+from windray.exports.proposal.sources import FOREIGN_UNITS
 from windray.exports.proposal.survey import WORKSPACE, Column, Survey
 from windray.exports.proposal.types import TurbineType
 
@@ -89,14 +90,14 @@ def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
             yield f"  {kind}:"
         for entry in entries:
             yield f"    - path: {_scalar(entry.path)}"
-            yield from (f"      {line}" for line in _settings(entry))
+            yield from (f"      {line}" for line in _settings(entry, one.signals))
     if not entries:
         yield from (NO_MAINTENANCE, *(f"  #     {line.removeprefix('# ')}" for line in (KIND, COVERS)))
     yield FEEDBACK
     if sheet := label_sheet(one.signals.used, seen):
         (place,), keys = sheet[0].places, sheet[1]
         where = {
-            "path": paths_for([place.file], ())[0],
+            "path": paths_for([place.file], seen.files)[0],
             "member": place.origin.member_path,
             "sheet": place.origin.title,
         }
@@ -104,7 +105,7 @@ def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
         yield from (f"    {key}: {_scalar(value)}" for key, value in (where | keys).items() if value)
 
 
-def _settings(entry: Entry) -> Iterator[str]:
+def _settings(entry: Entry, signals: Guessed) -> Iterator[str]:
     source = entry.fitted.source
     if entry.member:
         yield f"member: [{', '.join(map(_scalar, entry.member))}]  # the zip file holds other tables too"
@@ -120,6 +121,10 @@ def _settings(entry: Entry) -> Iterator[str]:
             yield f"{key}: {_scalar(value)}  # {hint}"
     yield from _mapping("aliases", entry.fitted.aliases, "guess: the SCADA rows' turbines of the same numbers")
     yield from _mapping("columns", source.renamed, "guess: what these files call signals that were renamed later")
+    units = {
+        name: unit for name, unit in source.foreign_units.items() if name in {*signals.used} - {*signals.categorical}
+    }
+    yield from _mapping("units", units, "as the files state them; they are converted to °C and m/s")
     time = source.group.columns[source.settings.get("time", source.settings.get("start")) or ""]
     if time.stamps is None or time.stamps["offset"].has_nulls():
         zone = source.group.zone if source.group.zone in time_zones() else "UTC"
@@ -203,9 +208,9 @@ def _labels(one: TurbineType) -> Iterator[str]:
         yield "# What reports call a signal, and its unit:"
         yield "# labels:\n#   Gear_Oil_Temp: {label: Gearbox oil, unit: °C}"
         return
-    yield "labels:  # units as the files state them. Add `label: Gearbox oil` for what reports call a signal"
+    yield "labels:  # units from the files. Add `label: Gearbox oil` for what reports call a signal"
     for name, unit in units.items():
-        yield f"  {_scalar(name)}: {{unit: {_scalar(unit)}}}"
+        yield f"  {_scalar(name)}: {{unit: {_scalar(UNITS[unit].standard if unit in FOREIGN_UNITS else unit)}}}"
 
 
 def _left_out(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> Iterator[str]:
