@@ -28,6 +28,8 @@ class Changes:
     def signals(self, stamps: pl.DataFrame, columns: Mapping[str, pl.Series]) -> pl.DataFrame:
         """The stamps, with each signal that these columns hold."""
         held = dict.fromkeys(signal for column in columns for signal in self.signals_of[column])
+        if all(self._is_as_named(signal) for signal in held):
+            return stamps.hstack([columns[signal].alias(signal) for signal in held])
         return stamps.with_columns(self._signal(signal, columns).alias(signal) for signal in held)
 
     def check_unit(self, column: str, stated: str, file: str) -> None:
@@ -41,6 +43,10 @@ class Changes:
                     "`changes` of its source, or give such files a source of their own with "
                     f"`units: {{{signal}: {stated}}}`."
                 )
+
+    def _is_as_named(self, signal: str) -> bool:
+        """Whether the signal is always the column of its own name, in the unit that is stored."""
+        return all(era.column == signal and era.unit in (None, self.units.get(signal)) for era in self.eras[signal])
 
     def _signal(self, signal: str, columns: Mapping[str, pl.Series]) -> pl.Expr:
         """The signal, with each era's gaps filled from the nearest: a fresh export has new names for old days."""

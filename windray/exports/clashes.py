@@ -25,8 +25,8 @@ class Clashes:
 
     def add(self, readings: pl.DataFrame, table: int, lines: pl.Series | int = 0) -> None:
         """Take rows in the archive's schema. `table` and `lines` say where they stand."""
-        signals = {f"signal {name}": pl.col(name) for name in readings.columns if name not in KEYS}
-        rows = readings.select(*KEYS, **signals).with_columns(**{LINE: lines, TABLE: table})
+        signals = [one.alias(f"signal {one.name}") for one in readings if one.name not in KEYS]
+        rows = readings.select(*KEYS, **{LINE: lines, TABLE: table}).hstack(signals)
         self.held.append(self._sampled(rows))
         self.rows += self.held[-1].height
         while self.rows * rows.width > limits.CELLS_COMPARED and self.one_in < 2**20:

@@ -1,5 +1,6 @@
 """Readings as floats: decimal commas, digit groups, words for "missing" and sentinels."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import cast
@@ -117,10 +118,12 @@ class Numbers:
         low, high = cast(tuple[float | None, float | None], (values.min(), values.max()))
         if low is None or high is None:
             return values
-        unwanted = ~(values.abs() < HUGE) if max(-low, high) >= HUGE else values.is_nan()
-        for sentinel in self.sentinels:
-            if low <= sentinel <= high:
-                unwanted |= values == sentinel
+        sentinels = [one for one in self.sentinels if low <= one <= high]
+        if not sentinels and max(-low, high) < HUGE and math.isfinite(values.sum()):
+            return values
+        unwanted = ~(values.abs() < HUGE)
+        for sentinel in sentinels:
+            unwanted |= values == sentinel
         if not unwanted.any():
             return values
         self.tally.blank(unwanted, "marked as missing")
