@@ -21,7 +21,8 @@ from windray.report.wording import counted
 def ingest(run: Run, rebuild: bool = False) -> Ledger:
     """Bring the archive up to date, and return the ledger of this type's turbines. The caller holds the lock."""
     ledger = update_archive(run, rebuild)
-    read_maintenance(run.workspace)  # raises if the records are lost: a repaired part would pass for a failing one
+    if ledger.index.get("maintenance"):
+        read_maintenance(run.workspace)  # raises if they are lost: a repaired part would pass for a failing one
     return of_this_type(run, ledger)
 
 

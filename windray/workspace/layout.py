@@ -113,7 +113,11 @@ class Workspace:
 
 
 def _mend(name: str) -> str:
-    again = {"archive": "run `windray ingest --rebuild`", "scores": "delete it and score that day again"}
+    again = {
+        "archive": "run `windray ingest --rebuild`",
+        "scores": "delete it and score that day again",
+        "workspace.json": "delete it",
+    }
     return f"Restore it from a backup{f', or {way}' if (way := again.get(name.partition('/')[0])) else ''}."
 
 

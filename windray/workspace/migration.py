@@ -53,7 +53,7 @@ def migrate(types: Mapping[str, Config]) -> int:
 
 
 def _root_type(root: Workspace, types: Mapping[str, Config]) -> str | None:
-    stored = root.read_document(LAYOUT, Layout) if list(types) != [DEFAULT_TYPE] else None
+    stored = root.read_document(LAYOUT, Layout)  # which also refuses a newer format, whatever the command
     if stored and stored.root_type in types:
         return stored.root_type
     if DEFAULT_TYPE in types:
