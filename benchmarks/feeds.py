@@ -12,7 +12,8 @@ from benchmarks.production import REPORTED, between
 from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
 from windray.features.feed_types import type_limits
-from windray.features.feeds import Feeds, change_frame
+from windray.features.feed_watch import FeedWatch
+from windray.features.feeds import change_frame
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.splits import Split
 from windray.features.turbine import midnight
@@ -40,10 +41,9 @@ def changes_of(config: Config) -> dict[str, list[pl.Expr]]:
 def warned_days(fleet: list[Records], config: Config, limits: CleaningLimits) -> tuple[int, int]:
     """The turbine-days with a warning, and those with rows."""
     changes = pl.concat(change_frame(one.id, clean(one, config, limits).changes) for one in fleet)
-    warned, lasting = 0, []
+    warned, watch = 0, FeedWatch([one.id for one in fleet], config, limits.feeds)
     for day in days_between(fleet[0].start.date(), (fleet[0].end - DAY).date()):
-        feeds = Feeds.on(day, changes, config, lasting, limits.feeds.memory)
-        lasting = feeds.lasting
+        feeds = watch.step(day, changes)
         for turbine, own in feeds.changes.items() if feeds.failures(len(fleet)) else ():
             warned += bool(replace(feeds, changes={turbine: own}).failures(1))
     return warned, sum(one.scada["time"].dt.date().n_unique() for one in fleet)

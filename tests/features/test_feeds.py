@@ -10,9 +10,11 @@ import pytest
 from windray import tables
 from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
+from windray.features.feed_alarms import is_dead
 from windray.features.feed_readings import Kind
 from windray.features.feed_types import type_limits
-from windray.features.feeds import Feeds, change_frame
+from windray.features.feed_watch import FeedWatch
+from windray.features.feeds import change_frame
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.turbine import Mode
 
@@ -70,7 +72,7 @@ def cleaned(*changes, hours=24, limits=LIMITS, keep=True):
 
 
 def feeds(found, config=CONFIG):
-    return Feeds.on(LAST, change_frame(T1, found.changes), config)
+    return FeedWatch([T1], config, LIMITS.feeds).step(LAST, change_frame(T1, found.changes))
 
 
 def blind(found):
@@ -188,12 +190,9 @@ def nights(*parts, memory=LIMITS.feeds.memory):
     frames = [frame for frame, days in parts for _ in range(days)]
     rows = pl.concat([frame[144 * day : 144 * (day + 1)].cast(SCADA.schema) for day, frame in enumerate(frames)])
     records = Records(T1, START, START + 10 * DAY, rows, tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame())
-    changes, lasting, found = change_frame(T1, clean(records, CONFIG, LIMITS).changes), [], []
-    for day in range(10):
-        today = Feeds.on((START + day * DAY).date(), changes, CONFIG, lasting, memory)
-        lasting = today.lasting
-        found.append(" ".join(today.failures(fleet=1).values()))
-    return found
+    changes = change_frame(T1, clean(records, CONFIG, LIMITS).changes)
+    watch = FeedWatch([T1], CONFIG, LIMITS.feeds.model_copy(update={"memory": memory}))
+    return [" ".join(watch.step((START + day * DAY).date(), changes).failures(fleet=1).values()) for day in range(10)]
 
 
 LASTING = [P * 1000, P / 1000, P * 1.65, V * 1.944, pl.col("S").replace("Run", "Running"), pl.col("Oil_Temp") + None]
@@ -217,3 +216,13 @@ def test_a_change_that_no_day_can_show_is_forgotten_in_the_end():
 def test_training_again_does_not_hide_a_new_word_for_running():
     renamed = SCADA.with_columns(S=pl.when(pl.col("time") > START + 3 * DAY).then(pl.lit("Running")).otherwise("S"))
     assert feeds(cleaned(pl.lit("Running").alias("S"), limits=limits_of(renamed))).failures(fleet=1)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "days"),
+    [([1] * 59, 2), ([1] * 30 + [25] + [1] * 28, 4), ([1, 3] * 29, 11), ([12] * 4, 30), ([], 30)],
+    ids=["daily", "daily but once", "every other day", "seldom", "never"],
+)
+def test_an_alarm_feed_is_dead_once_its_silence_is_too_long_for_chance(gaps, days):
+    heard = [LAST - int(back) * DAY for back in np.cumsum([0, *gaps])[::-1]]
+    assert [is_dead(heard, LAST + silent * DAY, LIMITS.feeds) for silent in (0, days - 1, days)] == [False, False, True]

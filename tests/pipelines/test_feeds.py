@@ -1,6 +1,7 @@
 """Rule 7: a changed or dead feed is named, fails the night, and is never scored as healthy."""
 
 import json
+import shutil
 from datetime import timedelta
 
 import polars as pl
@@ -40,7 +41,8 @@ def test_power_in_another_unit_a_new_status_word_and_a_larger_turbine_fail_every
     for day in (1, 2):
         score(cli, config, day, status=3)
         said = " ".join(last_record(config)["failures"].values())
-        assert f"On {DAYS[day]}, on North/T01, {POWER} is far beyond rated power: likely W for kW" in said
+        when = f"From {DAYS[1]} to {DAYS[2]}" if day == 2 else f"On {DAYS[1]}"
+        assert f"{when}, on North/T01, {POWER} is far beyond rated power: likely W for kW" in said
         assert f"on North/007, {POWER} is a thousandth of the power curve: likely MW for kW" in said
         assert 'on North/T03, Turbine_State reads "Running"' in said
         assert f"on South/T01, {POWER}" in said
@@ -98,6 +100,47 @@ def test_a_turbine_whose_sensors_all_fell_silent_has_no_probability(cli, config)
     change_scada(config, "T03", pl.when(STAMP < midnight(DAYS[1])).then(pl.col("^(Gear|Main|Gen_[WB]|Pitch_M).*$")))
     score(cli, config, 1, status=3)
     assert rows(config, 1, NORTH_3, component="turbine").select("status", "probability").row(0) == ("no_data", None)
+
+
+def stand_still(config, unit, first, end, calm):
+    change(config, unit, POWER, lambda power: power.clip(upper_bound=0) - 2, first, end)
+    change(config, unit, ["Rotor_RPM_Avg", "Gen_RPM_Avg"], lambda speed: speed / 50, first, end)
+    change(
+        config, unit, "Turbine_State", lambda state: state.replace("Run", "Idle" if calm else "Overhaul"), first, end
+    )
+    change(config, unit, "Wind_Speed_Avg", lambda wind: wind / (8 if calm else 1), first, end)
+
+
+def test_a_calm_and_a_planned_stop_fail_no_night_and_end_no_change(cli, config):
+    for unit in ("T01", "T02", "T03", "T04"):
+        stand_still(config, unit, 1, 2, calm=True)
+        stand_still(config, unit, 3, 7, calm=unit != "T02")
+    change(config, "T01", POWER, lambda power: power / 1000, first=2, end=7)
+    score(cli, config, 1)
+    assert (latest(config)["coverage"], last_record(config)["warnings"]) == (1, [])
+
+    score(cli, config, 2, 5, status=3)
+    score(cli, config, 6, status=3)
+    (said,) = last_record(config)["failures"].values()
+    assert said.startswith(f"On {DAYS[2]}, on North/T01, {POWER} is a thousandth")
+    assert rows(config, 6, NORTH_1)["probability"].is_null().all()
+    assert table(config, "production").filter(date=DAYS[6])["produced_mwh"].null_count() == 1
+    score(cli, config, 7)
+
+
+def test_a_dead_alarm_feed_leaves_what_only_alarms_watch_without_a_probability(cli, config):
+    log = config.parent / "exports/alarms.csv"
+    alarms = pl.read_csv(log, infer_schema=False)
+    alarms.filter((pl.col("Site") == "South") | (pl.col("TimeOn") < str(DAYS[1]))).write_csv(log)
+    shutil.rmtree(config.parent / "workspace/archive")
+    cli("ingest", "-c", config, "--rebuild")
+    score(cli, config, 1)
+    score(cli, config, 2, 3, status=3)
+    said = score(cli, config, 4, status=3)
+    assert f"From {DAYS[1]} to {DAYS[4]}, on North/007, North/T01 and North/T03, the alarm log has no entry" in said
+    assert rows(config, 4, NORTH_1, component="YAW").select("status", "probability").row(0) == ("no_data", None)
+    assert rows(config, 4, NORTH_1, component="GEARBOX")["probability"].item() is not None
+    assert latest(config)["component_coverage"]["YAW"] == 0.25
 
 
 @pytest.mark.slow

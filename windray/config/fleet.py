@@ -204,6 +204,9 @@ class Config(Section):
         for name, (low, high) in self.signals.ranges.items():
             if name not in self.measurements or low >= high:
                 raise ValueError(f"signals.ranges.{name}: give [lowest, highest] for a signal that this file names.")
+        for key in ("pitch_angle", "yaw_error"):
+            if (angle := getattr(self.production, key)) and angle not in self.measurements:
+                raise ValueError(f'production.{key}: "{angle}" is no signal of this file. List it under signals.other.')
         check_sources(self.columns, self.labels, self.sources.scada)
         return self
 

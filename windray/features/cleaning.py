@@ -68,7 +68,7 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
         values[flags["repeated", ""]] = np.nan
 
     status = codes[config.signals.status.column] if config.signals.status else None
-    changes = feed_changes(records.id, Readings(as_read, status, day, config, limits), RUN_IN.days)
+    changes = feed_changes(records.id, Readings(as_read, status, day, config, limits), alarms, RUN_IN.days)
 
     producing = signals[config.signals.power] > 0.01 * limits.rated_power
     checked = (*config.sensors, config.signals.ambient_temperature, config.signals.wind_speed)

@@ -4,22 +4,27 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
 from windray.config import Config
 from windray.features import feed_checks
+from windray.features.feed_alarms import heard_days, watches_alarms
 from windray.features.feed_memory import lingering_units, untold_days
 from windray.features.feed_readings import FeedChange, Kind, Readings
 from windray.features.feed_temperatures import temperature_changes
 from windray.tables import TurbineId
 
 
-def feed_changes(turbine: TurbineId, readings: Readings, days_back: int) -> tuple[FeedChange, ...]:
+def feed_changes(
+    turbine: TurbineId, readings: Readings, alarms: pl.DataFrame, days_back: int
+) -> tuple[FeedChange, ...]:
     """A day's changes depend on its own rows and on those of `days_back` days before it."""
     if not len(readings.day):
         return ()
+    heard = heard_days(alarms) if watches_alarms(readings.config) else ()
     if why := readings.limits.misfits.get(turbine.key):
         days = readings.dates(readings.count(~np.isnan(readings.power)) > 0)
-        return tuple(FeedChange(day, Kind.TYPE, readings.config.signals.power, why) for day in days)
+        return (*(FeedChange(day, Kind.TYPE, readings.config.signals.power, why) for day in days), *heard)
     units = (*temperature_changes(readings), *feed_checks.scale_changes(readings))
     return (
         *feed_checks.power_changes(readings),
@@ -28,6 +33,7 @@ def feed_changes(turbine: TurbineId, readings: Readings, days_back: int) -> tupl
         *lingering_units(readings, units, days_back),
         *feed_checks.missing_readings(readings, readings.limits.absent.get(turbine.key, ())),
         *untold_days(readings),
+        *heard,
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from windray.config import Config
 from windray.features.limits import CleaningLimits
 from windray.features.turbine import rows_in
+from windray.tables import TurbineId
 
 
 class Kind(StrEnum):
@@ -22,7 +23,9 @@ class Kind(StrEnum):
     SPARSE = "sparse"  # hardly any rows, though the turbine ran
     SHORT = "short"  # hardly any rows, which a calm or a stop may explain
     ABSENT = "absent"  # no readings, which a stop explains or which training lacked too
-    UNTOLD = "untold"  # no change of its own: the day, such as a calm one, cannot show that an earlier one has ended
+    SILENT = "silent"  # the farm's alarm log has stopped
+    HEARD = "heard"  # no change: the turbine raised an alarm
+    UNTOLD = "untold"  # no change: the day, such as a calm one, cannot show that an earlier one has ended
 
 
 class FeedChange(NamedTuple):
@@ -30,6 +33,17 @@ class FeedChange(NamedTuple):
     kind: Kind
     signal: str
     finding: str  # completes a sentence that begins with the signal; alike for all turbines with the same cause
+
+
+class LastingChange(NamedTuple):
+    """A turbine's change over the days that it has lasted."""
+
+    turbine: TurbineId
+    kind: Kind
+    signal: str
+    finding: str
+    since: date
+    seen: date  # the last day whose rows showed it
 
 
 @dataclass(frozen=True)

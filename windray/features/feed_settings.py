@@ -15,6 +15,11 @@ class FeedSettings(Section):
     on_curve: tuple[float, float] = (0.5, 1.15)  # of the power curve: where power and wind are as in training again
     working_load: float = 0.05  # of rated power: above it, a turbine is surely at work
 
+    # An alarm feed is dead once a farm's silent days are less likely than this, by its last days with alarms.
+    silence_chance: float = 5e-4
+    heard_days: int = 60
+    longest_silence: Duration = timedelta(days=30)
+
     beyond: float = 0.3  # of a sensor's usual range: how far outside it a temperature in another unit must lie
     # A temperature is in another unit where it has covered this share of the way from normal to the converted value.
     converted: tuple[float, float] = (0.55, 1.6)

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
-from typing import NamedTuple
+from datetime import date
 
 import polars as pl
 
 from windray.config import WHOLE_TURBINE, Config
-from windray.features.feed_readings import FeedChange, Kind
+from windray.features.feed_alarms import ALARM_LOG
+from windray.features.feed_readings import FeedChange, Kind, LastingChange
 from windray.tables import TurbineId
 
 FEED_CHANGES = pl.Schema(
@@ -24,23 +24,13 @@ MENDS = {
     Kind.TYPE: "Give it a type of its own under `types`, or list it under `retired`.",
     Kind.GONE: "Give the source the column's new name. List a sensor that is known to be dead in nightly.dead_sensors.",
     Kind.SPARSE: "Export the day again.",
+    Kind.SILENT: "Check the export of the alarm log.",
 }
 
 
 def change_frame(turbine: TurbineId, changes: Iterable[FeedChange]) -> pl.DataFrame:
     rows = [(*turbine, change.day, str(change.kind), change.signal, change.finding) for change in changes]
     return pl.DataFrame(rows, FEED_CHANGES, orient="row")
-
-
-class LastingChange(NamedTuple):
-    """A change that has not been seen to end, as the nightly state keeps it."""
-
-    turbine: TurbineId
-    kind: Kind
-    signal: str
-    finding: str
-    since: date
-    seen: date  # the last day whose rows showed it
 
 
 @dataclass(frozen=True)
@@ -51,42 +41,13 @@ class Feeds:
     changes: Mapping[TurbineId, Sequence[LastingChange]]
     config: Config
 
-    @classmethod
-    def on(
-        cls,
-        day: date,
-        changes: pl.DataFrame,
-        config: Config,
-        before: Sequence[LastingChange] = (),
-        memory: timedelta = timedelta(0),
-    ) -> "Feeds":
-        """`changes` are rows of `FEED_CHANGES`, and `before` is what `lasting` gave the day before."""
-        earlier, found = {(one.turbine, one.signal): one for one in before}, defaultdict(list)
-        told, columns = pl.lit(bool(before)) | (pl.col("kind") != Kind.UNTOLD.value), set(config.columns)
-        rows = [row for row in changes.filter(told, day=day).iter_rows() if row[4] in columns]
-        shown = {(farm, name, signal) for farm, name, _, kind, signal, _ in rows if kind != Kind.UNTOLD}
-        for farm, name, _, kind, signal, finding in sorted(rows, key=lambda row: row[:2]):
-            turbine = TurbineId(farm, name)
-            last = earlier.get((turbine, signal))
-            hidden = last is not None and kind == (Kind.ABSENT if last.kind == Kind.GONE else Kind.UNTOLD)
-            if last and hidden and day - last.seen <= memory:
-                if kind == Kind.ABSENT or (farm, name, signal) not in shown:
-                    found[turbine].append(last)
-            elif kind != Kind.UNTOLD:
-                since = last.since if last and last.kind == kind else day
-                found[turbine].append(LastingChange(turbine, Kind(kind), signal, finding, since, day))
-        return cls(day, {turbine: [_unless_dead(one, config) for one in own] for turbine, own in found.items()}, config)
-
-    @property
-    def lasting(self) -> list[LastingChange]:
-        return [change for own in self.changes.values() for change in own if change.kind in MENDS]
-
     def with_known_power(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows of the turbines whose power and wind mean what they did in training."""
         roles = self.config.signals
         changed = [
             tuple(change.turbine)
-            for change in self.lasting
+            for own in self.changes.values()
+            for change in own
             if change.signal in (roles.power, roles.wind_speed) and change.kind in (Kind.UNIT, Kind.TYPE)
         ]
         if not changed:
@@ -120,6 +81,8 @@ class Feeds:
             causes = own + causes
         elif component != WHOLE_TURBINE:
             causes = [change for change in own if change.kind != Kind.ABSENT] + causes
+        if not sensors and component != WHOLE_TURBINE and self.config.components[component].alarm_codes:
+            causes += [change for change in changes if change.signal == ALARM_LOG]
         if not causes:
             return None
         first = causes[0]
@@ -132,7 +95,7 @@ class Feeds:
         short = sum(any(one.kind in (Kind.SPARSE, Kind.SHORT) for one in own) for own in self.changes.values())
         told = MENDS.keys() - ({Kind.SPARSE} if short < fleet / 2 else set())
         causes = defaultdict(list)
-        for change in (change for change in self.lasting if change.kind in told):
+        for change in (change for own in self.changes.values() for change in own if change.kind in told):
             causes[change.kind, change.finding].append(change)
         return dict(map(self._failure, causes.values()))
 
@@ -146,14 +109,6 @@ class Feeds:
             f"{when}, on {turbines}, {_sentence(signals, first.finding)}.{unseen} "
             f"What depends on it is not scored. {MENDS[first.kind]}"
         )
-
-
-def _unless_dead(change: LastingChange, config: Config) -> LastingChange:
-    """A sensor that the config lists as dead is absent, not gone."""
-    listed = change.signal in config.nightly.dead_sensors.get(str(change.turbine), ())
-    if listed and change.kind == Kind.GONE and change.signal not in config.signals.operating:
-        return change._replace(kind=Kind.ABSENT, finding="has no readings")
-    return change
 
 
 def _sentence(signals: Sequence[str], finding: str) -> str:

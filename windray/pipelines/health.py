@@ -81,7 +81,7 @@ def _health_job(run: Run, ledger: Ledger, night: Night, as_of: datetime | None) 
     job = replace(job, curves=curves_of(run, ledger, manifest), state=night.before.state)
     job = replace(job, folder=f"runs/{run.id}/", as_of=as_of) if as_of else job
     days = days_between(night.start, night.last)
-    return HealthJob(job, run.config, days, manifest.until, feedback, night.before.alerts, ids)
+    return HealthJob(job, run.config, days, manifest.until, feedback, night.before.alerts, ids, night.before.feeds)
 
 
 def _whole_farms(turbines: Sequence[TurbineCoverage]) -> list[list[TurbineCoverage]]:

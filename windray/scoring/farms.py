@@ -10,6 +10,7 @@ import polars as pl
 from windray import tables
 from windray.alerts.lifecycle import Ids, StoredAlert
 from windray.config import Config
+from windray.features.feed_watch import FeedState, FeedWatch
 from windray.features.feeds import Feeds
 from windray.features.medians import median
 from windray.features.turbine import known_at
@@ -35,6 +36,7 @@ class HealthJob:
     feedback: pl.DataFrame
     alerts: Sequence[StoredAlert]  # as the day before left them
     ids: Ids | None
+    feeds: FeedState | None = None  # as the day before left them; a warm-up needs none
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class FarmsDay:
     day: date
     scores: pl.DataFrame
     production: pl.DataFrame
-    changes: pl.DataFrame  # FEED_CHANGES
+    feeds: Feeds
+    feed_state: FeedState
     alerts: list[StoredAlert]
     digests: dict[str, str]  # of each farm's state
     recent: pl.DataFrame  # on the last day: each turbine's median `residual` of two weeks, by `model` and `subject`
@@ -56,14 +59,16 @@ def score_farms(
     job, config = health.job, health.config
     scorer, tracker = _restored(health, turbines)
     history, names = scorer.monitor.history, {"type": pl.lit(config.type_name), "run_id": pl.lit(job.run_id)}
+    watch = FeedWatch(turbines, config, job.version.limits.feeds, health.feeds)
     for day in health.days:
-        today, produced, end = gathered.summaries.on(day), gathered.production.filter(day=day), job.end_of(day)
+        today, feeds, end = gathered.summaries.on(day), watch.step(day, gathered.changes), job.end_of(day)
+        produced = feeds.with_known_power(gathered.production.filter(day=day))
         if day < job.write_from:
             tracker.step(day, produced)
             history.advance(today, scorer.settings)
             continue
-        changes, hazard = gathered.changes.filter(day=day), None if hazards is None else hazards.filter(day=day)
-        scores = scorer.score(day, today, Feeds.on(day, changes, config), produced, end, hazard).with_columns(
+        hazard = None if hazards is None else hazards.filter(day=day)
+        scores = scorer.score(day, today, feeds, produced, end, hazard).with_columns(
             **names, in_sample=day < health.trained_until, model_version=pl.lit(job.version.name), as_of=end
         )
         remembered, production = (
@@ -75,7 +80,7 @@ def score_farms(
         digests = _store(job, day, scores["farm"].unique(maintain_order=True).to_list(), state)
         recent = _recent(history) if day == health.days[-1] else pl.DataFrame()
         scores = tables.conform(scores, tables.SCORES)
-        yield FarmsDay(day, scores, production, changes, scorer.alerts.stored(), digests, recent)
+        yield FarmsDay(day, scores, production, feeds, watch.state, scorer.alerts.stored(), digests, recent)
 
 
 def _restored(health: HealthJob, turbines: Sequence[TurbineId]) -> tuple[Scorer, Tracker]:

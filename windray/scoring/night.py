@@ -9,6 +9,7 @@ import polars as pl
 from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.config import DAY, Config
 from windray.errors import InputError
+from windray.features.feed_watch import FeedState
 from windray.features.feeds import Feeds
 from windray.features.turbine import midnight
 from windray.scoring.evidence import WARM_UP
@@ -50,7 +51,7 @@ class Night:
         return cls(config, manifest, ledger.revision, turbines, first, last, before)
 
     def without_state(self) -> "Night":
-        return replace(self, before=replace(self.before, state=None))
+        return replace(self, before=replace(self.before, state=None, feeds=None))
 
     @property
     def start(self) -> date:
@@ -65,20 +66,22 @@ class Night:
         for parts in zip(*farms, strict=True):
             day, alerts = parts[0].day, [alert for part in parts for alert in part.alerts]
             digests = {farm: digest for part in parts for farm, digest in part.digests.items()}
+            feeds = FeedState.joined([part.feed_state for part in parts])
             record = DayRecord(
                 model_version=version,
                 revision=self.revision,
                 turbines=_known_before(self.turbines, day + DAY),
                 follows=follows,
-                digest=day_digest(version, alerts, digests),
+                digest=day_digest(version, alerts, feeds, digests),
                 alerts=alerts,
+                feeds=feeds,
                 farms=list(digests),
             )
-            scores, production, changes, recent = (
-                pl.concat(getattr(part, name) for part in parts)
-                for name in ("scores", "production", "changes", "recent")
+            scores, production, recent = (
+                pl.concat(getattr(part, name) for part in parts) for name in ("scores", "production", "recent")
             )
-            failures, follows = Feeds.on(day, changes, self.config).failures(record.turbines), record.digest
+            changes = {turbine: own for part in parts for turbine, own in part.feeds.changes.items()}
+            failures, follows = Feeds(day, changes, self.config).failures(record.turbines), record.digest
             yield ScoredDay(day, scores, record, production, failures, recent)
 
 

@@ -11,6 +11,7 @@ import polars as pl
 
 from windray.alerts.lifecycle import StoredAlert, published_alerts
 from windray.config import DAY
+from windray.features.feed_watch import FeedState
 from windray.health.summaries import KEY
 from windray.tables import TurbineId
 from windray.workspace import results
@@ -26,6 +27,7 @@ class DayRecord(Document):
     follows: str | None  # the digest of the day before, as this day found it
     digest: str
     alerts: list[StoredAlert]
+    feeds: FeedState = FeedState()
     farms: list[str] | None = None  # None in format 1, which has no file for each, and no production
 
 
@@ -73,8 +75,8 @@ def farm_digest(history: pl.DataFrame, models: pl.DataFrame, production: pl.Data
     return digest.hexdigest()
 
 
-def day_digest(version: str, alerts: Sequence[StoredAlert], farms: Mapping[str, str]) -> str:
-    return hashlib.sha256(f"{version} {alerts} {sorted(farms.items())}".encode()).hexdigest()[:16]
+def day_digest(version: str, alerts: Sequence[StoredAlert], feeds: FeedState, farms: Mapping[str, str]) -> str:
+    return hashlib.sha256(f"{version} {alerts} {feeds} {sorted(farms.items())}".encode()).hexdigest()[:16]
 
 
 def read_record(workspace: Workspace, day: date, run_id: str) -> DayRecord | None:
@@ -91,6 +93,7 @@ class Previous:
     alerts: list[StoredAlert]
     digest: str | None = None
     state: StoredState | None = None
+    feeds: FeedState | None = None
 
 
 def previous_state(workspace: Workspace, day: date, version: str, turbines: int) -> Previous:
@@ -100,8 +103,9 @@ def previous_state(workspace: Workspace, day: date, version: str, turbines: int)
     if (record := read_record(workspace, *before)) is None:
         scores = results.read_scores(workspace, before[0])
         return Previous([] if scores is None else published_alerts(scores.filter(type=workspace.type_name)))
-    fits = (before[0], record.model_version, record.turbines) == (day - DAY, version, turbines)
-    return Previous(record.alerts, record.digest, StoredState(workspace, *before, record.farms) if fits else None)
+    if (before[0], record.model_version, record.turbines) != (day - DAY, version, turbines):
+        return Previous(record.alerts, record.digest)
+    return Previous(record.alerts, record.digest, StoredState(workspace, *before, record.farms), record.feeds)
 
 
 def last_stale_day(workspace: Workspace, day: date, scored: DayRecord) -> date | None:
