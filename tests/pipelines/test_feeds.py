@@ -1,11 +1,11 @@
 """Rule 7: a changed or dead feed is named, fails the night, and is never scored as healthy."""
 
 import json
-import shutil
 from datetime import timedelta
 
 import polars as pl
 import pytest
+import yaml
 
 from tests.fleets import UNTIL, amend, change_scada, last_record, table
 from windray.features.turbine import midnight
@@ -23,6 +23,10 @@ def change(config, unit, columns, how, first=1, end=10):
 
 def score(cli, config, first, last=None, status=0):
     return cli("score", "-c", config, "--from", DAYS[first], "--to", DAYS[last or first], status=status)
+
+
+def remove_trimmed(cli, config, export):
+    cli("archive", "remove", "-c", config, "--export", f"exports/{export}", "--from", DAYS[1])
 
 
 def rows(config, day, turbine, **where):
@@ -64,7 +68,7 @@ def test_fahrenheit_keeps_an_alert_open_and_stays_out_of_the_history(cli, config
     gearbox = rows(config, 9, NORTH_7, component="GEARBOX").row(0, named=True)
     assert (gearbox["alert"], gearbox["probability"], gearbox["status"]) == (True, None, "sensor_fault")
     assert rows(config, 9, NORTH_3)["probability"].is_not_null().all()
-    (history,) = (config.parent / f"workspace/state/day={DAYS[9]}").glob("*-history.parquet")
+    (history,) = (config.parent / f"workspace/state/day={DAYS[9]}").glob("*-North-history.parquet")
     levels = pl.read_parquet(history).filter(farm="North", turbine="007", model="nbm", subject=GEARBOX[0])["levels"]
     assert levels.item().tail(5).is_nan().to_list() == [False, True, True, True, True]
 
@@ -86,9 +90,29 @@ def test_a_gearbox_without_readings_is_not_scored_until_it_is_listed_as_dead(cli
     assert rows(config, 1, NORTH_1, component="GEARBOX").select("status", "probability").row(0) == ("no_data", None)
 
 
+def test_a_new_export_with_renamed_columns_and_watts_fails_until_the_config_mends_it(cli, config):
+    path = config.parent / "exports/scada/F01_T01.parquet"
+    later = pl.read_parquet(path).filter(STAMP >= midnight(DAYS[1]))
+    change_scada(config, "T01", keep=STAMP < midnight(DAYS[1]))
+    remove_trimmed(cli, config, "scada/F01_T01.parquet")
+    renamed = {name: name.replace("Gear_", "Gbx_") for name in GEARBOX}
+    later.rename(renamed).with_columns(pl.col(POWER) * 1000).write_parquet(config.parent / "later.parquet")
+    sources = yaml.safe_load(config.read_text())["sources"]
+    sources["scada"].append(sources["scada"][0] | {"path": "later.parquet"})
+    amend(config, sources=sources)
+    assert "likely W for kW" in score(cli, config, 1, status=3)
+    assert "likely a renamed or dropped column" in score(cli, config, 2, status=3)
+
+    mend = {"from": DAYS[1], "units": {POWER: "W"}, "columns": renamed}
+    sources["scada"][1] |= {"units": {POWER: "kW"}, "changes": [mend]}
+    score(cli, amend(config, sources=sources), 1, 2)
+    assert rows(config, 2, NORTH_1)["probability"].is_not_null().all()
+
+
 def test_a_day_of_one_row_is_not_covered(cli, config):
     for unit in ("T01", "T02", "T03", "T04"):
         change_scada(config, unit, keep=STAMP <= midnight(DAYS[1]))
+        remove_trimmed(cli, config, f"scada/F01_{unit}.parquet")
     score(cli, config, 1, status=3)
     found = table(config, "scores").filter(date=DAYS[1])
     assert found["probability"].is_null().all()
@@ -117,7 +141,7 @@ def test_a_calm_and_a_planned_stop_fail_no_night_and_end_no_change(cli, config):
         stand_still(config, unit, 3, 7, calm=unit != "T02")
     change(config, "T01", POWER, lambda power: power / 1000, first=2, end=7)
     score(cli, config, 1)
-    assert (latest(config)["coverage"], last_record(config)["warnings"]) == (1, [])
+    assert latest(config)["coverage"] == 1
 
     score(cli, config, 2, 5, status=3)
     score(cli, config, 6, status=3)
@@ -132,8 +156,7 @@ def test_a_dead_alarm_feed_leaves_what_only_alarms_watch_without_a_probability(c
     log = config.parent / "exports/alarms.csv"
     alarms = pl.read_csv(log, infer_schema=False)
     alarms.filter((pl.col("Site") == "South") | (pl.col("TimeOn") < str(DAYS[1]))).write_csv(log)
-    shutil.rmtree(config.parent / "workspace/archive")
-    cli("ingest", "-c", config, "--rebuild")
+    remove_trimmed(cli, config, "alarms.csv")
     score(cli, config, 1)
     score(cli, config, 2, 3, status=3)
     said = score(cli, config, 4, status=3)

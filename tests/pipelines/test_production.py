@@ -1,12 +1,14 @@
 """The production table and the performance alert, as a night makes them."""
 
 import shutil
+from pathlib import Path
 
 import polars as pl
 import pytest
+import yaml
 from polars.testing import assert_frame_equal
 
-from tests.fleets import copy_of, last_record, table
+from tests.fleets import amend, copy_of, last_record, table
 from tests.pipelines.test_feeds import DAYS, NORTH_1, NORTH_3, POWER, STAMP, change, rows, score
 from windray.config import load_config
 from windray.production.table import power_curves
@@ -52,9 +54,32 @@ def test_a_derate_opens_an_alert_and_a_stop_is_told_alike_in_a_replay_and_night_
     assert 0.8 < curves["now_kw"].sum() / curves["then_kw"].sum() < 0.95
 
 
+def test_a_wrong_rated_power_or_unit_gives_a_message_and_no_mwh(cli, config):
+    signals = yaml.safe_load(config.read_text())["signals"]
+    said = score(cli, amend(config, signals=signals | {"rated_power": 3300}), 1)
+    assert "rated power is taken to be 3300" in said
+    assert "no turbine is rated at 2000 MW" in score(
+        cli, amend(config, signals=signals, production={"power_unit": "MW"}), 2
+    )
+    found = production(config).filter(pl.col("date") > DAYS[0])
+    assert found.select(pl.col("^.*_mwh$").count()).sum_horizontal().item() == 0
+    assert found["availability"].count() == 8
+
+
+def test_a_version_of_format_1_learns_its_power_curves_on_its_first_night(cli, tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
+    config, day = tmp_path / "fleet.yaml", pl.read_parquet(tmp_path / "expected.parquet")["date"][0]
+    assert "has no power curves" in cli("score", "-c", config, "--date", day)
+    first = production(config)
+    power = table(config, "archive/scada").filter(pl.col("time").dt.date() == day)[POWER]
+    assert first["produced_mwh"].sum() == pytest.approx(power.clip(0, 2100).sum() / 6000, rel=0.02)
+    assert "has no power curves" not in cli("score", "-c", config, "--date", day)
+    assert_frame_equal(production(config), first)
+
+
 @pytest.mark.slow
 def test_a_lost_production_state_is_warmed_up_again(cli, config):
-    (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-production.parquet")
+    (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-North-production.parquet")
     state.unlink()
     shutil.rmtree(config.parent / "workspace/production")
     assert f"{DAYS[1]} to {DAYS[1]}" not in score(cli, config, 1)

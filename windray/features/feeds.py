@@ -19,10 +19,10 @@ FEED_CHANGES = pl.Schema(
 )
 NAMED = 6  # turbines or signals in a message, before "and n more"
 MENDS = {
-    Kind.UNIT: "Give the source its units from that day on, or export as before.",
+    Kind.UNIT: "Give the new `units` under the source's `changes`, or export as before.",
     Kind.STATUS: "Add the word to signals.status.running and train again, or export as before.",
     Kind.TYPE: "Give it a type of its own under `types`, or list it under `retired`.",
-    Kind.GONE: "Give the source the column's new name. List a sensor that is known to be dead in nightly.dead_sensors.",
+    Kind.GONE: "Give the new `columns` under the source's `changes`, or list a dead sensor in nightly.dead_sensors.",
     Kind.SPARSE: "Export the day again.",
     Kind.SILENT: "Check the export of the alarm log.",
 }

@@ -13,7 +13,7 @@ from windray.production.curves import CURVES, Curves
 from windray.production.learning import archived_curve
 from windray.scoring.version import read_limits
 from windray.tables import MAINTENANCE
-from windray.workspace.versions import Manifest
+from windray.workspace.versions import Manifest, read_file
 
 
 def learn_curves(run: Run, manifest: Manifest, limits: CleaningLimits, turbines: Sequence[TurbineCoverage]) -> Curves:
@@ -24,6 +24,8 @@ def learn_curves(run: Run, manifest: Manifest, limits: CleaningLimits, turbines:
 
 
 def curves_of(run: Run, ledger: Ledger, manifest: Manifest) -> Curves:
+    if CURVES in manifest.checksums:
+        return Curves.model_validate_json(read_file(run.workspace, manifest.version, CURVES))
     path = f"models/{manifest.version}/{CURVES}"
     if (curves := run.workspace.read_document(path, Curves)) is None:
         say(f"Version {manifest.version} has no power curves, so they are learned from its training days.")
