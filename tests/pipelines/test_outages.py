@@ -126,7 +126,7 @@ def test_a_days_stoppages_have_a_cause_and_similar_cases_and_the_codes_a_rank(tr
 def test_a_backtest_measures_the_model_beside_the_baseline(trained, cli, tmp_path):
     config = copy_of(trained, tmp_path)
     said = cli("backtest", "-c", config, "--until", day(100), "--to", day(140), "--models", "t2v_lstm")
-    (path,) = tmp_path.glob("workspace/backtests/*/outages.json")
+    (path,) = tmp_path.glob("workspace/backtests/*/outages-*.json")
     measured = json.loads(path.read_text())
     assert "The whole log holds 31 forced outages" in said
     assert measured["forecasters"]["windray"]["AUC"]["low"] > 0.7

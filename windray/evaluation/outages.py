@@ -1,5 +1,6 @@
 """The outage yardstick: at each midnight, for each running turbine, the chance of a failure within the horizon."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import BaseModel
 from windray.config import DAY, Config
 from windray.health.hazard.cases import Cases
 from windray.health.hazard.counts import BASELINE_INPUTS
-from windray.health.hazard.logistic import Logistic, sigmoid
+from windray.health.hazard.logistic import sigmoid
 from windray.health.hazard.model import YEAR, HazardModel, alert_outcomes
 
 TOP_SHARE = 0.05
@@ -48,23 +49,21 @@ class OutageResults(BaseModel, frozen=True):
     false_per_turbine_year: float
 
 
-def baseline_chances(past: Cases, failed: np.ndarray, later: Cases) -> np.ndarray:
-    """Logistic regression on five decayed counts of outages and stoppages."""
-    inputs, came = past.counts.turbine[past.running, :BASELINE_INPUTS], failed[past.running].any(axis=1)
-    return sigmoid(Logistic.fit(inputs, came, penalty=1).log_odds(later.counts.turbine[:, :BASELINE_INPUTS]))
-
-
 def turbine_losses(cases: Cases, failed: np.ndarray, model: HazardModel) -> np.ndarray:
     """Each turbine's log loss over its days."""
     chance = model.chances(cases)[0]
     return np.bincount(cases.turbines, -np.log(np.where(failed.any(axis=1), chance, 1 - chance)) * cases.running)
 
 
-def measure(
-    cases: Cases, failed: np.ndarray, model: HazardModel, rivals: dict[str, np.ndarray], failures: int, config: Config
-) -> OutageResults:
-    """The model beside its `rivals`, each of which gives a chance for every case."""
-    whole, chances = model.chances(cases)
+def clearly_worse(losses: np.ndarray, others: np.ndarray) -> bool:
+    """Whether the turbines' losses exceed the others by two standard errors."""
+    excess = losses - others
+    return bool(excess.sum() > 2 * np.sqrt(np.sum(excess**2)))
+
+
+def measure(cases: Cases, records: pl.DataFrame, model: HazardModel, config: Config) -> OutageResults:
+    """The model beside its baseline, by the failures among the maintenance `records`."""
+    (whole, chances), failed = model.chances(cases), cases.failed(records, config)
     running, came = cases.running, failed.any(axis=1)[cases.running]
     rows = cases.rows.filter(running)
     turbine = cases.turbines[running]
@@ -73,10 +72,11 @@ def measure(
 
     measured = {}
     if 0 < came.sum() < len(came):
-        forecasts = {"windray": whole} | rivals
-        measured = {
-            name: _measures(rows, chance[running], came, turbine, weights) for name, chance in forecasts.items()
-        }
+        baseline = sigmoid(model.baseline.log_odds(cases.counts.turbine[:, :BASELINE_INPUTS]))
+        forecasts = {"windray": whole, "baseline": baseline}
+        if model.useful_networks:
+            forecasts["without the networks"] = model.chances(replace(cases, forecasts={}))[0]
+        measured = {name: _measures(rows, own[running], came, turbine, weights) for name, own in forecasts.items()}
         with np.errstate(invalid="ignore"):  # a draw may hold no failure
             measured["windray less the baseline"] = measured["windray"] - measured["baseline"]
 
@@ -91,7 +91,7 @@ def measure(
         turbine_days=len(came),
         unheard_days=int(np.sum(running & ~cases.heard)),
         rate=came.sum() / max(len(came), 1),
-        failures=failures,
+        failures=len(records.filter(pl.col("start").dt.date().is_between(days[0], days[-1]), kind="failure")),
         forecasters={
             name: dict(zip(MEASURES, map(_estimate, draws.T), strict=True)) for name, draws in measured.items()
         },

@@ -34,6 +34,12 @@ def code_counts(alarms: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def logged_days(alarms: pl.DataFrame) -> int:
+    """The days from each turbine's first alarm to its last, added up."""
+    days = (pl.col("start").max() - pl.col("start").min()).dt.total_days() + 1
+    return int(alarms.group_by("farm", "turbine").agg(days)["start"].sum())
+
+
 def proposals(codes: pl.DataFrame, turbine_days: float) -> pl.DataFrame:
     """Each `code`, the commonest first, with its `message`, `raisings`, `hours`, and the list `proposed` for it.
 
@@ -54,8 +60,7 @@ def proposals(codes: pl.DataFrame, turbine_days: float) -> pl.DataFrame:
 
 def proposed_lists(alarms: pl.DataFrame) -> dict[str, list[str]]:
     """`routine_codes` and `service_codes` for the config, from some rows of a log."""
-    days = (pl.col("start").max() - pl.col("start").min()).dt.total_days() + 1
-    found = proposals(code_counts(alarms), alarms.group_by("farm", "turbine").agg(days)["start"].sum())
+    found = proposals(code_counts(alarms), logged_days(alarms))
     return {f"{kind}_codes": found.filter(proposed=kind)["code"].to_list() for kind in ("routine", "service")}
 
 

@@ -21,6 +21,11 @@ STOPPAGES = pl.Schema(
     | {"component": pl.String(), "kind": pl.String(), "alarms": pl.UInt32(), "neighbours": pl.UInt32()}
     | {"long_at": tables.TIME, "shared_at": tables.TIME}
 )
+RECENT = 30 * DAY
+RECENT_STOPPAGES = pl.Schema(
+    {name: kind for name, kind in STOPPAGES.items() if name not in ("neighbours", "long_at", "shared_at")}
+    | {"hours": pl.Float64()}
+)
 
 
 def reads_outages(config: Config) -> bool:
@@ -102,6 +107,15 @@ def farm_stoppages(standing: pl.DataFrame, config: Config) -> pl.DataFrame:
     )  # fmt: skip
     found = found.join(shared, ["farm", "day"], how="left", maintain_order="left")
     return tables.conform(found.with_columns(kind=kind), STOPPAGES)
+
+
+def recent_stoppages(alarms: pl.DataFrame, config: Config, now: datetime, span: timedelta = RECENT) -> pl.DataFrame:
+    """Rows of RECENT_STOPPAGES for those begun within `span`, as known at `now`. One that still stands has no end."""
+    alarms = alarms.filter(pl.col("start") >= now - span - run_in(rules_of(config)))
+    found = farm_stoppages(standing_alarms(alarms, config, now), config).filter(pl.col("start") >= now - span)
+    return tables.conform(
+        found.with_columns(hours=HOURS, end=pl.when(pl.col("end") < now).then("end")), RECENT_STOPPAGES
+    )
 
 
 def components_of(alarms: pl.DataFrame, config: Config) -> pl.Series:

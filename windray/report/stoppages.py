@@ -7,28 +7,17 @@ import polars as pl
 from windray import tables
 from windray.archive.ledger import TurbineCoverage
 from windray.archive.partitions import read_rows
-from windray.config import DAY, WHOLE_TURBINE, Config
-from windray.features.outages import HOURS, STOPPAGES, farm_stoppages, reads_outages, rules_of, run_in, standing_alarms
+from windray.config import WHOLE_TURBINE, Config
+from windray.features.outages import RECENT_STOPPAGES as RECENT_STOPPAGES
+from windray.features.outages import reads_outages, recent_stoppages, rules_of, run_in
 from windray.features.turbine import midnight
+from windray.scoring.hazards import STOPPAGE_DETAILS
 from windray.workspace import results
 from windray.workspace.layout import Workspace
 
-STOPPAGE_DETAILS = "stoppages"  # its folder under details/
-RECENT = 30 * DAY
 SIMILAR = 3
 DIAGNOSED_WITHIN = timedelta(minutes=20)  # of a stoppage's start
-SHOWN = ("farm", "turbine", "start", "end", "code", "message", "category", "component", "kind", "alarms")
-RECENT_STOPPAGES = pl.Schema({name: STOPPAGES[name] for name in SHOWN} | {"hours": pl.Float64()})
 CASE = pl.Struct({"farm": pl.String, "turbine": pl.String, "start": tables.TIME, "fault": pl.String})
-
-
-def recent_stoppages(alarms: pl.DataFrame, config: Config, now: datetime, span: timedelta = RECENT) -> pl.DataFrame:
-    """Rows of RECENT_STOPPAGES for those begun within `span`, as known at `now`. One that still stands has no end."""
-    alarms = alarms.filter(pl.col("start") >= now - span - run_in(rules_of(config)))
-    found = farm_stoppages(standing_alarms(alarms, config, now), config).filter(pl.col("start") >= now - span)
-    return tables.conform(
-        found.with_columns(hours=HOURS, end=pl.when(pl.col("end") < now).then("end")), RECENT_STOPPAGES
-    )
 
 
 def day_stoppages(workspace: Workspace, day: date, run_id: str) -> pl.DataFrame:

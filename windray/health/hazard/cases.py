@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from windray import tables
-from windray.config import WHOLE_TURBINE, Config
+from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.features.alarm_feed import dead_since
 from windray.features.outages import farm_stoppages, rules_of, standing_alarms
+from windray.features.turbine import instant
 from windray.health.hazard.counts import Counts, Severity, count
 from windray.tables import TurbineId
 
@@ -82,6 +83,10 @@ class Cases:
             )
             columns.append((following["start"] - following["time"] < ahead).fill_null(False).to_numpy())
         return np.column_stack(columns)
+
+
+def midnights(first: datetime, last: datetime) -> np.ndarray:
+    return np.arange(instant(first), instant(last + DAY), np.timedelta64(DAY))
 
 
 def components_in(config: Config) -> list[str]:
