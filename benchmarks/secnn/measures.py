@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import torch
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics import precision_recall_fscore_support
 from sklearn.metrics.pairwise import cosine_similarity
 
-from windray.features.turbine import Turbine
+from windray.features.turbine import Turbine, instant
 from windray.models.interface import Fitted
 from windray.models.secnn.data import Case, SecnnLearned, directions, encode
-from windray.models.secnn.evidence import SEPARATOR, UNFAMILIAR
+from windray.models.secnn.evidence import SEPARATOR, UNFAMILIAR, result_of
+from windray.models.secnn.model import Secnn
 
 
 def diagnoses(fitted: Fitted[SecnnLearned], turbines: Sequence[Turbine], since: datetime) -> pl.DataFrame:
@@ -22,10 +22,11 @@ def diagnoses(fitted: Fitted[SecnnLearned], turbines: Sequence[Turbine], since: 
 
     secnn keeps no state, so one call gives what a replay gives day by day.
     """
-    found = []
+    found, model = [], fitted.model
+    assert isinstance(model, Secnn)
     for turbine in turbines:
-        with torch.inference_mode():
-            result = fitted.model.score(fitted, turbine, since, None)
+        stoppages = [one for one in model.found(turbine) if one.closed >= instant(since)]
+        result = result_of(model.diagnosed(fitted, stoppages), fitted.learned)
         assert result.details is not None
         chances = result.evidence.filter(pl.col("subject") != UNFAMILIAR).sort("value").group_by("time")
         best = chances.agg(likeliest=pl.col("subject").last(), sureness=pl.col("value").sum())

@@ -15,14 +15,14 @@ from benchmarks.t2v_lstm.measures import RANKED_HORIZONS, measure
 from benchmarks.t2v_lstm.plot import plot
 from windray.features.alarms import alarm_names
 from windray.models.interface import Fitted
-from windray.models.t2v_lstm.data import T2vLstmLearned
-from windray.models.t2v_lstm.model import T2vLstm
+from windray.models.t2v_lstm.rows.data import RowsLearned
+from windray.models.t2v_lstm.rows.model import RowForm
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 
 def run(parts: splits.Fleet, settings: T2vLstmSettings, seed: int, ablate: bool) -> pl.DataFrame:
     began = time.process_time()
-    fitted = fit_in_memory(T2vLstm(settings, parts.config), parts.fit, parts.held_out, seed=seed)
+    fitted = fit_in_memory(RowForm(settings, parts.config), parts.fit, parts.held_out, seed=seed)
     print(f"Seed {seed}: trained in {time.process_time() - began:.1f} s.", *fitted.learned.remarks)
     print(nightly(fitted, parts))
     forecasts = {
@@ -40,7 +40,7 @@ def run(parts: splits.Fleet, settings: T2vLstmSettings, seed: int, ablate: bool)
     )
 
 
-def nightly(fitted: Fitted[T2vLstmLearned], parts: splits.Fleet) -> str:
+def nightly(fitted: Fitted[RowsLearned], parts: splits.Fleet) -> str:
     """What `score` costs, and how well a day's mean evidence tells the days with a fault's alarms from the rest."""
     alarmed, values, days, seconds = [], [], 0, 0.0
     for turbine in parts.scored[:2]:

@@ -12,10 +12,10 @@ from benchmarks.t2v_lstm.splits import Fleet
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.models.interface import Fitted
-from windray.models.t2v_lstm.data import UNKNOWN, Sequences, T2vLstmLearned, input_count, marks
-from windray.models.t2v_lstm.evidence import Outcomes
-from windray.models.t2v_lstm.model import T2vLstm
-from windray.models.t2v_lstm.network import Forecaster
+from windray.models.t2v_lstm.network import RowForecaster
+from windray.models.t2v_lstm.rows.data import UNKNOWN, RowsLearned, Sequences, input_count, marks
+from windray.models.t2v_lstm.rows.limits import Outcomes
+from windray.models.t2v_lstm.rows.model import RowForm
 
 TREE_HORIZONS = (1, 3, 6, 9, 12, 16, 21)  # LightGBM needs a model for each horizon and fault
 QUIET_ROWS_KEPT = 0.1
@@ -29,12 +29,12 @@ class Forecast:
     limits: np.ndarray | float
 
 
-class Prepared(T2vLstm):
+class Prepared(RowForm):
     """t2v_lstm with its classes and inputs already chosen."""
 
-    learned: T2vLstmLearned
+    learned: RowsLearned
 
-    def prepare(self, fit: Iterable[Examples]) -> T2vLstmLearned:
+    def prepare(self, fit: Iterable[Examples]) -> RowsLearned:
         return self.learned
 
 
@@ -44,32 +44,30 @@ class LastOutput(nn.LSTM):
 
 
 class PlainLstm(Prepared):
-    def network(self, learned: T2vLstmLearned) -> Forecaster:
+    def network(self, learned: RowsLearned) -> RowForecaster:
         network = super().network(learned)
         network.encoder = LastOutput(input_count(learned), self.settings.hidden, batch_first=True)
         return network
 
 
-def pooled(fitted: Fitted[T2vLstmLearned], turbines: list[Turbine]) -> tuple[Sequences, np.ndarray]:
+def pooled(fitted: Fitted[RowsLearned], turbines: list[Turbine]) -> tuple[Sequences, np.ndarray]:
     """The turbines' logged days, and the rows of them that have data."""
     model = _model(fitted)
     line = Examples.pooled([model.extract(turbine, {}) for turbine in turbines])
     return model.sequences(line, fitted.learned), np.flatnonzero(line["measured"])
 
 
-def network_forecast(fitted: Fitted[T2vLstmLearned], parts: Fleet) -> Forecast:
+def network_forecast(fitted: Fitted[RowsLearned], parts: Fleet) -> Forecast:
     return Forecast(_model(fitted).forecast(fitted, *pooled(fitted, parts.scored)), fitted.learned.limits)
 
 
-def variant(
-    kind: type[Prepared], fitted: Fitted[T2vLstmLearned], parts: Fleet, seed: int, **changes: float
-) -> Forecast:
+def variant(kind: type[Prepared], fitted: Fitted[RowsLearned], parts: Fleet, seed: int, **changes: float) -> Forecast:
     model = kind(fitted.model.settings.model_copy(update=changes), parts.config)
     model.learned = fitted.learned
     return network_forecast(fit_in_memory(model, parts.fit, parts.held_out, seed=seed), parts)
 
 
-def same_as_now(fitted: Fitted[T2vLstmLearned], parts: Fleet, column: str) -> Forecast:
+def same_as_now(fitted: Fitted[RowsLearned], parts: Fleet, column: str) -> Forecast:
     """The faults that the present row has `raised`, or only those left `standing` at its close, at every horizon."""
     sequences, rows = pooled(fitted, parts.scored)
     present = sequences.labels[rows, None] == np.arange(1, len(fitted.learned.faults) + 1)
@@ -77,7 +75,7 @@ def same_as_now(fitted: Fitted[T2vLstmLearned], parts: Fleet, column: str) -> Fo
     return Forecast(np.repeat(present[:, None], _model(fitted).horizons, axis=1).astype(np.float32), 0.5)
 
 
-def trees(fitted: Fitted[T2vLstmLearned], parts: Fleet, seed: int) -> Forecast:
+def trees(fitted: Fitted[RowsLearned], parts: Fleet, seed: int) -> Forecast:
     """Each model stops early on the held-out days. Rows far from any fault are thinned, and weigh that much more."""
     model, faults, rng = _model(fitted), len(fitted.learned.faults), np.random.default_rng(seed)
     tables = [_table(fitted, turbines) for turbines in (parts.fit, parts.held_out, parts.scored)]
@@ -103,7 +101,7 @@ def trees(fitted: Fitted[T2vLstmLearned], parts: Fleet, seed: int) -> Forecast:
     return Forecast(scored, outcomes.best_limits(model.settings.lowest_limit))
 
 
-def _table(fitted: Fitted[T2vLstmLearned], turbines: list[Turbine]) -> tuple[np.ndarray, np.ndarray]:
+def _table(fitted: Fitted[RowsLearned], turbines: list[Turbine]) -> tuple[np.ndarray, np.ndarray]:
     """A window as its last step, and its means over the last three, the three before and the rest; and the labels."""
     model, (sequences, rows) = _model(fitted), pooled(fitted, turbines)
     windows, _ = sequences.windows(rows, model.settings.window // model.interval)
@@ -111,6 +109,6 @@ def _table(fitted: Fitted[T2vLstmLearned], turbines: list[Turbine]) -> tuple[np.
     return np.hstack([part.mean(axis=1) for part in parts]), sequences.ahead(rows, model.horizons)
 
 
-def _model(fitted: Fitted[T2vLstmLearned]) -> T2vLstm:
-    assert isinstance(fitted.model, T2vLstm)
+def _model(fitted: Fitted[RowsLearned]) -> RowForm:
+    assert isinstance(fitted.model, RowForm)
     return fitted.model

@@ -12,13 +12,13 @@ from windray.config.section import format_duration
 from windray.features.turbine import midnight
 from windray.features.windows import Examples
 from windray.models.interface import Fitted
-from windray.models.t2v_lstm.event_model import EventsLearned, EventT2vLstm
+from windray.models.t2v_lstm.events.model import EventForm, EventsLearned
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 DRAWS = 400
 
 
-def measures(model: EventT2vLstm, fitted: Fitted[EventsLearned], turbines: list[Examples]) -> pl.DataFrame:
+def measures(model: EventForm, fitted: Fitted[EventsLearned], turbines: list[Examples]) -> pl.DataFrame:
     """Over all kinds of stop: the share of the baseline's log loss that the network saves, and average precision."""
     pool, owner = Examples.pooled(turbines), np.repeat(np.arange(len(turbines)), list(map(len, turbines)))
     (came, known), chances = model.truth(pool, fitted.learned), model.chances(fitted, pool)
@@ -42,7 +42,7 @@ def measures(model: EventT2vLstm, fitted: Fitted[EventsLearned], turbines: list[
 def run(settings: T2vLstmSettings, seeds: tuple[int, ...]) -> None:
     until, end = CHOOSING if min(seeds) >= 100 else REPORTED
     config, turbines = alarm_fleet(end)
-    model, past = EventT2vLstm(settings, config), parted(turbines, until, config)
+    model, past = EventForm(settings, config), parted(turbines, until, config)
     later = [model.extract(turbine.between(midnight(until) - settings.reach, turbine.end), {}) for turbine in turbines]
     scored = (end - until).days * 24
     later = [one.take(one["watched"] <= scored) for one in later]

@@ -7,7 +7,7 @@ import polars as pl
 from sklearn.metrics import average_precision_score
 
 from benchmarks.t2v_lstm.contenders import Forecast
-from windray.models.t2v_lstm.data import UNKNOWN, Sequences
+from windray.models.t2v_lstm.rows.data import UNKNOWN, Sequences
 
 QUIET_ROWS = 6
 RANKED_HORIZONS = (1, 3, 6, 12, 21)  # average precision sorts every row, so it is measured at these alone

@@ -23,8 +23,8 @@ def turbine(*alarms, mode=Mode.STANDSTILL, column="code"):
     """Two days with these (second, name) or (second, name, last second) alarms."""
     rows = [{"start": at(start), column: name, "end": at(*end) if end else None} for start, name, *end in alarms]
     log = tables.conform(pl.DataFrame(rows), tables.ALARMS)
-    modes, records = np.full(288, mode), tables.MAINTENANCE.to_frame()
-    return Turbine(tables.TurbineId("F", "T"), START, timedelta(minutes=10), modes, {}, {}, {}, log, records)
+    modes, signals, records = np.full(288, mode), {"power": np.zeros(288)}, tables.MAINTENANCE.to_frame()
+    return Turbine(tables.TurbineId("F", "T"), START, timedelta(minutes=10), modes, signals, {}, {}, log, records)
 
 
 def sequences(turbine, **marks):

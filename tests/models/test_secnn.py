@@ -4,6 +4,7 @@ import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from sklearn.metrics import log_loss
 from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY
+from windray.features.blocks import examples_block
 from windray.features.turbine import Mode, Turbine
 from windray.models.interface import CannotTrain
 from windray.models.scoring import score_day
@@ -34,7 +36,9 @@ from windray.models.secnn.model import Secnn
 from windray.models.secnn.network import SiameseCnn
 from windray.models.secnn.settings import SecnnSettings
 from windray.simulate import fleet_config
-from windray.training.batches import examples_of
+from windray.training.batches import examples_of, training_batches
+from windray.training.budget import Amount, Budget
+from windray.training.fit import FitTask, _own_examples
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 LATER = START + 400 * DAY
@@ -199,7 +203,8 @@ def test_replaying_the_training_days_meets_only_earlier_cases_and_each_stoppage_
     details = pl.concat(found.details for found in replay(trained(), past, START))
     assert (details["case_start"] < details["start"]).all()
     assert details.filter(rank=1)["start"].dt.day().to_list() == list(range(2, 13))
-    assert_frame_equal(details, trained().model.score(trained(), past, START, None).details, abs_tol=1e-4)
+    at_once = trained().model.score_days(trained(), past, START, None)
+    assert_frame_equal(details, pl.concat(found.details for found in at_once), abs_tol=1e-4)
 
 
 def test_the_bank_keeps_the_newest_of_each_label_whatever_the_order_of_turbines():
@@ -224,3 +229,19 @@ def test_disturbing_loses_and_adds_the_stated_share_and_keeps_padding_last():
 def test_a_log_with_too_few_stoppages_says_so():
     with pytest.raises(CannotTrain, match="it found 2 in the alarm log"):
         fit_in_memory(trained().model, [turbine(["abc", "abc"])], [])
+
+
+@pytest.mark.parametrize("given", [{}, {"batch_size": 24}])
+def test_one_of_eight_workers_sees_as_many_alike_pairs_a_step_as_a_lone_one(given):
+    model, learned = Secnn(SecnnSettings(length=9, **given), CONFIG), trained().learned
+    whole = examples_of(model, history(), {})
+    shares = [whole.take(slice(first, None, 8)) for first in range(8)]  # each has one or two of the 12 records
+    task = FitTask(model, learned, [examples_block([history().id], [[share, share]]) for share in shares])
+
+    def alike_pairs(workers):
+        size, (own, _) = Budget.of(model, Amount(), workers).batch_size, _own_examples(task, 0, workers)
+        batches = islice(training_batches(model, learned, own, size, np.random.default_rng(0)), 50)
+        return np.mean([((one["different"] == 0) & (one["weight"] > 0)).triu(1).sum() for one in batches])
+
+    assert alike_pairs(8) == pytest.approx(alike_pairs(1), rel=0.1)
+    assert alike_pairs(1) > 10

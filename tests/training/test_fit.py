@@ -25,7 +25,7 @@ from windray.training.loop import CPU, Training, device_for
 class Line:
     """Learns y = 2x, passes over examples whose x is negative, and breaks on one whose x is over 100."""
 
-    shard_by_example = False
+    shard_by_example = learns_from_pairs = False
 
     def __init__(self, **settings):
         self.settings, self.seen = Settings(**settings), {True: set(), False: set()}
@@ -114,7 +114,10 @@ def test_the_budget_grows_with_the_data_and_the_batch_with_the_workers(given, ex
 
 
 def test_a_model_that_learns_from_pairs_keeps_its_whole_batch_on_each_worker():
-    assert Budget.of(SimpleNamespace(settings=Settings(batch_size=64), whole_batch=True), Amount(), 8).batch_size == 64
+    assert (
+        Budget.of(SimpleNamespace(settings=Settings(batch_size=64), learns_from_pairs=True), Amount(), 8).batch_size
+        == 64
+    )
 
 
 def test_a_gpu_is_left_alone_when_unwanted_and_one_that_does_not_work_is_named(monkeypatch):

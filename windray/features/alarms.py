@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 
 import polars as pl
 
@@ -24,10 +25,19 @@ def templates(messages: pl.Series) -> pl.Series:
 
 def among(names: pl.Series, patterns: Sequence[str]) -> pl.Series:
     """Whether each name is listed, in any case and with * for any text."""
-    either = "|".join(re.escape(pattern.strip()).replace(r"\*", ".*") for pattern in patterns)
-    wanted = re.compile(either, re.IGNORECASE)
+    wanted = _any_of(tuple(patterns))
     listed = [name for name in names.drop_nulls().unique() if wanted.fullmatch(name)] if patterns else []
     return names.is_in(pl.Series(listed, dtype=pl.String).implode()).fill_null(False)
+
+
+def is_among(name: str | None, patterns: tuple[str, ...]) -> bool:
+    """`among`, for one name."""
+    return bool(patterns and name is not None and _any_of(patterns).fullmatch(name))
+
+
+@cache
+def _any_of(patterns: tuple[str, ...]) -> re.Pattern[str]:
+    return re.compile("|".join(re.escape(pattern.strip()).replace(r"\*", ".*") for pattern in patterns), re.IGNORECASE)
 
 
 def _blank_as_null(text: pl.Series) -> pl.Series:

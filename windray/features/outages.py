@@ -1,13 +1,15 @@
 """Stoppages and forced outages, read from the starts and ends of a farm's alarms."""
 
 from datetime import datetime, timedelta
+from functools import cache
+from itertools import chain
 
 import polars as pl
 
 from windray import tables
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.config.outages import Outages
-from windray.features.alarms import alarm_names, among
+from windray.features.alarms import alarm_names, among, is_among
 
 FORCED_OUTAGE = "forced outage"  # the `fault` of an outage among the maintenance records
 TURBINE = ("farm", "turbine")
@@ -120,12 +122,15 @@ def recent_stoppages(alarms: pl.DataFrame, config: Config, now: datetime, span: 
 
 def components_of(alarms: pl.DataFrame, config: Config) -> pl.Series:
     """The component that lists each alarm's code, else its category, else WHOLE_TURBINE."""
-    choices = [
-        pl.when(among(alarms[column], getattr(part, key))).then(pl.lit(name))
-        for column, key in (("code", "alarm_codes"), ("category", "alarm_categories"))
-        for name, part in config.components.items()
-    ]
-    return alarms.with_columns(component=pl.coalesce(*choices, pl.lit(WHOLE_TURBINE)))["component"]
+    parts = config.components.items()
+
+    @cache
+    def component(code: str | None, category: str | None) -> str:
+        by_code = (name for name, part in parts if is_among(code, part.alarm_codes))
+        by_category = (name for name, part in parts if is_among(category, part.alarm_categories))
+        return next(chain(by_code, by_category), WHOLE_TURBINE)
+
+    return pl.Series("component", [*map(component, alarms["code"], alarms["category"])], pl.String)
 
 
 def _during_service(stoppages: pl.DataFrame, service: pl.DataFrame, rules: Outages) -> pl.Series:

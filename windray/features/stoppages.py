@@ -76,7 +76,8 @@ def cut_log(log: pl.DataFrame, marks: Marks, cadence: timedelta) -> list[Stoppag
     stops = time[told]
     if marks.shows_stops:
         halts = log["end"].to_numpy()[running]
-        stops = np.sort(np.concatenate([time[marked & ~restart], halts[~np.isnat(halts)]]))
+        in_reach = halts - time[running] <= np.timedelta64(marks.longest_run)  # a night reads no further back
+        stops = np.sort(np.concatenate([time[marked & ~restart], halts[in_reach]]))
 
     order = np.lexsort((names, time))  # alarms of one instant come in no order of their own
     shown, causes = order[told[order]], order[(marked & ~restart if marks.stop else told)[order]]

@@ -80,6 +80,8 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
     needs: ClassVar[tuple[str, ...]] = ()
     # Where a class has only a few turbines, a worker's shard is every n-th example of all, not some turbines' own.
     shard_by_example: ClassVar[bool] = False
+    # Pairs grow with the square of the cases at hand, so each worker draws whole batches from all the examples.
+    learns_from_pairs: ClassVar[bool] = False
 
     def __init__(self, settings: SettingsT, config: Config) -> None:
         self.settings = settings

@@ -29,14 +29,15 @@ class Budget:
         Otherwise each worker takes a whole batch. And where the fleet has more examples than the default steps would
         draw, the fit draws the geometric mean of the two: a hundred times the data gets ten times the work.
         """
-        settings = model.settings
-        divided = "batch_size" in settings.model_fields_set and not getattr(model, "whole_batch", False)
-        size = max(2, settings.batch_size // ranks) if divided else settings.batch_size
+        settings, shares = model.settings, 1 if getattr(model, "learns_from_pairs", False) else ranks
+        size = (
+            max(2, settings.batch_size // shares) if "batch_size" in settings.model_fields_set else settings.batch_size
+        )
         steps = settings.steps
         if "steps" not in settings.model_fields_set:
             wanted = math.sqrt(amount.examples * settings.epochs * steps * settings.batch_size)
             steps = max(steps, math.floor(wanted / (settings.epochs * size * ranks)))
-        pools = max(1, math.ceil(amount.nbytes / ranks / POOL_BYTES))
+        pools = max(1, math.ceil(amount.nbytes / shares / POOL_BYTES))
         return cls(steps, size, pools, min(steps, max(1, settings.epochs * steps // pools)))
 
     @property

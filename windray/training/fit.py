@@ -110,6 +110,8 @@ def _fit(name: str, task: FitTask, seed: int, worker: Worker, files: Files, done
 
 def _own_examples(task: FitTask, rank: int, ranks: int) -> tuple[Iterable[Examples], Iterable[Examples]]:
     """A rank's fitted and held-out examples. One whose shard yields no batch draws from the whole fleet's."""
+    if task.model.learns_from_pairs:
+        return ExampleStream(task.examples, "fit"), ExampleStream(task.examples, "held_out")
     blocks, *share = (task.examples, rank, ranks) if task.model.shard_by_example else (task.examples[rank::ranks], 0, 1)
     fit, held_out = ExampleStream(blocks, "fit", *share), ExampleStream(blocks, "held_out", *share)
     if ranks > 1 and isinstance(

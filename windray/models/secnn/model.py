@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import chain
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -17,7 +17,8 @@ from windray.features.outages import FORCED_OUTAGE, rules_of
 from windray.features.stoppages import Marks, Stoppage, bursts, cut_log, explaining_records, find_stoppages
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
+from windray.models.days import day_slices, midnights
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, RangeModel
 from windray.models.secnn import data
 from windray.models.secnn.data import UNLABELLED, SecnnLearned, classes_of, encode
 from windray.models.secnn.evidence import Diagnosis, diagnose, remarks_on, result_of, similarities
@@ -28,9 +29,9 @@ from windray.models.secnn.skip_gram import sentence, skip_gram
 FEWEST_STOPPAGES = 10
 
 
-class Secnn(Model[SecnnSettings, SecnnLearned]):
+class Secnn(RangeModel[SecnnSettings, SecnnLearned]):
     learned_type = SecnnLearned
-    whole_batch: ClassVar[bool] = True  # pairs grow with the square of a batch, so no worker may get a part of one
+    learns_from_pairs = True
 
     @cached_property
     def marks(self) -> Marks:
@@ -142,9 +143,16 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         limit = float(np.quantile(unfamiliarity, self.settings.unfamiliar_quantile))
         return learned.model_copy(update={"unfamiliar_above": limit, "remarks": remarks_on(learned, self.settings)})
 
-    def score(self, fitted: Fitted[SecnnLearned], turbine: Turbine, since: datetime, state: None) -> DayResult:
-        stoppages = [one for one in self.found(turbine) if one.closed >= instant(since)]
-        return result_of(self._diagnosed(fitted, stoppages), fitted.learned)
+    def score_days(
+        self, fitted: Fitted[SecnnLearned], turbine: Turbine, since: datetime, state: None
+    ) -> Iterator[DayResult]:
+        """Each stoppage is diagnosed on the day on which its sequence is complete."""
+        stoppages = sorted(
+            (one for one in self.found(turbine) if one.closed >= instant(since)), key=lambda one: one.closed
+        )
+        diagnosed = self.diagnosed(fitted, stoppages)
+        closed = np.array([stoppage.closed for stoppage, _ in diagnosed], "datetime64[us]")
+        return (result_of(diagnosed[day], fitted.learned) for day in day_slices(closed, midnights(turbine, since)))
 
     def risk_feature(self, fitted: Fitted[SecnnLearned], alarms: pl.DataFrame, moments: np.ndarray) -> np.ndarray:
         """For the hazard model: how far the recent floods of any one diagnosis exceed the turbine's own rate."""
@@ -152,10 +160,8 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
         alarms = alarms.filter(
             alarms["start"].to_numpy() >= moments[0] - np.timedelta64(usual + 2 * self.marks.lookback)
         )
-        diagnosed, excess = (
-            self._diagnosed(fitted, cut_log(alarms, self.marks, self.config.cadence)),
-            np.zeros(len(moments)),
-        )
+        diagnosed = self.diagnosed(fitted, cut_log(alarms, self.marks, self.config.cadence))
+        excess = np.zeros(len(moments))
         for fault in {diagnosis.fault for _, diagnosis in diagnosed}:
             closed = np.sort([stoppage.closed for stoppage, diagnosis in diagnosed if diagnosis.fault == fault])
             lately, ever = (
@@ -165,7 +171,7 @@ class Secnn(Model[SecnnSettings, SecnnLearned]):
             excess = np.maximum(excess, np.log((lately + 1) / (ever * (recent / usual) + 1)))
         return excess
 
-    def _diagnosed(
+    def diagnosed(
         self, fitted: Fitted[SecnnLearned], stoppages: Sequence[Stoppage]
     ) -> list[tuple[Stoppage, Diagnosis]]:
         if not stoppages:

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 ACTIVATIONS = {"tanh": torch.tanh, "sine": torch.sin}
+MEANS_GAIN = 4  # a mean is fainter than one event, and one horizon's own weights have fewer stops to learn from
 
 
 class Time2Vec(nn.Module):
@@ -49,7 +50,7 @@ class TimeLstm(nn.Module):
         return output
 
 
-class Forecaster(nn.Module):
+class RowForecaster(nn.Module):
     """One encoder, and a classifier for each horizon, which also reads the last row. They start at the `prior`."""
 
     def __init__(self, encoder: nn.Module, inputs: int, hidden: int, horizons: int, prior: Tensor) -> None:
@@ -65,57 +66,46 @@ class Forecaster(nn.Module):
         return self.classifiers(summary).unflatten(1, self.bias.shape) + self.bias
 
 
-def _row_loss(network: Forecaster, batch: dict[str, Tensor]) -> Tensor:
+def _row_loss(network: RowForecaster, batch: dict[str, Tensor]) -> Tensor:
     """The weighted cross-entropy of the class at each horizon."""
     logits = network(batch["windows"], batch["gaps"]).float().transpose(1, 2)
     return (functional.cross_entropy(logits, batch["labels"], reduction="none") * batch["weights"]).sum()
 
 
 class EventForecaster(nn.Module):
-    """The same cell over events. It starts at a baseline's hazards, and learns what to add to their log-odds."""
+    """The same cell over events. It starts at a baseline's hazards, and learns what to add to their log-odds.
+
+    Beside the cell's output it reads two means of the window: a plain one, and one that favours the latest events.
+    """
 
     def __init__(
-        self,
-        inputs: int,
-        kinds: int,
-        horizons: int,
-        next_alarm: float,
-        codes: int,
-        hidden: int,
-        time_features: int,
-        time_activation: str,
+        self, inputs: int, kinds: int, horizons: int, codes: int, hidden: int, time_features: int, time_activation: str
     ) -> None:
         super().__init__()
         self.embedding = nn.Embedding(codes, hidden // 2 + 1)
         nn.init.normal_(self.embedding.weight, std=0.1)
         inputs += self.embedding.embedding_dim
         self.encoder = TimeLstm(inputs, hidden, Time2Vec(time_features, time_activation))
-        self.by_kind = nn.Linear(hidden + inputs, kinds)  # what all horizons of a kind share
-        self.by_horizon = nn.Linear(hidden + inputs, kinds * horizons)
+        self.by_kind = nn.Linear(hidden + 2 * inputs, kinds)  # what all horizons of a kind share
+        self.by_horizon = nn.Linear(hidden + 2 * inputs, kinds * horizons)
         for weight in (*self.by_kind.parameters(), *self.by_horizon.parameters()):
             nn.init.zeros_(weight)
-        self.next_code = nn.Linear(hidden + inputs, codes) if next_alarm else None
-        self.next_alarm = next_alarm
 
-    def forward(self, codes: Tensor, windows: Tensor, gaps: Tensor, baseline: Tensor) -> tuple[Tensor, Tensor]:
-        """The (batch, kinds, horizons) log-odds of each hazard, and the (batch, features) that they are read from."""
+    def forward(self, codes: Tensor, windows: Tensor, gaps: Tensor, freshness: Tensor, baseline: Tensor) -> Tensor:
+        """The (batch, kinds, horizons) log-odds of each hazard."""
         steps = torch.cat([self.embedding(codes), windows], dim=2)
-        summary = torch.cat([self.encoder(steps, gaps), 4 * steps.mean(dim=1)], dim=1)
-        added = self.by_kind(summary)[..., None] + self.by_horizon(summary).view_as(baseline) / 4
-        return baseline + added.float(), summary
+        means = torch.cat([steps.mean(dim=1), (steps * freshness[..., None]).sum(dim=1)], dim=1)
+        summary = torch.cat([self.encoder(steps, gaps), MEANS_GAIN * means], dim=1)
+        added = self.by_kind(summary)[..., None] + self.by_horizon(summary).view_as(baseline) / MEANS_GAIN
+        return baseline + added.float()
 
 
 def _event_loss(network: EventForecaster, batch: dict[str, Tensor]) -> Tensor:
-    """The log loss of the hazards that were seen, and in training a share of that of the next event's code."""
-    log_odds, summary = network(batch["codes"], batch["windows"], batch["gaps"], batch["baseline"])
+    """The log loss of the hazards that could be seen."""
+    log_odds = network(*(batch[name] for name in ("codes", "windows", "gaps", "freshness", "baseline")))
     total = functional.binary_cross_entropy_with_logits(log_odds, batch["came"], batch["at_risk"], reduction="sum")
-    total = total / len(log_odds)
-    if network.next_code is not None and network.training:
-        total = total + network.next_alarm * functional.cross_entropy(
-            network.next_code(summary).float(), batch["next_code"]
-        )
-    return total
+    return total / len(log_odds)
 
 
-def loss(network: Forecaster | EventForecaster, batch: dict[str, Tensor]) -> Tensor:
+def loss(network: RowForecaster | EventForecaster, batch: dict[str, Tensor]) -> Tensor:
     return _event_loss(network, batch) if isinstance(network, EventForecaster) else _row_loss(network, batch)

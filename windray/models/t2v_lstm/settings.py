@@ -46,32 +46,31 @@ class T2vLstmSettings(Settings):
     }
 
     form: Literal["auto", "rows", "events"] = "auto"  # auto is events wherever outages are read from the log
-    alarms: Names = ()  # codes or templates to forecast, each a class of its own, in place of the components'
     fewest_onsets: PositiveInt = 20  # a rarer fault is not learned
-    longest_silence: Duration = 14 * DAY  # a log that is silent for longer is taken to be missing
-    history: Duration = 182 * DAY  # of a longer log, evenly spread weeks that add up to about this much
+    hidden: PositiveInt = 32
+    time_features: int = Field(default=8, ge=2)
+    time_activation: Literal["tanh", "sine"] = "tanh"
 
-    interval: Duration = timedelta(minutes=10)  # one step of the sequence, and from one horizon to the next
-    horizon: Duration = timedelta(minutes=210)
-    window: Duration = timedelta(hours=2)  # of running time, however long the turbine stood in between
-    baseline: Duration = DAY  # what a signal is compared with, and how far a window reaches across downtime
-
-    # The form on events alone reads these.
+    # The form on events.
     horizons: tuple[Span, ...] = (10 * MINUTE, 30 * MINUTE, HOUR, 210 * MINUTE, 12 * HOUR, DAY, 3 * DAY, 7 * DAY)
     events: PositiveInt = 16  # the latest that a window holds,
     reach: Span = 14 * DAY  # of those this recent
     every: Span = 6 * HOUR  # between examples
     codes: int = Field(default=1024, ge=2, le=2**15)  # numbers that alarms' names are hashed to
-    next_alarm: float = Field(default=0.3, ge=0)  # the weight in the loss of naming the next event
     quiet_spans: tuple[Span, ...] = (HOUR / 2, 2 * HOUR, 6 * HOUR, DAY, 3 * DAY, 7 * DAY, 14 * DAY)  # the baseline's
     onset_after: Span = DAY  # a stop is a new onset after this long without an event of its kind
     flag_above: float = Field(default=0.5, gt=0, lt=1)
 
+    # The form on rows.
+    alarms: Names = ()  # codes or templates to forecast, each a class of its own, in place of the components'
+    longest_silence: Duration = 14 * DAY  # a log that is silent for longer is taken to be missing
+    history: Duration = 182 * DAY  # of a longer log, evenly spread weeks that add up to about this much
+    interval: Duration = timedelta(minutes=10)  # one step of the sequence, and from one horizon to the next
+    horizon: Duration = timedelta(minutes=210)
+    window: Duration = timedelta(hours=2)  # of running time, however long the turbine stood in between
+    baseline: Duration = DAY  # what a signal is compared with, and how far a window reaches across downtime
     signals: PositiveInt | None = None  # how many elimination keeps; by default cross-validation decides
     trees: PositiveInt = 20
-    hidden: PositiveInt = 32
-    time_features: int = Field(default=8, ge=2)
-    time_activation: Literal["tanh", "sine"] = "tanh"
     class_weight: float = Field(default=0.5, ge=0, le=1)  # a class weighs its share to the minus this
     lowest_limit: float = Field(default=0.05, gt=0, lt=1)
 

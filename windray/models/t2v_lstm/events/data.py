@@ -42,8 +42,8 @@ class Events:
     def before(self, moments: np.ndarray) -> dict[str, np.ndarray]:
         """What the network reads at each moment: the last events within `reach`, and then the present.
 
-        `codes` and `gaps` are (moments, steps), and `windows` is (moments, steps, EVENT_INPUTS). `quiet` is
-        (moments, kinds): the hours since an event of each kind of stop, or infinity.
+        `codes`, `gaps` and `freshness` are (moments, steps), and `windows` is (moments, steps, EVENT_INPUTS).
+        `quiet` is (moments, kinds): the hours since an event of each kind of stop, or infinity.
         """
         now, oldest = moments[:, None], moments - np.timedelta64(self.settings.reach)
         count, first = self.start.searchsorted(moments), self.start.searchsorted(oldest)
@@ -59,9 +59,11 @@ class Events:
         lasted = np.where(seen, (np.fmin(at(self.end, "NaT"), now) - start) / HOUR, 0).clip(0)
         following = np.append(self.first[1:], len(self.raised))[: len(self.first)]
         alarms = np.minimum(at(following, 0), self.raised.searchsorted(now)) - at(self.first, 0)
-        inputs = [seen, at(self.service, False), np.log1p(alarms) / 2, np.log1p(6 * lasted) / 2]
-        inputs.append(np.log1p((now - start) / HOUR) / 3 * seen)
-        inputs[0] = np.where(np.arange(seen.shape[1]) < seen.shape[1] - 1, seen, np.log1p(count - first)[:, None] / 2)
+        age = (now - start) / HOUR
+        marks = np.column_stack([seen[:, :-1], np.log1p(count - first) / 2])  # the present has the count of events
+        inputs = [marks, at(self.service, False), np.log1p(alarms) / 2, np.log1p(6 * lasted) / 2]
+        inputs.append(np.log1p(age) / 3 * seen)
+        freshness = seen / np.sqrt(1 + age)
 
         quiet = np.full((len(moments), len(self.kinds)), np.inf, np.float32)
         for column, times in enumerate(self.start[own] for own in self.kinds):
@@ -71,11 +73,9 @@ class Events:
             "codes": at(self.numbers, NO_EVENT).astype(np.int16),
             "windows": np.stack(inputs, axis=-1).astype(np.float16),
             "gaps": np.log1p(np.diff(start, prepend=start[:, :1]) / HOUR).astype(np.float16),
+            "freshness": (freshness / (1 + freshness.sum(axis=1, keepdims=True))).astype(np.float16),
             "quiet": quiet,
         }
-
-    def next_code(self, moments: np.ndarray) -> np.ndarray:
-        return np.append(self.numbers, NO_EVENT)[self.start.searchsorted(moments)]
 
 
 def hours_to_stops(alarms: pl.DataFrame, config: Config, moments: np.ndarray, end: datetime) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from windray.config import Config
 from windray.features.scaling import Moments
 from windray.features.windows import Examples
-from windray.models.t2v_lstm.data import Faults, T2vLstmLearned, candidates, fit_response, labels, marks
+from windray.models.t2v_lstm.rows.data import Faults, RowsLearned, candidates, fit_response, labels, marks
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 ROWS_FOR_ELIMINATION = 2400
@@ -19,7 +19,7 @@ TOLERANCE = 0.01  # of macro-F1
 
 def learn_inputs(
     lines: Iterable[Examples], faults: Faults, config: Config, settings: T2vLstmSettings, baseline: int
-) -> T2vLstmLearned:
+) -> RowsLearned:
     operating = len(set(config.measurements) & set(config.signals.operating))  # they come first
     response = fit_response(lines, baseline, operating, len(config.measurements))
     moments, counts = Moments(2 * len(config.measurements)), np.ones(len(faults) + 1)
@@ -41,7 +41,7 @@ def learn_inputs(
     ]
 
     signals = dict.fromkeys(config.measurements[column % len(config.measurements)] for column in selected)
-    return T2vLstmLearned(
+    return RowsLearned(
         faults={name: list(alarms) for name, alarms in faults.items()},
         shares=(counts / counts.sum()).astype(np.float32),
         response=response,

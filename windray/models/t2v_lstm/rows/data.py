@@ -21,7 +21,7 @@ LAGS = 3  # rows of the operating signals that a signal responds to
 RIDGE = 1e-3
 
 
-class T2vLstmLearned(Learned, frozen=True):
+class RowsLearned(Learned, frozen=True):
     """What t2v_lstm keeps beside its weights."""
 
     faults: dict[str, list[str]]  # each class after "no fault", the rarest first, with its alarms
@@ -160,7 +160,7 @@ def _earlier(line: Examples, rows: int) -> np.ndarray:
     return np.arange(len(line)) - np.minimum(line["before"], rows)
 
 
-def input_count(learned: T2vLstmLearned) -> int:
+def input_count(learned: RowsLearned) -> int:
     return len(learned.selected) + 3 * len(learned.faults) + 3
 
 
@@ -175,7 +175,7 @@ class Sequences:
     baseline: int
 
     @classmethod
-    def of(cls, line: Examples, learned: T2vLstmLearned, baseline: int) -> Self:
+    def of(cls, line: Examples, learned: RowsLearned, baseline: int) -> Self:
         chosen = learned.selected
         signals = (candidates(line, baseline, learned.response, chosen) - learned.mean[chosen]) / learned.spread[chosen]
         raised = marks(line, "raised", learned.faults)

@@ -14,13 +14,15 @@ from windray.features.turbine import Mode, Turbine
 from windray.features.windows import Examples
 from windray.models.interface import CannotTrain
 from windray.models.scoring import score_day
-from windray.models.t2v_lstm.data import UNKNOWN, candidates, fit_response, labels, marks, timeline
-from windray.models.t2v_lstm.elimination import eliminate
-from windray.models.t2v_lstm.evidence import DETAILS, Outcomes
-from windray.models.t2v_lstm.faults import onsets
+from windray.models.t2v_lstm.evidence import DETAILS
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.network import Time2Vec, TimeLstm
+from windray.models.t2v_lstm.rows.data import UNKNOWN, candidates, fit_response, labels, marks, timeline
+from windray.models.t2v_lstm.rows.elimination import eliminate
+from windray.models.t2v_lstm.rows.faults import onsets
+from windray.models.t2v_lstm.rows.limits import Outcomes
 from windray.models.t2v_lstm.settings import T2vLstmSettings
+from windray.training.loop import Training
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)
@@ -229,3 +231,10 @@ def test_the_paper_preset_trains():
     trained = fit_in_memory(model(preset="paper", epochs=1, steps=2), [pump(0)[0]], [])
     assert trained.learned.limits.shape == (21, 1)
     assert trained.model.class_weights(trained.learned).tolist() == [1, 1]
+
+
+def test_it_trains_in_bfloat16(fitted, monkeypatch):
+    monkeypatch.setattr(Training, "_precision", lambda self: torch.autocast("cpu", torch.bfloat16))
+    training = Training(model(signals=2, epochs=2, steps=15), fitted.learned, seed=0)
+    first, second = training.epochs([fitted.model.extract(pump(0)[0], {})], [])
+    assert second.loss < first.loss

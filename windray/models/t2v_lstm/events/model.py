@@ -1,6 +1,6 @@
 """t2v_lstm on events: the chance of each kind of stop by each horizon, from minutes to days."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -9,13 +9,16 @@ import polars as pl
 import torch
 from torch import Tensor
 
+from windray.config import DAY
 from windray.config.section import format_duration
 from windray.errors import CannotTrain
+from windray.features.alarm_feed import dead_since
 from windray.features.outages import FORCED_OUTAGE, rules_of
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Learned, Model
-from windray.models.t2v_lstm.events import EVENT_INPUTS, HOUR, Events, hours_to_stops, in_hours, kinds_of_stop
+from windray.models.days import midnights
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Learned, RangeModel
+from windray.models.t2v_lstm.events.data import EVENT_INPUTS, HOUR, Events, hours_to_stops, in_hours, kinds_of_stop
 from windray.models.t2v_lstm.evidence import result
 from windray.models.t2v_lstm.network import EventForecaster, loss
 from windray.models.t2v_lstm.settings import T2vLstmSettings
@@ -31,7 +34,7 @@ class EventsLearned(Learned, frozen=True):
     switched_off: tuple[bool, ...] = ()  # for each horizon, whether new onsets get the baseline's forecast
 
 
-class EventT2vLstm(Model[T2vLstmSettings, EventsLearned]):
+class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
     """Its network learns what to add to a recency baseline, which knows only how long ago each kind last stopped."""
 
     learned_type = EventsLearned
@@ -43,19 +46,20 @@ class EventT2vLstm(Model[T2vLstmSettings, EventsLearned]):
         return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
-        """An example every few hours, where the log is not silent for too long and a window has its full reach."""
-        settings, raised = self.settings, turbine.alarms["start"].to_numpy()
+        """An example every few hours, where a window has its full reach and the feed is not known to be dead.
+
+        Only the past decides that. Leaving out each silence that turns out long would teach that a stop ends them all.
+        """
+        settings, rules, raised = self.settings, rules_of(self.config), turbine.alarms["start"].to_numpy()
         first = turbine.start + min(settings.reach, (turbine.end - turbine.start) / 4)
         moments = np.arange(instant(turbine.end), instant(first), -np.timedelta64(settings.every))[:0:-1]
-        silences = np.append(np.diff(raised, prepend=np.datetime64("NaT")), np.timedelta64("NaT"))
-        moments = moments[silences[raised.searchsorted(moments)] <= np.timedelta64(settings.longest_silence)]
-        events = Events(turbine.alarms, self.config, settings)
+        alive = np.isnat(dead_since(raised, moments, rules.turbine_silence, rules, turbine.start))
+        moments = moments[alive & (raised.searchsorted(moments) > 0)]
         outcomes = {
             "until": hours_to_stops(turbine.alarms, self.config, moments, turbine.end),
             "watched": ((instant(turbine.end) - moments) / HOUR).astype(np.float32),
-            "next_code": events.next_code(moments),
         }
-        return Examples(events.before(moments) | outcomes)
+        return Examples(Events(turbine.alarms, self.config, settings).before(moments) | outcomes)
 
     def prepare(self, fit: Iterable[Examples]) -> EventsLearned:
         """The kinds of stop that are common enough, and the recency baseline."""
@@ -82,13 +86,13 @@ class EventT2vLstm(Model[T2vLstmSettings, EventsLearned]):
     def network(self, learned: EventsLearned) -> EventForecaster:
         settings = self.settings
         sizes = settings.model_dump(include={"codes", "hidden", "time_features", "time_activation"})
-        return EventForecaster(EVENT_INPUTS, len(learned.kinds), len(settings.horizons), settings.next_alarm, **sizes)
+        return EventForecaster(EVENT_INPUTS, len(learned.kinds), len(settings.horizons), **sizes)
 
     def batch(self, examples: Examples, learned: EventsLearned) -> Batch:
         came, at_risk = self._outcomes(self._of_kinds(examples["until"], learned), examples["watched"])
         outcomes = {"came": came, "at_risk": at_risk}
         tensors = {name: torch.from_numpy(values).float() for name, values in outcomes.items()}
-        return self._inputs(examples, learned) | tensors | {"next_code": torch.from_numpy(examples["next_code"])}
+        return self._inputs(examples, learned) | tensors
 
     def loss(self, network: EventForecaster, batch: Batch) -> Tensor:
         return loss(network, batch)
@@ -114,13 +118,16 @@ class EventT2vLstm(Model[T2vLstmSettings, EventsLearned]):
             update={"switched_off": tuple((gain <= 0).tolist()), "remarks": [*learned.remarks, remark]}
         )
 
-    def score(self, fitted: Fitted[EventsLearned], turbine: Turbine, since: datetime, state: None) -> DayResult:
-        """One forecast, from the end of the turbine's last row."""
-        chances = self.forecast(fitted, turbine.alarms, np.array([instant(turbine.end)])).transpose(0, 2, 1)
+    def score_days(
+        self, fitted: Fitted[EventsLearned], turbine: Turbine, since: datetime, state: None
+    ) -> Iterator[DayResult]:
+        """One forecast a day, from the end of its last row."""
+        ends = np.array([instant(min(day + DAY, turbine.end)) for day in midnights(turbine, since)])
+        chances = self.forecast(fitted, turbine.alarms, ends).transpose(0, 2, 1)
         limits = np.full(chances.shape[1:], self.settings.flag_above, np.float32)
         minutes = np.round(60 * in_hours(self.settings.horizons)).astype(int)
-        time = np.array([instant(turbine.end - turbine.cadence)])
-        return result(time, fitted.learned.kinds, chances, limits, minutes, "a stop within {1:.3g} hours")
+        for time, own in zip(ends[:, None] - np.timedelta64(turbine.cadence), chances[:, None], strict=True):
+            yield result(time, fitted.learned.kinds, own, limits, minutes, "a stop within {1:.3g} hours")
 
     def risk_feature(self, fitted: Fitted[EventsLearned], alarms: pl.DataFrame, moments: np.ndarray) -> np.ndarray:
         """For the hazard model: the log of its chance of an outage by the last horizon, or else of the rarest stop."""
@@ -142,7 +149,7 @@ class EventT2vLstm(Model[T2vLstmSettings, EventsLearned]):
         for start in range(0, len(examples), MOMENTS_AT_ONCE):
             inputs = self._inputs(examples.take(slice(start, start + MOMENTS_AT_ONCE)), fitted.learned)
             with torch.inference_mode():
-                log_odds = torch.stack([fitted.network(**inputs)[0], inputs["baseline"]])
+                log_odds = torch.stack([fitted.network(**inputs), inputs["baseline"]])
                 parts.append(-torch.expm1(torch.nn.functional.logsigmoid(-log_odds).cumsum(-1)).numpy())
         network, baseline = np.concatenate(parts, axis=1).clip(1e-7, 1 - 1e-6)
         return network, baseline
@@ -161,8 +168,7 @@ class EventT2vLstm(Model[T2vLstmSettings, EventsLearned]):
         spans = self._quiet_span(self._of_kinds(examples["quiet"], learned))
         return {
             "codes": torch.from_numpy(examples["codes"]).long(),
-            "windows": torch.from_numpy(examples["windows"]).float(),
-            "gaps": torch.from_numpy(examples["gaps"]).float(),
+            **{name: torch.from_numpy(examples[name]).float() for name in ("windows", "gaps", "freshness")},
             "baseline": torch.from_numpy(learned.recency[np.arange(len(learned.kinds)), spans]),
         }
 

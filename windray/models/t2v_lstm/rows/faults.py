@@ -10,7 +10,7 @@ from windray.config import DAY, Config
 from windray.errors import CannotTrain
 from windray.features.turbine import rows_in
 from windray.features.windows import Examples
-from windray.models.t2v_lstm.data import Faults, marks, names_in
+from windray.models.t2v_lstm.rows.data import Faults, marks, names_in
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 Stops = Mapping[str, set[tuple[int, int]]]  # an alarm -> the turbine and row of each stop that it came with

@@ -1,0 +1,143 @@
+"""t2v_lstm on rows: the chance that a fault's alarm begins in each of the next intervals."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.ndimage import maximum_filter1d
+from torch import Tensor
+
+from windray.errors import CannotTrain
+from windray.features.turbine import Turbine, instant, rows_in
+from windray.features.windows import Examples
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
+from windray.models.t2v_lstm.evidence import result
+from windray.models.t2v_lstm.network import RowForecaster, Time2Vec, TimeLstm, loss
+from windray.models.t2v_lstm.rows import data
+from windray.models.t2v_lstm.rows.data import UNKNOWN, RowsLearned, Sequences, timeline
+from windray.models.t2v_lstm.rows.elimination import learn_inputs
+from windray.models.t2v_lstm.rows.faults import choose_faults
+from windray.models.t2v_lstm.rows.limits import Outcomes
+from windray.models.t2v_lstm.settings import T2vLstmSettings
+
+HOUR = timedelta(hours=1)
+WINDOWS_AT_ONCE = 1024
+ROWS_FOR_LIMITS = 500_000
+
+
+class RowForm(Model[T2vLstmSettings, RowsLearned]):
+    """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once faults are known."""
+
+    learned_type = RowsLearned
+
+    @property
+    def interval(self) -> timedelta:
+        """The length of one step, made up of whole rows."""
+        return rows_in(self.settings.interval, self.config.cadence) * self.config.cadence
+
+    @property
+    def horizons(self) -> int:
+        return self._rows(self.settings.horizon)
+
+    def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
+        """Two baselines: a window reaches back one at most, and its first step has one of its own."""
+        return 2 * self._rows(self.settings.baseline) * self.interval
+
+    def missing_inputs(self, inventory: Inventory) -> list[str]:
+        if not self.config.has_scada:
+            return ["SCADA rows, which `form: rows` reads"]
+        return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
+
+    def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
+        line = timeline(turbine, self.config.measurements, self.interval)
+        rows = data.logged(line, self._rows(self.settings.longest_silence))
+        return data.stretches(line, data.spread_weeks(rows, self.settings.history, self.interval))
+
+    def prepare(self, fit: Iterable[Examples]) -> RowsLearned:
+        if not any(line["measured"].any() for line in fit):
+            raise CannotTrain(
+                "alarms beside SCADA rows in the fitted days. If the log begins in the held-out days, "
+                "shorten `training.history` to the days that it covers"
+            )
+        faults, remarks = choose_faults(fit, self.config, self.settings, self.interval)
+        learned = learn_inputs(fit, faults, self.config, self.settings, self._rows(self.settings.baseline))
+        return learned.model_copy(update={"remarks": remarks + learned.remarks})
+
+    def network(self, learned: RowsLearned) -> RowForecaster:
+        settings, inputs = self.settings, data.input_count(learned)
+        time = Time2Vec(settings.time_features, settings.time_activation)
+        prior = torch.from_numpy(learned.shares * self.class_weights(learned))
+        return RowForecaster(TimeLstm(inputs, settings.hidden, time), inputs, settings.hidden, self.horizons, prior)
+
+    def class_weights(self, learned: RowsLearned) -> np.ndarray:
+        return (learned.shares[0] / learned.shares) ** self.settings.class_weight
+
+    def batches(self, pool: Examples, learned: RowsLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
+        """An epoch of windows. Those with a fault ahead are drawn more often, and weigh that much less."""
+        sequences = self.sequences(pool, learned)
+        rows = np.flatnonzero(pool["measured"] & (pool["after"] > 0))
+        if not len(rows):
+            return
+        weights, span = self.class_weights(learned)[sequences.labels], self.horizons + 1
+        chance = maximum_filter1d(weights, span, origin=-(span // 2)).astype(np.float64)
+        for drawn in rng.choice(rows, (max(len(rows) // size, 1), size), p=chance[rows] / chance[rows].sum()):
+            columns = self._windows(sequences, drawn)
+            columns |= {"labels": sequences.ahead(drawn, self.horizons), "chance": chance[drawn]}
+            yield self.batch(Examples(columns), learned)
+
+    def batch(self, examples: Examples, learned: RowsLearned) -> Batch:
+        labels = examples["labels"]
+        weights = self.class_weights(learned)[labels] * (labels != UNKNOWN) / examples["chance"][:, None]
+        arrays = {"windows": examples["windows"], "gaps": examples["gaps"], "labels": labels.clip(min=0)}
+        arrays["weights"] = (weights / weights.sum()).astype(np.float32)
+        return {name: torch.from_numpy(values) for name, values in arrays.items()}
+
+    def loss(self, network: RowForecaster, batch: Batch) -> Tensor:
+        return loss(network, batch)
+
+    def finish(self, fitted: Fitted[RowsLearned], fit: Iterable[Examples], held_out: Iterable[Examples]) -> RowsLearned:
+        """Each fault's limit at each horizon, from the held-out days."""
+        outcomes, seen = Outcomes(self.horizons, len(fitted.learned.faults)), 0
+        for line in held_out:
+            sequences, rows = self.sequences(line, fitted.learned), np.flatnonzero(line["measured"])
+            outcomes.add(self.forecast(fitted, sequences, rows), sequences.ahead(rows, self.horizons))
+            if (seen := seen + len(rows)) >= ROWS_FOR_LIMITS:
+                break
+        return fitted.learned.model_copy(update={"limits": outcomes.best_limits(self.settings.lowest_limit)})
+
+    def score(self, fitted: Fitted[RowsLearned], turbine: Turbine, since: datetime, state: None) -> DayResult:
+        """A forecast on each hour, and one from the last row that has data."""
+        line = timeline(turbine, self.config.measurements, self.interval)
+        first = max(0, -((turbine.start - since) // self.interval))
+        rows = first + np.flatnonzero(line["measured"][first:])
+        rows = np.union1d(rows[(rows - first) % self._rows(HOUR) == 0], rows[-1:])
+        return result(
+            instant(turbine.start) + rows * np.timedelta64(self.interval),
+            list(fitted.learned.faults),
+            self.forecast(fitted, self.sequences(line, fitted.learned), rows),
+            fitted.learned.limits,
+            np.round(np.arange(1, self.horizons + 1) * (self.interval / timedelta(minutes=1))).astype(int),
+            "its alarm {} minutes later",
+        )
+
+    def sequences(self, line: Examples, learned: RowsLearned) -> Sequences:
+        return Sequences.of(line, learned, self._rows(self.settings.baseline))
+
+    def forecast(self, fitted: Fitted[RowsLearned], sequences: Sequences, rows: np.ndarray) -> np.ndarray:
+        """Probabilities of (rows, horizons, faults). The class weights are divided out again (then eq. 29)."""
+        bias = torch.from_numpy(self.class_weights(fitted.learned)).log()[:, None]
+        parts = [np.empty((0, self.horizons, len(fitted.learned.faults)), np.float32)]
+        for start in range(0, len(rows), WINDOWS_AT_ONCE):
+            inputs = self._windows(sequences, rows[start : start + WINDOWS_AT_ONCE])
+            logits = fitted.network(torch.from_numpy(inputs["windows"]), torch.from_numpy(inputs["gaps"]))
+            parts.append((logits.transpose(1, 2) - bias).softmax(dim=1)[:, 1:].transpose(1, 2).numpy())
+        return np.concatenate(parts)
+
+    def _windows(self, sequences: Sequences, rows: np.ndarray) -> dict[str, np.ndarray]:
+        windows, gaps = sequences.windows(rows, self._rows(self.settings.window))
+        return {"windows": windows, "gaps": gaps * (self.interval / HOUR)}
+
+    def _rows(self, span: timedelta) -> int:
+        return rows_in(span, self.interval)
