@@ -36,9 +36,7 @@ def test_every_command_refuses_a_newer_workspace_by_name(cli, config, command):
     assert f"workspace.json is in format {FORMAT + 1}" in cli(command, "-c", config, status=2)
 
 
-def test_a_damaged_workspace_json_may_be_deleted(cli, config):
-    cli("ingest", "-c", config)
+def test_a_fleet_of_one_type_writes_a_damaged_workspace_json_anew(cli, config):
     (path := config.parent / "workspace/workspace.json").write_text("")
-    assert "or delete it" in cli("ingest", "-c", config, status=2)
-    path.unlink()
     cli("ingest", "-c", config)
+    assert json.loads(path.read_text())["root_type"] == "default"

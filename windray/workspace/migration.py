@@ -35,7 +35,7 @@ def migrate(types: Mapping[str, Config]) -> int:
     """
     workspace = Workspace.of(next(iter(types.values()))).whole_fleet
     layout = Layout(root_type=next((name for name, config in types.items() if config.at_root), None))
-    if (stored := workspace.read_document(LAYOUT, Layout)) and (stored == layout or layout.root_type is None):
+    if (stored := _stored(workspace, types)) and (stored == layout or layout.root_type is None):
         return 0
     earlier = stored.root_type if stored and stored.root_type else DEFAULT_TYPE
     rewritten = 0
@@ -52,8 +52,18 @@ def migrate(types: Mapping[str, Config]) -> int:
     return rewritten
 
 
+def _stored(root: Workspace, types: Mapping[str, Config]) -> Layout | None:
+    """The stored layout. Every command reads it, and so refuses a newer format. One type can do without it."""
+    try:
+        return root.read_document(LAYOUT, Layout)
+    except DamagedError:
+        if list(types) != [DEFAULT_TYPE]:
+            raise
+        return None
+
+
 def _root_type(root: Workspace, types: Mapping[str, Config]) -> str | None:
-    stored = root.read_document(LAYOUT, Layout)  # which also refuses a newer format, whatever the command
+    stored = _stored(root, types)
     if stored and stored.root_type in types:
         return stored.root_type
     if DEFAULT_TYPE in types:
