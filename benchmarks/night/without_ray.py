@@ -12,10 +12,11 @@ from benchmarks.night.fleet import TONIGHT
 from windray.archive.ledger import Ledger
 from windray.archive.loader import Loader, clean
 from windray.archive.partitions import read_maintenance
-from windray.config import DAY, load_config
-from windray.scoring.evidence import Gathered, Job, evidence, read_shard, states_from
+from windray.config import load_config
+from windray.scoring.evidence import Gathered, Job, evidence, read_shard
+from windray.scoring.state import previous_state
 from windray.scoring.version import ModelVersion
-from windray.workspace import results, versions
+from windray.workspace import versions
 from windray.workspace.layout import Workspace
 
 BATCH_SIZES = (256, 1024, 4096)
@@ -27,8 +28,8 @@ class Night:
         self.workspace = Workspace.of(config)
         self.version = ModelVersion.read(self.workspace, versions.live_manifest(self.workspace))
         self.loader = Loader(self.workspace, config, read_maintenance(self.workspace))
-        (states,) = Path(self.workspace.path(results.state_folder(TONIGHT - DAY))).glob("*-models.parquet")
-        self.states = states_from(self.workspace.read_frame(str(states.relative_to(self.workspace.root))))
+        self.turbines = Ledger.read(self.workspace).coverages()
+        self.state = previous_state(self.workspace, TONIGHT, self.version.name, len(self.turbines)).state
 
     def replace_forward_passes(self, replacement: Callable) -> None:
         """Each is then a call of `replacement(name, forward, *inputs)`."""
@@ -38,8 +39,8 @@ class Night:
             setattr(fitted.network, method, lambda *inputs, own=(name, forward): replacement(*own, *inputs))
 
     def score(self, together: int) -> None:
-        job = Job(self.loader, self.version, "plain", TONIGHT, folder="scratch/")
-        work = [(one, self.states.get(one.id, {})) for one in Ledger.read(self.workspace).coverages()]
+        job = Job(self.loader, self.version, "plain", TONIGHT, folder="scratch/", state=self.state)
+        work = self.turbines
         for first in range(0, len(work), together):
             block = clean(
                 self.loader,

@@ -4,6 +4,7 @@ import itertools
 import json
 import shutil
 from datetime import datetime, timedelta
+from unittest import mock
 
 import duckdb
 import polars as pl
@@ -24,13 +25,16 @@ from tests.fleets import (
     dead_runs_hold_no_lock,
     killed_at,
     last_record,
+    remove_trimmed,
     scores,
     table,
 )
 from windray import tables
 from windray.config import load_config
 from windray.features.turbine import midnight
+from windray.models.nbm.model import Nbm
 from windray.models.secnn.model import Secnn
+from windray.pipelines import health
 from windray.pipelines import score as pipeline
 from windray.pipelines.run import Run
 
@@ -86,7 +90,7 @@ def test_a_drift_opens_one_alert_on_its_own_component(cli, config):
 def test_changing_everything_after_a_day_leaves_its_scores(cli, config, tmp_path):
     changed, end = copy_of(config, tmp_path / "changed"), midnight(DAYS[3])
     for unit in NAMES:
-        change_scada(changed, unit, pl.col(pl.Float32, pl.Float64) * pl.when(STAMP >= end).then(1.2).otherwise(1))
+        change_scada(changed, unit, pl.col(pl.Float32, pl.Float64) * pl.when(STAMP >= end).then(0.9).otherwise(1))
     scada = changed.parent / "exports/scada"
     pl.read_parquet(scada / "F01_T01.parquet").filter(STAMP >= end).with_columns(Unit=pl.lit("new")).write_parquet(
         scada / "new.parquet"
@@ -136,6 +140,27 @@ def test_a_range_equals_its_nights_and_a_rerun_changes_only_the_run(cli, config,
     assert table(config, f"runs/{first_run}/scores")["date"].n_unique() == 6
 
 
+def test_neither_the_farms_that_share_a_worker_nor_the_days_scored_at_once_change_anything(cli, config, tmp_path):
+    warm(config, "T02", 1)
+    apart = copy_of(config, tmp_path / "apart")
+    score(cli, config, 1, 6)
+    with mock.patch.object(health, "TURBINES_A_PART", 1), mock.patch.object(pipeline, "DAYS_AT_ONCE", (4, 4)):
+        score(cli, apart, 1, 6)
+    assert_same_results(config, apart)
+    assert_frame_equal(*(table(one, "production").drop("run_id") for one in (config, apart)))
+
+
+def test_a_day_on_which_a_model_fails_costs_only_that_day_of_a_range(cli, config, monkeypatch):
+    def failing(model, fitted, turbine, since, state):
+        assert not since <= midnight(DAYS[2]) < turbine.end, "a bad day"
+        return working(model, fitted, turbine, since, state)
+
+    working = Nbm.score_days
+    monkeypatch.setattr(Nbm, "score_days", failing)
+    assert f"a bad day ({DAYS[2]})" in score(cli, config, 1, 4, status=3)
+    assert set(table(config, "evidence").filter(model="nbm")["day"]) == set(DAYS[:5]) - {DAYS[2]}
+
+
 def test_rescoring_a_day_with_changed_data_redoes_the_days_after_it(cli, config, tmp_path):
     fresh = copy_of(config, tmp_path / "fresh")
     score(cli, config, 1, 4)
@@ -146,9 +171,9 @@ def test_rescoring_a_day_with_changed_data_redoes_the_days_after_it(cli, config,
     assert_same_results(config, fresh)
 
 
-def test_missing_state_is_rebuilt_by_a_warm_up(cli, config, tmp_path):
+def test_damaged_state_is_rebuilt_by_a_warm_up(cli, config, tmp_path):
     kept = copy_of(config, tmp_path / "kept")
-    shutil.rmtree(config.parent / "workspace/state")
+    next(config.parent.glob("workspace/state/*/*-South-history.parquet")).write_text("damaged")
     for fleet in (config, kept):
         score(cli, fleet, 1)
     assert_frame_equal(scores(config).drop("reason"), scores(kept).drop("reason"), abs_tol=1e-3)
@@ -171,6 +196,7 @@ def test_a_stuck_sensor_a_silent_turbine_and_a_standstill_each_get_their_status(
     later = STAMP >= midnight(DAYS[1])
     change_scada(config, "T01", pl.when(later).then(205).otherwise(OIL).alias(OIL))
     change_scada(config, "T02", keep=~later)
+    remove_trimmed(cli, config, "scada/F01_T02.parquet")
     change_scada(config, "T03", pl.when(later).then(pl.lit("Stop")).otherwise("Turbine_State").alias("Turbine_State"))
     score(cli, config, 1, 5)
     gearboxes = scores(config).filter(date=DAYS[5], component="GEARBOX", farm="North")
@@ -221,6 +247,7 @@ def test_a_night_catches_up_on_missed_days_and_late_data(cli, config, tmp_path, 
     export = config.parent / "exports/scada/F01_T01.parquet"
     whole = export.read_bytes()
     change_scada(config, "T01", keep=STAMP < midnight(DAYS[3]))
+    remove_trimmed(cli, config, "scada/F01_T01.parquet")
     today_is(5)
     cli("score", "-c", config)
     assert set(scores(config).filter(status="no_data")["date"]) == {DAYS[3], DAYS[4]}
@@ -248,6 +275,7 @@ def test_data_that_has_moved_away_from_the_model_is_told(cli, config):
     assert OIL in said
 
 
+@pytest.mark.slow
 def test_a_night_killed_at_any_step_shows_the_old_day_or_the_new_and_its_rerun_completes(cli, config, tmp_path):
     score(cli, config, 1, 2)
     warm(config, "T02", 1)
@@ -278,7 +306,8 @@ def test_a_night_killed_at_any_step_shows_the_old_day_or_the_new_and_its_rerun_c
 def test_a_turbine_that_no_model_can_judge_does_not_count_as_covered(cli, config):
     for unit in NAMES:
         change_scada(config, unit, pl.when(STAMP < midnight(DAYS[1])).then(pl.col(load_config(config).sensors)))
-    assert "turbines have data" in score(cli, config, 2, status=3)
+    assert "4 of 4 turbines could not be scored" in score(cli, config, 2, status=3)
+    assert json.loads((config.parent / "workspace/latest.json").read_text())["turbines_with_data"] == 0
 
 
 def test_open_alerts_keep_their_names_when_the_state_is_lost_and_a_retired_turbine_is_left_out(cli, config):

@@ -229,7 +229,8 @@ class Config(Section):
     def measurements(self) -> tuple[str, ...]:
         """The signals that are numbers."""
         names = (*self.signals.operating, *self.sensors, *self.signals.other, self.signals.power_limit)
-        return tuple(name for name in dict.fromkeys(names) if name and name not in self.codes)
+        codes = self.codes
+        return tuple(name for name in dict.fromkeys(names) if name and name not in codes)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,7 @@ from windray.scoring.state import MODEL_STATES, StoredState
 from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
 from windray.workspace import results
+from windray.workspace.storage import REQUESTS_AT_ONCE
 
 if TYPE_CHECKING:
     from windray.models.interface import DayResult
@@ -164,10 +166,13 @@ class _Shard:
         return self._keep(coverage.id, day, {}, states)
 
     def write(self, file: str) -> None:
-        for folder, frames in self.to_write.items():
-            rows = self._named(frames)
-            rows = tables.conform(rows, tables.EVIDENCE) if folder.startswith("evidence/") else rows
+        def write(folder: str) -> None:
+            rows = self._named(self.to_write[folder])
+            rows = rows.select(tables.EVIDENCE.names()) if folder.startswith("evidence/") else rows
             self.job.loader.workspace.write_frame(f"{self.job.folder}{folder}/{file}", rows)
+
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as writers:
+            list(writers.map(write, self.to_write))
 
     def gathered(self, first: date) -> Gathered:
         self._average()

@@ -99,12 +99,14 @@ def _restored(health: HealthJob, turbines: Sequence[TurbineId]) -> tuple[Scorer,
 
 def _store(job: Job, day: date, farms: Sequence[str], state: Mapping[str, pl.DataFrame]) -> dict[str, str]:
     """Write each farm's state, and return its digest. It counts only once the day is published under this run."""
-    digests, split = {}, {name: table.partition_by("farm", as_dict=True) for name, table in state.items()}
+    digests, files = {}, {}
+    split = {name: table.partition_by("farm", as_dict=True) for name, table in state.items()}
     for farm in farms:
         own = {name: split[name].get((farm,), table.clear()) for name, table in state.items()}
         digests[farm] = farm_digest(**own)
-        for name, table in own.items() if job.as_of is None else ():
-            job.loader.workspace.write_frame(results.state_file(day, job.run_id, name, farm), table)
+        files |= {results.state_file(day, job.run_id, name, farm): table for name, table in own.items()}
+    if job.as_of is None:
+        job.loader.workspace.write_frames(files)
     return digests
 
 

@@ -4,6 +4,7 @@ import hashlib
 import io
 import re
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -14,7 +15,7 @@ from pydantic_core import from_json
 from windray.config import DEFAULT_TYPE, Config
 from windray.errors import InputError
 from windray.tables import FORMAT
-from windray.workspace.storage import Storage
+from windray.workspace.storage import REQUESTS_AT_ONCE, Storage
 
 LONGEST_FOLDER_NAME = 100
 OF_A_TYPE = (
@@ -91,6 +92,10 @@ class Workspace:
 
     def write_frame(self, name: str, frame: pl.DataFrame) -> None:
         self.write(name, parquet_bytes(frame))
+
+    def write_frames(self, frames: Mapping[str, pl.DataFrame]) -> None:
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as writers:
+            list(writers.map(self.write_frame, frames, frames.values()))
 
     def read_document(self, name: str, kind: type[DocumentT]) -> DocumentT | None:
         if (content := self.read(name)) is None:
