@@ -3,7 +3,7 @@
 import json
 import shutil
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from unittest import mock
 
 import polars as pl
@@ -45,6 +45,11 @@ def copy_of(config, folder):
 def change_scada(config, unit, *columns, keep=True):
     path = config.parent / f"exports/scada/F01_{unit}.parquet"
     pl.read_parquet(path).filter(keep).with_columns(*columns).write_parquet(path)
+
+
+def remove_trimmed(cli, config, export):
+    """Rows that an export no longer holds stay in the archive, until they are removed on purpose."""
+    cli("archive", "remove", "-c", config, "--export", f"exports/{export}", "--from", UNTIL + timedelta(1))
 
 
 def table(config, name):

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 import yaml
 
-from tests.fleets import UNTIL, amend, change_scada, last_record, table
+from tests.fleets import UNTIL, amend, change_scada, last_record, remove_trimmed, table
 from windray.features.turbine import midnight
 
 DAYS = [UNTIL + timedelta(offset) for offset in range(11)]
@@ -23,10 +23,6 @@ def change(config, unit, columns, how, first=1, end=10):
 
 def score(cli, config, first, last=None, status=0):
     return cli("score", "-c", config, "--from", DAYS[first], "--to", DAYS[last or first], status=status)
-
-
-def remove_trimmed(cli, config, export):
-    cli("archive", "remove", "-c", config, "--export", f"exports/{export}", "--from", DAYS[1])
 
 
 def rows(config, day, turbine, **where):
