@@ -88,3 +88,12 @@ def test_a_lost_sheet_of_labels_costs_only_a_warning(read):
     config = with_sheet_labels(fleet(read.folder, {"labels": {"path": "lost.csv", "signal": "Name"}}), warnings.append)
     assert config.label("Wind") == "Wind"
     assert "There is no file at" in warnings[0]
+
+
+def test_a_scanned_sheet_names_a_signal_only_where_no_row_fits_better(read):
+    export = read.save("Name,Text\nPwr_ Aug. [kW],Grid\nPwr_Max [kW],Peak\nOil_Avg,Sump\nOil_Aus,Outlet\n", "scan.csv")
+    sources = {"scada": {"path": "scada", "turbine": "turbine", "time": "time"}}
+    sources["labels"] = {"path": export.path, "signal": "Name", "label": "Text"}
+    config = Config(workspace="w", sources=sources, signals={"power": "Pwr_Avg", "wind_speed": "w", "other": "OIL_AVG"})
+    config = with_sheet_labels(config, pytest.fail)
+    assert (config.label("Pwr_Avg"), config.unit("Pwr_Avg"), config.label("OIL_AVG")) == ("Grid", "kW", "Sump")

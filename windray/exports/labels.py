@@ -1,5 +1,6 @@
 """The sheet that says what each signal is."""
 
+import re
 from collections.abc import Callable
 
 from windray.config import Config
@@ -23,10 +24,12 @@ def with_sheet_labels(config: Config, warn: Callable[[str], None]) -> Config:
     except InputError as error:
         warn(f"Signals go without the labels of sources.labels. {error}")
         return config
-    described = {bare_name(row["signal"]): row for row in rows} | {row["signal"]: row for row in rows}
+    spellings: list[Callable[[str], str]] = [str, _without_unit, bare_name]  # the closest one that fits counts
+    described = [{spell(row["signal"]): row for row in rows} for spell in spellings]
     found = {}
     for signal in config.columns:
-        if row := described.get(signal) or described.get(bare_name(signal)):
+        fitting = (known.get(spell(signal)) for spell, known in zip(spellings, described, strict=True))
+        if row := next(filter(None, fitting), None):
             own, (label, unit) = config.labels.get(signal, Label()), split_unit(row.get("label") or "")
             unit = config.unit(signal) or row.get("unit") or split_unit(row["signal"])[1] or unit
             found[signal] = Label(label=own.label or label or None, unit=unit)
@@ -36,5 +39,9 @@ def with_sheet_labels(config: Config, warn: Callable[[str], None]) -> Config:
 
 
 def bare_name(name: str) -> str:
-    """What a signal's name and a sheet's spelling of it share."""
+    """What a signal's name and a sheet's spelling of it share. A sheet scanned from paper has `Aug` for `Avg`."""
+    return re.sub(r"a(ug|us|v)$", "avg", re.sub(r"\W", "", _without_unit(name)))
+
+
+def _without_unit(name: str) -> str:
     return fold(split_unit(name)[0])

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from itertools import accumulate
+
+import polars as pl
 
 from windray.config.units import unit_symbol
 from windray.errors import InputError
@@ -59,7 +60,7 @@ def whole_header(rows: Sequence[Row], at: int) -> tuple[list[str], int]:
     for top in (at - 1, at):
         if top >= 0 and top + 1 < len(rows) and _are_words(lower := names_in(rows[top + 1])):
             upper = [*names_in(rows[top]), *[""] * len(lower)][: len(lower)]
-            spread: list[str] = list(accumulate(upper, lambda left, name: name or left))  # across merged cells
+            spread = pl.Series(upper, dtype=pl.String).replace("", None).forward_fill().fill_null("")  # merged cells
             counts = Counter(filter(None, lower))
             pairs = [(over if counts[name] > 1 else "", name) for over, name in zip(spread, lower, strict=True)]
             groups = Counter(over for over, _ in pairs if over)

@@ -1,8 +1,8 @@
 """A first fleet.yaml for a folder of exports.
 
 `survey` looks at the files, `sources` guesses from names with `times`, `turbines`, `tags`, `wide` and `signals`,
-`fitting` tries the guesses on the files, `types` sorts them, `writing` words them, and `outcome` reads the files
-by that text.
+`fitting` tries their `alternatives` on the files, `types` sorts them, `writing` words them, and `outcome` reads the
+files by that text.
 """
 
 from pathlib import Path

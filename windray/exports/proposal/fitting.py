@@ -8,9 +8,10 @@ from itertools import pairwise
 from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
 from windray.config.sources import TURBINE_KEYS
 from windray.exports.proposal import turbines
+from windray.exports.proposal.alternatives import alternatives
 from windray.exports.proposal.globs import paths_for
 from windray.exports.proposal.signals import guess_signals
-from windray.exports.proposal.sources import Proposed, alternatives
+from windray.exports.proposal.sources import Proposed
 from windray.exports.proposal.survey import Survey
 from windray.exports.proposal.trial import Outcome, spread, try_sources, with_stand_ins
 from windray.exports.reading import AnySource

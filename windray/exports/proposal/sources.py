@@ -1,6 +1,5 @@
 """Which kind of export a group of tables is, and the settings that may read it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 
@@ -13,7 +12,7 @@ from windray.exports.proposal import turbines
 from windray.exports.proposal.signals import CODES, MEASURED
 from windray.exports.proposal.survey import Column, Group
 from windray.exports.proposal.tags import in_tags, tags_in_paths
-from windray.exports.proposal.times import DURATION, lacks_afternoons, time_columns
+from windray.exports.proposal.times import time_columns
 from windray.exports.proposal.turbines import Settings
 from windray.exports.proposal.vocabulary import Sign, words
 from windray.exports.proposal.wide import in_header
@@ -31,12 +30,9 @@ SWITCH = Sign("status, active, start, value", unless="sub")
 COMPONENT = Sign("component")
 FAULT = Sign("alarm, maintenance, message", unless="id time category code")
 KIND = Sign("maintenance category, category", unless="turbine alarm")
-READING = Sign(f"{MEASURED.phrases}, value, status, code, alarm, message, day, tag")
-TURBINE_KEYS = {"turbine", "turbine_from_tag", "turbine_from_column"}
 ONLY_WHOSE = {"wind", "turbine", "farm", "id", "code", "serial", "key", "ident"}
 FOREIGN_UNITS = {symbol for symbol, unit in UNITS.items() if symbol != unit.standard in ("°C", "m/s")}
 FEW_READINGS = 5  # as many numbers as a log may give with each event
-MOST_COLUMNS_TRIED = 5
 
 
 @dataclass(frozen=True)
@@ -118,32 +114,6 @@ def propose_source(group: Group) -> Proposed | None:
         roles = _given(component=component or fault or code or message, fault=fault, kind=KIND.best(texts))
         return Proposed("maintenance", keys | roles, group)
     return _alarms(group, keys, rest, code, message, named_for) if code or message else None
-
-
-def alternatives(source: Proposed) -> Iterator[Proposed]:
-    """The source with each way to tell its turbines and stamps apart, the likeliest first."""
-    group, settings, spare = source.group, source.settings, _spare_labels(source)
-    varied = [name for name in spare if group.columns[name].cells.n_unique() > 1]
-    by_column: list[Settings] = [{"turbine": name} for name in varied]
-    farm_columns: list[Settings] = [{"farm": name} for name in varied if "farm" not in settings]
-    farms = turbines.by_top_folder(group.places) if "farm" not in settings else {}
-    clock = settings.get("time_of_day") or settings.get("time")
-    is_half = source.kind == "scada" and lacks_afternoons(group.columns[clock or ""])
-    twelve_hours: Settings = {"twelve_hour_clock": "true"} if is_half else {}
-
-    if settings.keys() & TURBINE_KEYS:
-        yield source
-        ways = [twelve_hours, *(farm_columns + by_column if "turbine" in settings else ()), farms]
-    else:
-        first, *others = turbines.by_path(group, are_tags=settings.get("tag_from_path") not in (None, turbines.FOLDER))
-        is_weak = turbines.is_weak(first)
-        named = [name for name in spare if _names_turbines(group.columns[name], source)]
-        firm = [way for way in others if not turbines.is_weak(way) and turbines.FOLDERS.isdisjoint(way.values())]
-        ways = [{"turbine": name} for name in named if is_weak or source.kind != "scada"]
-        ways += [first, *by_column, *firm, *(first | more for more in (twelve_hours, {} if is_weak else farms) if more)]
-        unlikely = [*_numbered_series(source), *spare]  # a long file's sample may hold only its first turbine
-        ways += [*({"turbine": name} for name in unlikely if source.kind == "scada"), *others]
-    yield from (source.given(way) for at, way in enumerate(ways) if way and way not in ways[:at])
 
 
 def _timers(rest: Columns) -> set[str]:
@@ -237,49 +207,6 @@ def _is_switch(column: Column, alarm: Column) -> bool:
     rows = pl.DataFrame({"alarm": alarm.raw, "switch": column.raw}).drop_nulls()
     rarer = rows.group_by("alarm", "switch").len().group_by("alarm").agg(pairs=pl.sum("len") - pl.max("len"))
     return 4 * rarer["pairs"].sum() >= rows.height
-
-
-def _spare_labels(source: Proposed) -> list[str]:
-    """The columns without a role that might name turbines or farms, text before numbers."""
-
-    def may_name(column: Column) -> bool:
-        if READING.fits(column.name) or DURATION.fits(column.name) or not column.is_label or column.cells.is_empty():
-            return False
-        is_half_day = column.cells.str.contains(r"(?i)^[ap]\.?m\.?$").all()
-        return not is_half_day and column.cells.n_unique() <= max(1, len(column.cells) / 2)
-
-    if "turbine_from_column" in source.settings:
-        return []
-    columns = source.group.columns
-    spare = [
-        one
-        for at, (name, one) in enumerate(columns.items())
-        if name not in source.settings.values() and may_name(one)
-        if not one.is_number or at == 0 or not words(name).isdisjoint(("id", "turbine"))
-    ]
-    return [column.name for column in sorted(spare, key=lambda column: column.is_number)[:MOST_COLUMNS_TRIED]]
-
-
-def _names_turbines(column: Column, source: Proposed) -> bool:
-    """Whether its words look like turbines' names, or take turns row by row as only those of readings' sources do."""
-    take_turns = source.kind == "scada" and not column.is_number and len(column.cells.rle()) > 0.9 * len(column.cells)
-    return take_turns or turbines.are_turbines(column.cells.unique().to_list())
-
-
-def _numbered_series(source: Proposed) -> list[str]:
-    """The columns of whole numbers that stay the same through each of a few runs, or differ at every stamp."""
-    if source.kind != "scada":
-        return []
-    columns = source.group.columns
-    clock = [columns[name].raw for key in ("time", "time_of_day") if (name := source.settings.get(key)) is not None]
-    at_once = pl.DataFrame({str(at): cells for at, cells in enumerate(clock)}).group_by(pl.all()).len()["len"].median()
-    series = []
-    for name, column in columns.items():
-        if column.is_number and column.is_label and not READING.fits(name) and name not in source.settings.values():
-            values = column.cells.n_unique()
-            if 1 < values <= len(column.cells) / 2 and values in (len(column.cells.rle()), at_once):
-                series.append(name)
-    return series[:MOST_COLUMNS_TRIED]
 
 
 def _given(**settings: str | None) -> Settings:
