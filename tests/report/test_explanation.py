@@ -8,6 +8,7 @@ from windray.config import Config
 from windray.health.history import DAYS_KEPT, STORED
 from windray.health.summaries import ALARM_LOG
 from windray.report.explanation import AlertData, Explanation
+from windray.report.stoppages import RECENT_STOPPAGES
 
 
 def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores):
@@ -22,7 +23,7 @@ def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores
     reason = "oil_temp ran 4.95 (5.1 sigma) and bearing_temp 1.7 (2.9 sigma); nbm and the log (alarm 901) agree"
     alert = scores("T1", since=date(2025, 6, 10), reason=reason).row(0, named=True)
 
-    data = AlertData(pl.DataFrame(history, STORED), evidence, {}, maintenance, {})
+    data = AlertData(pl.DataFrame(history, STORED), evidence, {}, RECENT_STOPPAGES.to_frame(), maintenance, {})
     panels = Explanation(alert | {"opened": alert["alert_since"]}, alert["date"], data, config).panels()
 
     assert [panel.title.split(":")[0] for panel in panels] == ["oil_temp", "bearing_temp", "Past repairs"]

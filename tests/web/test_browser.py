@@ -103,14 +103,10 @@ def test_on_edp_an_alert_is_read_and_dismissed_and_outlives_a_restart_and_a_resc
             page.mouse.move(box["x"] + share * box["width"], box["y"] + 50)
             page.evaluate("new Promise(requestAnimationFrame)")
             readings.append(chart.locator(".u-value").all_inner_texts())
-        assert len({day.split()[1] for day, _, _ in readings}) >= 6
-        assert (
-            sum(
-                all(value[:1].isdigit() and 10 < float(value.split()[0]) < 130 for value in values)
-                for _, *values in readings
-            )
-            >= 5
-        )
+        assert len({day.split()[1] for day, *_ in readings}) >= 6
+        whole = [values for _, *values in readings if all(value.endswith(" °C") for value in values)]
+        assert len(whole) >= 5  # neighbours, expected and measured; the filtered months lack some days
+        assert all(10 < float(value.split()[0]) < 130 for values in whole for value in values)
 
         page.mouse.down()
         page.mouse.move(box["x"] + 0.98 * box["width"], box["y"] + 50, steps=3)

@@ -135,7 +135,16 @@ def test_a_fleet_without_scada_has_every_page_and_a_report(week):
     assert {client.get(address).status_code for address in (*PAGES, f"/alerts/{week.alert_id}")} == {200}
     assert table(client, "/?csv=stoppages")["start"].to_list() == ["2025-06-14 08:00:00"]
     assert table(client, "/?csv=codes").select("code", "stoppages", "hours").rows() == [("7", "2", "6.0000")]
-    assert Path(write_report(week.types)).read_text().count("7: Oil low") == 2
+    assert Path(write_report(week.types)).read_text().count("7: Oil low") == 4  # the day's, the worst, the alert's two
+
+
+def test_a_grid_loss_is_one_row_below_the_turbines_own_faults(week):
+    start = datetime(2025, 6, 14, 8, tzinfo=UTC)
+    stops = {"turbine": ["T1", "T2", "T3"], "kind": ["external", "external", "outage"], "hours": [9.0, 8.0, 3.0]}
+    rows = pl.DataFrame(stops | {"farm": "default", "code": ["1", "1", "7"], "start": start, "component": "turbine"})
+    week.workspace.write_frame(f"details/stoppages/day={TODAY}/run-0000.parquet", conform(rows, RECENT_STOPPAGES))
+    listed = re.search('id="stoppages".*?</section>', client_of(week).get("/").text, re.S)[0]
+    assert re.findall('class="name">(?:<a.*?>)?(.*?)<', listed) == ["T3", "2 turbines"]
 
 
 def test_a_turbines_stoppages_are_listed_and_marked(week, cli):
@@ -152,6 +161,7 @@ def test_a_turbines_stoppages_are_listed_and_marked(week, cli):
     assert {"kind": "stop", "start": start, "end": start + 3 * 3600} in chart_data(client, "/turbine?turbine=T1")[
         "marks"
     ]
+    assert chart_data(client, "/turbine?turbine=T1")["stoppages"]["outages"][-5:] == [1, 0, 0, 0, 0]
     assert re.search("2025-06-10 08:00.*3.0 h.*outage", client.get("/turbine?turbine=T1").text)
 
 
@@ -197,7 +207,7 @@ def test_each_model_that_spoke_of_the_component_explains_itself(week):
     gearbox, pitch = (
         client_of(week).get(f"/turbine?turbine=T1&component={name}").text for name in ("GEARBOX", "PITCH")
     )
-    said = ("2 times", "oil_temp (75%)", "in 20 min")
+    said = ("2 times", "oil_temp (75%)", "within 20 min")
     assert [(text in gearbox, text in pitch) for text in said] == [(True, False), (True, False), (False, True)]
 
 

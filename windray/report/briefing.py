@@ -8,6 +8,7 @@ import polars as pl
 
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register
+from windray.features.outages import reads_outages
 from windray.report.losses import long_stops, losses
 from windray.report.ranking import TURBINE, Ranking
 from windray.report.reader import EVERY_ROW, Reader, days_up_to
@@ -37,6 +38,7 @@ class Briefing:
     stoppages: pl.DataFrame
     codes: pl.DataFrame
     currency: str
+    foretold: str  # what a chance is the chance of
 
     @classmethod
     def read(cls, reader: Reader, register: Register, scores: pl.DataFrame, farm: str | None = None) -> "Briefing":
@@ -66,6 +68,7 @@ class Briefing:
             stoppages=stoppages.filter(wanted),
             codes=codes,
             currency=register.costs.currency,
+            foretold=_foretold(reader),
         )
 
     @property
@@ -79,6 +82,15 @@ class Briefing:
         for alert in self.alerts:
             farms.setdefault(alert["farm"], []).append(alert)
         return farms
+
+    @property
+    def stoppage_list(self) -> pl.DataFrame:
+        """The turbines' own faults first. An outside cause that stopped several `turbines` of a farm is one row."""
+        stops = self.stoppages.with_row_index()
+        own = pl.col("kind").is_in(["outage", "trip"])
+        event = ("farm", "code", pl.col("start").dt.date(), pl.when(pl.col("kind") != "external").then("index"))
+        stops = stops.with_columns(own=own, turbines=pl.col("turbine").n_unique().over(event))
+        return stops.filter(pl.col("index") == pl.col("index").min().over(event)).sort(~own, "index")
 
     @property
     def new(self) -> int:
@@ -98,6 +110,15 @@ def with_chances(rows: pl.DataFrame, past: pl.DataFrame, days: list[date]) -> li
         row | {"chances": [chances.get((*map(row.get, PLACE), day)) for day in days]}
         for row in rows.iter_rows(named=True)
     ]
+
+
+def _foretold(reader: Reader) -> str:
+    configs = reader.types.values()
+    kinds = {
+        "a fault that needs repair": any(config.has_scada or config.sources.maintenance for config in configs),
+        "a forced outage": any(map(reads_outages, configs)),
+    }
+    return " or ".join(kind for kind, counts in kinds.items() if counts)
 
 
 def _from_alarm_logs(reader: Reader, scores: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

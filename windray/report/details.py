@@ -9,7 +9,7 @@ from windray.config import WHOLE_TURBINE, Config
 from windray.report.heat import Cell, HeatMap, sparse
 from windray.report.panels import Panel
 from windray.report.ranking import turbine_names
-from windray.report.wording import counted, percent
+from windray.report.wording import counted, part_name, percent
 from windray.tables import TIME
 
 MOST_BARS = 6
@@ -91,11 +91,18 @@ def forecast(rows: pl.DataFrame, config: Config) -> Panel:
     time, subject = rows.sort("time").select("time", "subject").row(-1)
     curve = rows.filter(time=time, subject=subject).drop_nulls("probability").sort("horizon_minutes")
     bars = [
-        (f"in {minutes} min", chance, percent(chance))
+        (f"within {_span(minutes)}", chance, percent(chance))
         for minutes, chance in curve.select("horizon_minutes", "probability").iter_rows()
     ]
-    caption = f"The chance of {subject}, as last forecast on {time:%d %b at %H:%M}."
+    caption = f"{part_name(subject)}: the chance of any stop, however short, as forecast on {time:%d %b at %H:%M}."
     return Panel("Alarm forecast", caption, bars=bars, model="t2v_lstm")
+
+
+def _span(minutes: int) -> str:
+    days, rest = divmod(minutes, 24 * 60)
+    if not rest:
+        return counted(days, "day")
+    return f"{minutes / 60:.3g} h" if minutes >= 60 else f"{minutes} min"
 
 
 def similar_stoppages(rows: pl.DataFrame, config: Config) -> Panel:

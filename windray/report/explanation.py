@@ -19,7 +19,7 @@ from windray.report.details import DRAWINGS, leading_features, on_component, sub
 from windray.report.panels import Panel
 from windray.report.reader import days_up_to
 from windray.report.trends import by_first_model
-from windray.report.wording import counted, part_name, signal_name
+from windray.report.wording import counted, duration, part_name, signal_name
 from windray.tables import TurbineId
 
 SUBJECTS_DRAWN = 2
@@ -33,6 +33,7 @@ class AlertData:
     history: pl.DataFrame  # the whole fleet's daily residuals, as `History` stores them
     evidence: pl.DataFrame  # the last days' rows that have an expected value
     details: Mapping[str, pl.DataFrame]  # by model, with the `day` that each row was written for
+    stoppages: pl.DataFrame  # the last weeks', from the alarm log
     maintenance: pl.DataFrame  # as known at the day's end
     curves: Mapping[TurbineId, pl.DataFrame | None]  # power curves, then and now
 
@@ -78,7 +79,8 @@ class Explanation:
         if not trends:
             panels += filter(None, map(self._measured, self._subjects(self.data.evidence)[:SUBJECTS_DRAWN]))
         panels += [DRAWINGS[model].draw(rows, self.config) for model, rows in details.items()]
-        return sorted([*panels, self._repairs()], key=lambda panel: panel.wide)
+        panels += filter(None, [self._stoppages(), self._repairs()])
+        return sorted(panels, key=lambda panel: panel.wide)
 
     def _on_turbine(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.filter(farm=self.alert["farm"], turbine=self.alert["turbine"])
@@ -151,10 +153,21 @@ class Explanation:
         own = pl.Series("own", parts, pl.String) == self.alert["component"]
         return records.with_columns(own).sort("start", descending=True)
 
-    def _repairs(self) -> Panel:
+    def _stoppages(self) -> Panel | None:
+        stops = self._on_turbine(self.data.stoppages).filter(component=self.alert["component"])
+        if stops.is_empty():
+            return None
+        latest = stops.sort("start", descending=True).head(REPAIRS_LISTED)
+        lasted = pl.Series([duration(hours) for hours in latest["hours"]])
+        alarm = pl.concat_list("code", "message").list.unique(maintain_order=True).list.join(": ")
+        table = latest.select(From="start", Lasted=lasted, Kind="kind", Alarm=alarm)
+        return Panel("Latest stoppages", "Those that began with an alarm of this component.", table=table)
+
+    def _repairs(self) -> Panel | None:
         work, part = self._work(), part_name(self.alert["component"])
         if work.is_empty():
-            return Panel("Past repairs", "None is recorded on this turbine.")
+            kept = self.config.sources.maintenance
+            return Panel("Past repairs", "None is recorded on this turbine.") if kept else None
         own = len(work.filter("own"))
         listed = work.sort("own", descending=True, maintain_order=True).head(REPAIRS_LISTED)
         parts = pl.Series([part_name(name or "") for name in listed["component"]])

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from math import ceil
 from typing import NamedTuple
 
 import polars as pl
@@ -30,7 +31,8 @@ class HeatMap:
     @property
     def blocks(self) -> list[Sequence[tuple[str, Sequence[Cell]]]]:
         """The rows in blocks, which a page sets side by side."""
-        return [self.rows[first : first + ROWS_A_BLOCK] for first in range(0, len(self.rows), ROWS_A_BLOCK)]
+        size = ceil(len(self.rows) / ceil(len(self.rows) / ROWS_A_BLOCK)) if self.rows else 1
+        return [self.rows[first : first + size] for first in range(0, len(self.rows), size)]
 
 
 def risk_shade(probability: float | None) -> str:

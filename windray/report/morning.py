@@ -56,6 +56,7 @@ def alert_data(reader: Reader, briefing: Briefing, alerts: list[Row]) -> AlertDa
         history=history,
         evidence=reader.evidence(config, runs, alerted),
         details=reader.details(config, day, alerted),
+        stoppages=reader.stoppages(config, reader.runs(config, [day]), alerted),
         maintenance=reader.maintenance(config, day),
         curves={one: reader.power_curve(config, day, one) for one in turbines},
     )

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -18,6 +18,7 @@ from windray.health.history import STORED
 from windray.production.table import power_curves
 from windray.report.details import DRAWINGS
 from windray.report.ranking import TURBINE
+from windray.report.stoppages import RECENT_STOPPAGES, STOPPAGE_DETAILS
 from windray.report.wording import some_of
 from windray.tables import TurbineId
 from windray.workspace import results
@@ -122,6 +123,10 @@ class Reader:
         """The rows that have an expected value."""
         return self._of_runs(config, results.evidence_folder, runs, MEASURED, where).drop_nulls()
 
+    def stoppages(self, config: Config, runs: Mapping[date, str], where: pl.Expr) -> pl.DataFrame:
+        """The recent stoppages that these days listed."""
+        return self._of_runs(config, partial(results.details_folder, STOPPAGE_DETAILS), runs, RECENT_STOPPAGES, where)
+
     def details(self, config: Config, day: date, where: pl.Expr) -> dict[str, pl.DataFrame]:
         """By model, what it wrote in the days up to this one, with the `day` that each row was written for."""
         drawn = {model: DRAWINGS[model] for model in Workspace.of(config).children("details") if model in DRAWINGS}
@@ -129,7 +134,7 @@ class Reader:
         return {
             model: self._of_runs(
                 config,
-                lambda day, model=model: results.details_folder(model, day),  # type: ignore[misc]
+                partial(results.details_folder, model),
                 {one: run for one, run in runs.items() if (day - one).days < drawing.days},
                 drawing.schema,
                 where,

@@ -93,6 +93,12 @@ class ComponentView:
         return RECENT_STOPPAGES.to_frame()
 
     @cached_property
+    def own_stoppages(self) -> pl.DataFrame:
+        """Those that began with an alarm of the component. The whole turbine has all."""
+        whole = self.component in (WHOLE_TURBINE, PERFORMANCE)
+        return self.stoppages if whole else self.stoppages.filter(component=self.component)
+
+    @cached_property
     def curve(self) -> dict[str, list[float | None]] | None:
         curve = self.reader.power_curve(self.config, self.explained, self.turbine) if self.shows_energy else None
         if curve is None or curve.is_empty():
@@ -130,8 +136,16 @@ class ComponentView:
                 for signal in self.signals
             },
             "curve": self.curve,
+            "stoppages": self._stoppages_by_day(),
             "marks": self._marks(),
         }
+
+    def _stoppages_by_day(self) -> dict[str, list[Any]]:
+        counts = self.own_stoppages.group_by(date=pl.col("start").dt.date()).agg(
+            all=pl.len(), outages=(pl.col("kind") == "outage").sum()
+        )
+        days = Series(self.reader, self.config, self.turbine, self.first, self.day).every_day(counts)
+        return as_lists(days.fill_null(0), "all", "outages") if len(counts) else {}
 
     def _marks(self) -> list[dict[str, Any]]:
         whole = self.component == WHOLE_TURBINE

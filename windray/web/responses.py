@@ -30,6 +30,7 @@ def page(template: str, **values: Any) -> str:
         "turbine_url": turbine_url,
         "user": g.get("user"),
         "remarks": sorted(reader.remarks) if reader else [],
+        "has_scada": bool(reader) and any(config.has_scada for config in reader.types.values()),
         "several_types": bool(reader) and len(reader.types) > 1,
     }
     return environment("windray.web").get_template(template).render(shared | values)

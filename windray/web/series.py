@@ -139,11 +139,11 @@ class Series:
             for day in self.reader.scored_days
             if self.first <= day <= self.last and day < min(known, default=date.max)
         ]
-        wanted = (pl.col("farm") == self.turbine.farm) & pl.col("subject").is_in(signals)
         while signals and lacking:
             days = days_up_to(lacking[-1], DAYS_KEPT)
             for day, run_id in self.reader.runs(self.config, lacking[-1:]).items():
-                rows = by_first_model(self.reader.history(self.config, day, run_id, wanted), "subject")
+                rows = by_first_model(self.reader.history(self.config, day, run_id, {self.turbine.farm}), "subject")
+                rows = rows.filter(pl.col("subject").is_in(signals))
                 rows = rows.select("turbine", signal="subject", residual=pl.col("levels").arr.to_list(), date=days)
                 frames.append(rows.explode("residual", "date").drop_nans("residual"))
             lacking = [day for day in lacking if day < days[0]]

@@ -16,7 +16,7 @@
   const utc = (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC");
   const asDay = uPlot.fmtDate("{D} {MMM} {YYYY}"), asMinute = uPlot.fmtDate("{D} {MMM} {HH}:{mm}");
   const figure = (value) => value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
-  const reading = (value) => (Math.abs(value) >= 0.1 && Math.abs(value) < 1000 ? value.toFixed(1) : figure(value)); // as in a reason
+  const reading = (value) => (Math.abs(value) >= 0.1 && Math.abs(value) < 1000 && !Number.isInteger(value) ? value.toFixed(1) : figure(value)); // as in a reason
   const inUnit = (unit) => (plot, value) => (value == null ? "" : `${reading(value)} ${unit ?? ""}`.trim());
   const axis = { font, stroke: colour("muted"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false } };
   const DATES = [
@@ -35,7 +35,7 @@
       const x = plot.valToPos(start, "x", true), wide = Math.max(1.5 * pixel, plot.valToPos(end, "x", true) - x);
       ctx.fillStyle = colour(`mark-${kind}`);
       if (kind === "stop") ctx.fillRect(Math.floor(x), top + height - 6 * pixel, Math.ceil(wide), 6 * pixel);
-      else ctx.fillRect(x, top, wide, height);
+      else ctx.fillRect(x, top, wide, kind === "other" ? 10 * pixel : height);
     }
     ctx.restore();
   }
@@ -164,6 +164,10 @@
       const totals = causes.map((cause, n) => time.map((at, day) => (cause.mwh[day] == null ? null : causes.slice(n).reduce((sum, one) => sum + one.mwh[day], 0))));
       const series = causes.map((cause) => ({ ...bars(cause.label, cause.name, "MWh"), value: (plot, total, n, day) => inUnit("MWh")(plot, cause.mwh[day]) }));
       overTime(element, series, [time, ...totals], { range: (plot, low, high) => [0, Math.max(1, 1.1 * high)] });
+    },
+    stoppages(element, { time, all, outages }) {
+      const series = [bars("Stoppages", "curtailed"), bars("Of these, outages", "red")];
+      overTime(element, series, [time, all, outages], { range: (plot, low, high) => [0, Math.max(4, 1.1 * high)] });
     },
     curve(element, { wind, then, now }) {
       const series = [{ label: "Wind", value: inUnit("m/s") }, line("Learned", "blue", "kW"), line("Now", "red", "kW")];
