@@ -292,6 +292,11 @@ def test_numbered_sensors_are_not_taken_for_turbines(tmp_path):
     )
 
 
+def test_vendor_codes_in_files_named_for_a_wind_farm_are_not_taken_for_turbines(tmp_path):
+    files = {f"wind_farm_T{n}.csv": scada(header="Time,AI_0412,AI_0413") for n in (1, 2)}
+    assert "2 turbines (T1, T2)" in initialised(tmp_path, files)
+
+
 def test_a_path_stays_open_for_the_folders_of_later_months(tmp_path):
     initialised(tmp_path, {"2023/05/17.csv": scada(), "2023/05/18.csv": scada(stamps=NEXT_DAY)})
     assert only_type(tmp_path).sources.scada[0].path == f"{tmp_path}/*/*/*.csv"

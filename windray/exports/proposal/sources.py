@@ -1,5 +1,6 @@
 """Which kind of export a group of tables is, and the settings that may read it."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 
@@ -11,7 +12,7 @@ from windray.exports.formats.header import fold, unnamed
 from windray.exports.proposal import turbines
 from windray.exports.proposal.signals import CODES, MEASURED
 from windray.exports.proposal.survey import Column, Group
-from windray.exports.proposal.tags import in_tags, tags_in_paths
+from windray.exports.proposal.tags import in_tags, is_measured, tags_in_paths
 from windray.exports.proposal.times import time_columns
 from windray.exports.proposal.turbines import Settings
 from windray.exports.proposal.vocabulary import Sign, words
@@ -143,7 +144,8 @@ def _wide(group: Group, numbers: list[str], when: Settings) -> Proposed | None:
     """SCADA rows with a column for each turbine and signal, or for each turbine in a file for each signal."""
     if len(numbers) > 1 and all(map(turbines.could_be_a_turbine, numbers)) and not VALUE.best(numbers):
         keys, tags = tags_in_paths(group)
-        if any(map(MEASURED.fits, tags)) and (len(tags) > 1 or turbines.are_turbines(numbers)):
+        kinds = {re.sub(r"\d+", "", tag) for tag in tags if is_measured(tag)}
+        if kinds and (len(kinds) > 1 or turbines.are_turbines(numbers)):
             return Proposed(
                 "scada", {"turbine_from_column": "^(?P<turbine>.+)$"} | keys | when, group, dict.fromkeys(tags)
             )
@@ -171,7 +173,7 @@ def _tagged(group: Group, rest: Columns, unit: str | None, keys: Settings) -> Pr
             }
     else:
         where, tags = tags_in_paths(group)
-        if len(rest.numbers) > 2 or not (any(map(MEASURED.fits, tags)) or rest.labels in ([], [value])):
+        if len(rest.numbers) > 2 or not (any(map(is_measured, tags)) or rest.labels in ([], [value])):
             return None
     named, signals = ({}, tags) if "turbine" in keys else in_tags(tags)
     units = {without_turbine(one, named.get("turbine_from_tag") or "^"): of for one, of in units.items()}

@@ -128,7 +128,7 @@ class Column:
 
     @cached_property
     def _floats(self) -> pl.Series:
-        return self._text.cast(pl.Float64, strict=False)
+        return self._text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
     @cached_property
     def _has_numbers(self) -> bool:

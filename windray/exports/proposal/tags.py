@@ -26,10 +26,15 @@ def tags_in_paths(group: Group) -> tuple[Settings, list[str]]:
     own_name = rf"([^/]+?){dated}\.(?:{'|'.join(map(re.escape, sorted(endings)))})$"
 
     def measures(pattern: str) -> int:
-        return len({tag for tag in found(group.places, pattern) if MEASURED.fits(tag)})
+        return len({tag for tag in found(group.places, pattern) if is_measured(tag)})
 
     pattern = max((own_name, SHEET, FOLDER), key=measures)
     return {"tag_from_path": pattern}, found(group.places, pattern)
+
+
+def is_measured(tag: str) -> bool:
+    """Whether a tag names a reading, as the `wind` of a wind farm does not."""
+    return MEASURED.fits(re.sub(r"(?i)wind[ _-]?(farm|park|turbine|plant)", "", tag))
 
 
 def in_tags(tags: Sequence[str]) -> tuple[Settings, list[str]]:
