@@ -67,7 +67,7 @@ class Plan(Document):
                 within[scope].append(one)
         saves = defaultdict(list)
         for save, old in ((save, save.previous) for save in self.saves if save.previous):
-            for month, (farm, turbine) in product(old.months, old.scope or [("", "")]):
+            for month, (farm, turbine) in product(old.months, old.scope or [TurbineId("", "")]):
                 for partition in within.get(Partition(old.table, farm, turbine, month), ()):
                     saves[partition].append(save)
         return saves

@@ -151,7 +151,7 @@ class Server:
         return StorageError(f"{server} did not serve {path}: {cause}. Check the server and storage.endpoint_url.")
 
 
-class _Download(s3fs.S3File):  # type: ignore[misc]
+class _Download(s3fs.S3File):
     """A file whose every range is requested through the server's retries."""
 
     def __init__(self, server: Server, client: Any, path: str) -> None:
