@@ -1,1 +1,1 @@
-"""secnn beside its variants and simple baselines: python -m benchmarks.secnn simulated | wtphm | edp."""
+"""secnn beside its variants and simple baselines: python -m benchmarks.secnn simulated | wtphm | edp | alarm-fleet."""

@@ -8,20 +8,18 @@ from collections import Counter
 from dataclasses import replace
 from datetime import date
 
-import numpy as np
 import polars as pl
 
 from benchmarks.in_memory import fit_in_memory
 from benchmarks.outages import CHOOSING, REPORTED, alarm_fleet, parted
-from benchmarks.secnn.measures import baselines, diagnoses, show
-from benchmarks.secnn.real import measure
+from benchmarks.secnn.measures import diagnoses, show
+from benchmarks.secnn.real import beside_baselines
 from windray import tables
 from windray.config import Config
 from windray.features.stoppages import Stoppage
 from windray.features.turbine import Turbine, midnight
 from windray.models.interface import Fitted
 from windray.models.secnn.data import SecnnLearned
-from windray.models.secnn.evidence import UNKNOWN
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings
 
@@ -64,8 +62,6 @@ def run(seeds: tuple[int, ...]) -> None:
         later = diagnoses(fitted, turbines, midnight(until)).join(truth, on=["farm", "turbine", "start"])
         known = pl.col("truth").is_in(list(fitted.learned.faults))
         rows, others = later.filter(known), later.filter(~known)
-        rejected = float(np.mean(others["fault"].to_numpy() == UNKNOWN))
-        results.append(measure("secnn", rows) | {"other causes unknown": rejected})
-        results += [measure(name, said) for name, said in baselines(fitted.learned, rows).items()]
+        results += beside_baselines(fitted.learned, rows, others)
         print(f"Seed {seed}: {len(rows)} floods of {', '.join(fitted.learned.faults)}; {len(others)} of other causes.")
     show(pl.DataFrame(results).group_by("method", maintain_order=True).mean())

@@ -16,6 +16,8 @@ from windray.models.secnn.data import Case, SecnnLearned, directions, encode
 from windray.models.secnn.evidence import SEPARATOR, UNFAMILIAR, result_of
 from windray.models.secnn.model import Secnn
 
+TF_IDF = "TF-IDF nearest neighbour"
+
 
 def diagnoses(fitted: Fitted[SecnnLearned], turbines: Sequence[Turbine], since: datetime) -> pl.DataFrame:
     """A row a stoppage: its details, the `likeliest` fault, and `sureness`, the chance that it is of any known one.
@@ -61,7 +63,7 @@ def skip_gram_centroid(learned: SecnnLearned, stoppages: pl.DataFrame) -> pl.Dat
 def baselines(learned: SecnnLearned, stoppages: pl.DataFrame) -> dict[str, pl.DataFrame]:
     cases = [case for case in learned.cases if case.fault in learned.faults]
     return {
-        "TF-IDF nearest neighbour": tfidf_neighbour(learned.cases, cases, [case.fault for case in cases], stoppages),
+        TF_IDF: tfidf_neighbour(learned.cases, cases, [case.fault for case in cases], stoppages),
         "nearest Skip-gram centroid": skip_gram_centroid(learned, stoppages),
     }
 

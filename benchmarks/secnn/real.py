@@ -12,7 +12,7 @@ import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
-from benchmarks.secnn.measures import baselines, diagnoses, macro_f, show, tfidf_neighbour
+from benchmarks.secnn.measures import TF_IDF, baselines, diagnoses, macro_f, show, tfidf_neighbour
 from windray import tables
 from windray.config import Config
 from windray.features.alarms import alarm_names
@@ -86,6 +86,24 @@ def measure(method: str, rows: pl.DataFrame) -> dict[str, str | float]:
     }
 
 
+def beside_baselines(learned: SecnnLearned, rows: pl.DataFrame, others: pl.DataFrame) -> list[dict[str, str | float]]:
+    """Each method on the stoppages of known causes, and the share of the `others` that it calls unknown.
+
+    TF-IDF names a cause for every stoppage. So it is also given the limit at which it rejects as many others as secnn
+    does, which is chosen on these very stoppages and flatters it.
+    """
+    rejected, said = float(np.mean(others["fault"].to_numpy() == UNKNOWN)), baselines(learned, rows)
+    limit = baselines(learned, others)[TF_IDF]["sureness"].quantile(rejected)
+    doubting = said[TF_IDF].with_columns(
+        fault=pl.when(pl.col("sureness") > limit).then("fault").otherwise(pl.lit(UNKNOWN))
+    )
+    return [
+        measure("secnn", rows) | {"other causes unknown": rejected},
+        *(measure(name, own) for name, own in said.items()),
+        measure("TF-IDF, rejecting as many", doubting),
+    ]
+
+
 def as_operated(turbines: list[Turbine], log: Log, config: Config) -> None:
     marked, bursts = (sum(len(find_stoppages(one, marks)) for one in turbines) for marks in (log.marks, Marks()))
     print(f"The log's marks give {marked} stoppages; quiet gaps alone give {bursts}.")
@@ -107,15 +125,11 @@ def with_causes_hidden(turbines: list[Turbine], log: Log, config: Config, seeds:
 
     results = []
     for seed in seeds:
-        for method, embedding in (("secnn", "tuned"), ("random embedding", "random")):
-            fitted = train(labelled, log, config, SecnnSettings(stoppages=marks, embedding=embedding), seed)
-            later = diagnoses(fitted, labelled, midnight(log.until)).join(truth, on=["turbine", "start"])
-            rows = later.filter(pl.col("truth").is_in(list(fitted.learned.faults)))
-            results.append(measure(method, rows))
-            if method == "secnn":
-                results += [measure(name, said) for name, said in baselines(fitted.learned, rows).items()]
-                others = later.join(rows, on=["turbine", "start"], how="anti")
-                results[-3]["other causes unknown"] = float(np.mean(others["fault"].to_numpy() == UNKNOWN))
+        fitted = train(labelled, log, config, SecnnSettings(stoppages=marks), seed)
+        later = diagnoses(fitted, labelled, midnight(log.until)).join(truth, on=["turbine", "start"])
+        known = pl.col("truth").is_in(list(fitted.learned.faults))
+        rows, others = later.filter(known), later.filter(~known)
+        results += beside_baselines(fitted.learned, rows, others)
         commonest = pl.lit(truth.filter(pl.col("start") < midnight(log.until))["truth"].mode().min())
         results.append(measure("commonest cause", rows.with_columns(fault=commonest, likeliest=commonest)))
 

@@ -185,6 +185,20 @@ def test_a_familiar_stoppage_that_was_never_recorded_is_unknown_and_raises_nothi
     assert (flagged(found), found.details["fault"][0]) == ([], "unknown")
 
 
+def test_recorded_faults_too_rare_to_learn_teach_it_to_doubt_their_like():
+    fitted, near_miss = trained(), "abcdeo"
+    floods, faults = ["abcde", "fghij"] * 10, ["yaw drive fault", "Seal Worn"] * 10
+
+    def named(flood, rare):
+        past = turbine([*floods, *[near_miss, "abced"] * (len(rare) // 2)], [*faults, *rare])
+        learned = fitted.model.finish(fitted, [examples_of(fitted.model, past, {})], [])
+        return result(replace(fitted, learned=learned), flood).details["fault"][0]
+
+    assert named(near_miss, rare="") == "yaw drive fault"
+    assert named(near_miss, rare="uvwxyz") == "unknown"
+    assert named("abcde", rare="uvwxyz") == "yaw drive fault"
+
+
 def test_an_unseen_code_changes_little_and_a_flood_of_them_is_unfamiliar():
     assert flagged(result(trained(), "abcde9")) == ["yaw drive fault"]
     found = result(trained(), "789")

@@ -8,13 +8,14 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from polars.testing import assert_frame_equal
 
 from benchmarks.in_memory import fit_in_memory
 from windray import tables
 from windray.config import DAY, Config, parse_section
 from windray.features.turbine import Mode, Turbine, instant, known_at
 from windray.models.interface import CannotTrain
-from windray.models.scoring import score_day
+from windray.models.scoring import score_day, score_days
 from windray.models.serialising import from_files, to_files
 from windray.models.t2v_lstm.events.model import EventForm
 from windray.models.t2v_lstm.model import T2vLstm
@@ -128,6 +129,12 @@ def test_stored_and_loaded_it_flags_the_evening_of_a_warning_and_no_silent_day()
     assert "chance of a stop within 72 hours" in result.notes["PITCH"]
     silent = score_day(fitted, turbine([]), (START + 20 * DAY).date(), None).evidence
     assert not silent.filter(subject="PITCH", horizon_minutes=1440)["flagged"].item()
+
+
+def test_a_range_gives_what_its_nights_give():
+    fitted, unseen, days = trained(), warned(3), [(START + number * DAY).date() for number in range(50, 60)]
+    for day, found in zip(days, score_days(fitted, unseen, days[0], days[-1], None), strict=True):
+        assert_frame_equal(found.evidence, score_day(fitted, unseen, day, None).evidence, abs_tol=1e-5)
 
 
 def test_it_says_so_where_stops_are_too_rare():

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from polars.testing import assert_frame_equal
 from scipy.special import expit
 from sklearn.metrics import f1_score
 
@@ -13,7 +14,7 @@ from windray.config import DAY, Config, parse_section
 from windray.features.turbine import Mode, Turbine
 from windray.features.windows import Examples
 from windray.models.interface import CannotTrain
-from windray.models.scoring import score_day
+from windray.models.scoring import score_day, score_days
 from windray.models.t2v_lstm.evidence import DETAILS
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.network import Time2Vec, TimeLstm
@@ -212,6 +213,13 @@ def test_as_of_a_time_it_gives_every_horizon_and_flags_the_right_one(fitted):
 def test_a_whole_day_holds_one_row_an_hour_and_the_last_forecast(fitted):
     evidence = score_day(fitted, pump(3)[0], (START + 5 * DAY).date(), None).evidence
     assert evidence.group_by("time").len().sort("time")["len"].to_list() == 24 * [1] + [21]
+
+
+def test_a_range_gives_what_its_nights_give_across_a_day_of_downtime(fitted):
+    stood, days = turbine(144 * 6, [(4000, "7", 4400)], still=range(300, 440)), [START + n * DAY for n in (3, 4, 5)]
+    at_once = score_days(fitted, stood, days[0].date(), days[-1].date(), None)
+    for day, found in zip(days, at_once, strict=True):
+        assert_frame_equal(found.evidence, score_day(fitted, stood, day.date(), None).evidence, abs_tol=1e-5)
 
 
 def test_its_probabilities_are_free_of_the_class_weights(fitted):

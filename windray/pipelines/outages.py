@@ -91,9 +91,14 @@ def hazards(run: Run, job: Job, turbines: Turbines, days: Sequence[date]) -> pl.
         return None
     scoring = partial(score_farm, job, days, run.config.alerts.false_per_turbine_year)
     rows = pl.concat(_named(run, run.executor.map(scoring, by_farm(turbines))))
-    dead = rows.filter(day=days[-1], component=WHOLE_TURBINE, status="no_data")
-    for (farm, remark), silent in dead.group_by("farm", "remark", maintain_order=True):
-        run.warn(f"{farm}, {some_of(silent['turbine'].to_list())}: {remark}. Check the export of the alarm log.")
+    dead = rows.filter(pl.col("farm_silent") | (pl.col("day") == days[-1]), component=WHOLE_TURBINE, status="no_data")
+    for (farm, whole_farm, remark), silent in dead.group_by("farm", "farm_silent", "remark", maintain_order=True):
+        names = some_of(silent["turbine"].unique(maintain_order=True).to_list())
+        told = f"{farm}, {names}: {remark}. Check the export of the alarm log."
+        if whole_farm:
+            run.fail(str(farm), told)
+        else:
+            run.warn(told)
     return rows
 
 

@@ -18,7 +18,7 @@ MONTH = 30  # days
 HAZARDS = pl.Schema(
     {"farm": pl.String(), "turbine": pl.String(), "day": pl.Date(), "component": pl.String()}
     | {"probability": pl.Float64(), "any": pl.Float64(), "calibrated": pl.Boolean(), "score": pl.Float64()}
-    | {"reason": pl.String(), "status": pl.String(), "remark": pl.String()}
+    | {"reason": pl.String(), "status": pl.String(), "remark": pl.String(), "farm_silent": pl.Boolean()}
 )
 
 

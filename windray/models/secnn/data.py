@@ -45,6 +45,7 @@ class SecnnLearned(Learned, frozen=True):
     weak: bool = False  # whether the faults are the log's categories
     overlap: float = 0.0
     nearest: int | None = None
+    typical_above: float = 0.0  # see `typical_limit`
     numbers: np.ndarray = np.empty((0, 0), np.int64)  # (cases, length): their alarms
     bags: np.ndarray = np.empty((0, 0), np.float32)  # and each one's TF-IDF weight
     rarities: np.ndarray = np.empty(0, np.float32)  # of each alarm number

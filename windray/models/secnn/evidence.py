@@ -19,6 +19,7 @@ from windray.tables import TIME
 UNFAMILIAR = "unfamiliar stoppage"
 UNKNOWN = "unknown"
 SEPARATOR = " | "
+CASES_FOR_LIMIT = 300
 SUSPICIOUSLY_OFTEN = 2  # stoppages on a turbine-day that has any
 
 # A row for each stoppage and past case. `time` is when the stoppage's sequence was complete.
@@ -65,13 +66,14 @@ def diagnose(similarity: np.ndarray, learned: SecnnLearned, settings: SecnnSetti
         return None
     labelled = earlier[learned.classes[earlier] != UNLABELLED]
     classes = learned.classes[labelled]
-    ranked = [np.sort(similarity[labelled[classes == place]])[::-1] for place in range(len(learned.faults))]
-    means = [own[: learned.nearest].sum() / max(len(own[: learned.nearest]), 1) for own in ranked]
+    means, typical = _votes(similarity, learned, settings)
 
     # "Unknown" competes as one more class, whose similarity is the limit. Odds of being alike weigh the classes.
     limit = settings.unknown_below
-    if learned.nearest and len(labelled) and _in_doubt(ranked, means, learned.nearest, settings):
-        limit = max(limit, *means)
+    if learned.nearest and len(labelled):
+        second, first = sorted([0, *means])[-2:]
+        if first - second < settings.margin or typical[means.argmax()] < max(limit, learned.typical_above):
+            limit = max(limit, first)  # it has a close rival, or only a few odd cases of it are similar
     scores = np.append(limit, means).clip(1e-6, 1 - 1e-6)
     odds = scores / (1 - scores)
     best = int(odds.argmax())
@@ -86,11 +88,38 @@ def diagnose(similarity: np.ndarray, learned: SecnnLearned, settings: SecnnSetti
     )
 
 
-def _in_doubt(ranked: Sequence[np.ndarray], means: Sequence[float], nearest: int, settings: SecnnSettings) -> bool:
-    """Whether the best fault has a close rival, or only a few odd cases of it are similar."""
-    best, (second, first) = ranked[np.argmax(means)], sorted([0, *means])[-2:]
-    typical = best[: max(nearest, int(settings.typical_share * len(best)))]
-    return bool(first - second < settings.margin or typical.sum() < settings.unknown_below * len(typical))
+def typical_limit(network: SiameseCnn, learned: SecnnLearned, alarms: np.ndarray, settings: SecnnSettings) -> float:
+    """The similarity to a fault's typical cases that most cases of rarer faults stay below. `alarms` are the bank's.
+
+    Faults that are too rare to learn are the only known examples of an unknown cause. They may also be a known fault
+    in other words, so the limit never costs more than `most_doubted` of the known cases.
+    """
+    known = np.flatnonzero(learned.classes != UNLABELLED)
+    rare = np.setdiff1d(np.flatnonzero([bool(case.fault) for case in learned.cases]), known)
+    if not learned.nearest or not len(known) or len(rare) < settings.fewest_rare:
+        return 0.0
+
+    def typical(rows: np.ndarray) -> Iterator[float]:
+        rows = rows[:: len(rows) // CASES_FOR_LIMIT + 1]
+        after_all = np.full(len(rows), learned.known_since.max() + 1)
+        for row, similarity in zip(rows, similarities(network, learned, alarms[rows], after_all), strict=True):
+            similarity[row] = np.nan
+            means, own = _votes(similarity, learned, settings)
+            yield own[means.argmax()]
+
+    rejecting = np.quantile([*typical(rare)], settings.rare_rejected)
+    return float(min(rejecting, np.quantile([*typical(known)], settings.most_doubted)))
+
+
+def _votes(similarity: np.ndarray, learned: SecnnLearned, settings: SecnnSettings) -> np.ndarray:
+    """(2, faults): the mean similarity of each fault's nearest cases, and of its nearest `typical_share`."""
+    votes, earlier = np.zeros((2, len(learned.faults))), ~np.isnan(similarity)
+    for place in range(len(learned.faults)):
+        if len(ranked := np.sort(similarity[earlier & (learned.classes == place)])[::-1]):
+            nearest = learned.nearest or len(ranked)
+            typical = max(nearest, int(settings.typical_share * len(ranked)))
+            votes[:, place] = ranked[:nearest].mean(), ranked[:typical].mean()
+    return votes
 
 
 def result_of(diagnosed: Sequence[tuple[Stoppage, Diagnosis]], learned: SecnnLearned) -> DayResult:

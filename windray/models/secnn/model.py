@@ -21,7 +21,7 @@ from windray.models.days import day_slices, midnights
 from windray.models.interface import Batch, DayResult, Fitted, Inventory, RangeModel
 from windray.models.secnn import data
 from windray.models.secnn.data import UNLABELLED, SecnnLearned, classes_of, encode
-from windray.models.secnn.evidence import Diagnosis, diagnose, remarks_on, result_of, similarities
+from windray.models.secnn.evidence import Diagnosis, diagnose, remarks_on, result_of, similarities, typical_limit
 from windray.models.secnn.network import SiameseCnn, loss
 from windray.models.secnn.settings import SecnnSettings
 from windray.models.secnn.skip_gram import sentence, skip_gram
@@ -141,7 +141,9 @@ class Secnn(RangeModel[SecnnSettings, SecnnLearned]):
         compared = similarities(fitted.network, learned, later["alarms"], later["start"])
         unfamiliarity = [1 - np.nan_to_num(similarity).max() for similarity in compared]
         limit = float(np.quantile(unfamiliarity, self.settings.unfamiliar_quantile))
-        return learned.model_copy(update={"unfamiliar_above": limit, "remarks": remarks_on(learned, self.settings)})
+        typical = typical_limit(fitted.network, learned, stoppages["alarms"], self.settings)
+        remarks = remarks_on(learned, self.settings)
+        return learned.model_copy(update={"unfamiliar_above": limit, "typical_above": typical, "remarks": remarks})
 
     def score_days(
         self, fitted: Fitted[SecnnLearned], turbine: Turbine, since: datetime, state: None

@@ -65,6 +65,9 @@ class SecnnSettings(Settings):
     nearest: PositiveInt | None = 3  # a fault's most similar cases that speak for it; None is all of them
     unknown_below: float = Field(default=0.55, ge=0, lt=1)
     typical_share: float = Field(default=0.25, ge=0, le=1)  # of a fault's cases, that must pass it on average too
+    fewest_rare: PositiveInt = 5  # with this many cases of faults too rare to learn, that limit rises
+    rare_rejected: float = Field(default=0.75, ge=0, le=1)  # until this share of them is unknown,
+    most_doubted: float = Field(default=0.15, ge=0, le=1)  # or this share of the known faults' cases
     margin: float = Field(default=0.03, ge=0, lt=1)  # by which a fault must lead the next
     unfamiliar_quantile: float = Field(default=0.99, gt=0.5, lt=1)
     similar: PositiveInt = 3  # past cases shown for each stoppage

@@ -1,10 +1,13 @@
-"""A day's forecasts as evidence, details and notes."""
+"""Forecasts as each day's evidence, details and notes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import polars as pl
 
+from windray.models.days import day_frames, day_slices
 from windray.models.evidence import FINDINGS, evidence_frame
 from windray.models.interface import DayResult
 
@@ -14,26 +17,41 @@ DETAILS = pl.Schema(
 )
 
 
-def result(
-    time: np.ndarray, faults: Sequence[str], probability: np.ndarray, limits: np.ndarray, minutes: np.ndarray, what: str
-) -> DayResult:
-    """A day's result, from (times, horizons, faults) probabilities. `what` words a horizon's event for a note.
+@dataclass(frozen=True)
+class Forecasts:
+    time: np.ndarray
+    faults: Sequence[str]
+    probability: np.ndarray  # (times, horizons, faults)
+    limits: np.ndarray  # (horizons, faults)
+    minutes: np.ndarray  # of each horizon
+    event: str  # what a note says will come, with {minutes} or {hours}
 
-    The evidence holds every horizon of the last forecast, and of each earlier one the horizon that stands highest
-    against its limit. The details hold every horizon of each flagged fault's most alarming forecast.
-    """
-    height = probability / limits
-    shown = np.arange(len(minutes))[:, None] == height.argmax(axis=1)[:, None]
-    shown[-1:] = True
-    values, ahead = np.where(shown, probability, np.nan).reshape(-1, len(faults)), np.tile(minutes, len(time))[:, None]
-    times = np.repeat(time, len(minutes))
-    evidence = evidence_frame(times, faults, values, np.tile(limits, (len(time), 1)), horizon_minutes=ahead)
+    def by_day(self, days: list[datetime]) -> Iterator[DayResult]:
+        """Each day's result.
 
-    notes, curves = {}, []
-    for fault in np.flatnonzero((probability > limits).any(axis=(0, 1))).tolist():
-        row, horizon = np.unravel_index(height[:, :, fault].argmax(), height.shape[:2])
-        moment, chances = time[row].item(), probability[row, :, fault]
-        event = what.format(minutes[horizon], minutes[horizon] / 60)
-        notes[faults[fault]] = f"at {moment:%H:%M} UTC it put the chance of {event} at {chances[horizon]:.0%}"
-        curves += [(moment, faults[fault], *point) for point in zip(minutes, chances, limits[:, fault], strict=True)]
-    return DayResult(evidence, details=pl.DataFrame(curves, DETAILS, orient="row") if curves else None, notes=notes)
+        The evidence holds every horizon of a day's last forecast, and of each earlier one the horizon that stands
+        highest against its limit. The details hold every horizon of each flagged fault's most alarming forecast.
+        """
+        slices, (times, horizons, faults) = day_slices(self.time, days), self.probability.shape
+        shown = np.arange(horizons)[:, None] == (self.probability / self.limits).argmax(axis=1)[:, None]
+        shown[[day.stop - 1 for day in slices if day.stop > day.start]] = True
+        evidence = evidence_frame(
+            np.repeat(self.time, horizons),
+            self.faults,
+            np.where(shown, self.probability, np.nan).reshape(-1, faults),
+            np.tile(self.limits, (times, 1)),
+            horizon_minutes=np.tile(self.minutes, times)[:, None],
+        )
+        for rows, own in zip(slices, day_frames(evidence, days), strict=True):
+            yield self._explained(own, self.time[rows], self.probability[rows])
+
+    def _explained(self, evidence: pl.DataFrame, time: np.ndarray, probability: np.ndarray) -> DayResult:
+        notes, curves = {}, []
+        for fault in np.flatnonzero((probability > self.limits).any(axis=(0, 1))).tolist():
+            height = probability[:, :, fault] / self.limits[:, fault]
+            row, horizon = np.unravel_index(height.argmax(), height.shape)
+            moment, chances, name = time[row].item(), probability[row, :, fault], self.faults[fault]
+            event = self.event.format(minutes=self.minutes[horizon], hours=self.minutes[horizon] / 60)
+            notes[name] = f"at {moment:%H:%M} UTC it put the chance of {event} at {chances[horizon]:.0%}"
+            curves += [(moment, name, *one) for one in zip(self.minutes, chances, self.limits[:, fault], strict=True)]
+        return DayResult(evidence, details=pl.DataFrame(curves, DETAILS, orient="row") if curves else None, notes=notes)

@@ -19,7 +19,7 @@ from windray.features.windows import Examples
 from windray.models.days import midnights
 from windray.models.interface import Batch, DayResult, Fitted, Inventory, Learned, RangeModel
 from windray.models.t2v_lstm.events.data import EVENT_INPUTS, HOUR, Events, hours_to_stops, in_hours, kinds_of_stop
-from windray.models.t2v_lstm.evidence import result
+from windray.models.t2v_lstm.evidence import Forecasts
 from windray.models.t2v_lstm.network import EventForecaster, loss
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
@@ -122,12 +122,17 @@ class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
         self, fitted: Fitted[EventsLearned], turbine: Turbine, since: datetime, state: None
     ) -> Iterator[DayResult]:
         """One forecast a day, from the end of its last row."""
-        ends = np.array([instant(min(day + DAY, turbine.end)) for day in midnights(turbine, since)])
+        days = midnights(turbine, since)
+        ends = np.array([instant(min(day + DAY, turbine.end)) for day in days])
         chances = self.forecast(fitted, turbine.alarms, ends).transpose(0, 2, 1)
-        limits = np.full(chances.shape[1:], self.settings.flag_above, np.float32)
-        minutes = np.round(60 * in_hours(self.settings.horizons)).astype(int)
-        for time, own in zip(ends[:, None] - np.timedelta64(turbine.cadence), chances[:, None], strict=True):
-            yield result(time, fitted.learned.kinds, own, limits, minutes, "a stop within {1:.3g} hours")
+        return Forecasts(
+            ends - np.timedelta64(turbine.cadence),
+            fitted.learned.kinds,
+            chances,
+            np.full(chances.shape[1:], self.settings.flag_above, np.float32),
+            np.round(60 * in_hours(self.settings.horizons)).astype(int),
+            "a stop within {hours:.3g} hours",
+        ).by_day(days)
 
     def risk_feature(self, fitted: Fitted[EventsLearned], alarms: pl.DataFrame, moments: np.ndarray) -> np.ndarray:
         """For the hazard model: the log of its chance of an outage by the last horizon, or else of the rarest stop."""

@@ -9,11 +9,13 @@ import torch
 from scipy.ndimage import maximum_filter1d
 from torch import Tensor
 
+from windray.config import DAY
 from windray.errors import CannotTrain
 from windray.features.turbine import Turbine, instant, rows_in
 from windray.features.windows import Examples
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
-from windray.models.t2v_lstm.evidence import result
+from windray.models.days import day_slices, midnights
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model, RangeModel
+from windray.models.t2v_lstm.evidence import Forecasts
 from windray.models.t2v_lstm.network import RowForecaster, Time2Vec, TimeLstm, loss
 from windray.models.t2v_lstm.rows import data
 from windray.models.t2v_lstm.rows.data import UNKNOWN, RowsLearned, Sequences, timeline
@@ -27,7 +29,7 @@ WINDOWS_AT_ONCE = 1024
 ROWS_FOR_LIMITS = 500_000
 
 
-class RowForm(Model[T2vLstmSettings, RowsLearned]):
+class RowForm(RangeModel[T2vLstmSettings, RowsLearned]):
     """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once faults are known."""
 
     learned_type = RowsLearned
@@ -42,8 +44,8 @@ class RowForm(Model[T2vLstmSettings, RowsLearned]):
         return self._rows(self.settings.horizon)
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
-        """Two baselines: a window reaches back one at most, and its first step has one of its own."""
-        return 2 * self._rows(self.settings.baseline) * self.interval
+        """Two baselines: a window reaches back one at most, and its first step's lags have one of their own."""
+        return (2 * self._rows(self.settings.baseline) + data.LAGS) * self.interval
 
     def missing_inputs(self, inventory: Inventory) -> list[str]:
         if not self.config.has_scada:
@@ -107,20 +109,26 @@ class RowForm(Model[T2vLstmSettings, RowsLearned]):
                 break
         return fitted.learned.model_copy(update={"limits": outcomes.best_limits(self.settings.lowest_limit)})
 
-    def score(self, fitted: Fitted[RowsLearned], turbine: Turbine, since: datetime, state: None) -> DayResult:
-        """A forecast on each hour, and one from the last row that has data."""
+    def score_days(
+        self, fitted: Fitted[RowsLearned], turbine: Turbine, since: datetime, state: None
+    ) -> Iterator[DayResult]:
+        """A forecast on each hour, and one from each day's last row that has data."""
+        if len(days := midnights(turbine, since)) > 1 and DAY % self.interval:  # each day's steps begin at its midnight
+            return Model.score_days(self, fitted, turbine, since, state)
         line = timeline(turbine, self.config.measurements, self.interval)
-        first = max(0, -((turbine.start - since) // self.interval))
-        rows = first + np.flatnonzero(line["measured"][first:])
-        rows = np.union1d(rows[(rows - first) % self._rows(HOUR) == 0], rows[-1:])
-        return result(
-            instant(turbine.start) + rows * np.timedelta64(self.interval),
+        time, wanted = instant(turbine.start) + np.arange(len(line)) * np.timedelta64(self.interval), []
+        for day in day_slices(time, days):
+            measured = np.flatnonzero(line["measured"][day])
+            wanted.append(day.start + np.union1d(measured[measured % self._rows(HOUR) == 0], measured[-1:]))
+        rows = np.concatenate(wanted)
+        return Forecasts(
+            time[rows],
             list(fitted.learned.faults),
             self.forecast(fitted, self.sequences(line, fitted.learned), rows),
             fitted.learned.limits,
             np.round(np.arange(1, self.horizons + 1) * (self.interval / timedelta(minutes=1))).astype(int),
-            "its alarm {} minutes later",
-        )
+            "its alarm {minutes} minutes later",
+        ).by_day(days)
 
     def sequences(self, line: Examples, learned: RowsLearned) -> Sequences:
         return Sequences.of(line, learned, self._rows(self.settings.baseline))
