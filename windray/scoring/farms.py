@@ -99,7 +99,7 @@ def _restored(health: HealthJob, turbines: Sequence[TurbineId]) -> tuple[Scorer,
 
 def _store(job: Job, day: date, farms: Sequence[str], state: Mapping[str, pl.DataFrame]) -> dict[str, str]:
     """Write each farm's state, and return its digest. It counts only once the day is published under this run."""
-    digests, files = {}, {}
+    digests, files = {}, dict[str, pl.DataFrame]()
     split = {name: table.partition_by("farm", as_dict=True) for name, table in state.items()}
     for farm in farms:
         own = {name: split[name].get((farm,), table.clear()) for name, table in state.items()}
