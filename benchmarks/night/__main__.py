@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 import polars as pl
 
-from benchmarks.fleets import OUTPUT
+from benchmarks.fleets import OUTPUT, ROOT
+from benchmarks.night.against import Checkout, compare
 from benchmarks.night.fleet import TONIGHT, Fleet
 from benchmarks.night.s3 import night_on_s3, s3_server
 from benchmarks.processes import Cost, measure, middle_of_three, ray_start
@@ -20,7 +21,7 @@ Fleets = Callable[[int, int], Fleet]
 
 
 @click.group()
-@click.option("--trained", type=click.Path(exists=True, path_type=Path), default="demo", help="A trained fleet.")
+@click.option("--trained", type=Path, default="demo", help="A trained fleet.")
 @click.option("--folder", type=Path, default=OUTPUT / "night", help="Where the fleets are made, and kept.")
 @click.pass_context
 def main(context: click.Context, trained: Path, folder: Path) -> None:
@@ -66,6 +67,19 @@ def scale(fleets: Fleets) -> None:
         for size, fleet in sizes.items():
             costs[size], requests = night_on_s3(s3, fleet)
             tell("S3", costs, size, f"  {requests.total()} requests {dict(requests)}")
+
+
+@main.command()
+@click.argument("checkout", type=click.Path(exists=True, path_type=Path))
+@click.option("--rounds", default=3)
+@click.pass_context
+def against(context: click.Context, checkout: Path, rounds: int) -> None:
+    """A night, a backfill and a tiny ingest, beside another checkout of windray."""
+    folder = context.find_root().params["folder"].resolve()
+    this, other = Checkout(ROOT, folder / "this"), Checkout(checkout.resolve(), folder / "other")
+    compare(Checkout.two_rows, this, other, rounds)
+    compare(Checkout.night, this, other, rounds)
+    compare(Checkout.backfill, this, other, 1)
 
 
 def _peer(fleet: Fleet, python: str) -> Cost:

@@ -58,11 +58,14 @@ class Fleet:
     def export(self, table: str, day: date) -> Path:
         return self.folder / "exports" / table / f"{day}.{'parquet' if table == 'scada' else 'csv'}"
 
-    def night(self) -> Cost:
-        """In a new copy of the eve's workspace. Its files are linked, as windray never writes into one."""
+    def rewind(self) -> None:
+        """Make a new copy of the eve's workspace. Its files are linked, as windray never writes into one."""
         shutil.rmtree(self.workspace, ignore_errors=True)
         shutil.copytree(self.eve, self.workspace, copy_function=os.link)
-        return measure(WINDRAY, "score", "-c", self.config, "--date", TONIGHT)
+
+    def night(self) -> Cost:
+        self.rewind()
+        return measure("env", "WINDRAY_ENGINE=ray", WINDRAY, "score", "-c", self.config, "--date", TONIGHT)
 
     @contextmanager
     def amended(self, **sections: object) -> Iterator[Path]:
@@ -72,10 +75,10 @@ class Fleet:
         path.unlink()
 
     def account(self) -> str:
-        """Of the last night: its steps, how many turbines each model judged, and what it stored."""
+        """Of the last night: its steps, how many turbines each model scored, and what it stored."""
         steps = json.loads(max(self.workspace.glob("runs/*/run.json")).read_text())["seconds"]
         evidence = pl.scan_parquet(self.workspace / f"evidence/day={TONIGHT}", hive_partitioning=False)
-        judged = evidence.group_by("model").agg(pl.struct("farm", "turbine").n_unique()).sort("model").collect()
+        scored = evidence.group_by("model").agg(pl.struct("farm", "turbine").n_unique()).sort("model").collect()
         sizes = {
             name: round(sum(path.stat().st_size for path in self.workspace.glob(pattern)) / 1e6, 2)
             for name, pattern in {
@@ -84,7 +87,7 @@ class Fleet:
                 **{table: f"{table}/**/day={TONIGHT}/*" for table in ("evidence", "details", "state", "scores")},
             }.items()
         }
-        return f"  seconds {steps}\n  turbines with evidence {dict(judged.iter_rows())}\n  MB {sizes}"
+        return f"  seconds {steps}\n  turbines with evidence {dict(scored.iter_rows())}\n  MB {sizes}"
 
     def _export_by_day(self, config: Path) -> None:
         """As a historian would write them. Tonight's are held back."""
@@ -106,7 +109,7 @@ class Fleet:
 
 
 def _borrow_models(source: Path, target: Path) -> None:
-    """Two models pass over a turbine that they do not know for its first days. Here they must judge it at once."""
+    """Two models pass over a turbine that they do not know for its first days. Here they must score it at once."""
     for path in shutil.copytree(source, target).glob("*/manifest.json"):
         manifest = json.loads(path.read_text())
         for name in ("mstfan", "gated_fusion"):
