@@ -30,3 +30,8 @@ def test_the_load_lies_from_0_to_1_also_where_power_is_unknown():
     signals = {"P": np.array([500, -20, np.nan, 2100], np.float32)}
     turbine = SimpleNamespace(start=START, cadence=timedelta(minutes=10), signals=signals)
     assert load_at(turbine, TIME + np.timedelta64(3, "m"), "P", 2000).tolist() == [0.25, 0, 0, 1]
+
+
+def test_a_residual_counts_by_the_weight_that_its_model_gives_it():
+    actual, weight = np.array([[1.0], [5.0]]), np.array([[3.0], [1.0]])
+    assert mean([1, 1], actual, actual=actual, expected=0 * actual, weight=weight) == pytest.approx(2)

@@ -170,10 +170,10 @@ def test_saved_and_loaded_its_nights_with_the_state_as_json_give_what_a_range_gi
     assert sum(len(result.evidence) for result in at_once)
     for day, result in enumerate(at_once):
         night = score_day(loaded, turbine, (SOME_DAY + day * DAY).date(), state)
-        assert_frame_equal(night.evidence, result.evidence, rel_tol=1e-6, abs_tol=1e-5)
+        assert_frame_equal(night.evidence, result.evidence, check_exact=True)
         assert (night.notes, night.details is None) == (result.notes, result.details is None)
         if night.details is not None:
-            assert_frame_equal(night.details, result.details, abs_tol=1e-5)
+            assert_frame_equal(night.details, result.details, check_exact=True)
         kept = (night if day % 2 else result).state  # a night goes on from a range as it does from a night
         state = kept and loaded.model.state_type.model_validate_json(kept.model_dump_json())
 

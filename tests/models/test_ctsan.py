@@ -16,6 +16,7 @@ from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY, Config
 from windray.errors import CannotTrain
+from windray.features.planted_faults import TAUGHT, draw_fault
 from windray.features.turbine import Mode, Turbine, instant, midnight
 from windray.models.ctsan.data import CtsanLearned, OffsetAndGain, follow_residuals, over_limit, swapped
 from windray.models.ctsan.evidence import DETAILS
@@ -92,7 +93,7 @@ def trained():
 
 @cache
 def unlabelled():
-    return fit([turbine(seed=seed, days=40) for seed in (1, 2)])
+    return fit([turbine(seed=seed, days=40) for seed in (1, 2)], falling_share=0.5, epochs=4)
 
 
 def test_each_signal_has_a_convolution_of_its_own():
@@ -179,6 +180,15 @@ def test_without_any_record_it_learns_every_component_from_planted_faults(sensor
     assert (quiet.to_list(), warm.to_list()) == ([], [component] * 4)
 
 
+@pytest.mark.parametrize("shape", TAUGHT)
+def test_every_taught_shape_is_a_straight_line_in_the_load_as_the_catalogue_takes_it(shape):
+    fault = draw_fault(tables.TurbineId("F", "T"), "GEARBOX", config(), START, np.random.default_rng(0), shape)
+    time = turbine(days=28).time
+    load = np.random.default_rng(0).random(len(time))
+    idle, loaded = (fault.effect(time, np.full(len(time), one)) for one in (0.0, 1.0))
+    np.testing.assert_allclose(fault.effect(time, load), idle + load * (loaded - idle), atol=1e-9)
+
+
 def test_recorded_episodes_join_the_planted_faults_of_their_class():
     model = Ctsan(CtsanSettings(preset="tiny", jitter=0, planted_sigmas=(1e-6, 1e-6)), config())
     pool = model.extract(turbine("oil", "GEARBOX"), upstream(config()))
@@ -235,10 +245,10 @@ def test_baselines_learn_a_new_turbine_and_keep_a_later_fault_unusual():
     baselines, expected = OffsetAndGain.first(np.array([False])), 3 * np.sin(np.linspace(0, 2 * np.pi, ROWS))[:, None]
     assert np.isnan(baselines.offset)
     for _ in range(99):
-        baselines = baselines.after(2 + 0 * expected, expected, CtsanSettings())
+        baselines = baselines.after(2 + 0 * expected, expected, CtsanSettings(gain_memory="5d"))
     assert (baselines.offset.item(), baselines.excess_gain.item()) == pytest.approx((2, 0))
     for _ in range(20):
-        baselines = baselines.after(8 + 0.5 * expected, expected, CtsanSettings())
+        baselines = baselines.after(8 + 0.5 * expected, expected, CtsanSettings(gain_memory="5d"))
     assert baselines.offset.item() == pytest.approx(2 + sum(1 / days for days in range(100, 120)))
     assert baselines.excess_gain.item() == pytest.approx(0.5, abs=0.05)
     assert baselines.repaired(np.array([True])).excess_gain == 0

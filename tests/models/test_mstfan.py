@@ -24,10 +24,10 @@ from windray.models.mstfan.delay_perception import Perception
 from windray.models.mstfan.evidence import DETAILS, causes_of, condition_score, healthy_scores
 from windray.models.mstfan.model import Mstfan
 from windray.models.mstfan.network import GraphLayer, NeighbourLayer, TemporalBlock
-from windray.models.mstfan.ridge import PENALTY, Ridge
 from windray.models.mstfan.selection import adjacency, ordinary, select_signals
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot, fit_pareto
+from windray.models.ridge import PENALTY, Ridge
 from windray.models.scoring import score_day
 from windray.models.serialising import to_files
 from windray.simulate import fleet_config, simulate_fleet

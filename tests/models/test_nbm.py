@@ -5,9 +5,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.models.test_contract import CONFIG, SOME_DAY, TRAINED, evidence, fleet, trained
+from benchmarks.in_memory import fit_in_memory
+from tests.models.test_contract import CONFIG, SOME_DAY, TRAINED, evidence, fitted_examples, fleet, tiny, trained
 from windray.models.nbm.data import fit_correction
 from windray.models.nbm.ewma import control_limit, ewma
+from windray.models.nbm.network import windows_of
 from windray.models.scoring import score_day
 
 SENSOR = CONFIG.sensors[0]
@@ -46,6 +48,25 @@ def test_a_falling_reading_is_flagged():
     scada = fleet().records[0].scada
     cool = fleet().changed(scada=scada.with_columns(pl.col(SENSOR) - 10 * (pl.col("time") >= SOME_DAY)))
     assert evidence(trained("nbm"), cool, days=3).filter(subject=SENSOR)["flagged"].mean() > 0.95
+
+
+def test_windows_cut_on_the_device_are_those_that_scoring_cuts():
+    fitted, examples = trained("nbm"), fitted_examples("nbm")[0]
+    batch = next(fitted.model.batches(examples, fitted.learned, len(examples), np.random.default_rng(0)))
+    expected = fitted.learned.scale_inputs(examples)
+    assert (expected["reach"] < expected.length).any()
+    np.testing.assert_array_equal(windows_of(batch)[batch["end"].argsort()], np.nan_to_num(expected.windows()))
+
+
+def test_rows_at_a_load_where_it_errs_more_count_for_less():
+    def noisy(turbine):
+        hard = turbine.signals[CONFIG.signals.power] > 1000
+        noise = np.random.default_rng(0).normal(0, 5, len(turbine)) * hard
+        return replace(turbine, signals={**turbine.signals, SENSOR: turbine.signals[SENSOR] + noise.astype(np.float32)})
+
+    fitted, turbine = fit_in_memory(tiny("nbm", epochs=1), [noisy(fleet().fit[0])], []), fleet().held_out[0]
+    weight, power = fitted.model.predict(fitted, turbine).weight[:, 0], turbine.signals[CONFIG.signals.power]
+    assert np.nanmedian(weight[power > 1200]) < np.nanmedian(weight[power < 800]) / 5
 
 
 def test_ctsan_reuses_the_days_forward_pass_and_other_rows_get_their_own():

@@ -53,6 +53,7 @@ def with_neighbours(group: Sequence[Turbine], config: Config) -> list[Turbine]:
 
 def group_rows(turbine: Turbine, names: Sequence[str], config: Config) -> tuple[np.ndarray, np.ndarray]:
     """The (turbines, rows) modes and (turbines, rows, names) readings of a turbine, and then of its neighbours."""
-    columns, others = [1 + config.measurements.index(name) for name in names], turbine.neighbours.values()
+    places = {name: place for place, name in enumerate(config.measurements, start=1)}
+    columns, others = [places[name] for name in names], turbine.neighbours.values()
     modes = np.array([turbine.mode, *(table[:, 0] for table in others)])
     return modes, np.array([turbine.values(names), *(table[:, columns] for table in others)])

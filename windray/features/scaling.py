@@ -36,5 +36,10 @@ def known_mean(values: np.ndarray, axis: int) -> np.ndarray:
 
 def known_quantiles(values: np.ndarray, quantiles: float | list[float], empty: float = 0) -> np.ndarray:
     """Each column's quantiles of what is not NaN; `empty`, and no warning, where all is."""
-    unknown = np.isnan(values).all(axis=0)
-    return np.where(unknown, empty, np.nanquantile(np.where(unknown, 0, values), quantiles, axis=0))
+    if not len(values):
+        return np.full((*np.shape(quantiles), values.shape[1]), empty, float)
+    # `np.nanquantile` takes a column at a time, which was a quarter of mstfan's training.
+    ordered, last = np.sort(values, axis=0), np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
+    places, columns = np.multiply.outer(quantiles, last), np.arange(values.shape[1])
+    low, high = (ordered[rounded(places).astype(int), columns] for rounded in (np.floor, np.ceil))
+    return np.where(np.isnan(low), empty, low + (high - low) * (places % 1))

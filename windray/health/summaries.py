@@ -95,10 +95,13 @@ def daily_means(
     """Rows of `DAILY_MEANS` from evidence and the load at each row. A note names its row.
 
     A residual counts by the square of the load: a worn part shows when it works, and light wind is mostly start-ups.
+    It also counts by the `weight` that its model gives it.
     """
     residual = pl.col("actual").cast(pl.Float64) - pl.col("expected")
     weight = pl.when(residual.is_null()).then(1.0).otherwise(pl.Series(loads.astype(float) ** 2 + settings.idle_weight))
-    rows = evidence.with_columns(level=residual.fill_null(pl.col("value")), weight=weight)
+    rows = evidence.with_columns(
+        level=residual.fill_null(pl.col("value")), weight=weight * pl.col("weight").fill_null(1)
+    )
     channel = ["farm", "turbine", "model", "subject"]
     means = rows.group_by(*channel, day=pl.col("time").dt.date()).agg(
         residual=pl.col("expected").is_not_null().any(),

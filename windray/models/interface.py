@@ -71,7 +71,8 @@ class Fitted(Generic[LearnedT]):
 
 def watchable(config: Config) -> list[str]:
     """The signals that a fault might move: all but the operating signals and the power limit."""
-    return [name for name in config.measurements if name not in (*config.signals.operating, config.signals.power_limit)]
+    drivers = {*config.signals.operating, config.signals.power_limit}
+    return [name for name in config.measurements if name not in drivers]
 
 
 class Model(ABC, Generic[SettingsT, LearnedT]):
@@ -148,7 +149,7 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
 
 
 class RangeModel(Model[SettingsT, LearnedT]):
-    """A model that cuts windows and runs its network once for a range of days. One night is a range of one."""
+    """A model that prepares its inputs and its evidence once for a range of days. One night is a range of one."""
 
     def score(self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any) -> DayResult:
         return next(self.score_days(fitted, turbine, since, state))

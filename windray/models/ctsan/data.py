@@ -176,4 +176,4 @@ def swapped(windows: Tensor, groups: np.ndarray, rng: np.random.Generator) -> Te
     order = np.arange(windows.shape[2])
     for group in groups:
         order[group] = rng.permutation(order[group])
-    return windows[:, :, order]
+    return windows.index_select(2, torch.from_numpy(order))

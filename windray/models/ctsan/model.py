@@ -1,6 +1,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import chain, compress
 from typing import Any
 
@@ -11,7 +12,7 @@ from windray.config import DAY
 from windray.errors import CannotTrain
 from windray.features.scaling import Moments, known_mean
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
-from windray.features.windows import Examples, chunks, cut_windows
+from windray.features.windows import Examples, cut_windows
 from windray.models.ctsan.data import (
     CtsanLearned,
     OffsetAndGain,
@@ -25,14 +26,13 @@ from windray.models.ctsan.data import (
 from windray.models.ctsan.evidence import day_results
 from windray.models.ctsan.mining import Mine, only_windows, remarks, with_records
 from windray.models.ctsan.network import Attention, AttentionNetwork, Mean, SignalConvolutions, loss
-from windray.models.ctsan.planting import planted_changes, planting_rows
+from windray.models.ctsan.planting import Catalogue, planting_rows
 from windray.models.ctsan.settings import CtsanSettings
-from windray.models.days import midnights
+from windray.models.days import day_batches, midnights
 from windray.models.interface import Batch, DayResult, Fitted, Inventory, RangeModel, State
 
 FEWEST_SHARE = 1 / 3  # of a window's rows, for it to be scored
 WINDOWS_FOR_A_SCALE = 500  # from each turbine
-WINDOWS_AT_ONCE = 256
 
 
 class CtsanState(State, frozen=True):
@@ -125,8 +125,7 @@ class Ctsan(RangeModel[CtsanSettings, CtsanLearned]):
             drawn = pool.take(np.array([members[one][rng.integers(counts[one])] for one in classes * ~planted]))
             inputs = channels(drawn)
             if planted.any():
-                components = [learned.classes[one - 1] for one in classes[planted]]
-                inputs[planted] += planted_changes(drawn.take(planted), components, self.config, settings, rng)
+                inputs[planted] += self._catalogue.changes(drawn.take(planted), learned.labels[classes[planted]], rng)
             windows = jittered(torch.from_numpy(learned.scale(inputs)), settings.jitter, rng)
             yield {"windows": swapped(windows, groups, rng), "classes": torch.from_numpy(classes)}
 
@@ -157,7 +156,7 @@ class Ctsan(RangeModel[CtsanSettings, CtsanLearned]):
     def diagnose(self, fitted: Fitted[CtsanLearned], examples: Examples) -> tuple[np.ndarray, np.ndarray]:
         """Each window's probability of each faulty class, NaN if none of its sensors was read; and its weights."""
         learned, own, probabilities, weights = fitted.learned, self._own_signals(fitted.learned.classes), [], []
-        for windows in map(channels, chunks(examples, WINDOWS_AT_ONCE)):
+        for windows in map(channels, day_batches(examples, examples["time"])):
             diagnosis = fitted.network(torch.from_numpy(learned.scale(windows)))
             read = ~np.isnan(windows[..., 0]).all(axis=1)
             probabilities.append(np.where(read @ own.T, learned.probabilities(diagnosis.logits.numpy()), np.nan))
@@ -182,13 +181,18 @@ class Ctsan(RangeModel[CtsanSettings, CtsanLearned]):
         columns["time"] = turbine.time
         return cut_windows(rows, wanted, self._length, present=running, longest_gap=self._length, shortest=1, **columns)
 
+    @cached_property
+    def _catalogue(self) -> Catalogue:
+        return Catalogue.draw(self.config, self.settings, self._length)
+
     @property
     def signals(self) -> tuple[str, ...]:
         return self.config.sensors if self.settings.inputs == "residuals" else self.config.measurements
 
     def _own_signals(self, components: Iterable[str]) -> np.ndarray:
         """Which signals are each component's sensors, as a (components, signals) mask."""
-        return np.array([np.isin(self.signals, self.config.components[name].sensors) for name in components])
+        signals, parts = self.signals, self.config.components
+        return np.array([[signal in parts[name].sensors for signal in signals] for name in components])
 
     @property
     def _channels(self) -> int:

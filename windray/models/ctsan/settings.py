@@ -21,11 +21,9 @@ class CtsanSettings(Settings):
             "early_stride": "150s",
             "late_stride": "5m",
             "score_stride": "5m",
-            "filters": 16,
             "sigmoid": True,
             "jitter": 0.0,
             "swap_sensors": False,
-            "limit": 0.5,
             "batch_size": 64,
             "epochs": 300,
             "steps": 23,  # one pass over the 1,444 windows of its table VIII
@@ -36,6 +34,7 @@ class CtsanSettings(Settings):
         },
         "tiny": {
             "window": "6h",
+            "interval": "1h",
             "score_stride": "6h",
             "filters": 8,
             "epochs": 2,
@@ -59,29 +58,29 @@ class CtsanSettings(Settings):
     late_stride: Duration = timedelta(hours=2)
 
     planted_share: float = Field(default=0.75, ge=0, le=1)  # of a class's windows; all, where no record left a trace
-    planted_sigmas: tuple[PositiveFloat, PositiveFloat] = (1.5, 8.0)  # the range of a planted fault's final size
+    planted_sigmas: tuple[PositiveFloat, PositiveFloat] = (0.7, 3.5)  # the range of a planted fault's final size
     planted_from: float = Field(default=0.3, ge=0, lt=1)  # the share of its course that a planted fault has run
-    falling_share: float = Field(default=0.3, ge=0, le=1)  # of planted faults; other shapes share the rest
-    least_share: float = Field(default=0.01, gt=0, le=0.05)  # of the time, that a component is taken to be faulty
+    falling_share: float = Field(default=0.15, ge=0, le=1)  # of planted faults; other shapes share the rest
+    least_share: float = Field(default=0.05, gt=0, le=0.1)  # of the time, that a component is taken to be faulty
 
     inputs: Literal["residuals", "raw"] = "residuals"
     usual_memory: Duration = 150 * DAY  # over which a turbine's usual offset and gain are followed
-    gain_memory: Duration = Field(default=5 * DAY, ge=DAY)  # over which its present gain is measured
+    gain_memory: Duration = Field(default=10 * DAY, ge=DAY)  # over which its present gain is measured
     window: Duration = DAY
-    interval: Duration = timedelta(hours=1)
+    interval: Duration = timedelta(hours=3)
 
-    filters: PositiveInt = 32
+    filters: PositiveInt = 16
     spatial_attention: bool = True
     temporal_attention: bool = True
     sigmoid: bool = False  # before each softmax, as printed; no weight can then exceed another e times
-    jitter: float = Field(default=0.3, ge=0)  # the random shift of each input in training, in standard deviations
+    jitter: float = Field(default=0.1, ge=0)  # the random shift of each input in training, in standard deviations
     swap_sensors: bool = True  # in training, so that a fault seen on one blade or phase is known on the others
 
     score_stride: Duration = Field(default=DAY, le=DAY)
-    limit: float = Field(default=0.25, gt=0, lt=1)  # the probability above which a component is flagged
+    limit: float = Field(default=0.5, gt=0, lt=1)  # the probability above which a component is flagged
 
     epochs: PositiveInt = 4
-    steps: PositiveInt = 120
+    steps: PositiveInt = 80
     batch_size: int = Field(default=128, ge=2)
     learning_rate: PositiveFloat = 0.01
     weight_decay: float = Field(default=0.02, ge=0)

@@ -8,8 +8,8 @@ import polars as pl
 import torch
 from torch import nn
 
-from windray.features.windows import Examples, chunks
-from windray.models.days import day_frames, day_slices
+from windray.features.windows import Examples
+from windray.models.days import day_batches, day_frames, day_slices
 from windray.models.evidence import details_frame, evidence_frame, time_series
 from windray.models.gated_fusion.data import GatedFusionLearned
 from windray.models.interface import DayResult, Fitted, State
@@ -20,7 +20,6 @@ DETAILS = pl.Schema(
     | {"departure": pl.Float32(), "contribution": pl.Float32()}
 )
 NO_DETAILS = DETAILS.to_frame()
-WINDOWS_AT_ONCE = 256
 ORDERS_IF_FLAGGED = 4
 EXPLAINED_FROM = 0.2  # of the limit. An explanation costs five times the day's own forward pass
 
@@ -35,7 +34,8 @@ def day_results(
 ) -> Iterator[DayResult]:
     """Each day's evidence and, on a suspect day, what speaks for a crack in its worst window."""
     limit = fitted.model.settings.limit
-    probability = np.concatenate([crack_probability(fitted.network, part) for part in chunks(inputs, WINDOWS_AT_ONCE)])
+    batches = day_batches(inputs, inputs["time"])
+    probability = np.concatenate([crack_probability(fitted.network, batch) for batch in batches])
     found = evidence_frame(inputs["time"], [component], probability[:, None], limit)
     for day, evidence, state in zip(day_slices(inputs["time"], days), day_frames(found, days), states, strict=True):
         if (highest := probability[day].max(initial=0)) < EXPLAINED_FROM * limit:

@@ -1,5 +1,6 @@
 """From a turbine's rows to what mstfan's network reads: steps, residuals, baselines and training drifts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -12,7 +13,6 @@ from windray.features.turbine import Mode, Turbine, midnight, rows_in
 from windray.features.windows import Examples
 from windray.models.baselines import Baselines
 from windray.models.interface import Learned
-from windray.models.mstfan.ridge import ridge_features
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot
 
@@ -53,6 +53,17 @@ def side_by_side(turbines: np.ndarray) -> np.ndarray:
     return np.concatenate(list(turbines), axis=1)
 
 
+def ridge_features(operation: np.ndarray, bent: np.ndarray, spans: Sequence[int]) -> np.ndarray:
+    """The features of scaled (..., steps, signals): each, products of those that are `bent`, and trailing means."""
+    curved, longest = operation[..., bent], max(spans)
+    left, right = np.triu_indices(curved.shape[-1])
+    now = np.concatenate([operation, np.abs(curved)], axis=-1)
+    totals = np.zeros((*now.shape[:-2], longest + now.shape[-2], now.shape[-1]))
+    np.cumsum(now, axis=-2, dtype=np.float64, out=totals[..., longest:, :])
+    means = [(totals[..., longest:, :] - totals[..., longest - span : -span, :]) / span for span in spans]
+    return np.concatenate([np.ones_like(now[..., :1]), now, curved[..., left] * curved[..., right], *means], axis=-1)
+
+
 def follow_day(baselines: Baselines, residuals: np.ndarray, rising: np.ndarray, settled: int, memory: int) -> Baselines:
     """The baselines after one day's (steps, signals) residuals.
 
@@ -83,6 +94,7 @@ class MstfanLearned(Learned, frozen=True):
     levels: dict[str, Baselines] = Field(default_factory=dict)  # by turbine, at the end of training
     spot: Spot | None = None
     reads_neighbours: bool = False  # whether the network has a layer across turbines
+    whole_sizes: bool = False  # whether `expected` is taken before the last activation; not so in format 1
 
     mean: np.ndarray  # of each column of a row
     spread: np.ndarray

@@ -73,12 +73,13 @@ def causes_of(residuals: np.ndarray, exceeded: np.ndarray, before: np.ndarray) -
 
 @dataclass(frozen=True)
 class Findings:
-    """The network's results by step. `actual` and `residuals` (standardised) have a column a watched signal."""
+    """The network's results by step. Each array but `time` has a column a watched signal."""
 
     time: np.ndarray
     learned: MstfanLearned
     actual: np.ndarray
-    residuals: np.ndarray
+    expected: np.ndarray
+    residuals: np.ndarray  # standardised
 
     @cached_property
     def score(self) -> np.ndarray:
@@ -94,7 +95,7 @@ class Findings:
             thresholds[:, None],
             flagged=np.column_stack([blamed, alarms]),
             actual=np.column_stack([self.actual, none]),
-            expected=np.column_stack([self.actual - self.residuals * self.learned.usual * self.learned.sigma, none]),
+            expected=np.column_stack([self.expected, none]),
         )
 
     def details(self, thresholds: np.ndarray, alarms: np.ndarray) -> pl.DataFrame:

@@ -28,7 +28,7 @@ from windray.models.mstfan.data import (
     whole_step,
 )
 from windray.models.mstfan.evidence import Findings, MstfanState, day_results, healthy_scores
-from windray.models.mstfan.network import Aggregator, filled, loss
+from windray.models.mstfan.network import Aggregator, filled, loss, quietened
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot
 
@@ -98,7 +98,7 @@ class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
                 day[:], baselines[key] = day - self._known(baselines[key]), self._follow(baselines[key], day, learned)
             sample = replace(examples, rows=learned.node_rows(group[0], unexplained))
             sample = sample.take(slice(None, None, -(-len(examples) // WINDOWS_FOR_THE_THRESHOLD)))
-            residuals.setdefault(key, []).append(_residuals(fitted, sample))
+            residuals.setdefault(key, []).append(_residuals(fitted, chunks(sample, WINDOWS_AT_ONCE))[0])
             if settings.graph_layers:
                 attention.append(fitted.network.attention(*_inputs(sample.take(slice(None, None, 10)), learned)))
         usual, scores = healthy_scores([np.concatenate(parts) for parts in residuals.values()])
@@ -123,16 +123,19 @@ class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
         steps = Steps.of(turbine, *self._group(turbine, learned.reads_neighbours), self._step)
 
         windows, followed = self._centred(learned, turbine, steps, days, Baselines.joined([state.levels, *theirs]))
-        actual = steps.rows[0, windows["step"]][:, learned.watched_columns]
-        findings = Findings(steps.time[windows["step"]], learned, actual, _residuals(fitted, windows) / learned.usual)
+        scored = np.concatenate([day["step"] for day in windows])
+        residuals, whole = _residuals(fitted, windows)
+        actual = steps.rows[0, scored][:, learned.watched_columns]
+        expected = actual - (whole if learned.whole_sizes else residuals) * learned.sigma
+        findings = Findings(steps.time[scored], learned, actual, expected, residuals / learned.usual)
         split = (group.split(watched) for group in followed)
         levels = [{"levels": own, "neighbours": dict(zip(others, rest, strict=True))} for own, *rest in split]
         return day_results(findings, days, state, levels, self.settings, self._steps(self.settings.voting_area))
 
     def _centred(
         self, learned: MstfanLearned, turbine: Turbine, steps: Steps, days: list[datetime], baselines: Baselines
-    ) -> tuple[Examples, list[Baselines]]:
-        """The days' windows, each less the group's baselines at its day's start; and the baselines after each day."""
+    ) -> tuple[list[Examples], list[Baselines]]:
+        """Each day's windows, less the group's baselines at its start; and the baselines after each day."""
         watched, length, unexplained = (
             len(learned.watched),
             self._steps(self.settings.window),
@@ -152,7 +155,7 @@ class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
             windows.append(self._windows(learned.node_rows(steps.rows[0, seen], centred), scored, step=seen))
             baselines = self._follow(baselines, normal[day], learned)
             followed.append(baselines)
-        return Examples.pooled(windows), followed
+        return windows, followed
 
     @property
     def _step(self) -> timedelta:
@@ -183,9 +186,14 @@ def _inputs(examples: Examples, learned: MstfanLearned) -> tuple[Tensor, Tensor]
     return filled(own), neighbours
 
 
-def _residuals(fitted: Fitted[MstfanLearned], examples: Examples) -> np.ndarray:
-    """Each window's last step less its reconstruction: (windows, watched) sigmas, NaN where the step is unknown."""
-    learned, parts = fitted.learned, chunks(examples, WINDOWS_AT_ONCE)
-    last = examples.rows[examples["end"], : len(learned.nodes)][:, -len(learned.watched) :]
-    residuals = torch.cat([fitted.network(*_inputs(part, learned))[:, -1] for part in parts])
-    return np.where(np.isnan(last), np.nan, SHRINK * residuals.numpy())
+def _residuals(fitted: Fitted[MstfanLearned], batches: Iterable[Examples]) -> np.ndarray:
+    """Each window's last step less its reconstruction, after the last activation and before it.
+
+    The result is (2, windows, watched) sigmas, NaN where the step is unknown.
+    """
+    learned, found = fitted.learned, []
+    for batch in batches:
+        last = batch.rows[batch["end"], : len(learned.nodes)][:, -len(learned.watched) :]
+        residuals = fitted.network(*_inputs(batch, learned))[:, -1]
+        found.append(np.where(np.isnan(last), np.nan, [quietened(residuals).numpy(), residuals.numpy()]))
+    return SHRINK * np.concatenate(found, axis=1)

@@ -103,10 +103,7 @@ class TemporalBlock(nn.Module):
 
 
 class Readout(nn.Module):
-    """The residual of each watched signal: a filter over its own window, corrected by what the network has read.
-
-    The last activation is flat around zero, so that the many healthy signals do not drown a faint fault in eq. 8.
-    """
+    """The residual of each watched signal: a filter over its own window, corrected by what the network has read."""
 
     def __init__(self, features: int, length: int, watched: int) -> None:
         super().__init__()
@@ -116,7 +113,12 @@ class Readout(nn.Module):
     def forward(self, windows: Tensor, features: Tensor) -> Tensor:
         """(batch, steps, signals) and (batch, steps, features) to (batch, steps, watched signals)."""
         own = self.filter @ windows[:, :, -self.linear.out_features :]
-        return functional.tanhshrink(own + self.linear(features))
+        return own + self.linear(features)
+
+
+def quietened(residuals: Tensor) -> Tensor:
+    """The last activation. It is flat around zero, so that many healthy signals do not drown a faint fault in eq. 8."""
+    return functional.tanhshrink(residuals)
 
 
 class Aggregator(nn.Module):
@@ -161,6 +163,6 @@ class Aggregator(nn.Module):
 
 def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
     """The distance of the reconstruction from the window as it was before the drift."""
-    residuals = network(batch["windows"], batch["neighbours"]).float()
+    residuals = quietened(network(batch["windows"], batch["neighbours"]).float())
     errors = functional.smooth_l1_loss(residuals, batch["drift"].expand_as(residuals), reduction="none")
     return (errors * batch["known"]).sum() / batch["known"].sum().clamp(min=1)

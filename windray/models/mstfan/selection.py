@@ -13,8 +13,8 @@ from windray.features.turbine import rows_in
 from windray.features.windows import Examples
 from windray.models.interface import watchable
 from windray.models.mstfan.data import Edge, MstfanLearned
-from windray.models.mstfan.ridge import Ridge
 from windray.models.mstfan.settings import MstfanSettings
+from windray.models.ridge import Ridge
 
 PRODUCING = "share producing"
 FEWEST_STEPS = 100
@@ -47,6 +47,7 @@ def choose_signals(fit: Iterable[Examples], config: Config, settings: MstfanSett
         watched=names[watched].tolist(),
         remarks=[remark] if left_out else [],
         reads_neighbours=accompanied,
+        whole_sizes=True,
         mean=mean,
         spread=spread,
         operation_columns=operation,

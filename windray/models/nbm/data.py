@@ -1,14 +1,25 @@
-"""nbm's windows, their scaling, and each turbine's correction to the fleet's model."""
+"""nbm's windows, their scaling, each turbine's correction to the fleet's model, and the size of its errors."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from windray.features.scaling import known_mean
 from windray.features.windows import Examples
 from windray.models.interface import Learned
 
 PRIOR_ROWS = 30.0
+ERROR_FLOOR = 0.2  # of the mean error; keeps the logarithm of a lucky row finite
+LOG_ERROR_RANGE = (-1.0, 1.5)  # of a predicted error over the usual one, so that no row takes its whole day
+
+
+class Prediction(NamedTuple):
+    """Two (rows, sensors) arrays, NaN where nbm cannot say."""
+
+    expected: np.ndarray
+    weight: np.ndarray  # what the residual counts for, beside one whose predicted error is the usual
 
 
 class NbmLearned(Learned, frozen=True):
@@ -21,6 +32,7 @@ class NbmLearned(Learned, frozen=True):
     sensors_used: np.ndarray
     turbines: dict[str, int] = Field(default_factory=dict)
     levels: np.ndarray = np.empty(0)  # the corrections: (turbines, 1 + the network's features, sensors)
+    error_slopes: np.ndarray = np.empty(0)  # (1 + features, sensors), to `log_errors`; empty in format 1
     residual_mean: np.ndarray = np.empty(0)
     residual_sigma: np.ndarray = np.empty(0)
     held_out_limit: np.ndarray = np.empty(0)
@@ -48,10 +60,27 @@ class NbmLearned(Learned, frozen=True):
         expected = (predicted + correction[0] + features @ correction[1:]) * self.sensor_spread + self.sensor_mean
         return np.where(self.sensors_used, expected, np.float32(np.nan))
 
+    def weights(self, features: np.ndarray, power: float) -> np.ndarray | float:
+        """The usual error over the one that these (rows, features) predict, to a power."""
+        if not self.error_slopes.size:
+            return 1.0
+        return np.exp(-power * (with_constant(features) @ self.error_slopes).clip(*LOG_ERROR_RANGE))
+
+
+def with_constant(features: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.ones(len(features)), features])
+
+
+def log_errors(residuals: np.ndarray) -> np.ndarray:
+    """The logarithm of each of one turbine's (rows, sensors) errors, less the sensor's mean one."""
+    sizes = np.abs(residuals)
+    logarithms = np.log(sizes + ERROR_FLOOR * known_mean(sizes, axis=0) + 1e-9)
+    return logarithms - known_mean(logarithms, axis=0)
+
 
 def fit_correction(features: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """A ridge correction to the network's last layer, (1 + features, sensors). NaN for a sensor without readings."""
-    design = np.column_stack([np.ones(len(features)), features])
+    design = with_constant(features)
     penalty = np.diag([1e-6] + [PRIOR_ROWS] * features.shape[1])
     correction = np.full((design.shape[1], residuals.shape[1]), np.nan, np.float32)
     for sensor, residual in enumerate(residuals.T):

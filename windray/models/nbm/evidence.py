@@ -12,7 +12,7 @@ from windray.models.baselines import follow
 from windray.models.days import day_frames, day_slices, midnights
 from windray.models.evidence import evidence_frame
 from windray.models.interface import DayResult, Fitted, State
-from windray.models.nbm.data import NbmLearned
+from windray.models.nbm.data import NbmLearned, Prediction
 from windray.models.nbm.ewma import control_limit, ewma
 from windray.models.nbm.settings import NbmSettings
 
@@ -29,14 +29,14 @@ def chart_days(
     turbine: Turbine,
     since: datetime,
     actual: np.ndarray,
-    expected: np.ndarray,
+    prediction: Prediction,
     state: NbmState | None,
 ) -> Iterator[DayResult]:
     """Chart the residuals of the turbine's (rows, sensors) from the midnight `since` on."""
     learned, settings, sensors = fitted.learned, fitted.model.settings, fitted.model.config.sensors
     none, time, days = [0] * len(sensors), turbine.time[turbine.row_at(since) :], midnights(turbine, since)
     state = state or NbmState(chart=learned.residual_mean.tolist(), steps=none, new_level=none, new_rows=none)
-    parts, expected, offsets = day_slices(time, days), expected.copy(), []
+    parts, expected, offsets = day_slices(time, days), prediction.expected.copy(), []
 
     offset, rows = np.array(state.new_level), np.array(state.new_rows, float)
     unseen, enough = np.isnan(learned.correction(turbine.id.key)[0]), rows_in(settings.new_turbine, turbine.cadence)
@@ -53,7 +53,9 @@ def chart_days(
     latest = bridge(np.vstack([state.chart, chart]), len(chart))
     lower, limit = _limits(learned, settings, steps[1:])
     flagged = (chart > limit) | (chart < lower)
-    found = evidence_frame(time, sensors, chart, limit, flagged=flagged, actual=actual, expected=expected)
+    found = evidence_frame(
+        time, sensors, chart, limit, flagged=flagged, actual=actual, expected=expected, weight=prediction.weight
+    )
     for day, evidence, learning in zip(parts, day_frames(found, days), offsets, strict=True):
         yield DayResult(evidence, NbmState(chart=latest[day.stop].tolist(), steps=steps[day.stop].tolist(), **learning))
 

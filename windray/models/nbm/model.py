@@ -11,13 +11,15 @@ from windray.errors import CannotTrain
 from windray.features.labels import healthy_readings
 from windray.features.scaling import Moments, known_quantiles
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
-from windray.features.windows import Examples, bridge, chunks, cut_windows
+from windray.features.windows import Examples, bridge, chunks, cut_windows, shuffled
+from windray.models.days import day_batches
 from windray.models.interface import Batch, DayResult, Fitted, RangeModel
-from windray.models.nbm.data import NbmLearned, fit_correction
+from windray.models.nbm.data import NbmLearned, Prediction, fit_correction, log_errors, with_constant
 from windray.models.nbm.evidence import NbmState, chart_days
 from windray.models.nbm.ewma import ewma
 from windray.models.nbm.network import CnnGru, loss
 from windray.models.nbm.settings import NbmSettings
+from windray.models.ridge import Ridge
 
 FEWEST_ROWS = 100
 ROWS_FOR_A_CORRECTION = 10_000
@@ -31,7 +33,7 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
 
     learned_type = NbmLearned
     state_type = NbmState
-    _latest: tuple[Any, ...] = (None, None, None)  # the last call of `expected`: its model, its inputs, its result
+    _latest: tuple[Any, ...] = (None, None, None)  # the last call of `predict`: its model, its inputs, its result
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self._length * self.config.cadence + self.settings.longest_gap + BRIDGED
@@ -67,22 +69,29 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
         return CnnGru(inputs, sensors, interval, self.settings.channels, self.settings.hidden)
 
     def batches(self, pool: Examples, learned: NbmLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
-        return super().batches(learned.scale_inputs(pool), learned, size, rng)
-
-    def batch(self, examples: Examples, learned: NbmLearned) -> Batch:
-        return {"windows": _tensor(examples), "actual": torch.from_numpy(learned.scale_sensors(examples["actual"]))}
+        """Every batch holds the same rows, which a GPU thus gets once, and the places of its windows in them."""
+        pool = learned.scale_inputs(pool)
+        shared = {"rows": torch.from_numpy(pool.rows).nan_to_num_(), "back": torch.arange(pool.length).flip(0)}
+        for examples in shuffled(pool, size, rng):
+            own = {name: examples[name] for name in ("end", "reach")} | {
+                "actual": learned.scale_sensors(examples["actual"])
+            }
+            yield shared | {name: torch.from_numpy(values) for name, values in own.items()}
 
     loss = staticmethod(loss)
 
     def finish(self, fitted: Fitted[NbmLearned], fit: Iterable[Examples], held_out: Iterable[Examples]) -> NbmLearned:
-        """Fit each turbine's correction on its fitted days, then the chart's limits from the held-out days."""
-        learned, own = fitted.learned, {}
+        """Fit each turbine's correction and the errors' size on the fitted days, then the limits on the held-out."""
+        learned, own, errors = fitted.learned, {}, Ridge()
         for examples in fit:
             sample = learned.scale_inputs(examples).take(slice(None, None, -(-len(examples) // ROWS_FOR_A_CORRECTION)))
             features, predicted = _predict(fitted, sample)
-            own[examples.turbine] = fit_correction(features, learned.scale_sensors(sample["actual"]) - predicted)
+            residuals, design = learned.scale_sensors(sample["actual"]) - predicted, with_constant(features)
+            own[examples.turbine] = fit_correction(features, residuals)
+            errors.add(design, log_errors(residuals - design @ own[examples.turbine]))
         turbines = {key: index for index, key in enumerate(own)}
-        learned = learned.model_copy(update={"turbines": turbines, "levels": np.stack(list(own.values()))})
+        corrections = {"turbines": turbines, "levels": np.stack(list(own.values()))}
+        learned = learned.model_copy(update=corrections | {"error_slopes": errors.solve()})
 
         fitted = replace(fitted, learned=learned)
         charts = self._healthy_charts(fitted, held_out)
@@ -95,24 +104,28 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
         self, fitted: Fitted[NbmLearned], turbine: Turbine, since: datetime, state: NbmState | None
     ) -> Iterator[DayResult]:
         first = turbine.row_at(since)
-        actual, expected = turbine.values(self.config.sensors)[first:], self.expected(fitted, turbine, first)[first:]
-        return chart_days(fitted, turbine, since, actual, expected, state)
+        own = Prediction(*(values[first:] for values in self.predict(fitted, turbine, first)))
+        return chart_days(fitted, turbine, since, turbine.values(self.config.sensors)[first:], own, state)
 
     def expected(self, fitted: Fitted[NbmLearned], turbine: Turbine, first: int = 0) -> np.ndarray:
-        """What each of `config.sensors` should read, (rows, sensors); NaN before `first`, or where it cannot say.
+        """What each of `config.sensors` should read, (rows, sensors); NaN before `first`, or where it cannot say."""
+        return self.predict(fitted, turbine, first).expected
 
-        A repeat of the last call, as ctsan makes after nbm has scored, gets the same array without a forward pass.
-        """
+    def predict(self, fitted: Fitted[NbmLearned], turbine: Turbine, first: int = 0) -> Prediction:
+        """The prediction for the rows from `first` on. A repeat of the last call, as ctsan makes, costs nothing."""
         inputs = (turbine.id, first, turbine.mode.tobytes(), turbine.values(self.config.signals.operating).tobytes())
-        model, given, expected = self._latest
+        model, given, prediction = self._latest
         if model is fitted and given == inputs:
-            return expected
-        rows = np.arange(len(turbine))
-        examples = fitted.learned.scale_inputs(self._windows(turbine, rows >= first, row=rows))
-        expected = np.full((len(turbine), len(self.config.sensors)), np.nan, np.float32)
-        expected[examples["row"]] = fitted.learned.readings(turbine.id.key, *_predict(fitted, examples))
-        self._latest = (fitted, inputs, expected)
-        return expected
+            return prediction
+        learned, rows = fitted.learned, np.arange(len(turbine))
+        prediction = Prediction(*np.full((2, len(turbine), len(self.config.sensors)), np.nan, np.float32))
+        windows = learned.scale_inputs(self._windows(turbine, rows >= first, row=rows))
+        for examples in day_batches(windows, turbine.time[windows["row"]]):
+            features, predicted = _predict(fitted, examples)
+            prediction.expected[examples["row"]] = learned.readings(turbine.id.key, features, predicted)
+            prediction.weight[examples["row"]] = learned.weights(features, self.settings.error_power)
+        self._latest = (fitted, inputs, prediction)
+        return prediction
 
     @property
     def _length(self) -> int:

@@ -23,8 +23,13 @@ class CnnGru(nn.Module):
         return self.head(torch.cat([memory[0], windows[:, -1]], dim=1))
 
 
+def windows_of(batch: dict[str, Tensor]) -> Tensor:
+    """The (batch, rows, inputs) windows, cut from the batch's rows on their device. Beyond its reach, one is 0."""
+    return batch["rows"][batch["end"][:, None] - batch["back"]] * (batch["back"] < batch["reach"][:, None])[..., None]
+
+
 def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
     """The smooth L1 error over the readings that are known."""
-    known, expected = ~batch["actual"].isnan(), network(batch["windows"]).float()
+    known, expected = ~batch["actual"].isnan(), network(windows_of(batch)).float()
     errors = functional.smooth_l1_loss(expected, batch["actual"].nan_to_num(), reduction="none", beta=0.1)
     return (errors * known).sum() / known.sum().clamp(min=1)

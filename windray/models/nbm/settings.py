@@ -10,7 +10,7 @@ from windray.models.settings import Range, Settings
 
 class NbmSettings(Settings):
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "paper": {"window": "50m", "interval": "30s", "settle": "50m", "limit": "formula"},
+        "paper": {"window": "50m", "interval": "30s", "settle": "50m", "limit": "formula", "error_power": 0},
         "tiny": {"window": "4h", "channels": 12, "hidden": 16, "epochs": 4, "steps": 60, "learning_rate": 0.02},
     }
     search_space: ClassVar[Mapping[str, Range | list[Any]]] = {
@@ -26,6 +26,8 @@ class NbmSettings(Settings):
     settle: Duration = timedelta(hours=1)  # after a longer gap, rows are scored once this much is known again
     channels: PositiveInt = 32
     hidden: PositiveInt = 48
+    # In a day's mean, a row counts by its predicted error to the minus this power. At 0 that plays no part.
+    error_power: float = Field(default=3.0, ge=0)
 
     chart_weight: float = Field(default=0.2, gt=0, le=1)
     chart_width: PositiveFloat = 3.0

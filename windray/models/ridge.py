@@ -1,21 +1,8 @@
-"""What operation explains of each signal, by ridge regression. The network reads what is left."""
-
-from collections.abc import Sequence
+"""Ridge regression over more turbines than fit in memory."""
 
 import numpy as np
 
 PENALTY = 1e-3
-
-
-def ridge_features(operation: np.ndarray, bent: np.ndarray, spans: Sequence[int]) -> np.ndarray:
-    """The features of scaled (..., steps, signals): each, products of those that are `bent`, and trailing means."""
-    curved, longest = operation[..., bent], max(spans)
-    left, right = np.triu_indices(curved.shape[-1])
-    now = np.concatenate([operation, np.abs(curved)], axis=-1)
-    totals = np.zeros((*now.shape[:-2], longest + now.shape[-2], now.shape[-1]))
-    np.cumsum(now, axis=-2, dtype=np.float64, out=totals[..., longest:, :])
-    means = [(totals[..., longest:, :] - totals[..., longest - span : -span, :]) / span for span in spans]
-    return np.concatenate([np.ones_like(now[..., :1]), now, curved[..., left] * curved[..., right], *means], axis=-1)
 
 
 class Ridge:
