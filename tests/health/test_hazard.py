@@ -12,7 +12,7 @@ from windray.config import DAY, Config, parse_section
 from windray.evaluation.outages import _measures
 from windray.features.turbine import instant, known_at
 from windray.health.hazard.cases import FarmLog, farm_cases
-from windray.health.hazard.counts import Counts, Severity
+from windray.health.hazard.counts import Counts
 from windray.health.hazard.fusion import Fusion
 from windray.health.hazard.logistic import Logistic, sigmoid
 from windray.health.hazard.scores import HAZARDS
@@ -26,7 +26,6 @@ GIVEN = {
     "components": {"PITCH": {"alarm_codes": ["1", "2"]}},
 }
 CONFIG = parse_section(Config, GIVEN, "test")
-SEVERITY = Severity(outage_share={"1": 0.5}, usual_share=0.1, nuisances=["3"])
 
 
 def log(turbines, codes, starts, minutes):
@@ -38,7 +37,7 @@ def log(turbines, codes, starts, minutes):
 def cases(alarms, moments):
     turbines = {tables.TurbineId("F", name): START for name in "AB"}
     return farm_cases(
-        FarmLog.of(turbines, alarms, CONFIG, moments[-1]), np.array([*map(instant, moments)]), CONFIG, SEVERITY, {}
+        FarmLog.of(turbines, alarms, CONFIG, moments[-1]), np.array([*map(instant, moments)]), CONFIG, ["3"], {}
     )
 
 

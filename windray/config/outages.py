@@ -17,7 +17,7 @@ class Hazard(Section):
     outage_half_lives: tuple[Span, Span] = (7 * DAY, 90 * DAY)  # of the decayed counts
     trip_half_lives: tuple[Span, Span, Span] = (DAY, 7 * DAY, 60 * DAY)
     visit_half_lives: tuple[Span, ...] = (3 * DAY, 30 * DAY)
-    prior_stoppages: PositiveFloat = 5  # a code with this many stoppages is judged half by its own record
+    prior_stoppages: PositiveFloat = 10  # each code starts with this many stoppages, one of them long
     nuisance_below: float = Field(default=0.03, ge=0, lt=1)  # the share of its stoppages that reach min_duration
 
     penalty: PositiveFloat = 300  # on the squared weights of the turbine's counts, and of the networks

@@ -144,8 +144,8 @@ def _during_service(stoppages: pl.DataFrame, service: pl.DataFrame, rules: Outag
 
 
 def by_code(stoppages: pl.DataFrame) -> pl.DataFrame:
-    """For each first code, the stoppages that are no visit's, those that were long, and those that were outages."""
-    counts = {"stoppages": pl.len(), "long": pl.col("long_at").count(), "outages": (pl.col("kind") == "outage").sum()}
+    """For each first code, the stoppages that are no visit's, and those of them that were long."""
+    counts = {"stoppages": pl.len(), "long": pl.col("long_at").count()}
     return stoppages.filter(pl.col("kind") != "service").group_by("code").agg(**counts)
 
 

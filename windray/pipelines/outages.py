@@ -19,7 +19,7 @@ from windray.features.outages import reads_outages, rules_of
 from windray.features.splits import Split
 from windray.features.turbine import known_at, midnight
 from windray.health.hazard.cases import Cases, midnights
-from windray.health.hazard.counts import Severity
+from windray.health.hazard.counts import nuisance_codes
 from windray.health.hazard.farms import Survey, by_farm, survey_farm
 from windray.health.hazard.model import HazardModel
 from windray.health.hazard.training import fit_hazard, remarks_on, training_sample
@@ -74,12 +74,14 @@ def learn_hazard(fitting: "Fitting") -> HazardModel | None:
     if not fitting.outages:
         return None
     run, split, config = fitting.run, fitting.split, fitting.run.config
-    severity = Severity.of(fitting.outages.first_codes, rules_of(config))
+    nuisances = nuisance_codes(fitting.outages.first_codes, rules_of(config))
     moments, sample = training_sample([one.id for one in fitting.turbines], split, config)
-    counting = Counting(fitting.loader, fitting.version, severity, fitting.fitted, moments, sample, split.held_out_from)
+    counting = Counting(
+        fitting.loader, fitting.version, nuisances, fitting.fitted, moments, sample, split.held_out_from
+    )
     cases = _cases(run, counting, fitting.turbines)
     with run.step("calibrate", "Fitting the hazard model"):
-        model = fit_hazard(cases, known_at(fitting.loader.maintenance, split.end), severity, config, split)
+        model = fit_hazard(cases, known_at(fitting.loader.maintenance, split.end), nuisances, config, split)
     for remark in remarks_on(model, config):
         say(remark)
     return model

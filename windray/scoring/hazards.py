@@ -12,7 +12,6 @@ from windray.archive.loader import Loader
 from windray.features.outages import recent_stoppages, rules_of
 from windray.features.turbine import instant, midnight
 from windray.health.hazard.cases import Cases, Forecast, farm_cases
-from windray.health.hazard.counts import Severity
 from windray.health.hazard.farms import Farm, Unread, read_log
 from windray.health.hazard.scores import HAZARDS, hazard_rows
 from windray.scoring.evidence import Job
@@ -30,7 +29,7 @@ class Counting:
 
     loader: Loader
     version: ModelVersion
-    severity: Severity
+    nuisances: Sequence[str]
     networks: Sequence[str]  # the models whose risk features are wanted
     moments: np.ndarray  # midnights
     sample: Collection[TurbineId] | None = None  # the turbines, if not all
@@ -40,7 +39,7 @@ class Counting:
     def by(cls, version: ModelVersion, loader: Loader, moments: np.ndarray) -> "Counting":
         """All that the version's hazard model reads."""
         assert version.hazard
-        return cls(loader, version, version.hazard.severity, version.hazard.useful_networks, moments)
+        return cls(loader, version, version.hazard.nuisances, version.hazard.useful_networks, moments)
 
     def cases(self, farm: Farm) -> tuple[Cases | None, Unread]:
         first, last = (midnight(moment.item().date()) for moment in self.moments[[0, -1]])
@@ -51,7 +50,7 @@ class Counting:
         if not log.turbines:
             return None, unread
         forecasts = _forecasts(self.version, self.networks, self.networks_from)
-        return farm_cases(log, self.moments, config, self.severity, forecasts), unread
+        return farm_cases(log, self.moments, config, self.nuisances, forecasts), unread
 
 
 def score_farm(job: Job, days: Sequence[date], budget: float, farm: Farm) -> tuple[pl.DataFrame, Unread]:
@@ -65,7 +64,7 @@ def score_farm(job: Job, days: Sequence[date], budget: float, farm: Farm) -> tup
         file = f"{results.details_folder(STOPPAGE_DETAILS, day)}/{job.run_id}-{folder_name(farm[0].id.farm)}.parquet"
         job.loader.workspace.write_frame(job.folder + file, recent_stoppages(log.alarms, config, end))
     forecasts = _forecasts(job.version, model.useful_networks)
-    cases = farm_cases(log, np.array([*map(instant, ends)]), config, model.severity, forecasts)
+    cases = farm_cases(log, np.array([*map(instant, ends)]), config, model.nuisances, forecasts)
     return hazard_rows(cases, model, config, budget), unread
 
 

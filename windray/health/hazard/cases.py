@@ -13,7 +13,7 @@ from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.features.alarm_feed import dead_since
 from windray.features.outages import farm_stoppages, rules_of, standing_alarms
 from windray.features.turbine import instant
-from windray.health.hazard.counts import Counts, Severity, count
+from windray.health.hazard.counts import Counts, count
 from windray.tables import TurbineId
 
 # A network's risk feature, from a turbine's alarms, at each moment.
@@ -95,7 +95,7 @@ def components_in(config: Config) -> list[str]:
 
 
 def farm_cases(
-    log: FarmLog, moments: np.ndarray, config: Config, severity: Severity, forecasts: Mapping[str, Forecast]
+    log: FarmLog, moments: np.ndarray, config: Config, nuisances: Sequence[str], forecasts: Mapping[str, Forecast]
 ) -> Cases:
     """The cases of every turbine of a farm."""
     rules, parts = rules_of(config), []
@@ -116,7 +116,7 @@ def farm_cases(
         rows = pl.DataFrame(columns).cast({"time": tables.TIME, "silent_since": tables.TIME})
         logged = (pl.col("time") - first).dt.total_seconds() / timedelta(days=1).total_seconds()
         rows = rows.with_columns(farm=pl.lit(turbine.farm), turbine=pl.lit(turbine.turbine), logged_days=logged)
-        counts = count(stoppages, moments, components_in(config), severity, rules)
+        counts = count(stoppages, moments, components_in(config), nuisances, rules)
         networks = {name: forecast(alarms, moments) for name, forecast in forecasts.items()}
         parts.append(Cases(tables.conform(rows, ROWS), counts, networks))
     return Cases.joined(parts)

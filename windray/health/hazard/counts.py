@@ -6,7 +6,6 @@ from datetime import timedelta
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel
 
 from windray.config import DAY
 from windray.config.outages import Outages
@@ -16,25 +15,10 @@ PAIRS_AT_ONCE = 200_000  # of a moment and a stoppage
 BASELINE_INPUTS = 5  # the first inputs of a turbine: its outages at two half-lives, and its stoppages at three
 
 
-class Severity(BaseModel, frozen=True):
-    """What a stoppage's first code says of it, from the training days."""
-
-    outage_share: dict[str, float]  # of the stoppages that it began, those that were outages
-    usual_share: float  # the same for a code that was never seen
-    nuisances: list[str]  # codes whose stoppages hardly ever last
-
-    @classmethod
-    def of(cls, codes: pl.DataFrame, rules: Outages) -> "Severity":
-        """From each code's `stoppages`, and those that were `long` and `outages`. A rare code counts as a usual one."""
-        settings, stoppages = rules.hazard, pl.col("stoppages")
-        usual = float(np.mean((codes["outages"] / codes["stoppages"]).to_numpy())) if len(codes) else 0.0
-        share = (pl.col("outages") + settings.prior_stoppages * usual) / (stoppages + settings.prior_stoppages)
-        brief = (pl.col("long") + 1) / (stoppages + 2 * settings.prior_stoppages) <= settings.nuisance_below
-        return cls(
-            outage_share=dict(codes.select("code", share).iter_rows()),
-            usual_share=usual,
-            nuisances=codes.filter(brief)["code"].to_list(),
-        )
+def nuisance_codes(codes: pl.DataFrame, rules: Outages) -> list[str]:
+    """The codes whose stoppages hardly ever last, from `by_code`. A rare code is none."""
+    share = (pl.col("long") + 1) / (pl.col("stoppages") + rules.hazard.prior_stoppages)
+    return codes.filter(share <= rules.hazard.nuisance_below)["code"].to_list()
 
 
 @dataclass(frozen=True)
@@ -56,15 +40,15 @@ class Counts:
 
 
 def count(
-    stoppages: pl.DataFrame, moments: np.ndarray, components: Sequence[str], severity: Severity, rules: Outages
+    stoppages: pl.DataFrame, moments: np.ndarray, components: Sequence[str], nuisances: Sequence[str], rules: Outages
 ) -> Counts:
     """The counts of one turbine's STOPPAGES. A trip is a stoppage that is no visit's, and begun by no nuisance."""
     parts = np.array_split(moments, min(len(moments), 1 + len(moments) * len(stoppages) // PAIRS_AT_ONCE))
-    return Counts.joined([_count(stoppages, part, components, severity, rules) for part in parts])
+    return Counts.joined([_count(stoppages, part, components, nuisances, rules) for part in parts])
 
 
 def _count(
-    stoppages: pl.DataFrame, moments: np.ndarray, components: Sequence[str], severity: Severity, rules: Outages
+    stoppages: pl.DataFrame, moments: np.ndarray, components: Sequence[str], nuisances: Sequence[str], rules: Outages
 ) -> Counts:
     settings, starts = rules.hazard, stoppages["start"].to_numpy()
     first, last = starts.searchsorted([moments[0] - np.timedelta64(settings.memory), moments[-1]]).tolist()
@@ -80,9 +64,7 @@ def _count(
     kind, codes = stoppages["kind"].to_numpy(), stoppages["code"]
     outage = long & ~known("shared_at") & (kind != "service") & (kind != "external")
     visit, alone = kind == "service", stoppages["neighbours"].to_numpy() < rules.most_turbines
-    trip = ~visit & ~codes.is_in(severity.nuisances).to_numpy()
-    share = codes.replace_strict(severity.outage_share, default=severity.usual_share, return_dtype=pl.Float64)
-    grave = ~visit * share.to_numpy() / (severity.usual_share or 1)
+    trip = ~visit & ~codes.is_in(nuisances).to_numpy()
     hours = stoppages.select(HOURS).to_series().to_numpy()
     own = stoppages["component"].to_numpy()[:, None] == np.array(components, object)  # (stoppages, components)
 
@@ -96,14 +78,12 @@ def _count(
         *decayed(outage, np.ones(len(stoppages)), settings.outage_half_lives),
         *decayed(begun, ~visit, settings.trip_half_lives),
         *decayed(begun, trip & alone, settings.trip_half_lives),
-        *decayed(begun, grave * alone, settings.trip_half_lives),
         *decayed(begun, visit, settings.visit_half_lives),
         *decayed(long, visit, settings.visit_half_lives),
     ]
     by_component = [
         *decayed(outage, own, settings.outage_half_lives),
         *decayed(ended, own * (trip * hours)[:, None], settings.trip_half_lives),
-        *decayed(begun, own * grave[:, None], settings.trip_half_lives),
         *decayed(begun, own * trip[:, None], settings.trip_half_lives),
     ]
     within = [age <= span / DAY for span in (*settings.runs, settings.memory)]

@@ -7,7 +7,6 @@ from pydantic import BaseModel
 
 from windray.config import Config
 from windray.health.hazard.cases import Cases
-from windray.health.hazard.counts import Severity
 from windray.health.hazard.logistic import Logistic, sigmoid
 
 YEAR = 365
@@ -15,7 +14,7 @@ Runs = list[list[list[tuple[int, int]]]]  # by component, span and `run_size`: h
 
 
 class HazardModel(BaseModel, frozen=True):
-    severity: Severity
+    nuisances: list[str]  # codes whose stoppages are no trips
     farms: list[str]
     turbine: Logistic  # on a turbine's counts, then its farm
     baseline: Logistic  # on the first five counts alone, for a backtest to compare with

@@ -10,7 +10,7 @@ from windray.errors import InputError
 from windray.features.outages import rules_of
 from windray.features.splits import Split
 from windray.health.hazard.cases import Cases, components_in, midnights
-from windray.health.hazard.counts import BASELINE_INPUTS, Severity
+from windray.health.hazard.counts import BASELINE_INPUTS
 from windray.health.hazard.logistic import Logistic
 from windray.health.hazard.model import YEAR, HazardModel, Runs, alert_outcomes, risk_features, with_farms, with_names
 from windray.tables import TurbineId
@@ -30,7 +30,9 @@ def training_sample(turbines: Sequence[TurbineId], split: Split, config: Config)
     return moments, set(sorted(turbines)[:: -(-len(turbines) * len(moments) // settings.most_cases)])
 
 
-def fit_hazard(cases: Cases, records: pl.DataFrame, severity: Severity, config: Config, split: Split) -> HazardModel:
+def fit_hazard(
+    cases: Cases, records: pl.DataFrame, nuisances: Sequence[str], config: Config, split: Split
+) -> HazardModel:
     """Fit to the failures among the maintenance `records`. The networks are weighed only on the held-out days."""
     cases = cases.take(cases.heard & (cases.rows["logged_days"] > 0).to_numpy())
     settings, farms, networks = rules_of(config).hazard, sorted(set(cases.rows["farm"])), list(cases.forecasts)
@@ -43,7 +45,7 @@ def fit_hazard(cases: Cases, records: pl.DataFrame, severity: Severity, config: 
     failures = records.filter(pl.col("start") >= split.start, kind="failure")["component"]
     named = [config.component_named(name) or WHOLE_TURBINE for name in failures]
     model = HazardModel(
-        severity=severity,
+        nuisances=list(nuisances),
         farms=farms,
         turbine=Logistic.fit(inputs[running], came[running], settings.penalty),
         baseline=Logistic.fit(inputs[running, :BASELINE_INPUTS], came[running], penalty=1),
