@@ -4,8 +4,28 @@ from datetime import timedelta
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
-from tests.production.farm import DAY, ONSET, TIME, P, V, changed, losses, mwh_taken, scada, score, table
+from tests.production.farm import (
+    CONFIG,
+    DAY,
+    DAYS,
+    ONSET,
+    TIME,
+    P,
+    V,
+    changed,
+    curves,
+    limits,
+    losses,
+    mwh_taken,
+    scada,
+    score,
+    table,
+    turbine,
+)
+from windray.features.turbine import midnight
+from windray.production.summary import summarise
 
 HOUR = timedelta(hours=1)
 STOP, CAP = P.clip(upper_bound=-5), pl.min_horizontal(P, 800 + 3 * (P * 999).sin())
@@ -59,3 +79,27 @@ def test_a_stop_has_its_start_and_alarm_and_is_long_from_its_second_day():
 def test_a_storm_beyond_cut_out_is_no_loss():
     days = score(*(changed(number, STOP, V + 27) for number in range(3)))
     assert losses(days) == (0, 0, 0)
+
+
+@pytest.mark.parametrize(("turbines", "cause"), [(3, 1), (1, 0)], ids=["the whole farm", "one turbine"])
+def test_a_limit_of_nothing_is_curtailment_where_the_farm_shares_it(turbines, cause):
+    rows = [changed(number, STOP, pl.lit(0.0).alias("Limit")) for number in range(turbines)]
+    days = score(*rows)
+    assert losses(days)[cause] == pytest.approx(mwh_taken(rows[0]), rel=0.05)
+    assert (table(days)["availability"].min(), bool(days[-1].long_stops)) == ((1, False) if cause else (0, True))
+
+
+def test_an_alarm_that_still_stands_is_the_stops_rather_than_one_that_ended_at_once():
+    began = ONSET + 6 * HOUR
+    alarms = [(began, began + HOUR / 60, "12", "Brake test"), (began + HOUR / 60, ONSET + 3 * DAY, "901", "Oil low")]
+    assert table(score(changed(0, STOP, first=began), alarms=alarms))["stop_alarm"][0] == "901 Oil low"
+
+
+def test_turbines_and_days_summarised_together_are_as_each_alone():
+    fleet = [turbine(0, changed(0, CAP)), turbine(1, changed(1, STOP, first=ONSET + 30 * HOUR))]
+    alone = [
+        summarise([one.as_of(midnight(day) + DAY, midnight(day) - DAY)], [day], curves(), CONFIG, limits())
+        for one in fleet
+        for day in DAYS
+    ]
+    assert_frame_equal(summarise(fleet, DAYS, curves(), CONFIG, limits()), pl.concat(alone), check_exact=True)

@@ -1,10 +1,13 @@
 """When underperformance reaches the threshold of an alert, and what its reason says."""
 
+import numpy as np
 import polars as pl
 import pytest
 
 from tests.production.farm import DAY, DAYS, ONSET, P, V, changed, config, limits, losses, score
+from windray.config import Config
 from windray.config.production import Production
+from windray.production.curves import PowerCurve
 from windray.production.performance import threshold_for
 from windray.production.rating import Rating
 
@@ -93,3 +96,13 @@ def test_a_wrong_or_missing_rated_power_gives_a_message_and_no_figure(given, fac
     rating = Rating.of(config(rated_power=given), scaled(factor, learned))
     assert rating.megawatts is None
     assert said in rating.warning
+
+
+def test_a_curve_that_training_saw_only_in_part_bends_towards_rated_power():
+    curve = PowerCurve(wind=[4, 6, 8], power=[0.04, 0.16, 0.4])
+    assert curve.at(np.array([2, 9, 11, 20, 26]), cut_out=25) == pytest.approx([0, 0.5695, 0.9034, 1, 0], abs=1e-3)
+
+
+def test_an_angle_that_is_no_signal_is_refused():
+    with pytest.raises(ValueError, match=r"production\.yaw_error.*signals\.other"):
+        Config.model_validate(config().model_dump(exclude_unset=True) | {"production": {"yaw_error": "Vane"}})

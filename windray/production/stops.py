@@ -15,6 +15,7 @@ from windray.production.state import Stop
 class Stopped:
     hours: np.ndarray
     loss: np.ndarray
+    curtailed: np.ndarray  # the energy lost standing by order
     alarm: np.ndarray  # of the stop that goes on, else of the one that ended, else of the costliest; or empty
 
 
@@ -26,13 +27,20 @@ def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, se
     standing_since = np.nan_to_num((today["standing_since"] - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
     last_alarm, worst_alarm = today["last_alarm"], today["worst_alarm"]
 
+    # Some controllers set their limit to nothing in any stop, so it is an order only where the neighbours share it.
+    shut = today["shut_hours"]
+    ordered = np.where(today.of_neighbours(np.sign(shut)) > 0.5, shut, 0) if np.nansum(shut) else np.zeros_like(shut)
+
     carried = np.where(standing[:, 0] > 0, stop.alarm, "")
-    hours, loss = np.zeros((2, len(standing)))
+    hours, loss, curtailed = np.zeros((3, len(standing)))
     for hour, start in enumerate(midnight(day).timestamp() + 3600 * np.arange(24)):
         stood = standing[:, hour] > 0
         if not stood.any() and not stop.since.any():
             continue
-        stopped = stood & (windy[:, hour] | (stop.loss >= settings.sure_stop))
+        lasting = stop.loss >= settings.sure_stop
+        by_order = (ordered[:, hour] > 0) & ~lasting
+        curtailed += np.where(by_order, standing[:, hour] * potential[:, hour], 0)
+        stopped = stood & ~by_order & (windy[:, hour] | lasting)
         lost = np.where(stopped, standing[:, hour] * potential[:, hour], 0)
         hours += np.where(stopped, standing[:, hour], 0)
         loss += lost
@@ -47,4 +55,5 @@ def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, se
     lapsed = ~today.seen & (stop.loss < settings.sure_stop)
     stop.since[lapsed], stop.loss[lapsed], stop.alarm[lapsed] = 0, 0, ""
     alarm = np.where(stop.since > 0, stop.alarm, np.where(carried != "", carried, worst_alarm))
-    return Stopped(hours, loss + today.amount("start_stop_loss"), np.where((hours > 0) | (stop.since > 0), alarm, ""))
+    alarm = np.where((hours > 0) | (stop.since > 0), alarm, "")
+    return Stopped(hours, loss + today.amount("start_stop_loss"), curtailed, alarm)

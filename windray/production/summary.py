@@ -31,6 +31,7 @@ SUMMARY = pl.Schema(
         "produced": pl.Float64(),
         "standing_hours": BY_HOUR,
         "standing_potential": BY_HOUR,  # mean; NaN without a wind reading
+        "shut_hours": BY_HOUR,  # standing, with `power_limit` at nothing
         "running_hours": BY_HOUR,
         "running_potential": BY_HOUR,  # mean
         "start_stop_loss": pl.Float64(),  # in the rows during which it stopped or started
@@ -121,6 +122,7 @@ def _energies(
         yield f"{name}_hours", _sums(hour, among, 24) * np.float32(hours)
         count = _sums(hour, with_wind := among & ~np.isnan(potential), 24)
         yield f"{name}_potential", _sums(hour, with_wind, 24, potential) / np.where(count, count, np.nan)
+    yield "shut_hours", _sums(hour, standing & (rows.limit <= settings.standing_below), 24) * np.float32(hours)
     yield "produced", energy(power, power > 0)
     yield "start_stop_loss", energy(shortfall, start_stop)
     yield "ordered_loss", energy(shortfall, ordered).clip(min=0)

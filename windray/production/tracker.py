@@ -104,7 +104,7 @@ class Tracker:
         hours = (today.amount("standing_hours") + today.amount("running_hours")).sum(axis=1)
         losses = {
             "stopped": stopped.loss,
-            "curtailed": shortfall.curtailed,
+            "curtailed": shortfall.curtailed + stopped.curtailed,
             "underperforming": shortfall.underperforming,
         }
         going_on = stop.since > 0
