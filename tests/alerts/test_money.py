@@ -173,6 +173,9 @@ def test_a_fleet_without_scada_is_judged_by_its_forced_outages_even_once_their_e
         ]
         nights.workspace.write_frame(f"details/stoppages/day={day(listed)}/run-0000.parquet", pl.DataFrame(rows))
     nights.score(0, 57)
+    nights.workspace.write("register/outages.parquet", b"PAR1")
+    assert track_record(nights.register).pending == 2  # without the outages, no alert is called false
+    nights.score(57)
     nights.workspace.delete_folder("details")
     nights.score(58)
     record = track_record(nights.register)

@@ -1,12 +1,12 @@
 """The forced outages that the nights have seen, kept for the track record after their evidence is deleted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 
 import polars as pl
 
-from windray.alerts.days import TURBINE
+from windray.alerts.days import TURBINE, AlertDays
 from windray.config import DAY, Config
 from windray.features.outages import reads_outages
 from windray.workspace import results
@@ -17,27 +17,28 @@ TRUSTED = 28 * DAY  # a day's list of stoppages goes back a little further
 OUTAGES = pl.Schema({**dict.fromkeys((*TURBINE, "type", "component"), pl.String()), "date": pl.Date()})
 
 
-def read_outages(workspace: Workspace) -> pl.DataFrame:
+def read_outages(workspace: Workspace) -> pl.DataFrame | None:
+    """None if the table is lost or damaged. The next night makes it again from the evidence that is left."""
     with suppress(DamagedError):
-        if (stored := workspace.read_frame(STORED)) is not None:
-            return stored
-    return OUTAGES.to_frame()
+        return workspace.read_frame(STORED)
+    return None
 
 
-def keep_outages(types: Mapping[str, Config], days: Sequence[date]) -> None:
-    """Enter the outages of these newly scored days. A later day's word on a stoppage replaces an earlier one's."""
-    for name, config in types.items():
-        if not reads_outages(config):
-            continue
-        workspace, covered = Workspace.of(config), date.max
-        outages = read_outages(workspace)
+def keep_outages(types: Mapping[str, Config], workspace: Workspace, scored: AlertDays) -> None:
+    """Enter the outages of the newly scored days. A later day's word on a stoppage replaces an earlier one's."""
+    if not (logged := {name: config for name, config in types.items() if reads_outages(config)}):
+        return
+    stored = read_outages(workspace)
+    outages, days = (OUTAGES.to_frame(), list(scored.scored)) if stored is None else (stored, list(scored.unsaved))
+    for name, config in logged.items():
+        covered = date.max
         for day in sorted(days, reverse=True):
-            if day < covered and (found := _listed(workspace, day)) is not None:
+            if day < covered and (found := _listed(Workspace.of(config), day)) is not None:
                 covered = day - TRUSTED
                 window = pl.col("date").is_between(covered, day) & (pl.col("type") == name)
                 found = found.with_columns(type=pl.lit(name)).select(OUTAGES.names())
                 outages = pl.concat([outages.filter(~window), found.filter(window)])
-        workspace.write_frame(STORED, outages.unique().sort("date", *TURBINE, "component"))
+    workspace.write_frame(STORED, outages.unique().sort("date", *TURBINE, "component"))
 
 
 def _listed(workspace: Workspace, day: date) -> pl.DataFrame | None:

@@ -17,7 +17,7 @@ from windray.alerts.costs import CostTable
 from windray.alerts.days import DAYS, TURBINE, AlertDays
 from windray.alerts.history import history
 from windray.alerts.lifecycle import alert_id
-from windray.alerts.outages import read_outages
+from windray.alerts.outages import OUTAGES, read_outages
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.errors import InputError, WindrayError, did_you_mean
@@ -228,11 +228,14 @@ class Register:
         return pl.DataFrame(rows, RECORDS, orient="row").unique().sort("date", *TURBINE, "component", "kind")
 
     @cached_property
+    def stored_outages(self) -> pl.DataFrame | None:
+        return read_outages(self.workspace)
+
+    @cached_property
     def outages(self) -> pl.DataFrame:
         """The forced outages of the alarm log, but for those that the maintenance log has as a failure on that day."""
-        return read_outages(self.workspace).join(
-            self.records.filter(kind="failure"), [*TURBINE, "component", "date"], "anti"
-        )
+        outages = OUTAGES.to_frame() if self.stored_outages is None else self.stored_outages
+        return outages.join(self.records.filter(kind="failure"), [*TURBINE, "component", "date"], "anti")
 
     @cached_property
     def _spans(self) -> pl.DataFrame:

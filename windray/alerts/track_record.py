@@ -162,7 +162,7 @@ def _verdict(register: Register, alert: dict[str, Any]) -> str:
     if alert["closed_because"] == "repaired":
         return "repaired"
     # No record means no failure only where the log is complete.
-    periods = None if reads_outages(config) else covered_periods(config)
+    periods = None if reads_outages(config) and register.stored_outages is not None else covered_periods(config)
     covered = periods is None or any(a <= midnight(alert["opened"]) and midnight(waited) < b for a, b in periods)
     watched = waited <= register.scored.turbines[TurbineId(alert["farm"], alert["turbine"])].last
     return "false" if alert["closed"] and covered and watched else "pending"

@@ -44,7 +44,7 @@ def after_scoring(run: Run) -> None:
     """Call once for the whole fleet, under the lock."""
     register = Register.read(run.types)
     lines = take_sheets(register, run.warn, run.fail)
-    keep_outages(run.types, register.scored.unsaved)
+    keep_outages(run.types, register.workspace, register.scored)
     register.scored.save(register.workspace)
     register.log.save_snapshot()
     for problem in (*register.problems, *unknown_ids(register, lines)):

@@ -57,7 +57,7 @@ def attention(rows: pl.DataFrame, config: Config) -> Panel:
         heat.append((f"{config.label(signal)} ({percent(total / whole)})", cells))
     times = [f"{time:%d %b %H:%M}" for time in weights["time"].unique(maintain_order=True)]
     caption = "The signals and hours that counted most (darkest) when this component last looked abnormal."
-    return Panel("Which signals stood out", caption, heat=HeatMap(sparse(times, 3), heat), model="ctsan")
+    return Panel("Which signals stood out", caption, heat=HeatMap(sparse(times, 2), heat), model="ctsan")
 
 
 def leading_features(rows: pl.DataFrame) -> pl.DataFrame:

@@ -138,7 +138,7 @@ class Explanation:
         )
 
     def _named(self, subject: str) -> str:
-        return signal_name(subject, self.config) if subject in self.config.measurements else subject
+        return signal_name(subject, self.config) if subject in self.config.measurements else part_name(subject)
 
     def _power_curve(self) -> list[Panel]:
         if (curve := self.data.curves.get(TurbineId(self.alert["farm"], self.alert["turbine"]))) is None:
