@@ -38,7 +38,7 @@ from windray.workspace.storage import Storage
 LAST = date(2025, 12, 31)
 COMPONENTS = {f"PART_{part}": [f"Temp_{part}{side}" for side in "ab"] for part in range(8)}
 SENSORS = [sensor for sensors in COMPONENTS.values() for sensor in sensors]
-TURBINES_A_FARM, TURBINES_A_SHARD, DAYS_OF_EVIDENCE = 30, 75, 21
+TURBINES_A_FARM, TURBINES_A_SHARD = 30, 75
 ALERTS_A_TURBINE_YEAR, ALERT_DAYS, BROKEN_DAYS = 2, 20, 200
 RNG = np.random.default_rng(0)
 
@@ -83,8 +83,8 @@ def write_scores(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) ->
         workspace.write_frame(production_path(day), made)
 
 
-def write_signals(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) -> None:
-    """A year of trends, three weeks of evidence and explanations, and the first turbine's last month of rows."""
+def write_signals(workspace: Workspace, fleet: pl.DataFrame, days: list[date], evidence_days: int) -> None:
+    """A year of trends, the last days' evidence and explanations, and the first turbine's last month of rows."""
     sensors = fleet.join(pl.DataFrame({"subject": SENSORS, "model": "nbm", "residual": True}), how="cross")
     means = sensors.join(pl.DataFrame({"day": days}), how="cross")
     means = means.with_columns(actual=RNG.normal(60, 3, len(means)), level=RNG.normal(0, 1, len(means)))
@@ -93,7 +93,7 @@ def write_signals(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) -
     readings = {name: RNG.normal(60, 3, len(month)).round(1) for name in SENSORS}
     scada = conformed(fleet[:1].join(month.to_frame("time"), how="cross"), tables.scada_schema(SENSORS, ()), **readings)
     workspace.write_frame(partition_path(Partition("scada", *fleet.row(0), f"{LAST:%Y-%m}")), scada)
-    for day in days[-DAYS_OF_EVIDENCE:]:
+    for day in days[-evidence_days:]:
         times = month.filter(month.dt.date() == day).to_frame("time")
         for number, shard in enumerate(sensors.iter_slices(TURBINES_A_SHARD * len(SENSORS))):
             name, rows = f"run-{number:04}.parquet", shard.join(times, how="cross")
@@ -104,7 +104,7 @@ def write_signals(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) -
                 workspace.write_frame(f"{results.details_folder(model, day)}/{name}", details)
 
 
-def write_fleet(folder: Path, turbines: int) -> Path:
+def write_fleet(folder: Path, turbines: int, evidence_days: int) -> None:
     config = {
         "workspace": "workspace",
         "sources": {"scada": {"path": "scada.csv", "turbine": "unit", "time": "time"}},
@@ -119,8 +119,7 @@ def write_fleet(folder: Path, turbines: int) -> Path:
     names = [(f"F{number // TURBINES_A_FARM:02}", f"T{number:04}") for number in range(turbines)]
     fleet = pl.DataFrame(names, ["farm", "turbine"], orient="row")
     write_scores(workspace, fleet, days)
-    write_signals(workspace, fleet, days)
-    return path
+    write_signals(workspace, fleet, days, evidence_days)
 
 
 def addresses() -> dict[str, str]:
@@ -142,18 +141,19 @@ def addresses() -> dict[str, str]:
 
 @click.command()
 @click.option("--turbines", default=300)
+@click.option("--evidence-days", type=click.IntRange(1), default=21, help="Fewer make a large fleet quicker to write.")
 @click.option("--folder", type=click.Path(path_type=Path), help="Keep the made-up fleet here, or use the one there.")
-def main(turbines: int, folder: Path | None) -> None:
+def main(turbines: int, evidence_days: int, folder: Path | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         (folder := folder or Path(scratch)).mkdir(exist_ok=True)
-        config = folder / "fleet.yaml" if (folder / "fleet.yaml").exists() else write_fleet(folder, turbines)
-        client = create_app(load_types(config), Access()).test_client()
-        client.get("/alerts")  # the register is made, as a night would have made it
+        if not (config := folder / "fleet.yaml").exists():
+            write_fleet(folder, turbines, evidence_days)
+        client = create_app(types := load_types(config), Access()).test_client()
+        keep_register(types)
         stored = [path.stat().st_size for path in folder.rglob("*.parquet")]
         print(f"The workspace has {len(stored):,} files of {sum(stored) / 1e6:,.0f} MB. Medians of five:")
         for name, address in addresses().items():
             print(f"{name:22}", measure(partial(show, client, address)), flush=True)
-        types = load_types(config)
         print(f"{'A night: the register':22}", measure(partial(keep_register, types)))
         print(f"{'The morning report':22}", measure(partial(write_report, types)))
 

@@ -14,7 +14,8 @@ import pytest
 from tests.report.conftest import TODAY, scores_of
 from tests.web.conftest import SAME_SITE, client_of, table
 from windray.pipelines.report import write_report
-from windray.report import trends
+from windray.report import farm_months, trends
+from windray.report.reader import Reader
 from windray.report.stoppages import RECENT_STOPPAGES
 from windray.tables import conform
 from windray.web import responses
@@ -244,6 +245,21 @@ def test_the_size_in_a_reason_is_the_one_that_its_chart_draws(fleet):
     fleet.publish(scores_of("T1", z_score=5.0, **facts))
     drawn = client_of(fleet).get("/turbine/chance.json?turbine=T1&component=GEARBOX&from=2025-06-13&to=2025-06-14")
     assert drawn.json["sizes"] == {"oil_temp": [None, 4.2]}
+
+
+def test_a_turbines_chances_come_from_its_farms_copy_unless_their_day_has_changed_since(week, monkeypatch):
+    farm_months.update(Reader(week.types))
+    week.publish(scores_of("T2", chance=0.5, on="PITCH", run_id="a rescoring that was killed"))
+    read, opened = Storage.read, []
+    monkeypatch.setattr(Storage, "read", lambda self, path: opened.append(path) or read(self, path))
+    address = "/turbine/chance.json?turbine=T2&component=PITCH&from=2025-06-11&to=2025-06-14"
+    assert client_of(week).get(address).json["chance"] == [12, 12, 12, 50]
+    assert [Path(path).parent.name for path in opened if "/scores/" in path] == ["day=2025-06-14"]
+
+    farm_months.update(Reader(week.types))
+    assert client_of(week).get(address).json["chance"] == [12, 12, 12, 50]
+    week.workspace.write("register/farms/default/2025-06.parquet", b"PAR1")
+    assert client_of(week).get(address).json["chance"] == [12, 12, 12, 50]
 
 
 def test_a_closed_alert_is_shown_by_its_worst_day(fleet):

@@ -84,7 +84,7 @@ class AlertDays:
         stored = cls._stored(workspace)
         changed = {
             day: fingerprint
-            for day, fingerprint in _fingerprints(workspace).items()
+            for day, fingerprint in fingerprints(workspace).items()
             if day not in stored.scored or stored.scored[day].fingerprint != fingerprint
         }
         return stored._with(workspace, changed) if changed else stored
@@ -153,7 +153,8 @@ class AlertDays:
         return AlertDays(rows, dict(sorted(scored.items())), turbines, tuple(problems), tuple(days))
 
 
-def _fingerprints(workspace: Workspace) -> dict[date, str]:
+def fingerprints(workspace: Workspace) -> dict[date, str]:
+    """For each scored day, a text that changes whenever its scores are written."""
     names = {workspace.path(results.scores_path(day)): day for day in results.days_in(workspace, "scores")}
     files = workspace.storage.files(workspace.path("scores"), workspace.root)
     return {names[file.path]: file.fingerprint for file in files if file.path in names}

@@ -24,6 +24,8 @@ from windray.errors import InputError, WindrayError
 from windray.exports import read_feedback
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.report import farm_months
+from windray.report.reader import Reader
 from windray.workspace import results
 from windray.workspace.layout import Workspace
 
@@ -53,6 +55,7 @@ def after_scoring(run: Run) -> None:
     failures = {what: why for what, why in run.record.failures.items() if not what.endswith("coverage")}
     if sent := send_digests(register, failures, run.warn):
         run.count("messages sent", sent)
+    farm_months.update(Reader(run.types))
 
 
 def of_range(run: Run, first: date, last: date) -> str:

@@ -14,6 +14,7 @@ from windray.archive.partitions import partition_path
 from windray.config import DAY, Config
 from windray.features.turbine import midnight
 from windray.health.history import DAYS_KEPT
+from windray.report.farm_months import component_days
 from windray.report.reader import MEASURED, Reader, days_up_to, is_turbine
 from windray.report.trends import TRENDS, by_first_model, months, trends_path
 from windray.tables import TurbineId
@@ -51,10 +52,8 @@ class Series:
         return pl.DataFrame({"date": days_up_to(self.last, (self.last - self.first).days + 1)})
 
     def scores(self, component: str) -> pl.DataFrame:
-        """A row a day, with the component's probability and status, and the facts of its reason."""
-        wanted = is_turbine(*self.turbine) & (pl.col("component") == component)
-        columns = ("probability", "status", "signal", "deviation", "z_score")
-        return self.every_day(self.reader.scores(self.days["date"], *columns, where=wanted))
+        """A row a day, with the component's chance, status and the facts of its reason; the turbine's has losses."""
+        return self.every_day(component_days(self.reader, self.turbine, component, self.days["date"].to_list()))
 
     def daily(self, signals: Sequence[str]) -> pl.DataFrame:
         """A row for each signal and day: measured, expected, their difference, and the neighbours' like figures."""

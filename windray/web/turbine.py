@@ -9,7 +9,7 @@ from windray.alerts.register import Register
 from windray.config import DAY, WHOLE_TURBINE
 from windray.production.performance import PERFORMANCE
 from windray.report.heat import worst_of_day
-from windray.report.losses import CAUSES, LOST, production
+from windray.report.losses import CAUSES, LOST
 from windray.report.reader import is_turbine
 from windray.tables import DEFAULT_FARM, TurbineId
 from windray.web.component import ROW_DAYS, YEAR, ComponentView, mark
@@ -74,9 +74,7 @@ def chance() -> dict[str, Any]:
 
 @pages.get("/losses.json")
 def losses() -> dict[str, Any]:
-    series = _series(YEAR.days + 1)
-    rows = production(g.reader, series.days["date"], *LOST, where=is_turbine(*series.turbine))
-    lists = as_lists(series.every_day(rows), *LOST)
+    lists = as_lists(_series(YEAR.days + 1).scores(WHOLE_TURBINE), *LOST)
     causes = [{"name": name, "label": label, "mwh": lists[f"lost_{name}_mwh"]} for name, label in CAUSES.items()]
     return {"time": lists["time"], "causes": causes}
 
