@@ -82,7 +82,7 @@ class Replay:
         self.limits = type_limits({name: own for name, own in measured.items() if own}, config)
         recent = [between(one, max(start, self.first - config.production.curve_history), self.first) for one in fleet]
         learned = {one.id: learn_curve(clean(one, config, self.limits).turbine, config, self.limits) for one in recent}
-        self.curves = Curves.of(learned, config.production)
+        self.curves = Curves.of(learned, config, self.limits)
         self.days = days_between(max(start, self.first - WARM_UP), end - DAY)
         self.summaries = pl.concat(self._summarise(records, self.days) for records in fleet)
         self.run()

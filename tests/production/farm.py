@@ -67,7 +67,7 @@ def turbine(number, rows, alarms=()):
 @cache
 def curves():
     training = (turbine(number, scada(number)).between(START, ONSET) for number in range(3))
-    return Curves.of({one.id: learn_curve(one, CONFIG, limits()) for one in training}, CONFIG.production)
+    return Curves.of({one.id: learn_curve(one, CONFIG, limits()) for one in training}, CONFIG, limits())
 
 
 def summaries(number, rows, days, alarms=()):

@@ -20,7 +20,7 @@ def learn_curves(run: Run, manifest: Manifest, limits: CleaningLimits, turbines:
     loader, span = Loader(run.workspace, manifest.config, MAINTENANCE.to_frame()), (manifest.first_day, manifest.until)
     learn = partial(archived_curve, loader, limits, *map(midnight, span))
     found = run.map_turbines("curves", "Learning the power curves of", learn, turbines if run.config.has_scada else [])
-    return Curves.of({turbine.id: curve for turbine, curve in found}, manifest.config.production)
+    return Curves.of({turbine.id: curve for turbine, curve in found}, manifest.config, limits)
 
 
 def curves_of(run: Run, ledger: Ledger, manifest: Manifest) -> Curves:

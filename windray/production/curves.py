@@ -62,10 +62,11 @@ class Curves(Document):
     settings: Production
 
     @classmethod
-    def of(cls, learned: Mapping[TurbineId, PowerCurve | None], settings: Production) -> "Curves":
-        turbines = {turbine.key: curve for turbine, curve in sorted(learned.items()) if curve}
+    def of(cls, learned: Mapping[TurbineId, PowerCurve | None], config: Config, limits: CleaningLimits) -> "Curves":
+        """Where no turbine has one, as when the archive lacks the training days, the cleaning limits give the type's."""
+        turbines, settings = {one.key: curve for one, curve in sorted(learned.items()) if curve}, config.production
         if not turbines:
-            return cls(turbines={}, of_type=None, settings=settings)
+            return cls(turbines={}, of_type=_of_limits(config, limits), settings=settings)
         first, last = np.median([(curve.wind[0], curve.wind[-1]) for curve in turbines.values()], axis=0)
         wind = np.linspace(first, last, max(round((last - first) / BIN_WIDTH), FEWEST_BINS))
         power = np.median([curve.at(wind) for curve in turbines.values()], axis=0)
@@ -145,6 +146,17 @@ def learn_curve(turbine: Turbine, config: Config, limits: CleaningLimits) -> Pow
     last = np.flatnonzero(possible)[-round(config.production.baseline_days) :]
     level = float(np.median(np.log(produced[last] / possible[last]))) if len(last) else 0.0
     return curve.model_copy(update={"level": round(level, 4), "pitch": pitch, "yaw": yaw})
+
+
+def _of_limits(config: Config, limits: CleaningLimits) -> PowerCurve | None:
+    if len(limits.curve_wind) < 3:
+        return None
+    signals = {name: np.full(len(limits.curve_wind), np.nan) for name in signals_read(config)}
+    signals[config.signals.wind_speed], signals[config.signals.power] = np.array(
+        [limits.curve_wind, limits.curve_power]
+    )
+    rows = Operation.of(signals, config, limits)
+    return PowerCurve(wind=rows.wind.round(3).tolist(), power=rows.power.round(5).tolist())
 
 
 def bin_of(wind: np.ndarray) -> np.ndarray:
