@@ -96,7 +96,7 @@ def measure_limits(scada: pl.DataFrame, config: Config, start: datetime, end: da
     order = np.argsort(wind[producing])
     bins = np.array_split(order, min(CURVE_POINTS, len(order) // 6))
     working = power > FeedSettings().working_load * rated
-    rows = np.count_nonzero(~np.isnan(power))
+    rows = int(np.count_nonzero(~np.isnan(power)))
     return CleaningLimits(
         signals={name: normal for name, values in signals.items() if (normal := _signal_limits(values, working, rows))},
         statuses=_other_statuses(scada, config, rated),

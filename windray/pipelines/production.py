@@ -17,8 +17,8 @@ from windray.workspace.versions import Manifest, read_file
 
 
 def learn_curves(run: Run, manifest: Manifest, limits: CleaningLimits, turbines: Sequence[TurbineCoverage]) -> Curves:
-    loader, span = Loader(run.workspace, manifest.config, MAINTENANCE.to_frame()), (manifest.first_day, manifest.until)
-    learn = partial(archived_curve, loader, limits, *map(midnight, span))
+    loader = Loader(run.workspace, manifest.config, MAINTENANCE.to_frame())
+    learn = partial(archived_curve, loader, limits, midnight(manifest.first_day), midnight(manifest.until))
     found = run.map_turbines("curves", "Learning the power curves of", learn, turbines if run.config.has_scada else [])
     return Curves.of({turbine.id: curve for turbine, curve in found}, manifest.config, limits)
 

@@ -13,14 +13,17 @@ from windray.features.turbine import Turbine
 
 def stop_alarms(turbines: Sequence[Turbine], owners: np.ndarray, stopped: np.ndarray, config: Config) -> np.ndarray:
     """The alarm's text for each stop, or an empty one. `owners` index the turbines, and `stopped` are datetime64."""
-    found, spans, logs = np.full(len(owners), "", object), {}, []
+    found, before = np.full(len(owners), "", object), 0
+    spans: dict[int, list[int]] = {}  # by stop: the log's rows from a day before, from the window, and after it
+    logs: list[pl.DataFrame] = []
     reach = np.array([-DAY, -config.production.alarm_window, config.cadence], "timedelta64[us]")
     for owner in np.unique(owners).tolist():
         if len(log := turbines[owner].alarms):
-            stops, before = np.flatnonzero(owners == owner), sum(map(len, logs))
+            stops = np.flatnonzero(owners == owner)
             rows = before + log["start"].to_numpy().searchsorted(stopped[stops, None] + reach)
             spans |= {stop: span for stop, span in zip(stops.tolist(), rows.tolist(), strict=True) if span[1] < span[2]}
             logs.append(log)
+            before += len(log)
     if not spans:
         return found
 

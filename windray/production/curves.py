@@ -63,7 +63,7 @@ class Curves(Document):
 
     @classmethod
     def of(cls, learned: Mapping[TurbineId, PowerCurve | None], config: Config, limits: CleaningLimits) -> "Curves":
-        """Where no turbine has one, as when the archive lacks the training days, the cleaning limits give the type's."""
+        """If no turbine has one, as when the archive lacks the training days, the cleaning limits give the type's."""
         turbines, settings = {one.key: curve for one, curve in sorted(learned.items()) if curve}, config.production
         if not turbines:
             return cls(turbines={}, of_type=_of_limits(config, limits), settings=settings)
