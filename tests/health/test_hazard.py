@@ -99,3 +99,10 @@ def test_with_scada_both_kinds_of_evidence_count():
     assert fusion.any_of(0, chances[0]) == pytest.approx(0.65)
     assert fusion.risks(np.array([[1.0, 0.5]]), threshold=2).tolist() == [[3, 0.5]]
     assert fusion.told(0, 0, "ok", "Its oil runs hot") == ("ok", "Its oil runs hot; gearbox tripped twice")
+
+
+def test_a_component_that_only_the_log_watches_is_not_called_unwatched():
+    given = fleet_config(10).model_dump(exclude_unset=True) | {"components": {"YAW": {"alarm_categories": ["yaw"]}}}
+    rows = pl.DataFrame([{"farm": "F", "turbine": "A", "component": "YAW", "probability": 0.01}], HAZARDS)
+    fusion = Fusion(rows, [tables.TurbineId("F", "A")], ["YAW", "turbine"], parse_section(Config, given, "test"))
+    assert fusion.told(0, 0, "ok", "Nothing watches this component") == ("ok", "Nothing unusual")

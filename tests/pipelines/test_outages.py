@@ -102,7 +102,9 @@ def test_a_night_that_knows_nothing_later_gives_the_replays_scores(trained, cli,
 
 def test_a_silent_farm_is_a_dead_feed_and_has_no_probability(trained, cli, tmp_path):
     config = copy_of(trained, tmp_path)
-    assert "B, T5: The alarm feed is dead" in cli("score", "-c", config, "--date", day(SILENT + 2), status=3)
+    assert f"B, T5, on {day(SILENT + 2)}: The alarm feed is dead" in cli(
+        "score", "-c", config, "--date", day(SILENT + 2), status=3
+    )
     found = scores(config).filter(date=day(SILENT + 2))
     assert found.filter(farm="B").select("status", "probability").unique().rows() == [("no_data", None)]
     assert found.filter(farm="A")["status"].unique().to_list() == ["ok"]

@@ -48,6 +48,7 @@ class Outages(Section):
     most_turbines: PositiveInt = 3  # where more of a farm begin an outage on one day, the cause is not theirs
     longest_alarm: Duration = 14 * DAY  # an alarm that has not ended by then is taken to have lost its end
     same_event: Duration = 2 * DAY  # an outage this near a recorded failure of its component is that failure
+    unhealthy_within: Duration = DAY  # sensor rows this near an outage are not learned as normal
 
     farm_silence: Duration = DAY  # a feed is dead once a farm has raised no alarm for this long,
     turbine_silence: Duration = 30 * DAY  # or a turbine for this long,

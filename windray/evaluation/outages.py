@@ -64,7 +64,7 @@ def clearly_worse(losses: np.ndarray, others: np.ndarray) -> bool:
 def measure(cases: Cases, records: pl.DataFrame, model: HazardModel, config: Config) -> OutageResults:
     """The model beside its baseline, by the failures among the maintenance `records`."""
     (whole, chances), failed = model.chances(cases), cases.failed(records, config)
-    running, came = cases.running, failed.any(axis=1)[cases.running]
+    running, came = cases.running, failed[cases.running].sum(axis=1) > 0
     rows = cases.rows.filter(running)
     turbine = cases.turbines[running]
     count = int(turbine.max(initial=0)) + 1

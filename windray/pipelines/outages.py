@@ -96,7 +96,7 @@ def hazards(run: Run, job: Job, turbines: Turbines, days: Sequence[date]) -> pl.
     dead = rows.filter(pl.col("farm_silent") | (pl.col("day") == days[-1]), component=WHOLE_TURBINE, status="no_data")
     for (farm, whole_farm, remark), silent in dead.group_by("farm", "farm_silent", "remark", maintain_order=True):
         names = some_of(silent["turbine"].unique(maintain_order=True).to_list())
-        told = f"{farm}, {names}: {remark}. Check the export of the alarm log."
+        told = f"{farm}, {names}, on {silent['day'].max()!s}: {remark}. Check the export of the alarm log."
         if whole_farm:
             run.fail(str(farm), told)
         else:

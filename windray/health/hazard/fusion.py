@@ -21,6 +21,12 @@ class Fusion:
         self.active, self.alone = hazards is not None, not config.has_scada
         self.shape = len(turbines), len(components)
         self.sensed = [name in config.components and bool(config.components[name].sensors) for name in components]
+        only_logged = {
+            name
+            for name, part in config.components.items()
+            if part.alarm_categories and not (part.sensors or part.alarm_codes or part.faults)
+        }
+        self.only_logged = [name in only_logged for name in components]  # the sensors' stage has nothing to say
         self.rows = HAZARDS.to_frame()
         if hazards is not None:
             key = ["farm", "turbine", "component"]
@@ -68,7 +74,8 @@ class Fusion:
         own_status, remark, finding, probability, _ = self._told[row * self.shape[1] + (column or 0)]
         if probability is None and own_status is None:
             own_status, remark = "no_data", "Its alarms could not be scored"
-        clauses = (None if self.alone else reason, None if column is None else finding, remark)
+        unheard = self.alone or (column is not None and self.only_logged[column])
+        clauses = (None if unheard else reason, None if column is None else finding, remark)
         first, *rest = [clause for clause in clauses if clause and clause != NOTHING_UNUSUAL] or [NOTHING_UNUSUAL]
         blind = (
             own_status == "no_data" and column is not None and column < self.shape[1] - 1 and not self.sensed[column]

@@ -37,7 +37,7 @@ def fit_hazard(
     cases = cases.take(cases.heard & (cases.rows["logged_days"] > 0).to_numpy())
     settings, farms, networks = rules_of(config).hazard, sorted(set(cases.rows["farm"])), list(cases.forecasts)
     failed = cases.failed(records, config)
-    inputs, came, running = with_farms(cases, farms), failed.any(axis=1), cases.running
+    inputs, came, running = with_farms(cases, farms), failed.sum(axis=1) > 0, cases.running
     earlier = running & (cases.rows["time"] + config.alerts.horizon <= split.held_out_from).to_numpy()
     later = running & (cases.rows["time"] >= split.held_out_from).to_numpy()
     without = Logistic.fit(inputs[earlier], came[earlier], settings.penalty).log_odds(inputs[later])

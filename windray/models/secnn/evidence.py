@@ -156,7 +156,7 @@ def remarks_on(learned: SecnnLearned, settings: SecnnSettings) -> list[str]:
     cases = learned.cases
     remarks = [f"It remembers {len(cases)} stoppages."]
     if learned.faults:
-        kind = "of the log's categories" if learned.weak else "faults"
+        kind = "of the log's categories" if learned.weak else "fault" + "s" * (len(learned.faults) > 1)
         remarks.append(f"It knows {len(learned.faults)} {kind}, from {np.sum(learned.classes != UNLABELLED)} cases.")
     else:
         remarks.append(
