@@ -1,4 +1,5 @@
 import json
+import re
 from datetime import timedelta
 
 import polars as pl
@@ -39,7 +40,10 @@ def test_a_worse_version_stays_aside_until_promoted_and_open_alerts_survive_it(c
     cli("score", "-c", config, "--from", UNTIL, "--to", eve)
 
     amend(config, models={"nbm": {"preset": "tiny", "epochs": 1, "steps": 1, "hidden": 1}})
-    assert "it is worse" in cli("train", "-c", config, "--until", UNTIL)
+    said = cli("train", "-c", config, "--until", UNTIL)
+    assert "it is worse: it has lost mstfan" in said
+    assert "its residuals are" in said
+    assert re.search(rf"live  {first}  \d+ of \d+ planted faults.*\nnew ", said)
     second = last_record(config)["run_id"]
     assert live(config) == first
 
@@ -98,7 +102,14 @@ def test_a_backtest_catches_planted_faults_and_leaves_production_alone(cli, conf
     assert files(config, "models", "scores", "evidence", "state", "archive") == before
     folder = f"backtests/{last_record(config)['run_id']}"
     results = json.loads((config.parent / "workspace" / folder / "results.json").read_text())
-    assert [one["name"] for one in results["detectors"]] == ["windray", "nbm", "lightgbm", "alarms"]
+    assert [one["name"] for one in results["detectors"]] == [
+        "windray",
+        "nbm",
+        "lightgbm",
+        "ridge",
+        "alarms",
+        "nbm's own flags",
+    ]
     whole = results["detectors"][0]["alerts"]["2.0"]
     assert whole["planted"] == 4
     assert whole["planted_caught"] >= 3

@@ -54,6 +54,13 @@ def train(
 @click.option("--trials", type=click.IntRange(1), default=8, show_default=True)
 @click.option("--minutes", type=click.FloatRange(0, min_open=True), help="Stop after this long, whatever is left.")
 @click.option("--gpus-per-trial", type=click.FloatRange(0, 1), help="By default a quarter, where there are GPUs.")
+@click.option(
+    "--finalists",
+    type=click.IntRange(0),
+    default=3,
+    show_default=True,
+    help="So many trials with the lowest loss, and the first, are compared on planted faults. With 0 the loss decides.",
+)
 def tune(
     config: Path | None,
     address: str | None,
@@ -63,12 +70,14 @@ def tune(
     trials: int,
     minutes: float | None,
     gpus_per_trial: float | None,
+    finalists: int,
 ) -> int:
     """Sweep one model's settings. Run it again to resume."""
     from windray.pipelines.tune import Budget, sweep
 
     with running("tune", config, address, only) as run:
-        run.each_type(lambda: click.echo(sweep(run, model, until, Budget(trials, minutes, gpus_per_trial))))
+        budget = Budget(trials, minutes, gpus_per_trial, finalists)
+        run.each_type(lambda: click.echo(sweep(run, model, until, budget)))
     return run.status
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
+from itertools import groupby
 
+import numpy as np
 import polars as pl
 
 from windray.config import DAY, Config
@@ -19,6 +21,25 @@ from windray.tables import TurbineId
 WARM_UP = 14 * DAY  # of the models, before the first planted fault
 # Runs one version's models on these turbines, from a first to a last day, with these faults planted.
 Replay = Callable[[Sequence[TurbineId], date, date, Sequence[PlantedFault]], Summaries]
+
+
+def farm_batches(
+    turbines: Sequence[TurbineId], maintenance: pl.DataFrame, config: Config, settings: HealthSettings = DEFAULTS
+) -> list[list[TurbineId]]:
+    """The fleet in batches that one process can hold. Farms come in a seeded order, those with failures first.
+
+    Only a farm that is larger than a batch is cut.
+    """
+    size, failed = settings.calibration_turbines, set(maintenance.filter(kind="failure")["farm"])
+    farms = [list(own) for _, own in groupby(sorted(turbines), lambda one: one.farm)]
+    shuffled = (farms[index] for index in np.random.default_rng(config.training.seed).permutation(len(farms)))
+    batches: list[list[TurbineId]] = [[]]
+    for farm in sorted(shuffled, key=lambda own: own[0].farm not in failed):
+        for part in (farm[start : start + size] for start in range(0, len(farm), size)):
+            if (batch := next((one for one in batches if len(one) + len(part) <= size), None)) is None:
+                batches.append(batch := [])
+            batch += part
+    return batches
 
 
 def calibration_days(

@@ -16,12 +16,14 @@ from windray.health.fusion import fuse, rescaled
 from windray.health.history import Channel, History
 from windray.health.logbook import Logbook
 from windray.health.monitor import Monitor
-from windray.health.risk_features import Pooling, by_channel, membership
+from windray.health.offsets import doubted_days, healthy_means, measure_offsets
+from windray.health.risk_features import Pooling, membership
 from windray.health.risk_model import fit_risk_models, prior_risk_models, risk_scores, weight_table, with_base_rates
 from windray.health.settings import DEFAULTS, HealthSettings
 from windray.health.summaries import ALARM_LOG, READINGS, Summaries
 from windray.health.thresholds import false_peaks
 from windray.health.trace import Draw, Trace, days_between
+from windray.tables import TurbineId
 
 NORMAL_90TH = 1.645  # of a normal law's absolute value, in sigma
 Planted = tuple[Sequence[PlantedFault], Summaries]
@@ -36,6 +38,11 @@ class CalibrationDays:
     held_out_from: date  # no network was fitted on the days from here on
     last: date
     planted: Sequence[Planted] = ()  # for each draw, the summaries that its faults change
+    fleet: Sequence[TurbineId] = ()  # all turbines, if the summaries are of a sample
+
+    def offsets_from(self, settings: HealthSettings) -> date:
+        """The first of the days whose medians are the fixed baselines."""
+        return min(self.held_out_from, self.last - (settings.offset_days - 1) * DAY)
 
 
 class Estimator:
@@ -49,54 +56,24 @@ class Estimator:
         models: Sequence[str],
         settings: HealthSettings = DEFAULTS,
     ) -> None:
-        self.days, self.config, self.settings = days, config, settings
-        turbines, channels = days.summaries.turbines, _channels(days.summaries, config, models)
-        self.member, self.logbook = membership(channels, config), Logbook(maintenance, turbines, config)
-        self.history, self.dates = History.empty(turbines, channels), days_between(days.summaries.days[0], days.last)
-        self.doubted = np.array([self.logbook.fails(*self._around(day)) for day in self.dates])
-        means = np.array([day.means for day in self.history.arrays(days.summaries, self.dates, settings)])
-        self.means = np.where(self.doubted @ self.member.T, np.nan, means).transpose(1, 2, 0)
+        self.days, self.maintenance, self.config, self.settings = days, maintenance, config, settings
+        self.history = History.empty(days.summaries.turbines, _channels(days.summaries, config, models))
+        self.member = membership(self.history.channels, config)
 
-        # These days are held against the offsets before them, as later days will be against theirs.
-        begun = max(days.first, self.dates[0] + 2 * settings.fewest_offset_days * DAY)
-        scales = Scales(
-            settings=settings,
-            channels=channels,
-            falling=sorted({one.subject for one in channels if one.residual and fall_is_harmful(one.subject)}),
-            spreads=self._spreads().tolist(),
-            sigmas=[(1.0, 1.0)] * len(channels),
-            offsets=self._offsets(self.dates[0], begun - DAY),
-            offsets_from=begun,
-        )
-        trace = Trace.of(Monitor(turbines, config, scales, maintenance), days.summaries, days.first, days.last)
-        doubted = self.doubted[-len(trace.days) :]
-        healthy = np.where((doubted @ self.member.T)[..., None], np.nan, trace.z_scores)
+        unscaled = self._unscaled()
+        trace = self._traced(unscaled, days.summaries, self.history.turbines, days.first)
+        doubted = doubted_days(trace.logbook, trace.days, config)
         self.held_out = np.array(trace.days) >= days.held_out_from
-        # A network errs less on the days that it was fitted on, so those may widen a sigma but never narrow it.
-        sigmas = np.maximum(self._sigmas(healthy), self._sigmas(healthy[self.held_out])).astype(np.float32)
-        sigmas[sigmas == 0] = 1
-        correlations = self._correlations(healthy[..., ROLLING] / sigmas[:, ROLLING]).round(4).tolist()
-        scales = scales.model_copy(update={"sigmas": list(map(tuple, sigmas.tolist())), "correlations": correlations})
-
-        features = Pooling(scales, self.member).features(trace.z_scores / sigmas, trace.own_share)
-        self.trace = replace(trace, z_scores=trace.z_scores / sigmas, features=features)
         self.healthy = trace.scored & trace.measured & ~doubted
-        self.draws = [
-            Draw(
-                faults,
-                Trace.of(
-                    Monitor(turbines, config, scales, maintenance),
-                    days.summaries.replaced(changed),
-                    min(one.start.date() for one in faults),
-                    days.last,
-                ),
-            )
-            for faults, changed in days.planted
-        ]
-        lately = min(days.held_out_from, days.last - (settings.offset_days - 1) * DAY)
-        self.scales = scales.model_copy(
-            update={"offsets": self._offsets(lately, days.last), "offsets_from": days.last + DAY}
-        )
+
+        scales = self._scaled(unscaled, np.where((doubted @ self.member.T)[..., None], np.nan, trace.z_scores))
+        pooling = Pooling(scales, self.member)
+        z_scores = trace.z_scores / pooling.sigmas
+        self.trace = replace(trace, z_scores=z_scores, features=pooling.features(z_scores, trace.own_share))
+        self.draws = [self._draw(scales, *planted) for planted in days.planted]
+
+        offsets = measure_offsets(days.summaries, (days.offsets_from(settings), days.last), maintenance, config, scales)
+        self.scales = scales.model_copy(update={"offsets": offsets, "offsets_from": days.last + DAY})
 
     def calibration(self, only: Sequence[str] | None = None) -> Calibration:
         """The risk models and the false peaks, from all models or `only` some."""
@@ -113,7 +90,8 @@ class Estimator:
         return Calibration(scales=scales, horizon_days=horizon, risk_models=risk_models, false_peaks=peaks, gains=gains)
 
     def _with_base_rates(self, risk_models: dict[str, RiskModel]) -> dict[str, RiskModel]:
-        trace, failures_and_years = self.trace, self.logbook.experience(self.days.summaries.days[0], self.days.last)
+        trace, logbook = self.trace, Logbook(self.maintenance, self.days.fleet or self.history.turbines, self.config)
+        failures_and_years = logbook.experience(self.days.summaries.days[0], self.days.last)
         risks = risk_scores(trace.features, weight_table(list(risk_models.values()), self.scales.models))
         lifts = np.where(trace.scored, self.settings.prior_slope * risks * trace.severity + trace.proneness, np.nan)
         return with_base_rates(risk_models, *failures_and_years, lifts, self.config.alerts.horizon.days, self.settings)
@@ -137,22 +115,45 @@ class Estimator:
             for name, one in scaled.items()
         }
 
-    def _around(self, day: date) -> tuple[date, date]:
-        return day - self.config.training.after_failure, day + self.config.training.before_failure
+    def _traced(self, scales: Scales, summaries: Summaries, turbines: Sequence[TurbineId], first: date) -> Trace:
+        return Trace.of(Monitor(turbines, self.config, scales, self.maintenance), summaries, first, self.days.last)
 
-    def _offsets(self, first: date, last: date) -> dict[str, list[float]]:
-        """Each turbine's median on the healthy ones of these days, since its last repair."""
-        ordinals = np.array([day.toordinal() for day in self.dates])
-        repaired = by_channel(self.logbook.last_repair(last), self.member)
-        chosen = (ordinals >= first.toordinal()) & (ordinals <= last.toordinal()) & (ordinals > repaired[..., None])
-        means = np.where(chosen, self.means, np.nan)
-        enough = np.count_nonzero(~np.isnan(means), axis=2) >= self.settings.fewest_offset_days
-        offsets = np.where(enough & ~self.history.classifier, median(means), np.nan).astype(float).round(4)
-        return {turbine.key: row.tolist() for turbine, row in zip(self.history.turbines, offsets, strict=True)}
+    def _draw(self, scales: Scales, faults: Sequence[PlantedFault], changed: Summaries) -> Draw:
+        """The days with these faults in them, of the farms that have one."""
+        farms, first = {one.turbine.farm for one in faults}, min(one.start.date() for one in faults)
+        turbines = [one for one in self.history.turbines if one.farm in farms]
+        return Draw(faults, self._traced(scales, self.days.summaries.replaced(changed), turbines, first))
 
-    def _spreads(self) -> np.ndarray:
+    def _unscaled(self) -> Scales:
+        """Scales with sigmas of 1. The days are held against the offsets before them, as later days will be."""
+        days, settings, channels = self.days, self.settings, self.history.channels
+        dates = days_between(days.summaries.days[0], days.last)
+        logbook = Logbook(self.maintenance, self.history.turbines, self.config)
+        means = healthy_means(days.summaries, dates, self.history, logbook, self.config, settings)
+        scales = Scales(
+            settings=settings,
+            channels=list(channels),
+            falling=sorted({one.subject for one in channels if one.residual and fall_is_harmful(one.subject)}),
+            spreads=self._spreads(means).tolist(),
+            sigmas=[(1.0, 1.0)] * len(channels),
+            offsets={},
+            offsets_from=max(days.first, dates[0] + 2 * settings.fewest_offset_days * DAY),
+        )
+        span = dates[0], scales.offsets_from - DAY
+        scales.offsets.update(measure_offsets(days.summaries, span, self.maintenance, self.config, scales))
+        return scales
+
+    def _scaled(self, scales: Scales, healthy: np.ndarray) -> Scales:
+        """The scales with the sigmas and correlations of these healthy days' scores."""
+        # A network errs less on the days that it was fitted on, so those may widen a sigma but never narrow it.
+        sigmas = np.maximum(self._sigmas(healthy), self._sigmas(healthy[self.held_out])).astype(np.float32)
+        sigmas[sigmas == 0] = 1
+        correlations = self._correlations(healthy[..., ROLLING] / sigmas[:, ROLLING]).round(4).tolist()
+        return scales.model_copy(update={"sigmas": list(map(tuple, sigmas.tolist())), "correlations": correlations})
+
+    def _spreads(self, means: np.ndarray) -> np.ndarray:
         """The median turbine's day-to-day spread in each channel, once its neighbours' median is taken off."""
-        relative = self.means - median(self.means)[..., None]
+        relative = means - median(means)[..., None]
         for farm in self.history.farms:
             relative[farm] -= median_of_others(relative[farm])
         spreads, days = own_spread(relative, self.settings)

@@ -59,8 +59,9 @@ class HealthSettings(BaseModel, frozen=True):
     feature_width: float = 1.5
 
     # Calibration, and the weights from planted faults
+    calibration_turbines: int = 300  # at most; the other farms get only their offsets
     calibration_days: int = 365  # the last so many, for all seasons,
-    calibration_turbine_days: int = 100_000  # or fewer in a large fleet, though never fewer than are held out
+    calibration_turbine_days: int = 36_500  # or fewer in a large fleet, though never fewer than are held out
     offset_days: int = 28  # a fixed baseline is the median of the held-out days, or of at least so many
     planted_days: int = 112  # faults are planted in the last so many,
     planted_turbines: int = 24  # on at most so many turbines,

@@ -12,14 +12,13 @@ from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY
 from windray.errors import InputError
-from windray.evaluation.calibration import calibrate, calibration_days, remarks
+from windray.evaluation.calibration import farm_batches, remarks
 from windray.evaluation.challenger import Performance, objections, performance
-from windray.features.turbine import known_at
-from windray.health.calibration import Calibration
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
 from windray.pipelines import outages
 from windray.pipelines.alerts import labelled_maintenance
+from windray.pipelines.calibration import calibration_of
 from windray.pipelines.evidence import replay
 from windray.pipelines.ingest import ingest
 from windray.pipelines.production import learn_curves
@@ -57,7 +56,9 @@ def train(
 
     fitting = Fitting(run, ledger, training_days(run.config, ledger, until), labelled_maintenance(run))
     fitting.fit(settings)
-    calibration, manifest = _calibration(fitting), _manifest(fitting)
+    calibration, manifest = calibration_of(fitting), _manifest(fitting)
+    for remark in remarks(calibration) if run.config.has_scada else ():
+        say(remark)
     version = replace(fitting.version, hazard=outages.learn_hazard(fitting))
     curves = learn_curves(run, manifest, version.limits, fitting.turbines).model_dump_json().encode()
 
@@ -70,18 +71,6 @@ def train(
     else:
         say(f"{live.version} stays live. `windray models --promote {run.id}` overrides that.")
     fitting.delete_checkpoints()
-
-
-def _calibration(fitting: "Fitting") -> Calibration:
-    run, split, loader = fitting.run, fitting.split, fitting.loader
-    version = fitting.version if run.config.has_scada else replace(fitting.version, files={})
-    replayed = partial(replay, run, Job(loader, version, run.id), fitting.turbines)
-    days = calibration_days(replayed, [one.id for one in fitting.turbines], run.config, split)
-    with run.step("calibrate", "Calibrating"):
-        calibration = calibrate(days, known_at(loader.maintenance, split.end), run.config, fitting.fitted)
-    for remark in remarks(calibration) if run.config.has_scada else ():
-        say(remark)
-    return calibration
 
 
 def _manifest(fitting: "Fitting") -> versions.Manifest:
@@ -102,33 +91,39 @@ def _manifest(fitting: "Fitting") -> versions.Manifest:
 
 def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: versions.Manifest, end: date) -> bool:
     """Whether the challenger is no worse than the live version, on days that neither has seen."""
-    if lost := [name for name in live.models if name not in new.models]:
-        say(f"It has lost {', '.join(lost)}, which the live version has.")
-        return False
+    lost = [f"it has lost {name}" for name in live.models if name not in new.models]
     if gone := set(live.config.columns) - set(run.config.columns):
         say(f"The live version reads {', '.join(sorted(gone))}, which the config no longer names.")
-        return True
+        return _none_of(lost)
     first, last = max(new.until, live.until, end - LONGEST_COMPARISON), end - DAY
     if first > last:
         say("There is no day that neither version has seen, so the two cannot be compared.")
+        _none_of(lost)
         return False
 
     maintenance = read_maintenance(run.workspace)
     coverages = [coverage for coverage in ledger.coverages() if coverage.first.date() <= last]
     if not run.config.has_scada:
-        return outages.no_worse(run, coverages, new, live, first, end)
+        return _none_of(lost) and outages.no_worse(run, coverages, new, live, first, end)
+    sample = farm_batches([one.id for one in coverages], maintenance, run.config)[0]
 
     def tried(manifest: versions.Manifest) -> Performance:
         job = Job(
             Loader(run.workspace, manifest.config, maintenance), ModelVersion.read(run.workspace, manifest), run.id
         )
         replayed, calibration = partial(replay, run, job, coverages), read_calibration(run.workspace, manifest.version)
-        return performance(replayed, [one.id for one in coverages], maintenance, run.config, calibration, (first, last))
+        return performance(replayed, sample, maintenance, run.config, calibration, (first, last))
 
     challenger, champion = tried(new), tried(live)
     say(f"live  {live.version}  {champion}\nnew   {new.version}  {challenger}")
-    found = objections(challenger, champion)
+    found = lost + objections(challenger, champion)
     say(f"From {first} to {last} it is {'worse: ' + '; '.join(found) if found else 'no worse than the live version'}.")
+    return not found
+
+
+def _none_of(found: Sequence[str]) -> bool:
+    if found:
+        say(f"Beside the live version, {'; '.join(found)}.")
     return not found
 
 

@@ -1,7 +1,11 @@
-"""Sweep one model's settings. The data is prepared once, and every trial reads it from the object store."""
+"""Sweep one model's settings. The held-out loss finds the finalists, and planted faults choose between them.
+
+The data is prepared once, and every trial reads it from the object store.
+"""
 
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING
 
 import polars as pl
 import yaml
@@ -12,15 +16,20 @@ from windray.features.splits import Split
 from windray.models.registry import build_model
 from windray.models.sections import model_settings, search_space
 from windray.pipelines.alerts import labelled_maintenance
+from windray.pipelines.calibration import calibration_of
 from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.report.sweep import sweep_picture, trial_table
 from windray.training.days import end_of_archive, training_days
 from windray.training.digests import digest, inputs_digest
-from windray.workspace.sweeps import Sweep, Tuned, write_tuned
+from windray.workspace.sweeps import Sweep, Trial, Tuned, write_tuned
+
+if TYPE_CHECKING:
+    from windray.pipelines.fitting import Fitting
 
 USUAL_GPUS_PER_TRIAL = 0.25
+PLANTED_FOR = ("nbm", "ctsan", "mstfan")  # the models that can see a planted fault
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Budget:
     trials: int
     minutes: float | None = None
     gpus_per_trial: float | None = None
+    finalists: int = 3  # besides the starting settings
 
 
 def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
@@ -44,8 +54,12 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
     found = Sweep(model=name, name=digest(inputs, settings, space)).resumed(run.workspace)
     if found.trials:
         say(f"This sweep has {len(found.trials)} of its {budget.trials} trials already.")
-    if len(found.trials) < budget.trials:
-        _add_trials(run, ledger, split, found, budget)
+    if len(found.trials) < budget.trials or _unmeasured(found, budget):
+        fitting = _fitting(run, ledger, split, found, budget)
+        if len(found.trials) < budget.trials:
+            _add_trials(fitting, found, budget)
+        measure_finalists(fitting, found, budget)
+        fitting.delete_checkpoints()
     if found.best is None:
         why = next((trial.error for trial in found.trials if trial.error), "none ended in the time allowed")
         raise WindrayError(f"No trial of {name} gave a result: {why}.")
@@ -62,26 +76,48 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
         )
 
 
-def _add_trials(run: Run, ledger: Ledger, split: Split, found: Sweep, budget: Budget) -> None:
-    config, name = run.config, found.model
+def measure_finalists(fitting: "Fitting", found: Sweep, budget: Budget) -> None:
+    """Fit each finalist to the end, and count the planted faults that it catches alone. All meet the same faults."""
+    name, run = found.model, fitting.run
+    settings = model_settings(run.config, [name])[name]
+    for trial in _unmeasured(found, budget):
+        fitting.records.pop(name, None)
+        fitting.fit({name: settings.model_validate(settings.model_dump(exclude_unset=True) | trial.settings)})
+        skill = calibration_of(fitting, only=name).skill if name in fitting.records else None
+        trial.planted = skill.planted if skill else 0
+        if skill:
+            trial.caught, trial.mean_lead_days = skill.caught, skill.mean_lead_days
+            say(f"Trial {found.trials.index(trial) + 1} catches {skill}.")
+        found.write(run.workspace)
+
+
+def _unmeasured(found: Sweep, budget: Budget) -> list[Trial]:
+    finalists = found.finalists(budget.finalists) if found.model in PLANTED_FOR and budget.finalists else []
+    return [trial for trial in finalists if trial.planted is None] if len(finalists) > 1 else []
+
+
+def _fitting(run: Run, ledger: Ledger, split: Split, found: Sweep, budget: Budget) -> "Fitting":
+    """The cleaned fleet, with the models fitted that the swept one needs."""
     run.engine = "ray"  # a sweep is Ray Tune's work, whatever its size
-    has_gpus = "GPU" in run.executor.workers()
-    gpus = USUAL_GPUS_PER_TRIAL * has_gpus if budget.gpus_per_trial is None else budget.gpus_per_trial
-    if gpus and not has_gpus:
+    if budget.gpus_per_trial and "GPU" not in run.executor.workers():
         raise InputError("Trials ask for GPUs, and there are none. Drop --gpus-per-trial, or set compute.gpus: always.")
 
     from windray.pipelines.fitting import Fitting
 
-    fitting = Fitting(run, ledger, split, labelled_maintenance(run))
-    model = build_model(name, model_settings(config, [name])[name], config)
-    if model.needs:
-        fitting.fit(model_settings(config, model.needs))
-    if not (tasks := fitting.prepare({name: model})):
+    fitting, config = Fitting(run, ledger, split, labelled_maintenance(run)), run.config
+    if needs := build_model(found.model, model_settings(config, [found.model])[found.model], config).needs:
+        fitting.fit(model_settings(config, needs))
+    return fitting
+
+
+def _add_trials(fitting: "Fitting", found: Sweep, budget: Budget) -> None:
+    run, config, name = fitting.run, fitting.run.config, found.model
+    if not (tasks := fitting.prepare({name: build_model(name, model_settings(config, [name])[name], config)})):
         raise InputError(f"{name} cannot be tuned: {fitting.left_out[name]}.")
 
     from windray.pipelines.distributed.tune import Limits, run_trials
 
+    gpus = USUAL_GPUS_PER_TRIAL * ("GPU" in fitting.workers) if budget.gpus_per_trial is None else budget.gpus_per_trial
     limits = Limits(budget.trials, budget.minutes and 60 * budget.minutes, gpus)
     with run.step("trials", f"Running trials of {name}", budget.trials) as update:
         run_trials(run, found, tasks[name], search_space(config, name), limits, lambda: update(len(found.trials)))
-    fitting.delete_checkpoints()

@@ -11,12 +11,15 @@ from windray.workspace.sweeps import Sweep
 def trial_table(sweep: Sweep) -> pl.DataFrame:
     """A row for each trial, best first. Trial 1 has the settings that the sweep began from."""
     rows = [
-        {"trial": number, "held_out_loss": min(trial.losses, default=None), "epochs": len(trial.losses)}
+        {"trial": sweep.trials.index(trial) + 1}
+        | {"planted_caught": f"{trial.caught} of {trial.planted}" if trial.planted else None}
+        | {"mean_lead_days": trial.mean_lead_days if trial.planted else None}
+        | {"held_out_loss": min(trial.losses, default=None), "epochs": len(trial.losses)}
         | {"end": "failed" if trial.error else "stopped early" if trial.stopped_early else "finished"}
         | trial.settings
-        for number, trial in enumerate(sweep.trials, start=1)
+        for trial in sweep.ranked
     ]
-    return pl.DataFrame(rows, strict=False, infer_schema_length=None).sort("held_out_loss", nulls_last=True)
+    return pl.DataFrame(rows, strict=False, infer_schema_length=None)
 
 
 def sweep_picture(sweep: Sweep) -> bytes:

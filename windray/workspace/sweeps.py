@@ -14,6 +14,9 @@ class Trial(BaseModel):
     error: str | None = None
     node: str | None = None
     run_id: str
+    planted: int | None = None  # faults, for a finalist,
+    caught: int = 0  # of which it caught these at the config's rate of false alerts,
+    mean_lead_days: float = 0  # counting a miss as no day
 
 
 class Sweep(Document):
@@ -27,7 +30,21 @@ class Sweep(Document):
 
     @property
     def best(self) -> Trial | None:
-        return min((trial for trial in self.trials if trial.losses), key=lambda trial: min(trial.losses), default=None)
+        return next((trial for trial in self.ranked if trial.losses), None)
+
+    @property
+    def ranked(self) -> list[Trial]:
+        """The trials, best first: by the planted faults that they catch, then by how early, then by their loss."""
+
+        def standing(trial: Trial) -> tuple[float, ...]:
+            return -trial.caught, -trial.mean_lead_days, min(trial.losses, default=float("inf"))
+
+        return sorted(self.trials, key=standing)
+
+    def finalists(self, count: int) -> list[Trial]:
+        """The trials with the lowest losses, and the one with the settings that the sweep began from."""
+        lowest = sorted((trial for trial in self.trials if trial.losses), key=lambda trial: min(trial.losses))[:count]
+        return [trial for trial in self.trials if trial in lowest or (trial is self.trials[0] and trial.losses)]
 
     def resumed(self, workspace: Workspace) -> "Sweep":
         return workspace.read_document(f"{self.folder}/sweep.json", Sweep) or self
