@@ -55,7 +55,7 @@ def trace(*strong, failures=(100, 300)):
     yes, nothing = np.ones((365, 1, 5), bool), np.empty(0)
     repairs = np.array([logbook.last_repair(day) for day in DAYS])
     return Trace(
-        DAYS, logbook, features, nothing, nothing, yes, yes, ~yes, 1.0 * yes, 0.0 * yes, repairs, np.full((365, 1), 24)
+        DAYS, logbook, features, *[nothing] * 3, yes, yes, ~yes, 1.0 * yes, 0.0 * yes, repairs, np.full((365, 1), 24)
     )
 
 

@@ -106,7 +106,7 @@ def test_a_drift_opens_one_alert_that_keeps_its_name_and_says_why():
     assert len(alerts) == (day(59) - alerts["date"][0]).days + 1
     reason = alerts.filter(date=day(22))["reason"].item()
     told = re.fullmatch(
-        r"\w+ runs (\S+) and \w+ \S+ above normal for this load, for 1\d days now; its neighbours do not\.", reason
+        r"\w+ runs (\S+) above normal for this load, for 1\d days now, and \w+ by \S+; its neighbours do not\.", reason
     )
     assert float(told[1]) == pytest.approx(3, abs=0.5)
 

@@ -43,13 +43,23 @@ class Deviations:
     days_out: Array  # (turbines, channels): for how many days a residual has stayed on one side of normal
 
 
-def deviations(history: History, means: Array, pasts: Pasts, spreads: Array, settings: HealthSettings) -> Deviations:
+class Conditions(NamedTuple):
+    """Each day's share of rated power and air temperature, as (turbines, 1, days); NaN where unknown."""
+
+    load: Array
+    air: Array
+
+
+def deviations(
+    history: History, means: Array, conditions: Conditions, pasts: Pasts, spreads: Array, settings: HealthSettings
+) -> Deviations:
     """Today's deviations. `means` are the history's, less what is not trusted; `spreads` is by channel."""
     sizes, scores, shares = np.full((3, *means.shape[:2], len(BASELINES)), np.nan, np.float32)
     residual, classifier, days_out = history.residual, history.classifier, np.zeros(means.shape[:2], int)
     for farm in history.farms:
         own, own_pasts = (farm, residual), Pasts(*(part[farm, residual] for part in pasts))
-        found = _of_residuals(means[own], history.hours[own], own_pasts, spreads[residual], settings)
+        own_conditions = Conditions(*(part[farm] for part in conditions))
+        found = _of_residuals(means[own], history.hours[own], own_conditions, own_pasts, spreads[residual], settings)
         sizes[own], scores[own], shares[own], days_out[own] = found
         own = farm, classifier
         sizes[own] = scores[own] = _of_classifiers(since_reset(means[own], pasts.days_since_reset[own]), settings)
@@ -72,12 +82,14 @@ def own_spread(relative: Array, settings: HealthSettings) -> tuple[Array, Array]
 
 
 def _of_residuals(
-    unreset: Array, hours: Array, pasts: Pasts, spreads: Array, settings: HealthSettings
+    unreset: Array, hours: Array, conditions: Conditions, pasts: Pasts, spreads: Array, settings: HealthSettings
 ) -> tuple[Array, Array, Array, Array]:
     means = since_reset(unreset, pasts.days_since_reset)
     in_baseline, weather = _baseline_days(means, settings), _weather(means, unreset, settings)
     relative = _centred(means - weather, in_baseline)
-    relative -= _own_response(relative, _centred(weather, in_baseline), in_baseline, settings)
+    relative -= _own_response(relative, _centred(weather, in_baseline), in_baseline, settings.response_prior_days)
+    if settings.condition_prior_days:
+        relative = _less_conditions(relative, conditions, in_baseline, settings)
     own, days = own_spread(np.where(in_baseline, relative, np.nan), settings)
     spread = np.sqrt((days * own**2 + settings.spread_prior_days * spreads**2) / (days + settings.spread_prior_days))
 
@@ -88,15 +100,17 @@ def _of_residuals(
     shared = np.stack([weather[recent], season], axis=2)
 
     ran = np.where(np.isnan(series), 0, hours[recent][..., None, :].astype(np.float32))
-    series = _without_outliers(series, settings.outlier_spreads * spread, settings.recent_spans)
-    whole, shared = (_weighted_mean(values, ran, settings) for values in (series, shared))
-    lately = _weighted_mean(series[..., -settings.recent_days :], ran[..., -settings.recent_days :], settings)
+    series = _without_outliers(series, settings.outlier_spreads * spread, settings)
+    variances = _variances(conditions.load, in_baseline, settings)[recent][..., None, :]
+    weights, week = np.sqrt(ran) / variances, np.s_[..., -settings.recent_days :]
+    whole, shared, variance = (_weighted_mean(values, weights, settings) for values in (series, shared, variances))
+    lately = _weighted_mean(series[week], weights[week], settings)
     unknown = (np.count_nonzero(ran, axis=3) < settings.fewest_recent_days) | np.isnan(lately)
     whole[unknown] = lately[unknown] = np.nan
 
     trust = np.minimum(np.sqrt(ran / settings.full_day_hours).mean(axis=3), 1)
     trust[..., ROLLING] *= np.minimum(days / settings.fewest_baseline_days, 1)
-    unit = np.sqrt(trust) / np.hypot(spread[..., None], settings.weather_doubt * shared)
+    unit = np.sqrt(trust) / np.hypot(spread[..., None] * np.sqrt(variance), settings.weather_doubt * shared)
     scores = whole * unit
 
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -133,25 +147,50 @@ def _weather(means: Array, unreset: Array, settings: HealthSettings) -> Array:
     return median_of_others(np.where(settled[..., None], new, np.nan), otherwise=median_of_others(np.fmax(new, old)))
 
 
-def _own_response(relative: Array, weather: Array, in_baseline: Array, settings: HealthSettings) -> Array:
-    """How much more a turbine feels the weather than its neighbours: a slope, within the weather it has seen."""
-    seen, own = np.where(in_baseline, [weather, relative], 0)
-    days = in_baseline.sum(axis=2, keepdims=True)
+def _own_response(relative: Array, cause: Array, in_baseline: Array, prior_days: float) -> Array:
+    """What a centred cause explains of a turbine's days: by its slope on the baseline, within the range seen there."""
+    seen, own = np.where(in_baseline, cause, 0), np.where(in_baseline, relative, 0)
+    days = in_baseline.sum(axis=2, keepdims=True, dtype=np.float32)
     power = (seen**2).sum(axis=2, keepdims=True) / np.maximum(days, 1)
-    slope = (seen * own).sum(axis=2, keepdims=True) / np.maximum(power * (days + settings.response_prior_days), 1e-12)
-    return (slope * weather.clip(-2 * np.sqrt(power), 2 * np.sqrt(power))).astype(np.float32)
+    slope = (seen * own).sum(axis=2, keepdims=True) / np.maximum(power * (days + prior_days), 1e-12)
+    return slope * cause.clip(-2 * np.sqrt(power), 2 * np.sqrt(power))
 
 
-def _without_outliers(series: Array, reach: Array, spans: int) -> Array:
-    """Each day, kept within reach of its span's median."""
-    cut = series.reshape(*series.shape[:-1], spans, series.shape[-1] // spans)
-    middle, reach = median(cut)[..., None], reach[..., None, None, None]
+def _less_conditions(relative: Array, conditions: Conditions, in_baseline: Array, settings: HealthSettings) -> Array:
+    """The days less what the load and the air explain, which a model leaves in once the season has moved on.
+
+    They are then centred on a clipped mean, as the recent days are one: the median of skewed days would lie lower.
+    """
+    for values in conditions:
+        cause = np.nan_to_num(values - _mean(values, in_baseline & ~np.isnan(values)))
+        relative = relative - _own_response(relative, cause, in_baseline, settings.condition_prior_days)
+    relative = _centred(relative, in_baseline)
+    reach = settings.outlier_spreads * _mean(np.abs(relative), in_baseline)
+    return relative - _mean(relative.clip(-reach, reach), in_baseline)
+
+
+def _mean(values: Array, chosen: Array) -> Array:
+    days = chosen.sum(axis=2, keepdims=True, dtype=np.float32)
+    return np.where(chosen, values, 0).sum(axis=2, keepdims=True) / np.maximum(days, 1)
+
+
+def _variances(load: Array, in_baseline: Array, settings: HealthSettings) -> Array:
+    """Each day's predictive variance, in a usual day's. It grows where the load is beyond any that the baseline saw."""
+    highest = np.fmax.reduce(np.where(in_baseline, load, np.nan), axis=2, keepdims=True)
+    return 1 + (np.fmax(load - highest, 0) * settings.load_doubt) ** 2
+
+
+def _without_outliers(series: Array, reach: Array, settings: HealthSettings) -> Array:
+    """Each day, kept within reach of its span's median, or of all spans' where its own has too few days."""
+    cut = series.reshape(*series.shape[:-1], settings.recent_spans, settings.recent_days)
+    enough = np.count_nonzero(~np.isnan(cut), axis=-1) >= settings.fewest_recent_days
+    middle, reach = np.where(enough, median(cut), median(series)[..., None])[..., None], reach[..., None, None, None]
     return cut.clip(middle - reach, middle + reach).reshape(series.shape)
 
 
-def _weighted_mean(values: Array, hours: Array, settings: HealthSettings) -> Array:
-    """The mean over the last axis. A day counts for more the longer the turbine ran and, as faults grow, the later."""
-    weights = np.sqrt(hours) * np.arange(1, hours.shape[-1] + 1, dtype=np.float32) ** settings.recency_power
+def _weighted_mean(values: Array, weights: Array, settings: HealthSettings) -> Array:
+    """The weighted mean over the last axis. As faults grow, a later day counts for more: it is a test for a ramp."""
+    weights = weights * np.arange(1, weights.shape[-1] + 1, dtype=np.float32) ** settings.recency_power
     total = weights.sum(axis=-1)
     return np.nansum(values * weights, axis=-1) / np.where(total > 0, total, np.nan)
 

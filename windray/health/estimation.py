@@ -66,10 +66,16 @@ class Estimator:
         self.held_out = np.array(trace.days) >= days.held_out_from
         self.healthy = trace.scored & trace.measured & ~doubted
 
-        scales = self._scaled(unscaled, np.where((doubted @ self.member.T)[..., None], np.nan, trace.z_scores))
+        healthy = np.where((doubted @ self.member.T)[..., None], np.nan, trace.z_scores)
+        inflation = np.where(self.held_out[:, None, None, None], 1, self._optimism(healthy)[:, None]).astype(np.float32)
+        scales = self._scaled(unscaled, healthy * inflation)
         pooling = Pooling(scales, self.member)
-        z_scores = trace.z_scores / pooling.sigmas
-        self.trace = replace(trace, z_scores=z_scores, features=pooling.features(z_scores, trace.own_share))
+
+        def scaled(factor: np.ndarray | float) -> Trace:
+            z_scores, sizes = trace.z_scores * factor / pooling.sigmas, trace.sizes * factor
+            return replace(trace, z_scores=z_scores, features=pooling.features(z_scores, trace.own_share, sizes))
+
+        self.trace, self.as_unseen = scaled(1), scaled(inflation)
         self.draws = [self._draw(scales, *planted) for planted in days.planted]
 
         offsets = measure_offsets(days.summaries, (days.offsets_from(settings), days.last), maintenance, config, scales)
@@ -84,13 +90,16 @@ class Estimator:
         fused = rescaled(fused, prior, scales, trace, self.healthy)
         risk_models = self._with_records(self._with_base_rates(fused))
 
-        risks = risk_scores(trace.features, weight_table(list(risk_models.values()), scales.models))
+        risks = risk_scores(self.as_unseen.features, weight_table(list(risk_models.values()), scales.models))
         failure_days = trace.logbook.failure_days(trace.days[0], self.days.last)
         peaks = false_peaks(risks * trace.exposure[..., None], failure_days, int(trace.exposure.sum()), self.settings)
         return Calibration(scales=scales, horizon_days=horizon, risk_models=risk_models, false_peaks=peaks, gains=gains)
 
     def _with_base_rates(self, risk_models: dict[str, RiskModel]) -> dict[str, RiskModel]:
-        trace, logbook = self.trace, Logbook(self.maintenance, self.days.fleet or self.history.turbines, self.config)
+        trace, logbook = (
+            self.as_unseen,
+            Logbook(self.maintenance, self.days.fleet or self.history.turbines, self.config),
+        )
         failures_and_years = logbook.experience(self.days.summaries.days[0], self.days.last)
         risks = risk_scores(trace.features, weight_table(list(risk_models.values()), self.scales.models))
         lifts = np.where(trace.scored, self.settings.prior_slope * risks * trace.severity + trace.proneness, np.nan)
@@ -143,10 +152,23 @@ class Estimator:
         scales.offsets.update(measure_offsets(days.summaries, span, self.maintenance, self.config, scales))
         return scales
 
+    def _optimism(self, healthy: np.ndarray) -> np.ndarray:
+        """For each channel, how much more its model errs on held-out days than on fitted ones.
+
+        The held-out days are one season. The fitted days stand in for the others, once they are widened by this.
+        """
+        settings, models = self.settings, np.array([one.model for one in self.history.channels], str)
+        held_out, fitted = (self._sigmas(healthy[days])[:, ROLLING] for days in (self.held_out, ~self.held_out))
+        known, found = (held_out > 0) & (fitted > 0), np.where(self.history.residual, settings.prior_optimism, 1.0)
+        share = self.held_out.sum() / (self.held_out.sum() + settings.optimism_prior_days)
+        for model in set(models[known]):
+            own = models == model
+            found[own] += share * (np.median(held_out[own & known] / fitted[own & known]) - found[own])
+        return np.maximum(found, 1)
+
     def _scaled(self, scales: Scales, healthy: np.ndarray) -> Scales:
         """The scales with the sigmas and correlations of these healthy days' scores."""
-        # A network errs less on the days that it was fitted on, so those may widen a sigma but never narrow it.
-        sigmas = np.maximum(self._sigmas(healthy), self._sigmas(healthy[self.held_out])).astype(np.float32)
+        sigmas = self._sigmas(healthy).astype(np.float32)
         sigmas[sigmas == 0] = 1
         correlations = self._correlations(healthy[..., ROLLING] / sigmas[:, ROLLING]).round(4).tolist()
         return scales.model_copy(update={"sigmas": list(map(tuple, sigmas.tolist())), "correlations": correlations})

@@ -9,8 +9,8 @@ import polars as pl
 
 from windray.config import DAY, Config
 from windray.health.calibration import Scales
-from windray.health.deviations import Deviations, Pasts, deviations
-from windray.health.history import Day, History, names_table
+from windray.health.deviations import Conditions, Deviations, Pasts, deviations
+from windray.health.history import DAYS_KEPT, Day, History, names_table
 from windray.health.logbook import NEVER, Logbook
 from windray.health.risk_features import Pooling, by_channel, membership
 from windray.health.sensor_findings import Chronic, Finding, SensorChecks
@@ -26,6 +26,7 @@ class Reading:
     deviations: Deviations
     z_scores: np.ndarray  # (turbines, channels, baselines): each deviation in its sigma on healthy days
     own_share: np.ndarray  # as in `Deviations`
+    sizes: np.ndarray  # likewise
     findings: list[Finding]  # those that go on today
     chronic: Chronic
     last_repair: np.ndarray
@@ -33,6 +34,7 @@ class Reading:
     measured: np.ndarray  # and to call it calm: after a gap or a repair, that takes some days
     suspect: np.ndarray  # whether one of its sensors is broken, or blinded by a finding
     chronically_hot: np.ndarray
+    failed_before: np.ndarray  # in a way that adds to its proneness
     severity: np.ndarray  # what the deviation's size makes its risk score count for
     proneness: np.ndarray  # the log-odds that chronic heat and earlier failures add
     hours_running: np.ndarray  # (turbines,)
@@ -67,7 +69,7 @@ class Monitor:
         pasts = self._pasts(day, last_repair, dismissed)
         findings = self.checks.findings(history, pasts)
         trusted = self.checks.trusted(history.means, findings)
-        found = deviations(history, trusted, pasts, self._spreads, settings)
+        found = deviations(history, trusted, self._conditions(), pasts, self._spreads, settings)
         chronic = self.checks.chronic(history, trusted, pasts)
 
         findings, faulty = [one for one in findings if one.ongoing], today.broken.copy()
@@ -77,11 +79,13 @@ class Monitor:
             found.standardised[one.row, blinded | self.checks.spoiled] = np.nan
         unsensed, z_scores = ~sensors.any(axis=0), found.standardised / self.pooling.sigmas
         silent = np.isnan(today.means[:, sensors.any(axis=1)]) | today.broken[:, sensors.any(axis=1)]
+        failures = self.logbook.failure_counts(day - settings.repeat_days * DAY, day, outages=False)
         return Reading(
             day,
             found,
             z_scores,
             found.own_share,
+            found.sizes,
             findings,
             chronic,
             last_repair,
@@ -90,10 +94,15 @@ class Monitor:
             suspect=faulty @ sensors,
             chronically_hot=(hot := chronic.hot @ self.checks.member),
             severity=self._severity(found),
-            proneness=self._proneness(day, hot),
+            failed_before=settings.repeat_log_odds * failures > 0,
+            proneness=settings.chronic_log_odds * hot + settings.repeat_log_odds * np.log1p(failures),
             hours_running=today.hours_running,
             blind=(today.hours_normal >= settings.blind_hours) & sensors.any() & silent.all(axis=1),
         )
+
+    def _conditions(self) -> Conditions:
+        means, unknown = self.history.means, np.full((len(self.turbines), 1, DAYS_KEPT), np.nan, np.float32)
+        return Conditions(*(unknown if at is None else means[:, [at]] for at in (self.checks.load, self.checks.air)))
 
     def _pasts(self, day: date, last_repair: np.ndarray, dismissed: np.ndarray | int) -> Pasts:
         repaired, reset = (by_channel(days, self.member) for days in (last_repair, np.maximum(last_repair, dismissed)))
@@ -107,8 +116,3 @@ class Monitor:
         sizes = np.where(checks.temperature, sizes, settings.full_size)
         largest = np.fmax.reduce(np.where(checks.member, sizes[..., None], np.nan), axis=1, initial=np.nan)
         return np.nan_to_num(np.sqrt(largest / settings.full_size).clip(*settings.severity_range), nan=1)
-
-    def _proneness(self, day: date, chronically_hot: np.ndarray) -> np.ndarray:
-        settings = self.settings
-        failures = self.logbook.failure_counts(day - settings.repeat_days * DAY, day, outages=False)
-        return settings.chronic_log_odds * chronically_hot + settings.repeat_log_odds * np.log1p(failures)

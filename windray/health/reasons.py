@@ -100,6 +100,8 @@ class Reasons:
                 f"Nearly all sensors have read {'high' if found.size > 0 else 'low'} {since}, all at once: {cause}"
             )
         signal = found.signals[0]
+        if found.kind == "stuck":
+            return Reason(f"{names[0]} has not moved since about {began + DAY}: check the sensor", signal)
         wrong = (
             f"{names[0]} has read {self._amount(signal, found.size)} too {'high' if found.size > 0 else 'low'} {since}"
         )
@@ -161,12 +163,13 @@ class Reasons:
         found, signals = self.reading.deviations, [self.channels[column].subject for column in columns]
         sizes = np.nan_to_num(found.sizes[row, columns, baseline]).tolist()
         each = [(self.config.label(name), self._amount(name, size)) for name, size in zip(signals, sizes, strict=True)]
-        text = f"{listed([' runs '.join(each[0]), *map(' '.join, each[1:])])} {'above' if sizes[0] > 0 else 'below'}"
+        text = f"{' runs '.join(each[0])} {'above' if sizes[0] > 0 else 'below'}"
         if baseline == ROLLING:
             days = int(found.days_out[row, columns[0]])
             text += " normal for this load" + (f", for {days} days now" if days > 1 else "")
         else:
             text += " what it did at training, a slow change"
+        text += "".join(f", and {label} by {amount}" for label, amount in each[1:])
         farm = next(farm for farm in self.monitor.history.farms if farm.start <= row < farm.stop)
         text += "; its neighbours do not" if farm.stop - farm.start > 2 else ""
         z_score = float(self.reading.z_scores[row, columns[0], baseline])

@@ -46,27 +46,31 @@ class Pooling:
     def __init__(self, scales: Scales, member: np.ndarray) -> None:
         self.settings, self.shape = scales.settings, (member.shape[1], len(scales.models), len(BASELINES))
         self.sigmas = np.array(scales.sigmas, np.float32).reshape(-1, len(BASELINES))
+        spreads = np.array(scales.spreads, np.float32)[:, None]
+        self.least_sizes = np.minimum(self.settings.least_size, self.settings.least_size_spreads * spreads)
         falls = [one.residual and one.subject in scales.falling for one in scales.channels]
         self.harmful = np.where(falls, np.float32(-1), np.float32(1))[:, None]
         correlations = np.array(scales.correlations) * self.harmful * self.harmful.T if scales.correlations else None
 
         residual = np.array([channel.residual for channel in scales.channels], bool)
+        of_model = [np.array([channel.model == name for channel in scales.channels], bool) for name in scales.models]
         self.groups: dict[tuple[int, int], _Group] = {}
         self.classifiers: dict[tuple[int, int], np.ndarray] = {}
         for component, index in np.ndindex(self.shape[:2]):
-            model = np.array([channel.model == scales.models[index] for channel in scales.channels], bool)
+            model = of_model[index]
             if (own := model & member[:, component] & residual).any():
                 self.groups[component, index] = _group(own, model & residual & ~own, correlations)
             if (own := model & member[:, component] & ~residual).any():
                 self.classifiers[component, index] = own
 
-    def features(self, z_scores: np.ndarray, own_share: np.ndarray) -> np.ndarray:
+    def features(self, z_scores: np.ndarray, own_share: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """From (..., channels, baselines) to (..., components, models, baselines): 0 if ordinary, 1 at three sigma."""
         settings, cases = self.settings, z_scores.shape[:-2]
         z_scores = z_scores.reshape(int(np.prod(cases)), *self.sigmas.shape) * self.harmful
         pooled, means = np.full((2, len(z_scores), *self.shape), np.nan, np.float32)
         explaining = np.nan_to_num(z_scores).clip(-settings.whitening_clip, settings.whitening_clip)
-        own_share = own_share.reshape(z_scores.shape)
+        own_share, sizes = own_share.reshape(z_scores.shape), np.abs(sizes).reshape(z_scores.shape)
+        substance = np.nan_to_num(sizes / self.least_sizes).clip(max=1) if settings.least_size else np.ones_like(sizes)
 
         for (component, model), group in self.groups.items():
             left = z_scores[:, group.own] - np.einsum("tob,oc->tcb", explaining[:, group.others], group.slopes)
@@ -74,7 +78,7 @@ class Pooling:
             falling = -left * own_share[:, group.own]
             rise, means[:, component, model] = _halfway(left, group)
             fall = settings.opposite_share * _halfway(falling, group)[0] if settings.opposite_share else rise
-            pooled[:, component, model] = np.fmax(rise, fall)
+            pooled[:, component, model] = np.fmax(rise, fall) * substance[:, group.own].max(axis=1)
         if settings.shared_warmth:
             shared = median_of_others(means.swapaxes(0, 1), fewest=3).swapaxes(0, 1)
             pooled -= settings.shared_warmth * np.maximum(shared, settings.shared_floor)

@@ -2,8 +2,8 @@
 
 A part warms gradually or with the load, and takes its other sensors along. So these are a sensor's doing: an air
 temperature that the rest of the farm does not share, a step of nearly all sensors at once, two sensors that take on
-each other's readings, and a large step of one sensor alone that is the same at every load. The days that a finding
-covers are no evidence on any part, also once it is over.
+each other's readings, a reading that is the same day after day, and a large step of one sensor alone that is the same
+at every load. The days that a finding covers are no evidence on any part, also once it is over.
 """
 
 from collections.abc import Iterator, Sequence
@@ -27,7 +27,7 @@ FEWEST_FOR_A_MEDIAN = 3  # turbines: of two, nobody can say which is wrong
 @dataclass(frozen=True)
 class Finding:
     row: int  # the turbine's
-    kind: Literal["air", "driver", "swap", "step"]
+    kind: Literal["air", "driver", "swap", "step", "stuck"]
     signals: tuple[str, ...]  # none for a driver, which is not known by name
     size: float
     days: range  # of the history. It starts at -1 if the finding is older than the history
@@ -47,6 +47,7 @@ class Chronic(NamedTuple):
 class _Step(NamedTuple):
     sensor: int
     size: float
+    before: float  # how far it already stood from its offset
     days: range
     moved: np.ndarray  # how far each of the turbine's sensors moved then
     series: np.ndarray  # the sensor's own days, from where it stood before
@@ -81,6 +82,9 @@ class SensorChecks:
             means = since_reset(history.means[farm, self.residuals], pasts.days_since_reset[farm, self.residuals])
             for row, _, days in air:
                 means[row, :, max(days.start, 0) : days.stop] = np.nan
+            for one in self._stuck(farm.start, history.means[farm, self.readings]):
+                means[one.row - farm.start, self.sensors.index(one.signals[0]), one.days.start : one.days.stop] = np.nan
+                found.append(one)
             for row, size, days in air:
                 found.append(Finding(farm.start + row, "air", (self.air_name,), size, days, days.stop == DAYS_KEPT))
             for row, steps in self._steps(means, pasts.offsets[farm, self.residuals]).items():
@@ -120,6 +124,19 @@ class SensorChecks:
                     ended = range(days.start, min(days.stop, DAYS_KEPT - 1)) if end < len(known) else days
                     yield row, float(np.median(errors[row, known[first:end]])), ended
 
+    def _stuck(self, first_row: int, readings: np.ndarray) -> Iterator[Finding]:
+        """Each run of days with the same mean reading. Cleaning misses a stuck sensor whose rows have many gaps."""
+        known = ~np.isnan(readings)
+        latest = np.maximum.accumulate(np.where(known, np.arange(DAYS_KEPT), 0), axis=2)
+        same = np.isclose(readings[..., 1:], np.take_along_axis(readings, latest[..., :-1], 2), rtol=2e-7, atol=0)
+        for row, sensor in np.argwhere(same.any(axis=2)).tolist():
+            days = np.flatnonzero(known[row, sensor])
+            edges = np.diff(same[row, sensor, days[1:] - 1], prepend=False, append=False)
+            for first, last in np.flatnonzero(edges).reshape(-1, 2).tolist():
+                ongoing, reading = last == len(days) - 1, float(readings[row, sensor, days[first]])
+                spell = range(max(days[first] - 1, 0), DAYS_KEPT if ongoing else days[last] + 1)
+                yield Finding(first_row + row, "stuck", (self.sensors[sensor],), reading, spell, ongoing)
+
     def _steps(self, means: np.ndarray, offsets: np.ndarray) -> dict[int, list[_Step]]:
         """Each sensor's largest abrupt step away from its offset, by turbine."""
         settings, width, tolerance = self.settings, self.settings.step_days, self.settings.step_tolerance
@@ -153,8 +170,9 @@ class SensorChecks:
             days = range(known[begun] if at else -1, known[ends[0]] + 1 if len(ends) else DAYS_KEPT)
             earlier = median(series[row][:, known[max(at - width - 1, 0) : max(at - 1, 0)]])
             moved = median(series[row][:, known[at : at + 2]]) - np.nan_to_num(earlier)
+            since = np.where(AGE <= AGE[known[at]], shifted, np.nan)
             steps.setdefault(row, []).append(
-                _Step(sensor, float(size), days, moved, np.where(AGE <= AGE[known[at]], shifted, np.nan))
+                _Step(sensor, float(size), float(before[row, sensor, at]), days, moved, since)
             )
         return steps
 
@@ -180,6 +198,7 @@ class SensorChecks:
             apart = means[self.readings[one.sensor]] - means[self.readings[other.sensor]]
             gap = median(apart[max(one.days.start, 0) : one.days.stop])
             fits = max(abs(one.size + other.size), abs(gap - one.size) / 2) < tolerance * abs(one.size)
+            fits &= abs(one.size) >= settings.least_swap
             if _together(one, other) and fits and not {one.sensor, other.sensor} & swapped:
                 swapped |= {one.sensor, other.sensor}
                 yield finding("swap", one, other)
@@ -188,18 +207,22 @@ class SensorChecks:
                 np.arange(len(self.sensors)) != step.sensor
             )
             alone = not (step.moved[siblings] / step.size >= tolerance).any() and self.temperature[step.sensor]
-            lone = alone and abs(step.size) >= settings.lone_step and step.sensor not in swapped
-            if lone and not (step.size > 0 and self._is_heat(step, means)):
+            lasting = median(step.series[: step.days.stop]) * np.sign(step.size) >= settings.lone_step
+            if alone and lasting and step.sensor not in swapped and not (step.size > 0 and self._is_heat(step, means)):
                 yield finding("step", step)
 
     def _is_heat(self, step: _Step, means: np.ndarray) -> bool:
-        """Whether a rise grows with the load, or has gone on growing, as a part's does."""
+        """Whether a rise had begun before the step, has gone on since, or grows with the load, as a part's does."""
+        if step.before > self.settings.step_tolerance * step.size:
+            return True
         sizes = step.series[: step.days.stop - (step.days.stop < DAYS_KEPT)]
         loads = means[self.load][: len(sizes)] if self.load is not None else np.full(len(sizes), np.nan)
         if np.median(sizes[~np.isnan(sizes)][-3:]) * (1 - self.settings.step_tolerance) > step.size:
             return True
-        known = ~np.isnan(sizes + loads)
-        if known.sum() < self.settings.step_days or not loads[known].std():
+        known, days = ~np.isnan(sizes + loads), np.s_[max(step.days.start - self.settings.step_days, 0) : len(sizes)]
+        if (np.isnan(means[self.readings[step.sensor], days]) & ~np.isnan(loads[days])).any():
+            return False  # it gave impossible readings, or none, while the turbine ran
+        if known.sum() < self.settings.step_days or not loads[known].std() or step.size >= self.settings.certain_step:
             return False
         (slope, _), covariance = np.polyfit(loads[known], sizes[known], 1, cov=True)
         return slope > max(self.settings.load_share * step.size, self.settings.load_sigmas * np.sqrt(covariance[0, 0]))

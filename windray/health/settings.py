@@ -18,7 +18,7 @@ class HealthSettings(BaseModel, frozen=True):
     # Deviations from the baselines
     recent_days: int = 7  # a reason gives the mean over these; with no evidence in them there is no probability
     recent_spans: int = 2  # a z-score rests on this many such spans,
-    recency_power: float = 1  # in which a day's weight grows as its number to this power
+    recency_power: float = 1.5  # in which a day's weight grows as its number to this power
     fewest_recent_days: int = 3
     baseline_lag_days: int = 14  # the rolling baseline ends this long ago, so that a growing fault does not lift it
     fewest_baseline_days: int = 7
@@ -28,8 +28,10 @@ class HealthSettings(BaseModel, frozen=True):
     repair_allowance: float = 10  # above which it may run by this size
     full_day_hours: float = 4  # with less on the average day, a z-score counts for less
     outlier_spreads: float = 3  # no day counts for more than this beyond its span's median
-    spread_prior_days: float = 12  # what the fleet's spread counts for beside a turbine's own
+    spread_prior_days: float = 20  # what the fleet's spread counts for beside a turbine's own
     response_prior_days: float = 5  # what it counts for that a turbine feels the weather as its neighbours do
+    condition_prior_days: float = 10  # and that it feels the load and the air as the model expects; 0 for always
+    load_doubt: float = 10  # spreads that a day's error gains, for each rated power beyond the baseline's highest load
     weather_doubt: float = 0.15  # of what the neighbours share, this much may strike one turbine differently
     classifier_days: tuple[int, int] = (3, 21)  # a classifier or the alarm log has its two means over these days
 
@@ -37,9 +39,11 @@ class HealthSettings(BaseModel, frozen=True):
     step_days: int = 5  # a step is measured from the median of so many days before it
     step_spreads: float = 4  # and is at least this many day-to-day spreads,
     least_step: float = 3  # and this size
-    lone_step: float = 10  # the size from which a step of one sensor alone is the sensor's fault,
+    lone_step: float = 12  # the size from which a step of one sensor alone is the sensor's fault,
     load_share: float = 0.35  # unless from idle to full load it grows by this share of itself,
-    load_sigmas: float = 3  # and by this many standard errors
+    load_sigmas: float = 3  # and by this many standard errors,
+    certain_step: float = 25  # which excuses no step of this size
+    least_swap: float = 6  # two smaller steps may mirror each other by chance
     step_tolerance: float = 0.4  # what moves by less than this share of a step has stood still
     shared_step: float = 0.75  # the share of a turbine's sensors whose stepping together points to a driver
     air_error: float = 5  # from the farm's median, for the air temperature to be wrong
@@ -48,6 +52,8 @@ class HealthSettings(BaseModel, frozen=True):
     fewest_for_a_sigma: int = 20  # healthy turbine-days
     least_residual_sigmas: tuple[float, float] = (0.4, 0.6)  # floors, or a channel that was always silent
     least_classifier_sigmas: tuple[float, float] = (0.1, 0.03)  # would give its first word a thousand sigma
+    prior_optimism: float = 1.5  # how much more a model errs on new days than on those that it was fitted on,
+    optimism_prior_days: float = 28  # and what that counts for beside the held-out days
     whitening_shrinkage: float = 0.1  # how far the sensors' correlations are drawn towards none,
     whitening_prior_days: float = 30  # and further by this many turbine-days without any
     whitening_clip: float = 3  # a z-score counts up to this where it explains another
@@ -55,6 +61,8 @@ class HealthSettings(BaseModel, frozen=True):
     shared_floor: float = -2  # that median counts down to this
     opposite_share: float = 0.6  # what a falling temperature or a rising pressure counts for
     fixed_baseline_share: float = 0.7  # healthy residuals wander further than the calibration days show
+    least_size: float = 1  # a z-score counts in proportion to its size below this,
+    least_size_spreads: float = 3  # or below so many spreads, in a unit where that is less
     feature_onset: float = 1  # a risk feature is arcsinh((z - onset) / width), and 0 below the onset
     feature_width: float = 1.5
 
@@ -76,10 +84,7 @@ class HealthSettings(BaseModel, frozen=True):
 
     # The probability
     prior_failures_a_year: float = 0.2  # of one component
-    prior_years: tuple[float, float] = (
-        10,
-        10,
-    )  # its weight beside the fleet's rate, and that one's beside a part's
+    prior_years: tuple[float, float] = (10, 10)  # its weight beside the fleet's rate, and that one's beside a part's
     prior_slope: float = 0.45  # log-odds for a unit of risk score
     full_size: float = 4  # a risk score counts by the root of the deviation's share of this,
     severity_range: tuple[float, float] = (0.5, 1.3)  # within these bounds
@@ -119,6 +124,10 @@ DEFAULTS = HealthSettings()
 FORMAT_1 = HealthSettings(
     recent_spans=1,
     recency_power=0.5,
+    spread_prior_days=12,
+    condition_prior_days=0,
+    load_doubt=0,
+    least_size=0,
     baseline_lag_days=21,
     fewest_new_baseline_days=7,
     repair_days=0,

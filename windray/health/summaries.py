@@ -130,7 +130,7 @@ def reading_means(
     if not config.sensors or (hours := normal.sum() * today.cadence / HOUR) < settings.fewest_hours:
         return []
     names = [roles.power, *filter(None, [roles.ambient_temperature]), *config.sensors]
-    values = today.values(names)[normal]
+    values = today.values(names)[normal].astype(float)
     values[:, 0] = (values[:, 0] / rated_power).clip(0, 1)
     weights = (values[:, :1] ** 2 + settings.idle_weight) * ~np.isnan(values)
     row = today.id._asdict() | {"day": day, "model": READINGS, "residual": False, "hours": int(hours)}

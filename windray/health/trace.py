@@ -18,6 +18,7 @@ from windray.health.summaries import Summaries
 KEPT = (
     "z_scores",
     "own_share",
+    "sizes",
     "scored",
     "measured",
     "suspect",
@@ -41,6 +42,7 @@ class Trace:
     features: np.ndarray  # (days, turbines, components, models, baselines)
     z_scores: np.ndarray
     own_share: np.ndarray
+    sizes: np.ndarray
     scored: np.ndarray
     measured: np.ndarray
     suspect: np.ndarray
@@ -61,7 +63,7 @@ class Trace:
                 reading = monitor.read(day, today)
                 kept.append([getattr(reading, name) for name in KEPT])
         arrays = [np.array(column) for column in zip(*kept, strict=True)]
-        return cls(days[-len(kept) :], monitor.logbook, monitor.pooling.features(*arrays[:2]), *arrays)
+        return cls(days[-len(kept) :], monitor.logbook, monitor.pooling.features(*arrays[:3]), *arrays)
 
     @cached_property
     def vouched(self) -> np.ndarray:

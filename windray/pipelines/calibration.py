@@ -9,6 +9,7 @@ from windray.features.turbine import known_at
 from windray.health.calibration import Calibration
 from windray.health.offsets import measure_offsets
 from windray.pipelines.evidence import replay
+from windray.report import trends
 from windray.scoring.evidence import Job
 
 if TYPE_CHECKING:
@@ -29,8 +30,13 @@ def calibration_of(fitting: "Fitting", only: str | None = None) -> Calibration:
     days = replace(calibration_days(replayed, sample, config, split), fleet=fleet)
     with run.step("calibrate", "Calibrating"):
         calibration = calibrate(days, records, config, [only] if only else fitting.fitted)
+    if not config.has_scada or only:
+        return calibration
     scales = calibration.scales
+    trends.store_past(run.workspace, days.summaries.means)
     span = days.offsets_from(scales.settings), days.last
-    for batch in others if config.has_scada and not only else ():
-        scales.offsets.update(measure_offsets(replayed(batch, *span, ()), span, records, config, scales))
+    for batch in others:
+        summaries = replayed(batch, *span, ())
+        scales.offsets.update(measure_offsets(summaries, span, records, config, scales))
+        trends.store_past(run.workspace, summaries.means)
     return calibration

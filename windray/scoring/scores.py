@@ -62,7 +62,7 @@ class Scorer:
         blind = feeds.blind_cells(self.monitor.turbines, self.components) if feeds else {}
         for cell in blind:
             reading.scored[cell] = False
-        features = self.monitor.pooling.features(reading.z_scores, reading.own_share)
+        features = self.monitor.pooling.features(reading.z_scores, reading.own_share, reading.sizes)
         risks = np.where(reading.scored, risk_scores(features, self.weights), np.nan)
         fusion = Fusion(hazards, self.monitor.turbines, self.components, self.config)
         calm = probabilities(0 * risks, self.risk_models, self.settings)
@@ -106,6 +106,9 @@ class Scorer:
             left_out = [name for column, name in enumerate(self.components) if (row, column) in blind and not unscored]
             underperforms = bool(self.alerts.since[row, -2])
             told[-1] = told[-1][0], self._with_production(row, told[-1][1], underperforms, left_out)
+            for column in np.flatnonzero(reading.failed_before[row, :-1]).tolist():
+                if told[column][1] == NOTHING_UNUSUAL and not self.alerts.since[row, column]:
+                    told[column] = told[column][0], f"{NOTHING_UNUSUAL}, but an earlier failure raises its base rate"
             for column, name in enumerate(self.components):
                 whole = name == WHOLE_TURBINE
                 calibrated = self._whole_is_calibrated if whole else self.risk_models[column].calibrated
