@@ -103,8 +103,8 @@ class Sweep:
         for draw, own in zip(draws, risks[1:], strict=True):
             planted = replay_alerts(draw.trace, own, self.thresholds, settings)
             for fault in draw.faults:
-                (days, *place), (same_days, *_) = draw.trace.place_of(fault), trace.place_of(fault)
-                new = planted[days, :, *place] & ~self.flagged[same_days, :, *place]
+                (days, row, column), (same_days, same_row, _) = draw.trace.place_of(fault), trace.place_of(fault)
+                new = planted[days, :, row, column] & ~self.flagged[same_days, :, same_row, column]
                 lead_times.append(new.any(axis=0) * (fault.duration.days - new.argmax(axis=0)))
         self.lead_times = np.array(lead_times, int).reshape(len(self.faults), len(self.thresholds))  # 0 if missed
 
@@ -151,7 +151,7 @@ class Sweep:
             false_per_turbine_year=false.sum() / self.years,
             false_interval=_interval(*by_month),
             share_of_days_flagged=flagged.any(axis=2).sum() / max(trace.scored.any(axis=2).sum(), 1),
-            care=care(self._events(flagged.any(axis=2), horizon_days)),
+            care=care(self._events(flagged.max(axis=2), horizon_days)),
             planted=first.planted,
             planted_caught=first.caught,
             planted_median_lead_days=first.median_lead_days,

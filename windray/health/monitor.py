@@ -74,7 +74,7 @@ class Monitor:
 
         findings, faulty = [one for one in findings if one.ongoing], today.broken.copy()
         for one in findings:
-            blinded = [one.blinds(subject) for subject in self.checks.subjects]
+            blinded = np.array([one.blinds(subject) for subject in self.checks.subjects])
             faulty[one.row] |= blinded
             found.standardised[one.row, blinded | self.checks.spoiled] = np.nan
         unsensed, z_scores = ~sensors.any(axis=0), found.standardised / self.pooling.sigmas

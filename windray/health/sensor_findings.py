@@ -68,7 +68,7 @@ class SensorChecks:
         self.temperature = np.array([name not in scales.falling for name in self.sensors], bool)
         self.subjects = [one.subject for one in scales.channels]
         # Any other model that reads a sensor may pass its fault on to all that it says of the turbine.
-        self.spoiled = member[:, self.member.any(axis=0)].any(axis=1)
+        self.spoiled: np.ndarray = member @ self.member.any(axis=0)
         self.spoiled[self.residuals + [column for column, one in channels if one.model == ALARM_LOG]] = False
 
     def findings(self, history: History, pasts: Pasts) -> list[Finding]:
@@ -193,7 +193,7 @@ class SensorChecks:
             if shared and self.member[[one.sensor for one in along]].any(axis=0).sum() >= FEWEST_FOR_A_MEDIAN:
                 yield finding("driver", *along)
                 return
-        swapped = set()
+        swapped: set[int] = set()
         for one, other in combinations(steps, 2):
             apart = means[self.readings[one.sensor]] - means[self.readings[other.sensor]]
             gap = median(apart[max(one.days.start, 0) : one.days.stop])

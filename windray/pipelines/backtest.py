@@ -112,11 +112,11 @@ def _fit_baselines(fitting: "Fitting") -> dict[str, Callable[[Turbine], pl.DataF
     sampling = partial(_sample, fitting.loader, fitting.split, fitting.version.limits, turbines)
     fit, held_out = zip(*run.map("baseline", "Sampling rows for the baselines", sampling, coverages), strict=True)
     step = max(1, sum(len(inputs) for inputs, _ in fit) // BASELINE_ROWS)
-    thinned = ([(inputs[::step], readings[::step]) for inputs, readings in part] for part in (fit, held_out))
-    grown = run.map("baseline", "Fitting LightGBM", partial(fit_sensor, *thinned), range(len(sensors)))
+    thinned = [[(inputs[::step], readings[::step]) for inputs, readings in part] for part in (fit, held_out)]
+    grown = run.map("baseline", "Fitting LightGBM", partial(fit_sensor, thinned[0], thinned[1]), range(len(sensors)))
     trees = {sensor: text for sensor, text in zip(sensors, grown, strict=True) if text}
-    ridge = {RIDGE: Ridge.fit(run.config, dict(zip(turbines, fit, strict=True))).evidence}
-    return ({LIGHTGBM: Baseline(run.config, turbines, trees).evidence} if trees else {}) | ridge
+    ridge = Ridge.fit(run.config, dict(zip(turbines, fit, strict=True))).evidence
+    return {LIGHTGBM: Baseline(run.config, turbines, trees).evidence, RIDGE: ridge} if trees else {RIDGE: ridge}
 
 
 def _sample(

@@ -44,19 +44,15 @@ def origins_text(comparisons: Sequence[Comparison]) -> str:
 
 def backtest_page(comparison: Comparison) -> str:
     with house_style():
-        sections = [
+        sections: list[tuple[str, str | pl.DataFrame | Figure]] = [
             (_scope(comparison), _by_detector(comparison)),
             ("How to read it", f"{HOW_TO_READ} {_weights(comparison)}"),
+            ("Caught against false", trade_figure(comparison)),
+            *_more(comparison),
         ]
-        curves = [("Caught against false", trade_figure(comparison))]
-        come_true = (
-            [("Do the probabilities come true?", reliability_figure(comparison))]
-            if comparison.detectors[0].probabilities.reliability
-            else []
-        )
-        return simple_page(
-            f"Backtest, {comparison.first} to {comparison.last}", [*sections, *curves, *_more(comparison), *come_true]
-        )  # type: ignore[list-item]
+        if comparison.detectors[0].probabilities.reliability:
+            sections.append(("Do the probabilities come true?", reliability_figure(comparison)))
+        return simple_page(f"Backtest, {comparison.first} to {comparison.last}", sections)
 
 
 def trade_figure(comparison: Comparison) -> Figure:
