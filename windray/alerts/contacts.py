@@ -23,7 +23,8 @@ class _Notify(Section):
 
 def contacts_in(path: Path) -> list[Recipient]:
     """The targets under `notify`, or none if that cannot be read. Their workspace is None if it cannot."""
-    targets, workspace = (), None
+    targets: Targets = ()
+    workspace = None
     with suppress(OSError, ValidationError, yaml.YAMLError):
         text, context = path.read_text("utf-8-sig", "replace"), {"folder": path.absolute().parent}
         targets = _Notify(notify=_section(text, "notify")).notify

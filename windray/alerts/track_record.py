@@ -1,6 +1,5 @@
 """What the published alerts were worth: failures caught and missed, false alerts, lead times and money."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -130,16 +129,16 @@ def track_record(register: Register, first: date | None = None, last: date | Non
 
 
 def _judged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
-    failures = defaultdict(list)
-    for *place, day in register.records.filter(kind="failure").select(*PLACE, "date").iter_rows():
-        failures[tuple(place)].append(day)
+    failures = register.records.filter(kind="failure").select(*PLACE, "date").rows_by_key(PLACE)
     outages = register.outages.select(*PLACE, "date").rows_by_key(PLACE)
     lost = pl.when(pl.col("lost_mwh").is_not_null().any()).then(pl.col("lost_mwh").filter(period).sum())
     facts = register.standing_days.group_by("alert_id").agg(pl.first("model_version", "date"), lost_mwh=lost)
     for alert in register.alerts.join(facts.filter(period), "alert_id", maintain_order="left").iter_rows(named=True):
         config, place = register.config_of(alert["type"]), tuple(alert[key] for key in PLACE)
         first, last, rules = alert["opened"], alert["last_day"], config.alerts
-        foretold = [day for day in failures[place] if first - LOGGED_WITHIN <= day <= last + rules.longest_lead]
+        foretold = [
+            day for (day,) in failures.get(place, ()) if first - LOGGED_WITHIN <= day <= last + rules.longest_lead
+        ]
         foretold += [day for (day,) in outages.get(place, ()) if first < day <= last + rules.horizon]
         alert["failed"] = min(foretold, default=None)
         verdict, cost = _verdict(register, alert), register.costs.of(config, alert["component"])

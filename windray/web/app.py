@@ -18,7 +18,7 @@ from windray.web.guards import Access, guard
 from windray.web.responses import RequestError, page
 
 LARGEST_FORM = 200_000  # bytes
-STATUS = {RequestError: 400, UnknownAlertError: 404, NotScoredError: 404}
+STATUS: dict[type[WindrayError], int] = {RequestError: 400, UnknownAlertError: 404, NotScoredError: 404}
 
 
 def create_app(types: Mapping[str, Config], access: Access) -> Flask:

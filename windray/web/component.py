@@ -116,8 +116,8 @@ class ComponentView:
         return sorted(panels, key=lambda panel: panel.wide)
 
     def url(self, endpoint: str, **query: Any) -> str:
-        place = {"farm": self.turbine.farm, "turbine": self.turbine.turbine, "component": self.component}
-        return url_for(f"turbine.{endpoint}", **place, type=self.config.type_name, **query)
+        query |= self.turbine._asdict() | {"component": self.component, "type": self.config.type_name}
+        return url_for(f"turbine.{endpoint}", **query)
 
     def chart_data(self, shown_from: date | None = None) -> dict[str, Any]:
         """All that charts.js draws at once. Spans that need a file a day are fetched by the charts themselves."""
