@@ -114,7 +114,7 @@ def follow_residuals(
     for start in range(first_followed, max(len(turbine), first_followed + 1), rows_a_day):
         day = slice(start, start + rows_a_day)
         offset[day], excess_gain[day] = baselines.offset, baselines.excess_gain
-        baselines = baselines.after(values[day], expected[day], settings).repaired(repaired[day].any(axis=0))
+        baselines = baselines.after(values[day], expected[day], settings).repaired(repaired[day].sum(axis=0) > 0)
         followed.append(baselines)
     return Residuals(values, expected, np.broadcast_to(_sigma(nbm), values.shape), offset, excess_gain, followed)
 

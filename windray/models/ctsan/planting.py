@@ -58,7 +58,8 @@ class Catalogue:
         rows, sigma = examples.windows(), examples["sigma"]
         expected, load = rows[:, :, sigma.shape[1] : -1], np.nan_to_num(rows[:, :, -1]).clip(0, 1)
         drawn = labels, rng.integers(FAULTS_A_COMPONENT, size=len(labels))
-        own, size = self.sensors[drawn], np.exp(rng.uniform(*np.log(self.sigmas), (len(labels), 1)))
+        least, most = np.log(self.sigmas)
+        own, size = self.sensors[drawn], np.exp(rng.uniform(least, most, (len(labels), 1)))
         sizes = own * size * sigma.mean(axis=1, where=own, keepdims=True) / sigma  # the same degrees on each sensor
         shares = (1 - load) * self.idle[drawn] + load * self.loaded[drawn]
         added = shares[:, :, None] * sizes[:, None].astype(np.float32)

@@ -73,7 +73,7 @@ class CtsanSettings(Settings):
     spatial_attention: bool = True
     temporal_attention: bool = True
     sigmoid: bool = False  # before each softmax, as printed; no weight can then exceed another e times
-    jitter: float = Field(default=0.1, ge=0)  # the random shift of each input in training, in standard deviations
+    jitter: float = Field(default=0.4, ge=0)  # the random shift of each input in training, in standard deviations
     swap_sensors: bool = True  # in training, so that a fault seen on one blade or phase is known on the others
 
     score_stride: Duration = Field(default=DAY, le=DAY)

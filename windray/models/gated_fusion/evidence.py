@@ -41,7 +41,7 @@ def day_results(
         if (highest := probability[day].max(initial=0)) < EXPLAINED_FROM * limit:
             yield DayResult(evidence, state, NO_DETAILS)
         else:
-            worst = inputs.take(day).take(probability[day].argmax(keepdims=True))
+            worst = inputs.take(day).take(np.array([probability[day].argmax()]))
             yield DayResult(evidence, state, *_explained(fitted, component, worst, highest > limit))
 
 

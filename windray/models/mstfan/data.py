@@ -144,7 +144,8 @@ def draw_drifts(
     members = learned.groups[rng.integers(len(learned.groups), size=count)]
     weights = members * rng.random(members.shape) ** rng.uniform(0, 3, (count, 1))
     weights /= weights.max(axis=1, keepdims=True)
-    sizes = np.exp(rng.uniform(*np.log(settings.drift_sigmas), (count, 1))) * (rng.random((count, 1)) < share)
+    least, most = np.log(settings.drift_sigmas)
+    sizes = np.exp(rng.uniform(least, most, (count, 1))) * (rng.random((count, 1)) < share)
     together = np.where(rng.random((count, 1)) < settings.falling_share, -1, 1)
     signs = np.where(learned.rising, together, rng.choice([-1, 1], members.shape))
     return (sizes * weights * signs / SHRINK).astype(np.float32)

@@ -67,7 +67,7 @@ class MstfanSettings(Settings):
     voting_area: Duration = timedelta(hours=8)
     voting_areas: PositiveInt = 3  # in the observation area
 
-    epochs: PositiveInt = 8
+    epochs: PositiveInt = 4
     batch_size: int = Field(default=64, ge=2)
     learning_rate: PositiveFloat = 8e-3
     weight_decay: float = Field(default=0.05, ge=0)
