@@ -11,8 +11,9 @@ from windray.config import DAY, Config, parse_section
 from windray.errors import InputError
 from windray.features.alarm_codes import code_counts, mistakes, proposed_lists
 from windray.features.alarm_feed import dead_since
+from windray.features.labels import healthy
 from windray.features.outages import farm_stoppages, new_failures, standing_alarms
-from windray.features.turbine import instant
+from windray.features.turbine import Turbine, instant
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)
@@ -132,3 +133,10 @@ def test_codes_are_proposed_by_their_words_and_else_by_their_frequency():
     alarms = log(*((code, 0, 1) for code in "1234"), *((code, 1440 * day, None) for code in "35" for day in range(30)))
     alarms = alarms.with_columns(message=pl.col("code").replace_strict(messages))
     assert proposed_lists(alarms) == {"routine_codes": ["5", "1"], "service_codes": ["2"]}
+
+
+def test_an_outage_takes_a_day_either_side_from_the_healthy_rows_and_not_a_failures_weeks():
+    records = new_failures(stoppages(("p1", 1440 * 40, 1440 * 41)), tables.MAINTENANCE.to_frame(), CONFIG)
+    turbine = Turbine(tables.TurbineId("F", "T"), START, DAY, np.zeros(60), {}, {}, {}, log(), records)
+    assert np.flatnonzero(~healthy(turbine, CONFIG, "PITCH")).tolist() == [39, 40, 41]
+    assert np.flatnonzero(~healthy(turbine, CONFIG, "BLADE")).tolist() == [40, 41]

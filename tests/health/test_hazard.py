@@ -15,6 +15,7 @@ from windray.health.hazard.cases import FarmLog, farm_cases
 from windray.health.hazard.counts import Counts
 from windray.health.hazard.fusion import Fusion
 from windray.health.hazard.logistic import Logistic, sigmoid
+from windray.health.hazard.model import alerting
 from windray.health.hazard.scores import HAZARDS
 from windray.simulate import fleet_config
 
@@ -62,6 +63,11 @@ def test_counts_over_many_days_equal_those_from_each_nights_own_log():
         assert night.rows.equals(replayed.rows)
         for field in fields(Counts):
             np.testing.assert_allclose(*(getattr(one.counts, field.name) for one in (night, replayed)), atol=1e-5)
+
+
+def test_a_component_that_never_tripped_alerts_only_as_its_turbines_likeliest_cause():
+    found = cases(log(["A", "B"], ["1", "4"], [0, 0], [5, 5]), [START + DAY])  # PITCH on A, no component on B
+    assert alerting(found, np.array([[0.3, 0.2], [0.3, 0.2]])).tolist() == [[0.3, 0], [0.3, 0.2]]
 
 
 def test_the_regression_is_scikit_learns_and_an_added_input_can_only_add():

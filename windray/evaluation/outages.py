@@ -11,7 +11,7 @@ from windray.config import DAY, Config
 from windray.health.hazard.cases import Cases
 from windray.health.hazard.counts import BASELINE_INPUTS
 from windray.health.hazard.logistic import sigmoid
-from windray.health.hazard.model import YEAR, HazardModel, alert_outcomes
+from windray.health.hazard.model import YEAR, HazardModel, alert_outcomes, alerting
 
 TOP_SHARE = 0.05
 DRAWS = 400
@@ -80,7 +80,7 @@ def measure(cases: Cases, records: pl.DataFrame, model: HazardModel, config: Con
         with np.errstate(invalid="ignore"):  # a draw may hold no failure
             measured["windray less the baseline"] = measured["windray"] - measured["baseline"]
 
-    flagged = (chances >= model.threshold(config.alerts.false_per_turbine_year)) & cases.heard[:, None]
+    flagged = (alerting(cases, chances) >= model.threshold(config.alerts.false_per_turbine_year)) & cases.heard[:, None]
     true = alert_outcomes(cases, flagged, failed, config)
     shifts = [alert_outcomes(cases, flagged, failed[order], config).sum() for order in _shifted(cases.rows)]
     days = (cases.rows["time"] - DAY).dt.date().sort()

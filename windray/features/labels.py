@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from windray.config import DAY, Config
+from windray.features.outages import FORCED_OUTAGE, rules_of
 from windray.features.turbine import Turbine, midnight
 
 AROUND_A_VISIT = timedelta(hours=6)
@@ -14,14 +15,18 @@ def healthy(turbine: Turbine, config: Config, component: str | None = None) -> n
     """Rows that no record puts in doubt, for one component or for the whole turbine.
 
     A failure or a bad sensor casts doubt on the weeks around it, for its own component; a failure of no listed
-    component does so for all. Any work casts doubt on its own hours.
+    component does so for all. A forced outage is far commoner, and casts doubt on a day or so. Any work casts doubt
+    on its own hours.
     """
     rows = np.ones(len(turbine), bool)
-    for start, end, named, kind in turbine.maintenance.select("start", "end", "component", "kind").iter_rows():
+    records = turbine.maintenance.select("start", "end", "component", "fault", "kind")
+    for start, end, named, fault, kind in records.iter_rows():
         before = after = AROUND_A_VISIT
         recorded = config.component_named(named)
         concerned = component is None or recorded == component or (recorded is None and kind == "failure")
-        if kind in ("failure", "sensor") and concerned:
+        if fault == FORCED_OUTAGE and concerned:
+            before = after = rules_of(config).unhealthy_within
+        elif kind in ("failure", "sensor") and concerned:
             before, after = config.training.before_failure, config.training.after_failure
         rows[turbine.row_at(start - before) : turbine.row_at((end or start) + after)] = False
     return rows

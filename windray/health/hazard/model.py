@@ -40,6 +40,15 @@ class HazardModel(BaseModel, frozen=True):
         return min((limit for limit, false in self.budgets if false <= false_per_turbine_year), default=1.0)
 
 
+def alerting(cases: Cases, chances: np.ndarray) -> np.ndarray:
+    """The chances that may open an alert, and else 0: a turbine's highest, and those of components that tripped lately.
+
+    One component's trips raise the whole turbine's chance, and every other component's share of it too.
+    """
+    tripped = cases.counts.trips[..., :-1].sum(axis=-1) > 0
+    return chances * (tripped | (chances == chances.max(axis=1, keepdims=True)))
+
+
 def run_size(trips: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
     """The place of the largest of `sizes` that a number of trips reaches; -1 if it reaches none."""
     return np.searchsorted(sizes, trips, "right") - 1

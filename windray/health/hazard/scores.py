@@ -9,7 +9,7 @@ from windray import tables
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.features.outages import rules_of
 from windray.health.hazard.cases import Cases, components_in
-from windray.health.hazard.model import HazardModel, run_size
+from windray.health.hazard.model import HazardModel, alerting, run_size
 
 MONTH = 30  # days
 
@@ -26,7 +26,7 @@ def hazard_rows(cases: Cases, model: HazardModel, config: Config, false_per_turb
     """Rows of HAZARDS. Where the feed is dead there is no probability, and only a notable score has a reason."""
     settings, components = rules_of(config).hazard, components_in(config)
     whole, chances = (np.where(cases.heard, found.T, np.nan).T for found in model.chances(cases))
-    scores = chances / model.threshold(false_per_turbine_year)
+    scores = alerting(cases, chances) / model.threshold(false_per_turbine_year)
     reasons = np.full(scores.shape, None, object)
     for case, column in np.argwhere(scores >= settings.notable).tolist():
         reasons[case, column] = _reason(cases, case, column, model, config)

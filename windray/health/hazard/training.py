@@ -12,7 +12,16 @@ from windray.features.splits import Split
 from windray.health.hazard.cases import Cases, components_in, midnights
 from windray.health.hazard.counts import BASELINE_INPUTS
 from windray.health.hazard.logistic import Logistic
-from windray.health.hazard.model import YEAR, HazardModel, Runs, alert_outcomes, risk_features, with_farms, with_names
+from windray.health.hazard.model import (
+    YEAR,
+    HazardModel,
+    Runs,
+    alert_outcomes,
+    alerting,
+    risk_features,
+    with_farms,
+    with_names,
+)
 from windray.tables import TurbineId
 
 THRESHOLDS = 60
@@ -57,7 +66,8 @@ def fit_hazard(
         runs=_runs(cases, failed, settings.run_sizes),
     )
     least = min(settings.least_lift * (came[running].sum() + 1) / (running.sum() + 2), 0.99)
-    return model.model_copy(update={"budgets": _budgets(cases, model.chances(cases)[1], failed, least, config)})
+    budgets = _budgets(cases, alerting(cases, model.chances(cases)[1]), failed, least, config)
+    return model.model_copy(update={"budgets": budgets})
 
 
 def remarks_on(model: HazardModel, config: Config) -> list[str]:
