@@ -39,14 +39,15 @@ def changes_of(config: Config) -> dict[str, list[pl.Expr]]:
 
 
 def warned_days(fleet: list[Records], config: Config, limits: CleaningLimits) -> tuple[int, int]:
-    """The turbine-days with a warning, and those with rows."""
+    """Of the turbine-days with rows, those with a warning, and all."""
     changes = pl.concat(change_frame(one.id, clean(one, config, limits).changes) for one in fleet)
     warned, watch = 0, FeedWatch([one.id for one in fleet], config, limits.feeds)
+    with_rows = {(one.id, day) for one in fleet for day in one.scada["time"].dt.date().unique()}
     for day in days_between(fleet[0].start.date(), (fleet[0].end - DAY).date()):
         feeds = watch.step(day, changes)
         for turbine, own in feeds.changes.items() if feeds.failures(len(fleet)) else ():
-            warned += bool(replace(feeds, changes={turbine: own}).failures(1))
-    return warned, sum(one.scada["time"].dt.date().n_unique() for one in fleet)
+            warned += (turbine, day) in with_rows and bool(replace(feeds, changes={turbine: own}).failures(1))
+    return warned, len(with_rows)
 
 
 def main() -> None:

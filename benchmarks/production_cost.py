@@ -10,7 +10,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pkgutil import resolve_name
 from typing import Any
 from unittest import mock
@@ -44,8 +44,11 @@ def timed(name: str, seconds: Counter[str]) -> Callable[..., Any]:
 
 def night(config: str, day: str) -> float:
     start = time.process_time()
-    with suppress(SystemExit):
+    try:
         windray.main(["score", "-c", config, "--date", day])
+    except SystemExit as ended:
+        if ended.code:
+            raise
     return time.process_time() - start
 
 
