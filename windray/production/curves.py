@@ -149,7 +149,7 @@ def learn_curve(turbine: Turbine, config: Config, limits: CleaningLimits) -> Pow
 
 
 def _of_limits(config: Config, limits: CleaningLimits) -> PowerCurve | None:
-    if len(limits.curve_wind) < 3:
+    if not config.has_scada or len(limits.curve_wind) < 3:
         return None
     signals = {name: np.full(len(limits.curve_wind), np.nan) for name in signals_read(config)}
     signals[config.signals.wind_speed], signals[config.signals.power] = np.array(
