@@ -9,6 +9,7 @@ import pytest
 
 from windray import tables
 from windray.config import DAY, Config
+from windray.errors import InputError
 from windray.features.cleaning import Records, clean
 from windray.features.feed_alarms import is_dead
 from windray.features.feed_readings import Kind
@@ -226,3 +227,9 @@ def test_training_again_does_not_hide_a_new_word_for_running():
 def test_an_alarm_feed_is_dead_once_its_silence_is_too_long_for_chance(gaps, days):
     heard = [LAST - int(back) * DAY for back in np.cumsum([0, *gaps])[::-1]]
     assert [is_dead(heard, LAST + silent * DAY, LIMITS.feeds) for silent in (0, days - 1, days)] == [False, False, True]
+
+
+def test_training_refuses_a_rated_power_in_another_unit():
+    config = CONFIG.model_copy(update={"signals": CONFIG.signals.model_copy(update={"rated_power": 2})})
+    with pytest.raises(InputError, match=r"signals\.rated_power is 2, but P reaches 20\d\d"):
+        type_limits({T1: measure_limits(SCADA, config, START, START + 10 * DAY)}, config)

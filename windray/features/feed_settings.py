@@ -31,6 +31,7 @@ class FeedSettings(Section):
 
     # A turbine is of another type beyond these shares of its type's rated power and power curve.
     above_rated: float = 1.12
+    wrong_rating: float = 3.0  # where the whole type reaches this many times its rated power, training is refused
     above_curve: float = 1.4
     below_curve: float = 0.65  # only in training: on one day, this is underperformance
     smaller: float = 0.86  # of both at once, in training: a cap lowers only the first

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from windray.config import Config
+from windray.errors import InputError
 from windray.features.limits import CleaningLimits, fleet_limits
 from windray.tables import TurbineId
 
@@ -12,6 +13,11 @@ from windray.tables import TurbineId
 def type_limits(turbines: Mapping[TurbineId, CleaningLimits], config: Config) -> CleaningLimits:
     """The median limits of the turbines that fit. They name the others, and the signals that each turbine lacks."""
     reference = fleet_limits(_of_rated_power(turbines, config))
+    if (reached := reference.curve_power[-1]) > reference.feeds.wrong_rating * (config.signals.rated_power or np.inf):
+        raise InputError(
+            f"In the config, signals.rated_power is {config.signals.rated_power:.6g}, but {config.signals.power} "
+            f"reaches {reached:.4g}. Give rated power in the unit of the exports."
+        )
     misfits = {turbine: why for turbine, own in turbines.items() if (why := _misfit(own, reference))}
     if len(misfits) == len(turbines):  # two types in equal numbers, and no rated power to choose by
         misfits = {}

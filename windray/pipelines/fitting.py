@@ -110,7 +110,8 @@ class Fitting:
         if not (measured := {one.id: limits for one, (limits, _) in found if limits}):
             raise InputError(
                 f"No turbine produced power between {split.start.date()} and {split.held_out_from.date()}, so there is "
-                "nothing to learn from. Check signals.power and signals.wind_speed, or give a later --until."
+                "nothing to learn from. Check signals.power and signals.wind_speed, and that signals.rated_power is "
+                "in the unit of the exports. Or give a later --until."
             )
         limits, alarms = type_limits(measured, self.run.config), sum(alarms for _, (_, alarms) in found)
         for turbine in (turbine for turbine in measured if turbine.key in limits.misfits):
