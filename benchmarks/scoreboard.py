@@ -25,7 +25,7 @@ from windray.training.days import end_of_archive
 
 DRAWS = {"other taught shapes": 2, "sensor faults": 2}
 REPORTED = [(family, seed) for family in FAMILIES for seed in range(DRAWS.get(family, 3))]
-TUNED_ON = [(family, seed) for family, seed in REPORTED if FAMILIES[family].shapes != UNSEEN and seed < 2]
+TUNED_ON = [(family, 0) for family in FAMILIES if FAMILIES[family].shapes != UNSEEN]
 SENSOR_MODELS = ["nbm", "ctsan", "mstfan"]
 
 

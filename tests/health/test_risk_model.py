@@ -75,7 +75,7 @@ def test_the_base_rate_comes_from_all_records_and_the_mean_probability_is_that_r
     prior = dict.fromkeys(["GEARBOX", "HUB", "turbine"], RiskModel(base=0, weights={}))
     lifts = np.zeros((100, 1, 3))
     lifts[:10, 0, 0] = 2
-    found = with_base_rates(prior, np.array([6, 0, 0]), 10, lifts, 30, SETTINGS)
+    found = with_base_rates(prior, np.array([6, 0, 0]), 10, lifts, 30, HealthSettings(prior_years=(10, 10)))
     fleet = (6 + 2) / (20 + 10)
     rates = np.array([6 + 10 * fleet, 10 * fleet]) / 20
     means = probabilities(lifts, list(found.values()), SETTINGS).mean(axis=(0, 1))

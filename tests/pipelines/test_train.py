@@ -6,8 +6,16 @@ import polars as pl
 import yaml
 
 from tests.fleets import LAST, UNTIL, amend, change_scada, last_record, scores, table
+from windray.config import load_types
 from windray.features.turbine import midnight
 from windray.models.registry import MODELS
+from windray.pipelines.fitting import Fitting
+from windray.pipelines.ingest import ingest
+from windray.pipelines.run import Run
+from windray.pipelines.tune import Budget, measure_finalists
+from windray.report.sweep import trial_table
+from windray.training.days import training_days
+from windray.workspace.sweeps import Sweep, Trial
 
 TINY = {"nbm": {"preset": "tiny"}}
 
@@ -115,3 +123,16 @@ def test_a_backtest_catches_planted_faults_and_leaves_production_alone(cli, conf
     assert whole["planted_caught"] >= 3
     assert "backtest.html" in said
     assert table(config, f"{folder}/conditions.parquet")["day"].max() == LAST
+
+
+def test_a_sweeps_winner_is_the_finalist_that_catches_most_whatever_its_loss(config):
+    types = load_types(amend(config, models=TINY))
+    deaf = Trial(settings={"epochs": 1, "steps": 1, "hidden": 1, "learning_rate": 1e-9}, losses=[0.1], run_id="")
+    found = Sweep(model="nbm", name="sweep", trials=[deaf, Trial(settings={}, losses=[0.2], run_id="")])
+    assert found.best is deaf
+    with Run("tune", types, None).recorded() as run:
+        with run.locked():
+            ledger = ingest(run)
+        measure_finalists(Fitting(run, ledger, training_days(run.config, ledger, UNTIL)), found, Budget(2))
+    assert found.best is not deaf
+    assert trial_table(found.resumed(run.workspace))["planted_caught"][0] == f"{found.best.caught} of {deaf.planted}"

@@ -181,10 +181,11 @@ def _variances(load: Array, in_baseline: Array, settings: HealthSettings) -> Arr
 
 
 def _without_outliers(series: Array, reach: Array, settings: HealthSettings) -> Array:
-    """Each day, kept within reach of its span's median, or of all spans' where its own has too few days."""
+    """Each day, kept within reach of its span's median. A span with too few days is kept closer, to all spans'."""
     cut = series.reshape(*series.shape[:-1], settings.recent_spans, settings.recent_days)
-    enough = np.count_nonzero(~np.isnan(cut), axis=-1) >= settings.fewest_recent_days
-    middle, reach = np.where(enough, median(cut), median(series)[..., None])[..., None], reach[..., None, None, None]
+    filled = np.minimum((~np.isnan(cut)).sum(axis=-1, dtype=np.float32) / settings.fewest_recent_days, 1)
+    middle = np.where(filled == 1, median(cut), median(series)[..., None])[..., None]
+    reach = reach[..., None, None, None] * filled[..., None]
     return cut.clip(middle - reach, middle + reach).reshape(series.shape)
 
 

@@ -80,19 +80,19 @@ class HealthSettings(BaseModel, frozen=True):
     stand_in_weights: tuple[float, float] = (0.6, 0.6)  # of each model, for a component that has no such model
     further_shares: tuple[float, ...] = (0.15, 0.3, 0.6, 1)  # of the lead's weights, tried for each further model
     flagged_shares: tuple[float, ...] = (0.005, 0.01, 0.02)  # of the healthy days, at which weights are compared
-    gain_sigmas: float = 2  # standard errors by which a model must lengthen the lead time, to get a weight
+    gain_sigmas: float = 1  # standard errors by which a model must lengthen the lead time, to get a weight
 
     # The probability
     prior_failures_a_year: float = 0.2  # of one component
-    prior_years: tuple[float, float] = (10, 10)  # its weight beside the fleet's rate, and that one's beside a part's
+    prior_years: tuple[float, float] = (20, 30)  # its weight beside the fleet's rate, and that one's beside a part's
     prior_slope: float = 0.45  # log-odds for a unit of risk score
     full_size: float = 4  # a risk score counts by the root of the deviation's share of this,
     severity_range: tuple[float, float] = (0.5, 1.3)  # within these bounds
     chronic_size: float = 10  # a sensor is chronically hot if it stands this far above its neighbours
     chronic_days: int = 30  # on the median day of these, of which half must be known
     chronic_log_odds: float = 0.7
-    repeat_log_odds: float = 0.5  # times the logarithm of one more than the part's failures
-    repeat_days: int = 730  # in so many days
+    repeat_log_odds: float = 1  # times the logarithm of one more than the part's failures
+    repeat_days: int = 120  # in so many days
     prior_ceiling: float = 0.9  # where the fit of the highest probability starts from
     fewest_failures: int = 10  # on the held-out days, before records move any weight
     fewest_own_failures: int = 3  # of a component, before it counts as calibrated

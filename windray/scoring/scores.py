@@ -108,7 +108,7 @@ class Scorer:
             told[-1] = told[-1][0], self._with_production(row, told[-1][1], underperforms, left_out)
             for column in np.flatnonzero(reading.failed_before[row, :-1]).tolist():
                 if told[column][1] == NOTHING_UNUSUAL and not self.alerts.since[row, column]:
-                    told[column] = told[column][0], f"{NOTHING_UNUSUAL}, but an earlier failure raises its base rate"
+                    told[column] = told[column][0], f"{NOTHING_UNUSUAL}, but a recent failure raises its base rate"
             for column, name in enumerate(self.components):
                 whole = name == WHOLE_TURBINE
                 calibrated = self._whole_is_calibrated if whole else self.risk_models[column].calibrated

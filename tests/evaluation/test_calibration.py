@@ -1,0 +1,65 @@
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests.health.test_sensor_findings import CONFIG, FIRST, TRAINED, TURBINES, Farm, day
+from windray import tables
+from windray.evaluation.calibration import calibrate, farm_batches, remarks
+from windray.features.planted_faults import PlantedFault
+from windray.features.turbine import midnight
+from windray.health.estimation import CalibrationDays, Estimator
+from windray.health.settings import HealthSettings
+from windray.health.summaries import Summaries
+
+NO_RECORDS = tables.MAINTENANCE.to_frame()
+
+
+def test_a_fleet_is_calibrated_on_whole_farms_and_first_on_those_with_failures():
+    sizes = {"A": 3, "B": 4, "C": 2, "D": 7}
+    fleet = [tables.TurbineId(farm, str(number)) for farm, size in sizes.items() for number in range(size)]
+    records = pl.DataFrame([("B", "0", midnight(FIRST), None, None, None, "failure")], tables.MAINTENANCE, orient="row")
+    batches = farm_batches(fleet, records, CONFIG, HealthSettings(calibration_turbines=5))
+    assert sorted(one for batch in batches for one in batch) == fleet
+    assert max(map(len, batches)) == 5
+    assert batches[0][0].farm == "B"
+    assert [sum(farm in dict(batch) for batch in batches) for farm in sizes] == [1, 1, 1, 2]
+
+
+def test_fitted_days_are_widened_as_far_as_the_model_errs_more_on_held_out_ones():
+    def widening(fitted_error):
+        farm = Farm()
+        farm.actual[..., :43] += (fitted_error - 1) * (farm.actual - farm.expected)[..., :43]
+        days = CalibrationDays(farm.summaries(), day(14), day(43), day(72))
+        settings = HealthSettings(optimism_prior_days=0, least_residual_sigmas=(0, 0))
+        found = Estimator(days, NO_RECORDS, CONFIG, ["nbm"], settings)
+        return np.nanmedian(found.as_unseen.z_scores[20] / found.trace.z_scores[20])
+
+    assert widening(1) == pytest.approx(1, abs=0.2)
+    assert widening(0.3) > 1.5
+
+
+def test_without_any_record_a_model_earns_a_weight_only_by_what_it_adds_on_planted_faults():
+    def with_two_more(farm):
+        """`sharp` has a tenth of the first model's noise, and `deaf` has nothing but noise."""
+        found, clean = farm.summaries(), Farm().summaries().means.filter(model="nbm")["level"]
+        own = found.means.filter(model="nbm")
+        sharp = own.with_columns(model=pl.lit("sharp"), level=pl.col("level") - clean + 0.1 * clean.reverse())
+        deaf = own.with_columns(model=pl.lit("deaf"), level=clean.shuffle(seed=0))
+        return Summaries(pl.concat([found.means, sharp, deaf]), found.conditions)
+
+    planted = []
+    for sensor, component in ((0, "GEARBOX"), (2, "GENERATOR")):
+        for rows in ((0, 1), (2, 3)):
+            farm, start, days = Farm(), midnight(day(TRAINED)), timedelta(24)
+            for row in rows:
+                farm.ramp(row, [sensor], 2)
+            faults = [PlantedFault(TURBINES[row], component, (), start, 2, duration=days) for row in rows]
+            planted.append((faults, with_two_more(farm)))
+    days = CalibrationDays(with_two_more(Farm()), day(14), day(14), day(72), planted)
+    found = calibrate(days, NO_RECORDS, CONFIG, ["nbm", "deaf", "sharp"])
+    weights = found.risk_models["GEARBOX"].weights
+    assert weights["deaf"] == (0, 0)
+    assert weights["sharp"][0] > 0
+    assert any(said.startswith("No weight") and said.endswith("deaf.") for said in remarks(found))
