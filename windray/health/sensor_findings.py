@@ -195,11 +195,7 @@ class SensorChecks:
                 return
         swapped: set[int] = set()
         for one, other in combinations(steps, 2):
-            apart = means[self.readings[one.sensor]] - means[self.readings[other.sensor]]
-            gap = median(apart[max(one.days.start, 0) : one.days.stop])
-            fits = max(abs(one.size + other.size), abs(gap - one.size) / 2) < tolerance * abs(one.size)
-            fits &= abs(one.size) >= settings.least_swap
-            if _together(one, other) and fits and not {one.sensor, other.sensor} & swapped:
+            if self._is_swap(one, other, means) and not {one.sensor, other.sensor} & swapped:
                 swapped |= {one.sensor, other.sensor}
                 yield finding("swap", one, other)
         for step in steps:
@@ -210,6 +206,14 @@ class SensorChecks:
             lasting = median(step.series[: step.days.stop]) * np.sign(step.size) >= settings.lone_step
             if alone and lasting and step.sensor not in swapped and not (step.size > 0 and self._is_heat(step, means)):
                 yield finding("step", step)
+
+    def _is_swap(self, one: _Step, other: _Step, means: np.ndarray) -> bool:
+        """Whether two sensors stepped apart together, and one of them by the gap between their readings."""
+        days = np.s_[max(one.days.start, 0) : one.days.stop]
+        gap = median(means[self.readings[one.sensor], days] - means[self.readings[other.sensor], days])
+        sizes = np.array([median(one.series[days]), -median(other.series[days])]) * np.sign(gap)
+        fits = np.abs(sizes - abs(gap)).min() < self.settings.step_tolerance * abs(gap)
+        return bool(_together(one, other) and fits and sizes.min() >= self.settings.least_swap)
 
     def _is_heat(self, step: _Step, means: np.ndarray) -> bool:
         """Whether a rise had begun before the step, has gone on since, or grows with the load, as a part's does."""
