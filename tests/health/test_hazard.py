@@ -9,7 +9,7 @@ from sklearn.metrics import average_precision_score, brier_score_loss, roc_auc_s
 
 from windray import tables
 from windray.config import DAY, Config, parse_section
-from windray.evaluation.outages import _measures
+from windray.evaluation.outages import _measures, clearly_worse
 from windray.features.turbine import instant, known_at
 from windray.health.hazard.cases import FarmLog, farm_cases
 from windray.health.hazard.counts import Counts
@@ -112,3 +112,8 @@ def test_a_component_that_only_the_log_watches_is_not_called_unwatched():
     rows = pl.DataFrame([{"farm": "F", "turbine": "A", "component": "YAW", "probability": 0.01}], HAZARDS)
     fusion = Fusion(rows, [tables.TurbineId("F", "A")], ["YAW", "turbine"], parse_section(Config, given, "test"))
     assert fusion.told(0, 0, "ok", "Nothing watches this component") == ("ok", "Nothing unusual")
+
+
+def test_a_version_is_clearly_worse_only_if_many_turbines_say_so():
+    assert clearly_worse(np.full(9, 1.1), np.ones(9))
+    assert not clearly_worse(np.append(np.ones(8), 50), np.ones(9))

@@ -10,7 +10,7 @@ import yaml
 from polars.testing import assert_frame_equal
 
 import windray
-from tests.fleets import copy_of, scores
+from tests.fleets import amend, copy_of, scores
 from windray.config import load_config
 from windray.report.stoppages import day_stoppages, worst_codes
 from windray.workspace import results
@@ -133,3 +133,10 @@ def test_a_backtest_measures_the_model_beside_the_baseline(trained, cli, tmp_pat
     assert "The whole log holds 31 forced outages" in said
     assert measured["forecasters"]["windray"]["AUC"]["low"] > 0.7
     assert measured["true_alerts"] > 2 * measured["true_by_chance"]
+
+
+def test_a_challenger_goes_live_if_it_is_no_worse_on_the_days_that_neither_has_seen(trained, cli, tmp_path):
+    config = amend(copy_of(trained, tmp_path), models={"t2v_lstm": QUICK, "secnn": QUICK | {"skip_gram_epochs": 1}})
+    said = cli("train", "-c", config, "--until", UNTIL + timedelta(5))
+    assert "its chances of an outage are no worse than the live version's" in said
+    assert "It is now live" in said

@@ -51,9 +51,9 @@ def similarities(
     """
     numbers, cases = encode(alarms, learned.vocabulary), torch.from_numpy(learned.features)
     seen = (numbers >= FIRST_ALARM).sum(axis=1) / np.count_nonzero(numbers, axis=1)
-    own = zip(numbers, network(torch.from_numpy(numbers)), seen, starts.astype(np.int64), strict=True)
-    for sequence, features, share, start in own:
-        found = share * network.similarity(features[None], cases)[0].numpy()
+    for sequence, share, start in zip(numbers, seen, starts.astype(np.int64), strict=True):
+        features = network(torch.from_numpy(sequence[None]))  # alone, so that no rounding depends on the other days
+        found = share * network.similarity(features, cases)[0].numpy()
         if learned.overlap:
             found += learned.overlap * (cosines(sequence, learned.numbers, learned.bags, learned.rarities) - found)
         yield np.where(learned.known_since < start, found, np.nan)
