@@ -1,4 +1,4 @@
-"""The fleet.yaml that describes a simulated fleet."""
+"""The fleet.yaml that describes a simulated fleet, and its made-up costs."""
 
 from collections.abc import Iterable
 from datetime import date, timedelta
@@ -27,7 +27,21 @@ types:  # each takes the settings above, and gives those in which it differs
       power: {LARGER_NAMES[sensors.POWER]}
       power_limit: {LARGER_NAMES[sensors.POWER_LIMIT]}
       rated_power: {LARGER_MW}
+    labels:
+      {LARGER_NAMES[sensors.POWER]}: Power (MW)
+      {LARGER_NAMES[sensors.POWER_LIMIT]}: Power limit (MW)
     models: [nbm]
+"""
+COSTS_CSV = """\
+component,replacement,repair,inspection
+GEARBOX,250000,40000,3000
+GENERATOR,120000,20000,2000
+MAIN_BEARING,180000,45000,3000
+PITCH,25000,6000,1500
+BLADE,200000,30000,4000
+CONVERTER,40000,8000,1500
+YAW,30000,7000,1500
+HYDRAULICS,15000,4000,1500
 """
 
 
@@ -85,6 +99,11 @@ signals:  # what drives the turbine
 
 components:  # what is watched; one without sensors is known by its alarms and faults\
 {"".join(map(_component, COMPONENTS))}
+
+labels:  # what people call each signal, and its unit\
+{_lines(2, (f"{name}: {label}" for name, label in sensors.LABELS.items()))}
+
+costs: {{path: costs.csv, price_per_mwh: 60}}  # made up
 """
 
 

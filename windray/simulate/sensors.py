@@ -47,6 +47,35 @@ SENSORS = {
     "Hyd_Pressure_Avg": Sensor(None, 1.5, 1.0),
     "Yaw_Error_Avg": Sensor(None, 0.8, 1.5),
 }
+LABELS = {
+    POWER: "Power (kW)",
+    WIND_SPEED: "Wind speed (m/s)",
+    TURBULENCE: "Turbulence (m/s)",
+    AMBIENT: "Air temperature (°C)",
+    ROTOR_SPEED: "Rotor speed (rpm)",
+    GENERATOR_SPEED: "Generator speed (rpm)",
+    PITCH_ANGLE: "Pitch angle (°)",
+    POWER_LIMIT: "Power limit (kW)",
+    "Gear_Oil_Temp_Avg": "Gearbox oil (°C)",
+    "Gear_Bear_Temp_Avg": "Gearbox bearing (°C)",
+    "Gen_Winding_Temp_Avg": "Generator winding (°C)",
+    "Gen_BearDE_Temp_Avg": "Generator drive-end bearing (°C)",
+    "Gen_BearNDE_Temp_Avg": "Generator rear bearing (°C)",
+    "Main_BearFront_Temp_Avg": "Front main bearing (°C)",
+    "Main_BearRear_Temp_Avg": "Rear main bearing (°C)",
+    "Pitch_Motor1_Current_Avg": "Pitch motor 1 current (A)",
+    "Pitch_Motor2_Current_Avg": "Pitch motor 2 current (A)",
+    "Pitch_Motor3_Current_Avg": "Pitch motor 3 current (A)",
+    "Nacelle_AccForeAft_Rms": "Fore-aft vibration (mm/s²)",
+    "Nacelle_AccSide_Rms": "Sideways vibration (mm/s²)",
+    "Blade_FlapMoment_Std": "Flapwise load variation (kNm)",
+    "Blade_EdgeMoment_Std": "Edgewise load variation (kNm)",
+    "Rotor_RPM_Std": "Rotor speed variation (rpm)",
+    "Nacelle_Temp_Avg": "Nacelle temperature (°C)",
+    "Conv_Coolant_Temp_Avg": "Converter coolant (°C)",
+    "Hyd_Pressure_Avg": "Hydraulic pressure (bar)",
+    "Yaw_Error_Avg": "Yaw error (°)",
+}
 
 
 def is_temperature(sensor: str) -> bool:

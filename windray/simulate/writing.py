@@ -10,7 +10,7 @@ import polars as pl
 
 from windray.errors import InputError
 from windray.simulate.clock import CADENCE, START
-from windray.simulate.description import LARGER_FARM, LARGER_MW, LARGER_NAMES, TYPES_YAML, fleet_yaml
+from windray.simulate.description import COSTS_CSV, LARGER_FARM, LARGER_MW, LARGER_NAMES, TYPES_YAML, fleet_yaml
 from windray.simulate.farm import RATED_POWER
 from windray.simulate.faults import FAULT_RATE
 from windray.simulate.fleet import SimulatedTurbine, simulate_fleet
@@ -45,9 +45,10 @@ def write_fleet(
     """
     fleet = simulate_fleet(turbines, days, seed, start=start, cadence=cadence, fault_rate=fault_rate)
     config, exports, truth = folder / "fleet.yaml", folder / "exports", folder / "truth"
+    costs = folder / "costs.csv"
     truths: dict[str, list[pl.DataFrame]] = {"faults": [], "stoppages": [], "sensor_faults": []}
     try:
-        for path in (config, exports, truth):
+        for path in (config, costs, exports, truth):
             if path.exists():
                 raise InputError(f"{path} is already there, and is never overwritten. Simulate into a new folder.")
         (exports / "scada").mkdir(parents=True)
@@ -59,6 +60,7 @@ def write_fleet(
                 frames.append(getattr(turbine, name))
         for name, frames in truths.items():
             pl.concat(frames, rechunk=True).write_parquet(truth / f"{name}.parquet")
+        costs.write_text(COSTS_CSV, encoding="utf-8")
         config.write_text(fleet_yaml(days, start, cadence) + (TYPES_YAML if larger else ""), encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}. Choose another folder.") from error
