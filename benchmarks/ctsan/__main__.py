@@ -3,16 +3,16 @@ import polars as pl
 import torch
 
 from benchmarks.ctsan import runs
-from benchmarks.ctsan.simulated import measure, onset_errors
+from benchmarks.ctsan.simulated import CONTENDERS, measure, onset_errors
 
 
 @click.command()
-@click.argument("part", type=click.Choice(["simulated", "edp", "quarter", "30s"]))
+@click.argument("part", type=click.Choice(["simulated", "30s"]))
 @click.option("--seed", "seeds", multiple=True, default=(0,), help="Choose settings on 100 and up.")
-@click.option("--days", default=365, help="For `simulated`.")
+@click.option("--days", default=200, help="For `simulated`.")
 @click.option("--picture", is_flag=True, help="For `simulated`: redraw the card's picture from the first seed.")
-@click.option("--preset", help="For `edp` and `quarter`.")
-def main(part: str, seeds: tuple[int, ...], days: int, picture: bool, preset: str | None) -> None:
+@click.option("--model", "names", multiple=True, type=click.Choice(list(CONTENDERS)), help="All by default.")
+def main(part: str, seeds: tuple[int, ...], days: int, picture: bool, names: tuple[str, ...]) -> None:
     """Measure ctsan, and print each seed's figures and their means."""
     torch.set_num_threads(1)
     pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=300, tbl_formatting="MARKDOWN", float_precision=3)
@@ -20,13 +20,9 @@ def main(part: str, seeds: tuple[int, ...], days: int, picture: bool, preset: st
     if part == "30s":
         print(pl.DataFrame([runs.thirty_seconds(seed) for seed in seeds]).mean())
         return
-    if part != "simulated":
-        rows = [row for seed in seeds for row in runs.real(part, seed, preset)]
-        print(pl.DataFrame(rows).group_by("model", maintain_order=True).mean())
-        return
     contenders, onsets = [], []
     for seed in seeds:
-        figures, leads = measure(seed, days, picture and seed == seeds[0])
+        figures, leads = measure(seed, days, names or list(CONTENDERS), picture and seed == seeds[0])
         contenders.append(figures)
         onsets.append(onset_errors(leads))
         print(f"Seed {seed}", contenders[-1], onsets[-1], sep="\n\n", flush=True)

@@ -1,4 +1,4 @@
-"""ctsan trained and replayed night by night: on real farms, and on 30-second rows."""
+"""The `paper` preset, trained and replayed on 30-second rows."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -10,7 +10,6 @@ import polars as pl
 
 from benchmarks.fleets import simulated_records
 from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
-from benchmarks.mstfan.real import Farm
 from windray.config import DAY, Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
@@ -20,15 +19,6 @@ from windray.models.ctsan.settings import CtsanSettings
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
 from windray.simulate import fleet_config, simulate_fleet
-
-
-def real(name: str, seed: int, preset: str | None) -> list[dict[str, Any]]:
-    """ctsan, and the nbm that it reads, on faults planted in a real farm's rows."""
-    farm = Farm.read(name, tuning=seed >= 100)
-    nbm = fit_in_memory(Nbm(NbmSettings(), farm.config), farm.fit, farm.held_out, seed=seed)
-    ctsan = fit_in_memory(Ctsan(CtsanSettings(preset=preset), farm.config), farm.fit, farm.held_out, {"nbm": nbm}, seed)
-    print(*ctsan.learned.remarks, sep="\n")
-    return [{"model": "nbm"} | farm.measure(nbm), {"model": "ctsan"} | farm.measure(ctsan)]
 
 
 def thirty_seconds(seed: int) -> dict[str, Any]:
@@ -59,7 +49,7 @@ def run(
     fitted = fit_in_memory(Ctsan(settings, config), fit, held_out, upstream, seed)
     trained = process_time()
     found = [pl.concat(result.evidence for result in replay(fitted, turbine, since)) for turbine in turbines]
-    scored = process_time()
+    finished = process_time()
     print("Classes:", ", ".join(fitted.learned.classes), *fitted.learned.remarks, sep="\n  ")
 
     days, stride = (
@@ -80,7 +70,7 @@ def run(
         "failures caught": counts[1],
         "failures": counts[2],
         "training seconds": trained - started,
-        "ms a turbine-day": 1000 * (scored - trained) / days,
+        "ms a turbine-day": 1000 * (finished - trained) / days,
     }
 
 

@@ -45,7 +45,7 @@ CONTENDERS: dict[str, tuple[type[Ctsan], dict[str, Any], Callable[..., Any]]] = 
 }
 
 
-def measure(seed: int, days: int, picture: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
+def measure(seed: int, days: int, names: Sequence[str], picture: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Train on one farm, and score on turbines of two others. Returns the contenders' figures, and the onsets."""
     config, number = fleet_config(days), np.arange(2 * FARM_SIZE + UNSEEN_A_FARM)
     kept = (number < FARM_SIZE) | (number % FARM_SIZE < UNSEEN_A_FARM)
@@ -60,12 +60,15 @@ def measure(seed: int, days: int, picture: bool) -> tuple[pl.DataFrame, pl.DataF
     unseen = [Unseen.of(turbine, truth.faults, default, upstream["nbm"]) for turbine, truth in pairs]
 
     figures, examples = [], {}
-    for name, (kind, changes, learn) in CONTENDERS.items():
+    for name in names:
+        kind, changes, learn = CONTENDERS[name]
         model, started = kind(CtsanSettings(**changes), config), process_time()
-        if model.settings.inputs not in examples:
+        if (model.settings.inputs, model.settings.plants) not in examples:
             found = [[examples_of(model, turbine, upstream) for turbine in part] for part in parts]
-            examples[model.settings.inputs] = [[one for one in part if len(one)] for part in found]
-        fit, held_out = examples[model.settings.inputs]
+            examples[model.settings.inputs, model.settings.plants] = [
+                [one for one in part if len(one)] for part in found
+            ]
+        fit, held_out = examples[model.settings.inputs, model.settings.plants]
         learned = model.prepare(fit)
         network = learn(model, learned, fit, held_out, seed)
         seconds = process_time() - started

@@ -1,1 +1,1 @@
-"""mstfan beside its baselines and ablations, on simulated fleets and on the EDP data."""
+"""mstfan beside its baselines and ablations, on simulated fleets. `benchmarks.planted` has the real farms."""

@@ -94,13 +94,12 @@ class CnnLstmOnly(Mstfan):
 ALONE, UNTRAINED = {"neighbour_turbines": False}, {"graph_layers": 0, "epochs": 1, "steps": 1}
 RIVALS: dict[str, tuple[type[Mstfan], dict[str, Any]]] = {
     "mstfan": (Mstfan, {}),
-    "all edges shuffled": (ShuffledEdges, {}),
-    "signals' edges shuffled": (ShuffledSignals, {}),
-    "without neighbours": (Mstfan, ALONE),
-    "ridge residual": (RidgeResidual, UNTRAINED | ALONE),
-    "ridge residual less neighbours": (RidgeResidual, UNTRAINED),
-    "TCN": (TcnOnly, {"graph_layers": 0} | ALONE),
-    "CNN-LSTM": (CnnLstmOnly, {"graph_layers": 0} | ALONE),
+    "mstfan-shuffled": (ShuffledEdges, {}),
+    "mstfan-shuffled-signals": (ShuffledSignals, {}),
+    "mstfan-alone": (Mstfan, ALONE),
+    "mstfan-ridge": (RidgeResidual, UNTRAINED),
+    "tcn": (TcnOnly, {"graph_layers": 0} | ALONE),
+    "cnn-lstm": (CnnLstmOnly, {"graph_layers": 0} | ALONE),
 }
 
 

@@ -20,32 +20,31 @@ from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import WEAR
 from windray.tables import TurbineId
 
-TRAINED, TRAINED_DAYS = 12, 365
-FARMS, TURBINES_A_FARM, DAYS = 2, 5, 300
+TRAINED, FARMS, TURBINES_A_FARM = 12, 2, 5
 WARM_UP = 30 * DAY  # scored, to learn the turbine's baselines, but not measured
 TRACES = {wear.cause.component: {signal for trace in wear.traces for signal in trace} for wear in WEAR}
 
 
-def measure(seed: int, names: list[str], settings: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    config = fleet_config(TRAINED_DAYS)
-    past = simulated_records(simulate_fleet(TRAINED, TRAINED_DAYS, seed), TRAINED_DAYS)
+def measure(seed: int, names: list[str], settings: dict[str, Any], days: int) -> Iterator[dict[str, Any]]:
+    config = fleet_config(days)
+    past = simulated_records(simulate_fleet(TRAINED, days, seed), days)
     limits = learn_limits(past, config)
     split = Split.of(past[0].start, past[0].end, config.training.held_out)
     fit, held_out = zip(*map(split.cut, clean_all(past, config, limits)), strict=True)
 
-    truth = [one for farm in range(1, FARMS + 1) for one in simulate_fleet(TURBINES_A_FARM, DAYS, seed + 1000 * farm)]
+    truth = [one for farm in range(1, FARMS + 1) for one in simulate_fleet(TURBINES_A_FARM, days, seed + 1000 * farm)]
     ids = [TurbineId(f"unseen {n // TURBINES_A_FARM}", str(n)) for n in range(len(truth))]
-    records = [replace(one, id=name) for name, one in zip(ids, simulated_records(truth, DAYS), strict=True)]
+    records = [replace(one, id=name) for name, one in zip(ids, simulated_records(truth, days), strict=True)]
     unseen = clean_all(records, config, limits)
     for name in names:
         start = time.process_time()
         fitted = fit_in_memory(rival(name, config, settings), fit, held_out, seed=seed)
         cost = {"seconds to train": time.process_time() - start}
         steps = pl.concat(labelled(fitted, turbine, one.faults) for turbine, one in zip(unseen, truth, strict=True))
-        yield {"model": name} | figures(steps, config) | cost
+        yield {"model": name} | figures(steps, config, days) | cost
         if name == "mstfan":
             undelayed = steps.with_columns(alarm=pl.col("score") >= pl.col("threshold"))
-            yield {"model": "without delay perception"} | figures(undelayed, config) | cost
+            yield {"model": "without delay perception"} | figures(undelayed, config, days) | cost
 
 
 def labelled(fitted: Fitted[Any], turbine: Turbine, faults: pl.DataFrame) -> pl.DataFrame:
@@ -58,7 +57,7 @@ def labelled(fitted: Fitted[Any], turbine: Turbine, faults: pl.DataFrame) -> pl.
     )
 
 
-def figures(every_step: pl.DataFrame, config: Config) -> dict[str, float]:
+def figures(every_step: pl.DataFrame, config: Config, days: int) -> dict[str, float]:
     """Converter faults leave no trace in SCADA, so their steps count only in "F1 with converter"."""
     faulty = pl.col("progress").is_not_null()
     opens = pl.col("alarm") & ~pl.col("alarm").shift(fill_value=False).over("turbine")
@@ -71,7 +70,7 @@ def figures(every_step: pl.DataFrame, config: Config) -> dict[str, float]:
     faults = steps.filter(faulty).group_by("turbine", "onset", "component").agg(loudest)
     caught = faults.drop_nulls("subject").select("component", "subject").rows()
     named = [signal in (config.components[name].sensors or TRACES[name]) for name, signal in caught]
-    years = every_step["turbine"].n_unique() * (DAYS - WARM_UP.days) / 365
+    years = every_step["turbine"].n_unique() * (days - WARM_UP.days) / 365
     return {
         "F1": f1_score(steps["faulty"], steps["alarm"]),
         "precision": precision_score(steps["faulty"], steps["alarm"]),
