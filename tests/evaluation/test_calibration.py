@@ -6,14 +6,25 @@ import pytest
 
 from tests.health.test_sensor_findings import CONFIG, FIRST, TRAINED, TURBINES, Farm, day
 from windray import tables
+from windray.config import Config
 from windray.evaluation.calibration import calibrate, farm_batches, remarks
 from windray.features.planted_faults import PlantedFault
 from windray.features.turbine import midnight
 from windray.health.estimation import CalibrationDays, Estimator
+from windray.health.offsets import measure_offsets
 from windray.health.settings import HealthSettings
 from windray.health.summaries import Summaries
 
 NO_RECORDS = tables.MAINTENANCE.to_frame()
+RECORDING = Config(
+    workspace="unused",
+    sources={
+        "scada": CONFIG.sources.scada,
+        "maintenance": {"path": "unused", "turbine": "T", "start": "t", "component": "c"},
+    },
+    signals=CONFIG.signals,
+    components=CONFIG.components,
+)
 
 
 def test_a_fleet_is_calibrated_on_whole_farms_and_first_on_those_with_failures():
@@ -63,3 +74,30 @@ def test_without_any_record_a_model_earns_a_weight_only_by_what_it_adds_on_plant
     assert weights["deaf"] == (0, 0)
     assert weights["sharp"][0] > 0
     assert any(said.startswith("No weight") and said.endswith("deaf.") for said in remarks(found))
+
+
+def test_a_farm_outside_the_sample_gets_the_offsets_that_calibration_would_have_given_it():
+    farm = Farm()
+    farm.actual[2, 0] += 3
+    scales, span = farm.calibration().scales, (day(TRAINED - 28), day(TRAINED - 1))
+    offsets = measure_offsets(farm.summaries(), span, NO_RECORDS, CONFIG, scales)
+    np.testing.assert_equal(offsets, scales.offsets)
+    assert offsets[TURBINES[2].key][scales.channels.index(("nbm", "Oil", True))] == pytest.approx(3, abs=0.3)
+
+
+def test_recorded_failures_that_follow_the_evidence_raise_its_probability():
+    def calibration(failed):
+        farm = Farm()
+        for row in range(5):
+            farm.actual[row, [0, 2], 16 + 5 * row : 24 + 5 * row] += 5
+        records = [
+            (*TURBINES[row], midnight(day(24 + 5 * row)), None, component, None, "failure")
+            for row in range(5)
+            for component in failed
+        ]
+        days = CalibrationDays(farm.summaries(), day(14), day(14), day(72))
+        return calibrate(days, pl.DataFrame(records, tables.MAINTENANCE, orient="row"), RECORDING, ["nbm"])
+
+    few, enough = (calibration(failed).risk_models["GEARBOX"] for failed in (["GEARBOX"], ["GEARBOX", "GENERATOR"]))
+    assert (few.calibrated, enough.calibrated) == (False, True)
+    assert enough.slope * enough.weights["nbm"][0] > few.slope * few.weights["nbm"][0]
