@@ -5,13 +5,13 @@ The models are trained on a larger fleet. The last day's scores are kept apart, 
 
 import shutil
 import subprocess
+import sys
 import zipfile
 from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks.processes import WINDRAY
 from tests.fleets import amend
 from windray.features.turbine import midnight
 from windray.models.registry import MODELS
@@ -26,7 +26,7 @@ LAST = FIRST + timedelta(DAYS - 1)
 
 
 def windray(*arguments):
-    subprocess.run([WINDRAY, *map(str, arguments)], check=True)
+    subprocess.run([sys.executable, "-m", "windray", *map(str, arguments)], check=True)
 
 
 def main():
