@@ -5,10 +5,10 @@ import polars as pl
 
 from windray import tables
 from windray.config import Config
+from windray.features.outages import RECENT_STOPPAGES
 from windray.health.history import DAYS_KEPT, STORED
 from windray.health.summaries import ALARM_LOG
 from windray.report.explanation import AlertData, Explanation
-from windray.report.stoppages import RECENT_STOPPAGES
 
 
 def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores):

@@ -82,10 +82,10 @@ def test_an_alert_is_found_read_and_answered_by_keyboard_alone(week, page):
 def test_on_edp_an_alert_is_read_and_dismissed_and_outlives_a_restart_and_a_rescoring(cli, page, tmp_path, monkeypatch):
     monkeypatch.setenv("WINDRAY_DATA", str(DATA))
     config = shutil.copyfile(ROOT / "examples/edp/fleet.yaml", tmp_path / "fleet.yaml")
-    amend(config, models={"nbm": {"preset": "tiny"}}, training={"history": "200d"}, compute={"gpus": "never"})
+    amend(config, models={"nbm": {"preset": "tiny"}}, training={"history": "270d"}, compute={"gpus": "never"})
     amend(config, alerts={"false_per_turbine_year": 20})  # so that some alert is open on any day
-    cli("train", "-c", config, "--until", "2017-04-01")
-    cli("score", "-c", config, "--from", "2017-04-01", "--to", "2017-08-10")
+    cli("train", "-c", config, "--until", "2017-07-20")
+    cli("score", "-c", config, "--from", "2017-07-20", "--to", "2017-08-10")
 
     with serving(load_types(config)) as address:
         page.goto(address)

@@ -13,10 +13,10 @@ import pytest
 
 from tests.report.conftest import TODAY, scores_of
 from tests.web.conftest import SAME_SITE, client_of, table
+from windray.features.outages import RECENT_STOPPAGES
 from windray.pipelines.report import write_report
 from windray.report import farm_months, trends
 from windray.report.reader import Reader
-from windray.report.stoppages import RECENT_STOPPAGES
 from windray.tables import conform
 from windray.web import responses
 from windray.workspace.storage import Storage

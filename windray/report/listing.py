@@ -31,7 +31,7 @@ def top_of_the_list(scores: pl.DataFrame) -> str:
         lines += ["", *_alert_lines(alerts.head(ALERTS_PRINTED))]
         if len(alerts) > ALERTS_PRINTED:
             lines.append(f"... and {len(alerts) - ALERTS_PRINTED:,} more, which `windray report` lists.")
-        lines += ["", f"Each chance is that of a fault that needs repair within {ranking.horizon_days} days."]
+        lines += ["", f"Each chance is that of a failure within {ranking.horizon_days} days."]
         if not alerts.head(ALERTS_PRINTED)["calibrated"].all():
             lines.append("* Uncalibrated: too few recorded failures back it, so it rests on a prior.")
     for (status,), rows in ranking.unscored.group_by("status", maintain_order=True):

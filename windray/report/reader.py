@@ -13,12 +13,13 @@ from windray import tables
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY, Config
 from windray.errors import InputError
+from windray.features.outages import RECENT_STOPPAGES
 from windray.features.turbine import known_at, midnight
 from windray.health.history import STORED
 from windray.production.table import power_curves
 from windray.report.details import DRAWINGS
 from windray.report.ranking import TURBINE
-from windray.report.stoppages import RECENT_STOPPAGES, STOPPAGE_DETAILS
+from windray.report.stoppages import STOPPAGE_DETAILS
 from windray.report.wording import some_of
 from windray.tables import TurbineId
 from windray.workspace import results

@@ -11,13 +11,13 @@ from flask import url_for
 from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.config.section import format_duration
-from windray.features.outages import reads_outages
+from windray.features.outages import RECENT_STOPPAGES, reads_outages
 from windray.features.turbine import midnight
 from windray.production.performance import PERFORMANCE
 from windray.report.details import DRAWINGS, leading_features, on_component
 from windray.report.panels import Panel
 from windray.report.reader import Reader, is_turbine
-from windray.report.stoppages import RECENT_STOPPAGES, turbine_stoppages
+from windray.report.stoppages import turbine_stoppages
 from windray.tables import TurbineId
 from windray.web.series import FINEST, Series, as_lists
 from windray.workspace.layout import DamagedError, Workspace
