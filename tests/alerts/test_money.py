@@ -50,7 +50,7 @@ def test_a_confirmed_alert_does_not_sink_and_a_snoozed_one_does(nights):
     nights.score(1)
     assert ranked(nights, "alert_id", "money_at_risk", "trend") == [
         (fading, 56_000, "falling"),
-        (other, 40_000, "steady"),
+        (other, 40_000, "rising"),
         (snoozed, 72_000, "steady"),
     ]
 

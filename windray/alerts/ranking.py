@@ -105,12 +105,12 @@ def _assessed(register: Register, alert: dict[str, Any], days: pl.DataFrame, dai
 
 
 def _trend(days: pl.DataFrame) -> str:
-    """Today against a week before: by the deviation where both days name the same signal, or else by the chance."""
+    """Today against a week before: by the chance, which is drawn beside it, or else by one signal's deviation."""
     if len(days) == 1:
         return "new"
     now, week = days.row(-1, named=True), days.tail(WEEK + 1).head(-1)
     alike = week.filter(pl.col("signal").eq_missing(now["signal"]))
-    for name, earlier in (("deviation", alike), ("probability", week)):
+    for name, earlier in (("probability", week), ("deviation", alike)):
         if now[name] is not None and len(known := earlier[name].drop_nulls()):
             change, margin = abs(now[name]) - abs(known[0]), STEADY_WITHIN * abs(known[0])
             return "rising" if change > margin else "falling" if change < -margin else "steady"
