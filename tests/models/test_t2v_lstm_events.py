@@ -134,7 +134,7 @@ def test_stored_and_loaded_it_flags_the_evening_of_a_warning_and_no_silent_day()
 def test_a_range_gives_what_its_nights_give():
     fitted, unseen, days = trained(), warned(3), [(START + number * DAY).date() for number in range(50, 60)]
     for day, found in zip(days, score_days(fitted, unseen, days[0], days[-1], None), strict=True):
-        assert_frame_equal(found.evidence, score_day(fitted, unseen, day, None).evidence, abs_tol=1e-5)
+        assert_frame_equal(found.evidence, score_day(fitted, unseen, day, None).evidence, check_exact=True)
 
 
 def test_it_says_so_where_stops_are_too_rare():

@@ -219,7 +219,7 @@ def test_a_range_gives_what_its_nights_give_across_a_day_of_downtime(fitted):
     stood, days = turbine(144 * 6, [(4000, "7", 4400)], still=range(300, 440)), [START + n * DAY for n in (3, 4, 5)]
     at_once = score_days(fitted, stood, days[0].date(), days[-1].date(), None)
     for day, found in zip(days, at_once, strict=True):
-        assert_frame_equal(found.evidence, score_day(fitted, stood, day.date(), None).evidence, abs_tol=1e-5)
+        assert_frame_equal(found.evidence, score_day(fitted, stood, day.date(), None).evidence, check_exact=True)
 
 
 def test_its_probabilities_are_free_of_the_class_weights(fitted):

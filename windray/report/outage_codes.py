@@ -1,16 +1,30 @@
 """The data check's part on the alarm log: its commonest and longest codes, and the lists proposed for `outages`."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
 from windray.config import Config
+from windray.features.alarm_codes import code_counts, logged_days, proposals
 from windray.features.alarms import among
 from windray.features.outages import reads_outages, rules_of
 from windray.report.wording import counted, printable
 
-SHOWN = 15
+SHOWN, SHOWN_BY_INIT = 15, 5
+
+
+def code_lines(alarms: pl.DataFrame) -> Iterator[str]:
+    """The commonest and the longest codes among some rows of a log, each with the list that is proposed for it."""
+    codes = proposals(code_counts(alarms), logged_days(alarms))
+    longest = codes.filter(pl.col("hours") > 0).sort("hours", descending=True, maintain_order=True)
+    for title, rows in (("The commonest codes", codes), ("The codes that stand longest", longest)):
+        if len(rows):
+            yield f"{title}, in the rows that were sampled:"
+        for code, message, raisings, hours, proposed in rows.head(SHOWN_BY_INIT).iter_rows():
+            name = code if message in (None, code) else f"{code} ({message})"
+            yield f"  {name}: {counted(raisings, 'time')}, {hours:,.0f} h" + (f", {proposed}?" if proposed else "")
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,7 @@ class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
         """One forecast a day, from the end of its last row."""
         days = midnights(turbine, since)
         ends = np.array([instant(min(day + DAY, turbine.end)) for day in days])
-        chances = self.forecast(fitted, turbine.alarms, ends).transpose(0, 2, 1)
+        chances = self.forecast(fitted, turbine.alarms, ends, at_once=1).transpose(0, 2, 1)  # rounded as on each night
         return Forecasts(
             ends - np.timedelta64(turbine.cadence),
             fitted.learned.kinds,
@@ -141,18 +141,22 @@ class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
         kind = learned.kinds.index(FORCED_OUTAGE) if FORCED_OUTAGE in learned.kinds else rarest
         return np.log(self.forecast(fitted, alarms, moments)[:, kind, -1])
 
-    def forecast(self, fitted: Fitted[EventsLearned], alarms: pl.DataFrame, moments: np.ndarray) -> np.ndarray:
+    def forecast(
+        self, fitted: Fitted[EventsLearned], alarms: pl.DataFrame, moments: np.ndarray, at_once: int = MOMENTS_AT_ONCE
+    ) -> np.ndarray:
         """(moments, kinds, horizons): the chance of a stop by each horizon."""
         examples = Examples(Events(alarms, self.config, self.settings).before(moments))
-        network, baseline = self.chances(fitted, examples)
+        network, baseline = self.chances(fitted, examples, at_once)
         off = self.new_onsets(examples, fitted.learned) & fitted.learned.switched_off
         return np.maximum.accumulate(np.where(off, baseline, network), axis=-1)
 
-    def chances(self, fitted: Fitted[EventsLearned], examples: Examples) -> tuple[np.ndarray, np.ndarray]:
+    def chances(
+        self, fitted: Fitted[EventsLearned], examples: Examples, at_once: int = MOMENTS_AT_ONCE
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The network's and the baseline's chances of a stop by each horizon."""
         parts = []
-        for start in range(0, len(examples), MOMENTS_AT_ONCE):
-            inputs = self._inputs(examples.take(slice(start, start + MOMENTS_AT_ONCE)), fitted.learned)
+        for start in range(0, len(examples), at_once):
+            inputs = self._inputs(examples.take(slice(start, start + at_once)), fitted.learned)
             with torch.inference_mode():
                 log_odds = torch.stack([fitted.network(**inputs), inputs["baseline"]])
                 parts.append(-torch.expm1(torch.nn.functional.logsigmoid(-log_odds).cumsum(-1)).numpy())

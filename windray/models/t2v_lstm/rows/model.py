@@ -120,11 +120,11 @@ class RowForm(RangeModel[T2vLstmSettings, RowsLearned]):
         for day in day_slices(time, days):
             measured = np.flatnonzero(line["measured"][day])
             wanted.append(day.start + np.union1d(measured[measured % self._rows(HOUR) == 0], measured[-1:]))
-        rows = np.concatenate(wanted)
+        sequences = self.sequences(line, fitted.learned)
         return Forecasts(
-            time[rows],
+            time[np.concatenate(wanted)],
             list(fitted.learned.faults),
-            self.forecast(fitted, self.sequences(line, fitted.learned), rows),
+            np.concatenate([self.forecast(fitted, sequences, rows) for rows in wanted]),  # rounded as on each night
             fitted.learned.limits,
             np.round(np.arange(1, self.horizons + 1) * (self.interval / timedelta(minutes=1))).astype(int),
             "its alarm {minutes} minutes later",
