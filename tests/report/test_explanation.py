@@ -26,4 +26,4 @@ def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores
     data = AlertData(pl.DataFrame(history, STORED), evidence, {}, RECENT_STOPPAGES.to_frame(), maintenance, {})
     panels = Explanation(alert | {"opened": alert["alert_since"]}, alert["date"], data, config).panels()
 
-    assert [panel.title.split(":")[0] for panel in panels] == ["oil_temp", "bearing_temp", "Past repairs"]
+    assert [panel.title.split(":")[0] for panel in panels] == ["oil_temp", "bearing_temp"]

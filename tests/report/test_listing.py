@@ -34,6 +34,12 @@ def test_an_alert_on_no_listed_component_is_not_lost(scores):
     assert "40%  T1  whole turbine  new" in top_of_the_list(scores("T1", chance=0.4, since=TODAY, on="turbine"))
 
 
+def test_a_long_stop_is_printed_though_it_is_no_alert(scores):
+    stop = "It has stood still since 2025-06-12 06:10, losing 67 MWh."
+    stopped = scores("T7", on="turbine", status="stopped", reason=f"Most likely GEARBOX: Oil runs warm. {stop}")
+    assert top_of_the_list(pl.concat([scores("T1"), stopped])).splitlines()[1:] == [f"T7: {stop}"]
+
+
 def test_turbines_without_data_are_named_and_never_look_healthy(scores):
     silent = [scores(name, chance=None, status="no_data") for name in ("T2", "T3")]
     assert top_of_the_list(pl.concat([scores("T1"), *silent])).splitlines() == [

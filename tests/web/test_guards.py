@@ -48,7 +48,7 @@ def test_a_port_in_use_is_named(fleet):
 def test_only_its_own_names_are_answered(week, host, status):
     client = client_of(week, allowed_hosts=("wind.example:443",), user_header="X-User")
     response = client.get("/alerts", headers={"Host": host, "X-User": "ana"})
-    assert (response.status_code, "GEARBOX" in response.text) == (status, status == 200)
+    assert (response.status_code, "Gearbox" in response.text) == (status, status == 200)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import polars as pl
 import polars.selectors as cs
 
-from windray.report.ranking import Ranking
+from windray.report.ranking import IS_WHOLE, Ranking
 from windray.report.wording import PART_NAMES, UNPRINTABLE, percent, printable, some_of
 
 ALERTS_PRINTED = 10
@@ -21,6 +21,7 @@ CSV_COLUMNS = (
     "status",
     "reason",
 )
+LONG_STOP = "(It has stood still since .*)"  # ends the turbine's own reason
 FORMULA = r"^(\s*[=+\-@\uff1d\uff0b\uff0d\uff20])"
 
 
@@ -32,8 +33,12 @@ def top_of_the_list(scores: pl.DataFrame) -> str:
         if len(alerts) > ALERTS_PRINTED:
             lines.append(f"... and {len(alerts) - ALERTS_PRINTED:,} more, which `windray report` lists.")
         lines += ["", f"Each chance is that of a failure within {ranking.horizon_days} days."]
-        if not alerts.head(ALERTS_PRINTED)["calibrated"].all():
+        if not alerts.head(ALERTS_PRINTED).drop_nulls("probability")["calibrated"].all():
             lines.append("* Uncalibrated: too few recorded failures back it, so it rests on a prior.")
+    stops = ranking.rows.filter(IS_WHOLE).select("name", pl.col("reason").str.extract(LONG_STOP)).drop_nulls()
+    lines += [f"{name}: {told}" for name, told in stops.sort("name").head(ALERTS_PRINTED).iter_rows()]
+    if len(stops) > ALERTS_PRINTED:
+        lines.append(f"... and {len(stops) - ALERTS_PRINTED:,} more long stops, which `windray report` lists.")
     for (status,), rows in ranking.unscored.group_by("status", maintain_order=True):
         names = sorted({name for names in rows["names"] for name in names})
         lines.append(f"Not scored ({status.replace('_', ' ')}): {some_of(names)}.")
@@ -60,7 +65,9 @@ def _alert_lines(alerts: pl.DataFrame) -> list[str]:
     ]
     width, lines = max(map(len, names)), []
     for name, row in zip(names, alerts.iter_rows(named=True), strict=True):
-        chance = percent(row["probability"]).rjust(4) + (" " if row["calibrated"] else "*")
+        chance = percent(row["probability"]).rjust(4) + (
+            " " if row["calibrated"] or row["probability"] is None else "*"
+        )
         age = "new" if row["standing"] == "new" else f"since {row['alert_since']}"
         lines += [f"{chance} {name:<{width}}  {age:<16}  {row['alert_id']}", f"      {row['reason']}"]
     return lines
