@@ -21,7 +21,7 @@ CSV_COLUMNS = (
     "status",
     "reason",
 )
-LONG_STOP = "(It has stood still since .*)"  # ends the turbine's own reason
+LONG_STOP = "(It (?:has|sent no data today. When last seen it had) stood still since .*)"  # ends a turbine's own reason
 FORMULA = r"^(\s*[=+\-@\uff1d\uff0b\uff0d\uff20])"
 
 
