@@ -304,6 +304,16 @@ def test_a_list_speaks_for_all_its_records_unless_it_has_moved_on(fleet, before,
         assert fleet.records() == sorted({*before, *after})
 
 
+def test_a_lists_only_record_that_changes_turbine_and_date_is_named_and_one_command_removes_the_old(fleet):
+    fleet.add_source(RECORDS)
+    for turbine, day in (("T01", 0), ("T02", 9)):
+        fleet.write("records/list.csv", "Unit,Day,Part", [(turbine, at(24 * day), "GEARBOX")])
+        said = fleet.run("ingest")
+    assert "records/list.csv no longer holds 1 of its rows" in said
+    fleet.run(*re.search(r"`windray (archive remove .*)`", said)[1].split())
+    assert fleet.records() == [(9, "GEARBOX")]
+
+
 def test_a_repair_in_a_daily_list_is_not_yesterdays_failure_under_another_date(fleet):
     fleet.add_source(RECORDS.replace("Part", "Part, kind: Kind"))
     for day, kind in enumerate(["failure", "repair"]):

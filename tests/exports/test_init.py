@@ -235,19 +235,20 @@ def test_excels_numbers_for_times_are_found_under_any_name(tmp_path):
 
 def test_what_the_files_cannot_tell_is_left_open_and_named(tmp_path):
     rows = [(1, 7, f"{stamp:%H:%M}", power, wind) for stamp, power, wind in readings()]
-    said = initialised(tmp_path, {"farm.csv": table("TurbID,Day,Tmstamp,Patv,Wspd", rows)})
-    assert "cannot tell sources.scada[0].day_one" in said
+    with pytest.raises(InputError, match=r"(?s)6 rows.*cannot tell sources.scada\[0\].day_one"):
+        initialised(tmp_path, {"farm.csv": table("TurbID,Day,Tmstamp,Patv,Wspd", rows)})
     config = tmp_path / "fleet.yaml"
-    config.write_text(config.read_text().replace("day_one:", "day_one: 2023-05-11"))
+    assert not config.exists()
+    config.write_text((tmp_path / "fleet.draft.yaml").read_text().replace("day_one:", "day_one: 2023-05-11"))
     assert read_all(only_type(tmp_path))["time"].dt.replace_time_zone(None).to_list() == STAMPS
 
 
-@pytest.mark.parametrize(("days", "order"), [(["05/06"], None), (["05/06", "05/17"], "month_first")])
-def test_one_files_dates_settle_the_order_of_anothers(tmp_path, days, order):
-    stamps = {day: [f"{day}/2023 {stamp:%H:%M}" for stamp in STAMPS] for day in days}
-    said = initialised(tmp_path, {f"T1_{at}.csv": scada(stamps=stamps[day]) for at, day in enumerate(days)})
-    assert only_type(tmp_path).sources.scada[0].date_order == order
-    assert ("cannot tell sources.scada[0].date_order" in said) == (order is None)
+def test_one_files_dates_settle_the_order_of_anothers(tmp_path):
+    unclear, clear = (scada(stamps=[f"{day}/2023 {stamp:%H:%M}" for stamp in STAMPS]) for day in ("05/06", "05/17"))
+    with pytest.raises(InputError, match=r"cannot tell sources.scada\[0\].date_order"):
+        initialised(tmp_path, {"T1_0.csv": unclear})
+    initialised(tmp_path, {"T1_1.csv": clear})
+    assert only_type(tmp_path).sources.scada[0].date_order == "month_first"
 
 
 def test_a_twelve_hour_clock_and_an_hourly_cadence_are_proposed(tmp_path):
@@ -294,7 +295,8 @@ def test_numbered_sensors_are_not_taken_for_turbines(tmp_path):
 
 def test_vendor_codes_in_files_named_for_a_wind_farm_are_not_taken_for_turbines(tmp_path):
     files = {f"wind_farm_T{n}.csv": scada(header="Time,AI_0412,AI_0413") for n in (1, 2)}
-    assert "2 turbines (T1, T2)" in initialised(tmp_path, files)
+    with pytest.raises(InputError, match=r"(?s)2 turbines \(T1, T2\).*cannot tell signals.power"):
+        initialised(tmp_path, files)
 
 
 def test_a_path_stays_open_for_the_folders_of_later_months(tmp_path):

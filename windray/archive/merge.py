@@ -265,14 +265,12 @@ class _Merge:
     def _set_aside(self, rows: pl.DataFrame) -> None:
         """Store rows that leave, each with its export's name, before the partition is stored without them."""
         if len(rows):
-            rows = rows.sort(pl.col(EXPORT).replace_strict(self._ends()), maintain_order=True)
+            ends = {number: origin.ends.timestamp() for number, origin in self.origins.items()}
+            rows = rows.sort(pl.col(EXPORT).replace_strict(ends), maintain_order=True)
             names = pl.col(EXPORT).replace_strict({number: origin.name for number, origin in self.origins.items()})
             rows = rows.select(*(rows[name] for name in self.schema), names)
             self.workspace.write_frame(set_aside_path(self.merger.plan_id, self.partition), rows)
             self._count_set_aside(rows)
-
-    def _ends(self) -> dict[int, float]:
-        return {number: origin.ends.timestamp() for number, origin in self.origins.items()}
 
     def _set_aside_before(self) -> pl.DataFrame | None:
         """What an attempt at this plan that was killed had set aside."""

@@ -67,8 +67,8 @@ class Plan(Document):
                 within[scope].append(one)
         saves = defaultdict(list)
         for save, old in ((save, save.previous) for save in self.saves if save.previous):
-            for month, (farm, turbine) in product(old.months, old.scope or [TurbineId("", "")]):
-                for partition in within.get(Partition(old.table, farm, turbine, month), ()):
+            for month, turbine in product(old.months, old.scope or [TurbineId("", "")]):
+                for partition in within.get(Partition(old.table, turbine.farm, turbine.turbine, month), ()):
                     saves[partition].append(save)
         return saves
 
@@ -185,8 +185,7 @@ def _report(merged: Mapping[Partition, Merged], saves: Sequence[Save], notices: 
     for save in saves:
         if rows := outlived[save.number]:
             notices.count("rows kept that their export no longer holds", rows)
-            # A rolling alarm log ends no later after a quiet day, so only SCADA tells a trimmed file from one.
-            if save.entry.table == "scada" and not save.ends_later and save.previous and (span := save.previous.span):
+            if save.may_be_corrected and save.previous and (span := save.previous.span):
                 options = f"--export {shlex.quote(save.entry.name)} --from {span[0].date()} --to {span[1].date()}"
                 notices.warn(
                     f"{save.entry.name} no longer holds {rows:,} of its rows, which stay in the archive. If they are "

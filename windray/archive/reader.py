@@ -88,10 +88,9 @@ def _batches(found: Found, config: Config, tally: Tally) -> Iterator[pl.DataFram
 
 def _not_in_the_future(batch: pl.DataFrame, table: Table, tally: Tally) -> pl.DataFrame:
     """Drop rows stamped in the future: one would make an old export the one that ends last."""
-    if table != "maintenance" and (ahead := batch[TIME_COLUMN[table]] > datetime.now(UTC) + 2 * DAY).any():
-        tally.dropped["stamped in the future"] += int(ahead.sum())
-        return batch.filter(~ahead)
-    return batch
+    if table == "maintenance":
+        return batch
+    return tally.drop(batch, batch[TIME_COLUMN[table]] > datetime.now(UTC) + 2 * DAY, "stamped in the future")
 
 
 def _on_farms(

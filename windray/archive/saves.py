@@ -40,10 +40,20 @@ class Save(BaseModel, frozen=True):
         return self.previous is not None and self.previous.fingerprint == self.entry.fingerprint
 
     @property
-    def ends_later(self) -> bool:
-        """Whether it is empty or ends later than before, as a daily, rolling or growing export does."""
-        old, new = self.previous and self.previous.span, self.entry.span
-        return not old or not new or new[1] > old[1]
+    def may_be_corrected(self) -> bool:
+        """Whether the rows that it no longer holds may have been mistakes, and not merely have rolled out of it.
+
+        That is so of SCADA that ends no later than before, and of a maintenance list that is as long as before. A
+        rolling alarm log ends no later after a quiet day, and so does not tell.
+        """
+        before, now = self.previous, self.entry
+        if not (before and before.span and now.span):
+            return False
+        return (
+            now.span[1] <= before.span[1]
+            if now.table == "scada"
+            else now.table == "maintenance" and now.rows == before.rows
+        )
 
     @property
     def has_moved_on(self) -> bool:

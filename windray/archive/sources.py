@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Protocol
 
 from windray.archive.ledger import Entry, Ledger
-from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
+from windray.config import AlarmSource, Config, ScadaSource
 from windray.errors import InputError, did_you_mean
 from windray.exports import Export, is_export, signals_in
+from windray.exports.reading import AnySource
 from windray.tables import Table
 from windray.workspace.layout import Workspace
 from windray.workspace.storage import S3
@@ -30,7 +31,7 @@ class Notices(Protocol):
 @dataclass(frozen=True)
 class Found:
     table: Table
-    source: ScadaSource | AlarmSource | MaintenanceSource
+    source: AnySource
     export: Export
     fingerprint: str
     settings: str
@@ -52,7 +53,7 @@ class Found:
     def has_ends(self) -> bool:
         """Whether it is an alarm log that tells when each alarm ended."""
         source = self.source
-        return isinstance(source, AlarmSource) and bool(source.end or source.switch or source.until_next)
+        return isinstance(source, AlarmSource) and bool(source.has_end or source.switch or source.until_next)
 
     def is_as_read(self, entry: Entry | None) -> bool:
         return entry is not None and (entry.fingerprint, entry.settings) == (self.fingerprint, self.settings)
@@ -132,7 +133,7 @@ def check_signals(config: Config, seen: set[str], names: Iterable[str], example:
             )
 
 
-def _settings(source: ScadaSource | AlarmSource | MaintenanceSource, config: Config) -> str:
+def _settings(source: AnySource, config: Config) -> str:
     """A digest of all that decides how an export is read."""
     settings = source.model_dump(mode="json", exclude={"path", "covers"}, exclude_defaults=True)
     if isinstance(source, ScadaSource):

@@ -49,6 +49,7 @@ def time_zones() -> set[str]:
 
 PathPattern = Annotated[str, AfterValidator(one_group)]
 DateOrder = Literal["day_first", "month_first", "year_first"]
+TIME_PARTS = ("time_of_day", "year", "month", "hour", "minute", "second")  # keys whose columns complete a stamp
 TURBINE_KEYS = ("turbine", "turbine_from_path", "turbine_name", "turbine_from_tag", "turbine_from_column")
 
 
@@ -80,7 +81,13 @@ class Source(Dialect):
     aliases: dict[str, str] = Field(default_factory=dict)
     timezone: str = "UTC"
     time_of_day: str | None = None
+    year: str | None = None  # with `month`, where `time` or `start` holds the day of the month
+    month: str | None = None
+    hour: str | None = None  # in place of `time_of_day`
+    minute: str | None = None
+    second: str | None = None
     day_one: date | None = None
+    fill_down: Names = ()  # columns in which an empty cell repeats the one above, as merged cells do
     columns: dict[str, str] = Field(default_factory=dict)
 
     def other_names(self, name: str) -> tuple[str, ...]:
@@ -96,6 +103,14 @@ class Source(Dialect):
         return name
 
     @model_validator(mode="after")
+    def _has_whole_stamps(self) -> Self:
+        if bool(self.year) != bool(self.month) or (self.year and self.day_one):
+            raise ValueError("give `year` and `month` together, with the day of the month as `time` or `start`.")
+        if (self.second and not self.minute) or (self.minute and not self.hour) or (self.hour and self.time_of_day):
+            raise ValueError("give either `time_of_day`, or `hour` with perhaps `minute` and then `second`.")
+        return self
+
+    @model_validator(mode="after")
     def _names_its_turbines(self) -> Self:
         given = [key for key in TURBINE_KEYS if getattr(self, key, None) is not None]
         if len(given) != 1:
@@ -105,6 +120,10 @@ class Source(Dialect):
             )
         if self.farm and self.farm_from_path:
             raise ValueError("give either `farm` (a column) or `farm_from_path` (a pattern), not both.")
+        if {*self.fill_down} - {getattr(self, key, None) for key in ("time", "start", "turbine", "farm")}:
+            raise ValueError(
+                "`fill_down` takes only the columns that are named as `time`, `start`, `turbine` or `farm`."
+            )
         return self
 
 
@@ -159,9 +178,9 @@ class ScadaSource(Source, Spelling):
 
     @model_validator(mode="after")
     def _keys_have_their_partners(self) -> Self:
-        if self.date_from_path and (self.time_of_day or self.day_one):
+        if self.date_from_path and (self.time_of_day or self.day_one or self.year or self.hour):
             raise ValueError(
-                "with `date_from_path`, give the times of day as `time`, and no `time_of_day` or `day_one`."
+                "with `date_from_path`, give the times of day as `time`, and no other key for the date or time."
             )
         tags = (self.tag is not None) + (self.tag_from_path is not None)
         if self.turbine_from_column:
@@ -212,10 +231,35 @@ class SwitchColumn(NamedColumn):
     )
 
 
-class AlarmSource(Source):
+class EventSource(Source):
+    """A log whose rows begin, and may end."""
+
     start: str
     end: str | None = None
     end_time_of_day: str | None = None
+    duration: str | None = None
+    duration_unit: Literal["s", "min", "h", "d"] | None = None
+
+    @property
+    def has_end(self) -> bool:
+        """Whether each row tells its own end."""
+        return (self.end, self.end_time_of_day, self.duration) != (None, None, None)
+
+    @property
+    def ends_on_start_day(self) -> bool:
+        """Whether an end is only a time of day, on the start's date or the next."""
+        return self.end_time_of_day is not None and self.end in (None, self.start)
+
+    @model_validator(mode="after")
+    def _ends_in_one_way(self) -> Self:
+        if self.duration and (self.end or self.end_time_of_day):
+            raise ValueError("give either `duration`, or `end` and `end_time_of_day`, not both.")
+        if self.duration_unit and not self.duration:
+            raise ValueError("`duration_unit` needs `duration`, the column.")
+        return self
+
+
+class AlarmSource(EventSource):
     switch: SwitchColumn | None = None
     until_next: bool = False
     code: str | None = None
@@ -226,10 +270,10 @@ class AlarmSource(Source):
     def _says_which_alarm(self) -> Self:
         if self.code is None and self.message is None:
             raise ValueError("give `code` or `message`, or both.")
-        has_end = self.end is not None or self.end_time_of_day is not None
-        if has_end + (self.switch is not None) + self.until_next > 1:
+        if self.has_end + (self.switch is not None) + self.until_next > 1:
             raise ValueError(
-                "`end` or `end_time_of_day`, `switch` and `until_next` each say when an alarm ends. Keep one of them."
+                "`end`, `end_time_of_day` or `duration`, `switch` and `until_next` each say when an alarm ends. "
+                "Keep one of them."
             )
         return self
 
@@ -262,10 +306,7 @@ class Period(Section):
         return self
 
 
-class MaintenanceSource(Source):
-    start: str
-    end: str | None = None
-    end_time_of_day: str | None = None
+class MaintenanceSource(EventSource):
     component: MappedColumn
     fault: str | None = None
     kind: KindColumn | None = None

@@ -12,7 +12,7 @@ from windray.exports.export import Export, Tally
 from windray.exports.formats.containers import open_tables
 from windray.exports.formats.table import LINE
 from windray.exports.layout import Layout, Wanted, fitting
-from windray.exports.rows import CLOCK_RANGE
+from windray.exports.limits import CLOCK_RANGE
 
 WORDS = {
     "confirm": ("confirm", "confirmed", "accept", "accepted"),

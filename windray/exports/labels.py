@@ -39,8 +39,8 @@ def with_sheet_labels(config: Config, warn: Callable[[str], None]) -> Config:
 
 
 def bare_name(name: str) -> str:
-    """What a signal's name and a sheet's spelling of it share. A sheet scanned from paper has `Aug` for `Avg`."""
-    return re.sub(r"a(ug|us|v)$", "avg", re.sub(r"\W", "", _without_unit(name)))
+    """What a signal's name and a sheet's spelling of it share: not `Avg`, which a scanned sheet has as `Aug`."""
+    return re.sub(r"(?<=.)a(ug|us|vg?)$", "", re.sub(r"\W", "", _without_unit(name)))
 
 
 def _without_unit(name: str) -> str:

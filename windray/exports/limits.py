@@ -1,6 +1,6 @@
 """The most that an export may hold. Each limit lies well above what real exports need."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 LINE_BYTES = 4 * 2**20
 COLUMNS = 20_000
@@ -15,6 +15,8 @@ CELLS_COMPARED = 12_000_000  # of one export, to find rows that clash
 
 EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)
 LATEST = datetime(2070, 1, 1, tzinfo=UTC)
+CLOCK_RANGE = (EARLIEST.replace(tzinfo=None), LATEST.replace(tzinfo=None))
+LONGEST_EVENT = timedelta(days=10 * 365)
 
 
 def too_many(lost: int, rows: int) -> bool:

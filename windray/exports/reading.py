@@ -6,7 +6,7 @@ from functools import partial
 import polars as pl
 
 from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
-from windray.config.sources import NamedColumn
+from windray.config.sources import TIME_PARTS, NamedColumn
 from windray.exports.alarms import read_alarms
 from windray.exports.changes import Changes
 from windray.exports.export import Export, Tally
@@ -19,7 +19,7 @@ from windray.exports.wide import split_column, turbine_columns
 AnySource = ScadaSource | AlarmSource | MaintenanceSource
 BATCH_BYTES = 48 * 2**20
 COLUMN_KEYS = (
-    *("time", "start", "time_of_day", "turbine", "farm", "end", "end_time_of_day", "tag", "value"),
+    *("time", "start", *TIME_PARTS, "turbine", "farm", "end", "end_time_of_day", "duration", "tag", "value"),
     *("code", "message", "category", "switch", "component", "fault", "kind"),
 )
 

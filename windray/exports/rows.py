@@ -2,26 +2,25 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from datetime import time, timedelta
 
 import polars as pl
 import polars.selectors as cs
 
 from windray.config import ScadaSource, Source
+from windray.config.sources import EventSource
 from windray.config.units import unit_symbol
 from windray.errors import InputError
 from windray.exports import limits
-from windray.exports.cells.local_time import LocalClock, to_utc, with_afternoons
-from windray.exports.cells.stamps import Stamps, from_day_number, with_time_of_day
+from windray.exports.cells.local_time import LocalClock, with_afternoons
+from windray.exports.cells.stamps import Stamps, from_day_number, with_parts_joined, with_time_of_day
 from windray.exports.cells.text import as_code, as_text, by_distinct, translate
+from windray.exports.ends import Ends
 from windray.exports.export import Tally
 from windray.exports.formats.header import SEPARATORS, fold, names_in
 from windray.exports.formats.table import LINE
 from windray.exports.layout import Layout
 
 YEARS = f"{limits.EARLIEST.year} to {limits.LATEST.year - 1}"
-CLOCK_RANGE = (limits.EARLIEST.replace(tzinfo=None), limits.LATEST.replace(tzinfo=None))
-LONGEST_EVENT = timedelta(days=10 * 365)
 
 
 class Rows:
@@ -34,10 +33,12 @@ class Rows:
         self.stamps = Stamps(self.table.origin.name, source, self._time_cells, continuous=sampled)
         self.clock = LocalClock(source.timezone, sampled)
         self.twelve_hours = isinstance(source, ScadaSource) and source.twelve_hour_clock
-        keys = layout.wanted.keys
-        self.ends_on_start_day = "end_time_of_day" in keys and keys.get("end") in (None, keys[self.time])
+        self.ends = (
+            Ends(self.table, source, self.stamps, tally) if isinstance(source, EventSource) and source.has_end else None
+        )
         self.seen = self.timed = self.kept = self.untimed = 0
         self.first_untimed = ""
+        self.above: dict[str, object] = {}  # by role, the last cell that was filled down
         self.units: dict[str, str] = {}  # by role, from a row below the header
 
     def batches(self, numbers: Collection[str] = ()) -> Iterator[pl.DataFrame]:
@@ -50,10 +51,17 @@ class Rows:
                 rows = rows.filter(pl.any_horizontal(pl.col(stored).is_not_null()))
             self.seen += rows.height
             self.tally.rows += rows.height
-            if rows.height and (rows := self._read(rows)).height:
+            if rows.height and (rows := self._read(self._filled_down(rows))).height:
                 self.kept += rows.height
                 yield rows
         self._refuse_if_misunderstood()
+
+    def _filled_down(self, rows: pl.DataFrame) -> pl.DataFrame:
+        for role in (role for role, name in self.layout.wanted.keys.items() if name in self.source.fill_down):
+            cells = pl.when(as_text(rows[role]).is_not_null()).then(role).forward_fill()
+            rows = rows.with_columns(cells.fill_null(pl.lit(self.above.get(role), rows[role].dtype)))
+            self.above[role] = rows[role][-1]
+        return rows
 
     def _time_cells(self) -> Iterator[pl.Series]:
         for rows in self.layout.batches((self.time, "end"), (), Tally()):
@@ -68,14 +76,15 @@ class Rows:
         return from_day_number(cells, self.source.day_one) if self.source.day_one else cells
 
     def _read(self, rows: pl.DataFrame) -> pl.DataFrame:
-        if self.ends_on_start_day:
+        rows = with_parts_joined(rows, self.time)
+        if self.ends and self.ends.source.ends_on_start_day:
             rows = rows.with_columns(end=pl.when(as_code(rows["end_time_of_day"]).is_not_null()).then(self.time))
         for role, part in ((self.time, "time_of_day"), ("end", "end_time_of_day")):
             if role in rows.columns:
                 cells = self._dated(rows[role])
                 rows = rows.with_columns((with_time_of_day(cells, rows[part]) if part in rows else cells).alias(role))
         rows = self._without_untimed(rows.hstack(self.stamps.read(rows[self.time])))
-        rows = self._leave_out(rows, ~pl.col("clock").is_between(*CLOCK_RANGE, "left"), f"time outside {YEARS}")
+        rows = self._leave_out(rows, ~pl.col("clock").is_between(*limits.CLOCK_RANGE, "left"), f"time outside {YEARS}")
         self.timed += rows.height
         rows = self._identified(rows)
         series = rows.select(role for role in ("farm", "turbine", "tag") if role in rows.columns)
@@ -95,7 +104,7 @@ class Rows:
         skipped = f"time that the clocks of {self.source.timezone} skip"
         rows = self._leave_out(rows, pl.col("utc").is_null(), skipped)
         rows = rows.drop("clock", "offset", self.time).rename({"utc": self.time})
-        return rows.with_columns(end=self._ends(rows)) if "end" in rows.columns else rows
+        return rows.with_columns(end=self.ends.read(rows)) if self.ends else rows
 
     def _with_afternoons(self, rows: pl.DataFrame, series: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         clock, name = with_afternoons(rows["clock"], series), self.table.origin.name
@@ -171,42 +180,6 @@ class Rows:
         elif role == "turbine":
             name = self.source.turbine_name or ""  # without a name, the turbines are in the header
         return pl.lit(name, pl.String)
-
-    def _ends(self, rows: pl.DataFrame) -> pl.Series:
-        """Each event's end in UTC. Null if it is still open, which logs mark with a date such as 9999-12-31."""
-        stamps = self.stamps.read(rows["end"])
-        unreadable = stamps["clock"].is_null() & as_text(rows["end"]).str.contains("[1-9]")
-        placeholder = ~stamps["clock"].is_between(*CLOCK_RANGE, "left")
-        stamps = stamps.with_columns(pl.when(~placeholder).then("clock"))
-        if self.ends_on_start_day:
-            began = rows["start"].dt.convert_time_zone(self.source.timezone).dt.replace_time_zone(None)
-            at_first = to_utc(stamps, self.source.timezone, "latest")
-            overnight = (stamps["clock"] < began.dt.truncate("1m")) & (at_first < rows["start"]).fill_null(True)
-            whole_day = ((stamps["clock"] == began) & (began.dt.time() == time(0))).fill_null(False)
-            if whole_day.any():
-                place = self.table.place(rows[LINE].filter(whole_day)[0])
-                self.tally.note(f"{place} runs from 00:00 to 00:00. Such rows were taken to last the whole day.")
-            stamps = stamps.with_columns(
-                pl.col("clock") + pl.duration(days=pl.lit(overnight | whole_day).cast(pl.Int8))
-            )
-        early, late = (to_utc(stamps, self.source.timezone, doubled) for doubled in ("earliest", "latest"))
-        ends = early.zip_with(early >= rows["start"], late)
-        lasted = ends - rows["start"]
-        faults = {
-            "unreadable end": unreadable,
-            "placeholder for an open end": placeholder | (lasted > LONGEST_EVENT),
-            "end before the start": lasted < timedelta(0),
-            "end at a time that the clocks skip": stamps["clock"].is_not_null() & ends.is_null(),
-        }
-        for reason, cells in faults.items():
-            self.tally.blank(cells, reason)
-        if unreadable.any():
-            line, value = rows.filter(unreadable).select(LINE, "end").row(0)
-            mend = " Name a column of times without dates as `end_time_of_day`." * bool(re.match(r"\d\d?:", str(value)))
-            self.tally.note(
-                f'{self.table.place(line)}: the end "{value}" is not a time. Such ends were left open.{mend}'
-            )
-        return pl.select(pl.when(lasted.is_between(timedelta(0), LONGEST_EVENT)).then(ends)).to_series()
 
     def _refuse_if_misunderstood(self) -> None:
         name, column = self.table.origin.name, self.layout.wanted.keys[self.time]

@@ -57,7 +57,7 @@ def _readings(
     names, reader = changes.signals_of, Rows(layout, source, tally)
     if source.tag_from_path and not _is_of_a_named_tag(layout, source, names, tally):
         return
-    numbers, tags = Numbers(layout.table, source, tally), dict.fromkeys(tally.header)
+    numbers, tags = Numbers(layout.table, tally, source.decimal, source.missing), dict.fromkeys(tally.header)
     floats = {signal_role(name): name for name in names if name not in codes}
     floats |= {
         column_role(at): name for own in layout.turbines.values() for name, at in own.items() if name not in codes
@@ -119,5 +119,5 @@ def _refuse_dates_without_times(rows: pl.DataFrame, layout: Layout, source: Scad
     if at_midnight and head.height > 2 * head.n_unique():
         raise InputError(
             f'{layout.table.origin.name}: "{source.time}" holds dates without times. '
-            "If the times are in a column of their own, name it as `time_of_day` on the source."
+            "If the times are in a column of their own, name it as `time_of_day` or `hour` on the source."
         )

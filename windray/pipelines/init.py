@@ -20,15 +20,19 @@ def init_folder(folder: Path) -> str:
     if path.exists():
         raise InputError(f"{path} is already there, and is never overwritten. Edit it, or move it away first.")
     proposal = propose(folder, proposed_lists)
+    if not (proposal.fault or proposal.open_keys):
+        _write(path, proposal.text)
+        return _summary(proposal, path, f"Look over its guesses, then run `windray check -c {path}`.")
+    draft = folder / DRAFT
+    if not draft.exists():
+        _write(draft, proposal.text)
     if fault := proposal.fault:
-        draft = folder / DRAFT
-        if not draft.exists():
-            _write(draft, proposal.text)
         raise InputError(
             f"No config was found that reads these files. {fault}\nMend {draft}, and rename it to {CONFIG}."
         )
-    _write(path, proposal.text)
-    return "\n".join(map(printable, _summary(proposal, path)))
+    keys = some_of(proposal.open_keys, 6)
+    mend = f'The files cannot tell {keys}: fill in what is marked "required", and rename the draft to {CONFIG}.'
+    raise InputError(_summary(proposal, draft, mend))
 
 
 def _write(path: Path, text: str) -> None:
@@ -39,7 +43,11 @@ def _write(path: Path, text: str) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Copy the exports to a folder of your own.") from error
 
 
-def _summary(proposal: Proposal, path: Path) -> Iterator[str]:
+def _summary(proposal: Proposal, path: Path, next_step: str) -> str:
+    return "\n".join(map(printable, (*_findings(proposal, path), next_step)))
+
+
+def _findings(proposal: Proposal, path: Path) -> Iterator[str]:
     is_sample = any(outcome.is_sample for outcome in proposal.outcomes.values())
     yield f"Wrote {path}, and tried it on {'the start of ' * is_sample}each file:"
     has_dates = not any(key.endswith(("day_one", "date_order")) for key in proposal.open_keys)
@@ -52,13 +60,10 @@ def _summary(proposal: Proposal, path: Path) -> Iterator[str]:
         if outcome.overlap:
             yield f"    {outcome.overlap_warning}"
         if outcome.alarms and not outcome.ends:
-            yield "    No alarm has an end. If the log tells them, set `end`, `end_time_of_day` or `switch`."
+            yield "    No alarm has an end. If the log tells, set `end`, `end_time_of_day`, `duration` or `switch`."
     yield from proposal.left_out
     if proposal.stand_ins:
         yield f"The files name no turbine, so it is called {proposal.stand_ins[0]}. Give its name as `turbine_name`."
-    if proposal.open_keys:
-        yield f'The files cannot tell {some_of(proposal.open_keys, 6)}: fill in what is marked "required" first.'
-    yield f"Look over its guesses, then run `windray check -c {path}`."
 
 
 def _what_came_out(outcome: Outcome, has_dates: bool) -> str:

@@ -2,12 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import cast
 
 import polars as pl
 
-from windray.config import ScadaSource
 from windray.errors import InputError
 from windray.exports.cells.text import NO_VALUE
 from windray.exports.export import AmbiguousError, Tally
@@ -31,13 +30,13 @@ WRITTEN_WITH = {
 class Numbers:
     """Reads the measurements of one table, which has one decimal mark."""
 
-    def __init__(self, table: Table, source: ScadaSource, tally: Tally) -> None:
+    def __init__(self, table: Table, tally: Tally, decimal: str | None, missing: Sequence[str] = ()) -> None:
         self.table, self.tally = table, tally
-        self.mark = MARKS.get(source.decimal or "")
+        self.mark = MARKS.get(decimal or "")
         self.mark_is_set = self.mark is not None
         self.shown: Counter[str] = Counter()
-        self.own_missing = [word.lower() for word in source.missing]
-        own = pl.Series(source.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+        self.own_missing = [word.lower() for word in missing]
+        own = pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
         self.sentinels = [*SENTINELS, *own]
         self.readable: Counter[str] = Counter()
         self.unreadable: Counter[str] = Counter()

@@ -8,7 +8,7 @@ import polars as pl
 from windray.config.sources import DateOrder, Dialect
 from windray.errors import InputError
 from windray.exports.cells import dates
-from windray.exports.cells.text import as_text, by_distinct
+from windray.exports.cells.text import as_code, as_text, by_distinct
 from windray.exports.export import AmbiguousError
 
 CLOCK = pl.Datetime("us")
@@ -87,6 +87,12 @@ class Stamps:
         return AmbiguousError(f"{self.name}: {doubt}. {mend}", "date_order", dates.ORDERS)
 
 
+def read_stamps(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
+    """As `Stamps.read`, for a few cells whose order of dates is given."""
+    dialect = Dialect.model_construct(path=cells.name, date_order=order)
+    return Stamps(cells.name, dialect, lambda: iter(()), continuous=False).read(cells)
+
+
 def with_time_of_day(days: pl.Series, times: pl.Series) -> pl.Series:
     """One text from a column of dates and one of times.
 
@@ -101,6 +107,19 @@ def with_time_of_day(days: pl.Series, times: pl.Series) -> pl.Series:
         time = (seconds * 1e6).cast(pl.Int64).cast(CLOCK).dt.strftime("%H:%M:%S").fill_null(time)
     day, time = day.str.replace(r"[ T]00:00(:00)?(\.0+)?$", ""), time.str.replace(r"^\d{4}-\d\d-\d\d[ T]", "")
     return day + (" " + time).fill_null("")
+
+
+def with_parts_joined(rows: pl.DataFrame, day: str) -> pl.DataFrame:
+    """Rows with `year` and `month` joined to the column `day`, and `hour`, `minute` and `second` as `time_of_day`."""
+    if "year" in rows:
+        year = as_code(rows["year"]).str.replace(r"^(\d\d)$", "20$1")
+        rows = rows.with_columns((year + "-" + as_code(rows["month"]) + "-" + as_code(rows[day])).alias(day))
+    if "hour" in rows:
+        parts = (
+            as_code(rows[one]).fill_null("?") if one in rows else pl.lit("00") for one in ("hour", "minute", "second")
+        )
+        rows = rows.with_columns(time_of_day=pl.concat_str(parts, separator=":"))
+    return rows
 
 
 def from_day_number(cells: pl.Series, day_one: date) -> pl.Series:

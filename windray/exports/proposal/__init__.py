@@ -9,6 +9,7 @@ from pathlib import Path
 
 from windray.errors import InputError
 from windray.exports.proposal.fitting import Fitted, fit_log, fit_scada
+from windray.exports.proposal.left_out import left_out_sentences
 from windray.exports.proposal.outcome import Proposal, tried
 from windray.exports.proposal.signals import POWER
 from windray.exports.proposal.sources import propose_source
@@ -45,8 +46,9 @@ def propose(folder: Path, sort_codes: CodeSorter = lambda _: {}) -> Proposal:
             f"{folder} holds no SCADA export, a table with a column of times and columns of readings such as power and "
             f"wind speed, and no alarm log. {next(iter(faults), 'Put one there, or name another folder.')}"
         )
-    text, left_out = config_text(make_types(kinds, _sound(logs), sort_codes), [*scada, *logs], seen)
-    return tried(text, left_out, seen.folder)
+    types = make_types(kinds, _sound(logs), seen, sort_codes)
+    left_out = list(left_out_sentences(types, [*scada, *logs], seen))
+    return tried(config_text(types, left_out, seen), left_out, seen.folder)
 
 
 def _sound(sources: list[Fitted]) -> list[Fitted]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from windray.config.sources import TIME_PARTS, TURBINE_KEYS
 from windray.exports.proposal import turbines
 from windray.exports.proposal.signals import MEASURED
 from windray.exports.proposal.sources import Proposed
@@ -12,8 +13,7 @@ from windray.exports.proposal.times import DURATION, lacks_afternoons
 from windray.exports.proposal.turbines import Settings
 from windray.exports.proposal.vocabulary import Sign, words
 
-READING = Sign(f"{MEASURED.phrases}, value, status, code, alarm, message, day, tag")
-TURBINE_KEYS = {"turbine", "turbine_from_tag", "turbine_from_column"}
+READING = Sign(f"{MEASURED.phrases}, value, status, code, alarm, message, tag, year, month, day, hour, minute")
 MOST_COLUMNS_TRIED = 5
 
 
@@ -28,7 +28,7 @@ def alternatives(source: Proposed) -> Iterator[Proposed]:
     is_half = source.kind == "scada" and lacks_afternoons(group.columns[clock or ""])
     twelve_hours: Settings = {"twelve_hour_clock": "true"} if is_half else {}
 
-    if settings.keys() & TURBINE_KEYS:
+    if settings.keys() & set(TURBINE_KEYS):
         yield source
         ways = [twelve_hours, *(farm_columns + by_column if "turbine" in settings else ()), farms]
     else:
@@ -75,7 +75,7 @@ def _numbered_series(source: Proposed) -> list[str]:
     if source.kind != "scada":
         return []
     columns = source.group.columns
-    clock = [columns[name].raw for key in ("time", "time_of_day") if (name := source.settings.get(key)) is not None]
+    clock = [columns[name].raw for key in ("time", *TIME_PARTS) if (name := source.settings.get(key)) is not None]
     at_once = pl.DataFrame({str(at): cells for at, cells in enumerate(clock)}).group_by(pl.all()).len()["len"].median()
     series = []
     for name, column in columns.items():

@@ -21,9 +21,8 @@ def entries_of(sources: Sequence[Fitted], seen: Survey) -> Iterator[Entry]:
     alike: dict[str, list[Fitted]] = {}
     for one in sources:
         source = one.source
-        alike.setdefault(
-            repr((source.kind, source.settings, source.renamed, source.foreign_units, one.aliases)), []
-        ).append(one)
+        keys = (source.kind, source.settings, source.fill_down, source.renamed, source.foreign_units, one.aliases)
+        alike.setdefault(repr(keys), []).append(one)
     for same in alike.values():
         own = {place for one in same for place in one.source.group.places}
         files = {place.file for place in own}

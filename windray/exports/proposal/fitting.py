@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
 from windray.config.sources import TURBINE_KEYS
+from windray.exports import limits
 from windray.exports.proposal import turbines
 from windray.exports.proposal.alternatives import alternatives
 from windray.exports.proposal.globs import paths_for
@@ -52,6 +53,9 @@ def fit_log(source: Proposed, seen: Survey, scada: Collection[Fitted]) -> Fitted
         source = source.given({"farm_from_path": farm})
     ways = list(alternatives(source))
     first = _tried(ways[0], seen)
+    has_no_farms = known and not any(farm for one in scada for farm, _ in one.outcome.spans)
+    if has_no_farms and "farm" in source.settings and len(first.outcome.spans) == len(first.turbines):
+        return fit_log(source.without({"farm"}), seen, scada)  # or its turbines would pass for others
     for one in ways if known else ():
         fitted = first if one is ways[0] else _tried(one, seen)
         if not fitted.outcome.fault and fitted.turbines & known and "turbine_name" not in one.settings:
@@ -69,12 +73,25 @@ def _tried(source: Proposed, seen: Survey) -> Fitted:
         fewest = min(len(one.refused) + one.dropped.total() for one in outcomes.values())
         best = [choice for choice, one in outcomes.items() if len(one.refused) + one.dropped.total() == fewest]
         source, outcome = source.given({doubt.key: best[0] if len(best) == 1 else None}), outcomes[best[0]]
+    if not source.fill_down and (merged := _merged_columns(source, outcome)):
+        filled = _tried(replace(source, fill_down=merged), seen)
+        if not filled.outcome.fault:
+            return filled
     return Fitted(source, outcome)
+
+
+def _merged_columns(source: Proposed, outcome: Outcome) -> tuple[str, ...]:
+    """The columns of dates, turbines and farms that are written once for several rows, if many rows lack them."""
+    if not limits.too_many(outcome.dropped["no time"] + outcome.dropped["no turbine"], outcome.seen):
+        return ()
+    columns, settings = source.group.columns, source.settings
+    named = [columns[name] for key in ("time", "start", "turbine", "farm") if (name := settings.get(key)) is not None]
+    return tuple(one.name for one in named if one.is_written_once and (one.is_date or one.stamps is None))
 
 
 def _outcome(source: Proposed, seen: Survey) -> Outcome:
     places = source.group.places
-    settings = with_stand_ins(source.settings.items()) | {"path": str(seen.folder)}
+    settings = with_stand_ins(source.settings.items()) | {"path": str(seen.folder), "fill_down": source.fill_down}
     if members := {place.origin.member_path for place in places if place.origin.member_path}:
         settings["member"] = paths_for(members, filter(None, (place.origin.member_path for place in seen.places)))
     section, files = SECTIONS[source.kind], set(spread(source.group.files, FILES_TRIED))
@@ -82,7 +99,7 @@ def _outcome(source: Proposed, seen: Survey) -> Outcome:
     shared = {place.file for place in seen.places if place.origin.title and place not in places}
     reads = dict.fromkeys((file, title if file in shared else None) for file, title in sheets)
 
-    signals = guess_signals(list(source.values), [])
+    signals = guess_signals(source.values)
     numbers = [*signals.roles.values(), *signals.drivers, *signals.other, *signals.sensors] or signals.left_out[:1]
     roles = {"power": "(power)", "wind_speed": "(wind)", "other": numbers, "categorical": signals.categorical}
     config = Config.model_validate(
@@ -110,8 +127,7 @@ def _as_one_turbine(fitted: Fitted, seen: Survey) -> Fitted:
 
 
 def _named(source: Proposed, turbine: str) -> Proposed:
-    others = {key: value for key, value in source.settings.items() if key not in TURBINE_KEYS}
-    return replace(source, settings={"turbine_name": turbine, **others})
+    return source.without(TURBINE_KEYS).given({"turbine_name": turbine})
 
 
 def _aliases(names: Collection[str], known: Collection[str]) -> dict[str, str]:

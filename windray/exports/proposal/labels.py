@@ -3,12 +3,24 @@
 from collections.abc import Collection
 
 from windray.config.units import unit_symbol
+from windray.exports.cells.text import as_text
 from windray.exports.labels import bare_name
+from windray.exports.proposal.signals import MEASURED
 from windray.exports.proposal.survey import Group, Survey
 from windray.exports.proposal.vocabulary import Sign
 
 LABEL = Sign("label, long id, message, meaning")
 FEWEST_SIGNALS = 2
+
+
+def descriptions(signals: Collection[str], seen: Survey) -> dict[str, str]:
+    """What a sheet says of each signal, where most have names such as `sensor_12` that tell nothing."""
+    if 2 * sum(map(MEASURED.fits, signals)) > len(signals) or not (sheet := label_sheet(signals, seen)):
+        return {}
+    group, keys = sheet
+    names, labels = (as_text(group.columns[keys.get(key, keys["signal"])].raw) for key in ("signal", "label"))
+    said = {bare_name(name): label for name, label in zip(names, labels, strict=True) if name and label}
+    return {signal: said[bare_name(signal)] for signal in signals if bare_name(signal) in said}
 
 
 def label_sheet(signals: Collection[str], seen: Survey) -> tuple[Group, dict[str, str]] | None:

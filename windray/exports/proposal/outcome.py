@@ -11,12 +11,11 @@ from windray.config import Config
 from windray.config.loading import TextLoader
 from windray.config.types import type_documents
 from windray.exports.export import is_export
+from windray.exports.proposal.fitting import SECTIONS
 from windray.exports.proposal.survey import WORKSPACE
 from windray.exports.proposal.trial import STAND_INS, Outcome, try_sources
 from windray.exports.reading import AnySource
 from windray.workspace.storage import Storage
-
-KINDS = ("scada", "alarms", "maintenance")
 
 
 @dataclass
@@ -42,7 +41,7 @@ def tried(text: str, left_out: list[str], folder: Path) -> Proposal:
         proposal.open_keys += [f"{place}{key}" for key in _fill_open_keys(sections)]
         config = Config.model_validate(sections, context={"folder": folder})
         proposal.stand_ins += [source.turbine_name for source in config.sources.scada if source.turbine_name]
-        for kind in KINDS:
+        for kind in SECTIONS:
             reads = [(file, source) for source in getattr(config.sources, kind) for file in _files(source, folder)]
             if reads:
                 proposal.outcomes[name, kind] = try_sources(folder, reads, config)
@@ -54,7 +53,7 @@ def _fill_open_keys(sections: dict[str, Any]) -> Iterator[str]:
     for role in (role for role, column in sections.get("signals", {}).items() if column is None):
         sections["signals"][role] = f"({role})"
         yield f"signals.{role}"
-    for kind in KINDS:
+    for kind in SECTIONS:
         for index, source in enumerate(sections["sources"].get(kind, ())):
             for key in (key for key, value in source.items() if value is None):
                 source[key] = STAND_INS[key]

@@ -1,5 +1,6 @@
 """The roles and components of a fleet's signals, guessed from their names."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from windray.config.fleet import RESERVED_COLUMNS
@@ -7,16 +8,16 @@ from windray.exports.formats.header import fold
 from windray.exports.proposal.vocabulary import Sign, words
 
 POWER = Sign("active power, power", unless="reactive derived limit counter temperature curve spread code status")
-WIND_SPEED = Sign("wind speed, wind", unless="derived dir direction wdir temperature status code")
+WIND_SPEED = Sign("wind speed, wind", unless="derived dir direction direcao direccion wdir temperature status code")
 MEASURED = Sign("power, wind, speed, temperature, angle, pressure", unless="alarm")
 OPTIONAL_ROLES = {
-    "ambient_temperature": Sign("ambient temperature", unless="nacelle converter generator"),
+    "ambient_temperature": Sign("ambient temperature", unless="converter generator"),
     "rotor_speed": Sign("rotor speed", unless="derived"),
     "power_limit": Sign("power limit", unless="reactive"),
 }
 DRIVERS = (Sign("generator speed", unless="derived"), Sign("pitch angle, pitch", unless="derived temperature current"))
 CODES = Sign("status, code")
-LEFT_OUT = Sign("spread, counter, id")
+LEFT_OUT = Sign("spread, counter, id, year, month, day, hour, minute")
 COMPONENTS = {
     "GEARBOX": Sign("gearbox"),
     "GENERATOR_BEARING": Sign("generator bearing"),
@@ -50,35 +51,39 @@ class Guessed:
         return [*self.roles.values(), *self.drivers, *self.categorical, *self.sensors, *self.other]
 
 
-def guess_signals(names: list[str], recorded: list[str]) -> Guessed:
-    """Give each name a use. `recorded` are the components in maintenance records, whose spelling is kept."""
-    usable = [
-        name for name in {fold(name): name for name in names[::-1]}.values() if fold(name) not in RESERVED_COLUMNS
-    ]
-    usable.sort(key=names.index)
-    free = [name for name in usable if "spread" not in words(name)]
+def guess_signals(
+    names: Collection[str], recorded: Collection[str] = (), described: Mapping[str, str] | None = None
+) -> Guessed:
+    """Give each name a use, by its words and those of its description.
+
+    `recorded` are the components in maintenance records, whose spelling is kept.
+    """
+    distinct: dict[str, str] = {}
+    for name in names:
+        distinct.setdefault(fold(name), name)
+    usable = [name for folded, name in distinct.items() if folded not in RESERVED_COLUMNS]
+    texts = {f"{name} {(described or {}).get(name, '')}": name for name in usable}
+    free = {text: name for text, name in texts.items() if "spread" not in words(text)}
 
     def take(sign: Sign) -> str | None:
-        if name := sign.best(free):
-            free.remove(name)
-        return name
+        return free.pop(text) if (text := sign.best(free)) else None
 
     signs = {"power": POWER, "wind_speed": WIND_SPEED, **OPTIONAL_ROLES}
     roles = {role: name for role, sign in signs.items() if (name := take(sign))}
     drivers = [name for sign in DRIVERS if (name := take(sign))]
     components: dict[str, list[str]] = {}
-    categorical, other = [], []
-    for name in free:
-        part = _component_of(name)
-        if part and not words(name).isdisjoint(("temperature", "pressure", "vibration")):
+    categorical, others = [], []
+    for text, name in free.items():
+        part = _component_of(text)
+        if part and not words(text).isdisjoint(("temperature", "pressure", "vibration")):
             spelled = (known for known in recorded if _component_of(known) == part)
             components.setdefault(min(spelled, key=len, default=part), []).append(name)
-        elif CODES.fits(name):
+        elif CODES.fits(text):
             categorical.append(name)
-        elif not LEFT_OUT.fits(name):
-            other.append(name)
-    other = sorted(other, key=lambda name: "temperature" not in words(name))[:MOST_OTHERS]
-    guessed = Guessed(roles, drivers, categorical, components, other, [])
+        elif not LEFT_OUT.fits(text):
+            others.append(text)
+    others.sort(key=lambda text: "temperature" not in words(text))
+    guessed = Guessed(roles, drivers, categorical, components, [free[text] for text in others[:MOST_OTHERS]], [])
     used = set(guessed.used)
     return replace(guessed, left_out=[name for name in usable if name not in used])
 

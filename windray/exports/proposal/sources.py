@@ -1,6 +1,7 @@
 """Which kind of export a group of tables is, and the settings that may read it."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 
@@ -13,7 +14,7 @@ from windray.exports.proposal import turbines
 from windray.exports.proposal.signals import CODES, MEASURED
 from windray.exports.proposal.survey import Column, Group
 from windray.exports.proposal.tags import in_tags, is_measured, tags_in_paths
-from windray.exports.proposal.times import time_columns
+from windray.exports.proposal.times import duration_column, time_columns
 from windray.exports.proposal.turbines import Settings
 from windray.exports.proposal.vocabulary import Sign, words
 from windray.exports.proposal.wide import in_header
@@ -26,12 +27,14 @@ TAG, VALUE = Sign("tag"), Sign("value")
 CODE = Sign("alarm code, code, alarm id, status id", unless="turbine farm")
 NUMBERED_STATE = Sign("main status, main alarm, status, alarm", unless="turbine farm time duration counter")
 MESSAGE = Sign("alarm message, message, alarm, status", unless="code category time")
+FAILED = Sign("alarm, maintenance")
+CODE_TEXT = Sign("code message")
 CATEGORY = Sign("category", unless="turbine")
 SWITCH = Sign("status, active, start, value", unless="sub")
 COMPONENT = Sign("component")
 FAULT = Sign("alarm, maintenance, message", unless="id time category code")
 KIND = Sign("maintenance category, category", unless="turbine alarm")
-ONLY_WHOSE = {"wind", "turbine", "farm", "id", "code", "serial", "key", "ident"}
+ONLY_WHOSE = {"wind", "turbine", "farm", "id", "code", "serial", "key", "ident", "wtid"}
 FOREIGN_UNITS = {symbol for symbol, unit in UNITS.items() if symbol != unit.standard in ("°C", "m/s")}
 FEW_READINGS = 5  # as many numbers as a log may give with each event
 
@@ -48,6 +51,7 @@ class Proposed:
     group: Group
     values: dict[str, str | None] = field(default_factory=dict)
     renamed: dict[str, str] = field(default_factory=dict)  # its `columns`
+    fill_down: tuple[str, ...] = ()
 
     @property
     def foreign_units(self) -> dict[str, str]:
@@ -57,6 +61,12 @@ class Proposed:
 
     def given(self, more: Settings) -> "Proposed":
         return replace(self, settings=self.settings | more)
+
+    def without(self, keys: Collection[str]) -> "Proposed":
+        settings = {key: value for key, value in self.settings.items() if key not in keys}
+        return replace(
+            self, settings=settings, fill_down=tuple(one for one in self.fill_down if one in settings.values())
+        )
 
 
 class Columns:
@@ -105,10 +115,12 @@ def propose_source(group: Group) -> Proposed | None:
     if measured and (not is_event or (is_steady and are_readings)):
         signals = [name for name in rest.numbers if name not in timers]
         values = {name: others[name].unit for name in signals} | dict.fromkeys(filter(CODES.fits, rest.texts))
-        return Proposed("scada", whose | when, group, values)
+        return Proposed("scada", whose | when, group, values) if values else None
     if not is_event or "date_from_path" in keys:
         return None
     keys = whose | {"start": start} | keys
+    if not has_end and (keys.keys() & {"time_of_day", "hour"} or not group.columns[start].is_date):
+        keys |= duration_column(others)
     if "maintenance" in named_for or (component and not code and "alarm" not in named_for):
         texts = [name for name in rest.texts if name != component]
         fault = FAULT.best(texts)
@@ -183,14 +195,16 @@ def _tagged(group: Group, rest: Columns, unit: str | None, keys: Settings) -> Pr
 def _alarms(
     group: Group, keys: Settings, rest: Columns, code: str | None, message: str | None, named_for: frozenset[str]
 ) -> Proposed:
-    columns, has_end = group.columns, bool(keys.keys() & {"end", "end_time_of_day"})
+    columns, has_end = group.columns, bool(keys.keys() & {"end", "end_time_of_day", "duration"})
     alarm = code or MESSAGE.best(name for name in rest.texts if not _is_on_or_off(columns[name])) or message or ""
     switches = (name for name in rest.labels if name != alarm and _is_switch(columns[name], columns[alarm]))
-    switch = None if has_end else next(switches, None)
+    switch = None if keys.keys() & {"end", "end_time_of_day"} else next(switches, None)
+    if switch:  # its off rows may have a duration too
+        keys = {key: name for key, name in keys.items() if not key.startswith("duration")}
     others = [name for name in rest.texts if name not in (alarm, switch)]
-    message = MESSAGE.best(others) if code else alarm
+    message = (MESSAGE.best(others) or CODE_TEXT.best(others)) if code else alarm
     category = COMPONENT.best(name for name in others if name != message) or CATEGORY.best(others)
-    are_states = not has_end and not switch and "status" in named_for | words(alarm) and "alarm" not in words(alarm)
+    are_states = not has_end and not switch and ("status" in named_for | words(alarm)) and not FAILED.fits(alarm)
     roles = _given(code=code, message=message, category=category, switch=switch, until_next="true" * are_states)
     return Proposed("alarms", keys | roles, group)
 

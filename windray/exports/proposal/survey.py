@@ -13,15 +13,15 @@ from windray.config.sources import Dialect
 from windray.config.units import unit_symbol
 from windray.errors import InputError
 from windray.exports.cells import dates
-from windray.exports.cells.stamps import Stamps
+from windray.exports.cells.stamps import read_stamps
 from windray.exports.cells.text import as_code
 from windray.exports.export import Export, Tally, is_export
 from windray.exports.formats.containers import open_tables
 from windray.exports.formats.header import locate
 from windray.exports.formats.table import Origin, Table
 from windray.exports.layout import hive_keys
+from windray.exports.limits import CLOCK_RANGE
 from windray.exports.proposal.vocabulary import words
-from windray.exports.rows import CLOCK_RANGE
 from windray.workspace.storage import Storage
 
 SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_BATCHES = 2000, 2_000_000, 4
@@ -54,12 +54,8 @@ class Column:
         if not self.raw.dtype.is_temporal() and (self.cells.is_empty() or self.is_time_of_day):
             return None
         cells = self.raw.filter(as_code(self.raw).is_not_null()).head(SAMPLE_ROWS // 2)
-        readings = []
-        for order in dates.ORDERS[:2]:
-            dialect = Dialect.model_construct(path=self.name, date_order=order)
-            stamps = Stamps(self.name, dialect, lambda: iter(()), continuous=False).read(cells)
-            readings.append(stamps.filter(pl.col("clock").is_between(*CLOCK_RANGE)))
-        best = max(readings, key=len)
+        readings = (read_stamps(cells, order) for order in dates.ORDERS[:2])
+        best = max((one.filter(pl.col("clock").is_between(*CLOCK_RANGE)) for one in readings), key=len)
         return best if best.height and 2 * best.height >= len(cells) else None
 
     @cached_property
@@ -111,6 +107,12 @@ class Column:
         steps = clock.diff().drop_nulls()
         on_grid = clock.dt.truncate(timedelta(minutes=5)) == clock
         return _mostly(on_grid) or (len(steps) > 2 and _mostly(steps == steps.mode()[0]))
+
+    @property
+    def is_written_once(self) -> bool:
+        """Whether it may stand for the empty cells below, as a merged cell does: no cell repeats the one above."""
+        cells = as_code(self.raw.head(SAMPLE_ROWS // 2))
+        return cells.has_nulls() and not (cells == cells.shift()).any()
 
     @property
     def needs_date_order(self) -> bool:

@@ -16,6 +16,7 @@ PATH_IDS = (NAMED_ID, r"([A-Za-z]+_\d{1,3})_\d{4}-\d\d", r"(?<![A-Za-z\d])([A-Z]
 IN_OWN_NAME = "[^/]*$"
 DATE = r"(?:(?:19|20)\d\d(?:[-_.]?\d\d|(?!\d))|\d\d[-_.]\d\d[-_.](?:19|20)\d\d)"
 WHOLE_DATE = r"(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d[-_.]\d\d[-_.]20\d\d)(?!\d)[^/]*$"
+ONLY_DATE = rf"(?i){DATE}.*|\d\d?|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ _-]?{DATE}"
 WHOLE_NAME = r"([^/.]+)[^/]*$"
 BEFORE_DATE = rf"([^/.]+?)[ ._-]+{DATE}[^/]*$"
 AFTER_DATE = rf"{DATE}[\d ._-]*[ _-]([^/.]+)\.[^/]*$"
@@ -47,7 +48,7 @@ def by_path(group: Group, are_tags: bool = False) -> Iterator[Settings]:
         patterns += [BEFORE_DATE, AFTER_DATE] if is_dated else [WHOLE_NAME]
     for pattern in patterns:
         names = found(places, pattern)
-        if pattern in WEAK and is_dated and any(re.fullmatch(rf"{DATE}.*|\d\d?", name) for name in names):
+        if pattern in WEAK and is_dated and any(re.fullmatch(ONLY_DATE, name) for name in names):
             continue
         if pattern in WEAK and len(names) == 1 and not re.search(r"\d", names[0]):
             yield {"turbine_name": names[0]}

@@ -14,6 +14,7 @@ from windray.exports.formats.header import fold
 from windray.exports.proposal import turbines
 from windray.exports.proposal.fitting import Fitted, fit_scada
 from windray.exports.proposal.globs import shared_opening
+from windray.exports.proposal.labels import descriptions
 from windray.exports.proposal.signals import POWER, WIND_SPEED, Guessed, guess_signals
 from windray.exports.proposal.sources import COMPONENT
 from windray.exports.proposal.survey import Survey
@@ -77,7 +78,9 @@ def sort_into_types(scada: Sequence[Fitted]) -> list[list[Fitted]]:
     return sorted(kinds, key=lambda kind: kind[0].source.group.files[0])
 
 
-def make_types(kinds: list[list[Fitted]], logs: Sequence[Fitted], sort_codes: CodeSorter) -> list[TurbineType]:
+def make_types(
+    kinds: list[list[Fitted]], logs: Sequence[Fitted], seen: Survey, sort_codes: CodeSorter
+) -> list[TurbineType]:
     """Each type with its logs: those that have its turbines, and those that have nobody's."""
     known = [{name for one in kind for name in one.turbines} for kind in kinds]
     types = []
@@ -96,7 +99,7 @@ def make_types(kinds: list[list[Fitted]], logs: Sequence[Fitted], sort_codes: Co
             for component in log.source.group.columns[log.source.settings["component"] or ""].cells
         }
         kind = _with_renamed_columns(kind)
-        signals = guess_signals(_values(kind), sorted(recorded))
+        signals = guess_signals(_values(kind), sorted(recorded), descriptions(_values(kind), seen))
         used = set(map(fold, signals.used))
         kind = [one for one in kind if used.intersection(map(fold, (*one.source.values, *one.source.renamed)))] or kind
         units = {signal: unit for one in kind for signal, unit in one.source.values.items() if unit}
@@ -159,10 +162,10 @@ def _with_renamed_columns(kind: list[Fitted]) -> list[Fitted]:
     latest = max(whole, key=lambda one: max(last for _, last in one.outcome.spans.values()), default=None)
     if latest is None:
         return kind
-    roles, renamed = guess_signals(list(latest.source.values), []).roles, []
+    roles, renamed = guess_signals(latest.source.values).roles, []
     for one in kind:
         if any(one is other for other in whole) and not one.outcome.overlaps(latest.outcome):
-            own, names = guess_signals(list(one.source.values), []).roles, set(map(fold, one.source.values))
+            own, names = guess_signals(one.source.values).roles, set(map(fold, one.source.values))
             columns = {name: own[role] for role, name in roles.items() if role in own and fold(name) not in names}
             values = {name: unit for name, unit in one.source.values.items() if name not in columns.values()}
             one = replace(one, source=replace(one.source, values=values, renamed=columns))

@@ -1,54 +1,63 @@
 """The words in vendors' column names, and what they mean."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
 SYNONYMS = {
     "power": "pwr pow powr kw mw p leistung wirkleistung potencia puissance 功率",
-    "active": "act 有功",
-    "reactive": "react kvar blindleistung 无功",
+    "active": "act ativa activa 有功",
+    "reactive": "react reativa reactiva kvar blindleistung 无功",
     "wind": "viento vent vento",
-    "speed": "spd sp rpm velocity velocidad vitesse drehzahl 转速",
+    "speed": "spd sp rpm velocity velocidad velocidade vitesse drehzahl 转速",
     "wind speed": "windspeed ws wspd wdspd wnd windgeschwindigkeit 风速",
-    "temperature": "temp tmp temperatue temperatur temperatura température 温度 温",
-    "ambient": "amb ambie env outdoor outside external ext environment environmental außen aussen ambiente 环境 舱外",
+    "temperature": "temp tmp temperatue temperatur temperatura 温度 温",
+    "ambient": "amb ambie env envir exl outdoor outside external ext environment environmental außen aussen "
+    "ambiente 环境 舱外",
     "rotor": "rtr rot wrot 叶轮 风轮",
-    "generator": "gen gnr wgen generador stator 发电机",
+    "generator": "gen gn gnr wgen generador gerador stator 发电机",
     "gearbox": "gear ge wtrm gbx gb getriebe multiplicadora 齿轮箱",
-    "bearing": "bear brg bearings lager 轴承",
+    "bearing": "bear brg bearings lager rolamento mancal rodamiento 轴承",
     "transformer": "trafo wtrf transfo 变压器",
     "hydraulic": "hyd whdr hydr hydraulics 液压",
     "converter": "conv wcnv inverter inv igbt 变流器",
     "pitch": "blade blades blds 桨",
     "angle": "position pos 角",
-    "main": "主",
-    "average": "avg mean ava ave av 平均",
-    "spread": "min max minimum maximum std sd stddev stdev dev deviation 最大 最小",
+    "main": "haupt 主",
+    "average": "avg mean ava ave av med media medio 平均",
+    "spread": "min max minimum maximum std sd sdv stddev stdev dev deviation 最大 最小",
     "derived": "est estimated psble possible potential available theoretical expected setpoint ref reference "
     "factor lost apparent diff",
-    "counter": "counter count total tot cumulative energy kwh mwh hours hrs index unnamed",
-    "turbine": "wtg wt wea wec turb unit asset device machine station anlage aerogenerador eolienne 风机 机组",
+    "counter": "counter count total tot cumulative energy kwh mwh hours hrs index unnamed record",
+    "turbine": "wtg wt wea wec turb unit asset device machine station anlage aerogenerador aerogerador turbina "
+    "eolienne 风机 机组",
     "farm": "windfarm site park windpark plant 风场",
     "id": "name no nr num number title 编号 名称",
-    "time": "timestamp tmstamp stamp ts date datetime datum zeit zeitstempel fecha 时间 日期",
-    "start": "on begin beginn von desde inicio debut from restart restarted detected raised opened "
-    "activated occurred 开始 发生",
-    "end": "off to bis hasta until till stopped reset cleared closed finish finished stop ende fin completed 结束 复位",
+    "time": "timestamp tmstamp stamp ts date datetime datum zeit uhrzeit zeitstempel fecha 时间 日期",
+    "start": "on begin beginn von desde ini inicio inicial debut from restart restarted detected raised opened "
+    "activated occurred 激活 触发 开始 发生",
+    "end": "off to bis hasta until till stopped reset cleared closed finish finished stop "
+    "restored resolved recovered 恢复 ende fin fim final "
+    "completed 结束 复位",
     "code": "errorcode codigo 代码 码",
-    "alarm": "alarms stops stoppage stoppages stillstand störung event events error fault log logs warning 故障 报警",
+    "alarm": "alarms stops stoppage stoppages stillstand storung parada paradas alarme alarmes alarma alarmas "
+    "falha event events error fault log logs warning 故障 报警",
     "message": "text description desc remark remarks comment comments notes finding reason cause meldung "
-    "grund ursache causa 描述",
+    "grund ursache causa descricao descripcion 描述",
     "category": "cat class severity type kind 类型",
     "component": "subsystem system assembly part komponente componente 部件",
     "maintenance": "failure failures repair repairs work workorder workorders order orders logbook 维修",
     "status": "state mode 状态",
     "tag": "tagname signal variable parameter point channel sensor",
     "value": "val reading wert",
-    "day": "dayno daynumber doy dia jour",
-    "duration": "dur dauer downtime",
-    "month": "monat mes mois",
+    "duration": "dur dauer duracao duracion duree downtime 持续 时长",
+    "year": "yr jahr ano annee 年",
+    "month": "monat mes mois 月",
+    "day": "dayno daynumber doy dia jour 日",
+    "hour": "hr stunde hora heure",
+    "minute": "minuto",
     "acknowledged": "ack acked acknowledge quittiert",
     # ENGIE's and Longyuan's abbreviations
     "active power": "patv",
@@ -62,7 +71,13 @@ SYNONYMS = {
     "gearbox temperature": "gb1t gb2t git gost",
     "main bearing temperature": "rbt",
 }
-MARKS = {"°[CF]|℃|deg[CF]": "temperature", r"WTUR[._]W\b": "active power", "WdSpd": "wind speed"}  # and IEC 61400-25
+# Units, the names of IEC 61400-25, and what Enercon's and Chinese databases call a turbine
+MARKS = {
+    "°[CF]|℃|deg[CF]": "temperature",
+    r"WTUR[._]W\b": "active power",
+    "WdSpd|WSpd": "wind speed",
+    r"(?i)^(plant|wind)[ _]?(no|number)\b|^wtid$": "turbine id",
+}
 MEANINGS = {word: meaning.split() for meaning, spellings in SYNONYMS.items() for word in spellings.split()}
 KNOWN = {*MEANINGS, *" ".join(SYNONYMS).split()}
 LONG_KNOWN = {word for word in KNOWN if len(word) > 2}
@@ -73,7 +88,8 @@ WORD = re.compile(rf"{CHINESE}|[DG]b\dt|[A-Z]+(?![a-zß-ÿ])|[A-Z]?[a-zß-ÿ]+|\
 @cache
 def words(name: str) -> frozenset[str]:
     """`Gen_Bear2_TempAvg` as generator, bearing, 2, temperature and average."""
-    found = [part for word in WORD.findall(name) for part in _parts(word.lower())]
+    plain = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+    found = [part for word in WORD.findall(plain) for part in _parts(word.lower())]
     meant = {meaning for word in found for meaning in MEANINGS.get(word, [word])}
     return frozenset(meant.union(*(meaning.split() for marks, meaning in MARKS.items() if re.search(marks, name))))
 
@@ -82,9 +98,9 @@ def _parts(word: str) -> tuple[str, ...]:
     """A word, or the known ones that it runs together, as `alarmcode` does."""
     if word not in KNOWN:
         for cut in range(len(word) - 2, 2, -1):
-            if word[:cut] in KNOWN and (word[cut:] in LONG_KNOWN or word[cut:] in ("id", "nr", "no")):
+            if word[:cut] in KNOWN and (word[cut:] in LONG_KNOWN or word[cut:] in ("id", "nr", "no", "ol")):
                 return word[:cut], word[cut:]
-        if match := re.fullmatch(r"(.{3,}?)(windspeed|reactive|power|speed|temperature|temp)", word):
+        if match := re.fullmatch(r"(.{3,}?)(windspeed|reactive|power|speed|temperature?|temp)", word):
             return (*_parts(match[1]), match[2])
     return (word,)
 

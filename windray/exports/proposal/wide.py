@@ -64,7 +64,10 @@ def _split(pattern: str, names: Sequence[str]) -> Split | None:
         bool(POWER.best(signals)) + bool(WIND_SPEED.best(signals)),
         len(parts) / len(turbines) / len(signals),
     )
-    are_named = all(re.match(NAMED_ID, one) or re.fullmatch(r"[A-Z]{1,4}\d\d+", one) for one in turbines)
+    may_be_type = len(turbines) == 1 and pattern.endswith("$")  # every name ends in `_F32`
+    are_named = all(
+        re.match(NAMED_ID, one) or (re.fullmatch(r"[A-Z]{1,4}\d\d+", one) and not may_be_type) for one in turbines
+    )
     if len(set(parts.values())) < len(parts) or fullness < 0.7 or not (are_named or (drivers and len(turbines) > 1)):
         return None
     return Split(

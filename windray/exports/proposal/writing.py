@@ -9,7 +9,7 @@ from windray.config.section import format_duration
 from windray.config.sources import time_zones
 from windray.config.units import UNITS, split_unit
 from windray.exports.proposal.entries import Entry, entries_of
-from windray.exports.proposal.fitting import Fitted
+from windray.exports.proposal.fitting import SECTIONS
 from windray.exports.proposal.globs import paths_for
 from windray.exports.proposal.labels import label_sheet
 from windray.exports.proposal.signals import Guessed
@@ -52,7 +52,6 @@ FEEDBACK = """\
   # feedback:  # a sheet in which engineers answer alerts: alert_id, action, date and until
   #   path: feedback.csv"""
 EXTERNAL = ("grid", "external", "environment", "weather", "netz", "电网")
-FILES_NAMED = 20
 KINDS = {
     "sensor": "sensor|instrument|calibrat",
     "failure": "fail|fault|breakdown|unplanned|unscheduled|corrective|emergency|damage",
@@ -60,8 +59,8 @@ KINDS = {
 }
 
 
-def config_text(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> tuple[str, list[str]]:
-    """The config, and a sentence on each kind of table that it leaves out. `sources` are all that were tried."""
+def config_text(types: Sequence[TurbineType], left_out: Sequence[str], seen: Survey) -> str:
+    """The config, which ends in the sentences on what is `left_out`."""
     lines = [OPENING]
     if len(types) == 1:
         lines += _sections(types[0], seen)
@@ -69,9 +68,8 @@ def config_text(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: S
         lines.append("types:  # guess: the exports have different signals, so each layout is a turbine type")
         for one in types:
             lines += [f"  {_scalar(one.name)}:", *(textwrap.indent(text, "    ") for text in _sections(one, seen))]
-    left_out = list(_left_out(types, sources, seen))
     lines += (line for sentence in left_out for line in _comment(sentence))
-    return "\n".join(lines).rstrip() + "\n", left_out
+    return "\n".join(lines).rstrip() + "\n"
 
 
 def _sections(one: TurbineType, seen: Survey) -> Iterator[str]:
@@ -85,7 +83,7 @@ def _sections(one: TurbineType, seen: Survey) -> Iterator[str]:
 
 def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
     yield "sources:"
-    for kind in ("scada", "alarms", "maintenance"):
+    for kind in SECTIONS:
         if entries := list(entries_of([source for source in one.sources if source.source.kind == kind], seen)):
             yield f"  {kind}:"
         for entry in entries:
@@ -119,6 +117,8 @@ def _settings(entry: Entry, signals: Guessed) -> Iterator[str]:
         else:
             hint = HINTS.get(key, "guess") if value else "guess: the column without a name"
             yield f"{key}: {_scalar(value)}  # {hint}"
+    if source.fill_down:
+        yield f"fill_down: [{', '.join(map(_scalar, source.fill_down))}]  # guess: an empty cell repeats the one above"
     yield from _mapping("aliases", entry.fitted.aliases, "guess: the SCADA rows' turbines of the same numbers")
     yield from _mapping("columns", source.renamed, "guess: what these files call signals that were renamed later")
     units = {
@@ -127,12 +127,19 @@ def _settings(entry: Entry, signals: Guessed) -> Iterator[str]:
     yield from _mapping("units", units, "as the files state them; they are converted to °C and m/s")
     time = source.group.columns[source.settings.get("time", source.settings.get("start")) or ""]
     if time.stamps is None or time.stamps["offset"].has_nulls():
-        zone = source.group.zone if source.group.zone in time_zones() else "UTC"
+        zone = _zone(source.group.zone, time.name)
         yield f"timezone: {zone}  # guess: the stamps carry no offset. Local time needs a zone such as Europe/Lisbon"
     if time.needs_date_order and "date_order" not in source.settings:
         yield "# date_order: day_first  # or month_first; needed only if a file's own dates do not tell"
     if source.kind == "maintenance":
         yield from (COVERS,) if "kind" in source.settings else (KIND, COVERS)
+
+
+def _zone(stated: str | None, column: str) -> str:
+    """The zone that the lines above the header name, or the offset that they or the column's name give; else UTC."""
+    if offset := re.search(r"(?:UTC|GMT) ?([+-]\d\d?)(?::?00)?(?![\d:.])", f"{stated} {column}"):
+        stated = f"Etc/GMT{-int(offset[1]):+}"
+    return stated if stated and stated in time_zones() else "UTC"
 
 
 def _mapping(key: str, pairs: Mapping[str, str], remark: str) -> Iterator[str]:
@@ -157,7 +164,7 @@ def _signals(signals: Guessed) -> Iterator[str]:
         if role in signals.roles:
             yield f"  {role}: {_scalar(signals.roles[role])}  # guess"
         else:
-            yield f"  {role}:  # required, and no column's name suggests it: name one, and take it out of `other`"
+            yield f"  {role}:  # required, and no column's name suggests it: name one, and unlist it below"
     lists = {
         "drivers": (signals.drivers, "guess"),
         "categorical": (signals.categorical, "guess: codes, which are never averaged"),
@@ -211,30 +218,6 @@ def _labels(one: TurbineType) -> Iterator[str]:
     yield "labels:  # units from the files. Add `label: Gearbox oil` for what reports call a signal"
     for name, unit in units.items():
         yield f"  {_scalar(name)}: {{unit: {_scalar(UNITS[unit].standard if unit in FOREIGN_UNITS else unit)}}}"
-
-
-def _left_out(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> Iterator[str]:
-    read = [one.source.group for kind in types for one in kind.sources]
-    read += [sheet[0] for kind in types if (sheet := label_sheet(kind.signals.used, seen))]
-    faults = {id(one.source.group): one.outcome.fault for one in sources}
-    unknown: list[str] = []
-    spare: list[str] = []
-    for group in (group for group in seen.groups if not any(group is one for one in read)):
-        names = [place.origin.name for place in group.places]
-        if fault := faults.get(id(group)):
-            yield f"Left out: {_some(names)}. {fault}"
-        else:
-            (spare if id(group) in faults else unknown).extend(names)
-    if spare:
-        yield f"Left out as totals, as not a turbine's, or as holding none of the signals: {_some(spare)}"
-    if unknown:
-        yield f"Not recognised as SCADA, alarms or maintenance: {_some(unknown)}"
-    yield from (f"Not read: {problem}" for problem in seen.unreadable[:FILES_NAMED])
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - FILES_NAMED} more" if len(names) > FILES_NAMED else ""
-    return ", ".join(sorted(names)[:FILES_NAMED]) + more
 
 
 def _listed(key: str, names: list[str], remark: str) -> Iterator[str]:

@@ -1,0 +1,35 @@
+"""The tables of a folder that a proposal does not read, and why."""
+
+from collections.abc import Iterator, Sequence
+
+from windray.exports.proposal.fitting import Fitted
+from windray.exports.proposal.labels import label_sheet
+from windray.exports.proposal.survey import Survey
+from windray.exports.proposal.types import TurbineType
+
+FILES_NAMED = 20
+
+
+def left_out_sentences(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> Iterator[str]:
+    """A sentence on each kind of table that no type reads. `sources` are all that were tried."""
+    read = [one.source.group for kind in types for one in kind.sources]
+    read += [sheet[0] for kind in types if (sheet := label_sheet(kind.signals.used, seen))]
+    faults = {id(one.source.group): one.outcome.fault for one in sources}
+    unknown: list[str] = []
+    spare: list[str] = []
+    for group in (group for group in seen.groups if not any(group is one for one in read)):
+        names = [place.origin.name for place in group.places]
+        if fault := faults.get(id(group)):
+            yield f"Left out: {_some(names)}. {fault}"
+        else:
+            (spare if id(group) in faults else unknown).extend(names)
+    if spare:
+        yield f"Left out as totals, as not a turbine's, or as holding none of the signals: {_some(spare)}"
+    if unknown:
+        yield f"Not recognised as SCADA, alarms or maintenance: {_some(unknown)}"
+    yield from (f"Not read: {problem}" for problem in seen.unreadable[:FILES_NAMED])
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - FILES_NAMED} more" if len(names) > FILES_NAMED else ""
+    return ", ".join(sorted(names)[:FILES_NAMED]) + more
