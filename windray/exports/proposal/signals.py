@@ -69,8 +69,8 @@ def guess_signals(
         return free.pop(text) if (text := sign.best(free)) else None
 
     signs = {"power": POWER, "wind_speed": WIND_SPEED, **OPTIONAL_ROLES}
-    roles = {role: name for role, sign in signs.items() if (name := take(sign))}
-    drivers = [name for sign in DRIVERS if (name := take(sign))]
+    roles = {role: taken for role, sign in signs.items() if (taken := take(sign))}
+    drivers = list(filter(None, map(take, DRIVERS)))
     components: dict[str, list[str]] = {}
     categorical, others = [], []
     for text, name in free.items():

@@ -31,7 +31,7 @@ def time_columns(group: Group) -> tuple[str, Settings] | None:
     clocks = [name for name, column in columns.items() if column.is_time_of_day and not NO_CLOCK.fits(name)]
     parts = _parts_of_time(group)
     hours: Settings = {key: parts[key] for key in takewhile(parts.__contains__, ("hour", "minute", "second"))}
-    clock = {"time_of_day": clocks[0]} if clocks else hours
+    clock: Settings = {"time_of_day": clocks[0]} if clocks else hours
     if not stamped:
         return _without_dates(group, parts, clock) if clock else None
     written = [name for name in stamped if columns[name].raw.dtype.is_temporal() or ":" in columns[name].cells[-1]]
