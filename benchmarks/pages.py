@@ -101,7 +101,7 @@ def write_signals(workspace: Workspace, fleet: pl.DataFrame, days: list[date], e
             workspace.write_frame(f"{results.evidence_folder(day)}/{name}", conformed(rows, tables.EVIDENCE, **values))
             for model, drawing in DRAWINGS.items():
                 details = conformed(rows.gather_every(100), drawing.schema, signal="kw", weight=0.5, alarm=True)
-                workspace.write_frame(f"{results.details_folder(model, day)}/{name}", details)
+                workspace.write_frame(f"{results.details_folder(model, day)}/{name}", details.with_columns(rank=1))
 
 
 def write_fleet(folder: Path, turbines: int, evidence_days: int) -> None:
@@ -160,7 +160,7 @@ def main(turbines: int, evidence_days: int, folder: Path | None) -> None:
 
 def show(client: Any, address: str) -> None:
     response = client.get(address)
-    if response.status_code != 200 or "is damaged" in response.text:
+    if response.status_code != 200 or " damaged" in response.text:
         raise click.ClickException(f"{address} was not shown whole: {response.status}.")
 
 
