@@ -140,3 +140,10 @@ def test_a_challenger_goes_live_if_it_is_no_worse_on_the_days_that_neither_has_s
     said = cli("train", "-c", config, "--until", UNTIL + timedelta(5))
     assert "its chances of an outage are no worse than the live version's" in said
     assert "It is now live" in said
+
+
+def test_init_lists_the_commonest_and_the_longest_codes(cli, tmp_path):
+    alarms().write_parquet(tmp_path / "alarms.parquet")
+    commonest, longest = cli("init", tmp_path).split("The commonest codes")[1].split("The codes that stand longest")
+    assert commonest.splitlines()[1].strip() == "standby: 2,240 times, 7,467 h, routine?"
+    assert longest.splitlines()[2].strip().startswith("pitch0")

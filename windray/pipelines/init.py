@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import polars as pl
+
 from windray.errors import InputError
 from windray.exports.proposal import Proposal, propose
 from windray.exports.proposal.trial import Outcome
 from windray.features.alarm_codes import proposed_lists
+from windray.report.outage_codes import code_lines
 from windray.report.wording import counted, printable, some_of
 
 CONFIG, DRAFT = "fleet.yaml", "fleet.draft.yaml"
@@ -19,10 +22,16 @@ def init_folder(folder: Path) -> str:
     path = folder / CONFIG
     if path.exists():
         raise InputError(f"{path} is already there, and is never overwritten. Edit it, or move it away first.")
-    proposal = propose(folder, proposed_lists)
+    codes: list[str] = []
+
+    def sort_codes(alarms: pl.DataFrame) -> dict[str, list[str]]:
+        codes.extend(f"  {line}" for line in code_lines(alarms))
+        return proposed_lists(alarms)
+
+    proposal = propose(folder, sort_codes)
     if not (proposal.fault or proposal.open_keys):
         _write(path, proposal.text)
-        return _summary(proposal, path, f"Look over its guesses, then run `windray check -c {path}`.")
+        return _summary(proposal, path, *codes, f"Look over its guesses, then run `windray check -c {path}`.")
     draft = folder / DRAFT
     if not draft.exists():
         _write(draft, proposal.text)
@@ -43,8 +52,8 @@ def _write(path: Path, text: str) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Copy the exports to a folder of your own.") from error
 
 
-def _summary(proposal: Proposal, path: Path, next_step: str) -> str:
-    return "\n".join(map(printable, (*_findings(proposal, path), next_step)))
+def _summary(proposal: Proposal, path: Path, *last_lines: str) -> str:
+    return "\n".join(map(printable, (*_findings(proposal, path), *last_lines)))
 
 
 def _findings(proposal: Proposal, path: Path) -> Iterator[str]:
