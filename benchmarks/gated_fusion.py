@@ -2,6 +2,7 @@
 
 All train on the work orders of one fleet. They are scored on farms that training never saw, against the truth: a blade
 is cracked from the onset to the failure, recorded or not. Settings are chosen with `--seed 100`.
+Two rivals are no dependency of windray: `pip install xgboost-cpu pytorch-tabnet`.
 """
 
 import json
@@ -41,7 +42,7 @@ CONFIG = fleet_config(DAYS)
 VARIANTS: Mapping[str, Mapping[str, Any]] = {
     "defaults": {},
     "Transformer alone": {"gating": False, "fusion": False},
-    "paper": {"preset": "paper", "epochs": 2},
+    "paper": {"preset": "paper", "epochs": 2, "steps": 30},
 }
 
 Detector = Callable[[Examples], np.ndarray]
