@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 
-from windray.workspace.layout import Document, Workspace
+from windray.workspace.layout import DamagedError, Document, Workspace
 
 CHECKPOINTS = "checkpoints"
 
@@ -37,6 +37,11 @@ def delete(workspace: Workspace, name: str) -> None:
 
 
 def delete_older_than(workspace: Workspace, age: timedelta) -> None:
+    """Delete old checkpoints, and those whose age is unreadable: a night must not fail for one."""
     for name in workspace.children(CHECKPOINTS):
-        if (progress := read_progress(workspace, name)) and datetime.now(UTC) - progress.updated > age:
+        try:
+            old = (progress := read_progress(workspace, name)) and datetime.now(UTC) - progress.updated > age
+        except DamagedError:
+            old = True
+        if old:
             delete(workspace, name)
