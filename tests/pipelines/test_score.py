@@ -140,6 +140,23 @@ def test_a_range_equals_its_nights_and_a_rerun_changes_only_the_run(cli, config,
     assert table(config, f"runs/{first_run}/scores")["date"].n_unique() == 6
 
 
+def test_a_farm_that_joins_during_a_range_is_watched_from_its_first_day_as_on_its_nights(cli, config, tmp_path):
+    scada = config.parent / "exports/scada"
+    joined = pl.read_parquet(scada / "F01_T01.parquet").filter(STAMP >= midnight(DAYS[2]))
+    joined.with_columns(Site=pl.lit("West")).write_parquet(scada / "new.parquet")
+    nightly = copy_of(config, tmp_path / "nightly")
+    score(cli, config, 1, 2)
+    for day in (1, 2):
+        score(cli, nightly, day)
+    for day in DAYS[1:3]:
+        ranged, alone = (
+            json.loads(next(one.parent.glob(f"workspace/state/day={day}/*-day.json")).read_text())
+            for one in (config, nightly)
+        )
+        assert (ranged["feeds"], ranged["digest"]) == (alone["feeds"], alone["digest"])
+    assert ranged["feeds"]["heard"]["West"] == [str(DAYS[1])]
+
+
 def test_neither_the_farms_that_share_a_worker_nor_the_days_scored_at_once_change_anything(cli, config, tmp_path):
     warm(config, "T02", 1)
     apart = copy_of(config, tmp_path / "apart")

@@ -1,7 +1,7 @@
 """Some farms' feeds, one day after another. A change lasts until a day's rows show that it has ended."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from datetime import date
 
 import polars as pl
@@ -21,9 +21,8 @@ class FeedState(BaseModel, frozen=True):
     """What one day hands to the next."""
 
     lasting: list[LastingChange] = Field(default_factory=list)
-    heard: dict[str, list[date]] = Field(
-        default_factory=dict
-    )  # by farm: its last days with alarms, or its first watched
+    # By farm: its last days with alarms, or else the day before it was first watched.
+    heard: dict[str, list[date]] = Field(default_factory=dict)
 
     @classmethod
     def joined(cls, parts: Sequence["FeedState"]) -> "FeedState":
@@ -40,12 +39,13 @@ class FeedWatch:
         """`config` is today's: it lists the dead sensors."""
         self.turbines, self.config, self.settings, self.state = turbines, config, settings, before or FeedState()
 
-    def step(self, day: date, changes: pl.DataFrame) -> Feeds:
-        """Take in rows of `FEED_CHANGES`."""
+    def step(self, day: date, changes: pl.DataFrame, begun: Container[TurbineId] | None = None) -> Feeds:
+        """Take in rows of `FEED_CHANGES`. `begun` are the turbines whose rows have begun by this day, if not all."""
+        turbines = [turbine for turbine in self.turbines if begun is None or turbine in begun]
         rows = sorted(changes.filter(day=day).drop("day").iter_rows(), key=lambda row: row[:2])
-        heard = self._heard(day, {farm for farm, _, kind, _, _ in rows if kind == Kind.HEARD})
+        heard = self._heard(day, turbines, {farm for farm, _, kind, _, _ in rows if kind == Kind.HEARD})
         found = defaultdict(list)
-        for change in (*map(self._unless_dead, self._changes(day, rows)), *self._silences(day, heard)):
+        for change in (*map(self._unless_dead, self._changes(day, rows)), *self._silences(day, turbines, heard)):
             found[change.turbine].append(change)
         lasting = [change for own in found.values() for change in own if change.kind in LASTING]
         self.state = FeedState(lasting=sorted(lasting), heard=heard)
@@ -70,15 +70,17 @@ class FeedWatch:
             return change._replace(kind=Kind.ABSENT, finding="has no readings")
         return change
 
-    def _heard(self, day: date, today: Iterable[str]) -> dict[str, list[date]]:
-        farms = sorted({turbine.farm for turbine in self.turbines}) if watches_alarms(self.config) else []
+    def _heard(self, day: date, turbines: Sequence[TurbineId], today: Iterable[str]) -> dict[str, list[date]]:
+        farms = sorted({turbine.farm for turbine in turbines}) if watches_alarms(self.config) else []
         heard = {farm: self.state.heard.get(farm, [day - DAY]) + [day] * (farm in today) for farm in farms}
         return {farm: days[-self.settings.heard_days :] for farm, days in heard.items()}
 
-    def _silences(self, day: date, heard: dict[str, list[date]]) -> Iterator[LastingChange]:
+    def _silences(
+        self, day: date, turbines: Sequence[TurbineId], heard: dict[str, list[date]]
+    ) -> Iterator[LastingChange]:
         """A farm that was never heard from is as blind, but nothing has changed."""
         dead = {farm: days for farm, days in heard.items() if is_dead(days, day, self.settings)}
-        for turbine in (turbine for turbine in self.turbines if turbine.farm in dead):
+        for turbine in (turbine for turbine in turbines if turbine.farm in dead):
             kind = Kind.SILENT if len(dead[turbine.farm]) > 1 else Kind.ABSENT
             finding = "has no entry from the whole farm: likely a dead feed"
             yield LastingChange(turbine, kind, ALARM_LOG, finding, dead[turbine.farm][-1] + DAY, day)

@@ -61,7 +61,9 @@ def score_farms(
     history, names = scorer.monitor.history, {"type": pl.lit(config.type_name), "run_id": pl.lit(job.run_id)}
     watch = FeedWatch(turbines, config, job.version.limits.feeds, health.feeds)
     for day in health.days:
-        today, feeds, end = gathered.summaries.on(day), watch.step(day, gathered.changes), job.end_of(day)
+        today, end = gathered.summaries.on(day), job.end_of(day)
+        begun = {TurbineId(*names) for names in today.conditions.select(TurbineId._fields).iter_rows()}
+        feeds = watch.step(day, gathered.changes, begun)
         produced = feeds.with_known_power(gathered.production.filter(day=day))
         if day < job.write_from:
             tracker.step(day, produced)
