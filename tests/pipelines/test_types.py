@@ -4,13 +4,15 @@ import json
 import shutil
 from datetime import date, timedelta
 from pathlib import Path
+from unittest import mock
 
 import polars as pl
 import pytest
 import yaml
 
 import windray
-from tests.fleets import amend, copy_of, last_record, scores, table
+from tests.fleets import Killed, amend, copy_of, last_record, scores, table
+from windray.pipelines import nightly
 from windray.simulate import write_fleet
 
 UNTIL, NEXT = date(2025, 1, 21), date(2025, 1, 22)
@@ -70,10 +72,24 @@ def test_one_types_failure_costs_only_itself_shows_in_its_rows_and_is_made_up_fo
     found = scores(config).filter(date=NEXT, component="turbine")
     assert found["probability"].is_not_null().to_list() == [True, True, False, False]
     assert found["status"].to_list()[2:] == ["failed", "failed"]
+    latest = json.loads((config.parent / "workspace/latest.json").read_text())
+    assert (latest["day"], latest["turbines"], latest["turbines_with_data"]) == (str(NEXT), 4, 2)
 
     weights.write_bytes(kept)
     assert f"{NEXT} to {NEXT}" in cli("score", "-c", config, "--date", NEXT, "--type", "W3300")
     assert scores(config).filter(date=NEXT, component="turbine")["probability"].is_not_null().all()
+
+
+def test_a_night_killed_between_its_types_is_not_announced(cli, config):
+    def killed(run, manifest, day, scores, recent):
+        raise Killed
+
+    latest = config.parent / "workspace/latest.json"
+    with mock.patch.object(nightly, "look_over", killed), pytest.raises(Killed):
+        cli("score", "-c", config, "--date", NEXT)
+    assert json.loads(latest.read_text())["day"] == str(UNTIL)
+    cli("score", "-c", config, "--date", NEXT)
+    assert json.loads(latest.read_text()).items() >= {"day": str(NEXT), "turbines": 4}.items()
 
 
 def test_types_are_promoted_and_rolled_back_apart(cli, config):

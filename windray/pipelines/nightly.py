@@ -114,7 +114,6 @@ def mark_failed(run: Run, name: str, day: date, why: str) -> None:
     )
     scores = results.with_other_types(workspace, day, conform(rows, SCORES))
     results.commit_day(workspace, day, run.id, scores, {})
-    results.announce(workspace, latest(day, scores))
 
 
 def check_retired(run: Run) -> None:

@@ -34,10 +34,12 @@ def score(run: Run, first: date | None = None, last: date | None = None) -> pl.D
             f"{max(last, first or last)} has not ended yet in UTC. `windray score --as-of TIME` scores a day so far."
         )
     with run.locked() as lock:
-        run.each_type(partial(_score_type, run, lock, first, last))
+        reached = run.each_type(partial(_score_type, run, lock, first, last))
         lock.confirm()
         for name, why in run.failed_types.items():
             nightly.mark_failed(run, name, last, why)
+        if len(run.chosen) > 1:
+            _announce(run, max(reached.values()))
         alerts.after_scoring(run)
     return _stored(run, last)
 
@@ -51,7 +53,8 @@ def score_so_far(run: Run, as_of: datetime) -> pl.DataFrame:
     return _stored(run, max(days.values()), f"runs/{run.id}/")
 
 
-def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> None:
+def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> date:
+    """Score the type in hand. Returns the latest day that it published."""
     manifest = _live(run)
     ledger = ingest(run)
     nightly.check_retired(run)
@@ -61,6 +64,7 @@ def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> None:
         _publish(run, lock, ledger, manifest, last + DAY, redo)
     nightly.look_over(run, manifest, final.day, final.scores, final.recent)
     nightly.tidy(run, last)
+    return redo or last
 
 
 def _score_type_so_far(run: Run, as_of: datetime) -> date:
@@ -81,6 +85,11 @@ def _stored(run: Run, day: date, folder: str = "") -> pl.DataFrame:
     scores = results.read_scores(run.workspace, day, folder)
     assert scores is not None
     return scores.filter(pl.col("type").is_in(run.chosen))
+
+
+def _announce(run: Run, day: date) -> None:
+    """Name a day in latest.json once every type has had its turn, so that a night killed between two is noticed."""
+    results.announce(run.workspace, nightly.latest(day, _stored(run, day)))
 
 
 def _live(run: Run) -> versions.Manifest:
@@ -124,6 +133,7 @@ def _commit(run: Run, lock: Lock, scored: ScoredDay) -> None:
     record = {"day.json": scored.record.model_dump_json(indent=1).encode()}
     results.commit_day(run.workspace, scored.day, run.id, scores, record)
     run.published = True
-    results.announce(run.workspace, nightly.latest(scored.day, scores))
+    if len(run.chosen) == 1:
+        results.announce(run.workspace, nightly.latest(scored.day, scores))
     results.sweep_day(run.workspace, scored.day, run.id)
     run.count("days scored", 1)
