@@ -123,6 +123,16 @@ def test_a_sensors_fault_is_named_with_its_start_and_raises_no_part(fault, words
     assert any(f"{words} {day(start)}" in told["reason"] for start in (ONSET - 1, ONSET))
 
 
+def test_a_swap_outlasts_days_on_which_both_parts_are_as_warm():
+    farm = Farm()
+    for readings in (farm.actual, farm.expected):
+        readings[:, WINDING, ONSET + 4 : ONSET + 7] -= 29
+    swap(farm)
+    scores = farm.scores()
+    assert not scores["alert"].any()
+    assert "each other's readings" in last(scores, "GEARBOX")["reason"]
+
+
 def test_seven_weeks_of_history_find_a_ramp_and_give_its_facts():
     farm = Farm()
     farm.ramp(0, [OIL], 6)

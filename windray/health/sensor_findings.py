@@ -8,7 +8,6 @@ at every load. The days that a finding covers are no evidence on any part, also 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -87,7 +86,12 @@ class SensorChecks:
                 found.append(one)
             for row, size, days in air:
                 found.append(Finding(farm.start + row, "air", (self.air_name,), size, days, days.stop == DAYS_KEPT))
-            for row, steps in self._steps(means, pasts.offsets[farm, self.residuals]).items():
+            series = self._series(means, pasts.offsets[farm, self.residuals])
+            for one in list(self._swaps(farm.start, series, history.means[farm, self.readings])):
+                swapped = [*map(self.sensors.index, one.signals)]
+                series[one.row - farm.start, swapped, max(one.days.start, 0) : one.days.stop] = np.nan
+                found.append(one)
+            for row, steps in self._steps(series).items():
                 found += self._explained(farm.start + row, steps, history.means[farm.start + row])
         return found
 
@@ -137,13 +141,37 @@ class SensorChecks:
                 spell = range(max(days[first] - 1, 0), DAYS_KEPT if ongoing else days[last] + 1)
                 yield Finding(first_row + row, "stuck", (self.sensors[sensor],), reading, spell, ongoing)
 
-    def _steps(self, means: np.ndarray, offsets: np.ndarray) -> dict[int, list[_Step]]:
+    def _series(self, means: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """A farm's daily residuals, less each sensor's offset or its first days, and less the farm's median."""
+        first_days = median(np.take_along_axis(means, _known_first(means)[..., : self.settings.step_days], 2))
+        return _less_the_farm(means - np.where(np.isnan(offsets), first_days, offsets)[..., None], otherwise=0)
+
+    def _swaps(self, first_row: int, series: np.ndarray, readings: np.ndarray) -> Iterator[Finding]:
+        """Each pair of sensors that read what was expected of the other on two days, until two days say otherwise.
+
+        A day on which the two read alike says nothing either way.
+        """
+        least, tolerance = self.settings.least_swap, self.settings.step_tolerance
+        far = (np.abs(series) >= least).sum(axis=2) > 1
+        for row in np.flatnonzero(far.sum(axis=1) > 1).tolist():
+            ones, others = np.flatnonzero(far[row])[np.array(np.triu_indices(far[row].sum(), 1))]
+            one, other, gap = series[row, ones], series[row, others], readings[row, ones] - readings[row, others]
+            straight, crossed = np.abs(one) + np.abs(other), np.abs(one - gap) + np.abs(other + gap)
+            # Heat moves between one part's sensors as it is, and they read nearly alike, so theirs must be larger.
+            needed = np.where((self.member[ones] & self.member[others]).any(axis=1), self.settings.lone_step, least)
+            says_so = (crossed < tolerance * straight) & (np.minimum(np.abs(one), np.abs(other)) >= needed[:, None])
+            says_not, taken = (crossed > straight) & (np.abs(gap) >= least), set[int]()
+            for pair in sorted(np.flatnonzero(says_so.sum(axis=1) > 1), key=lambda pair: -says_so[pair].sum()):
+                sensors = ones[pair], others[pair]
+                if taken.isdisjoint(sensors) and (days := _spell(says_so[pair], says_not[pair])):
+                    taken.update(sensors)
+                    names, size = tuple(self.sensors[n] for n in sensors), float(median(one[pair, says_so[pair]]))
+                    yield Finding(first_row + row, "swap", names, size, days, days.stop == DAYS_KEPT)
+
+    def _steps(self, series: np.ndarray) -> dict[int, list[_Step]]:
         """Each sensor's largest abrupt step away from its offset, by turbine."""
         settings, width, tolerance = self.settings, self.settings.step_days, self.settings.step_tolerance
-        order = np.argsort(np.isnan(means), axis=2, kind="stable")  # the known days first: a gap is no step
-        first_days = median(np.take_along_axis(means, order[..., :width], 2))
-        own = means - np.where(np.isnan(offsets), first_days, offsets)[..., None]
-        series = _less_the_farm(own, otherwise=0)
+        order = _known_first(series)  # a gap is no step
         # The offset stands before the first day, so that a step which is older than the history still shows.
         packed = np.pad(np.take_along_axis(series, order, 2), ((0, 0), (0, 0), (width + 1, 0)))
         here, following, last_but_one = (
@@ -162,7 +190,7 @@ class SensorChecks:
         steps: dict[int, list[_Step]] = {}
         for row, sensor in np.argwhere(candidates.any(axis=2)).tolist():
             at = int(candidates[row, sensor].argmax())
-            size, known = sizes[row, sensor, at], order[row, sensor, : (~np.isnan(means[row, sensor])).sum()]
+            size, known = sizes[row, sensor, at], order[row, sensor, : (~np.isnan(series[row, sensor])).sum()]
             shifted = series[row, sensor] - before[row, sensor, at]
             back = shifted[known] / size < tolerance
             ends = at + np.flatnonzero(back[at:-1] & back[at + 1 :])  # two days back in a row end it
@@ -180,7 +208,7 @@ class SensorChecks:
         """The findings that one turbine's steps amount to."""
         settings, tolerance = self.settings, self.settings.step_tolerance
 
-        def finding(kind: Literal["driver", "swap", "step"], *own: _Step) -> Finding:
+        def finding(kind: Literal["driver", "step"], *own: _Step) -> Finding:
             days = range(min(one.days.start for one in own), max(one.days.stop for one in own))
             named = () if kind == "driver" else tuple(self.sensors[one.sensor] for one in own)
             sizes = [median(one.series[: days.stop]) for one in own]
@@ -193,27 +221,14 @@ class SensorChecks:
             if shared and self.member[[one.sensor for one in along]].any(axis=0).sum() >= FEWEST_FOR_A_MEDIAN:
                 yield finding("driver", *along)
                 return
-        swapped: set[int] = set()
-        for one, other in combinations(steps, 2):
-            if self._is_swap(one, other, means) and not {one.sensor, other.sensor} & swapped:
-                swapped |= {one.sensor, other.sensor}
-                yield finding("swap", one, other)
         for step in steps:
             siblings = (self.member & self.member[step.sensor]).any(axis=1) & (
                 np.arange(len(self.sensors)) != step.sensor
             )
             alone = not (step.moved[siblings] / step.size >= tolerance).any() and self.temperature[step.sensor]
             lasting = median(step.series[: step.days.stop]) * np.sign(step.size) >= settings.lone_step
-            if alone and lasting and step.sensor not in swapped and not (step.size > 0 and self._is_heat(step, means)):
+            if alone and lasting and not (step.size > 0 and self._is_heat(step, means)):
                 yield finding("step", step)
-
-    def _is_swap(self, one: _Step, other: _Step, means: np.ndarray) -> bool:
-        """Whether two sensors stepped apart together, and one of them by the gap between their readings."""
-        days = np.s_[max(one.days.start, 0) : one.days.stop]
-        gap = median(means[self.readings[one.sensor], days] - means[self.readings[other.sensor], days])
-        sizes = np.array([median(one.series[days]), -median(other.series[days])]) * np.sign(gap)
-        fits = np.abs(sizes - abs(gap)).min() < self.settings.step_tolerance * abs(gap)
-        return bool(_together(one, other) and fits and sizes.min() >= self.settings.least_swap)
 
     def _is_heat(self, step: _Step, means: np.ndarray) -> bool:
         """Whether a rise had begun before the step, has gone on since, or grows with the load, as a part's does."""
@@ -230,6 +245,21 @@ class SensorChecks:
             return False
         (slope, _), covariance = np.polyfit(loads[known], sizes[known], 1, cov=True)
         return slope > max(self.settings.load_share * step.size, self.settings.load_sigmas * np.sqrt(covariance[0, 0]))
+
+
+def _known_first(values: np.ndarray) -> np.ndarray:
+    return np.argsort(np.isnan(values), axis=2, kind="stable")
+
+
+def _spell(says_so: np.ndarray, says_not: np.ndarray) -> range | None:
+    """From the eve of the first two deciding days in a row that say so, to the two that say not after the last such."""
+    days = np.flatnonzero(says_so | says_not)
+    told = says_so[days]
+    begins, ends = np.flatnonzero(told[:-1] & told[1:]), np.flatnonzero(~told[:-1] & ~told[1:])
+    if not len(begins):
+        return None
+    ends = ends[ends > begins[-1]]
+    return range(days[begins[0]] - 1, days[ends[0]] + 1 if len(ends) else DAYS_KEPT)
 
 
 def _together(one: _Step, other: _Step) -> bool:
