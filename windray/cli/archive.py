@@ -27,14 +27,14 @@ def archive(context: click.Context, config: Path | None) -> None:
 @config_option
 def list_rows(config: Path | None) -> None:
     """List the rows that are out of the archive, by the run that took them out. This is the default."""
-    from windray.pipelines import rows
+    from windray.pipelines import archive as pipeline
     from windray.workspace.layout import Workspace
 
     types, lines = read_types(config), []
     for name, own in types.items():
         workspace = Workspace.of(own)
         workspace.storage.check(workspace.root)
-        lines += [line + f"  ({name})" * (len(types) > 1) for line in rows.listing(workspace)]
+        lines += [line + f"  ({name})" * (len(types) > 1) for line in pipeline.listing(workspace)]
     for line in lines:
         click.echo(line)
     click.echo("`windray archive restore RUN` brings a run's rows back." if lines else "No rows are out.", err=True)
@@ -63,7 +63,7 @@ def remove(
 ) -> int:
     """Take rows out of the archive, until they are restored. The exports are not touched."""
     from windray.archive.ledger import Selection
-    from windray.pipelines import rows
+    from windray.pipelines import archive as pipeline
 
     if not (turbines or farm or first or last or export):
         raise click.UsageError("Say which rows, with --turbine, --farm, --from, --to or --export.")
@@ -71,7 +71,7 @@ def remove(
         raise click.UsageError("--to lies before --from.")
     with running("archive remove", config, address, only) as run:
         selection = Selection(tables=tables, farm=farm, turbines=turbines, first=first, last=last)
-        click.echo(rows.remove(run, selection, export))
+        click.echo(pipeline.remove(run, selection, export))
     return run.status
 
 
@@ -83,8 +83,8 @@ def remove(
 @click.option("--export", metavar="PATH", help="Only the rows of this file.")
 def restore(config: Path | None, address: str | None, only: str | None, run_id: str, export: str | None) -> int:
     """Bring back the rows that a run set aside or removed."""
-    from windray.pipelines import rows
+    from windray.pipelines import archive as pipeline
 
     with running("archive restore", config, address, only) as run:
-        click.echo(rows.restore(run, run_id, export))
+        click.echo(pipeline.restore(run, run_id, export))
     return run.status

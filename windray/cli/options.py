@@ -85,10 +85,6 @@ def read_types(named: Path | None, only: str | None = None) -> dict[str, "Config
     return placed({name: with_sheet_labels(config, warn) for name, config in types.items()})
 
 
-def read_config(named: Path | None) -> "Config":
-    return next(iter(read_types(named).values()))
-
-
 def config_path(named: Path | None) -> Path:
     from windray.config import find_config
 

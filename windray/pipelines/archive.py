@@ -1,4 +1,4 @@
-"""Take rows out of the archive on purpose, bring rows back, and list what is out."""
+"""`windray archive`: take rows out of the archive on purpose, bring rows back, and list what is out."""
 
 from collections import Counter
 from collections.abc import Callable
