@@ -85,7 +85,7 @@ def test_a_night_killed_between_its_types_is_not_announced(cli, config):
         raise Killed
 
     latest = config.parent / "workspace/latest.json"
-    with mock.patch.object(nightly, "look_over", killed), pytest.raises(Killed):
+    with mock.patch.object(nightly, "check_night", killed), pytest.raises(Killed):
         cli("score", "-c", config, "--date", NEXT)
     assert json.loads(latest.read_text())["day"] == str(UNTIL)
     cli("score", "-c", config, "--date", NEXT)

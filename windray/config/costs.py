@@ -1,4 +1,4 @@
-"""The `costs` section, and the keys of `alerts` that order the day's list and judge past alerts."""
+"""The `costs` section, and the keys of `alerts` that order the day's list and classify past alerts."""
 
 from typing import Self
 
@@ -29,7 +29,7 @@ class Costs(Dialect):
 
 
 class Triage(Section):
-    """How alerts are ordered, told and judged. None of it changes a score."""
+    """How alerts are ordered, told and, in hindsight, classified. None of it changes a score."""
 
     inspect: dict[str, str] = Field(default_factory=dict)  # what to inspect, by component, in place of the default
     minor_degrees: NonNegativeFloat = 2.0  # °C; a smaller deviation is listed after the others, whatever its sigma

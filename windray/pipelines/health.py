@@ -40,6 +40,7 @@ class Part:
 
 
 def scored_days(run: Run, ledger: Ledger, night: Night, as_of: datetime | None = None) -> Iterator[ScoredDay]:
+    """The night's days, ready to publish. Workers have written their evidence and nightly state."""
     parts = _whole_farms(night.turbines)
     names = [[one.id for one in part] for part in parts]
     run.expect(turbine_days=len(night.turbines) * len(days_between(night.start, night.last)))

@@ -44,6 +44,7 @@ def first_due(run: Run, ledger: Ledger, last: date) -> date:
 
 
 def latest(day: date, scores: pl.DataFrame) -> results.Latest:
+    """What latest.json says of a day's scores."""
     turbines = scores.filter(component=WHOLE_TURBINE)
     scored = pl.col("probability").is_not_null() | (pl.col("status") == "stopped")
     parts = scores.filter(~pl.col("component").is_in([WHOLE_TURBINE, PERFORMANCE]))
@@ -74,7 +75,8 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
         run.warn(f"On {day}, {', '.join(thin)} could be scored on too few turbines. The scores say why.")
 
 
-def look_over(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, recent: pl.DataFrame) -> None:
+def check_night(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, recent: pl.DataFrame) -> None:
+    """Check the coverage, and warn if the live version is old, or no longer fits the config or the data."""
     check_coverage(run, day, scores)
     if day - manifest.until > run.config.nightly.old_model:
         run.warn(f"The live model was trained until {manifest.until}, {(day - manifest.until).days} days ago. Retrain.")
@@ -126,6 +128,7 @@ def check_retired(run: Run) -> None:
 
 
 def tidy(run: Run, day: date) -> None:
+    """Delete the evidence and the checkpoints that are older than the config keeps."""
     settings = run.config.nightly
     if settings.keep_evidence is not None:
         run.count(

@@ -1,4 +1,4 @@
-"""A model version's power curves: learned in training, or on the first night of a version that has none."""
+"""A model version's power curves: learned in training, or when a version that has none first scores."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -17,6 +17,7 @@ from windray.workspace.versions import Manifest, read_file
 
 
 def learn_curves(run: Run, manifest: Manifest, limits: CleaningLimits, turbines: Sequence[TurbineCoverage]) -> Curves:
+    """Each turbine's power curve, from the version's training days."""
     loader = Loader(run.workspace, manifest.config, MAINTENANCE.to_frame())
     learn = partial(archived_curve, loader, limits, midnight(manifest.first_day), midnight(manifest.until))
     found = run.map_turbines("curves", "Learning the power curves of", learn, turbines if run.config.has_scada else [])
@@ -24,6 +25,7 @@ def learn_curves(run: Run, manifest: Manifest, limits: CleaningLimits, turbines:
 
 
 def curves_of(run: Run, ledger: Ledger, manifest: Manifest) -> Curves:
+    """The version's power curves. One of format 1 has none, so they are learned and stored beside it."""
     if CURVES in manifest.checksums:
         return Curves.model_validate_json(read_file(run.workspace, manifest.version, CURVES))
     path = f"models/{manifest.version}/{CURVES}"

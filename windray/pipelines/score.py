@@ -62,7 +62,7 @@ def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> date:
     if redo := last_stale_day(run.workspace, final.day, final.record):
         say(f"The days up to {redo} followed on from what has just changed, and are scored again.")
         _publish(run, lock, ledger, manifest, last + DAY, redo)
-    nightly.look_over(run, manifest, final.day, final.scores, final.recent)
+    nightly.check_night(run, manifest, final.day, final.scores, final.recent)
     nightly.tidy(run, last)
     return redo or last
 
@@ -126,6 +126,7 @@ def _scored(
 
 
 def _commit(run: Run, lock: Lock, scored: ScoredDay) -> None:
+    """Publish one type's day. Production comes before the scores, so that no scored day is left without it."""
     scores = results.with_other_types(run.workspace, scored.day, scored.scores)
     lock.confirm()
     if run.config.has_scada:

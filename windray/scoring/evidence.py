@@ -45,6 +45,8 @@ Owned = tuple[TurbineId, str, pl.DataFrame]  # a turbine, a model, and rows of t
 
 @dataclass(frozen=True)
 class Job:
+    """What a worker needs to turn archived rows into evidence."""
+
     loader: Loader
     version: ModelVersion
     run_id: str
@@ -56,6 +58,7 @@ class Job:
     state: StoredState | None = None  # what the models go on from
 
     def end_of(self, day: date) -> datetime:
+        """Up to when a day's records are known."""
         return min(filter(None, [self.as_of, midnight(day) + DAY]))
 
 
@@ -132,6 +135,7 @@ class _Shard:
         self.failures: dict[str, str] = {}
 
     def score(self, turbine: Turbine, days: Sequence[date], flags: Flags, states: dict[str, str]) -> None:
+        """Run every model over a cleaned turbine's days, and summarise each day."""
         config, rated_power = self.job.version.config, self.job.version.limits.rated_power
         for flag, rows in flags:
             self.flags[flag] += rows

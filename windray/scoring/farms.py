@@ -29,6 +29,8 @@ RECENT_DAYS = 14
 
 @dataclass(frozen=True)
 class HealthJob:
+    """What a worker needs, beside the evidence, to score some farms' days."""
+
     job: Job
     config: Config  # today's
     days: Sequence[date]  # those before the job's `write_from` only warm the state up
@@ -56,6 +58,7 @@ class FarmsDay:
 def score_farms(
     health: HealthJob, turbines: Sequence[TurbineId], gathered: Gathered, hazards: pl.DataFrame | None
 ) -> Iterator[FarmsDay]:
+    """Step these farms through the days. Each day after the warm-up is scored, and its state is stored."""
     job, config = health.job, health.config
     scorer, tracker = _restored(health, turbines)
     history, names = scorer.monitor.history, {"type": pl.lit(config.type_name), "run_id": pl.lit(job.run_id)}

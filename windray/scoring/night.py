@@ -21,6 +21,8 @@ from windray.workspace.versions import Manifest
 
 @dataclass(frozen=True)
 class ScoredDay:
+    """One type's day, ready to publish."""
+
     day: date
     scores: pl.DataFrame
     record: DayRecord
@@ -31,6 +33,8 @@ class ScoredDay:
 
 @dataclass(frozen=True)
 class Night:
+    """The days from `first` to `last` that are scored in one pass, and the state that they start from."""
+
     config: Config
     manifest: Manifest
     revision: int  # of the archive
