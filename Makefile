@@ -13,7 +13,8 @@ test: install tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(SANDBOX) $(BIN)/pytest -m 'not slow'
+	$(SANDBOX) $(BIN)/pytest -m 'not slow and not ray' --numprocesses 2 --dist loadfile
+	$(SANDBOX) $(BIN)/pytest -m 'not slow and ray'
 
 # Also the long drills: two nodes, killed workers, a failing S3.
 test-all: test

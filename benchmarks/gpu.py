@@ -60,7 +60,7 @@ def save(folder: Path, name: str, size: str, model: Any, learned: Any, parts: li
     network = model.network(learned)
     normed = [place for place, layer in network.named_modules() if parametrize.is_parametrized(layer)]
     for place in normed:  # torch cannot save such a layer whole
-        parametrize.remove_parametrizations(network.get_submodule(place), "weight")
+        parametrize.remove_parametrizations(network.get_submodule(place), "weight")._load_state_dict_pre_hooks.clear()
     saved = {"untrained": network, "weight_normed": normed, "loss": loss, "saved_batches": list(islice(drawn, 2))}
     folder.mkdir(parents=True, exist_ok=True)
     torch.save(saved, folder / f"{name}-{size}.pt")

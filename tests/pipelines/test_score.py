@@ -169,7 +169,8 @@ def test_neither_the_farms_that_share_a_worker_nor_the_days_scored_at_once_chang
 
 def test_a_day_on_which_a_model_fails_costs_only_that_day_of_a_range(cli, config, monkeypatch):
     def failing(model, fitted, turbine, since, state):
-        assert not since <= midnight(DAYS[2]) < turbine.end, "a bad day"
+        if since <= midnight(DAYS[2]) < turbine.end:
+            raise ValueError("a bad day")
         return working(model, fitted, turbine, since, state)
 
     working = Nbm.score_days
@@ -237,7 +238,7 @@ def test_one_damaged_turbine_costs_only_itself(cli, config):
 
 
 def test_a_model_that_fails_tonight_is_named_and_left_out(cli, config, monkeypatch):
-    monkeypatch.setattr(Secnn, "score", lambda *_: 1 / 0)
+    monkeypatch.setattr(Secnn, "score_days", lambda *_: 1 / 0)
     assert "secnn on North/007" in score(cli, config, 1, status=3)
     today = scores(config).filter(date=DAYS[1], component="GEARBOX")
     assert today["probability"].is_not_null().all()
