@@ -180,4 +180,4 @@ def test_a_fleet_without_scada_is_judged_by_its_forced_outages_even_once_their_e
     nights.score(58)
     record = track_record(nights.register)
     assert record.failures.select("date", "caught", "lead_days").rows() == [(day(5), True, 3), (day(40), False, None)]
-    assert record.alerts.select("opened", "verdict").rows() == [(day(40), "false"), (day(2), "true")]
+    assert record.alerts.select("opened", "result").rows() == [(day(40), "false"), (day(2), "true")]

@@ -33,7 +33,7 @@ FAILURES = pl.Schema(
 )
 
 
-def judged_failures(register: Register, period: pl.Expr) -> pl.DataFrame:
+def known_failures(register: Register, period: pl.Expr) -> pl.DataFrame:
     """In `FAILURES`: those that the logs have on scored days, and the faults that inspections found."""
     rows = list(_logged(register, period))
     found = findings(register).with_columns(

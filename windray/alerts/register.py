@@ -240,8 +240,8 @@ class Register:
     @cached_property
     def _spans(self) -> pl.DataFrame:
         """What the scores alone say of each alert, oldest first."""
-        judged = pl.col("probability").is_not_null()
-        known = judged | ~judged.any()
+        scored = pl.col("probability").is_not_null()
+        known = scored | ~scored.any()
         spans = self.standing_days.group_by("alert_id").agg(
             pl.last(*TURBINE, "type", "component", "withdrawn", *LATEST),
             pl.col(LAST_KNOWN).filter(known).last(),

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from windray.alerts.answers import FAULT_FOUND, NO_FAULT_FOUND, SENSOR_FAULT
-from windray.alerts.failures import judged_failures
+from windray.alerts.failures import known_failures
 from windray.alerts.identity import PLACE
 from windray.alerts.labels import LOGGED_WITHIN
 from windray.alerts.register import REGISTER, Register
@@ -36,9 +36,9 @@ FORMULA = (
     "without alerts, so they stand apart.",
 )
 
-JUDGED = pl.Schema(
+RESULTS = pl.Schema(
     REGISTER
-    | {"verdict": pl.String(), "failed": pl.Date(), "model_version": pl.String()}
+    | {"result": pl.String(), "failed": pl.Date(), "model_version": pl.String()}
     | dict.fromkeys(("lost_mwh", "spent"), pl.Float64())
 )
 VERSIONS = pl.Schema(
@@ -72,11 +72,11 @@ class TrackRecord:
 
     @property
     def false_alerts(self) -> int:
-        return len(self.alerts.filter(verdict="false"))
+        return len(self.alerts.filter(result="false"))
 
     @property
     def pending(self) -> int:
-        return len(self.alerts.filter(verdict="pending"))
+        return len(self.alerts.filter(result="pending"))
 
     @property
     def median_lead_days(self) -> float | None:
@@ -117,18 +117,18 @@ class TrackRecord:
 
 
 def track_record(register: Register, first: date | None = None, last: date | None = None) -> TrackRecord:
-    """For the scored days of a period, by default all. Alerts are judged by all that is known now."""
+    """For the scored days of a period, by default all. An alert's result rests on all that is known now."""
     if first and last and last < first:
         raise InputError(f"The period ends on {last}, before it begins on {first}. Swap the two days.")
     period = pl.col("date").is_between(first or date.min, last or date.max)
     days = [day for day in register.scored.scored if (first or day) <= day <= (last or day)]
-    failures = judged_failures(register, period)
-    alerts = pl.DataFrame(list(_judged(register, period)), JUDGED)
+    failures = known_failures(register, period)
+    alerts = pl.DataFrame(list(_with_results(register, period)), RESULTS)
     first, last = first or min(days, default=None), last or max(days, default=None)
     return TrackRecord(first, last, failures, alerts, _versions(register, days, alerts), bool(register.costs.rows))
 
 
-def _judged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
+def _with_results(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
     failures = register.records.filter(kind="failure").select(*PLACE, "date").rows_by_key(PLACE)
     outages = register.outages.select(*PLACE, "date").rows_by_key(PLACE)
     lost = pl.when(pl.col("lost_mwh").is_not_null().any()).then(pl.col("lost_mwh").filter(period).sum())
@@ -141,11 +141,11 @@ def _judged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
         ]
         foretold += [day for (day,) in outages.get(place, ()) if first < day <= last + rules.horizon]
         alert["failed"] = min(foretold, default=None)
-        verdict, cost = _verdict(register, alert), register.costs.of(config, alert["component"])
-        yield alert | {"verdict": verdict, "spent": cost and (cost.inspection if verdict == "false" else 0.0)}
+        result, cost = _result(register, alert), register.costs.of(config, alert["component"])
+        yield alert | {"result": result, "spent": cost and (cost.inspection if result == "false" else 0.0)}
 
 
-def _verdict(register: Register, alert: dict[str, Any]) -> str:
+def _result(register: Register, alert: dict[str, Any]) -> str:
     config = register.config_of(alert["type"])
     waited = alert["last_day"] + (config.alerts.longest_lead if config.has_scada else config.alerts.horizon)
     if alert["component"] == PERFORMANCE:
@@ -171,10 +171,10 @@ def _versions(register: Register, days: list[date], alerts: pl.DataFrame) -> pl.
     scored = [(name, day, count) for day in days for name, count in register.scored.scored[day].turbines.items()]
     schema = {"model_version": pl.String, "date": pl.Date, "turbines": pl.Int64}
     spans = pl.DataFrame(scored, schema, orient="row").group_by("model_version")
-    verdicts = {name: (pl.col("verdict") == name).sum() for name in ("true", "false", "pending")}
+    results = {name: (pl.col("result") == name).sum() for name in ("true", "false", "pending")}
     return (
         spans.agg(first=pl.min("date"), last=pl.max("date"), turbine_years=pl.sum("turbines") / 365)
-        .join(alerts.group_by("model_version").agg(alerts=pl.len(), **verdicts), "model_version", how="left")
+        .join(alerts.group_by("model_version").agg(alerts=pl.len(), **results), "model_version", how="left")
         .fill_null(0)
         .cast(VERSIONS)
         .sort("first", "model_version")
