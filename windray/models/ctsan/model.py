@@ -191,8 +191,9 @@ class Ctsan(RangeModel[CtsanSettings, CtsanLearned]):
 
     def _own_signals(self, components: Iterable[str]) -> np.ndarray:
         """Which signals are each component's sensors, as a (components, signals) mask."""
-        signals, parts = self.signals, self.config.components
-        return np.array([[signal in parts[name].sensors for signal in signals] for name in components])
+        config, signals = self.config, self.signals
+        parts = (config.components[config.component_named(name) or name] for name in components)
+        return np.array([[signal in part.sensors for signal in signals] for part in parts])
 
     @property
     def _channels(self) -> int:
