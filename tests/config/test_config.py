@@ -57,6 +57,7 @@ def test_names_that_yaml_would_take_for_numbers_or_truths_stay_text(load):
         ("[Oil]", "[P]", '"P" is both under signals and in components.GEARBOX'),
         ("[Oil]", "[Oil, oil]", '"oil" clashes with "Oil"'),
         ("GEARBOX", "Turbine", "stands for the whole turbine"),
+        ("GEARBOX: [Oil]", "performance: [Oil]\n  Performance: []", '"Performance" clashes with "performance"'),
         ("[Oil]", "[Oil", "line 7"),
     ],
 )

@@ -31,3 +31,20 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     found, expected = (one.with_columns(pl.when(~whole).then("alert_id")) for one in (found, expected))
     compared = expected.drop("run_id", "reason")
     assert_frame_equal(found.select(compared.columns), compared, abs_tol=1e-3)
+
+
+def test_a_component_of_format_1_named_performance_keeps_its_scores_and_its_alert(cli, no_ray, tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), tmp_path)
+    config, expected = tmp_path / "fleet.yaml", pl.read_parquet(tmp_path / "expected.parquet")
+    for path in (config, tmp_path / "exports/work_orders.csv", *tmp_path.glob("workspace/**/*.json")):
+        path.write_text(path.read_text().replace("GEARBOX", "performance"))
+    for path in (*tmp_path.glob("workspace/scores/*/*.parquet"), *tmp_path.glob("workspace/state/*/*.parquet")):
+        stored = pl.read_parquet(path, hive_partitioning=False)
+        stored.with_columns(pl.col(pl.String).str.replace_all("GEARBOX", "performance")).write_parquet(path)
+
+    cli("score", "-c", config, "--date", expected["date"][0])
+    found, compared = table(config, "scores"), ["turbine", "probability", "alert", "alert_since", "alert_id"]
+    assert "performance" not in found["component"]
+    found = found.filter(date=expected["date"][0], component="Performance")
+    assert found["alert"].any()
+    assert_frame_equal(found[compared], expected.filter(component="GEARBOX")[compared], abs_tol=1e-5)

@@ -18,6 +18,8 @@ from windray.config.types import DEFAULT_TYPE, Assets
 
 WHOLE_TURBINE = "turbine"
 RESERVED_COLUMNS = ("farm", "turbine", "time")
+# Format 1 allowed a component of the name that now stands for underperformance. Records match it in any case.
+RESPELLED = {"performance": "Performance"}
 
 
 class StorageOptions(Section):
@@ -185,10 +187,14 @@ class Config(Section):
     def _from_model_names(cls, given: Any) -> Any:
         return dict.fromkeys(map(str, given)) if isinstance(given, list) else given
 
+    @field_validator("components")
+    @classmethod
+    def _respelled(cls, components: dict[str, Component]) -> dict[str, Component]:
+        respelled = {RESPELLED.get(name, name): component for name, component in components.items()}
+        return respelled if len(respelled) == len(components) else components  # the next check names the clash
+
     @model_validator(mode="after")
     def _names_are_unambiguous(self) -> Self:
-        if "performance" in self.components:
-            raise ValueError('components: "performance" stands for alerts of lost power. Write it as PERFORMANCE.')
         if WHOLE_TURBINE in map(str.casefold, self.components):
             raise ValueError(f'components: "{WHOLE_TURBINE}" stands for the whole turbine. Choose another name.')
         for section, names in (("components", self.components), ("signals", (*RESERVED_COLUMNS, *self.columns))):

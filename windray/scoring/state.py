@@ -11,6 +11,7 @@ import polars as pl
 
 from windray.alerts.lifecycle import StoredAlert, published_alerts
 from windray.config import DAY
+from windray.config.fleet import RESPELLED
 from windray.features.feed_watch import FeedState
 from windray.health.summaries import KEY
 from windray.tables import TurbineId
@@ -21,6 +22,8 @@ MODEL_STATES = pl.Schema(KEY | {"model": pl.String, "state": pl.String})  # stor
 
 
 class DayRecord(Document):
+    """The part of a day's state that the driver keeps: what it was scored from, its alerts and its feeds."""
+
     model_version: str
     revision: int  # of the archive that it was scored from
     turbines: int  # those known by its end
@@ -80,10 +83,17 @@ def day_digest(version: str, alerts: Sequence[StoredAlert], feeds: FeedState, fa
 
 
 def read_record(workspace: Workspace, day: date, run_id: str) -> DayRecord | None:
+    """The record of a day that this run scored; None if it is lost or damaged."""
     try:
-        return workspace.read_document(f"{results.state_folder(day)}/{run_id}-day.json", DayRecord)
+        record = workspace.read_document(f"{results.state_folder(day)}/{run_id}-day.json", DayRecord)
     except DamagedError:
         return None
+    if record and record.format == 1:
+        record.alerts = [
+            one.model_copy(update={"component": RESPELLED[one.component]}) if one.component in RESPELLED else one
+            for one in record.alerts
+        ]
+    return record
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from windray.config import Config
+from windray.config.fleet import RESPELLED
 from windray.features.limits import CleaningLimits
 from windray.features.outages import reads_outages
 from windray.health.calibration import Calibration
@@ -86,7 +87,9 @@ def read_limits(workspace: Workspace, version: str) -> CleaningLimits:
 
 
 def read_calibration(workspace: Workspace, version: str) -> Calibration:
-    return Calibration.model_validate_json(versions.read_file(workspace, version, "calibration.json"))
+    stored = Calibration.model_validate_json(versions.read_file(workspace, version, "calibration.json"))
+    risk_models = {RESPELLED.get(name, name): one for name, one in stored.risk_models.items()}
+    return stored.model_copy(update={"risk_models": risk_models})
 
 
 def read_hazard(workspace: Workspace, manifest: versions.Manifest) -> HazardModel | None:

@@ -8,6 +8,7 @@ import polars as pl
 from pydantic import Field
 
 from windray.config import DEFAULT_TYPE
+from windray.config.fleet import RESPELLED
 from windray.tables import SCORES, conform
 from windray.workspace.layout import DamagedError, Document, Workspace, folder_name, parquet_bytes
 
@@ -56,6 +57,8 @@ def read_scores(workspace: Workspace, day: date, folder: str = "") -> pl.DataFra
     """The day's scores of all types, with today's columns whichever format stored them."""
     if (scores := workspace.read_frame(f"{folder}{scores_path(day)}")) is None:
         return None
+    if "type" not in scores.columns:  # format 1
+        scores = scores.with_columns(pl.col("component").replace(RESPELLED))
     return conform(scores, SCORES).with_columns(pl.col("type").fill_null(DEFAULT_TYPE))
 
 
