@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 from tests.fleets import amend, table
-from windray.pipelines import train
+from windray.pipelines import calibration
 
 
 def test_an_engineer_lists_answers_and_looks_back(nights, cli):
@@ -75,7 +75,7 @@ def test_a_found_fault_reaches_the_next_training_and_an_address_no_file(cli, tmp
     config = amend(tmp_path / "fleet.yaml", notify="json://127.0.0.1/s3cr3t-T0KEN")
     alert = json.loads(cli("alerts", "-c", config, "--format", "json"))[0]
     cli("alerts", "close", alert["alert_id"], "-c", config, "--outcome", "fault found")
-    with mock.patch.object(train, "calibrate", side_effect=train.calibrate) as calibrate:
+    with mock.patch.object(calibration, "calibrate", side_effect=calibration.calibrate) as calibrate:
         cli("train", "-c", config, "--models", "nbm", "--promote")
     assert (alert["turbine"], alert["component"], "failure") in (
         calibrate.call_args.args[1].select("turbine", "component", "kind").rows()

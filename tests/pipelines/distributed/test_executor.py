@@ -67,7 +67,7 @@ def test_the_check_a_backtest_and_a_sweep_run_on_ray(cli, config):
     assert last_record(config)["tasks_by_node"]
     assert "backtest.html" in cli("backtest", "-c", config, "--until", UNTIL)
     assert "MapBatches(evidence)" in run_file(config, "ray-data.txt")
-    assert "--tuned" in cli("tune", "-c", config, "--trials", 2)
+    assert "--tuned" in cli("tune", "-c", config, "--trials", 2, "--finalists", 0)
     (sweep,) = config.parent.glob("workspace/sweeps/nbm/*/sweep.json")
     assert [len(trial["losses"]) > 0 for trial in json.loads(sweep.read_text())["trials"]] == [True, True]
 
