@@ -10,8 +10,11 @@ from windray.config import Config
 from windray.evaluation.calibration import calibrate, farm_batches, remarks
 from windray.features.planted_faults import PlantedFault
 from windray.features.turbine import midnight
+from windray.health.calibration import Scales
 from windray.health.estimation import CalibrationDays, Estimator
+from windray.health.history import Channel
 from windray.health.offsets import measure_offsets
+from windray.health.risk_features import Pooling, membership
 from windray.health.settings import HealthSettings
 from windray.health.summaries import Summaries
 
@@ -101,3 +104,18 @@ def test_recorded_failures_that_follow_the_evidence_raise_its_probability():
     few, enough = (calibration(failed).risk_models["GEARBOX"] for failed in (["GEARBOX"], ["GEARBOX", "GENERATOR"]))
     assert (few.calibrated, enough.calibrated) == (False, True)
     assert enough.slope * enough.weights["nbm"][0] > few.slope * few.weights["nbm"][0]
+
+
+def test_a_further_models_residual_counts_only_as_far_as_the_first_models():
+    channels = [Channel(model, "Oil", True) for model in ("nbm", "mstfan")]
+    scales = Scales(
+        settings=HealthSettings(),
+        channels=channels,
+        spreads=[1, 1],
+        sigmas=[(1, 1)] * 2,
+        offsets={},
+        offsets_from=FIRST,
+    )
+    z_scores = np.array([[[0, 0], [9, 0]], [[4, 0], [9, 0]], [[4, 0], [2.5, 0]]], float)
+    features = Pooling(scales, membership(channels, CONFIG)).features(z_scores, z_scores**0, z_scores)
+    assert features[:, 0, 1, 0] == pytest.approx(np.arcsinh([0, 2, 1]))

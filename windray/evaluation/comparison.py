@@ -67,15 +67,17 @@ def compare(
     def matched(swept: Sweep) -> dict[float, AlertMeasures]:
         return {rate: swept.measures(swept.at_rate(rate), rate, horizon) for rate in budgets}
 
-    models, detectors = [model for model in scales.models if model not in BASELINES], []
-    calibrations = {WHOLE: estimator.calibration(models)} | {one: estimator.calibration([one]) for one in scales.models}
-    for name, calibration in calibrations.items():
+    models, detectors, calibrations = [model for model in scales.models if model not in BASELINES], [], {}
+    for name, heard in ({WHOLE: models} | {one: [one] for one in scales.models}).items():
+        hearing = estimator.hearing(heard)
+        calibration = calibrations[name] = hearing.calibration()
         thresholds = {one: calibration.false_peaks.threshold(one, settings) for one in budgets}
-        swept = measures.sweep(trace, draws, calibration, list(thresholds.values()))
+        own_trace, own_draws = trace.pooled(hearing.pooling), [draw.pooled(hearing.pooling) for draw in draws]
+        swept = measures.sweep(own_trace, own_draws, calibration, list(thresholds.values()))
         detector = Detector(
             name=name,
             calibrated=any(one.calibrated for one in calibration.risk_models.values()),
-            probabilities=measures.measure_probabilities(trace, calibration, own.known_until),
+            probabilities=measures.measure_probabilities(own_trace, calibration, own.known_until),
             alerts={one: swept.measures(swept.at_threshold(at), one, horizon) for one, at in thresholds.items()},
             matched=matched(swept),
         )

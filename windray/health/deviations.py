@@ -92,6 +92,7 @@ def _of_residuals(
         relative = _less_conditions(relative, conditions, in_baseline, settings)
     own, days = own_spread(np.where(in_baseline, relative, np.nan), settings)
     spread = np.sqrt((days * own**2 + settings.spread_prior_days * spreads**2) / (days + settings.spread_prior_days))
+    spread *= settings.lone_doubt if len(means) == 1 else 1
 
     recent = np.s_[..., -settings.recent_days * settings.recent_spans :]
     since_training = means[recent] - pasts.trained[..., None]

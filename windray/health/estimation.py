@@ -1,6 +1,7 @@
 """Calibration: the scales, risk models and false peaks that a model version learns after its networks are fitted."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -69,23 +70,31 @@ class Estimator:
         healthy = np.where((doubted @ self.member.T)[..., None], np.nan, trace.z_scores)
         inflation = np.where(self.held_out[:, None, None, None], 1, self._optimism(healthy)[:, None]).astype(np.float32)
         scales = self._scaled(unscaled, healthy * inflation)
-        pooling = Pooling(scales, self.member)
-
-        def scaled(factor: np.ndarray | float) -> Trace:
-            z_scores, sizes = trace.z_scores * factor / pooling.sigmas, trace.sizes * factor
-            return replace(trace, z_scores=z_scores, features=pooling.features(z_scores, trace.own_share, sizes))
-
-        self.trace, self.as_unseen = scaled(1), scaled(inflation)
+        self.pooling = Pooling(scales, self.member)
+        self.trace, self.as_unseen = (
+            replace(trace, z_scores=trace.z_scores * by / self.pooling.sigmas, sizes=trace.sizes * by).pooled(
+                self.pooling
+            )
+            for by in (1, inflation)
+        )
         self.draws = [self._draw(scales, *planted) for planted in days.planted]
 
         offsets = measure_offsets(days.summaries, (days.offsets_from(settings), days.last), maintenance, config, scales)
         self.scales = scales.model_copy(update={"offsets": offsets, "offsets_from": days.last + DAY})
 
-    def calibration(self, only: Sequence[str] | None = None) -> Calibration:
-        """The risk models and the false peaks, from all models or `only` some."""
+    def hearing(self, models: Sequence[str]) -> "Estimator":
+        """This estimator as it would be with only some of the models."""
+        own = copy(self)
+        own.member = self.member & np.array([one.model in models for one in self.scales.channels], bool)[:, None]
+        own.pooling = Pooling(self.scales, own.member)
+        own.trace, own.as_unseen = self.trace.pooled(own.pooling), self.as_unseen.pooled(own.pooling)
+        own.draws = [draw.pooled(own.pooling) for draw in self.draws]
+        return own
+
+    def calibration(self) -> Calibration:
+        """The risk models and the false peaks."""
         scales, trace, horizon = self.scales, self.trace, self.config.alerts.horizon.days
-        heard = np.array([only is None or channel.model in only for channel in scales.channels], bool)
-        prior = prior_risk_models(trace.logbook.components, scales, self.member & heard[:, None], horizon)
+        prior = prior_risk_models(trace.logbook.components, scales, self.member, horizon)
         fused, gains = fuse(prior, scales, trace, self.healthy, self.draws)
         fused = rescaled(fused, prior, scales, trace, self.healthy)
         risk_models = self._with_records(self._with_base_rates(fused))

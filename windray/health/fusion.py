@@ -15,8 +15,8 @@ def fuse(
 ) -> tuple[dict[str, RiskModel], dict[str, float]]:
     """The risk models with a weight for each further model that earns one, and each one's gain in days of lead time.
 
-    Models are added one at a time, each at the share of the lead model's weights that warns earliest of the planted
-    faults while it flags as many of the `healthy` days. A gain that may be chance earns nothing.
+    Models are added one at a time, each at the least share of the lead model's weights that warns of the planted faults
+    within a standard error of the best, while it flags as many `healthy` days. A gain that may be chance earns nothing.
     """
     settings, fused, gains = scales.settings, dict(prior), {}
     led = [name for name, one in prior.items() if settings.lead_weights in one.weights.values()]
@@ -33,9 +33,12 @@ def fuse(
             tried.append(
                 fused | {name: one for name, one in changed.items() if prior[name].weights.get(model) == (0, 0)}
             )
-        best, gained = max(((one, lead_times(one) - before) for one in tried), key=lambda pair: pair[1].mean())
-        earned = gained.mean() > settings.gain_sigmas * gained.std(ddof=1) / np.sqrt(len(gained))
-        fused, gains[model] = (best, round(float(gained.mean()), 2)) if earned else (fused, 0.0)
+        gained = np.array([lead_times(one) - before for one in tried])
+        means, errors = gained.mean(axis=1), gained.std(axis=1, ddof=1) / np.sqrt(gained.shape[1])
+        earned = means > np.maximum(settings.gain_sigmas * errors, settings.least_gain_days)
+        earned &= means >= (means - errors)[means.argmax()]
+        least = int(earned.argmax())
+        fused, gains[model] = (tried[least], round(float(means[least]), 2)) if earned.any() else (fused, 0.0)
     return fused, gains
 
 

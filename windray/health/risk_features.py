@@ -62,6 +62,7 @@ class Pooling:
                 self.groups[component, index] = _group(own, model & residual & ~own, correlations)
             if (own := model & member[:, component] & ~residual).any():
                 self.classifiers[component, index] = own
+        self.first = dict(reversed(self.groups.keys()))  # each component's first model with residuals
 
     def features(self, z_scores: np.ndarray, own_share: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """From (..., channels, baselines) to (..., components, models, baselines): 0 if ordinary, 1 at three sigma."""
@@ -83,6 +84,10 @@ class Pooling:
             shared = median_of_others(means.swapaxes(0, 1), fewest=3).swapaxes(0, 1)
             pooled -= settings.shared_warmth * np.maximum(shared, settings.shared_floor)
         pooled[..., FIXED] *= settings.fixed_baseline_share
+        # A model that reads other sensors or turbines passes on their faults, and errs wildly outside its training.
+        for component, model in self.groups if settings.confirm_only else ():
+            first = np.fmax.reduce(pooled[:, component, self.first[component]], axis=1, keepdims=True)
+            pooled[:, component, model] = np.minimum(pooled[:, component, model], first)
 
         for (component, model), own in self.classifiers.items():
             pooled[:, component, model] = np.fmax(pooled[:, component, model], np.fmax.reduce(z_scores[:, own], axis=1))

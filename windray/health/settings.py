@@ -32,6 +32,7 @@ class HealthSettings(BaseModel, frozen=True):
     response_prior_days: float = 5  # what it counts for that a turbine feels the weather as its neighbours do
     condition_prior_days: float = 10  # and that it feels the load and the air as the model expects; 0 for always
     load_doubt: float = 10  # spreads that a day's error gains, for each rated power beyond the baseline's highest load
+    lone_doubt: float = 1.3  # widens the spread of a turbine with no neighbours, whose weather stays in its residuals
     weather_doubt: float = 0.15  # of what the neighbours share, this much may strike one turbine differently
     classifier_days: tuple[int, int] = (3, 21)  # a classifier or the alarm log has its two means over these days
 
@@ -63,6 +64,7 @@ class HealthSettings(BaseModel, frozen=True):
     fixed_baseline_share: float = 0.7  # healthy residuals wander further than the calibration days show
     least_size: float = 1  # a z-score counts in proportion to its size below this,
     least_size_spreads: float = 3  # or below so many spreads, in a unit where that is less
+    confirm_only: bool = True  # a further model's residual counts no higher than the first model's
     feature_onset: float = 1  # a risk feature is arcsinh((z - onset) / width), and 0 below the onset
     feature_width: float = 1.5
 
@@ -80,7 +82,8 @@ class HealthSettings(BaseModel, frozen=True):
     stand_in_weights: tuple[float, float] = (0.6, 0.6)  # of each model, for a component that has no such model
     further_shares: tuple[float, ...] = (0.15, 0.3, 0.6, 1)  # of the lead's weights, tried for each further model
     flagged_shares: tuple[float, ...] = (0.005, 0.01, 0.02)  # of the healthy days, at which weights are compared
-    gain_sigmas: float = 1  # standard errors by which a model must lengthen the lead time, to get a weight
+    gain_sigmas: float = 1  # standard errors by which a model must lengthen the lead time, to get a weight,
+    least_gain_days: float = 0.25  # and by how much
 
     # The probability
     prior_failures_a_year: float = 0.2  # of one component
@@ -127,7 +130,9 @@ FORMAT_1 = HealthSettings(
     spread_prior_days=12,
     condition_prior_days=0,
     load_doubt=0,
+    lone_doubt=1,
     least_size=0,
+    confirm_only=False,
     baseline_lag_days=21,
     fewest_new_baseline_days=7,
     repair_days=0,

@@ -1,7 +1,7 @@
 """A stretch of days read once, so that it can be weighed and measured many ways."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from windray.features.planted_faults import PlantedFault
 from windray.health.history import DAYS_KEPT
 from windray.health.logbook import Logbook
 from windray.health.monitor import Monitor
+from windray.health.risk_features import Pooling
 from windray.health.summaries import Summaries
 
 KEPT = (
@@ -65,6 +66,10 @@ class Trace:
         arrays = [np.array(column) for column in zip(*kept, strict=True)]
         return cls(days[-len(kept) :], monitor.logbook, monitor.pooling.features(*arrays[:3]), *arrays)
 
+    def pooled(self, pooling: Pooling) -> "Trace":
+        """The same days with the features of another pooling, such as one that hears only some models."""
+        return replace(self, features=pooling.features(self.z_scores, self.own_share, self.sizes))
+
     @cached_property
     def vouched(self) -> np.ndarray:
         """The days on which an unexplained alert is false: those that the records cover, or all if they cover none."""
@@ -95,3 +100,6 @@ class Draw(NamedTuple):
     faults: Sequence[PlantedFault]
     trace: Trace
     family: str = ""
+
+    def pooled(self, pooling: Pooling) -> "Draw":
+        return self._replace(trace=self.trace.pooled(pooling))
