@@ -3,6 +3,7 @@ import re
 from datetime import timedelta
 
 import polars as pl
+import pytest
 import yaml
 
 from tests.fleets import LAST, UNTIL, amend, change_scada, last_record, scores, table
@@ -68,6 +69,7 @@ def test_a_worse_version_stays_aside_until_promoted_and_open_alerts_survive_it(c
     assert f"live  {first}" in cli("models", "-c", config, "--back")
 
 
+@pytest.mark.slow
 def test_training_sees_nothing_after_its_day_and_an_equal_version_is_promoted(cli, config):
     first = live(config)
     for unit in ("T01", "T02"):
@@ -95,8 +97,8 @@ def test_without_alarms_or_records_it_fits_what_it_can_and_says_what_the_rest_la
         models={name: {"preset": "tiny"} for name in MODELS},
     )
     said = cli("train", "-c", config)
-    assert "with nbm, mstfan." in said
-    for name in ("ctsan", "secnn", "t2v_lstm", "gated_fusion"):
+    assert "with nbm, ctsan, mstfan." in said
+    for name in ("secnn", "t2v_lstm", "gated_fusion"):
         assert f"{name} is left out: it lacks" in said
 
 

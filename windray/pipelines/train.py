@@ -115,7 +115,8 @@ def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: 
         return performance(replayed, sample, maintenance, run.config, calibration, (first, last))
 
     challenger, champion = tried(new), tried(live)
-    say(f"live  {live.version}  {champion}\nnew   {new.version}  {challenger}")
+    say(f"live  {live.version}  {champion}")
+    say(f"new   {new.version}  {challenger}")
     found = lost + objections(challenger, champion)
     say(f"From {first} to {last} it is {'worse: ' + '; '.join(found) if found else 'no worse than the live version'}.")
     return not found
