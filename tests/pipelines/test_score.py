@@ -84,7 +84,7 @@ def test_a_drift_opens_one_alert_on_its_own_component(cli, config):
     assert set(alerts.select("farm", "turbine", "component").iter_rows()) == {("North", "007", "GEARBOX")}
     assert alerts["alert_id"].n_unique() == 1
     assert alerts["date"].max() == DAYS[9]
-    assert OIL in alerts["reason"][-1]
+    assert alerts["signal"][-1] == OIL
 
 
 def test_changing_everything_after_a_day_leaves_its_scores(cli, config, tmp_path):
