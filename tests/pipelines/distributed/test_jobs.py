@@ -123,10 +123,11 @@ def test_a_sweep_stops_poor_trials_beats_a_poor_start_and_resumes_after_its_driv
     before = trials()
     assert 2 <= len(before) < 8
 
-    assert "--tuned" in nodes.submit("tune", "-c", config, "--model", "nbm")
+    assert "--tuned" in nodes.submit("tune", "-c", config, "--model", "nbm", "--finalists", 1)
     after = trials()
     assert len(after) == 8
-    assert all(trial in after for trial in before)
+    assert all(trial["losses"] in [one["losses"] for one in after] for trial in before)
+    assert sum(trial["planted"] is not None for trial in after) == 2
     assert any(trial["stopped_early"] and len(trial["losses"]) < 6 for trial in after)
     assert after[0]["settings"]["learning_rate"] == 1e-5
     assert min(min(trial["losses"]) for trial in after) < 0.5 * min(after[0]["losses"])

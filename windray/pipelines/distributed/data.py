@@ -72,7 +72,13 @@ def blocks_of(dataset: Dataset) -> Iterator[pa.Table]:
 
 
 def note_node(block: pa.Table) -> pa.Table:
-    return block.append_column("node", pa.repeat(node_name(), len(block)))
+    """A plan's last step, which says for the run's record where the block was made."""
+    own = [name for name in block.column_names if name != "node"]
+    return block.select(own).append_column("node", pa.repeat(node_name(), len(block)))
+
+
+def node_of(block: pa.Table) -> str:
+    return block["node"][0].as_py()
 
 
 def _read(read: Any, group: Any) -> list[pa.Table]:

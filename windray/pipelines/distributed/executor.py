@@ -38,22 +38,24 @@ class RayExecutor:
                 yield result
 
     def stream(self, name: str, source: Shards | Blocks, *steps: Step) -> Iterator[pa.Table]:
-        from windray.pipelines.distributed.data import blocks_of, note_node, plan
+        from windray.pipelines.distributed.data import blocks_of, node_of, note_node, plan
 
         with self.cluster.explained():
             dataset = plan(name, source, [*steps, note_node], self.cluster.placement)
             for block in blocks_of(dataset):
-                self.cluster.tasks_by_node[block["node"][0].as_py()] += 1
+                self.cluster.tasks_by_node[node_of(block)] += 1
                 yield block
             self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
 
     def keep(self, name: str, source: Shards | Blocks, *steps: Step) -> Blocks:
-        from windray.pipelines.distributed.data import StoredBlocks, plan
+        from windray.pipelines.distributed.data import StoredBlocks, node_of, note_node, plan
 
         with self.cluster.explained():
-            dataset = plan(name, source, steps, self.cluster.placement).materialize()
+            dataset = plan(name, source, [*steps, note_node], self.cluster.placement).materialize()
             self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
-            return StoredBlocks(dataset.to_arrow_refs())
+            references, ask = dataset.to_arrow_refs(), ray.remote(node_of).options(**self.cluster.placement)
+            self.cluster.tasks_by_node.update(ray.get(list(map(ask.remote, references))))
+            return StoredBlocks(references)
 
     def workers(self) -> str:
         return str(training_workers(self.cluster, self.config.compute))
