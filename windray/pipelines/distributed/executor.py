@@ -1,7 +1,10 @@
 """The Executor on Ray: tasks for files, Ray Data for turbines and Ray Train for networks."""
 
+import gc
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -48,6 +51,7 @@ class RayExecutor:
             self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
 
     def keep(self, name: str, source: Shards | Blocks, *steps: Step) -> Blocks:
+        self._import_on_workers()
         from windray.pipelines.distributed.data import StoredBlocks, node_of, note_node, plan
 
         with self.cluster.explained():
@@ -66,6 +70,22 @@ class RayExecutor:
         from windray.pipelines.distributed.train import fit_networks
 
         return fit_networks(self.cluster, self.config, name, tasks, progress)
+
+    def _import_on_workers(self) -> None:
+        """Let workers import what a plan needs while the driver imports Ray Data, instead of afterwards."""
+        if "ray.data" not in sys.modules:
+            for _ in range(self.cpus):
+                ray.remote(_import_for_plans).options(**self.cluster.placement).remote()
+
+
+def _import_for_plans() -> None:
+    gc.disable()  # the imports make a million objects, which the collector would visit again and again
+    try:
+        for name in ("ray.data", "windray.models.scoring"):
+            import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _call(function: Callable[[Any], Any], item: Any) -> tuple[str, Any]:
