@@ -58,7 +58,7 @@ def s3(tmp_path_factory):
         for kind in ("", ".grpc")
     ]
     command = [weed, "server", f"-dir={folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-s3", *ports]
-    command += ["-master.volumeSizeLimitMB=64", "-volume.max=200", "-master.telemetry=false"]
+    command += ["-master.volumeSizeLimitMB=64", "-volume.max=200", "-master.telemetry=false", "-s3.port.iceberg=0"]
     with pytest.MonkeyPatch.context() as patch, (folder / "log").open("w") as log:
         for name, value in KEYS.items():
             patch.setenv(name, value)
