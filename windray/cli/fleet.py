@@ -23,6 +23,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 def demo(folder: Path) -> int:
     """Simulate a small fleet, train, score and write the report."""
     from windray.config import DAY
+    from windray.pipelines.alerts import of_range
     from windray.pipelines.report import write_report
     from windray.pipelines.score import score
     from windray.pipelines.train import train
@@ -41,6 +42,7 @@ def demo(folder: Path) -> int:
     with running("demo", folder / "fleet.yaml", None) as run:
         run.each_type(lambda: train(run, first, promote=True))
         click.echo(top_of_the_list(score(run, first, last)))
+        click.echo(of_range(run, first, last))
         click.echo(f"\nThe report: {write_report(run.types, last)}")
         click.echo(f"For the web pages, run `windray serve -c {folder / 'fleet.yaml'}` and open http://127.0.0.1:8050/")
     return run.status
