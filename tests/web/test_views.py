@@ -113,7 +113,7 @@ def test_each_type_is_shown_with_its_own_components(fleet):
     assert "No turbine of type G87 was scored" in client.get("/").text
 
 
-def test_a_fleet_without_scada_has_every_page_and_a_report(week):
+def without_scada(week):
     log = {"path": "alarms.csv", "turbine": "unit", "start": "on", "end": "off", "code": "code"}
     week.configure(
         sources={"alarms": log},
@@ -121,6 +121,10 @@ def test_a_fleet_without_scada_has_every_page_and_a_report(week):
         components={"GEARBOX": {"alarm_codes": [7]}},
         outages={"min_duration": "2h"},
     )
+
+
+def test_a_fleet_without_scada_has_every_page_and_a_report(week):
+    without_scada(week)
     stop = {
         "farm": "default",
         "turbine": "T1",
@@ -150,13 +154,7 @@ def test_a_grid_loss_is_one_row_below_the_turbines_own_faults(week):
 
 def test_a_turbines_stoppages_are_listed_and_marked(week, cli):
     (week.folder / "alarms.csv").write_text("unit,on,off,code\nT1,2025-06-10 08:00,2025-06-10 11:00,7\n")
-    log = {"path": "alarms.csv", "turbine": "unit", "start": "on", "end": "off", "code": "code"}
-    week.configure(
-        sources={"alarms": log},
-        signals=None,
-        components={"GEARBOX": {"alarm_codes": [7]}},
-        outages={"min_duration": "2h"},
-    )
+    without_scada(week)
     cli("ingest", "-c", week.folder / "fleet.yaml")
     client, start = client_of(week), datetime(2025, 6, 10, 8, tzinfo=UTC).timestamp()
     assert {"kind": "stop", "start": start, "end": start + 3 * 3600} in chart_data(client, "/turbine?turbine=T1")[

@@ -1,7 +1,8 @@
 """A model version's fitted models as bytes. The driver passes them on without importing torch."""
 
 import gc
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -60,12 +61,8 @@ class ModelVersion:
         key = (self.name, *((name, hash(tuple(files.values()))) for name, files in self.files.items()))
         if key not in _loaded:
             _loaded.clear()
-            gc.disable()  # importing torch makes a million objects, which the collector would visit again and again
-            try:
+            with collector_paused():
                 _loaded[key] = self._built()
-            finally:
-                gc.freeze()
-                gc.enable()
         return _loaded[key]
 
     def _built(self) -> dict[str, "Fitted[Any]"]:
@@ -80,6 +77,17 @@ class ModelVersion:
             except (SafetensorError, ValueError) as error:
                 raise DamagedError(f"models/{self.name}/{name} is damaged. Restore it, or train again.") from error
         return models
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For importing torch, which makes a million objects that the collector would visit again and again."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def read_limits(workspace: Workspace, version: str) -> CleaningLimits:

@@ -1,6 +1,5 @@
 """The Executor on Ray: tasks for files, Ray Data for turbines and Ray Train for networks."""
 
-import gc
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from windray.failures import Failure
 from windray.pipelines.distributed.cluster import Cluster, node_name
 from windray.pipelines.distributed.nodes import training_workers
 from windray.pipelines.executor import Blocks, Item, Result, Shards, Step
+from windray.scoring.version import collector_paused
 
 if TYPE_CHECKING:
     from windray.training.fit import FitTask, Trained
@@ -79,13 +79,9 @@ class RayExecutor:
 
 
 def _import_for_plans() -> None:
-    gc.disable()  # the imports make a million objects, which the collector would visit again and again
-    try:
+    with collector_paused():
         for name in ("ray.data", "windray.models.scoring"):
             import_module(name)
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _call(function: Callable[[Any], Any], item: Any) -> tuple[str, Any]:
