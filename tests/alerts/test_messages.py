@@ -11,12 +11,15 @@ from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
+import polars as pl
 import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 from tests.alerts.nights import day
+from windray.alerts.digest import blind_farms
 from windray.config import load_config
+from windray.config.notify import Target
 from windray.errors import InputError
 from windray.features.turbine import midnight
 from windray.pipelines.nightly import latest
@@ -126,6 +129,13 @@ def test_a_blind_farm_is_told_once_a_night(nights, hook):
         "North is blind: on 2024-03-02,",
         "North is blind: on 2024-03-03,",
     ]
+
+
+def test_underperformance_does_not_make_a_farm_blind(nights):
+    nights.score(0)
+    scored = nights.scores(0).filter(component="GEARBOX")
+    day_scores = pl.concat([scored, scored.with_columns(component=pl.lit("performance"), probability=None)])
+    assert blind_farms(day_scores, Target(url="json://localhost"), min_coverage=0.8) == []
 
 
 def test_a_long_stop_is_told_once(nights, hook):

@@ -148,6 +148,8 @@ def test_the_assets_sheet_deals_turbines_out_and_one_that_does_not_fit_is_named(
     said = cli("ingest", "-c", mixed, status=3 if told else 0)
     assert f"holds {3 if told else 4} turbines" in said
     assert (told or "") in said
+    if told:
+        assert told not in cli("ingest", "-c", amend(mixed, retired=["F01/T04"]))
 
 
 def test_a_turbine_cannot_be_of_two_types(cli, mixed):

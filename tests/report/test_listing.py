@@ -48,6 +48,12 @@ def test_turbines_without_data_are_named_and_never_look_healthy(scores):
     ]
 
 
+@pytest.mark.parametrize("status", ["sensor_fault", "stopped"])
+def test_underperformance_has_no_probability_and_leaves_no_turbine_unscored(scores, status):
+    own = scores("T1", chance=None, since=TODAY, status=status).head(1).with_columns(component=pl.lit("performance"))
+    assert Ranking.of(pl.concat([scores("T1"), own])).headline == "1 new alert, 0 persisting. 1 turbine scored."
+
+
 def test_an_alert_without_data_stays_listed_after_the_others(scores):
     day = [scores("T1", chance=None, since=EARLIER, status="no_data"), scores("T2", chance=0.1, since=EARLIER)]
     assert Ranking.of(pl.concat(day)).alerts["name"].to_list() == ["T2", "T1"]

@@ -140,6 +140,13 @@ def test_a_sensor_fault_is_dated_from_its_latest_beginning_however_long_ago(flee
     assert found.rows() == [("T2", date(2025, 6, 7), False, False), ("T1", date(2025, 6, 9), True, False)]
 
 
+def test_an_anemometer_that_reads_high_is_work_and_blinds_nothing(fleet, scores):
+    own = scores("T1", chance=None, status="sensor_fault").head(1).with_columns(component=pl.lit("performance"))
+    fleet.publish(scores("T1"), own)
+    reader = Reader(fleet.types)
+    assert worklist.work_list(reader, reader.scores_of(None))["blind"].to_list() == [False]
+
+
 def test_markup_in_names_and_alarms_stays_text(fleet, scores, visit):
     fleet.publish(scores(MARKUP, chance=0.6, since=TODAY, reason=MARKUP), scores(f"{MARKUP}2", chance=None))
     fleet.evidence(MARKUP, excess=1)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -13,12 +14,16 @@ import pytest
 
 from tests.report.conftest import TODAY, scores_of
 from tests.web.conftest import SAME_SITE, client_of, table
+from windray.alerts.register import Register
+from windray.config import load_types
 from windray.features.outages import RECENT_STOPPAGES
 from windray.pipelines.report import write_report
 from windray.report import farm_months, trends
 from windray.report.reader import Reader
 from windray.tables import conform
 from windray.web import responses
+from windray.web.app import create_app
+from windray.web.guards import Access
 from windray.workspace.storage import Storage
 
 PAGES = ("/", "/fleet", "/alerts", "/losses", "/track-record", "/turbine?turbine=T1", "/turbine?turbine=T3")
@@ -291,3 +296,24 @@ def test_a_damaged_table_costs_only_its_part_of_a_page(week):
 def test_the_pages_need_neither_ray_nor_torch():
     code = "import sys, windray.web.app; print({'ray', 'torch'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_turbine_page_of_a_day_whose_scores_were_deleted_says_so(week):
+    Register.read(week.types)
+    week.workspace.delete_folder(f"scores/day={TODAY - timedelta(6)}")
+    assert client_of(week).get(f"/turbine?turbine=T1&day={TODAY - timedelta(6)}").status_code == 404
+
+
+def test_the_chances_of_format_1_are_drawn_before_any_night_has_migrated_them(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
+    stored = pl.read_parquet(tmp_path / "workspace/scores").filter(turbine="T01", component="GEARBOX").sort("date")
+    query = {
+        "farm": "F01",
+        "turbine": "T01",
+        "component": "GEARBOX",
+        "from": stored["date"][0],
+        "to": stored["date"][-1],
+    }
+    client = create_app(load_types(tmp_path / "fleet.yaml"), Access()).test_client()
+    drawn = client.get("/turbine/chance.json", query_string=query).json["chance"]
+    assert drawn == pytest.approx((100 * stored["probability"]).to_list(), rel=1e-4)

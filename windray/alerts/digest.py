@@ -10,9 +10,9 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel, Field
 
+from windray.alerts.coverage import IS_COVERED, watched_rows
 from windray.alerts.listing import chance, money, one_line, subject
 from windray.alerts.register import Register
-from windray.config import WHOLE_TURBINE
 from windray.config.costs import Triage
 from windray.config.notify import Target
 from windray.tables import DEFAULT_FARM, TurbineId
@@ -107,9 +107,8 @@ def alert_news(register: Register, ranked: pl.DataFrame, target: Target, told: T
 
 def blind_farms(scores: pl.DataFrame, target: Target, min_coverage: float) -> list[Notice]:
     """A notice for each of the target's farms where too few components could be scored on this day."""
-    seen = pl.col("probability").is_not_null() | (pl.col("status") == "stopped")
-    parts = scores.filter((pl.col("component") != WHOLE_TURBINE) | (pl.len().over("farm", "turbine") == 1))
-    farms = parts.group_by("farm", "date").agg(share=seen.mean(), why=pl.col("reason").filter(~seen).mode().min())
+    commonest = pl.col("reason").filter(~IS_COVERED).mode().min()
+    farms = watched_rows(scores).group_by("farm", "date").agg(share=IS_COVERED.mean(), why=commonest)
     return [
         Notice(
             key=f"blind {day} {farm}",

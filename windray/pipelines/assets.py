@@ -51,6 +51,11 @@ def _listed(run: Run, turbines: list[TurbineId]) -> list[TurbineId]:
     """Those that the sheet gives this type. One that it lacks, or that does not fit, is named and left out."""
     config, own, unlisted = run.config, {}, []
     rows, types = _rows(config), {name.casefold(): name for name in run.types}
+
+    def leave_out(turbine: TurbineId, why: str) -> None:
+        if str(turbine) not in config.retired:
+            run.fail(str(turbine), why)
+
     for turbine in turbines:
         fitting = [row for row in rows.get(turbine.turbine, ()) if row["farm"] in (None, turbine.farm)]
         fitting = fitting or [row for row in rows.get(turbine.turbine, ()) if turbine.farm == DEFAULT_FARM]
@@ -58,12 +63,11 @@ def _listed(run: Run, turbines: list[TurbineId]) -> list[TurbineId]:
             unlisted.append(turbine)
         elif len(named := {(row["type"] or "").casefold() for row in fitting}) > 1:
             places = " and ".join(row["place"] for row in fitting[:2])
-            run.fail(str(turbine), f"{turbine} has two types: {places}. Keep one, or name the column assets.farm.")
+            leave_out(turbine, f"{turbine} has two types: {places}. Keep one, or name the column assets.farm.")
         elif (name := types.get(named.pop())) is None:
             given = fitting[0]["type"] or ""
             mend = did_you_mean(given, run.types) or " Add it under `types`, or list the turbine under `retired`."
-            if str(turbine) not in config.retired:
-                run.fail(str(turbine), f'{fitting[0]["place"]}: the config has no type "{given}" for {turbine}.{mend}')
+            leave_out(turbine, f'{fitting[0]["place"]}: the config has no type "{given}" for {turbine}.{mend}')
         elif name == config.type_name:
             own[turbine] = fitting[0]
 
@@ -73,14 +77,14 @@ def _listed(run: Run, turbines: list[TurbineId]) -> list[TurbineId]:
     if sum(bool(paths[0] & other) for other in paths[1:]) == 1:  # no other type reads its exports
         own |= {turbine: {"rated_power": None} for turbine in unlisted}
     for turbine in unlisted:
-        if turbine not in own and str(turbine) not in config.retired:
-            run.fail(str(turbine), f"{turbine} is not in the assets sheet, so it is not scored. Add its row.")
+        if turbine not in own:
+            leave_out(turbine, f"{turbine} is not in the assets sheet, so it is not scored. Add its row.")
 
     ratings = {turbine: row["rated_power"] for turbine, row in own.items() if row["rated_power"]}
     usual = median_low(ratings.values() or [0])
     for turbine in (turbine for turbine, rating in ratings.items() if abs(rating - usual) > SAME_RATING * usual):
         told = f"{own.pop(turbine)['place']}: {turbine} is rated {ratings[turbine]:g}, and its type {usual:g}"
-        run.fail(str(turbine), f"{told}, so it is not scored. Mend the row, or give it a type of its own.")
+        leave_out(turbine, f"{told}, so it is not scored. Mend the row, or give it a type of its own.")
     if not own:
         raise InputError(f'The assets sheet gives the type "{config.type_name}" to no turbine of its exports.')
     return list(own)

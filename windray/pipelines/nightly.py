@@ -4,12 +4,12 @@ from datetime import UTC, date, datetime
 
 import polars as pl
 
+from windray.alerts.coverage import IS_COVERED, watched_rows
 from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE
 from windray.errors import InputError, did_you_mean
 from windray.features.turbine import midnight
 from windray.pipelines.run import Run
-from windray.production.performance import PERFORMANCE
 from windray.scoring.state import read_record
 from windray.scoring.version import read_limits
 from windray.tables import SCORES, conform
@@ -45,18 +45,17 @@ def first_due(run: Run, ledger: Ledger, last: date) -> date:
 
 def latest(day: date, scores: pl.DataFrame) -> results.Latest:
     """What latest.json says of a day's scores."""
-    turbines = scores.filter(component=WHOLE_TURBINE)
-    scored = pl.col("probability").is_not_null() | (pl.col("status") == "stopped")
-    parts = scores.filter(~pl.col("component").is_in([WHOLE_TURBINE, PERFORMANCE]))
+    turbines, watched = scores.filter(component=WHOLE_TURBINE), watched_rows(scores)
+    components = watched.filter(pl.col("component") != WHOLE_TURBINE).group_by("component", maintain_order=True)
     return results.Latest(
         day=day,
         run_id=str(scores["run_id"].max()),
         model_version=str(scores["model_version"].max()),
         published=datetime.now(UTC),
         turbines=len(turbines),
-        turbines_with_data=len(turbines.filter(scored)),
-        coverage=(parts if len(parts) else turbines).select(scored.mean()).item(),
-        component_coverage=dict(parts.group_by("component", maintain_order=True).agg(scored.mean()).iter_rows()),
+        turbines_with_data=len(turbines.filter(IS_COVERED)),
+        coverage=watched.select(IS_COVERED.mean()).item(),
+        component_coverage=dict(components.agg(IS_COVERED.mean()).iter_rows()),
         alerts=int(turbines["alert"].sum()),
     )
 

@@ -38,10 +38,9 @@ def score(run: Run, first: date | None = None, last: date | None = None) -> pl.D
         lock.confirm()
         for name, why in run.failed_types.items():
             nightly.mark_failed(run, name, last, why)
-        if len(run.chosen) > 1:
-            _announce(run, max(reached.values()))
+        _announce(run, max(reached.values()))
         alerts.after_scoring(run)
-    return _stored(run, last)
+    return _stored(run, last).filter(pl.col("type").is_in(run.chosen))
 
 
 def score_so_far(run: Run, as_of: datetime) -> pl.DataFrame:
@@ -84,11 +83,11 @@ def _score_type_so_far(run: Run, as_of: datetime) -> date:
 def _stored(run: Run, day: date, folder: str = "") -> pl.DataFrame:
     scores = results.read_scores(run.workspace, day, folder)
     assert scores is not None
-    return scores.filter(pl.col("type").is_in(run.chosen))
+    return scores
 
 
 def _announce(run: Run, day: date) -> None:
-    """Name a day in latest.json once every type has had its turn, so that a night killed between two is noticed."""
+    """Name a day in latest.json once every type has had its turn, so that a night that was killed is noticed."""
     results.announce(run.workspace, nightly.latest(day, _stored(run, day)))
 
 
@@ -134,7 +133,5 @@ def _commit(run: Run, lock: Lock, scored: ScoredDay) -> None:
     record = {"day.json": scored.record.model_dump_json(indent=1).encode()}
     results.commit_day(run.workspace, scored.day, run.id, scores, record)
     run.published = True
-    if len(run.chosen) == 1:
-        results.announce(run.workspace, nightly.latest(scored.day, scores))
     results.sweep_day(run.workspace, scored.day, run.id)
     run.count("days scored", 1)

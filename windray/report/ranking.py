@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from windray.config import WHOLE_TURBINE
+from windray.production.performance import PERFORMANCE
 from windray.report.wording import counted
 from windray.tables import TurbineId
 
@@ -13,7 +14,7 @@ STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
 TURBINE = ("farm", "turbine")
 QUIET = "^Nothing unusual|^The turbine has stood still|its base rate"  # reasons that tell of no finding
 IS_WHOLE = pl.col("component") == WHOLE_TURBINE
-IS_UNSCORED = pl.col("probability").is_null() & (pl.col("status") != "ok")  # underperformance has no probability
+IS_UNSCORED = pl.col("probability").is_null() & (pl.col("component") != PERFORMANCE)  # which never has a probability
 
 
 @dataclass(frozen=True)

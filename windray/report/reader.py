@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, partial
+from typing import Literal
 
 import polars as pl
 
@@ -31,6 +32,7 @@ EVERY_ROW = pl.lit(True)
 MEASURED = pl.Schema(
     {name: tables.EVIDENCE[name] for name in (*TURBINE, "time", "model", "subject", "actual", "expected")}
 )
+Missing = Literal["raise", "insert"]
 
 
 class NotScoredError(InputError):
@@ -86,7 +88,7 @@ class Reader:
         """Some columns of these days' scores, beside the turbine, component and date."""
         schema = pl.Schema({name: tables.SCORES[name] for name in (*TURBINE, "component", "date", *columns)})
         names = map(results.scores_path, sorted(set(days).intersection(self.scored_days)))
-        return self.frames(self.workspace, names, schema, where)
+        return self.frames(self.workspace, names, schema, where, missing="insert")  # format 1 has fewer columns
 
     def runs(self, config: Config, days: Iterable[date]) -> dict[date, str]:
         """For each of these days on which the type was scored, the run whose files count."""
@@ -144,9 +146,17 @@ class Reader:
         }
 
     def frames(
-        self, workspace: Workspace, names: Iterable[str], schema: pl.Schema, where: pl.Expr = EVERY_ROW
+        self,
+        workspace: Workspace,
+        names: Iterable[str],
+        schema: pl.Schema,
+        where: pl.Expr = EVERY_ROW,
+        missing: Missing = "raise",
     ) -> pl.DataFrame:
-        """The wanted rows of these files as one frame. A file that is not there has none."""
+        """The wanted rows of these files as one frame. A file that is not there has none.
+
+        A `missing` column makes its file unreadable, or is inserted as nulls.
+        """
         names = list(names)
         with ThreadPoolExecutor(READS_AT_ONCE) as pool:
             files = {
@@ -155,8 +165,12 @@ class Reader:
         # One scan of all takes half the time. Only if it fails is each file tried alone.
         with suppress(*UNREADABLE):
             if files:
-                return pl.scan_parquet([*files.values()], schema=schema, extra_columns="ignore").filter(where).collect()
-        return pl.concat([schema.to_frame(), *(self._alone(*file, schema).filter(where) for file in files.items())])
+                rows = pl.scan_parquet(
+                    [*files.values()], schema=schema, extra_columns="ignore", missing_columns=missing
+                )
+                return rows.filter(where).collect()
+        alone = (self._alone(name, content, schema, missing).filter(where) for name, content in files.items())
+        return pl.concat([schema.to_frame(), *alone])
 
     def _of_runs(
         self, config: Config, folder: Callable[[date], str], runs: Mapping[date, str], schema: pl.Schema, where: pl.Expr
@@ -167,9 +181,11 @@ class Reader:
             frames.append(self.frames(workspace, names, schema, where).with_columns(day=day))
         return pl.concat(frames)
 
-    def _alone(self, name: str, content: bytes, schema: pl.Schema) -> pl.DataFrame:
+    def _alone(self, name: str, content: bytes, schema: pl.Schema, missing: Missing) -> pl.DataFrame:
         try:
-            return tables.conform(pl.read_parquet(content, columns=schema.names()), schema)
+            return tables.conform(
+                pl.read_parquet(content, columns=schema.names() if missing == "raise" else None), schema
+            )
         except UNREADABLE:
             table = name.rpartition("/")[0].partition("/day=")[0]
             self.remarks.add(f"Some of {table}/ is damaged or in an unknown form, and is left out of this page.")

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from windray.config import DAY
-from windray.report.ranking import IS_WHOLE, TURBINE
+from windray.report.ranking import IS_UNSCORED, IS_WHOLE, TURBINE
 from windray.report.reader import Reader
 
 DAYS_AT_ONCE = 32
@@ -23,7 +23,7 @@ def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
     rows = scores.filter(pl.col("status") != "ok")
     rows = rows.join(_starts(reader, rows, scores["date"][0]), CASE)
     # Where the turbine's own row shares a cause, it speaks for the components.
-    rows = rows.with_columns(blind=pl.col("probability").is_null().any().over(*TURBINE, "status"))
+    rows = rows.with_columns(blind=IS_UNSCORED.any().over(*TURBINE, "status"))
     rows = rows.filter(IS_WHOLE | ~IS_WHOLE.any().over(*TURBINE, "status")).sort("since", *CASE)
     return rows.group_by(*TURBINE, "status", "reason", maintain_order=True).agg(
         pl.first("since", "exact", "blind"), components="component"

@@ -15,6 +15,7 @@ from windray.features.turbine import midnight
 from windray.scoring.evidence import WARM_UP
 from windray.scoring.farms import FarmsDay
 from windray.scoring.state import DayRecord, Previous, day_digest, previous_state
+from windray.tables import TurbineId
 from windray.workspace.layout import Workspace
 from windray.workspace.versions import Manifest
 
@@ -74,7 +75,7 @@ class Night:
             record = DayRecord(
                 model_version=version,
                 revision=self.revision,
-                turbines=_known_before(self.turbines, day + DAY),
+                turbines=len(_known_before(self.turbines, day + DAY)),
                 follows=follows,
                 digest=day_digest(version, alerts, feeds, digests),
                 alerts=alerts,
@@ -96,6 +97,6 @@ def in_service(config: Config, ledger: Ledger) -> list[TurbineCoverage]:
     return turbines
 
 
-def _known_before(turbines: Sequence[TurbineCoverage], day: date) -> int:
+def _known_before(turbines: Sequence[TurbineCoverage], day: date) -> set[TurbineId]:
     start = midnight(day)
-    return sum(one.first < start for one in turbines)
+    return {one.id for one in turbines if one.first < start}

@@ -106,14 +106,17 @@ class Previous:
     feeds: FeedState | None = None
 
 
-def previous_state(workspace: Workspace, day: date, version: str, turbines: int) -> Previous:
-    """What the day before left. `turbines` have rows before the day: one that has since come with a past voids it."""
+def previous_state(workspace: Workspace, day: date, version: str, turbines: set[TurbineId]) -> Previous:
+    """What the day before left. Its state counts only if it scored just these `turbines`, which have rows by then."""
     if (before := results.last_scored(workspace, before=day)) is None:
         return Previous([])
+    if (scores := results.read_scores(workspace, before[0])) is None:
+        return Previous([])
+    scores = scores.filter(type=workspace.type_name)
     if (record := read_record(workspace, *before)) is None:
-        scores = results.read_scores(workspace, before[0])
-        return Previous([] if scores is None else published_alerts(scores.filter(type=workspace.type_name)))
-    if (before[0], record.model_version, record.turbines) != (day - DAY, version, turbines):
+        return Previous(published_alerts(scores))
+    scored = set(map(TurbineId._make, scores.select(TurbineId._fields).unique().iter_rows()))
+    if (before[0], record.model_version, scored) != (day - DAY, version, turbines):
         return Previous(record.alerts, record.digest)
     return Previous(record.alerts, record.digest, StoredState(workspace, *before, record.farms), record.feeds)
 

@@ -25,7 +25,7 @@ def turbine() -> str | Response:
     if (known := register.scored.turbines.get(name)) is None:
         abort(404, f'No turbine "{name}" has been scored.')
     wanted = min(max(day_given("day") or known.last, known.first), known.last)
-    day = max(one for one in g.reader.scored_days if one <= wanted)
+    day = max((one for one in g.reader.scored_days if one <= wanted), default=wanted)
     scores = g.reader.scores_of(day).filter(is_turbine(*name))
     if scores.is_empty():
         abort(404, f"{name} was not scored on {day}.")
