@@ -73,11 +73,11 @@ def sensor_signals(
     clock: Clock, rng: Generator, farm: Farm, now: Operation, faults: list[Fault], spells: list[Spell]
 ) -> dict[str, np.ndarray]:
     """Every draw is made whatever the faults, so the same turbine can be had with and without them."""
-    departures = _departures(clock, now, faults, spells)
+    effects = _fault_effects(clock, now, faults, spells)
     readings = {}
     for name, (rest, rise) in _steady_states(now).items():
         sensor = SENSORS[name]
-        settled = clock.lag(rest + rng.normal(1, 0.03) * rise + departures[name], sensor.lag)
+        settled = clock.lag(rest + rng.normal(1, 0.03) * rise + effects[name], sensor.lag)
         level = rng.normal() + 0.5 * farm.drift[name] + 0.15 * clock.wander(rng, 7 * DAY)
         level += 0.2 * clock.wander(rng, 2 * HOUR) + _shift_after_repairs(clock, name, faults)
         reading = settled + sensor.spread * level + rng.normal(0, sensor.noise, len(level))
@@ -112,17 +112,18 @@ def _steady_states(now: Operation) -> dict[str, tuple[np.ndarray | float, np.nda
     }
 
 
-def _departures(clock: Clock, now: Operation, faults: list[Fault], spells: list[Spell]) -> dict[str, np.ndarray]:
-    departures = {name: np.zeros(len(clock.seconds)) for name in SENSORS}
+def _fault_effects(clock: Clock, now: Operation, faults: list[Fault], spells: list[Spell]) -> dict[str, np.ndarray]:
+    """What the slow and the short faults add to each sensor, row by row."""
+    effects = {name: np.zeros(len(clock.seconds)) for name in SENSORS}
     stress = now.running * (0.4 + 0.6 * now.load)
     for fault in faults:
         rows = clock.rows(fault.growth)
         for name, rise in fault.trace.items():
-            departures[name][rows] += rise * fault.severity(clock.seconds[rows]) * stress[rows]
+            effects[name][rows] += rise * fault.severity(clock.seconds[rows]) * stress[rows]
     for spell in spells:
         rows = clock.rows(spell.reach)
-        departures[spell.upset.sensor][rows] += spell.departure(clock.seconds[rows])
-    return departures
+        effects[spell.upset.sensor][rows] += spell.effect(clock.seconds[rows])
+    return effects
 
 
 def _shift_after_repairs(clock: Clock, sensor: str, faults: list[Fault]) -> np.ndarray:

@@ -24,7 +24,8 @@ class Spell(Span):
     size: float
     alarmed: bool
 
-    def departure(self, seconds: np.ndarray) -> np.ndarray:
+    def effect(self, seconds: np.ndarray) -> np.ndarray:
+        """What it adds to its signal at these times."""
         end = self.end if self.alarmed else self.start
         times = [self.start - self.lead, self.start, end, end + 20 * MINUTE]
         return self.size * self.upset.shift * np.interp(seconds, times, [0, 0.7, 1 if self.alarmed else 0.7, 0])
