@@ -10,6 +10,9 @@ FORMAT = 2
 DEFAULT_FARM = "default"
 TIME = pl.Datetime("us", "UTC")
 
+TURBINE = ("farm", "turbine")  # the columns that name a turbine,
+PLACE = (*TURBINE, "component")  # and one of its components
+
 Table = Literal["scada", "alarms", "maintenance"]
 
 

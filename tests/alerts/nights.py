@@ -100,7 +100,7 @@ class Nights:
         logbook = Logbook(self.maintenance, TURBINES, self.config)
         for number in range(first, (last or first) + 1):
             chance = self.chance[number]
-            alerts.hear(day(number), feedback)
+            alerts.take_answers(day(number), feedback)
             alerts.step(day(number), chance, ~np.isnan(chance), THRESHOLD, logbook.last_repair(day(number)))
             rows = [self._row(alerts, number, *at) | {"model_version": version} for at in np.ndindex(chance.shape)]
             self.workspace.write_frame(results.scores_path(day(number)), pl.DataFrame(rows, tables.SCORES))

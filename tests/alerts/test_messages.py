@@ -141,10 +141,10 @@ def test_underperformance_does_not_make_a_farm_blind(nights):
 def test_a_long_stop_is_told_once(nights, hook):
     nights.configure(notify=hook.url)
     for number in (1, 2):
-        nights.produce(number, long_stop=True, stopped_since=midnight(day(0)), stop_mwh=31.2, stop_alarm="Gen. temp")
+        nights.produce(number, long_stop=True, stopped_since=midnight(day(0)), stop_mwh=31.2, hours_known=24)
         nights.score(number)
     (message,) = hook.messages
-    assert "T01 has stood still since 2024-03-01 00:00 UTC, which has cost 31 MWh" in message["message"]
+    assert "T01: It has stood still since 2024-03-01 00:00 UTC, losing 31 MWh" in message["message"]
 
 
 def test_a_target_that_is_down_costs_a_warning_and_is_tried_again(nights, hook, cli, caplog, capsys):

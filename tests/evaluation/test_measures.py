@@ -7,7 +7,8 @@ import pytest
 from tests.scoring.test_scores import CONFIG
 from windray import tables
 from windray.evaluation.care import Event, care
-from windray.evaluation.measures import measure_probabilities, sweep
+from windray.evaluation.measures import sweep
+from windray.evaluation.probabilities import measure_probabilities
 from windray.features.planted_faults import PlantedFault
 from windray.features.turbine import midnight
 from windray.health.calibration import Calibration, RiskModel, Scales

@@ -8,11 +8,12 @@ import pytest
 import yaml
 from polars.testing import assert_frame_equal
 
-from tests.fleets import amend, copy_of, last_record, table
+from tests.fleets import amend, copy_of, table
 from tests.pipelines.test_feeds import DAYS, NORTH_1, NORTH_3, POWER, STAMP, change, rows, score
 from windray.config import load_config
 from windray.production.table import power_curves
 from windray.tables import TurbineId
+from windray.workspace import results
 from windray.workspace.layout import Workspace
 
 
@@ -30,7 +31,9 @@ def test_a_derate_opens_an_alert_and_a_stop_is_told_alike_in_a_replay_and_night_
     change(config, "T01", POWER, lambda power: power * 0.8)
     change(config, "T03", POWER, lambda power: power.clip(upper_bound=-5), first=3)
     nightly = copy_of(config, tmp_path / "nightly")
-    score(cli, config, 1, 4)
+    told = f"North/T03: It has stood still since {DAYS[3]}"
+    assert told in score(cli, config, 1, 4)
+    assert told in cli("score", "-c", config, "--as-of", f"{DAYS[4]}T18:00")
     score(cli, nightly, 1, 2)
     score(cli, nightly, 3, 4)
     assert_frame_equal(production(config), production(nightly), check_exact=True)
@@ -50,7 +53,7 @@ def test_a_derate_opens_an_alert_and_a_stop_is_told_alike_in_a_replay_and_night_
     assert f"stood still since {DAYS[3]}" in rows(config, 4, NORTH_3, component="turbine")["reason"].item()
 
     workspace = Workspace.of(load_config(config))
-    curves = power_curves(workspace, DAYS[4], last_record(config)["run_id"], TurbineId(*NORTH_1)).drop_nulls()
+    curves = power_curves(workspace, DAYS[4], results.run_of(workspace, DAYS[4]), TurbineId(*NORTH_1)).drop_nulls()
     assert 0.8 < curves["now_kw"].sum() / curves["then_kw"].sum() < 0.95
 
 

@@ -1,13 +1,12 @@
-import csv
-import io
 import subprocess
 import sys
-from datetime import date
+from datetime import UTC, date, datetime
 
 import polars as pl
 import pytest
 
-from windray.report.listing import list_as_csv, top_of_the_list
+from windray.production.table import PRODUCTION
+from windray.report.listing import top_of_the_list
 from windray.report.ranking import Ranking
 from windray.report.wording import percent
 
@@ -35,9 +34,13 @@ def test_an_alert_on_no_listed_component_is_not_lost(scores):
 
 
 def test_a_long_stop_is_printed_though_it_is_no_alert(scores):
-    stop = "It has stood still since 2025-06-12 06:10, losing 67 MWh."
-    stopped = scores("T7", on="turbine", status="stopped", reason=f"Most likely GEARBOX: Oil runs warm. {stop}")
-    assert top_of_the_list(pl.concat([scores("T1"), stopped])).splitlines()[1:] == [f"T7: {stop}"]
+    stop = {"long_stop": True, "stopped_since": datetime(2025, 6, 12, 6, 10, tzinfo=UTC), "stop_mwh": 67}
+    rows = [{"turbine": "T1", "long_stop": False}, {"turbine": "T7"} | stop]
+    production = pl.DataFrame([row | {"farm": "default", "hours_known": 24} for row in rows], PRODUCTION)
+    day = [scores("T1", reason='It stands with the alarm "It has stood still since noon".'), scores("T7")]
+    assert top_of_the_list(pl.concat(day), production).splitlines()[1:] == [
+        "T7: It has stood still since 2025-06-12 06:10 UTC, losing 67 MWh."
+    ]
 
 
 def test_turbines_without_data_are_named_and_never_look_healthy(scores):
@@ -77,25 +80,6 @@ def test_names_and_reasons_cannot_drive_the_terminal(scores):
     assert "T [2J1" in text
     assert text.replace("\n", "").isprintable()
     assert "a 31m b c" in text
-
-
-@pytest.mark.parametrize(
-    ("name", "written"),
-    [
-        ("=1+1", "'=1+1"),
-        ("+1", "'+1"),
-        ("-1", "'-1"),
-        ("@SUM(A1)", "'@SUM(A1)"),
-        ("\t=1", "' =1"),
-        ("a;=1", "a;'=1"),
-        ('风机, "T-1"', '风机, "T-1"'),
-    ],
-)
-def test_no_cell_of_the_csv_is_a_formula(scores, name, written):
-    content = list_as_csv(Ranking.of(scores(name, chance=0.25, since=TODAY, reason=name)))
-    first = next(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
-    assert (first["turbine"], first["reason"]) == (written, written)
-    assert (first["standing"], first["probability"]) == ("new", "0.2500")
 
 
 def test_no_chance_is_rounded_to_a_certainty():

@@ -19,13 +19,12 @@ from windray.config import WHOLE_TURBINE
 from windray.errors import InputError
 from windray.production import table
 from windray.production.performance import PERFORMANCE
-from windray.tables import TurbineId
+from windray.tables import PLACE, TURBINE, TurbineId
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
 
 STORED = "register/days.parquet"
 READS_AT_ONCE = 8
-TURBINE = ("farm", "turbine")
 
 DAYS = pl.Schema(
     {
@@ -169,7 +168,7 @@ def _read_day(workspace: Workspace, day: date) -> tuple[pl.DataFrame, pl.DataFra
         alerts = scores.drop_nulls("alert_id")
         if PERFORMANCE in alerts["component"] and (production := read_production(workspace, day)) is not None:
             lost = production.select(*TURBINE, component=pl.lit(PERFORMANCE), lost_mwh="lost_underperforming_mwh")
-            alerts = tables.conform(alerts.drop("lost_mwh").join(lost, [*TURBINE, "component"], how="left"), DAYS)
+            alerts = tables.conform(alerts.drop("lost_mwh").join(lost, PLACE, how="left"), DAYS)
     except DamagedError as error:
         return str(error)
     return alerts, scores.filter(component=WHOLE_TURBINE).select(*TURBINE, "type", "date", "model_version")

@@ -15,6 +15,7 @@ from windray.alerts.listing import chance, money, one_line, subject
 from windray.alerts.register import Register
 from windray.config.costs import Triage
 from windray.config.notify import Target
+from windray.production.reasons import long_stop
 from windray.tables import DEFAULT_FARM, TurbineId
 from windray.workspace.layout import Document
 
@@ -127,9 +128,7 @@ def long_stops(production: pl.DataFrame, target: Target) -> list[Notice]:
     for stop in production.filter("long_stop").iter_rows(named=True):
         if serves(target, stop["farm"]) and "stopped" in target.events:
             turbine, since = TurbineId(stop["farm"], stop["turbine"]), f"{stop['stopped_since']:%Y-%m-%d %H:%M} UTC"
-            lost = "" if stop["stop_mwh"] is None else f", which has cost {stop['stop_mwh']:,.0f} MWh"
-            alarm = f" Its alarm: {stop['stop_alarm']}" if stop["stop_alarm"] else ""
-            text = f"{turbine} has stood still since {since}{lost}.{alarm}"
+            text = f"{turbine}: {long_stop(stop)}."
             notices.append(Notice(key=f"stop {since} {turbine.key}", headline="a long stop", text=text))
     return notices
 

@@ -9,13 +9,12 @@ import polars as pl
 
 from windray.alerts.answers import FAULT_FOUND
 from windray.alerts.costs import energy_value
-from windray.alerts.days import TURBINE, read_production
-from windray.alerts.identity import PLACE
+from windray.alerts.days import read_production
 from windray.alerts.labels import findings
 from windray.alerts.register import Register
 from windray.config import DAY
 from windray.production.performance import PERFORMANCE
-from windray.tables import TurbineId
+from windray.tables import PLACE, TURBINE, TurbineId
 from windray.workspace.layout import Workspace
 
 RUNNING_AGAIN = 0.5  # the availability of the day that ends a failure's outage
@@ -68,7 +67,7 @@ def _logged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
         open_days[tuple(place)].append((day, name))
 
     last_days = dict(register.alerts.select("alert_id", "last_day").iter_rows())
-    outages = _Outages(register.workspace)
+    downtime = _Downtime(register.workspace)
     credited: set[str] = set()
     for failure in logged.iter_rows(named=True):
         turbine, day = TurbineId(failure["farm"], failure["turbine"]), failure["date"]
@@ -76,7 +75,7 @@ def _logged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
         if day not in register.scored.scored or not scored.first <= day <= scored.last:
             continue
         rules = register.config_of(scored.type).alerts
-        row = failure | {"type": scored.type, "lost_mwh": outages.lost(turbine, day, rules.longest_lead.days)}
+        row = failure | {"type": scored.type, "lost_mwh": downtime.lost(turbine, day, rules.longest_lead.days)}
         leads = [
             (day - told, name)
             for told, name in open_days[*turbine, failure["component"]]
@@ -94,7 +93,7 @@ def _logged(register: Register, period: pl.Expr) -> Iterator[dict[str, Any]]:
         credited |= {name} if earning else set()
 
 
-class _Outages:
+class _Downtime:
     """The energy that failures cost. A turbine's day counts once, though two failures share it."""
 
     def __init__(self, workspace: Workspace) -> None:

@@ -8,10 +8,9 @@ import polars as pl
 
 from windray.alerts.answers import DECISIONS, ENDINGS, Answer
 from windray.alerts.lifecycle import alert_id
-from windray.tables import TurbineId
+from windray.tables import PLACE, TurbineId
 
 SAME_ALERT_WITHIN = timedelta(days=7)
-PLACE = ("farm", "turbine", "component")
 
 Place = tuple[str, str, str]
 

@@ -6,9 +6,9 @@ import polars as pl
 
 from windray import tables
 from windray.alerts.answers import FAULT_FOUND, SENSOR_FAULT
-from windray.alerts.days import TURBINE
 from windray.alerts.register import Register
 from windray.config import WHOLE_TURBINE, Config
+from windray.tables import PLACE
 
 KINDS = {FAULT_FOUND: "failure", SENSOR_FAULT: "sensor"}
 LOGGED_WITHIN = timedelta(days=7)
@@ -21,7 +21,7 @@ def findings(register: Register) -> pl.DataFrame:
     """
     found = register.alerts.filter(pl.col("outcome").is_in(list(KINDS)), pl.col("closed").is_not_null())
     found = found.with_columns(kind=pl.col("outcome").replace(KINDS))
-    logged = found.join(register.records, [*TURBINE, "component", "kind"]).filter(
+    logged = found.join(register.records, [*PLACE, "kind"]).filter(
         pl.col("date").is_between("opened", pl.col("closed") + LOGGED_WITHIN)
     )
     return found.join(logged, "alert_id", how="anti", maintain_order="left")

@@ -60,7 +60,7 @@ class Alerts:
                     one.toordinal() if one else NEVER for one in (alert.since, alert.dismissed)
                 )
 
-    def hear(self, day: date, feedback: pl.DataFrame = FEEDBACK.to_frame()) -> None:  # noqa: B008
+    def take_answers(self, day: date, feedback: pl.DataFrame = FEEDBACK.to_frame()) -> None:  # noqa: B008
         """Begin a day: take the latest decision on each open alert.
 
         One under the id that a turbine's own row had in format 1 holds for all the turbine's alerts.
@@ -83,23 +83,23 @@ class Alerts:
                 self.dismissed[row, meant] = day.toordinal()
 
     def step(
-        self, day: date, supports: np.ndarray, measured: np.ndarray, threshold: float, last_repair: np.ndarray
+        self, day: date, risks: np.ndarray, measured: np.ndarray, threshold: float, last_repair: np.ndarray
     ) -> None:
-        """Open and close alerts on a day's `supports`, which are (turbines, components) and NaN where blind.
+        """Open and close alerts on a day's `risks`, which are (turbines, components) and NaN where blind.
 
         Only a `measured` day can be quiet, so a blind component keeps its alert.
         """
         today, settings = day.toordinal(), self.settings
         since, quiet, dismissed = self.since[:, :-1], self.quiet[:, :-1], self.dismissed[:, :-1]
-        calm = (supports < settings.closes_below * threshold) & ~self.confirmed[:, :-1]
-        quiet[:] = np.where(np.isnan(supports) | ~measured, quiet, np.where(calm & (since > NEVER), quiet + 1, 0))
+        calm = (risks < settings.closes_below * threshold) & ~self.confirmed[:, :-1]
+        quiet[:] = np.where(np.isnan(risks) | ~measured, quiet, np.where(calm & (since > NEVER), quiet + 1, 0))
         closed = (quiet >= settings.quiet_days_to_close) | (np.maximum(last_repair, dismissed) >= since)
         since[closed], quiet[closed] = NEVER, 0
 
         rested = (today - last_repair >= settings.rest_after_repair_days) & (
             today - dismissed >= settings.rest_after_dismissal_days
         )
-        since[(since == NEVER) & (supports >= threshold) & rested] = today
+        since[(since == NEVER) & (risks >= threshold) & rested] = today
         whole = self.since[:, -1]
         whole[:] = np.where((since > NEVER).any(axis=1), np.where(whole > NEVER, whole, today), NEVER)
 

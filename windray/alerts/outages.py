@@ -6,9 +6,10 @@ from datetime import date
 
 import polars as pl
 
-from windray.alerts.days import TURBINE, AlertDays
+from windray.alerts.days import AlertDays
 from windray.config import DAY, Config
 from windray.features.outages import reads_outages
+from windray.tables import PLACE, TURBINE
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace
 
@@ -38,7 +39,7 @@ def keep_outages(types: Mapping[str, Config], workspace: Workspace, scored: Aler
                 window = pl.col("date").is_between(covered, day) & (pl.col("type") == name)
                 found = found.with_columns(type=pl.lit(name)).select(OUTAGES.names())
                 outages = pl.concat([outages.filter(~window), found.filter(window)])
-    workspace.write_frame(STORED, outages.unique().sort("date", *TURBINE, "component"))
+    workspace.write_frame(STORED, outages.unique().sort("date", *PLACE))
 
 
 def _listed(workspace: Workspace, day: date) -> pl.DataFrame | None:

@@ -9,11 +9,12 @@ from typing import Any
 import polars as pl
 
 from windray.alerts.costs import energy_value
-from windray.alerts.days import READS_AT_ONCE, TURBINE, read_production
+from windray.alerts.days import READS_AT_ONCE, read_production
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import REGISTER, Register
 from windray.config import DAY
 from windray.production.performance import PERFORMANCE
+from windray.tables import TURBINE
 
 FORMULA = (
     "Money at risk is the chance of a failure times what a repair in time saves: the replacement cost less the repair "

@@ -11,19 +11,18 @@ from typing import Any
 
 import polars as pl
 
-from windray import tables
 from windray.alerts.answers import DECISIONS, ENDINGS, Answer, AnswerLog, check, last_decision, new_name, outcome_named
 from windray.alerts.costs import CostTable
-from windray.alerts.days import DAYS, TURBINE, AlertDays
+from windray.alerts.days import DAYS, AlertDays
 from windray.alerts.history import history
 from windray.alerts.lifecycle import alert_id
 from windray.alerts.outages import OUTAGES, read_outages
-from windray.archive.partitions import read_maintenance
-from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.alerts.records import read_records
+from windray.config import DAY, Config
 from windray.errors import InputError, WindrayError, did_you_mean
 from windray.health.settings import HealthSettings
-from windray.tables import TurbineId
-from windray.workspace.layout import DamagedError, Workspace
+from windray.tables import PLACE, TURBINE, TurbineId
+from windray.workspace.layout import Workspace
 
 TABLE = "alerts/alerts.parquet"
 SNOOZE = HealthSettings().snooze_days * DAY
@@ -41,17 +40,21 @@ REGISTER = pl.Schema(
         **{name: DAYS[name] for name in (*LAST_KNOWN, *LATEST)},
     }
 )
-RECORDS = pl.Schema(
-    {name: tables.MAINTENANCE[name] for name in (*TURBINE, "component", "kind")} | {"date": pl.Date(), "end": pl.Date()}
-)
 
 
 class UnknownAlertError(InputError):
     """No alert has this id."""
 
 
+def config_of(types: Mapping[str, Config], type_name: str | None) -> Config:
+    """A type's config. A name that is no longer there, as in scores from before `types`, gets the one at the root."""
+    return types.get(type_name or "") or max(types.values(), key=lambda config: config.at_root)
+
+
 @dataclass(frozen=True)
 class Register:
+    """The alerts as the scores and the answers have them, when it was read."""
+
     types: Mapping[str, Config]
     workspace: Workspace
     scored: AlertDays
@@ -83,8 +86,7 @@ class Register:
         return max(self.scored.scored, default=None)
 
     def config_of(self, type_name: str) -> Config:
-        """A name that the config lacks is the one that the type at the root had before, or one that has left."""
-        return self.types.get(type_name) or max(self.types.values(), key=lambda config: config.at_root)
+        return config_of(self.types, type_name)
 
     @cached_property
     def alerts(self) -> pl.DataFrame:
@@ -207,25 +209,8 @@ class Register:
     @cached_property
     def records(self) -> pl.DataFrame:
         """The maintenance records of the scored turbines, by day, with components as the scores name them."""
-        rows = []
-        for config in self.types.values():
-            # The night names a damaged log. The alerts must still be readable that morning.
-            with suppress(DamagedError):
-                records = read_maintenance(Workspace.of(config)).select(*TURBINE, "component", "kind", "start", "end")
-                rows += [
-                    (
-                        farm,
-                        turbine,
-                        config.component_named(part) or WHOLE_TURBINE,
-                        kind,
-                        start.date(),
-                        (end or start).date(),
-                    )
-                    for farm, turbine, part, kind, start, end in records.filter(pl.col("kind") != "service").iter_rows()
-                    if (known := self.scored.turbines.get(TurbineId(farm, turbine)))
-                    and self.config_of(known.type) is config
-                ]
-        return pl.DataFrame(rows, RECORDS, orient="row").unique().sort("date", *TURBINE, "component", "kind")
+        types = {name: self.config_of(one.type).type_name for name, one in self.scored.turbines.items()}
+        return read_records(self.types.values(), types)
 
     @cached_property
     def stored_outages(self) -> pl.DataFrame | None:
@@ -235,7 +220,7 @@ class Register:
     def outages(self) -> pl.DataFrame:
         """The forced outages of the alarm log, but for those that the maintenance log has as a failure on that day."""
         outages = OUTAGES.to_frame() if self.stored_outages is None else self.stored_outages
-        return outages.join(self.records.filter(kind="failure"), [*TURBINE, "component", "date"], "anti")
+        return outages.join(self.records.filter(kind="failure"), [*PLACE, "date"], "anti")
 
     @cached_property
     def _spans(self) -> pl.DataFrame:
@@ -249,12 +234,11 @@ class Register:
             last_day=pl.max("date"),
             peak_probability=pl.max("probability"),
         )
-        place = (*TURBINE, "component")
         running = self.scored.rows.filter(~pl.col("withdrawn"))
-        next_since, next_day = (pl.col(name).shift(-1).over(place) for name in ("alert_since", "date"))
+        next_since, next_day = (pl.col(name).shift(-1).over(PLACE) for name in ("alert_since", "date"))
         continued = (next_since <= pl.col("date")) & (next_day == pl.col("date") + DAY)
         merged = running.select("alert_id", last_day="date", merged=continued)
-        return spans.join(merged, ["alert_id", "last_day"], how="left").sort("opened", *place)
+        return spans.join(merged, ["alert_id", "last_day"], how="left").sort("opened", *PLACE)
 
     def _ending(self, span: dict[str, Any]) -> dict[str, Any]:
         """The day on which the scores closed an alert, and why."""

@@ -10,7 +10,6 @@ import polars as pl
 
 from windray.alerts.answers import FAULT_FOUND, NO_FAULT_FOUND, SENSOR_FAULT
 from windray.alerts.failures import known_failures
-from windray.alerts.identity import PLACE
 from windray.alerts.labels import LOGGED_WITHIN
 from windray.alerts.register import REGISTER, Register
 from windray.errors import InputError
@@ -18,7 +17,7 @@ from windray.features.labels import covered_periods
 from windray.features.outages import reads_outages
 from windray.features.turbine import midnight
 from windray.production.performance import PERFORMANCE
-from windray.tables import TurbineId
+from windray.tables import PLACE, TurbineId
 
 FORMULA = (
     "A failure is caught if its component had an open alert between the shortest and the longest lead time before it "

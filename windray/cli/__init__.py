@@ -10,7 +10,7 @@ import click
 
 from windray import __version__
 from windray.cli import alerts, archive, fleet, models, scores, serve
-from windray.cli.options import Invocation
+from windray.cli.running import Invocation
 from windray.errors import WindrayError
 
 COMMANDS = [

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from windray.cli.options import config_option, config_path, day_option, read_types
+from windray.cli.options import config_option, day_option
+from windray.cli.running import config_path, read_types
 from windray.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def alerts(context: click.Context, config: Path | None, everything: bool, farm: 
 
     from windray.alerts.listing import alert_table
     from windray.alerts.ranking import rank
-    from windray.report.listing import as_csv
+    from windray.report.spreadsheet import as_csv
 
     register = _register(config)
     rows = register.alerts if everything else rank(register)
@@ -82,7 +83,7 @@ def dismiss(**given: Any) -> None:
 @alerts.command()
 @answer_options
 @note_option
-@day_option("--until", help="The last day of the snooze. By default, a week from now.")
+@day_option("--until", help="The last day of the snooze. By default it lasts a week.")
 def snooze(until: date | None, **given: Any) -> None:
     """Keep the alert open, but quiet for a while."""
     _answer("snooze", until=until, **given)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from windray.cli.options import address_option, config_option, day_option, read_types, running, type_option
+from windray.cli.options import address_option, config_option, day_option, type_option
+from windray.cli.running import read_types, running
 
 if TYPE_CHECKING:
     from windray.tables import Table

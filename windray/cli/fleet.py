@@ -4,16 +4,8 @@ from pathlib import Path
 
 import click
 
-from windray.cli.options import (
-    DEMO_DAYS,
-    DEMO_LARGER,
-    DEMO_SCORED_DAYS,
-    DEMO_TURBINES,
-    address_option,
-    config_option,
-    running,
-    type_option,
-)
+from windray.cli.options import address_option, config_option, type_option
+from windray.cli.running import DEMO_DAYS, DEMO_LARGER, DEMO_SCORED_DAYS, DEMO_TURBINES, running
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
@@ -41,7 +33,7 @@ def demo(folder: Path) -> int:
     first = last - (DEMO_SCORED_DAYS - 1) * DAY
     with running("demo", folder / "fleet.yaml", None) as run:
         run.each_type(lambda: train(run, first, promote=True))
-        click.echo(top_of_the_list(score(run, first, last)))
+        click.echo(top_of_the_list(*score(run, first, last)))
         click.echo(of_range(run, first, last))
         click.echo(f"\nThe report: {write_report(run.types, last)}")
         click.echo(f"For the web pages, run `windray serve -c {folder / 'fleet.yaml'}` and open http://127.0.0.1:8050/")

@@ -5,15 +5,8 @@ from pathlib import Path
 
 import click
 
-from windray.cli.options import (
-    address_option,
-    config_option,
-    day_option,
-    models_option,
-    read_types,
-    running,
-    type_option,
-)
+from windray.cli.options import address_option, config_option, day_option, models_option, type_option
+from windray.cli.running import read_types, running
 
 
 @click.command()

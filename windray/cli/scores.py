@@ -5,16 +5,8 @@ from pathlib import Path
 
 import click
 
-from windray.cli.options import (
-    address_option,
-    config_option,
-    day_option,
-    is_simulated,
-    parse_time,
-    read_types,
-    running,
-    type_option,
-)
+from windray.cli.options import address_option, config_option, day_option, parse_time, type_option
+from windray.cli.running import is_simulated, read_types, running
 
 
 @click.command()
@@ -47,10 +39,10 @@ def score(
     with running("score", config, address, only, night=not as_of) as run:
         if is_simulated() and not (day or first or as_of):
             day = next(source.covers.last for source in run.config.sources.maintenance if source.covers)
-        scores = pipeline.score_so_far(run, as_of) if as_of else pipeline.score(run, day or first, day or last)
-        click.echo(top_of_the_list(scores))
+        tables = pipeline.score_so_far(run, as_of) if as_of else pipeline.score(run, day or first, day or last)
+        click.echo(top_of_the_list(*tables))
         if first:
-            click.echo(alerts.of_range(run, first, scores["date"][0]))
+            click.echo(alerts.of_range(run, first, tables.scores["date"][0]))
     return run.status
 
 

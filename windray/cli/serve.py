@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from windray.cli.options import config_option, read_types
+from windray.cli.options import config_option
+from windray.cli.running import read_types
 
 
 @click.command()

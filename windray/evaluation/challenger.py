@@ -12,7 +12,8 @@ import polars as pl
 
 from windray.config import DAY, Config
 from windray.evaluation.calibration import Replay, planted, taught_faults
-from windray.evaluation.measures import chances_of, sweep
+from windray.evaluation.measures import sweep
+from windray.evaluation.probabilities import chances_of
 from windray.features.planted_faults import RAMP
 from windray.health.calibration import Calibration, Skill
 from windray.health.history import DAYS_KEPT

@@ -8,10 +8,11 @@ import polars as pl
 from pydantic import BaseModel
 
 from windray.config import Config
-from windray.evaluation import measures
 from windray.evaluation.baseline import BASELINES
 from windray.evaluation.evidence import CALIBRATION, OF_SENSORS, Evidence
-from windray.evaluation.measures import AlertMeasures, ProbabilityMeasures, SensorMeasures, Sweep
+from windray.evaluation.measures import AlertMeasures, Sweep, sweep
+from windray.evaluation.probabilities import ProbabilityMeasures, measure_probabilities
+from windray.evaluation.sensor_faults import SensorMeasures, measure_sensor_faults
 from windray.features.turbine import known_at, midnight
 from windray.health.estimation import Estimator
 from windray.health.monitor import Monitor
@@ -68,16 +69,16 @@ def compare(
         return {rate: swept.measures(swept.at_rate(rate), rate, horizon) for rate in budgets}
 
     models, detectors, calibrations = [model for model in scales.models if model not in BASELINES], [], {}
-    for name, heard in ({WHOLE: models} | {one: [one] for one in scales.models}).items():
-        hearing = estimator.hearing(heard)
-        calibration = calibrations[name] = hearing.calibration()
+    for name, chosen in ({WHOLE: models} | {one: [one] for one in scales.models}).items():
+        restricted = estimator.restricted_to(chosen)
+        calibration = calibrations[name] = restricted.calibration()
         thresholds = {one: calibration.false_peaks.threshold(one, settings) for one in budgets}
-        own_trace, own_draws = trace.pooled(hearing.pooling), [draw.pooled(hearing.pooling) for draw in draws]
-        swept = measures.sweep(own_trace, own_draws, calibration, list(thresholds.values()))
+        own_trace, own_draws = trace.pooled(restricted.pooling), [draw.pooled(restricted.pooling) for draw in draws]
+        swept = sweep(own_trace, own_draws, calibration, list(thresholds.values()))
         detector = Detector(
             name=name,
             calibrated=any(one.calibrated for one in calibration.risk_models.values()),
-            probabilities=measures.measure_probabilities(own_trace, calibration, own.known_until),
+            probabilities=measure_probabilities(own_trace, calibration, own.known_until),
             alerts={one: swept.measures(swept.at_threshold(at), one, horizon) for one, at in thresholds.items()},
             matched=matched(swept),
         )
@@ -92,7 +93,7 @@ def compare(
         budget=budget,
         gains=calibrations[WHOLE].gains,
         detectors=detectors,
-        sensor_faults=measures.measure_sensor_faults(trace, sensor_draws, calibrations[WHOLE]),
+        sensor_faults=measure_sensor_faults(trace, sensor_draws, calibrations[WHOLE]),
         share_of_days_suspect=trace.suspect.any(axis=2).mean(),
     )
 

@@ -1,4 +1,4 @@
-"""A replay's alerts and probabilities against the failures that are known, and the faults that were planted."""
+"""A replay's alerts against the failures that are known, and the faults that were planted."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,22 +7,18 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from windray.alerts.lifecycle import Alerts
-from windray.config import DAY
 from windray.evaluation.care import Event, care
-from windray.features.planted_faults import PlantedFault
-from windray.health.calibration import Calibration, RiskModel, Skill
-from windray.health.risk_model import probabilities, risk_scores, weight_table
+from windray.evaluation.probabilities import risks_of
+from windray.health.calibration import Calibration, Skill
 from windray.health.settings import HealthSettings
 from windray.health.thresholds import false_openings
 from windray.health.trace import Draw, Trace
 
 TOO_LATE = 2  # a failure is caught if its component is flagged from 60 days to this many days before it,
 STANDING_DAYS = 14  # and has an alert standing if it is flagged in so many last days
-NAMED_WITHIN_DAYS = 7
 LEAST_SHIFT_DAYS = 30  # of the alerts, for the chance level
 SWEPT_SHARES = np.geomspace(0.0002, 0.2, 40)  # of the days that a swept threshold flags
 RESAMPLES = 1000
-RELIABILITY_BINS = (0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)
 ROWS_AN_HOUR = 6  # CARE counts ten-minute rows
 
 Interval = tuple[float, float]  # 95%, from resampled turbine-months
@@ -55,25 +51,6 @@ class AlertMeasures(BaseModel, populate_by_name=True, serialize_by_alias=True):
     planted_median_lead_days: float | None = Field(alias="planted_median_warning_days")
     families: dict[str, Caught]
     shapes: dict[str, Caught]  # of the families that have several
-
-
-class Reliability(BaseModel):
-    predicted: float
-    observed: float
-    days: int
-
-
-class ProbabilityMeasures(BaseModel):
-    brier: float | None = None
-    brier_of_constant: float | None = None  # of always saying the earlier records' rate
-    brier_skill: float | None = None  # over always saying the replayed days' own base rate
-    reliability: list[Reliability] = []
-
-
-class SensorMeasures(BaseModel):
-    planted: int
-    named: int  # within a week
-    misread: int  # those that lifted a component over 50%
 
 
 class Sweep:
@@ -200,16 +177,6 @@ def sweep(trace: Trace, draws: Sequence[Draw], calibration: Calibration, wanted:
     return Sweep(trace, draws, risks, calibration.scales.settings, wanted)
 
 
-def risks_of(trace: Trace, calibration: Calibration) -> np.ndarray:
-    weights = weight_table(_risk_models(trace, calibration), calibration.scales.models)
-    return np.where(trace.scored, risk_scores(trace.features, weights), np.nan)
-
-
-def chances_of(trace: Trace, calibration: Calibration) -> np.ndarray:
-    risks, settings = risks_of(trace, calibration), calibration.scales.settings
-    return probabilities(risks, _risk_models(trace, calibration), settings, trace.severity, trace.proneness)
-
-
 def replay_alerts(trace: Trace, risks: np.ndarray, thresholds: np.ndarray, settings: HealthSettings) -> np.ndarray:
     """What the nightly job would have raised at each threshold, as (days, thresholds, turbines, components)."""
     turbines, copies = trace.logbook.turbines, len(thresholds)
@@ -220,49 +187,6 @@ def replay_alerts(trace: Trace, risks: np.ndarray, thresholds: np.ndarray, setti
         alerts.step(day, own, measured, limits, last_repair)  # type: ignore[arg-type]
         raised.append(alerts.raised[:, :-1])
     return np.array(raised).reshape(len(raised), copies, *risks.shape[1:])
-
-
-def measure_probabilities(trace: Trace, calibration: Calibration, known_until: date) -> ProbabilityMeasures:
-    """The Brier score and reliability of the listed components, on the days whose whole horizon the records cover."""
-    failed, known = trace.outcomes(calibration.horizon_days, known_until)
-    if not (cases := (trace.scored & known[:, None, None])[..., :-1]).any():
-        return ProbabilityMeasures()
-    chances, failed = chances_of(trace, calibration)[..., :-1][cases], failed[..., :-1][cases]
-    brier, bins = np.mean((chances - failed) ** 2), np.digitize(chances, RELIABILITY_BINS)
-    earlier, years = trace.logbook.experience(trace.days[0], trace.days[0] - DAY)
-    constant = -np.expm1(-earlier[:-1].mean() / years * calibration.horizon_days / 365) if years else None
-    return ProbabilityMeasures(
-        brier=brier,
-        brier_of_constant=None if constant is None else np.mean((constant - failed) ** 2),
-        brier_skill=1 - brier / failed.var() if failed.var() else None,
-        reliability=[
-            Reliability(predicted=chances[own].mean(), observed=failed[own].mean(), days=own.sum())
-            for own in (bins == number for number in np.unique(bins))
-        ],
-    )
-
-
-def measure_sensor_faults(trace: Trace, draws: Sequence[Draw], calibration: Calibration) -> dict[str, SensorMeasures]:
-    """By shape: how many planted faults of a sensor were named as such, and how many were taken for a part's."""
-    untouched, found = chances_of(trace, calibration), dict[str, SensorMeasures]()
-    for draw in draws:
-        lifted = (chances_of(draw.trace, calibration) > 0.5) & ~(untouched > 0.5)
-        for fault in draw.faults:
-            counts = found.setdefault(fault.shape, SensorMeasures(planted=0, named=0, misread=0))
-            counts.planted += 1
-            counts.named += _named(fault, draw.trace)
-            counts.misread += bool(lifted[draw.trace.place_of(fault)[:2]].any())
-    return found
-
-
-def _named(fault: PlantedFault, trace: Trace) -> bool:
-    days, row, column = trace.place_of(fault)
-    suspect = trace.suspect[days, row][:NAMED_WITHIN_DAYS]
-    return bool((suspect if fault.shape == "air_offset" else suspect[:, column]).any())
-
-
-def _risk_models(trace: Trace, calibration: Calibration) -> list[RiskModel]:
-    return [calibration.risk_models[name] for name in trace.logbook.components]
 
 
 def _interval(counts: np.ndarray, totals: np.ndarray) -> Interval:

@@ -67,5 +67,5 @@ class Calibration(BaseModel, frozen=True, populate_by_name=True, serialize_by_al
     horizon_days: int
     risk_models: dict[str, RiskModel] = Field(alias="odds")
     false_peaks: FalsePeaks
-    gains: dict[str, float] = {}  # the days that each further model added to the warning of planted faults
+    gains: dict[str, float] = {}  # the days that each further model added to the lead time of planted faults
     skill: Skill | None = None

@@ -47,7 +47,7 @@ class CalibrationDays:
 
 
 class Estimator:
-    """Making one measures the scales, which do not depend on which models are then heard."""
+    """Making one measures the scales, which do not depend on which models are then weighed."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class Estimator:
         offsets = measure_offsets(days.summaries, (days.offsets_from(settings), days.last), maintenance, config, scales)
         self.scales = scales.model_copy(update={"offsets": offsets, "offsets_from": days.last + DAY})
 
-    def hearing(self, models: Sequence[str]) -> "Estimator":
+    def restricted_to(self, models: Sequence[str]) -> "Estimator":
         """This estimator as it would be with only some of the models."""
         own = copy(self)
         own.member = self.member & np.array([one.model in models for one in self.scales.channels], bool)[:, None]

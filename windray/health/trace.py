@@ -67,7 +67,7 @@ class Trace:
         return cls(days[-len(kept) :], monitor.logbook, monitor.pooling.features(*arrays[:3]), *arrays)
 
     def pooled(self, pooling: Pooling) -> "Trace":
-        """The same days with the features of another pooling, such as one that hears only some models."""
+        """The same days with the features of another pooling, such as one that has only some models."""
         return replace(self, features=pooling.features(self.z_scores, self.own_share, self.sizes))
 
     @cached_property

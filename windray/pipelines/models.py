@@ -17,7 +17,10 @@ def choose_version(types: Mapping[str, Config], version: str | None) -> None:
     if len(meant) > 1:
         raise InputError(f"Types are promoted and rolled back apart. Give --type with one of {', '.join(meant)}.")
     workspace = workspaces[(meant or list(types))[0]]
-    versions.go_back(workspace) if version is None else versions.promote(workspace, version)
+    if version is None:
+        versions.go_back(workspace)
+    else:
+        versions.promote(workspace, version)
 
 
 def list_versions(types: Mapping[str, Config]) -> str:

@@ -6,9 +6,9 @@ from datetime import date
 from windray.alerts.register import Register
 from windray.config import Config
 from windray.report.briefing import Briefing
-from windray.report.listing import list_as_csv
 from windray.report.morning import morning_page
 from windray.report.reader import Reader
+from windray.report.spreadsheet import list_as_csv
 
 
 def write_report(types: Mapping[str, Config], day: date | None = None) -> str:

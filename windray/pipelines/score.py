@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from functools import partial
+from typing import NamedTuple
 
 import polars as pl
 
+from windray.alerts.days import read_production
 from windray.archive.ledger import Ledger
 from windray.config import DAY
 from windray.errors import InputError
@@ -25,8 +27,15 @@ TURBINE_DAYS_AT_ONCE = 20_000  # whose scores the driver holds before it publish
 DAYS_AT_ONCE = 15, 92  # the fewest and the most
 
 
-def score(run: Run, first: date | None = None, last: date | None = None) -> pl.DataFrame:
-    """Score and publish these days, by default all that are due up to yesterday. Returns the last one's scores."""
+class DayTables(NamedTuple):
+    """The chosen types' rows of one day."""
+
+    scores: pl.DataFrame
+    production: pl.DataFrame | None
+
+
+def score(run: Run, first: date | None = None, last: date | None = None) -> DayTables:
+    """Score and publish these days, by default all that are due up to yesterday. Returns the last one's tables."""
     yesterday = datetime.now(UTC).date() - DAY
     last = last or yesterday
     if max(last, first or last) > yesterday:
@@ -40,16 +49,18 @@ def score(run: Run, first: date | None = None, last: date | None = None) -> pl.D
             nightly.mark_failed(run, name, last, why)
         _announce(run, max(reached.values()))
         alerts.after_scoring(run)
-    return _stored(run, last).filter(pl.col("type").is_in(run.chosen))
+    chosen, production = pl.col("type").is_in(run.chosen), read_production(run.workspace, last)
+    return DayTables(_stored(run, last).filter(chosen), None if production is None else production.filter(chosen))
 
 
-def score_so_far(run: Run, as_of: datetime) -> pl.DataFrame:
+def score_so_far(run: Run, as_of: datetime) -> DayTables:
     """Score the day up to a time. The result goes under the run's own folder, and changes no day."""
     if as_of > datetime.now(UTC):
         raise InputError(f"{as_of:%Y-%m-%d %H:%M} UTC lies in the future. Give --as-of a time that has passed.")
-    days = run.each_type(partial(_score_type_so_far, run, as_of))
+    days = run.each_type(partial(_score_type_so_far, run, as_of)).values()
     say(f"The day so far is in {run.workspace.path(f'runs/{run.id}')}.")
-    return _stored(run, max(days.values()), f"runs/{run.id}/")
+    latest = [one for one in days if one.day == max(other.day for other in days)]
+    return DayTables(pl.concat(one.scores for one in latest), pl.concat(one.production for one in latest))
 
 
 def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> date:
@@ -66,7 +77,7 @@ def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> date:
     return redo or last
 
 
-def _score_type_so_far(run: Run, as_of: datetime) -> date:
+def _score_type_so_far(run: Run, as_of: datetime) -> ScoredDay:
     manifest, folder = _live(run), f"runs/{run.id}/"
     with run.locked():
         ledger = ingest(run)
@@ -77,11 +88,11 @@ def _score_type_so_far(run: Run, as_of: datetime) -> date:
     scores = results.with_other_types(run.workspace, day, scored.scores, folder)
     run.workspace.write_frame(f"{folder}{results.scores_path(day)}", scores)
     nightly.check_coverage(run, day, scored.scores)
-    return day
+    return scored
 
 
-def _stored(run: Run, day: date, folder: str = "") -> pl.DataFrame:
-    scores = results.read_scores(run.workspace, day, folder)
+def _stored(run: Run, day: date) -> pl.DataFrame:
+    scores = results.read_scores(run.workspace, day)
     assert scores is not None
     return scores
 

@@ -31,7 +31,7 @@ def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, se
     shut = today["shut_hours"]
     ordered = np.where(today.of_neighbours(np.sign(shut)) > 0.5, shut, 0) if np.nansum(shut) else np.zeros_like(shut)
 
-    carried = np.where(standing[:, 0] > 0, stop.alarm, "")
+    overnight = np.where(standing[:, 0] > 0, stop.alarm, "")
     hours, loss, curtailed = np.zeros((3, len(standing)))
     for hour, start in enumerate(midnight(day).timestamp() + 3600 * np.arange(24)):
         stood = standing[:, hour] > 0
@@ -54,6 +54,6 @@ def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, se
 
     lapsed = ~today.seen & (stop.loss < settings.sure_stop)
     stop.since[lapsed], stop.loss[lapsed], stop.alarm[lapsed] = 0, 0, ""
-    alarm = np.where(stop.since > 0, stop.alarm, np.where(carried != "", carried, worst_alarm))
+    alarm = np.where(stop.since > 0, stop.alarm, np.where(overnight != "", overnight, worst_alarm))
     alarm = np.where((hours > 0) | (stop.since > 0), alarm, "")
     return Stopped(hours, loss + today.amount("start_stop_loss"), curtailed, alarm)

@@ -10,15 +10,15 @@ from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.features.outages import RECENT_STOPPAGES, reads_outages
 from windray.report.losses import long_stops, losses
-from windray.report.ranking import TURBINE, Ranking
+from windray.report.ranking import Ranking
 from windray.report.reader import EVERY_ROW, Reader, days_up_to
 from windray.report.stoppages import day_stoppages, worst_codes
 from windray.report.worklist import chronic_parts, work_list
+from windray.tables import PLACE, TURBINE
 from windray.workspace.layout import DamagedError, Workspace
 
 DAYS_SHOWN = 30
 RUNNERS_UP = 5
-PLACE = (*TURBINE, "component")
 
 Row = dict[str, Any]
 

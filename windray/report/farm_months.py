@@ -14,18 +14,17 @@ from itertools import groupby
 import polars as pl
 from pydantic import Field
 
-from windray.alerts.days import fingerprints
+from windray.alerts.days import READS_AT_ONCE, fingerprints
 from windray.config import WHOLE_TURBINE
 from windray.production.table import PRODUCTION
 from windray.report.losses import LOST, production
-from windray.report.ranking import TURBINE
-from windray.report.reader import EVERY_ROW, READS_AT_ONCE, Reader, is_turbine
-from windray.tables import SCORES, TurbineId
+from windray.report.reader import EVERY_ROW, Reader, is_turbine
+from windray.tables import PLACE, SCORES, TurbineId
 from windray.workspace.layout import DamagedError, Document, Workspace, folder_name
 
 FOLDER = "register/farms"
 INDEX = f"{FOLDER}.json"
-KEY = (*TURBINE, "component", "date")
+KEY = (*PLACE, "date")
 FACTS = ("probability", "status", "signal", "deviation", "z_score")
 SCHEMA = pl.Schema({name: SCORES[name] for name in (*KEY, *FACTS)} | {name: PRODUCTION[name] for name in LOST})
 

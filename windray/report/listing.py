@@ -1,31 +1,17 @@
-"""The ranked list, for a terminal and for a spreadsheet."""
+"""The ranked list and other tables, for a terminal."""
 
 import polars as pl
-import polars.selectors as cs
 
-from windray.report.ranking import IS_WHOLE, Ranking
-from windray.report.wording import PART_NAMES, UNPRINTABLE, percent, printable, some_of
+from windray.production.reasons import long_stop
+from windray.report.ranking import Ranking
+from windray.report.wording import PART_NAMES, percent, printable, some_of, turbine_name
+from windray.tables import TURBINE
 
 ALERTS_PRINTED = 10
-CSV_COLUMNS = (
-    "date",
-    "standing",
-    "farm",
-    "turbine",
-    "component",
-    "probability",
-    "horizon_days",
-    "calibrated",
-    "alert_since",
-    "alert_id",
-    "status",
-    "reason",
-)
-LONG_STOP = "(It (?:has|sent no data today. When last seen it had) stood still since .*)"  # ends a turbine's own reason
-FORMULA = r"^(\s*[=+\-@\uff1d\uff0b\uff0d\uff20])"
 
 
-def top_of_the_list(scores: pl.DataFrame) -> str:
+def top_of_the_list(scores: pl.DataFrame, production: pl.DataFrame | None = None) -> str:
+    """A day's first alerts, its long stops, and the turbines that could not be scored."""
     ranking = Ranking.of(scores)
     lines = [f"{ranking.day}: {ranking.headline}"]
     if len(alerts := ranking.alerts):
@@ -35,8 +21,8 @@ def top_of_the_list(scores: pl.DataFrame) -> str:
         lines += ["", f"Each chance is that of a failure within {ranking.horizon_days} days."]
         if not alerts.head(ALERTS_PRINTED).drop_nulls("probability")["calibrated"].all():
             lines.append("* Uncalibrated: too few recorded failures back it, so it rests on a prior.")
-    stops = ranking.rows.filter(IS_WHOLE).select("name", pl.col("reason").str.extract(LONG_STOP)).drop_nulls()
-    lines += [f"{name}: {told}" for name, told in stops.sort("name").head(ALERTS_PRINTED).iter_rows()]
+    stops = [] if production is None else production.filter("long_stop").sort(TURBINE).to_dicts()
+    lines += [f"{turbine_name(stop)}: {long_stop(stop)}." for stop in stops[:ALERTS_PRINTED]]
     if len(stops) > ALERTS_PRINTED:
         lines.append(f"... and {len(stops) - ALERTS_PRINTED:,} more long stops, which `windray report` lists.")
     for (status,), rows in ranking.unscored.group_by("status", maintain_order=True):
@@ -45,17 +31,18 @@ def top_of_the_list(scores: pl.DataFrame) -> str:
     return "\n".join(map(printable, lines))
 
 
-def list_as_csv(ranking: Ranking) -> bytes:
-    return as_csv(ranking.rows.select(CSV_COLUMNS))
-
-
-def as_csv(rows: pl.DataFrame) -> bytes:
-    """CSV for a spreadsheet, with the byte-order mark that Excel needs. A would-be formula gets an apostrophe."""
-    safe = cs.string().str.replace_all(UNPRINTABLE.pattern, " ").str.replace(FORMULA, "'$1")
-    # Where lists are split at semicolons, a spreadsheet starts a new cell after each, even within quotes.
-    rows = rows.with_columns(safe.str.replace_all(f";{FORMULA[1:]}", ";'$1"))
-    text = rows.write_csv(line_terminator="\r\n", float_precision=4, datetime_format="%Y-%m-%d %H:%M:%S")
-    return text.encode("utf-8-sig")
+def as_text(table: pl.DataFrame) -> str:
+    """The whole table, in Markdown."""
+    with pl.Config(
+        tbl_formatting="ASCII_MARKDOWN",
+        tbl_hide_column_data_types=True,
+        tbl_hide_dataframe_shape=True,
+        tbl_rows=-1,
+        tbl_cols=-1,
+        tbl_width_chars=260,
+        fmt_str_lengths=60,
+    ):
+        return str(table)
 
 
 def _alert_lines(alerts: pl.DataFrame) -> list[str]:

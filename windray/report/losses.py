@@ -7,8 +7,8 @@ import polars as pl
 
 from windray.alerts.costs import energy_value
 from windray.production.table import PRODUCTION, production_path
-from windray.report.ranking import TURBINE
 from windray.report.reader import EVERY_ROW, Reader
+from windray.tables import TURBINE
 
 CAUSES = {"stopped": "Stopped", "curtailed": "Curtailed", "underperforming": "Underperforming"}
 LOST = [f"lost_{cause}_mwh" for cause in CAUSES]

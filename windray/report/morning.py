@@ -6,10 +6,9 @@ from windray.report.briefing import Briefing, Row
 from windray.report.explanation import AlertData, Explanation
 from windray.report.heat import fleet_heat
 from windray.report.pages import render
-from windray.report.ranking import TURBINE
 from windray.report.reader import Reader, days_up_to, is_turbine
 from windray.report.wording import long_date
-from windray.tables import TurbineId
+from windray.tables import TURBINE, TurbineId
 from windray.workspace import results
 from windray.workspace.layout import Workspace
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from windray.evaluation.outages import MEASURES, Estimate, OutageResults
+from windray.report.listing import as_text
 from windray.report.wording import counted
 
 if TYPE_CHECKING:
@@ -19,10 +20,8 @@ HOW_TO_READ = (
 
 
 def outages_text(results: OutageResults, outages: int) -> str:
-    style = {"tbl_formatting": "ASCII_MARKDOWN", "tbl_hide_column_data_types": True, "tbl_hide_dataframe_shape": True}
-    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, fmt_str_lengths=40, **style):  # type: ignore[arg-type]
-        table = f"{_table(results)}\n" if results.forecasters else ""
-        return f"The whole log holds {counted(outages, 'forced outage')}. {_scope(results)}\n{table}{_alerts(results)}"
+    table = f"{as_text(_table(results))}\n" if results.forecasters else ""
+    return f"The whole log holds {counted(outages, 'forced outage')}. {_scope(results)}\n{table}{_alerts(results)}"
 
 
 def outages_page(results: OutageResults) -> str:
@@ -38,7 +37,7 @@ def outages_page(results: OutageResults) -> str:
 def reliability_figure(results: OutageResults) -> "Figure":
     from matplotlib.figure import Figure
 
-    from windray.report.pictures import BLUE, MUTED, house_style
+    from windray.report.pictures import BLUE, MUTED, house_style, root_scales
 
     bins = results.reliability
     given, top = [100 * one.probability for one in bins], 105 * max(max(one.rate.high, one.probability) for one in bins)
@@ -48,8 +47,7 @@ def reliability_figure(results: OutageResults) -> "Figure":
         axes.plot([0, top], [0, top], color=MUTED, linestyle=":", label="exactly")
         axes.vlines(given, [100 * one.rate.low for one in bins], [100 * one.rate.high for one in bins], BLUE, alpha=0.4)
         axes.plot(given, [100 * one.rate.value for one in bins], "o-", color=BLUE, label="windray, with 95% intervals")
-        for scale in (axes.set_xscale, axes.set_yscale):  # by the root, or most points would lie in one corner
-            scale("function", functions=(lambda share: share.clip(0) ** 0.5, lambda root: root**2))
+        root_scales(axes)
         ticks = [tick for tick in (0, 1, 2, 5, 10, 20, 40, 70, 100) if tick <= top]
         axes.set(xlim=(0, top), ylim=(0, top), xticks=ticks, yticks=ticks, xlabel="Probability given, %")
         axes.set_ylabel(f"Turbine-days followed by a failure within {results.horizon_days} days, %")

@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 INK, MUTED, FAINT, BLUE, RED, AMBER = "#1c2530", "#5d6b7a", "#dde3ea", "#2166ac", "#c0392b", "#d98a00"
@@ -40,6 +42,12 @@ NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 def house_style() -> AbstractContextManager[None]:
     """A context in which figures get the common look."""
     return mpl.rc_context(STYLE)
+
+
+def root_scales(axes: Axes) -> None:
+    """Scale both axes by the square root, or most of a reliability diagram's points would lie in one corner."""
+    for scale in (axes.set_xscale, axes.set_yscale):
+        scale("function", functions=(lambda share: np.sqrt(np.maximum(share, 0)), np.square))
 
 
 def image_source(figure: Figure) -> str:

@@ -8,10 +8,9 @@ import polars as pl
 from windray.config import WHOLE_TURBINE
 from windray.production.performance import PERFORMANCE
 from windray.report.wording import counted
-from windray.tables import TurbineId
+from windray.tables import PLACE, TURBINE, TurbineId
 
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
-TURBINE = ("farm", "turbine")
 QUIET = "^Nothing unusual|^The turbine has stood still|its base rate"  # reasons that tell of no finding
 IS_WHOLE = pl.col("component") == WHOLE_TURBINE
 IS_UNSCORED = pl.col("probability").is_null() & (pl.col("component") != PERFORMANCE)  # which never has a probability
@@ -43,7 +42,7 @@ class Ranking:
             name=turbine_names(scores),
             standing=standing.cast(STANDING),
             days=(pl.col("date") - pl.col("alert_since")).dt.total_days() + 1,
-        ).sort("standing", -pl.col("probability"), *TURBINE, "component", nulls_last=True)
+        ).sort("standing", -pl.col("probability"), *PLACE, nulls_last=True)
         return cls(scores["date"][0], scores["horizon_days"][0], rows)
 
     @property
@@ -90,6 +89,6 @@ def turbine_names(frame: pl.DataFrame) -> pl.Series:
 def _by_cause(rows: pl.DataFrame) -> pl.DataFrame:
     """Group rows by status and reason. Where the turbine's own row shares a cause, it speaks for the components."""
     covered = ~IS_WHOLE & IS_WHOLE.any().over(*TURBINE, "status")
-    told = rows.filter(~covered).sort(*TURBINE, "component")
+    told = rows.filter(~covered).sort(PLACE)
     by_turbine = told.group_by("name", "status", "reason", maintain_order=True).agg(components="component")
     return by_turbine.group_by("status", "reason", "components", maintain_order=True).agg(names="name")

@@ -11,6 +11,8 @@ from typing import Literal
 import polars as pl
 
 from windray import tables
+from windray.alerts.days import READS_AT_ONCE
+from windray.alerts.register import config_of
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY, Config
 from windray.errors import InputError
@@ -19,14 +21,12 @@ from windray.features.turbine import known_at, midnight
 from windray.health.history import STORED
 from windray.production.table import power_curves
 from windray.report.details import DRAWINGS
-from windray.report.ranking import TURBINE
 from windray.report.stoppages import STOPPAGE_DETAILS
 from windray.report.wording import some_of
-from windray.tables import TurbineId
+from windray.tables import PLACE, TURBINE, TurbineId
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace
 
-READS_AT_ONCE = 8
 UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 EVERY_ROW = pl.lit(True)
 MEASURED = pl.Schema(
@@ -67,8 +67,7 @@ class Reader:
         return days
 
     def config_of(self, type_name: str | None) -> Config:
-        """A type that the file no longer names, as in scores from before it had types, gets the one at the root."""
-        return self.types.get(type_name or "") or max(self.types.values(), key=lambda config: config.at_root)
+        return config_of(self.types, type_name)
 
     def scores_of(self, day: date | None) -> pl.DataFrame:
         """All scores of one day, by default the latest."""
@@ -86,7 +85,7 @@ class Reader:
 
     def scores(self, days: Iterable[date], *columns: str, where: pl.Expr = EVERY_ROW) -> pl.DataFrame:
         """Some columns of these days' scores, beside the turbine, component and date."""
-        schema = pl.Schema({name: tables.SCORES[name] for name in (*TURBINE, "component", "date", *columns)})
+        schema = pl.Schema({name: tables.SCORES[name] for name in (*PLACE, "date", *columns)})
         names = map(results.scores_path, sorted(set(days).intersection(self.scored_days)))
         return self.frames(self.workspace, names, schema, where, missing="insert")  # format 1 has fewer columns
 

@@ -5,13 +5,14 @@ from datetime import date
 import polars as pl
 
 from windray.config import DAY
-from windray.report.ranking import IS_UNSCORED, IS_WHOLE, TURBINE
+from windray.report.ranking import IS_UNSCORED, IS_WHOLE
 from windray.report.reader import Reader
+from windray.tables import PLACE, TURBINE
 
 DAYS_AT_ONCE = 32
 LONGEST_SEARCH = 366 * DAY
 CHRONICALLY_HOT = "chronically hot"
-CASE = (*TURBINE, "component", "status")
+CASE = (*PLACE, "status")
 
 
 def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
@@ -33,8 +34,8 @@ def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
 def chronic_parts(scores: pl.DataFrame) -> pl.DataFrame:
     """The components that run far hotter than their neighbours', each with that clause of its `reason`."""
     clause = pl.col("reason").str.extract(f"([^;]*{CHRONICALLY_HOT}[^;]*)").str.strip_chars(" .") + "."
-    rows = scores.filter(~IS_WHOLE).select(*TURBINE, "component", reason=clause)
-    return rows.drop_nulls("reason").sort(*TURBINE, "component")
+    rows = scores.filter(~IS_WHOLE).select(*PLACE, reason=clause)
+    return rows.drop_nulls("reason").sort(PLACE)
 
 
 def _starts(reader: Reader, rows: pl.DataFrame, day: date) -> pl.DataFrame:

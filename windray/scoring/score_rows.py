@@ -19,6 +19,7 @@ from windray.production.tracker import ProductionDay
 # The last columns of `Alerts`: faults of no listed component, underperformance, and the turbine's own row.
 UNLISTED, UNDERPERFORMANCE, OWN_ROW = -3, -2, -1
 
+NO_DATA, STOOD_STILL = "No data came for this day", "The turbine has stood still"
 Told = tuple[str, str]  # a status, and a reason without its full stop
 Condition = Mapping[str, Any]  # a row of `CONDITIONS`
 
@@ -120,9 +121,9 @@ class ScoreRows:
         if fault := self.reasons.sensor_fault(row, component, broken):
             return "sensor_fault", fault if finding in (None, NOTHING_UNUSUAL) else f"{finding}; {fault}"
         if not condition["hours_seen"]:
-            return "no_data", "No data came for this day"
+            return "no_data", NO_DATA
         if condition["hours_running"] < min(self.settings.fewest_running_hours, condition["hours_seen"] / 2):
-            return "stopped", f"{finding}; the turbine stood still today" if finding else "The turbine has stood still"
+            return "stopped", f"{finding}; the turbine stood still today" if finding else STOOD_STILL
         if finding is None and condition["failed_models"]:
             return "failed", "No model could score it"
         if finding is None:
@@ -135,7 +136,7 @@ class ScoreRows:
         lost = self.production.long_stops.get(row) or (self.production.told(row)[1] if underperforms else None)
         if not lost:
             return reason
-        adds_nothing = reason.startswith((NOTHING_UNUSUAL, "The turbine has stood", "No data came"))
+        adds_nothing = reason.startswith((NOTHING_UNUSUAL, STOOD_STILL, NO_DATA))
         return lost if adds_nothing else f"{reason}. {lost}"
 
     def _alert(

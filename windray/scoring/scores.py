@@ -58,7 +58,7 @@ class Scorer:
     ) -> pl.DataFrame:
         """The day's scores, in all columns but those that name the run. `production` is then the same day's."""
         monitor, alerts, settings = self.monitor, self.alerts, self.settings
-        alerts.hear(day, self.feedback)
+        alerts.take_answers(day, self.feedback)
         reading = monitor.read(day, today, alerts.dismissed[:, :UNDERPERFORMANCE])
         blind = feeds.blind_cells(monitor.turbines, self.components) if feeds else {}
         for cell in blind:

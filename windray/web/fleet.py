@@ -8,8 +8,8 @@ from flask import Blueprint, Response, g, request
 from windray.alerts.costs import currency_of
 from windray.report.heat import day_cells, day_labels, worst_of_day
 from windray.report.losses import losses as read_losses
-from windray.report.ranking import TURBINE
 from windray.report.reader import days_up_to
+from windray.tables import TURBINE
 from windray.web.responses import Paged, asked_rows, choices, day_given, download, page
 
 SPANS = (7, 30, 90)  # days

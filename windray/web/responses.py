@@ -10,8 +10,8 @@ import polars as pl
 from flask import Response, g, request, url_for
 
 from windray.errors import InputError
-from windray.report.listing import as_csv
 from windray.report.pages import environment
+from windray.report.spreadsheet import as_csv
 
 ROWS_A_PAGE = 100
 

@@ -32,7 +32,7 @@ class Fusion:
             key = ["farm", "turbine", "component"]
             cells = pl.DataFrame([(*turbine, name) for turbine in turbines for name in components], key, orient="row")
             self.rows = cells.join(hazards, key, how="left", maintain_order="left")
-        self._told = self.rows.select("status", "remark", "reason", "probability", "calibrated").rows()
+        self._cells = self.rows.select("status", "remark", "reason", "probability", "calibrated").rows()
 
     def risks(self, sensors: np.ndarray, threshold: float) -> np.ndarray:
         """The risk scores that alerts are opened on: either kind of evidence opens one at its own threshold."""
@@ -63,7 +63,7 @@ class Fusion:
         return float(1 - (1 - whole) * np.nanprod((1 - chances) / (1 - own)))
 
     def calibrated(self, row: int, column: int, sensors: bool) -> bool:
-        if not self.active or (own := self._told[row * self.shape[1] + column][4]) is None:
+        if not self.active or (own := self._cells[row * self.shape[1] + column][-1]) is None:
             return sensors
         return own and (sensors or not self.sensed[column])
 
@@ -71,7 +71,7 @@ class Fusion:
         """The sensors' status and reason, with what the alarm log adds: of a component, or else of the turbine."""
         if not self.active or status == "failed":
             return status, reason
-        own_status, remark, finding, probability, _ = self._told[row * self.shape[1] + (column or 0)]
+        own_status, remark, finding, probability, _ = self._cells[row * self.shape[1] + (column or 0)]
         if probability is None and own_status is None:
             own_status, remark = "no_data", "Its alarms could not be scored"
         unheard = self.alone or (column is not None and self.only_logged[column])

@@ -10,11 +10,13 @@ from unittest import mock
 import polars as pl
 import pytest
 
+from tests.alerts.nights import Nights
 from tests.fleets import amend, table
 from windray.pipelines import calibration
 
 
-def test_an_engineer_lists_answers_and_looks_back(nights, cli):
+def test_an_engineer_lists_answers_and_looks_back(cli, tmp_path):
+    nights = Nights(tmp_path)
     assert "No day has been scored" in cli("alerts", "-c", nights.path)
     nights.with_costs()
     nights.chance[:, 1, 0], nights.chance[1:, 2, 1] = 0.5, 0.3
