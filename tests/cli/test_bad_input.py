@@ -42,6 +42,9 @@ def test_a_path_that_matches_nothing(cli, config):
     ("arguments", "said"),
     [
         (["score"], "Run `windray train` first"),
+        (["score", "--as-of", "0001-01-01T00:00+05:00"], "too far from now"),
+        (["backtest", "--until", ""], "is not a date"),
+        (["backtest", "--until", "2025-02-01", "--origin", "0001-01-01"], "too far from now"),
         (["score", "--date", "2999-01-01"], "has not ended yet"),
         (["score", "--date", "01/02/2025"], "not a date such as"),
         (["score", "--from", "2025-02-02", "--to", "2025-02-01"], "on or before"),

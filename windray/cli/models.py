@@ -1,6 +1,6 @@
 """Commands that make, measure and choose model versions."""
 
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 
 import click
@@ -79,14 +79,7 @@ def tune(
 @address_option
 @type_option
 @day_option("--until", required=True, help="Train before this day, and replay from it.")
-@click.option(
-    "--origin",
-    "origins",
-    type=click.DateTime(["%Y-%m-%d"]),
-    metavar="DATE",
-    multiple=True,
-    help="Train afresh before this day too. Repeat it for rolling origins.",
-)
+@day_option("--origin", "origins", multiple=True, help="Train afresh before this day too. May be repeated.")
 @day_option("--to", "last", help="The last day to replay. By default, the archive's.")
 @models_option
 @click.option("--plant", is_flag=True, help="Also add known faults to a copy of the data, and count those caught.")
@@ -98,7 +91,7 @@ def backtest(
     address: str | None,
     only: str | None,
     until: date,
-    origins: tuple[datetime, ...],
+    origins: tuple[date, ...],
     last: date | None,
     names: list[str] | None,
     plant: bool,
@@ -111,8 +104,7 @@ def backtest(
 
     with running("backtest", config, address, only) as run:
         seeds = [seed * 1000 + n for n in range(draws * (plant or catalogue))]
-        days = [until, *(one.date() for one in origins)]
-        run.each_type(lambda: click.echo(pipeline.backtest(run, days, last, names, seeds, catalogue)))
+        run.each_type(lambda: click.echo(pipeline.backtest(run, [until, *origins], last, names, seeds, catalogue)))
     return run.status
 
 

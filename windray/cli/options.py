@@ -8,18 +8,24 @@ from typing import Any
 import click
 
 
-def _day(context: click.Context, option: click.Parameter, text: str | None) -> date | None:
-    try:
-        day = date.fromisoformat(text) if text else None
-    except ValueError:
-        raise click.BadParameter(f'"{text}" is not a date such as 2025-06-01.') from None
-    if day and not 1900 < day.year < 3000:
-        raise click.BadParameter(f"{day} is too far from now.")
-    return day
+class Day(click.ParamType):
+    """A date. An empty text, as from an unset variable, leaves an optional one at its default."""
+
+    name = "date"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> date | None:
+        if not value and param and not (param.required or param.multiple):
+            return None
+        try:
+            day = date.fromisoformat(value)
+        except ValueError:
+            self.fail(f'"{value}" is not a date such as 2025-06-01.')
+        _refuse_far(day)
+        return day
 
 
-def day_option(*names: str, help: str, required: bool = False) -> Callable[[Any], Any]:
-    return click.option(*names, metavar="DATE", callback=_day, help=help, required=required)
+def day_option(*names: str, help: str, required: bool = False, multiple: bool = False) -> Callable[[Any], Any]:
+    return click.option(*names, type=Day(), help=help, required=required, multiple=multiple)
 
 
 def parse_time(context: click.Context, option: click.Parameter, text: str | None) -> datetime | None:
@@ -29,7 +35,13 @@ def parse_time(context: click.Context, option: click.Parameter, text: str | None
         time = datetime.now(UTC) if text == "now" else datetime.fromisoformat(text)
     except ValueError:
         raise click.BadParameter(f'"{text}" is neither `now` nor a time such as 2025-06-01T14:00.') from None
+    _refuse_far(time.date())
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+def _refuse_far(day: date) -> None:
+    if not 1900 < day.year < 3000:
+        raise click.BadParameter(f"{day} is too far from now.")
 
 
 def parse_names(context: click.Context, option: click.Parameter, text: str | None) -> list[str] | None:
