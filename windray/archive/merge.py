@@ -11,15 +11,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from windray.archive.frames import are_equal, exports_of, retyped
 from windray.archive.index import Partition
 from windray.archive.ledger import LONG_AGO, Origin, Selection
-from windray.archive.pairing import MARKED_ALARMS, MARKER, SERIES, paired, without_markers
+from windray.archive.pairing import MARKED_ALARMS, SERIES, paired, without_markers
 from windray.archive.partitions import EXPORT, TIME_COLUMN, partition_path
 from windray.archive.saves import SAME_ROW, Save, after_rereading, after_saving, collapsed, is_among
 from windray.archive.set_aside import Displaced, set_aside_path
 from windray.archive.staging import Piece, fetch, rows_of
 from windray.archive.stored import Stored
-from windray.tables import Table, TurbineId, conform
+from windray.tables import Table, TurbineId
 from windray.workspace.layout import Workspace
 from windray.workspace.lock import confirm_lock
 from windray.workspace.storage import REQUESTS_AT_ONCE
@@ -128,7 +129,7 @@ class _Merge:
         self.new = self._fitted(rows_of({one: fetched[one] for one in update.pieces}) if update.pieces else None)
         self.rows = self._fitted(stored.by_origin)
         self.origins = {save.number: save.entry.origin for save in update.saves}
-        for number in self.rows[EXPORT].unique():
+        for number in exports_of(self.rows):
             known = merger.current.get(number) or stored.origins.get(number) or merger.format_1_origins.get(number)
             self.origins[number] = known or Origin("", None, LONG_AGO)
         if stored.by_origin is None and stored.archived is not None:  # the twin is lost: keep every row
@@ -170,7 +171,7 @@ class _Merge:
         return self.merger.rebuild
 
     def _take_saves(self) -> None:
-        stored = set(self.rows[EXPORT].unique())
+        stored = exports_of(self.rows)
         if reread := [save.number for save in self.update.saves if save.is_same_file and save.number in stored]:
             old, new = self._take(reread), self.new.filter(pl.col(EXPORT).is_in(reread))
             self.displaced.append(after_rereading(old, new, self.table, self.merger.signals))
@@ -183,7 +184,7 @@ class _Merge:
                 )
                 self.displaced.append(displaced)
                 self._keep(kept, save)
-        self.rows = pl.concat([self.rows, self.new]) if len(self.rows) else self.new
+        self.rows = self.rows.vstack(self.new) if len(self.rows) else self.new
 
     def _keep(self, rows: pl.DataFrame, save: Save) -> None:
         """Keep rows of earlier saves. Those of the last give up the export's number, and keep the rank they had."""
@@ -223,7 +224,7 @@ class _Merge:
         awaits_end = SERIES in resolved and resolved[SERIES].count() > 0
         numbers = None if is_shared or awaits_end or len(visible) < len(resolved) else visible[EXPORT]
 
-        before, after = self.stored.archived, visible.drop(EXPORT, SERIES, MARKER, strict=False)
+        before, after = self.stored.archived, visible[self.schema.names()]
         if self.stored.replace(after, numbers, self.rows, self.origins):
             self.merged.written, self.merged.changed_from = True, _first_difference(before, after, self.time)
         self.merged.growth = len(after) - (0 if before is None else len(before))
@@ -241,8 +242,8 @@ class _Merge:
         times = rows[self.time].to_physical().to_numpy()
         if (times[1:] > times[:-1]).all():
             return rows, False
-        if len(np.unique(times)) == len(rows):
-            return rows.sort(self.time), False
+        if not rows[list(key)].is_duplicated().any():
+            return rows.sort(key), False
         resolved = collapsed(self._ranked(rows), key).sort(key)
         return resolved, rows.n_unique([*key, EXPORT]) > len(resolved)
 
@@ -294,24 +295,14 @@ class _Merge:
         return self._fitted(rows.with_columns(pl.lit(number, pl.Int32).alias(EXPORT)))
 
     def _fitted(self, rows: pl.DataFrame | None) -> pl.DataFrame:
-        if rows is None:
-            return self.empty
-        if rows.columns == self.empty.columns and rows.dtypes == self.empty.dtypes:
-            return rows
-        return conform(in_types(rows, self.empty.schema), self.empty.schema)
-
-
-def in_types(rows: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
-    """The rows with each signal in the schema's type. Text that is no number becomes empty."""
-    changed = {name: schema[name] for name, dtype in rows.schema.items() if schema.get(name, dtype) != dtype}
-    return rows.cast(changed, strict=False) if changed else rows  # type: ignore[arg-type]
+        return self.empty if rows is None else retyped(rows, self.empty)
 
 
 def _first_difference(before: pl.DataFrame | None, after: pl.DataFrame, time: str) -> datetime | None:
     times = after[time]
-    if before is not None and before.schema == after.schema and before.equals(after.head(len(before))):
+    if before is not None and are_equal(before, after.head(len(before))):
         times = times[len(before) :]  # the usual night, which only adds rows at the end
     elif before is not None:
-        both = pl.concat([conform(in_types(before, after.schema), after.schema), after])
+        both = pl.concat([retyped(before, after), after])
         times = both[time].filter(both.hash_rows().is_unique())
     return times.min()  # type: ignore[return-value]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from windray.archive.merge import DAMAGED, in_types
+from windray.archive.frames import retyped
+from windray.archive.merge import DAMAGED
 from windray.archive.sources import Notices
 from windray.archive.stored import read_with_metadata
-from windray.tables import conform
 from windray.workspace.layout import Workspace, parquet_bytes
 from windray.workspace.lock import confirm_lock
 
@@ -43,11 +43,11 @@ class Reshaper:
             if rows is None:
                 self.workspace.write(f"{RESHAPED}/{name}", self.workspace.require(path))
                 continue
-            typed = in_types(rows, self.schema)
-            if typed.null_count().row(0) != rows.null_count().row(0):
+            typed = retyped(rows, self.schema.to_frame())
+            if any(typed[one.name].null_count() > one.null_count() for one in rows if one.name in typed):
                 kept.append(f"{DAMAGED}/scada/{name}")
                 self.workspace.write(kept[-1], self.workspace.require(path))
-            self.workspace.write(f"{RESHAPED}/{name}", parquet_bytes(conform(typed, self.schema), metadata))
+            self.workspace.write(f"{RESHAPED}/{name}", parquet_bytes(typed, metadata))
         return kept
 
     def finish(self, kept: Sequence[Sequence[str]], notices: Notices) -> None:

@@ -52,7 +52,7 @@ def stage(workspace: Workspace, name: str, table: Table, has_ends: bool, batch: 
             stream.write_batch(rows.slice(done, length))
         pieces.append(Piece(Partition(table, farm, turbine, month), name, start, content.tell(), -1, *edges))
         done += length
-    workspace.write(f"{STAGING}/{name}", content.getvalue().to_pybytes())
+    workspace.write(f"{STAGING}/{name}", memoryview(content.getvalue()))
     return pieces
 
 

@@ -14,9 +14,11 @@ import numpy as np
 import polars as pl
 from pydantic import TypeAdapter
 
+from windray.archive.frames import are_equal, exports_of
 from windray.archive.index import Partition
 from windray.archive.ledger import Origin
 from windray.archive.partitions import EXPORT, partition_path
+from windray.config import DAY
 from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
 
 OWNERS = "windray.owners"  # a JSON list of [number, count of successive rows]
@@ -54,19 +56,21 @@ class Stored:
         `numbers` gives the origin of each archived row. Without them, `rows` are stored as the twin.
         """
         path, twin = partition_path(self.partition), partition_path(self.partition, TWINS)
-        described = {ORIGINS: _ORIGINS.dump_json({n: origins[n] for n in rows[EXPORT].unique().sort()}).decode()}
+        described = {ORIGINS: _ORIGINS.dump_json({n: origins[n] for n in exports_of(rows)}).decode()}
         owners = None if numbers is None else _run_lengths(numbers.to_numpy())
+        quickly = self.partition.table == "scada" and _is_open(archived)
         if owners is None:
-            self.workspace.write(twin, parquet_bytes(rows, described))
+            self.workspace.write(twin, parquet_bytes(rows, described, quickly=quickly))
 
         before = self.archived
         if archived.is_empty() and self.partition.table != "maintenance":
             same = before is None
             self.workspace.delete([path])
         else:
-            same = before is not None and before.schema == archived.schema and before.equals(archived)
+            same = before is not None and are_equal(before, archived)
             if not same or owners != self.owners:
-                self.workspace.write(path, parquet_bytes(archived, {OWNERS: owners} | described if owners else {}))
+                metadata = {OWNERS: owners} | described if owners else {}
+                self.workspace.write(path, parquet_bytes(archived, metadata, quickly=quickly))
         if owners is not None and self.owners is None and self.by_origin is not None:
             self.workspace.delete([twin])
         return not same
@@ -79,6 +83,11 @@ def read_with_metadata(workspace: Workspace, path: str) -> tuple[pl.DataFrame | 
             rows, metadata = workspace.frame_from(path, content), pl.read_parquet_metadata(io.BytesIO(content))
             return rows, {key: metadata[key] for key in (OWNERS, ORIGINS) if key in metadata}
     return None, {}
+
+
+def _is_open(scada: pl.DataFrame) -> bool:
+    """Whether a month's rows end before its last day, so that the next night is likely to write it again."""
+    return len(scada) > 0 and (last := scada["time"][-1]).month == (last + DAY).month
 
 
 def _run_lengths(numbers: np.ndarray) -> str:

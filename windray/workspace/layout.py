@@ -69,7 +69,7 @@ class Workspace:
             raise DamagedError(f"{self.path(name)} is missing. {_mend(name)}")
         return content
 
-    def write(self, name: str, content: bytes, *, exclusive: bool = False) -> None:
+    def write(self, name: str, content: bytes | memoryview, *, exclusive: bool = False) -> None:
         self.storage.write(self.path(name), content, self.path("scratch/drafts"), exclusive=exclusive)
 
     def children(self, folder: str) -> list[str]:
@@ -126,9 +126,13 @@ def _mend(name: str) -> str:
     return f"Restore it from a backup{f', or {way}' if (way := again.get(name.partition('/')[0])) else ''}."
 
 
-def parquet_bytes(frame: pl.DataFrame, metadata: Mapping[str, str] | None = None) -> bytes:
-    buffer = io.BytesIO()
-    frame.write_parquet(buffer, compression_level=1, metadata={"windray.format": str(FORMAT), **(metadata or {})})
+def parquet_bytes(frame: pl.DataFrame, metadata: Mapping[str, str] | None = None, *, quickly: bool = False) -> bytes:
+    """The frame as Parquet. `quickly` takes half the time, for a file that is half as large again."""
+    buffer, metadata = io.BytesIO(), {"windray.format": str(FORMAT), **(metadata or {})}
+    if quickly:
+        frame.write_parquet(buffer, compression="snappy", metadata=metadata)
+    else:
+        frame.write_parquet(buffer, compression="zstd", compression_level=1, metadata=metadata)
     return buffer.getvalue()
 
 

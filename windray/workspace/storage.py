@@ -61,13 +61,13 @@ class Storage:
             with _explained(path), Path(path).open("rb") as file:
                 yield file
 
-    def write(self, path: str, content: bytes, scratch: str, *, exclusive: bool = False) -> None:
+    def write(self, path: str, content: bytes | memoryview, scratch: str, *, exclusive: bool = False) -> None:
         """Make the file appear whole or not at all. With `exclusive`, raise FileExistsError if it is there.
 
         A local file is first written in `scratch`, so that no table's folder ever holds an unfinished one.
         """
         if path.startswith(S3):
-            self._s3.write(path, content, exclusive)
+            self._s3.write(path, bytes(content), exclusive)
             return
         with _explained(path):
             draft = Path(scratch, uuid.uuid4().hex)
