@@ -15,6 +15,8 @@ from benchmarks.planted.measures import Comparison
 from windray.config import Config
 from windray.models.ctsan.model import Ctsan
 from windray.models.interface import Fitted, Model
+from windray.models.mstfan.model import Mstfan
+from windray.models.mstfan.settings import MstfanSettings
 from windray.models.nbm.model import Nbm
 from windray.models.registry import MODELS, settings_class
 from windray.models.serialising import from_files, to_files
@@ -27,6 +29,7 @@ CASES = {
     "quarter-tuning": (date(2016, 7, 1), date(2016, 7, 23), date(2016, 8, 19)),
 }
 NACELLE = {"edp": "Nac_Temp_Avg", "quarter": "WNACNacelleTemp"}
+PAPER_SIZE = "graph_layers", "heads", "graph_width", "channels", "kernel", "hidden", "dropout", "learning_rate"
 CONTENDERS: dict[str, tuple[type[Model[Any, Any]], dict[str, Any]]] = {
     "nbm": (Nbm, {}),
     "nbm-equal-weights": (Nbm, {"error_power": 0}),
@@ -34,7 +37,11 @@ CONTENDERS: dict[str, tuple[type[Model[Any, Any]], dict[str, Any]]] = {
     "nbm-longer": (Nbm, {"steps": 300}),
     "nbm-wider": (Nbm, {"channels": 64, "hidden": 96}),
     "nbm-paper": (Nbm, {"preset": "paper"}),
+    "nbm-quarter-of-the-days": (Nbm, {}),
     "ctsan": (Ctsan, {}),
+    "ctsan-longer": (Ctsan, {"steps": 240}),
+    "mstfan-longer": (Mstfan, {"steps": 300}),
+    "mstfan-paper-size": (Mstfan, {name: MstfanSettings.presets["paper"][name] for name in PAPER_SIZE}),
 } | RIVALS
 
 
@@ -49,7 +56,8 @@ def trained(farm: Farm, name: str, folder: Path) -> Fitted[Any]:
     model, kept = model_of(name, farm.config), folder / "nbm"
     if name == "nbm" and kept.exists():
         return from_files(model, {file.name: file.read_bytes() for file in kept.iterdir()}, {})
-    fitted = farm.fit(model, {one: trained(farm, one, folder) for one in model.needs})
+    share = 0.25 if name.endswith("quarter-of-the-days") else 1
+    fitted = farm.fit(model, {one: trained(farm, one, folder) for one in model.needs}, share)
     if name == "nbm":
         kept.mkdir()
         for file, content in to_files(fitted).items():

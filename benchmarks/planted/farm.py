@@ -64,8 +64,13 @@ class Farm:
         days = ((one.between(midnight(day), midnight(day) + DAY), day) for one in self.turbines for day in self.days)
         return pl.DataFrame([summaries.condition(today, day, DEFAULTS) for today, day in days], summaries.CONDITIONS)
 
-    def fit(self, model: Model[Any, Any], upstream: Mapping[str, Fitted[Any]]) -> Fitted[Any]:
-        split = Split.of(midnight(self.start), midnight(self.first), self.config.training.held_out)
+    def fit(self, model: Model[Any, Any], upstream: Mapping[str, Fitted[Any]], share: float = 1) -> Fitted[Any]:
+        """Train on the last share of the days before `first`."""
+        split = Split.of(
+            midnight(self.first - (self.first - self.start) * share),
+            midnight(self.first),
+            self.config.training.held_out,
+        )
         return fit_in_memory(model, *zip(*map(split.cut, self.turbines), strict=True), upstream)
 
     def daily_means(self, fitted: Fitted[Any], name: str) -> pl.DataFrame:

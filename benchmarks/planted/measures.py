@@ -31,14 +31,16 @@ class Comparison:
 
     def figures(self, name: str) -> dict[str, Any]:
         alone, nbm, added = (self._by_health(one) for one in ({name: 1}, {"nbm": 1}, {"nbm": 1, name: ADDED_SHARE}))
+        family = name.partition("-")[0]
+        default = self._by_health({family: 1}) if family in self.estimator.scales.models else nbm
         flags = self._own_flags(name)
         share = flags[0][self.estimator.healthy].mean()
         by_shape = {shape: alone[self.shapes == shape] for shape in (*TAUGHT, *UNSEEN) if shape in self.shapes}
         return {"model": name, "faults": len(alone)} | {
             **{shape: days.mean() for shape, days in by_shape.items()},
             "all": alone.mean(),
-            "less nbm": (alone - nbm).mean(),
-            "its standard error": (alone - nbm).std() / np.sqrt(len(nbm)),
+            "less its default, or else nbm": (alone - default).mean(),
+            "its standard error": (alone - default).std() / np.sqrt(len(nbm)),
             "added to nbm": (added - nbm).mean(),
             "that one's standard error": (added - nbm).std() / np.sqrt(len(nbm)),
             "own rule: % of healthy days": 100 * share,
