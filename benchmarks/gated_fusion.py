@@ -100,6 +100,10 @@ def train_baselines(fitted: Fitted[Any], fit: Sequence[Turbine], seed: int) -> d
     return {name: detector(rival) for name, rival in rivals.items()}
 
 
+def network_detector(fitted: Fitted[Any], examples: Examples) -> np.ndarray:
+    return crack_probability(fitted.network, examples["numbers"], examples["codes"])
+
+
 def inputs_of(fitted: Fitted[Any], cases: Sequence[Case]) -> Examples:
     """What nightly scoring would show the network, a year at once, with the truth."""
     model: Any = fitted.model
@@ -137,7 +141,7 @@ def main(seeds: tuple[int, ...], variants: tuple[str, ...], settings: str) -> No
         for variant in variants or VARIANTS:
             model = GatedFusion(GatedFusionSettings(**json.loads(settings) | dict(VARIANTS[variant])), CONFIG)
             fitted = fit_in_memory(model, fit, held_out, seed=seed)
-            detectors: dict[str, Detector] = {"gated_fusion": partial(crack_probability, fitted.network)}
+            detectors: dict[str, Detector] = {"gated_fusion": partial(network_detector, fitted)}
             detectors |= train_baselines(fitted, fit, seed) if variant == "defaults" else {}
             rows += measure_detectors(detectors, inputs_of(fitted, others), model.settings.limit, variant=variant)
     with pl.Config(tbl_rows=-1, tbl_formatting="MARKDOWN", float_precision=3, tbl_hide_column_data_types=True):

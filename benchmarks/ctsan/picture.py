@@ -34,7 +34,7 @@ def draw(fitted: Fitted[CtsanLearned], unseen: Sequence[Unseen]) -> None:
     scored = np.isin(time, windows["time"])
     probability = np.full((len(rows), len(fitted.learned.classes)), np.nan)
     phi = np.full((len(rows), len(model.signals)), np.nan)
-    probability[scored], weights = model.diagnose(fitted, windows)
+    probability[scored], weights = model.outputs(fitted, model.inputs(windows))
     phi[scored] = weights.sum(axis=1)
 
     figure = Figure((8, 4.6), layout="constrained")

@@ -22,7 +22,7 @@ from windray.features.windows import Examples
 from windray.models.evidence import FINDINGS
 from windray.models.interface import Inventory
 from windray.models.registry import MODELS, build_model, settings_class
-from windray.models.scoring import score_day
+from windray.models.scoring import score_day, score_days, score_turbines
 from windray.models.serialising import from_files, to_files, weights_to_bytes
 from windray.simulate import fleet_config, simulate_fleet
 from windray.training.batches import examples_of
@@ -165,8 +165,10 @@ def test_saved_and_loaded_its_nights_with_the_state_as_json_give_what_a_range_gi
     own = fleet().changed(index, scada=scada, maintenance=pl.DataFrame([repair], tables.MAINTENANCE))
     turbine = replace(own, neighbours=fleet().turbines[index].neighbours).as_of(SOME_DAY + 9.5 * DAY)
     loaded, state = from_files(tiny(name), to_files(fitted), fitted.upstream), None
-    at_once = list(replay(fitted, turbine, SOME_DAY))
+    at_once = list(replay(loaded, turbine, SOME_DAY))
     assert len(at_once) == 10
+    unsaved = evidence(fitted, turbine)
+    assert_frame_equal(pl.concat(result.evidence for result in at_once), unsaved, rel_tol=1e-5, abs_tol=1e-5)
     assert sum(len(result.evidence) for result in at_once)
     for day, result in enumerate(at_once):
         night = score_day(loaded, turbine, (SOME_DAY + day * DAY).date(), state)
@@ -176,6 +178,19 @@ def test_saved_and_loaded_its_nights_with_the_state_as_json_give_what_a_range_gi
             assert_frame_equal(night.details, result.details, check_exact=True)
         kept = (night if day % 2 else result).state  # a night goes on from a range as it does from a night
         state = kept and loaded.model.state_type.model_validate_json(kept.model_dump_json())
+
+
+def test_turbines_that_are_scored_together_get_what_each_gets_alone(name):
+    days, turbines = (SOME_DAY.date(), (SOME_DAY + 6 * DAY).date()), list(fleet().turbines)
+    loaded = from_files(tiny(name), to_files(trained(name)), trained(name).upstream)
+    silent = fleet().changed(1, scada=fleet().records[1].scada.clear())
+    turbines[:2] = replace(turbines[0], neighbours={}), silent
+    together = score_turbines(loaded, turbines, *days, [None] * len(turbines))
+    assert sum(len(result.evidence) for results in together for result in results)
+    for turbine, results in zip(turbines, together, strict=True):
+        for alone, result in zip(score_days(loaded, turbine, *days, None), results, strict=True):
+            assert_frame_equal(alone.evidence, result.evidence, check_exact=True)
+            assert (alone.state, alone.notes) == (result.state, result.notes)
 
 
 @cache

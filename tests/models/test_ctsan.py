@@ -235,9 +235,8 @@ def test_night_by_night_it_sees_the_windows_that_training_would():
     fitted, faulty = trained(), turbine("oil", "GEARBOX", onset=2, failure=8, days=12)
     nightly = pl.concat(result.evidence for result in replay(fitted, faulty, START))
     residuals = follow_residuals(fitted.upstream["nbm"], faulty, fitted.model.settings)
-    at_once, _ = fitted.model.diagnose(
-        fitted, fitted.model.windows(faulty, residuals, np.arange(len(faulty)) % 36 == 35)
-    )
+    windows = fitted.model.windows(faulty, residuals, np.arange(len(faulty)) % 36 == 35)
+    at_once, _ = fitted.model.outputs(fitted, fitted.model.inputs(windows))
     np.testing.assert_allclose(nightly["value"], at_once.ravel(), atol=1e-5)
 
 

@@ -90,7 +90,7 @@ class Turbine:
             codes={name: values[rows] for name, values in self.codes.items()},
             broken={name: values[rows] for name, values in self.broken.items()},
             neighbours={key: table[rows] for key, table in self.neighbours.items()},
-            alarms=self.alarms[int(first) : int(last)],
+            alarms=self.alarms.slice(int(first), int(last - first)),
         )
 
     def as_of(self, end: datetime, start: datetime | None = None) -> "Turbine":
@@ -101,7 +101,7 @@ class Turbine:
 
 def known_at(records: pl.DataFrame, time: datetime) -> pl.DataFrame:
     """Alarms or maintenance records, sorted by their start, as they stood at a time."""
-    begun = records[: int(records["start"].to_numpy().searchsorted(instant(time)))]
-    if (begun["end"].to_numpy() >= instant(time)).any():
+    begun = records.head(int(records["start"].to_numpy().searchsorted(instant(time))))
+    if len(begun) and (begun["end"].to_numpy() >= instant(time)).any():
         return begun.with_columns(end=pl.when(pl.col("end") < time).then("end"))
     return begun

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
-from windray.tables import EVIDENCE, TIME
+from windray.tables import EVIDENCE
 
 # The pipeline adds whose findings they are.
 COLUMNS = ("time", "subject", "value", "limit", "flagged", "actual", "expected", "horizon_minutes")
 FINDINGS = pl.Schema({name: EVIDENCE[name] for name in COLUMNS} | {"weight": pl.Float32()})  # `weight` is not stored
-NULLS = {column.name: column for column in FINDINGS.to_frame().clear(1)}
 
 
 def evidence_frame(
@@ -36,32 +36,32 @@ def evidence_frame(
     scored = ~np.isnan(value)
     times, columns = np.nonzero(scored)
     flagged = value > limit if flagged is None else flagged
-    given = zip(FINDINGS.names()[2:], (value, limit, flagged, actual, expected, horizon_minutes, weight), strict=True)
-    series = [time_series(time[times]), _named(tuple(subjects))[columns]]
-    for name, values in given:
+    given = value, limit, flagged, actual, expected, horizon_minutes, weight
+    numbers = (None if values is None else np.broadcast_to(values, value.shape)[scored] for values in given)
+    return frame_of(FINDINGS, time[times], _named(tuple(subjects)).take(columns), *numbers)
+
+
+def frame_of(schema: pl.Schema, *columns: Any) -> pl.DataFrame:
+    """A frame from an array, a list or None for each column. NaN becomes null.
+
+    It goes through Arrow, since polars hands each cast to another thread, which takes longer than a day's rows do.
+    """
+    fields, arrays = _arrow_schema(tuple(schema.items())), []
+    for values, kind in zip(columns, fields.types, strict=True):
         if values is None:
-            series.append(NULLS[name].new_from_index(0, len(times)))
+            arrays.append(pa.nulls(len(columns[0]), kind))
         else:
-            column = np.broadcast_to(values, value.shape)[scored]
-            series.append(_series(name, column, FINDINGS[name]))
-    return pl.DataFrame(series)
-
-
-def details_frame(schema: pl.Schema, *columns: Any) -> pl.DataFrame:
-    """A model's explanations, from one array, list or series for each column of its schema."""
-    return pl.DataFrame([_series(name, own, kind) for (name, kind), own in zip(schema.items(), columns, strict=True)])
-
-
-def _series(name: str, values: Any, kind: pl.DataType) -> pl.Series:
-    """A column of this type, with NaN as null. numpy casts the floats, as polars takes longer."""
-    series = pl.Series(name, np.asarray(values, np.float32) if kind == pl.Float32 else values, nan_to_null=True)
-    return series if series.dtype == kind else series.cast(kind)
+            arrays.append(
+                pa.array(np.asarray(values, np.float32) if kind == pa.float32() else values, kind, from_pandas=True)
+            )
+    return pl.DataFrame(pa.record_batch(arrays, schema=fields))
 
 
 @cache
-def _named(subjects: tuple[str, ...]) -> pl.Series:
-    return pl.Series("subject", subjects, pl.String)
+def _named(subjects: tuple[str, ...]) -> pa.Array:
+    return pa.array(subjects, pa.large_string())
 
 
-def time_series(time: np.ndarray) -> pl.Series:
-    return pl.Series("time", time.astype("datetime64[us]").view(np.int64)).cast(TIME)
+@cache
+def _arrow_schema(columns: tuple[tuple[str, pl.DataType], ...]) -> pa.Schema:
+    return pl.Schema(columns).to_frame().to_arrow(compat_level=pl.CompatLevel.oldest()).schema

@@ -1,12 +1,13 @@
 """The one contract that every model keeps.
 
 Training calls `missing_inputs`, then `extract` on each turbine, `prepare`, the shared loop over `network`, `batches`
-and `loss`, and `finish`. Scoring calls `score_days` on each turbine. A model holds its settings and nothing learned,
-and is plain single-device PyTorch: distribution, devices and storage belong to the pipelines.
+and `loss`, and `finish`. Scoring calls `score_turbines`, which by default comes down to `score` for each turbine and
+day. A model holds its settings and nothing learned, and is plain single-device PyTorch: distribution, devices and
+storage belong to the pipelines.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, ClassVar, Generic, TypeVar
@@ -146,6 +147,12 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
             result = self.score(fitted, turbine.as_of(min(day + DAY, turbine.end), day - lookback), day, state)
             state = result.state
             yield result
+
+    def score_turbines(
+        self, fitted: Fitted[LearnedT], turbines: Sequence[Turbine], since: datetime, states: Sequence[Any]
+    ) -> Iterable[Iterator[DayResult]]:
+        """What `score_days` gives for each turbine."""
+        return (self.score_days(fitted, one, since, state) for one, state in zip(turbines, states, strict=True))
 
 
 class RangeModel(Model[SettingsT, LearnedT]):

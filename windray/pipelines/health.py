@@ -27,7 +27,7 @@ from windray.scoring.night import Night, ScoredDay
 from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
 
-TURBINES_A_PART = 150  # more only where one farm has more
+TURBINES_A_PART = 150  # at most, unless one farm has more
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ class Part:
 
 def scored_days(run: Run, ledger: Ledger, night: Night, as_of: datetime | None = None) -> Iterator[ScoredDay]:
     """The night's days, ready to publish. Workers have written their evidence and nightly state."""
-    parts = _whole_farms(night.turbines)
-    names = [[one.id for one in part] for part in parts]
     run.expect(turbine_days=len(night.turbines) * len(days_between(night.start, night.last)))
+    parts = _whole_farms(night.turbines, min(TURBINES_A_PART, -(-len(night.turbines) // run.executor.cpus)))
+    names = [[one.id for one in part] for part in parts]
     if night.before.state and not all(list(run.executor.map(night.before.state.is_whole, names))):
         night = night.without_state()
     health = _health_job(run, ledger, night, as_of)
@@ -85,10 +85,10 @@ def _health_job(run: Run, ledger: Ledger, night: Night, as_of: datetime | None) 
     return HealthJob(job, run.config, days, manifest.until, feedback, night.before.alerts, ids, night.before.feeds)
 
 
-def _whole_farms(turbines: Sequence[TurbineCoverage]) -> list[list[TurbineCoverage]]:
+def _whole_farms(turbines: Sequence[TurbineCoverage], most: int) -> list[list[TurbineCoverage]]:
     parts: list[list[TurbineCoverage]] = []
     for farm in by_farm(turbines):
-        if not parts or len(parts[-1]) + len(farm) > TURBINES_A_PART:
+        if not parts or len(parts[-1]) + len(farm) > most:
             parts.append([])
         parts[-1] += farm
     return parts

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -36,11 +36,19 @@ if TYPE_CHECKING:
     from windray.models.interface import DayResult
 
 WARM_UP = DAYS_KEPT * DAY  # the days that are scored first where there is no state to go on from
+TURBINE_DAYS_AT_ONCE = 150  # that a model scores together
 ROWS_AT_ONCE = 500_000  # of evidence, that wait to be averaged
 FRAMES = ("states", "changes", "production")  # of `Gathered`
 
-Flags = list[tuple[str, int]]  # what cleaning flagged, and in how many rows
 Owned = tuple[TurbineId, str, pl.DataFrame]  # a turbine, a model, and rows of theirs
+
+
+class Ready(NamedTuple):
+    """A cleaned turbine, ready for the models."""
+
+    turbine: Turbine
+    flags: list[tuple[str, int]]  # what cleaning flagged, and in how many rows
+    states: dict[str, str]  # each model's, as JSON. Scoring moves them on
 
 
 @dataclass(frozen=True)
@@ -105,20 +113,25 @@ def evidence(job: Job, days: Sequence[date], block: pa.Table) -> pa.Table:
     shard, names = _Shard(job), blocks.turbine_ids(block)
     shard.changes += blocks.unnest(block["changes"])
     rows = block.select(["coverage", "states", "flags"]).to_pylist()
+    ready: dict[tuple[date, ...], list[Ready]] = defaultdict(list)  # by their days
     for name, row, turbine in zip(names, rows, blocks.cleaned_turbines(block, job.version.config), strict=True):
         coverage, states = TurbineCoverage(**row["coverage"] | {"id": name}), json.loads(row["states"])
-        own_days = [day for day in days if coverage.first < job.end_of(day)]
+        own_days = tuple(day for day in days if coverage.first < job.end_of(day))
         if isinstance(turbine, Failure):  # a day that needs none of the bad rows is still scored, as on its own night
             for day in own_days:
                 shard.score_alone(coverage, day, states)
         elif own_days:
-            shard.score(turbine, own_days, row["flags"], states)
+            ready[own_days].append(Ready(turbine, row["flags"], states))
+    for own_days, turbines in ready.items():
+        together = -(-TURBINE_DAYS_AT_ONCE // len(own_days))
+        for start in range(0, len(turbines), together):
+            shard.score(turbines[start : start + together], own_days)
     shard.write(f"{job.run_id}-{hashlib.sha256(names[0].key.encode()).hexdigest()[:12]}.parquet")
     return shard.gathered(days[0]).block()
 
 
 class _Shard:
-    """What a shard's turbines have given so far. `states` is always one turbine's: each model's state as JSON."""
+    """What a shard's turbines have given so far."""
 
     def __init__(self, job: Job) -> None:
         self.job, self.models, self.settings = job, job.version.fitted(), job.version.health
@@ -134,12 +147,18 @@ class _Shard:
         self.flags: Counter[str] = Counter()
         self.failures: dict[str, str] = {}
 
-    def score(self, turbine: Turbine, days: Sequence[date], flags: Flags, states: dict[str, str]) -> None:
-        """Run every model over a cleaned turbine's days, and summarise each day."""
+    def score(self, turbines: Sequence[Ready], days: Sequence[date]) -> None:
+        """Run every model over these turbines' days."""
+        found = {name: self._results(name, turbines, days) for name in self.models}
+        for place, ready in enumerate(turbines):
+            self._summarise(ready, days, {name: results[place] for name, results in found.items()})
+
+    def _summarise(self, ready: Ready, days: Sequence[date], found: Mapping[str, Mapping[date, "DayResult"]]) -> None:
+        """Take in what each model made of one turbine's days."""
+        turbine, flags, states = ready
         config, rated_power = self.job.version.config, self.job.version.limits.rated_power
         for flag, rows in flags:
             self.flags[flag] += rows
-        found = {name: self._results(name, turbine, days, states.get(name)) for name in self.models}
         for name, own in found.items():
             self._take(turbine, name, [one.evidence for one in own.values()])
         for name, baseline in self.job.baselines.items():
@@ -163,7 +182,7 @@ class _Shard:
         self.changes.append(blocks.unnest(block["changes"])[0].filter(day=day))
         (turbine,) = blocks.cleaned_turbines(block, job.version.config)
         if not isinstance(turbine, Failure):
-            return self.score(turbine, [day], block["flags"][0].as_py(), states)
+            return self.score([Ready(turbine, block["flags"][0].as_py(), states)], [day])
         self.failures[str(coverage.id)] = turbine.why
         failed = {"day": day, "failure": turbine.why, "broken": [], "failed_models": []}
         self.conditions.append(coverage.id._asdict() | failed)
@@ -190,23 +209,27 @@ class _Shard:
                 production.append(summarise(turbines, days, curves, version.config, version.limits))
         return Gathered(daily, states, changes, pl.concat(production), self.flags, self.failures)
 
-    def _results(
-        self, name: str, turbine: Turbine, days: Sequence[date], stored: str | None
-    ) -> dict[date, "DayResult"]:
-        """A model's result for each day. If the range fails, it is halved until only the days that fail are lost."""
-        from windray.models.scoring import score_days
+    def _results(self, name: str, turbines: Sequence[Ready], days: Sequence[date]) -> list[dict[date, "DayResult"]]:
+        """A model's result for each turbine and day.
 
-        fitted = self.models[name]
+        If that fails, each turbine is tried alone, and its range is halved until only the days that fail are lost.
+        """
+        from windray.models.scoring import score_turbines
+
+        fitted, stored = self.models[name], [one.states.get(name) for one in turbines]
         try:
-            state = fitted.model.state_type.model_validate_json(stored) if stored else None
-            return dict(zip(days, score_days(fitted, turbine, days[0], days[-1], state), strict=True))
+            states = [fitted.model.state_type.model_validate_json(one) if one else None for one in stored]
+            found = score_turbines(fitted, [one.turbine for one in turbines], days[0], days[-1], states)
+            return [dict(zip(days, results, strict=True)) for results in found]
         except Exception as error:
-            if len(days) == 1:
-                self.failures.setdefault(f"{name} on {turbine.id}", f"{Failure.of(error).why} ({days[0]})")
-                return {}
-        early = self._results(name, turbine, days[: len(days) // 2], stored)
-        stored = _as_json(early[max(early)]) if early else stored
-        return early | self._results(name, turbine, days[len(days) // 2 :], stored)
+            if len(turbines) == len(days) == 1:
+                self.failures.setdefault(f"{name} on {turbines[0].turbine.id}", f"{Failure.of(error).why} ({days[0]})")
+                return [{}]
+        if len(turbines) > 1:
+            return [self._results(name, [one], days)[0] for one in turbines]
+        (early,) = self._results(name, turbines, days[: len(days) // 2])
+        later = turbines[0]._replace(states={name: _as_json(early[max(early)])}) if early else turbines[0]
+        return [early | self._results(name, [later], days[len(days) // 2 :])[0]]
 
     def _take(self, turbine: Turbine, model: str, frames: Sequence[pl.DataFrame]) -> None:
         """Line a model's evidence up for its daily means."""

@@ -9,7 +9,7 @@ import polars as pl
 
 from windray.models.ctsan.data import CtsanLearned
 from windray.models.days import day_frames, day_slices
-from windray.models.evidence import details_frame, evidence_frame, time_series
+from windray.models.evidence import evidence_frame, frame_of
 from windray.models.interface import DayResult, Fitted, State
 from windray.tables import TIME
 
@@ -21,9 +21,9 @@ def day_results(
     fitted: Fitted[CtsanLearned],
     days: list[datetime],
     time: np.ndarray,
+    states: Sequence[State | None],
     probability: np.ndarray,
     weights: np.ndarray,
-    states: Sequence[State | None],
 ) -> Iterator[DayResult]:
     """Each day's result, from the (windows, classes) probabilities and (windows, intervals, signals) weights."""
     found = evidence_frame(time, fitted.learned.classes, probability, fitted.model.settings.limit)
@@ -42,11 +42,11 @@ def _explained(
         interval, signal = np.indices(weights.shape[1:]).reshape(2, -1)
         starts = time[surest] + cadence - (weights.shape[1] - interval) * model.interval * cadence
         columns = [
-            time_series(starts),
+            starts,
             [subject] * len(signal),
             np.take(model.signals, signal),
             weights[surest].ravel(),
         ]
-        details.append(details_frame(DETAILS, *columns))
+        details.append(frame_of(DETAILS, *columns))
         notes[subject] = f"it weighed {model.signals[weights[surest].sum(axis=0).argmax()]} most"
     return pl.concat(details) if details else NO_DETAILS, notes

@@ -1,7 +1,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, compress
 from typing import Any
 
@@ -12,7 +12,8 @@ from windray.config import DAY
 from windray.errors import CannotTrain
 from windray.features.scaling import Moments, known_mean
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
-from windray.features.windows import Examples, cut_windows
+from windray.features.windows import Examples, chunks, cut_windows
+from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.ctsan.data import (
     CtsanLearned,
     OffsetAndGain,
@@ -28,8 +29,8 @@ from windray.models.ctsan.mining import Mine, only_windows, remarks, with_record
 from windray.models.ctsan.network import Attention, AttentionNetwork, Mean, SignalConvolutions, loss
 from windray.models.ctsan.planting import Catalogue, planting_rows
 from windray.models.ctsan.settings import CtsanSettings
-from windray.models.days import day_batches, midnights
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, RangeModel, State
+from windray.models.days import midnights
+from windray.models.interface import Batch, Fitted, Inventory, State
 
 FEWEST_SHARE = 1 / 3  # of a window's rows, for it to be scored
 WINDOWS_FOR_A_SCALE = 500  # from each turbine
@@ -43,11 +44,12 @@ class CtsanState(State, frozen=True):
         return cls(levels={name: values.tolist() for name, values in vars(baselines).items()})
 
 
-class Ctsan(RangeModel[CtsanSettings, CtsanLearned]):
+class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
     learned_type = CtsanLearned
     state_type = CtsanState
     needs = ("nbm",)
     shard_by_example = True
+    windows_at_once = 32
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         nbm = upstream["nbm"]
@@ -137,9 +139,9 @@ class Ctsan(RangeModel[CtsanSettings, CtsanLearned]):
         found = remarks(chain(fit, held_out), fitted.learned.classes, self.config)
         return fitted.learned.model_copy(update={"remarks": fitted.learned.remarks + found})
 
-    def score_days(
+    def pending(
         self, fitted: Fitted[CtsanLearned], turbine: Turbine, since: datetime, state: CtsanState | None
-    ) -> Iterator[DayResult]:
+    ) -> Pending:
         first, days, residuals, stride = turbine.row_at(since), midnights(turbine, since), None, self._stride
         states: Sequence[CtsanState | None] = [None] * len(days)
         if self.settings.inputs == "residuals":
@@ -151,17 +153,17 @@ class Ctsan(RangeModel[CtsanSettings, CtsanLearned]):
         rows = np.arange(len(turbine)) - first
         wanted = (rows >= 0) & (rows % (DAY // turbine.cadence) % stride == stride - 1)
         examples = self.windows(turbine, residuals, wanted)
-        return day_results(fitted, days, examples["time"], *self.diagnose(fitted, examples), states)
+        return Pending(self.inputs(examples), partial(day_results, fitted, days, examples["time"], states))
 
-    def diagnose(self, fitted: Fitted[CtsanLearned], examples: Examples) -> tuple[np.ndarray, np.ndarray]:
+    def inputs(self, examples: Examples) -> Iterator[Arrays]:
+        return ([channels(part)] for part in chunks(examples, self.windows_at_once))
+
+    def forward(self, fitted: Fitted[CtsanLearned], inputs: Arrays) -> Arrays:
         """Each window's probability of each faulty class, NaN if none of its sensors was read; and its weights."""
-        learned, own, probabilities, weights = fitted.learned, self._own_signals(fitted.learned.classes), [], []
-        for windows in map(channels, day_batches(examples, examples["time"])):
-            diagnosis = fitted.network(torch.from_numpy(learned.scale(windows)))
-            read = ~np.isnan(windows[..., 0]).all(axis=1)
-            probabilities.append(np.where(read @ own.T, learned.probabilities(diagnosis.logits.numpy()), np.nan))
-            weights.append(diagnosis.weights.numpy())
-        return np.concatenate(probabilities), np.concatenate(weights)
+        learned, (windows,) = fitted.learned, inputs
+        diagnosis = fitted.network(torch.from_numpy(learned.scale(windows)))
+        read = ~np.isnan(windows[..., 0]).all(axis=1) @ self._own_signals(learned.classes).T
+        return np.where(read, learned.probabilities(diagnosis.logits.numpy()), np.nan), diagnosis.weights.numpy()
 
     def windows(
         self, turbine: Turbine, residuals: Residuals | None, wanted: np.ndarray, **columns: np.ndarray

@@ -9,8 +9,8 @@ import torch
 from torch import nn
 
 from windray.features.windows import Examples
-from windray.models.days import day_batches, day_frames, day_slices
-from windray.models.evidence import details_frame, evidence_frame, time_series
+from windray.models.days import day_frames, day_slices
+from windray.models.evidence import evidence_frame, frame_of
 from windray.models.gated_fusion.data import GatedFusionLearned
 from windray.models.interface import DayResult, Fitted, State
 from windray.tables import TIME
@@ -24,18 +24,20 @@ ORDERS_IF_FLAGGED = 4
 EXPLAINED_FROM = 0.2  # of the limit. An explanation costs five times the day's own forward pass
 
 
-def crack_probability(network: nn.Module, inputs: Examples) -> np.ndarray:
-    numbers, codes = torch.from_numpy(np.nan_to_num(inputs["numbers"])), torch.from_numpy(inputs["codes"])
-    return network(numbers, codes).sigmoid().numpy() if len(inputs) else np.empty(0, np.float32)
+def crack_probability(network: nn.Module, numbers: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    return network(torch.from_numpy(np.nan_to_num(numbers)), torch.from_numpy(codes)).sigmoid().numpy()
 
 
 def day_results(
-    fitted: Fitted[GatedFusionLearned], component: str, days: list[datetime], inputs: Examples, states: Sequence[State]
+    fitted: Fitted[GatedFusionLearned],
+    component: str,
+    days: list[datetime],
+    inputs: Examples,
+    states: Sequence[State],
+    probability: np.ndarray,
 ) -> Iterator[DayResult]:
     """Each day's evidence and, on a suspect day, what speaks for a crack in its worst window."""
     limit = fitted.model.settings.limit
-    batches = day_batches(inputs, inputs["time"])
-    probability = np.concatenate([crack_probability(fitted.network, batch) for batch in batches])
     found = evidence_frame(inputs["time"], [component], probability[:, None], limit)
     for day, evidence, state in zip(day_slices(inputs["time"], days), day_frames(found, days), states, strict=True):
         if (highest := probability[day].max(initial=0)) < EXPLAINED_FROM * limit:
@@ -53,10 +55,10 @@ def _explained(
     shares = contributions(fitted.network, np.nan_to_num(numbers), codes, ORDERS_IF_FLAGGED if flagged else 1)
     order = np.argsort(-shares, kind="stable")
     features = np.take([*np.take(config.measurements, fitted.learned.signals), *config.codes], order)
-    columns = [time_series(window["time"].repeat(len(order))), [component] * len(order), features]
+    columns = [window["time"].repeat(len(order)), [component] * len(order), features]
     columns += [np.append(numbers, np.full(len(codes), np.nan))[order], shares[order]]
     notes = {component: f"it weighed {' and '.join(features[:2])} most"} if flagged else {}
-    return details_frame(DETAILS, *columns), notes
+    return frame_of(DETAILS, *columns), notes
 
 
 def contributions(network: nn.Module, numbers: np.ndarray, codes: np.ndarray, orders: int) -> np.ndarray:

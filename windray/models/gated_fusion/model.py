@@ -1,6 +1,6 @@
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from windray.errors import CannotTrain
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.models.baselines import Baselines
+from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import day_slices, midnights
 from windray.models.gated_fusion.data import (
     LARGEST_PULL,
@@ -23,20 +24,21 @@ from windray.models.gated_fusion.data import (
     scorable,
     window_means,
 )
-from windray.models.gated_fusion.evidence import day_results
+from windray.models.gated_fusion.evidence import crack_probability, day_results
 from windray.models.gated_fusion.network import GatedFusionTransformer, loss
 from windray.models.gated_fusion.ridge import FEWEST_WINDOWS, learn_readings, learn_residuals
 from windray.models.gated_fusion.settings import GatedFusionSettings
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, RangeModel, watchable
+from windray.models.interface import Batch, Fitted, Inventory, watchable
 
 FEW_CRACKS = 5
 
 
-class GatedFusion(RangeModel[GatedFusionSettings, GatedFusionLearned]):
+class GatedFusion(BatchedModel[GatedFusionSettings, GatedFusionLearned]):
     """Detects blade cracks from each signal's residual, since raw rows would give their turbine away."""
 
     learned_type = GatedFusionLearned
     state_type = Baselines
+    windows_at_once = 96
 
     @cached_property
     def component(self) -> str:
@@ -133,8 +135,12 @@ class GatedFusion(RangeModel[GatedFusionSettings, GatedFusionLearned]):
         columns = {"time": windows["time"], "numbers": numbers, "codes": learned.encode(windows["codes"])}
         return Examples(columns).take(scorable(numbers)), followed
 
-    def score_days(
+    def pending(
         self, fitted: Fitted[GatedFusionLearned], turbine: Turbine, since: datetime, state: Baselines | None
-    ) -> Iterator[DayResult]:
+    ) -> Pending:
         inputs, states = self.inputs(fitted.learned, turbine, since, state)
-        return day_results(fitted, self.component, midnights(turbine, since), inputs, states)
+        results = partial(day_results, fitted, self.component, midnights(turbine, since), inputs, states)
+        return Pending([(inputs["numbers"], inputs["codes"])], results)
+
+    def forward(self, fitted: Fitted[GatedFusionLearned], inputs: Arrays) -> Arrays:
+        return [crack_probability(fitted.network, *inputs)]

@@ -16,7 +16,7 @@ from windray.errors import CannotTrain
 from windray.features.scaling import known_quantiles
 from windray.models.baselines import Baselines
 from windray.models.days import day_frames, day_slices
-from windray.models.evidence import details_frame, evidence_frame, time_series
+from windray.models.evidence import evidence_frame, frame_of
 from windray.models.interface import DayResult, State
 from windray.models.mstfan.data import MstfanLearned
 from windray.models.mstfan.delay_perception import Perception
@@ -101,8 +101,8 @@ class Findings:
     def details(self, thresholds: np.ndarray, alarms: np.ndarray) -> pl.DataFrame:
         squares = np.nan_to_num(self.residuals) ** 2
         top, total = squares.argmax(axis=1), np.maximum(squares.sum(axis=1), 1e-12)
-        columns = [time_series(self.time), np.take(self.learned.watched, top), squares.max(axis=1) / total, self.score]
-        return details_frame(DETAILS, *columns, thresholds, alarms)
+        columns = [self.time, np.take(self.learned.watched, top), squares.max(axis=1) / total, self.score]
+        return frame_of(DETAILS, *columns, thresholds, alarms)
 
     def notes(self, day: slice, alarms: np.ndarray, blamed: np.ndarray) -> dict[str, str]:
         squares = (np.nan_to_num(self.residuals[day][alarms[day]]) ** 2).sum(axis=0)

@@ -14,8 +14,9 @@ from windray.features.neighbours import LARGEST_GROUP, group_rows
 from windray.features.turbine import Turbine, rows_in
 from windray.features.windows import Examples, chunks, cut_windows, shuffled
 from windray.models.baselines import Baselines, repairs
+from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import day_slices, midnights
-from windray.models.interface import Batch, DayResult, Fitted, RangeModel, watchable
+from windray.models.interface import Batch, DayResult, Fitted, watchable
 from windray.models.mstfan import selection
 from windray.models.mstfan.data import (
     SHRINK,
@@ -33,15 +34,15 @@ from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot
 
 WINDOWS_FOR_THE_THRESHOLD = 1000  # of a turbine's fitted days, and again of its held-out days
-WINDOWS_AT_ONCE = 256
 AFTER_A_REPAIR = 7 * DAY  # what the old baseline still counts for
 
 
-class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
+class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
     """Reconstructs a window of signals as the window less the network's output, which is thus the residual."""
 
     learned_type = MstfanLearned
     state_type = MstfanState
+    windows_at_once = 64
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return (self._steps(self.settings.window) + self._steps(max(selection.THERMAL_MEMORY))) * self._step
@@ -98,9 +99,11 @@ class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
                 day[:], baselines[key] = day - self._known(baselines[key]), self._follow(baselines[key], day, learned)
             sample = replace(examples, rows=learned.node_rows(group[0], unexplained))
             sample = sample.take(slice(None, None, -(-len(examples) // WINDOWS_FOR_THE_THRESHOLD)))
-            residuals.setdefault(key, []).append(_residuals(fitted, chunks(sample, WINDOWS_AT_ONCE))[0])
+            inputs = (split_windows(part, learned) for part in chunks(sample, self.windows_at_once))
+            residuals.setdefault(key, []).append(self.outputs(fitted, inputs)[0])
             if settings.graph_layers:
-                attention.append(fitted.network.attention(*_inputs(sample.take(slice(None, None, 10)), learned)))
+                few = split_windows(sample.take(slice(None, None, 10)), learned)
+                attention.append(fitted.network.attention(*_tensors(few)))
         usual, scores = healthy_scores([np.concatenate(parts) for parts in residuals.values()])
         edges = learned.edges
         if attention:
@@ -110,9 +113,9 @@ class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
         own = {key: group.split(len(learned.watched))[0] for key, group in baselines.items()}
         return learned.model_copy(update={"levels": own, "usual": usual, "spot": spot, "edges": edges})
 
-    def score_days(
+    def pending(
         self, fitted: Fitted[MstfanLearned], turbine: Turbine, since: datetime, state: MstfanState | None
-    ) -> Iterator[DayResult]:
+    ) -> Pending:
         """Score each day's steps by the baselines and the threshold that the day before left."""
         learned, days = fitted.learned, midnights(turbine, since)
         assert learned.spot
@@ -124,13 +127,25 @@ class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
 
         windows, followed = self._centred(learned, turbine, steps, days, Baselines.joined([state.levels, *theirs]))
         scored = np.concatenate([day["step"] for day in windows])
-        residuals, whole = _residuals(fitted, windows)
-        actual = steps.rows[0, scored][:, learned.watched_columns]
-        expected = actual - (whole if learned.whole_sizes else residuals) * learned.sigma
-        findings = Findings(steps.time[scored], learned, actual, expected, residuals / learned.usual)
         split = (group.split(watched) for group in followed)
         levels = [{"levels": own, "neighbours": dict(zip(others, rest, strict=True))} for own, *rest in split]
-        return day_results(findings, days, state, levels, self.settings, self._steps(self.settings.voting_area))
+
+        def results(residuals: np.ndarray, whole: np.ndarray) -> Iterator[DayResult]:
+            actual = steps.rows[0, scored][:, learned.watched_columns]
+            expected = actual - (whole if learned.whole_sizes else residuals) * learned.sigma
+            findings = Findings(steps.time[scored], learned, actual, expected, residuals / learned.usual)
+            return day_results(findings, days, state, levels, self.settings, self._steps(self.settings.voting_area))
+
+        return Pending((split_windows(day, learned) for day in windows), results)
+
+    def forward(self, fitted: Fitted[MstfanLearned], inputs: Arrays) -> Arrays:
+        """Each window's last step less its reconstruction, after the last activation and before it.
+
+        Both are (windows, watched) sigmas, NaN where the step is unknown.
+        """
+        unknown = np.isnan(inputs[0][:, -1, -len(fitted.learned.watched) :])
+        residuals = fitted.network(*_tensors(inputs))[:, -1]
+        return [np.where(unknown, np.nan, SHRINK * one.numpy()) for one in (quietened(residuals), residuals)]
 
     def _centred(
         self, learned: MstfanLearned, turbine: Turbine, steps: Steps, days: list[datetime], baselines: Baselines
@@ -146,12 +161,14 @@ class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
             side_by_side(unexplained),
         )
         moved = repairs(turbine, learned.watched, self.config, ["failure", "sensor"])
+        absent = (LARGEST_GROUP - len(steps.rows)) * watched * learned.reads_neighbours  # a batch has one width
         windows, followed = [], []
         for day, rows in zip(day_slices(steps.time, days), day_slices(turbine.time, days), strict=True):
             baselines = baselines.loosened(np.flatnonzero(moved[rows].any(axis=0)), self._steps(AFTER_A_REPAIR))
             seen = np.arange(max(day.start - length + 1, 0), day.stop)
             centred = unexplained[seen] - self._known(baselines)
             scored = (seen >= day.start) & steps.normal[0, seen] & ~np.isnan(centred[:, :watched]).all(axis=1)
+            centred = np.hstack([centred, np.full((len(seen), absent), np.nan, np.float32)])
             windows.append(self._windows(learned.node_rows(steps.rows[0, seen], centred), scored, step=seen))
             baselines = self._follow(baselines, normal[day], learned)
             followed.append(baselines)
@@ -181,19 +198,6 @@ class Mstfan(RangeModel[MstfanSettings, MstfanLearned]):
         return follow_day(baselines, day, np.resize(learned.rising, day.shape[1]), settled, memory)
 
 
-def _inputs(examples: Examples, learned: MstfanLearned) -> tuple[Tensor, Tensor]:
-    own, neighbours = map(torch.from_numpy, split_windows(examples, learned))
+def _tensors(inputs: Arrays) -> tuple[Tensor, Tensor]:
+    own, neighbours = map(torch.from_numpy, inputs)
     return filled(own), neighbours
-
-
-def _residuals(fitted: Fitted[MstfanLearned], batches: Iterable[Examples]) -> np.ndarray:
-    """Each window's last step less its reconstruction, after the last activation and before it.
-
-    The result is (2, windows, watched) sigmas, NaN where the step is unknown.
-    """
-    learned, found = fitted.learned, []
-    for batch in batches:
-        last = batch.rows[batch["end"], : len(learned.nodes)][:, -len(learned.watched) :]
-        residuals = fitted.network(*_inputs(batch, learned))[:, -1]
-        found.append(np.where(np.isnan(last), np.nan, [quietened(residuals).numpy(), residuals.numpy()]))
-    return SHRINK * np.concatenate(found, axis=1)

@@ -24,16 +24,25 @@ class TrainedGat(nn.Module):
         self.bias = nn.Parameter(torch.zeros(width))
 
     def forward(self, nodes: Tensor, adjacency: Tensor, add_loop: Literal[False]) -> Tensor:
-        projected, attention = attend(self, nodes, adjacency)
-        return (attention.permute(0, 3, 1, 2) @ projected.transpose(1, 2)).transpose(1, 2).mean(dim=2) + self.bias
+        """(batch, nodes, length) to (batch, targets, width). The targets are as many first nodes as `adjacency` has."""
+        nodes = nodes.contiguous()
+        heard = attend(self, nodes, adjacency).flatten(1, 2) @ nodes  # the projection is linear, so it may come last
+        weights = self.lin.weight.unflatten(0, self.att_src.shape[-2:]) / self.att_src.shape[-2]
+        return functional.linear(
+            heard.view(len(nodes), adjacency.shape[-2], -1), weights.transpose(0, 1).flatten(1), self.bias
+        )
 
 
-def attend(gat: Any, nodes: Tensor, adjacency: Tensor) -> tuple[Tensor, Tensor]:
-    """Eq. 1: the projected (batch, signals, heads, width), and the attention (batch, targets, sources, heads)."""
-    projected = gat.lin(nodes).unflatten(-1, gat.att_src.shape[-2:])
-    logits = (projected * gat.att_dst).sum(-1)[:, :, None] + (projected * gat.att_src).sum(-1)[:, None]
-    logits = functional.leaky_relu(logits, NEGATIVE_SLOPE)
-    return projected, logits.masked_fill(~adjacency[..., None], -torch.inf).softmax(dim=2)
+def attend(gat: Any, nodes: Tensor, adjacency: Tensor) -> Tensor:
+    """Eq. 1: the (batch, targets, heads, sources) attention, given a mask of (..., targets, sources)."""
+    weights = gat.lin.weight.unflatten(0, gat.att_src.shape[-2:])  # (heads, width, length)
+    source, target = (
+        functional.linear(nodes, (one[0, 0, ..., None] * weights).sum(1)) for one in (gat.att_src, gat.att_dst)
+    )
+    logits = functional.leaky_relu(
+        target[:, : adjacency.shape[-2], :, None] + source.mT.contiguous()[:, None], NEGATIVE_SLOPE
+    )
+    return (logits + torch.where(adjacency, 0.0, -torch.inf)[..., None, :]).softmax(dim=-1)
 
 
 def gat(length: int, width: int, heads: int, trained: bool) -> nn.Module:
@@ -59,7 +68,8 @@ class NeighbourLayer(nn.Module):
         heard = (~neighbours.isnan()).any(dim=1).mT.flatten(0, 1)
         alone = ~heard.any(dim=1, keepdim=True)
         sources = torch.cat([alone, heard], dim=1)  # a node needs some source, so one that is alone hears itself
-        adjacency = sources[:, None].expand(-1, sources.shape[1], -1)
+        # Only the first node's message is wanted, but DenseGATConv makes every node a target.
+        adjacency = sources[:, None].expand(-1, 1 if isinstance(self.convolution, TrainedGat) else sources.shape[1], -1)
         message = self.linear(self.convolution(nodes, adjacency, add_loop=False)[:, 0]) * ~alone
         return message.unflatten(0, (len(own), own.shape[2])).mT
 
@@ -82,7 +92,7 @@ class GraphLayer(nn.Module):
 
     def attention(self, nodes: Tensor) -> Tensor:
         """The (batch, targets, sources) attention, averaged over the heads. DenseGATConv does not return it."""
-        return attend(self.convolution, nodes + self.identity, self.adjacency)[1].mean(dim=-1)
+        return attend(self.convolution, nodes + self.identity, self.adjacency).mean(dim=2)
 
 
 class TemporalBlock(nn.Module):

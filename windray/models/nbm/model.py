@@ -1,6 +1,8 @@
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,6 @@ from windray.features.labels import healthy_readings
 from windray.features.scaling import Moments, known_quantiles
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
 from windray.features.windows import Examples, bridge, chunks, cut_windows, shuffled
-from windray.models.days import day_batches
 from windray.models.interface import Batch, DayResult, Fitted, RangeModel
 from windray.models.nbm.data import NbmLearned, Prediction, fit_correction, log_errors, with_constant
 from windray.models.nbm.evidence import NbmState, chart_days
@@ -20,6 +21,7 @@ from windray.models.nbm.ewma import ewma
 from windray.models.nbm.network import CnnGru, loss
 from windray.models.nbm.settings import NbmSettings
 from windray.models.ridge import Ridge
+from windray.tables import TurbineId
 
 FEWEST_ROWS = 100
 ROWS_FOR_A_CORRECTION = 10_000
@@ -33,7 +35,6 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
 
     learned_type = NbmLearned
     state_type = NbmState
-    _latest: tuple[Any, ...] = (None, None, None)  # the last call of `predict`: its model, its inputs, its result
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self._length * self.config.cadence + self.settings.longest_gap + BRIDGED
@@ -100,11 +101,19 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
         names = ("residual_mean", "residual_sigma", "held_out_lower_limit", "held_out_limit")
         return learned.model_copy(update=dict(zip(names, np.nan_to_num(charts), strict=True)))
 
+    def score_turbines(
+        self, fitted: Fitted[NbmLearned], turbines: Sequence[Turbine], since: datetime, states: Sequence[Any]
+    ) -> Iterable[Iterator[DayResult]]:
+        self._scored.clear()
+        return super().score_turbines(fitted, turbines, since, states)
+
     def score_days(
         self, fitted: Fitted[NbmLearned], turbine: Turbine, since: datetime, state: NbmState | None
     ) -> Iterator[DayResult]:
         first = turbine.row_at(since)
-        own = Prediction(*(values[first:] for values in self.predict(fitted, turbine, first)))
+        prediction = self.predict(fitted, turbine, first)
+        self._scored[turbine.id] = fitted, self._read(turbine, first), prediction
+        own = Prediction(*(values[first:] for values in prediction))
         return chart_days(fitted, turbine, since, turbine.values(self.config.sensors)[first:], own, state)
 
     def expected(self, fitted: Fitted[NbmLearned], turbine: Turbine, first: int = 0) -> np.ndarray:
@@ -112,20 +121,26 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
         return self.predict(fitted, turbine, first).expected
 
     def predict(self, fitted: Fitted[NbmLearned], turbine: Turbine, first: int = 0) -> Prediction:
-        """The prediction for the rows from `first` on. A repeat of the last call, as ctsan makes, costs nothing."""
-        inputs = (turbine.id, first, turbine.mode.tobytes(), turbine.values(self.config.signals.operating).tobytes())
-        model, given, prediction = self._latest
-        if model is fitted and given == inputs:
-            return prediction
+        """The prediction for the rows from `first` on. Rows that were just scored, as ctsan's were, cost nothing."""
+        if (known := self._scored.get(turbine.id)) and known[0] is fitted and known[1] == self._read(turbine, first):
+            return known[2]
         learned, rows = fitted.learned, np.arange(len(turbine))
         prediction = Prediction(*np.full((2, len(turbine), len(self.config.sensors)), np.nan, np.float32))
         windows = learned.scale_inputs(self._windows(turbine, rows >= first, row=rows))
-        for examples in day_batches(windows, turbine.time[windows["row"]]):
+        for examples in _by_day(windows, turbine.time[windows["row"]]):
             features, predicted = _predict(fitted, examples)
             prediction.expected[examples["row"]] = learned.readings(turbine.id.key, features, predicted)
             prediction.weight[examples["row"]] = learned.weights(features, self.settings.error_power)
-        self._latest = (fitted, inputs, prediction)
         return prediction
+
+    @cached_property
+    def _scored(self) -> dict[TurbineId, tuple[Fitted[NbmLearned], object, Prediction]]:
+        """For each of the turbines that were scored last: by which model, from which inputs, and the prediction."""
+        return {}
+
+    def _read(self, turbine: Turbine, first: int) -> object:
+        """All that a prediction depends on, beside the model and whose rows they are."""
+        return first, turbine.mode.tobytes(), turbine.values(self.config.signals.operating).tobytes()
 
     @property
     def _length(self) -> int:
@@ -159,6 +174,16 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
             peaks.append(known_quantiles(chart, quantiles, np.nan).ravel())
         charts = np.stack([moments.mean, moments.spread, *known_quantiles(np.array(peaks), 0.5, np.nan).reshape(2, -1)])
         return np.where(moments.count >= FEWEST_ROWS, charts, np.nan)
+
+
+def _by_day(examples: Examples, time: np.ndarray) -> list[Examples]:
+    """The examples of each day that has any, given their sorted times; or one empty batch.
+
+    A day fills a batch. A network's last bit depends on its batch's size, so this way a range gives what its nights do.
+    """
+    days = time.astype("datetime64[D]")
+    bounds = [0, *(np.flatnonzero(days[1:] != days[:-1]) + 1).tolist(), len(time)]
+    return [examples.take(slice(*day)) for day in pairwise(bounds)]
 
 
 def _tensor(examples: Examples) -> Tensor:

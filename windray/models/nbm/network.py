@@ -9,7 +9,7 @@ class CnnGru(nn.Module):
     def __init__(self, inputs: int, sensors: int, interval: int, channels: int, hidden: int) -> None:
         super().__init__()
         self.convolution = nn.Sequential(nn.Conv1d(inputs, channels, interval, stride=interval), nn.GELU())
-        self.gru = nn.GRU(channels, hidden, batch_first=True)
+        self.gru = nn.GRU(channels, hidden)
         self.head = nn.Sequential(nn.Linear(hidden + inputs, 2 * hidden), nn.GELU())
         self.output = nn.Linear(2 * hidden, sensors)
 
@@ -18,8 +18,8 @@ class CnnGru(nn.Module):
         return self.output(self.features(windows))
 
     def features(self, windows: Tensor) -> Tensor:
-        intervals = self.convolution(windows.transpose(1, 2)).transpose(1, 2)
-        _, memory = self.gru(intervals)
+        intervals = self.convolution(windows.transpose(1, 2)).permute(2, 0, 1)
+        _, memory = self.gru(intervals.contiguous())
         return self.head(torch.cat([memory[0], windows[:, -1]], dim=1))
 
 

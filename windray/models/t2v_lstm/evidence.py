@@ -21,10 +21,10 @@ DETAILS = pl.Schema(
 class Forecasts:
     time: np.ndarray
     faults: Sequence[str]
-    probability: np.ndarray  # (times, horizons, faults)
     limits: np.ndarray  # (horizons, faults)
     minutes: np.ndarray  # of each horizon
     event: str  # what a note says will come, with {minutes} or {hours}
+    probability: np.ndarray  # (times, horizons, faults)
 
     def by_day(self, days: list[datetime]) -> Iterator[DayResult]:
         """Each day's result.

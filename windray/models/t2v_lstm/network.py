@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 ACTIVATIONS = {"tanh": torch.tanh, "sine": torch.sin}
+EVENT_TENSORS = "codes", "windows", "gaps", "freshness", "baseline"  # what `EventForecaster` takes
 MEANS_GAIN = 4  # a mean is fainter than one event, and one horizon's own weights have fewer stops to learn from
 
 
@@ -33,7 +34,7 @@ class TimeLstm(nn.Module):
 
     def forward(self, windows: Tensor, gaps: Tensor) -> Tensor:
         """(batch, rows, inputs) and the (batch, rows) gaps before them, to the last row's (batch, hidden) output."""
-        x_i, x_c, x_o, x_t1, x_t2 = self.from_inputs(windows.transpose(0, 1)).chunk(5, dim=2)
+        x_i, x_c, x_o, x_t1, x_t2 = self.from_inputs(windows.transpose(0, 1).contiguous()).chunk(5, dim=2)
         t_o, t_t1, t_t2 = self.from_time(self.time(gaps.T)).chunk(3, dim=2)
         first_gates = torch.sigmoid(x_t1 + torch.sigmoid(t_t1))  # eq. 20
         second_gates = torch.sigmoid(x_t2 + torch.sigmoid(t_t2))  # eq. 21
@@ -102,7 +103,7 @@ class EventForecaster(nn.Module):
 
 def _event_loss(network: EventForecaster, batch: dict[str, Tensor]) -> Tensor:
     """The log loss of the hazards that could be seen."""
-    log_odds = network(*(batch[name] for name in ("codes", "windows", "gaps", "freshness", "baseline")))
+    log_odds = network(*(batch[name] for name in EVENT_TENSORS))
     total = functional.binary_cross_entropy_with_logits(log_odds, batch["came"], batch["at_risk"], reduction="sum")
     return total / len(log_odds)
 

@@ -15,15 +15,16 @@ from windray.errors import CannotTrain
 from windray.features.alarm_feed import dead_since
 from windray.features.outages import FORCED_OUTAGE, rules_of
 from windray.features.turbine import Turbine, instant
-from windray.features.windows import Examples
+from windray.features.windows import Examples, chunks
+from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import midnights
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Learned, RangeModel
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Learned
 from windray.models.t2v_lstm.events.data import EVENT_INPUTS, HOUR, Events, hours_to_stops, in_hours, kinds_of_stop
 from windray.models.t2v_lstm.evidence import Forecasts
-from windray.models.t2v_lstm.network import EventForecaster, loss
+from windray.models.t2v_lstm.network import EVENT_TENSORS, EventForecaster, loss
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
-MOMENTS_AT_ONCE = 2048
+CUT_AT_ONCE = 2048  # examples
 
 
 class EventsLearned(Learned, frozen=True):
@@ -34,10 +35,11 @@ class EventsLearned(Learned, frozen=True):
     switched_off: tuple[bool, ...] = ()  # for each horizon, whether new onsets get the baseline's forecast
 
 
-class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
+class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
     """Its network learns what to add to a recency baseline, which knows only how long ago each kind last stopped."""
 
     learned_type = EventsLearned
+    windows_at_once = 64
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self.settings.reach + rules_of(self.config).join_within
@@ -92,7 +94,7 @@ class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
         came, at_risk = self._outcomes(self._of_kinds(examples["until"], learned), examples["watched"])
         outcomes = {"came": came, "at_risk": at_risk}
         tensors = {name: torch.from_numpy(values).float() for name, values in outcomes.items()}
-        return self._inputs(examples, learned) | tensors
+        return dict(zip(EVENT_TENSORS, map(torch.from_numpy, self._inputs(examples, learned)), strict=True)) | tensors
 
     def loss(self, network: EventForecaster, batch: Batch) -> Tensor:
         return loss(network, batch)
@@ -118,21 +120,27 @@ class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
             update={"switched_off": tuple((gain <= 0).tolist()), "remarks": [*learned.remarks, remark]}
         )
 
-    def score_days(
-        self, fitted: Fitted[EventsLearned], turbine: Turbine, since: datetime, state: None
-    ) -> Iterator[DayResult]:
+    def pending(self, fitted: Fitted[EventsLearned], turbine: Turbine, since: datetime, state: None) -> Pending:
         """One forecast a day, from the end of its last row."""
-        days = midnights(turbine, since)
+        learned, days = fitted.learned, midnights(turbine, since)
         ends = np.array([instant(min(day + DAY, turbine.end)) for day in days])
-        chances = self.forecast(fitted, turbine.alarms, ends, at_once=1).transpose(0, 2, 1)  # rounded as on each night
-        return Forecasts(
-            ends - np.timedelta64(turbine.cadence),
-            fitted.learned.kinds,
-            chances,
-            np.full(chances.shape[1:], self.settings.flag_above, np.float32),
-            np.round(60 * in_hours(self.settings.horizons)).astype(int),
-            "a stop within {hours:.3g} hours",
-        ).by_day(days)
+        examples = Examples(Events(turbine.alarms, self.config, self.settings).before(ends))
+
+        def results(network: np.ndarray, baseline: np.ndarray) -> Iterator[DayResult]:
+            chances = self._chosen(examples, learned, network, baseline).transpose(0, 2, 1)
+            limits = np.full(chances.shape[1:], self.settings.flag_above, np.float32)
+            time, minutes = ends - np.timedelta64(turbine.cadence), np.round(60 * in_hours(self.settings.horizons))
+            event = "a stop within {hours:.3g} hours"
+            return Forecasts(time, learned.kinds, limits, minutes.astype(int), event, chances).by_day(days)
+
+        return Pending([self._inputs(examples, learned)], results)
+
+    def forward(self, fitted: Fitted[EventsLearned], inputs: Arrays) -> Arrays:
+        tensors = list(map(torch.from_numpy, inputs))
+        with torch.inference_mode():
+            log_odds = torch.stack([fitted.network(*tensors), tensors[-1]])
+            chances = -torch.expm1(torch.nn.functional.logsigmoid(-log_odds).cumsum(-1))
+        return list(chances.numpy().clip(1e-7, 1 - 1e-6))
 
     def risk_feature(self, fitted: Fitted[EventsLearned], alarms: pl.DataFrame, moments: np.ndarray) -> np.ndarray:
         """For the hazard model: the log of its chance of an outage by the last horizon, or else of the rarest stop."""
@@ -141,27 +149,14 @@ class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
         kind = learned.kinds.index(FORCED_OUTAGE) if FORCED_OUTAGE in learned.kinds else rarest
         return np.log(self.forecast(fitted, alarms, moments)[:, kind, -1])
 
-    def forecast(
-        self, fitted: Fitted[EventsLearned], alarms: pl.DataFrame, moments: np.ndarray, at_once: int = MOMENTS_AT_ONCE
-    ) -> np.ndarray:
+    def forecast(self, fitted: Fitted[EventsLearned], alarms: pl.DataFrame, moments: np.ndarray) -> np.ndarray:
         """(moments, kinds, horizons): the chance of a stop by each horizon."""
         examples = Examples(Events(alarms, self.config, self.settings).before(moments))
-        network, baseline = self.chances(fitted, examples, at_once)
-        off = self.new_onsets(examples, fitted.learned) & fitted.learned.switched_off
-        return np.maximum.accumulate(np.where(off, baseline, network), axis=-1)
+        return self._chosen(examples, fitted.learned, *self.chances(fitted, examples))
 
-    def chances(
-        self, fitted: Fitted[EventsLearned], examples: Examples, at_once: int = MOMENTS_AT_ONCE
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def chances(self, fitted: Fitted[EventsLearned], examples: Examples) -> Arrays:
         """The network's and the baseline's chances of a stop by each horizon."""
-        parts = []
-        for start in range(0, len(examples), at_once):
-            inputs = self._inputs(examples.take(slice(start, start + at_once)), fitted.learned)
-            with torch.inference_mode():
-                log_odds = torch.stack([fitted.network(**inputs), inputs["baseline"]])
-                parts.append(-torch.expm1(torch.nn.functional.logsigmoid(-log_odds).cumsum(-1)).numpy())
-        network, baseline = np.concatenate(parts, axis=1).clip(1e-7, 1 - 1e-6)
-        return network, baseline
+        return self.outputs(fitted, (self._inputs(part, fitted.learned) for part in chunks(examples, CUT_AT_ONCE)))
 
     def truth(self, examples: Examples, learned: EventsLearned) -> tuple[np.ndarray, np.ndarray]:
         """Whether each kind of stop came by each horizon, and whether the log goes on for that long."""
@@ -173,13 +168,21 @@ class EventForm(RangeModel[T2vLstmSettings, EventsLearned]):
         """(examples, kinds, 1): where a stop would be no repeat of a recent one."""
         return self._of_kinds(examples["quiet"], learned)[..., None] >= self.settings.onset_after / timedelta(hours=1)
 
-    def _inputs(self, examples: Examples, learned: EventsLearned) -> Batch:
+    def _chosen(
+        self, examples: Examples, learned: EventsLearned, network: np.ndarray, baseline: np.ndarray
+    ) -> np.ndarray:
+        """The network's chances, but the baseline's where it is switched off."""
+        off = self.new_onsets(examples, learned) & learned.switched_off
+        return np.maximum.accumulate(np.where(off, baseline, network), axis=-1)
+
+    def _inputs(self, examples: Examples, learned: EventsLearned) -> Arrays:
+        """`EVENT_TENSORS`, as arrays."""
         spans = self._quiet_span(self._of_kinds(examples["quiet"], learned))
-        return {
-            "codes": torch.from_numpy(examples["codes"]).long(),
-            **{name: torch.from_numpy(examples[name]).float() for name in ("windows", "gaps", "freshness")},
-            "baseline": torch.from_numpy(learned.recency[np.arange(len(learned.kinds)), spans]),
-        }
+        return [
+            examples["codes"].astype(np.int64),
+            *(examples[name].astype(np.float32) for name in ("windows", "gaps", "freshness")),
+            learned.recency[np.arange(len(learned.kinds)), spans],
+        ]
 
     def _outcomes(self, until: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whether the first stop came between each horizon and the one before, and whether it could be seen to."""

@@ -1,7 +1,8 @@
 """t2v_lstm on rows: the chance that a fault's alarm begins in each of the next intervals."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from windray.config import DAY
 from windray.errors import CannotTrain
 from windray.features.turbine import Turbine, instant, rows_in
 from windray.features.windows import Examples
+from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import day_slices, midnights
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model, RangeModel
+from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
 from windray.models.t2v_lstm.evidence import Forecasts
 from windray.models.t2v_lstm.network import RowForecaster, Time2Vec, TimeLstm, loss
 from windray.models.t2v_lstm.rows import data
@@ -25,14 +27,15 @@ from windray.models.t2v_lstm.rows.limits import Outcomes
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 HOUR = timedelta(hours=1)
-WINDOWS_AT_ONCE = 1024
+WINDOWS_CUT_AT_ONCE = 1024
 ROWS_FOR_LIMITS = 500_000
 
 
-class RowForm(RangeModel[T2vLstmSettings, RowsLearned]):
+class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
     """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once faults are known."""
 
     learned_type = RowsLearned
+    windows_at_once = 128
 
     @property
     def interval(self) -> timedelta:
@@ -109,39 +112,42 @@ class RowForm(RangeModel[T2vLstmSettings, RowsLearned]):
                 break
         return fitted.learned.model_copy(update={"limits": outcomes.best_limits(self.settings.lowest_limit)})
 
-    def score_days(
-        self, fitted: Fitted[RowsLearned], turbine: Turbine, since: datetime, state: None
-    ) -> Iterator[DayResult]:
+    def score_turbines(
+        self, fitted: Fitted[RowsLearned], turbines: Sequence[Turbine], since: datetime, states: Sequence[None]
+    ) -> Iterable[Iterator[DayResult]]:
+        if DAY % self.interval:  # each day's steps begin at its midnight, so a range is no one timeline
+            return (Model.score_days(self, fitted, turbine, since, None) for turbine in turbines)
+        return super().score_turbines(fitted, turbines, since, states)
+
+    def pending(self, fitted: Fitted[RowsLearned], turbine: Turbine, since: datetime, state: None) -> Pending:
         """A forecast on each hour, and one from each day's last row that has data."""
-        if len(days := midnights(turbine, since)) > 1 and DAY % self.interval:  # each day's steps begin at its midnight
-            return Model.score_days(self, fitted, turbine, since, state)
-        line = timeline(turbine, self.config.measurements, self.interval)
+        line, days = timeline(turbine, self.config.measurements, self.interval), midnights(turbine, since)
         time, wanted = instant(turbine.start) + np.arange(len(line)) * np.timedelta64(self.interval), []
         for day in day_slices(time, days):
             measured = np.flatnonzero(line["measured"][day])
             wanted.append(day.start + np.union1d(measured[measured % self._rows(HOUR) == 0], measured[-1:]))
-        sequences = self.sequences(line, fitted.learned)
-        return Forecasts(
-            time[np.concatenate(wanted)],
-            list(fitted.learned.faults),
-            np.concatenate([self.forecast(fitted, sequences, rows) for rows in wanted]),  # rounded as on each night
-            fitted.learned.limits,
-            np.round(np.arange(1, self.horizons + 1) * (self.interval / timedelta(minutes=1))).astype(int),
-            "its alarm {minutes} minutes later",
-        ).by_day(days)
+        learned, rows, event = fitted.learned, np.concatenate(wanted), "its alarm {minutes} minutes later"
+        minutes = np.round(np.arange(1, self.horizons + 1) * (self.interval / timedelta(minutes=1))).astype(int)
+        forecasts = partial(Forecasts, time[rows], list(learned.faults), learned.limits, minutes, event)
+        inputs = self._inputs(self.sequences(line, learned), rows)
+        return Pending(inputs, lambda probability: forecasts(probability).by_day(days))
 
     def sequences(self, line: Examples, learned: RowsLearned) -> Sequences:
         return Sequences.of(line, learned, self._rows(self.settings.baseline))
 
     def forecast(self, fitted: Fitted[RowsLearned], sequences: Sequences, rows: np.ndarray) -> np.ndarray:
-        """Probabilities of (rows, horizons, faults). The class weights are divided out again (then eq. 29)."""
+        """Probabilities of (rows, horizons, faults)."""
+        return self.outputs(fitted, self._inputs(sequences, rows))[0]
+
+    def forward(self, fitted: Fitted[RowsLearned], inputs: Arrays) -> Arrays:
+        """The class weights are divided out again (then eq. 29)."""
         bias = torch.from_numpy(self.class_weights(fitted.learned)).log()[:, None]
-        parts = [np.empty((0, self.horizons, len(fitted.learned.faults)), np.float32)]
-        for start in range(0, len(rows), WINDOWS_AT_ONCE):
-            inputs = self._windows(sequences, rows[start : start + WINDOWS_AT_ONCE])
-            logits = fitted.network(torch.from_numpy(inputs["windows"]), torch.from_numpy(inputs["gaps"]))
-            parts.append((logits.transpose(1, 2) - bias).softmax(dim=1)[:, 1:].transpose(1, 2).numpy())
-        return np.concatenate(parts)
+        logits = fitted.network(*map(torch.from_numpy, inputs))
+        return [(logits.transpose(1, 2) - bias).softmax(dim=1)[:, 1:].transpose(1, 2).numpy()]
+
+    def _inputs(self, sequences: Sequences, rows: np.ndarray) -> Iterator[Arrays]:
+        for start in range(0, max(len(rows), 1), WINDOWS_CUT_AT_ONCE):
+            yield list(self._windows(sequences, rows[start : start + WINDOWS_CUT_AT_ONCE]).values())
 
     def _windows(self, sequences: Sequences, rows: np.ndarray) -> dict[str, np.ndarray]:
         windows, gaps = sequences.windows(rows, self._rows(self.settings.window))
