@@ -19,6 +19,7 @@ LAYERS += [
     "exports",
     "failures",
     "workspace",
+    "wording",
     "config",
     "tables",
     "errors",

@@ -29,7 +29,7 @@ class Night:
         self.version = ModelVersion.read(self.workspace, versions.live_manifest(self.workspace))
         self.loader = Loader(self.workspace, config, read_maintenance(self.workspace))
         self.turbines = Ledger.read(self.workspace).coverages()
-        self.state = previous_state(self.workspace, TONIGHT, self.version.name, len(self.turbines)).state
+        self.state = previous_state(self.workspace, TONIGHT, self.version.name, {one.id for one in self.turbines}).state
 
     def replace_forward_passes(self, replacement: Callable) -> None:
         """Each is then a call of `replacement(name, forward, *inputs)`."""

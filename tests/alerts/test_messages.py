@@ -86,7 +86,7 @@ def test_a_mail_says_where_why_and_what_to_do_and_keeps_text_as_text(nights, mai
     assert (to, mail["Subject"]) == (["ana@example.com"], "windray: 1 new alert")
     text = mail.get_body(("plain",)).get_content()
     link = f"https://windray.example.com/alerts/{nights.ids()[0]}"
-    for part in ("North/T01, GEARBOX", "50% chance", "40,000 € at risk", "5 °C warm. Bcc:", "oil sample", link):
+    for part in ("North/T01, GEARBOX", "50% chance", "€40,000 at risk", "5 °C warm. Bcc:", "oil sample", link):
         assert part in text
     assert not (html := mail.get_body(("html",))) or "<b>" not in html.get_content()
 

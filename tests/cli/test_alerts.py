@@ -51,7 +51,7 @@ def test_an_engineer_lists_answers_and_looks_back(cli, tmp_path):
     rows = pl.read_csv(io.StringIO(cli("alerts", *config, "--all", "--format", "csv")), infer_schema=False)
     assert rows.select("owner", "note", "work_order").rows() == [("Rui", None, None), ("Ana", "'=1+1 [2J", "7")]
     assert "Outcome: fault found. Work order: 7. =1+1 [2J" in cli("alerts", "show", gearbox, *config)
-    assert "Saved 80,000 €, spent 0 €" in cli("alerts", "track-record", *config)
+    assert "Saved €80,000, spent €0" in cli("alerts", "track-record", *config)
 
 
 @pytest.mark.slow

@@ -8,7 +8,6 @@ import pytest
 from windray.production.table import PRODUCTION
 from windray.report.listing import top_of_the_list
 from windray.report.ranking import Ranking
-from windray.report.wording import percent
 
 TODAY, EARLIER = date(2025, 6, 14), date(2025, 6, 10)
 
@@ -80,10 +79,6 @@ def test_names_and_reasons_cannot_drive_the_terminal(scores):
     assert "T [2J1" in text
     assert text.replace("\n", "").isprintable()
     assert "a 31m b c" in text
-
-
-def test_no_chance_is_rounded_to_a_certainty():
-    assert [percent(share) for share in (0.004, 0.126, 0.996)] == ["<1%", "13%", ">99%"]
 
 
 def test_the_listing_loads_no_heavy_library():

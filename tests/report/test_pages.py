@@ -14,7 +14,6 @@ from windray.report import morning, worklist
 from windray.report.pages import simple_page
 from windray.report.pictures import house_style
 from windray.report.reader import Reader
-from windray.report.wording import part_name
 from windray.workspace import results
 
 
@@ -120,14 +119,6 @@ def test_hot_parts_have_their_own_list_and_quiet_ones_are_in_none(fleet, scores,
     page = visit(write_report(fleet.types, TODAY))
     assert cells(page, "#chronic tbody tr") == [["T1", "Gearbox", f"{hot}."], ["T2", "Gearbox", f"{hot}."]]
     assert [row[0] for row in cells(page, "#runners-up tbody tr")] == ["T2"]
-
-
-@pytest.mark.parametrize(
-    ("component", "shown"),
-    [("GENERATOR_BEARING", "Generator bearing"), ("HV_TRAFO_L1", "HV trafo L1"), ("Main_brg", "Main_brg"), ("_", " ")],
-)
-def test_a_component_in_capitals_is_shown_as_words(component, shown):
-    assert part_name(component) == shown
 
 
 def test_a_sensor_fault_is_dated_from_its_latest_beginning_however_long_ago(fleet, scores, monkeypatch):

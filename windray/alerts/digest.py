@@ -11,12 +11,13 @@ import polars as pl
 from pydantic import BaseModel, Field
 
 from windray.alerts.coverage import IS_COVERED, watched_rows
-from windray.alerts.listing import chance, money, one_line, subject
+from windray.alerts.listing import subject
 from windray.alerts.register import Register
 from windray.config.costs import Triage
 from windray.config.notify import Target
 from windray.production.reasons import long_stop
 from windray.tables import DEFAULT_FARM, TurbineId
+from windray.wording import counted, money, percent, printable
 from windray.workspace.layout import Document
 
 ALERTS_IN_FULL = 15
@@ -63,9 +64,9 @@ class Digest:
     def title(self) -> str:
         parts = list(dict.fromkeys(notice.headline for notice in self.notices))
         if self.opened:
-            parts.append(f"{len(self.opened):,} new alert{'s' * (len(self.opened) > 1)}")
+            parts.append(counted(len(self.opened), "new alert"))
         if self.worse:
-            parts.append(f"{len(self.worse):,} alert{'s' * (len(self.worse) > 1)} much worse")
+            parts.append(f"{counted(len(self.worse), 'alert')} much worse")
         return f"windray: {', '.join(parts)}"
 
     def body(self, link: str | None, currency: str) -> str:
@@ -77,7 +78,7 @@ class Digest:
         if more := len(alerts) + len(self.notices) - len(blocks):
             blocks.append([f"And {more:,} more."])
         blocks.append([f"All open alerts: {link}/" if link else "`windray alerts` lists all open alerts."])
-        return "\n\n".join("\n".join(map(one_line, lines)) for lines in blocks)
+        return "\n\n".join("\n".join(map(printable, lines)) for lines in blocks)
 
 
 def as_html(body: str, link: str | None) -> str:
@@ -150,7 +151,7 @@ def _alert_lines(news: str, alert: Mapping[str, Any], link: str | None, currency
     facts = [f"Open since {alert['opened']}"]
     if alert["probability"] is not None:
         remark = "" if alert["calibrated"] else " (uncalibrated)"
-        facts.append(f"{chance(alert['probability'])} chance of a failure within {alert['horizon_days']} days{remark}")
+        facts.append(f"{percent(alert['probability'])} chance of a failure within {alert['horizon_days']} days{remark}")
     if alert["money_at_risk"] is not None:
         facts.append(f"{money(alert['money_at_risk'], currency)} at risk")
     return [

@@ -9,9 +9,7 @@ import polars as pl
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import Register
 from windray.alerts.track_record import FORMULA, track_record
-from windray.config import WHOLE_TURBINE
-from windray.production.performance import PERFORMANCE
-from windray.tables import TurbineId
+from windray.wording import counted, money, percent, plain_part_name, printable, turbine_name
 
 ALERTS_OF_A_RANGE = 20
 NOTHING_SCORED = "No day has been scored yet. Run `windray score` first."
@@ -22,7 +20,7 @@ def alert_table(register: Register, alerts: pl.DataFrame) -> str:
     if register.last_day is None:
         return NOTHING_SCORED
     ranked = "rank" in alerts.columns
-    heading = f"{len(alerts):,} {'open ' * ranked}alert{'s' * (len(alerts) != 1)}, as scored up to {register.last_day}."
+    heading = f"{counted(len(alerts), 'open alert' if ranked else 'alert')}, as scored up to {register.last_day}."
     rows = [_cells(row, register.costs.currency) for row in alerts.iter_rows(named=True)]
     return "\n".join([heading, *_table(rows)])
 
@@ -47,13 +45,13 @@ def alert_history(register: Register, name: str) -> str:
         {"Day": row["date"], "Event": row["event"], "By": row["by"], "": row["text"]}
         for row in register.history(name).iter_rows(named=True)
     ]
-    return "\n".join([*map(one_line, lines), *_table(events)])
+    return "\n".join([*map(printable, lines), *_table(events)])
 
 
 def answer_line(alert: Mapping[str, Any]) -> str:
     owner = f" Owner: {alert['owner']}." if alert["owner"] else ""
     outcome = f" Outcome: {alert['outcome']}." if alert["outcome"] else ""
-    return one_line(f"{alert['alert_id']} ({subject(alert)}) is {_state(alert)}.{outcome}{owner}")
+    return printable(f"{alert['alert_id']} ({subject(alert)}) is {_state(alert)}.{outcome}{owner}")
 
 
 def track_record_text(register: Register, first: date | None, last: date | None) -> str:
@@ -74,41 +72,38 @@ def track_record_text(register: Register, first: date | None, last: date | None)
         lines.append(f"Lost to failures and underperformance: {record.lost_mwh:,.0f} MWh.")
     failures = [
         {"Failure": row["date"], "Where": subject(row), "Alert": row["alert_id"] or "missed"}
-        | {"Lead (days)": row["lead_days"], "Saved": money(row["saved"], currency)}
+        | {"Lead (days)": row["lead_days"], "Saved": _amount(row["saved"], currency)}
         for row in record.failures.iter_rows(named=True)
     ]
     return "\n".join([*lines, *_table(failures), "", *(FORMULA if record.priced else FORMULA[:3])])
 
 
 def subject(alert: Mapping[str, Any]) -> str:
-    component = {WHOLE_TURBINE: "whole turbine", PERFORMANCE: "underperformance"}.get(alert["component"])
-    return f"{TurbineId(alert['farm'], alert['turbine'])}, {component or alert['component']}"
-
-
-def chance(probability: float | None) -> str | None:
-    """Never rounded to a certainty."""
-    return None if probability is None else f"{min(max(probability, 0.01), 0.99):.0%}"
-
-
-def money(amount: float | None, currency: str) -> str | None:
-    return None if amount is None else f"{amount:,.0f} {currency}"
-
-
-def one_line(text: str) -> str:
-    """Text that can neither drive a terminal nor start a line of its own."""
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    return f"{turbine_name(alert)}, {plain_part_name(alert['component'])}"
 
 
 def _cells(alert: Mapping[str, Any], currency: str) -> dict[str, Any]:
     cells = {"Alert": alert["alert_id"], "Where": subject(alert), "Opened": alert["opened"], "State": _state(alert)}
     if "rank" not in alert:
-        return cells | {"Peak": chance(alert["peak_probability"]), "Outcome": alert["outcome"], "Owner": alert["owner"]}
+        return cells | {
+            "Peak": _chance(alert["peak_probability"]),
+            "Outcome": alert["outcome"],
+            "Owner": alert["owner"],
+        }
     return cells | {
-        "Chance": chance(alert["probability"]),
-        "At risk": money(alert["money_at_risk"], currency),
+        "Chance": _chance(alert["probability"]),
+        "At risk": _amount(alert["money_at_risk"], currency),
         "Trend": alert["trend"] + ", minor" * alert["minor"],
         "Owner": alert["owner"],
     }
+
+
+def _chance(probability: float | None) -> str | None:
+    return None if probability is None else percent(probability)
+
+
+def _amount(amount: float | None, currency: str) -> str | None:
+    return None if amount is None else money(amount, currency)
 
 
 def _state(alert: Mapping[str, Any]) -> str:
@@ -122,7 +117,7 @@ def _state(alert: Mapping[str, Any]) -> str:
 
 def _table(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     """An empty line, then the rows under their keys; nothing if there are none."""
-    texts = [{key: "" if cell is None else one_line(str(cell)) for key, cell in row.items()} for row in rows]
+    texts = [{key: "" if cell is None else printable(str(cell)) for key, cell in row.items()} for row in rows]
     if not texts:
         return []
     widths = {key: max(len(key), width) for key in texts[0] if (width := max(len(row[key]) for row in texts))}

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Set
 
 from windray.archive.ledger import Ledger
 from windray.tables import TurbineId
+from windray.wording import some_of
 
 LISTED = 10
 
@@ -29,20 +30,16 @@ def name_warnings(ledger: Ledger, before: Set[TurbineId], is_whole_fleet: bool) 
                 "`windray archive remove`."
             )
     if before and (new := sorted(ledger.turbines() - before - explained)):
-        yield f"New in the archive: {_listed(new)}. If a name is misspelled, join the spellings with `aliases`."
+        named = some_of([*map(str, new)], LISTED)
+        yield f"New in the archive: {named}. If a name is misspelled, join the spellings with `aliases`."
     if is_whole_fleet and (strangers := ledger.strangers()):
         yield (
             f"No {'SCADA rows match the alarms or' if ledger.signals else 'alarms match the'} records of "
-            f"{_listed(strangers)}, so these are not scored. If the sources spell a turbine differently, join the "
-            "spellings with `aliases`."
+            f"{some_of([*map(str, strangers)], LISTED)}, so these are not scored. "
+            "If the sources spell a turbine differently, join the spellings with `aliases`."
         )
 
 
 def _plain(name: str) -> tuple[str, ...]:
     """A name without its case, punctuation and leading zeros: `t-01` is as `T1`, and `1-11` is not as `11-1`."""
     return tuple(part.lstrip("0") for part in re.findall(r"\d+|[^\W\d_]+", name.casefold())) or (name,)
-
-
-def _listed(turbines: list[TurbineId]) -> str:
-    more = f" and {len(turbines) - LISTED:,} more" if len(turbines) > LISTED else ""
-    return ", ".join(map(str, turbines[:LISTED])) + more

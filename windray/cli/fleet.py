@@ -71,7 +71,7 @@ def init(folder: Path) -> None:
 def ingest(config: Path | None, address: str | None, only: str | None, rebuild: bool) -> int:
     """Bring new or changed exports into the archive."""
     from windray.pipelines import ingest as pipeline
-    from windray.report.wording import counted
+    from windray.wording import counted
 
     with running("ingest", config, address, only) as run, run.locked():
         ledgers = run.each_type(lambda: pipeline.ingest(run, rebuild))

@@ -11,6 +11,7 @@ from windray.config import WHOLE_TURBINE, Config
 from windray.features.feed_alarms import ALARM_LOG
 from windray.features.feed_readings import FeedChange, Kind, LastingChange
 from windray.tables import TurbineId
+from windray.wording import listed, some_of
 
 FEED_CHANGES = pl.Schema(
     dict.fromkeys(("farm", "turbine"), pl.String)
@@ -111,10 +112,9 @@ class Feeds:
         )
 
 
+def _some(names: Sequence[str]) -> str:
+    return some_of(names, NAMED) if len(names) > NAMED else listed(names)
+
+
 def _sentence(signals: Sequence[str], finding: str) -> str:
     return f"{signals[0]} {finding}" if len(signals) == 1 else f"each of {_some(signals)} {finding}"
-
-
-def _some(names: Sequence[str]) -> str:
-    named = [*names[:NAMED], *([f"{len(names) - NAMED} more"] if len(names) > NAMED else [])]
-    return " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))

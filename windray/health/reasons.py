@@ -11,6 +11,7 @@ from windray.health.history import AGE, DAYS_KEPT
 from windray.health.monitor import Monitor, Reading
 from windray.health.sensor_findings import Finding
 from windray.health.summaries import ALARM_LOG
+from windray.wording import listed
 
 NOTHING_UNUSUAL = "Nothing unusual"
 SECOND_SIGNAL_FROM = 2  # sigma
@@ -24,10 +25,6 @@ class Reason(NamedTuple):
     deviation: float | None = None
     unit: str | None = None
     z_score: float | None = None
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 class Reasons:

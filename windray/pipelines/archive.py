@@ -11,7 +11,7 @@ from windray.archive.set_aside import SetAside
 from windray.archive.sources import export_name
 from windray.pipelines.ingest import carry_out, finish_unfinished, update_archive
 from windray.pipelines.run import Run
-from windray.report.wording import counted, printable
+from windray.wording import counted, printable
 from windray.workspace.layout import Workspace
 
 

@@ -10,8 +10,8 @@ from windray.errors import InputError, did_you_mean
 from windray.exports import read_sheet
 from windray.features import neighbours
 from windray.pipelines.run import Run
-from windray.report.wording import some_of
 from windray.tables import DEFAULT_FARM, TurbineId
+from windray.wording import some_of
 
 SAME_RATING = 0.1  # a turbine's rated power may differ from its type's by this share, as after an uprating
 

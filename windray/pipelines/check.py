@@ -12,7 +12,7 @@ from windray.pipelines.ingest import ingest
 from windray.pipelines.run import Run
 from windray.report.check.inspection import Inspection, inspect, stretches
 from windray.report.check.slips import slips
-from windray.report.wording import some_of
+from windray.wording import some_of
 
 PAGE = "reports/data-check.html"
 CURVE_POINTS = 30_000

@@ -13,9 +13,9 @@ from windray.health.summaries import Summaries
 from windray.health.trace import days_between
 from windray.pipelines.executor import Shards, Step
 from windray.pipelines.run import Run
-from windray.report.wording import counted
 from windray.scoring.evidence import Gathered, Job, evidence, read_shard
 from windray.tables import TurbineId
+from windray.wording import counted
 
 TURBINE_DAYS_A_SHARD = 1500
 TURBINES_A_SHARD = 75

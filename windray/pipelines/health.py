@@ -20,12 +20,12 @@ from windray.pipelines.production import curves_of
 from windray.pipelines.run import Run
 from windray.production.rating import Rating
 from windray.report import trends
-from windray.report.wording import counted
 from windray.scoring.evidence import Gathered, Job
 from windray.scoring.farms import FarmsDay, HealthJob, score_farms
 from windray.scoring.night import Night, ScoredDay
 from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
+from windray.wording import counted
 
 TURBINES_A_PART = 150  # at most, unless one farm has more
 

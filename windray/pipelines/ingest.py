@@ -15,7 +15,7 @@ from windray.failures import or_failure
 from windray.pipelines.assets import of_this_type
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
-from windray.report.wording import counted
+from windray.wording import counted
 
 
 def ingest(run: Run, rebuild: bool = False) -> Ledger:

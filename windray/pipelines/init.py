@@ -10,7 +10,7 @@ from windray.exports.proposal import Proposal, propose
 from windray.exports.proposal.trial import Outcome
 from windray.features.alarm_codes import proposed_lists
 from windray.report.outage_codes import code_lines
-from windray.report.wording import counted, printable, some_of
+from windray.wording import counted, printable, some_of
 
 CONFIG, DRAFT = "fleet.yaml", "fleet.draft.yaml"
 TITLES = {"scada": "SCADA", "alarms": "Alarms", "maintenance": "Maintenance"}

@@ -27,10 +27,10 @@ from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.report.outage_codes import CodeCheck
 from windray.report.outages import outages_page, outages_text
-from windray.report.wording import counted, some_of
 from windray.scoring.evidence import Job
 from windray.scoring.hazards import Counting, score_farm
 from windray.scoring.version import ModelVersion
+from windray.wording import counted, some_of
 from windray.workspace.versions import Manifest
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from windray.report.wording import printable
+from windray.wording import printable
 
 SECONDS_BETWEEN_LINES = 20
 

@@ -20,8 +20,8 @@ from windray.failures import Failure, or_failure
 from windray.pipelines.distributed.cluster import Cluster
 from windray.pipelines.executor import Executor, LocalExecutor
 from windray.pipelines.progress import progress, say
-from windray.report.wording import counted
 from windray.tables import TurbineId
+from windray.wording import counted
 from windray.workspace.layout import Document, Workspace
 from windray.workspace.lock import Lock
 from windray.workspace.migration import migrate

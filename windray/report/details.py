@@ -9,8 +9,8 @@ from windray.config import WHOLE_TURBINE, Config
 from windray.report.heat import Cell, HeatMap, sparse
 from windray.report.panels import Panel
 from windray.report.ranking import turbine_names
-from windray.report.wording import counted, part_name, percent
 from windray.tables import TIME
+from windray.wording import counted, part_name, percent
 
 MOST_BARS = 6
 MOST_SIGNALS = 7

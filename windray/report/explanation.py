@@ -19,8 +19,8 @@ from windray.report.details import DRAWINGS, leading_features, on_component, sub
 from windray.report.panels import Panel
 from windray.report.reader import days_up_to
 from windray.report.trends import by_first_model
-from windray.report.wording import counted, duration, part_name, signal_name
 from windray.tables import TurbineId
+from windray.wording import counted, duration, part_name, signal_name
 
 SUBJECTS_DRAWN = 2
 REPAIRS_LISTED = 5

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import polars as pl
 
 from windray.report.ranking import IS_WHOLE
-from windray.report.wording import part_name, percent, status_name
 from windray.tables import TURBINE, TurbineId
+from windray.wording import part_name, percent, status_name
 
 RISK_STEPS = (0.05, 0.1, 0.2, 0.35, 0.5)
 ROWS_A_BLOCK = 25

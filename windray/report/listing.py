@@ -4,8 +4,8 @@ import polars as pl
 
 from windray.production.reasons import long_stop
 from windray.report.ranking import Ranking
-from windray.report.wording import PART_NAMES, percent, printable, some_of, turbine_name
 from windray.tables import TURBINE
+from windray.wording import percent, plain_part_name, printable, some_of, turbine_name
 
 ALERTS_PRINTED = 10
 
@@ -47,8 +47,7 @@ def as_text(table: pl.DataFrame) -> str:
 
 def _alert_lines(alerts: pl.DataFrame) -> list[str]:
     names = [
-        printable(f"{name}  {PART_NAMES[part].lower() if part in PART_NAMES else part}")
-        for name, part in alerts.select("name", "component").iter_rows()
+        printable(f"{name}  {plain_part_name(part)}") for name, part in alerts.select("name", "component").iter_rows()
     ]
     width, lines = max(map(len, names)), []
     for name, row in zip(names, alerts.iter_rows(named=True), strict=True):

@@ -7,8 +7,8 @@ from windray.report.explanation import AlertData, Explanation
 from windray.report.heat import fleet_heat
 from windray.report.pages import render
 from windray.report.reader import Reader, days_up_to, is_turbine
-from windray.report.wording import long_date
 from windray.tables import TURBINE, TurbineId
+from windray.wording import long_date
 from windray.workspace import results
 from windray.workspace.layout import Workspace
 

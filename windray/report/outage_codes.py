@@ -10,7 +10,7 @@ from windray.config import Config
 from windray.features.alarm_codes import code_counts, logged_days, proposals
 from windray.features.alarms import among
 from windray.features.outages import reads_outages, rules_of
-from windray.report.wording import counted, printable
+from windray.wording import counted, printable
 
 SHOWN, SHOWN_BY_INIT = 15, 5
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from windray.evaluation.outages import MEASURES, Estimate, OutageResults
 from windray.report.listing import as_text
-from windray.report.wording import counted
+from windray.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,8 @@ from windray import __version__
 from windray.alerts.ranking import FORMULA
 from windray.report.heat import RISK_STEPS, risk_shade
 from windray.report.pictures import image_source
-from windray.report.wording import (
+from windray.tables import DEFAULT_FARM
+from windray.wording import (
     counted,
     duration,
     long_date,
@@ -28,7 +29,6 @@ from windray.report.wording import (
     status_name,
     turbine_name,
 )
-from windray.tables import DEFAULT_FARM
 
 Block = str | pl.DataFrame | Figure
 WRITTEN_NUMBER = r"^([<>-]?[\d.]*%?|\d+ of \d+)$"  # a blank or a dash fits in too

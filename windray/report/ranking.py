@@ -7,8 +7,8 @@ import polars as pl
 
 from windray.config import WHOLE_TURBINE
 from windray.production.performance import PERFORMANCE
-from windray.report.wording import counted
 from windray.tables import PLACE, TURBINE, TurbineId
+from windray.wording import counted
 
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
 QUIET = "^Nothing unusual|^The turbine has stood still|its base rate"  # reasons that tell of no finding

@@ -22,8 +22,8 @@ from windray.health.history import STORED
 from windray.production.table import power_curves
 from windray.report.details import DRAWINGS
 from windray.report.stoppages import STOPPAGE_DETAILS
-from windray.report.wording import some_of
 from windray.tables import PLACE, TURBINE, TurbineId
+from windray.wording import some_of
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace
 

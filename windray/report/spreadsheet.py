@@ -4,7 +4,7 @@ import polars as pl
 import polars.selectors as cs
 
 from windray.report.ranking import Ranking
-from windray.report.wording import UNPRINTABLE
+from windray.wording import UNPRINTABLE
 
 CSV_COLUMNS = (
     "date",

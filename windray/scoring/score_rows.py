@@ -11,10 +11,11 @@ from windray.alerts.lifecycle import Alerts
 from windray.config import WHOLE_TURBINE, Config
 from windray.health.hazard.fusion import Fusion
 from windray.health.monitor import Reading
-from windray.health.reasons import NOTHING_UNUSUAL, Reasons, listed
+from windray.health.reasons import NOTHING_UNUSUAL, Reasons
 from windray.health.settings import HealthSettings
 from windray.production.performance import PERFORMANCE
 from windray.production.tracker import ProductionDay
+from windray.wording import listed
 
 # The last columns of `Alerts`: faults of no listed component, underperformance, and the turbine's own row.
 UNLISTED, UNDERPERFORMANCE, OWN_ROW = -3, -2, -1

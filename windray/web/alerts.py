@@ -12,10 +12,10 @@ from windray.alerts.register import Register
 from windray.config import DAY
 from windray.errors import InputError
 from windray.report.reader import is_turbine
-from windray.report.wording import part_name, turbine_name
 from windray.tables import TurbineId
 from windray.web.component import ComponentView
 from windray.web.responses import Paged, asked_rows, choices, day_given, download, page
+from windray.wording import part_name, turbine_name
 
 FILTERS = ("state", "farm", "type", "component", "owner")
 TEXTS = ("note", "owner", "work_order", "outcome")

@@ -8,8 +8,8 @@ from flask import Blueprint, Response, abort, g, request
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.report.briefing import Briefing
-from windray.report.wording import long_date
 from windray.web.responses import asked_rows, choices, day_given, download, page
+from windray.wording import long_date
 
 pages = Blueprint("today", __name__)
 

@@ -6,6 +6,7 @@ from windray.exports.proposal.fitting import Fitted
 from windray.exports.proposal.labels import label_sheet
 from windray.exports.proposal.survey import Survey
 from windray.exports.proposal.types import TurbineType
+from windray.wording import some_of
 
 FILES_NAMED = 20
 
@@ -20,16 +21,12 @@ def left_out_sentences(types: Sequence[TurbineType], sources: Sequence[Fitted], 
     for group in (group for group in seen.groups if not any(group is one for one in read)):
         names = [place.origin.name for place in group.places]
         if fault := faults.get(id(group)):
-            yield f"Left out: {_some(names)}. {fault}"
+            yield f"Left out: {some_of(sorted(names), FILES_NAMED)}. {fault}"
         else:
             (spare if id(group) in faults else unknown).extend(names)
     if spare:
-        yield f"Left out as totals, as not a turbine's, or as holding none of the signals: {_some(spare)}"
+        named = some_of(sorted(spare), FILES_NAMED)
+        yield f"Left out as totals, as not a turbine's, or as holding none of the signals: {named}"
     if unknown:
-        yield f"Not recognised as SCADA, alarms or maintenance: {_some(unknown)}"
+        yield f"Not recognised as SCADA, alarms or maintenance: {some_of(sorted(unknown), FILES_NAMED)}"
     yield from (f"Not read: {problem}" for problem in seen.unreadable[:FILES_NAMED])
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - FILES_NAMED} more" if len(names) > FILES_NAMED else ""
-    return ", ".join(sorted(names)[:FILES_NAMED]) + more

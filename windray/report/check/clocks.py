@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from windray.features.medians import median_of_others
-from windray.report.wording import counted, some_of
 from windray.tables import DEFAULT_FARM, TurbineId
+from windray.wording import counted, some_of
 
 HOUR = np.timedelta64(1, "h")
 OFFSETS = np.arange(-14, 15)  # in hours

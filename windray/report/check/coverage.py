@@ -9,7 +9,7 @@ import polars as pl
 from windray.config import DAY, Config
 from windray.report.check.inspection import Inspection
 from windray.report.heat import Cell, HeatMap, sparse
-from windray.report.wording import percent
+from windray.wording import percent
 
 STEPS = (0.5, 0.9, 0.98)
 PERIODS = (("1d", 62, "%d %b"), ("1w", 420, "%d %b %Y"), ("1mo", 1900, "%b %Y"), ("1q", 5500, "%b %Y"))

@@ -7,7 +7,7 @@ from windray.config import Config
 from windray.features.limits import CleaningLimits
 from windray.features.turbine import Mode
 from windray.report.pictures import AMBER, BLUE, INK, RED, house_style, image_source
-from windray.report.wording import signal_name
+from windray.wording import signal_name
 
 KINDS = {
     Mode.NORMAL: ("normal", BLUE),

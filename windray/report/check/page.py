@@ -15,8 +15,8 @@ from windray.report.check.curve import power_curve
 from windray.report.check.inspection import Inspection, fleet_quantiles
 from windray.report.outage_codes import CodeCheck
 from windray.report.pages import render
-from windray.report.wording import counted, percent, signal_name, some_of
 from windray.tables import Table
+from windray.wording import counted, percent, signal_name, some_of
 
 FLAGS = {
     "normal": "Producing as the wind allows. Normal behaviour is learned from these rows.",

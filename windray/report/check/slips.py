@@ -9,8 +9,8 @@ from windray.errors import did_you_mean
 from windray.report.check.clocks import clock_warnings
 from windray.report.check.inspection import Inspection, fleet_quantiles
 from windray.report.check.units import unit_warnings
-from windray.report.wording import counted, percent, printable, some_of
 from windray.tables import TurbineId
+from windray.wording import counted, percent, printable, some_of
 
 NAMED = 5
 MUCH_CLEANED = 0.2

@@ -6,7 +6,7 @@ import polars as pl
 
 from windray.config import Config
 from windray.features.limits import TEMPERATURE_NAME
-from windray.report.wording import number, some_of
+from windray.wording import number, some_of
 
 FEWEST_READINGS = 6
 APART = 50  # times: kW and MW are a thousand apart, while a calm month still reaches a tenth of a windy one's power

@@ -37,6 +37,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(words: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def some_of(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
@@ -47,6 +52,11 @@ def part_name(component: str) -> str:
         return PART_NAMES.get(component, component)
     words = " ".join(word if ABBREVIATION.fullmatch(word) else word.lower() for word in re.split("[_ ]", component))
     return words[0].upper() + words[1:]
+
+
+def plain_part_name(component: str) -> str:
+    """A component within a line of text, as the config spells it."""
+    return PART_NAMES[component].lower() if component in PART_NAMES else component
 
 
 def turbine_name(row: Mapping[str, Any]) -> str:
