@@ -15,9 +15,13 @@ def median(values: np.ndarray) -> np.ndarray:
 def median_of_others(values: np.ndarray, fewest: int = 1, otherwise: np.ndarray | float = 0) -> np.ndarray:
     """For each entry, the median of the other entries along the first axis, if there are at least `fewest`."""
     known = ~np.isnan(values)
-    ordered, others = np.sort(values, axis=0), np.count_nonzero(known, axis=0) - known
-    total = np.zeros_like(values)
-    for middle in (np.maximum(others - 1, 0) // 2, np.maximum(others, 0) // 2):
-        here, above = (np.take_along_axis(ordered, np.minimum(at, len(values) - 1), 0) for at in (middle, middle + 1))
-        total += np.where(values <= here, above, here)  # leaving out an entry at or below the middle moves it up one
-    return np.where(others >= fewest, total / 2, otherwise)
+    ordered, count = np.sort(values, axis=0), np.count_nonzero(known, axis=0, keepdims=True)
+    below, middle, above = (
+        np.take_along_axis(ordered, (count // 2 + n).clip(0, len(values) - 1), 0) for n in (-1, 0, 1)
+    )
+    even = count % 2 == 0
+    # Leaving out an entry at or below a place in the order moves the next one into it.
+    lower, upper = np.where(values <= below, middle, below), np.where(values <= middle, above, middle)
+    of_all = (np.where(even, below, middle) + middle) / 2
+    of_rest = (lower + np.where(even, lower, upper)) / 2
+    return np.where(count - known >= fewest, np.where(known, of_rest, of_all), otherwise)
