@@ -101,6 +101,8 @@ SCORES = pl.Schema(
         "deviation": pl.Float64(),
         "unit": pl.String(),
         "z_score": pl.Float64(),
+        "notable": pl.Boolean(),
+        "chronic": pl.Boolean(),
         "in_sample": pl.Boolean(),
     }
 )

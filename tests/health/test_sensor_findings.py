@@ -168,6 +168,8 @@ def test_a_part_that_was_already_hot_in_training_is_chronic():
     scores = farm.scores(farm.calibration())
     told = last(scores, "GENERATOR")
     assert "chronically hot" in told["reason"]
+    assert (told["chronic"], told["notable"]) == (True, False)
+    assert set(scores.filter("chronic").select("turbine", "component").iter_rows()) == {("T0", "GENERATOR")}
     assert told["deviation"] == pytest.approx(20, abs=1)
     assert told["probability"] > 1.5 * last(scores, "GENERATOR", "T1")["probability"]
 

@@ -42,6 +42,7 @@ def scores_of(turbine, day=TODAY, *, chance=0.01, since=None, on="GEARBOX", run_
     for component in ("GEARBOX", "PITCH", "turbine"):
         row = {"turbine": turbine, "farm": "default", "date": day, "component": component, "horizon_days": 30}
         row |= {"probability": 0.01, "calibrated": True, "alert": False, "status": "ok", "reason": "Nothing unusual."}
+        row |= {"notable": False, "chronic": False}
         if component in (on, "turbine") or chance is None:
             row |= {"probability": chance}
             if since and component in (on, "turbine"):

@@ -113,12 +113,15 @@ def test_losses_long_stops_and_money_are_on_the_morning_list(fleet, scores, visi
 
 
 def test_hot_parts_have_their_own_list_and_quiet_ones_are_in_none(fleet, scores, visit):
-    hot, warm = "Oil is chronically hot, 12.5 °C above its neighbours", "Oil runs 2.0 °C above normal"
-    reasons = {"T1": f"{hot}.", "T2": f"{warm}; {hot}; the turbine stood still today.", "T3": "Nothing unusual."}
-    fleet.publish(*(scores(name, chance=0.08, reason=reason) for name, reason in reasons.items()))
+    fleet.publish(
+        scores("T1", chance=0.08, chronic=True, reason="Hot."),
+        scores("T2", chance=0.08, chronic=True, notable=True, reason="Rising; hot."),
+        scores("T3", chance=0.08, reason='It stands with the alarm "chronically hot".'),
+        scores("T4", chance=0.05, notable=None),  # as in format 1, which does not say
+    )
     page = visit(write_report(fleet.types, TODAY))
-    assert cells(page, "#chronic tbody tr") == [["T1", "Gearbox", f"{hot}."], ["T2", "Gearbox", f"{hot}."]]
-    assert [row[0] for row in cells(page, "#runners-up tbody tr")] == ["T2"]
+    assert cells(page, "#chronic tbody tr") == [["T1", "Gearbox", "Hot."], ["T2", "Gearbox", "Rising; hot."]]
+    assert [row[0] for row in cells(page, "#runners-up tbody tr")] == ["T2", "T4"]
 
 
 def test_a_sensor_fault_is_dated_from_its_latest_beginning_however_long_ago(fleet, scores, monkeypatch):

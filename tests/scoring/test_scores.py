@@ -97,6 +97,14 @@ def test_a_healthy_farm_is_quiet_and_rests_on_the_stated_prior():
     )
 
 
+def test_a_row_is_notable_where_its_reason_names_a_deviation():
+    farm = Farm()
+    farm.drift(2)
+    scores = farm.scores()
+    assert scores["notable"].to_list() == scores["z_score"].is_not_null().to_list()
+    assert scores.filter("notable", ~pl.col("alert")).height > 0
+
+
 def test_a_drift_opens_one_alert_that_keeps_its_name_and_says_why():
     farm = Farm()
     farm.drift(2)

@@ -110,8 +110,9 @@ def mark_failed(run: Run, name: str, day: date, why: str) -> None:
         return
     rows = earlier.filter(type=name).drop("probability", "model_version", "signal", "deviation", "unit", "z_score")
     told = {"status": "failed", "reason": f"Its type could not be scored: {why}", "run_id": run.id}
+    findings = {"notable": False, "chronic": False}
     rows = rows.with_columns(
-        *(pl.lit(value).alias(key) for key, value in told.items()), date=day, as_of=midnight(day) + DAY
+        *(pl.lit(value).alias(key) for key, value in told.items()), **findings, date=day, as_of=midnight(day) + DAY
     )
     scores = results.with_other_types(workspace, day, conform(rows, SCORES))
     results.commit_day(workspace, day, run.id, scores, {})

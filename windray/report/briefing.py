@@ -50,8 +50,6 @@ class Briefing:
         past = reader.scores(days, "probability", "alert", "status", where=wanted)
         stops, work = long_stops(reader, day, wanted), work_list(reader, scores)
         told = stops.select(*TURBINE, status=pl.lit("stopped"))
-        chronic = chronic_parts(scores)
-        watched = ranking.runners_up.join(chronic, [*PLACE, "reason"], "anti", maintain_order="left")
         reader.remarks.update(register.problems)
         stoppages, codes = _from_alarm_logs(reader, scores)
         return cls(
@@ -60,9 +58,9 @@ class Briefing:
             past=past,
             alerts=with_chances(ranked.filter(pl.col("state") != "snoozed"), past, days),
             snoozed=with_chances(ranked.filter(state="snoozed"), past, days),
-            runners_up=with_chances(watched.head(RUNNERS_UP), past, days),
+            runners_up=with_chances(ranking.runners_up.head(RUNNERS_UP), past, days),
             work=work.join(told, told.columns, "anti", maintain_order="left"),
-            chronic=chronic,
+            chronic=chronic_parts(scores),
             long_stops=stops,
             losses=losses(reader, days, wanted),
             stoppages=stoppages.filter(wanted),

@@ -11,7 +11,6 @@ from windray.tables import PLACE, TURBINE, TurbineId
 from windray.wording import counted
 
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
-QUIET = "^Nothing unusual|^The turbine has stood still|its base rate"  # reasons that tell of no finding
 IS_WHOLE = pl.col("component") == WHOLE_TURBINE
 IS_UNSCORED = pl.col("probability").is_null() & (pl.col("component") != PERFORMANCE)  # which never has a probability
 
@@ -54,8 +53,8 @@ class Ranking:
     def runners_up(self) -> pl.DataFrame:
         """The components that show something and have no alert, likeliest first."""
         alone = pl.len().over(TURBINE) == 1
-        quiet = pl.col("reason").str.contains(QUIET)
-        return self.rows.filter(~IS_WHOLE | alone, ~quiet, pl.col("probability").is_not_null(), standing="no alert")
+        notable = pl.col("notable").fill_null(True)  # format 1 does not say
+        return self.rows.filter(~IS_WHOLE | alone, notable, pl.col("probability").is_not_null(), standing="no alert")
 
     @property
     def turbines(self) -> int:

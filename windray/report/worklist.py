@@ -11,7 +11,6 @@ from windray.tables import PLACE, TURBINE
 
 DAYS_AT_ONCE = 32
 LONGEST_SEARCH = 366 * DAY
-CHRONICALLY_HOT = "chronically hot"
 CASE = (*PLACE, "status")
 
 
@@ -32,10 +31,8 @@ def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
 
 
 def chronic_parts(scores: pl.DataFrame) -> pl.DataFrame:
-    """The components that run far hotter than their neighbours', each with that clause of its `reason`."""
-    clause = pl.col("reason").str.extract(f"([^;]*{CHRONICALLY_HOT}[^;]*)").str.strip_chars(" .") + "."
-    rows = scores.filter(~IS_WHOLE).select(*PLACE, reason=clause)
-    return rows.drop_nulls("reason").sort(PLACE)
+    """The components that run far hotter than their neighbours'."""
+    return scores.filter("chronic", ~IS_WHOLE).select(*PLACE, "reason").sort(PLACE)
 
 
 def _starts(reader: Reader, rows: pl.DataFrame, day: date) -> pl.DataFrame:

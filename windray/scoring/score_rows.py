@@ -41,7 +41,8 @@ class ScoreRows:
     fusion: Fusion
     blind: Mapping[tuple[int, int], Told]  # what a changed feed leaves unscored
     probabilities: np.ndarray
-    notable: np.ndarray
+    notable: np.ndarray  # whether the sensors or the alarm log show something new
+    chronic: np.ndarray  # whether the part always runs hot
     production: ProductionDay
     alerts: Alerts
     raised: np.ndarray  # `alerts.raised`
@@ -62,6 +63,8 @@ class ScoreRows:
             "component": self.components[column],
             "probability": self.probabilities[row, column],
             "calibrated": self.fusion.calibrated(row, column, self.calibrated[column]),
+            "notable": bool(self.notable[row, column]),
+            "chronic": bool(self.chronic[row, column]),
             **self.reasons.facts(row, column),
             **self._alert(row, column, status, reason, condition["failed_models"]),
         }
@@ -70,12 +73,14 @@ class ScoreRows:
         return {
             "component": PERFORMANCE,
             "calibrated": False,
+            "notable": row in self.production.findings,
+            "chronic": False,
             **self.production.facts(row, self.config),
             **self._alert(row, UNDERPERFORMANCE, *self.production.told(row), failed_models=None),
         }
 
     def _whole_turbine(self, row: int, condition: Condition, told: Sequence[Told]) -> dict[str, Any]:
-        last, notable, chances = len(told) - 1, self.notable[row], self.probabilities[row].copy()
+        last, findings, chances = len(told) - 1, self._findings(row), self.probabilities[row].copy()
         unscored = (row, last) in self.blind
         status, reason = told[last] if unscored else self._told_of_turbine(row, condition, told)
         if self.reading.blind[row] and status == "ok":
@@ -90,9 +95,15 @@ class ScoreRows:
             "component": WHOLE_TURBINE,
             "probability": chances[last],
             "calibrated": self.fusion.calibrated(row, last, any(self.calibrated)),
-            **self.reasons.facts(row, _likeliest(chances, notable) if notable.any() else last),
+            "notable": bool(self.notable[row].any()),
+            "chronic": bool(self.chronic[row].any()),
+            **self.reasons.facts(row, _likeliest(chances, findings) if findings.any() else last),
             **self._alert(row, OWN_ROW, status, reason, condition["failed_models"]),
         }
+
+    def _findings(self, row: int) -> np.ndarray:
+        """Which of a turbine's components have something to tell."""
+        return self.notable[row] | self.chronic[row]
 
     def _told(self, row: int, column: int, condition: Condition) -> Told:
         """What a changed feed says of a component; else what its sensors and the alarm log say."""
@@ -103,9 +114,9 @@ class ScoreRows:
     def _told_of_turbine(self, row: int, condition: Condition, told: Sequence[Told]) -> Told:
         """The likeliest component's reason. An alert on a cause of no component has no other row, and is told too."""
         calm = self.fusion.told(row, None, *self._told_by_sensors(row, WHOLE_TURBINE, condition, NOTHING_UNUSUAL))
-        if not self.notable[row].any():
+        if not (findings := self._findings(row)).any():
             return calm
-        worst, (status, unlisted) = _likeliest(self.probabilities[row], self.notable[row]), told[-1]
+        worst, (status, unlisted) = _likeliest(self.probabilities[row], findings), told[-1]
         if self.components[worst] == WHOLE_TURBINE:
             return status, unlisted
         also = f". Also: {unlisted}" if self.raised[row, UNLISTED] else ""
@@ -161,5 +172,5 @@ class ScoreRows:
         }
 
 
-def _likeliest(probabilities: np.ndarray, notable: np.ndarray) -> int:
-    return int(np.where(notable, probabilities, 0).argmax())
+def _likeliest(probabilities: np.ndarray, among: np.ndarray) -> int:
+    return int(np.where(among, probabilities, 0).argmax())

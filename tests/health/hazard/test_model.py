@@ -104,6 +104,7 @@ def test_with_scada_both_kinds_of_evidence_count():
     assert chances[0] == pytest.approx([0.6, 0.1])
     assert fusion.any_of(0, chances[0]) == pytest.approx(0.65)
     assert fusion.risks(np.array([[1.0, 0.5]]), threshold=2).tolist() == [[3, 0.5]]
+    assert fusion.notable.tolist() == [[True, False]]
     assert fusion.told(0, 0, "ok", "Its oil runs hot") == ("ok", "Its oil runs hot; gearbox tripped twice")
 
 

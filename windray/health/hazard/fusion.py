@@ -34,12 +34,18 @@ class Fusion:
             self.rows = cells.join(hazards, key, how="left", maintain_order="left")
         self._cells = self.rows.select("status", "remark", "reason", "probability", "calibrated").rows()
 
+    @property
+    def notable(self) -> np.ndarray:
+        """Where the alarm log has a finding to tell."""
+        if not self.active:
+            return np.zeros(self.shape, bool)
+        return self.rows["reason"].is_not_null().to_numpy().reshape(self.shape)
+
     def risks(self, sensors: np.ndarray, threshold: float) -> np.ndarray:
         """The risk scores that alerts are opened on: either kind of evidence opens one at its own threshold."""
         if not self.active:
             return sensors
-        unremarkable = self.rows["reason"].is_null().to_numpy().reshape(self.shape)
-        own = self._column("score") * threshold * ~unremarkable
+        own = self._column("score") * threshold * self.notable
         return own if self.alone else np.where(np.isnan(own) & ~np.array(self.sensed), np.nan, np.fmax(sensors, own))
 
     def chances(self, sensors: np.ndarray, calm: np.ndarray) -> np.ndarray:
