@@ -23,6 +23,7 @@ from torch import Tensor, nn
 from torch.nn.utils import parametrizations, parametrize
 
 from windray.features.windows import Examples
+from windray.models.device_windows import compact
 from windray.training.batches import Batch
 from windray.training.loop import Training, gpu_trouble
 
@@ -61,7 +62,12 @@ def save(folder: Path, name: str, size: str, model: Any, learned: Any, parts: li
     normed = [place for place, layer in network.named_modules() if parametrize.is_parametrized(layer)]
     for place in normed:  # torch cannot save such a layer whole
         parametrize.remove_parametrizations(network.get_submodule(place), "weight")._load_state_dict_pre_hooks.clear()
-    saved = {"untrained": network, "weight_normed": normed, "loss": loss, "saved_batches": list(islice(drawn, 2))}
+    saved = {
+        "untrained": network,
+        "weight_normed": normed,
+        "loss": loss,
+        "saved_batches": [*map(compact, islice(drawn, 2))],
+    }
     folder.mkdir(parents=True, exist_ok=True)
     torch.save(saved, folder / f"{name}-{size}.pt")
 
@@ -95,9 +101,10 @@ def check(path: Path, device: torch.device, steps: int) -> tuple[float, float, f
 def _bare_loop(model: Saved, device: torch.device, steps: int) -> None:
     network = model.network(None).to(device)
     optimizer = torch.optim.AdamW(network.parameters(), fused=True)
-    for batch in islice(cycle(model.saved_batches), steps):
+    batches = [{name: one.to(device) for name, one in batch.items()} for batch in model.saved_batches]
+    for batch in islice(cycle(batches), steps):
         optimizer.zero_grad()
-        model.loss(network, {name: one.to(device) for name, one in batch.items()}).backward()
+        model.loss(network, batch).backward()
         optimizer.step()
 
 

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.in_memory import fit_in_memory
 from tests.models.test_contract import CONFIG, SOME_DAY, TRAINED, evidence, fitted_examples, fleet, tiny, trained
+from windray.models.device_windows import windows_of
 from windray.models.nbm.data import fit_correction
 from windray.models.nbm.ewma import control_limit, ewma
-from windray.models.nbm.network import windows_of
 from windray.models.scoring import score_day
 
 SENSOR = CONFIG.sensors[0]
@@ -55,7 +55,7 @@ def test_windows_cut_on_the_device_are_those_that_scoring_cuts():
     batch = next(fitted.model.batches(examples, fitted.learned, len(examples), np.random.default_rng(0)))
     expected = fitted.learned.scale_inputs(examples)
     assert (expected["reach"] < expected.length).any()
-    np.testing.assert_array_equal(windows_of(batch)[batch["end"].argsort()], np.nan_to_num(expected.windows()))
+    np.testing.assert_array_equal(windows_of(batch)[batch["end"].argsort()], expected.windows())
 
 
 def test_rows_at_a_load_where_it_errs_more_count_for_less():

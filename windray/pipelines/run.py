@@ -75,7 +75,7 @@ class Run:
         started = datetime.now(UTC)
         self.id = f"{started:%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
         self.config, self.workspace = config, Workspace.of(config)
-        self.cluster = Cluster(address, one_node, self._check_nodes)
+        self.cluster = Cluster(address, one_node, self._on_start)
         self.engine = config.compute.engine if config.compute.engine != "auto" else _usual_engine(address)
         self.record = RunRecord(run_id=self.id, command=command, started=started)
         self.published = False
@@ -209,10 +209,13 @@ class Run:
     def _record_path(self) -> str:
         return f"runs/{self.id}/run.json"
 
-    def _check_nodes(self) -> None:
+    def _on_start(self) -> None:
+        from windray.pipelines.distributed.executor import FOR_INGEST, FOR_PLANS, RayExecutor
         from windray.pipelines.distributed.nodes import check_shared_folders
 
         check_shared_folders(self.cluster, self.config, self._record_path)
+        executor = RayExecutor(self.cluster, self.config)  # a night's few exports leave all but one worker idle
+        executor.warm_up(FOR_PLANS if self.record.command == "score" else FOR_INGEST, executor.cpus - 1)
 
 
 def _usual_engine(address: str | None) -> str:

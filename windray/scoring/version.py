@@ -1,8 +1,6 @@
 """A model version's fitted models as bytes. The driver passes them on without importing torch."""
 
-import gc
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +11,7 @@ from windray.features.outages import reads_outages
 from windray.health.calibration import Calibration
 from windray.health.hazard.model import HazardModel
 from windray.health.settings import DEFAULTS, HealthSettings
+from windray.imports import collector_paused
 from windray.models.registry import MODELS, build_model, settings_class
 from windray.models.settings import Settings
 from windray.workspace import versions
@@ -77,17 +76,6 @@ class ModelVersion:
             except (SafetensorError, ValueError) as error:
                 raise DamagedError(f"models/{self.name}/{name} is damaged. Restore it, or train again.") from error
         return models
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """For importing torch, which makes a million objects that the collector would visit again and again."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def read_limits(workspace: Workspace, version: str) -> CleaningLimits:

@@ -10,6 +10,7 @@ import torch
 
 from windray.errors import CannotTrain
 from windray.features.windows import Examples
+from windray.models.device_windows import compact
 from windray.training import budget
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def held_out_batches(
     """One fixed sample of batches from all the turbines, so that epochs are compared on the same examples."""
     rng, wanted = np.random.default_rng(seed), max(8, model.settings.steps // 3)
     drawn = (islice(model.batches(pool, learned, size, rng), -(-wanted // pool_count)) for pool, _ in pools(turbines))
-    return [batch for batches in drawn for batch in batches]
+    return [compact(batch) for batches in drawn for batch in batches]
 
 
 def one_ahead(batches: Iterable[Batch], send: Callable[[torch.Tensor], torch.Tensor]) -> Iterator[Batch]:

@@ -157,20 +157,23 @@ def split_windows(examples: Examples, learned: MstfanLearned) -> tuple[np.ndarra
     return own, others.reshape(*own.shape[:2], others.shape[2] // len(learned.watched), len(learned.watched))
 
 
-def drifted(
-    examples: Examples, learned: MstfanLearned, settings: MstfanSettings, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Training windows, their neighbours', and the drift that the network is to find in them.
+def draw_changes(
+    count: int, neighbours: int, learned: MstfanLearned, settings: MstfanSettings, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """What training does to each of `count` windows. The network is to find the `drift` alone.
 
-    It must leave in what the neighbours show too, see past a neighbour's own drift, and do without any of them.
+    It must leave in the turbine's `wander` and what is `shared` with the neighbours, see past their own `faults`, and
+    do without those that are `absent`. Arrays are (count, 1, watched), or (count, 1, neighbours, watched or 1).
     """
-    own, others = split_windows(examples, learned)
-    count, _, neighbours, watched = others.shape
+    watched = len(learned.watched)
     drift = draw_drifts(count, learned, settings.drifted_share, settings, rng)[:, None]
     wander, shared = rng.standard_normal((2, count, 1, watched), np.float32) / SHRINK
     absent = rng.random((count, 1, neighbours, 1)) < rng.random((count, 1, 1, 1)) ** 4
-    others[np.broadcast_to(absent, others.shape)] = np.nan
-    shared *= settings.shared_wander * ~np.isnan(others).all(axis=(1, 2))[:, None]
     faults = draw_drifts(count * neighbours, learned, settings.neighbour_faults, settings, rng)
-    own[:, :, -watched:] += drift + settings.wander * wander + shared
-    return own, others + shared[:, :, None] + faults.reshape(count, 1, neighbours, watched), drift
+    return {
+        "drift": drift,
+        "wander": settings.wander * wander,
+        "shared": settings.shared_wander * shared,
+        "faults": faults.reshape(count, 1, neighbours, watched),
+        "absent": absent,
+    }

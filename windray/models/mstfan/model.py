@@ -12,17 +12,18 @@ from windray.config import DAY
 from windray.features.labels import healthy
 from windray.features.neighbours import LARGEST_GROUP, group_rows
 from windray.features.turbine import Turbine, rows_in
-from windray.features.windows import Examples, chunks, cut_windows, shuffled
+from windray.features.windows import Examples, chunks, cut_windows
 from windray.models.baselines import Baselines, repairs
 from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import day_slices, midnights
+from windray.models.device_windows import places
 from windray.models.interface import Batch, DayResult, Fitted, watchable
 from windray.models.mstfan import selection
 from windray.models.mstfan.data import (
     SHRINK,
     MstfanLearned,
     Steps,
-    drifted,
+    draw_changes,
     follow_day,
     side_by_side,
     split_windows,
@@ -76,10 +77,10 @@ class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
     def batches(self, pool: Examples, learned: MstfanLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
         turbines = np.split(pool.rows, np.unique(pool["end"] - pool["own_end"])[1:])
         pool = replace(pool, rows=np.concatenate([selection.training_rows(learned, rows) for rows in turbines]))
-        for examples in shuffled(pool, size, rng):
-            own, neighbours, drift = map(torch.from_numpy, drifted(examples, learned, self.settings, rng))
-            known = ~own[:, :, -len(learned.watched) :].isnan()
-            yield {"windows": filled(own), "neighbours": neighbours, "known": known, "drift": drift}
+        neighbours = (pool.rows.shape[1] - len(learned.nodes)) // len(learned.watched)
+        for examples, batch in places(pool, size, rng):
+            changes = draw_changes(len(examples), neighbours, learned, self.settings, rng)
+            yield batch | {name: torch.from_numpy(values) for name, values in changes.items()}
 
     loss = staticmethod(loss)
 

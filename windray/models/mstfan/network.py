@@ -5,6 +5,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.nn.utils.parametrizations import weight_norm
 
+from windray.models.device_windows import windows_of
+
 NEGATIVE_SLOPE = 0.2
 
 
@@ -171,8 +173,19 @@ class Aggregator(nn.Module):
         return cast(GraphLayer, self.graph[0]).attention(self.nodes(windows, neighbours)).mean(dim=0)
 
 
+def drifted(batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    """The batch's own windows and its neighbours', with the changes that were drawn for them."""
+    windows, (_, _, neighbours, watched) = windows_of(batch), batch["faults"].shape
+    own, others = windows.tensor_split([windows.shape[2] - neighbours * watched], dim=2)
+    others = others.unflatten(2, (neighbours, watched)).masked_fill(batch["absent"], torch.nan)
+    shared = batch["shared"] * ~others.isnan().flatten(1, 2).all(dim=1, keepdim=True)
+    own = own + functional.pad(batch["drift"] + batch["wander"] + shared, (own.shape[2] - watched, 0))
+    return own, others + shared[:, :, None] + batch["faults"]
+
+
 def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
     """The distance of the reconstruction from the window as it was before the drift."""
-    residuals = quietened(network(batch["windows"], batch["neighbours"]).float())
+    own, neighbours = drifted(batch)
+    residuals, known = quietened(network(filled(own), neighbours).float()), ~own[:, :, -neighbours.shape[3] :].isnan()
     errors = functional.smooth_l1_loss(residuals, batch["drift"].expand_as(residuals), reduction="none")
-    return (errors * batch["known"]).sum() / batch["known"].sum().clamp(min=1)
+    return (errors * known).sum() / known.sum().clamp(min=1)

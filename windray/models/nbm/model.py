@@ -13,7 +13,8 @@ from windray.errors import CannotTrain
 from windray.features.labels import healthy_readings
 from windray.features.scaling import Moments, known_quantiles
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
-from windray.features.windows import Examples, bridge, chunks, cut_windows, shuffled
+from windray.features.windows import Examples, bridge, chunks, cut_windows
+from windray.models.device_windows import places
 from windray.models.interface import Batch, DayResult, Fitted, RangeModel
 from windray.models.nbm.data import NbmLearned, Prediction, fit_correction, log_errors, with_constant
 from windray.models.nbm.evidence import NbmState, chart_days
@@ -70,14 +71,8 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
         return CnnGru(inputs, sensors, interval, self.settings.channels, self.settings.hidden)
 
     def batches(self, pool: Examples, learned: NbmLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
-        """Every batch holds the same rows, which a GPU thus gets once, and the places of its windows in them."""
-        pool = learned.scale_inputs(pool)
-        shared = {"rows": torch.from_numpy(pool.rows).nan_to_num_(), "back": torch.arange(pool.length).flip(0)}
-        for examples in shuffled(pool, size, rng):
-            own = {name: examples[name] for name in ("end", "reach")} | {
-                "actual": learned.scale_sensors(examples["actual"])
-            }
-            yield shared | {name: torch.from_numpy(values) for name, values in own.items()}
+        for examples, batch in places(learned.scale_inputs(pool), size, rng):
+            yield batch | {"actual": torch.from_numpy(learned.scale_sensors(examples["actual"]))}
 
     loss = staticmethod(loss)
 

@@ -2,6 +2,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from windray.models.device_windows import windows_of
+
 
 class CnnGru(nn.Module):
     """Operating signals to the expected reading of every watched sensor."""
@@ -23,13 +25,8 @@ class CnnGru(nn.Module):
         return self.head(torch.cat([memory[0], windows[:, -1]], dim=1))
 
 
-def windows_of(batch: dict[str, Tensor]) -> Tensor:
-    """The (batch, rows, inputs) windows, cut from the batch's rows on their device. Beyond its reach, one is 0."""
-    return batch["rows"][batch["end"][:, None] - batch["back"]] * (batch["back"] < batch["reach"][:, None])[..., None]
-
-
 def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
     """The smooth L1 error over the readings that are known."""
-    known, expected = ~batch["actual"].isnan(), network(windows_of(batch)).float()
+    known, expected = ~batch["actual"].isnan(), network(windows_of(batch).nan_to_num_()).float()
     errors = functional.smooth_l1_loss(expected, batch["actual"].nan_to_num(), reduction="none", beta=0.1)
     return (errors * known).sum() / known.sum().clamp(min=1)

@@ -77,6 +77,11 @@ def node_name() -> str:
     return f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
 
 
+def call(function: Callable[[Any], Any], item: Any) -> tuple[str, Any]:
+    """A task: where it ran, and its result."""
+    return node_name(), function(item)
+
+
 def quieten_ray() -> None:
     for name in () if os.environ.get("WINDRAY_DEBUG") else ("ray", "ray.data", "ray.train", "ray.tune"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -3,21 +3,23 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import ray
 
 from windray.config import Config
 from windray.failures import Failure
-from windray.pipelines.distributed.cluster import Cluster, node_name
+from windray.imports import import_all
+from windray.pipelines.distributed.cluster import Cluster, call
 from windray.pipelines.distributed.nodes import training_workers
 from windray.pipelines.executor import Blocks, Item, Result, Shards, Step
-from windray.scoring.version import collector_paused
 
 if TYPE_CHECKING:
     from windray.training.fit import FitTask, Trained
+
+FOR_INGEST = ("windray.archive.merge",)
+FOR_PLANS = (*FOR_INGEST, "ray.data", "windray.scoring.evidence", "windray.models.scoring")
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class RayExecutor:
         options = {"name": getattr(name, "__name__", type(name).__name__), **self.cluster.placement}
         if threads > 1:
             options["runtime_env"] = {"env_vars": {"POLARS_MAX_THREADS": str(threads)}}
-        task = ray.remote(_call).options(**options)
+        task = ray.remote(call).options(**options)
         with self.cluster.explained():
             for reference in [task.remote(shared, item) for item in items]:
                 node, result = ray.get(reference)
@@ -54,7 +56,9 @@ class RayExecutor:
             self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
 
     def keep(self, name: str, source: Shards | Blocks, *steps: Step) -> Blocks:
-        self._import_on_workers()
+        if "ray.data" not in sys.modules:
+            self.warm_up(FOR_PLANS, self.cpus)
+            import_all(["ray.data"])
         from windray.pipelines.distributed.data import StoredBlocks, node_of, note_node, plan
 
         with self.cluster.explained():
@@ -74,18 +78,7 @@ class RayExecutor:
 
         return fit_networks(self.cluster, self.config, name, tasks, progress)
 
-    def _import_on_workers(self) -> None:
-        """Let workers import what a plan needs while the driver imports Ray Data, instead of afterwards."""
-        if "ray.data" not in sys.modules:
-            for _ in range(self.cpus):
-                ray.remote(_import_for_plans).options(**self.cluster.placement).remote()
-
-
-def _import_for_plans() -> None:
-    with collector_paused():
-        for name in ("ray.data", "windray.models.scoring"):
-            import_module(name)
-
-
-def _call(function: Callable[[Any], Any], item: Any) -> tuple[str, Any]:
-    return node_name(), function(item)
+    def warm_up(self, modules: Sequence[str], workers: int) -> None:
+        """Let workers that would be idle import what they will need. Nothing waits for them."""
+        for _ in range(workers):
+            ray.remote(import_all).options(**self.cluster.placement).remote(modules)
