@@ -52,3 +52,14 @@ def test_weights_with_some_bytes_zeroed_are_neither_read_nor_promoted(workspace)
         with pytest.raises(DamagedError, match=r"weights\.safetensors is damaged"):
             use()
     assert versions.live_manifest(workspace).version == old.version
+
+
+def test_no_rollback_makes_a_damaged_version_live(workspace):
+    old = versions.live_manifest(workspace)
+    versions.publish(workspace, old.model_copy(update={"version": "new"}), {"weights": b"whole"})
+    for version in ("new", old.version):
+        versions.promote(workspace, version)
+    workspace.write("models/new/weights", b"torn")
+    with pytest.raises(DamagedError, match="weights is damaged"):
+        versions.go_back(workspace)
+    assert versions.live_manifest(workspace).version == old.version

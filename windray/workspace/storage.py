@@ -85,7 +85,10 @@ class Storage:
     def delete(self, paths: Iterable[str]) -> None:
         for path in paths:
             with _explained(path):
-                self._s3.delete(path) if path.startswith(S3) else Path(path).unlink(missing_ok=True)
+                if path.startswith(S3):
+                    self._s3.delete(path)
+                else:
+                    Path(path).unlink(missing_ok=True)
 
     def delete_folder(self, folder: str) -> None:
         if folder.startswith(S3):

@@ -90,8 +90,7 @@ def live_manifest(workspace: Workspace) -> Manifest | None:
 
 def promote(workspace: Workspace, version: str) -> None:
     """Make a version live, if its files are whole. This also mends a damaged live.json."""
-    for name in manifest_of(workspace, version).checksums:
-        read_file(workspace, version, name)
+    _require_whole(workspace, version)
     try:
         live = workspace.read_document(LIVE, Live)
     except DamagedError:
@@ -101,12 +100,19 @@ def promote(workspace: Workspace, version: str) -> None:
         workspace.write_document(LIVE, Live(version=version, since=datetime.now(UTC), earlier=earlier))
 
 
-def go_back(workspace: Workspace) -> str:
+def go_back(workspace: Workspace) -> None:
+    """Make the version that was live before this one live again, if its files are whole."""
     live = _live(workspace)
     if live is None or not live.earlier:
         raise InputError("No other version has been live. `windray models` lists those that can be promoted.")
-    workspace.write_document(LIVE, Live(version=live.earlier[-1], since=datetime.now(UTC), earlier=live.earlier[:-1]))
-    return live.earlier[-1]
+    *earlier, version = live.earlier
+    _require_whole(workspace, version)
+    workspace.write_document(LIVE, Live(version=version, since=datetime.now(UTC), earlier=earlier))
+
+
+def _require_whole(workspace: Workspace, version: str) -> None:
+    for name in manifest_of(workspace, version).checksums:
+        read_file(workspace, version, name)
 
 
 def _live(workspace: Workspace) -> Live | None:
