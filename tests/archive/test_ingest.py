@@ -305,3 +305,15 @@ def test_the_only_alarm_log_going_bad_does_not_stop_the_nights(cli, config):
     cli("ingest", "-c", config, status=3)
     cli("ingest", "-c", config)
     assert len(table(config, "archive/alarms")) == 1
+
+
+@pytest.mark.parametrize("is_first", [True, False], ids=["into an empty archive", "beside earlier rows"])
+def test_an_export_that_is_refused_at_its_end_leaves_no_staged_rows(cli, config, monkeypatch, is_first):
+    if not is_first:
+        export(config, "sound", range(2))
+        cli("ingest", "-c", config)
+    monkeypatch.setattr("windray.exports.reading.BATCH_BYTES", 1)
+    rows = [f"North,T01,2025-02-0{day} 00:00,{power},5,50" for day in range(1, 6) for power in (1, 2)]
+    put(config, "scada/clashing.csv", "\n".join(["Farm,Unit,Time,P,V,Oil", *rows, ""]))
+    assert "different values" in cli("ingest", "-c", config, status=2 if is_first else 3)
+    assert not list(config.parent.glob("workspace/ingest/staging/*"))

@@ -8,6 +8,7 @@ from windray.archive.plan import Plan
 from windray.archive.reader import NO_FARM, Staged, farm_for
 from windray.archive.saves import Save
 from windray.archive.sources import Found, Notices, check_headers, check_signals, find_exports
+from windray.archive.staging import STAGING
 from windray.config import DEFAULT_TYPE, Config
 from windray.errors import InputError
 from windray.failures import Failure
@@ -71,7 +72,25 @@ class Planner:
         self.ledger.sources = {d: one for d, one in self.ledger.sources.items() if d in used or one.has_history}
 
     def finish(self) -> Plan | None:
-        """Write the plan and return it, or None if there is nothing to merge."""
+        """Write the plan and return it. If there is nothing to merge, or an error, the staged rows are deleted."""
+        try:
+            plan = self._completed_plan()
+        except InputError:
+            self._discard_staged()
+            raise
+        if plan:
+            plan.write(self.workspace)
+        else:
+            self._discard_staged()
+        return plan
+
+    def review(self) -> None:
+        """Look over the merged archive's turbines."""
+        self._refuse_if_empty(bool(self.ledger.turbines()))
+        for warning in name_warnings(self.ledger, self.turbines_before, self.config.type_name == DEFAULT_TYPE):
+            self.notices.warn(warning)
+
+    def _completed_plan(self) -> Plan | None:
         ledger, plan = self.ledger, self.plan
         if not any(piece.partition.table == self.main_table for piece in plan.pieces):
             self._refuse_if_empty(bool(ledger.index.get(self.main_table)))
@@ -88,14 +107,12 @@ class Planner:
             return None
         everything = (*ledger.partitions(), *ledger.hidden) if plan.rebuild else ()
         plan.partitions = sorted({*(piece.partition for piece in plan.pieces), *plan.revisited(), *everything})
-        plan.write(self.workspace)
         return plan
 
-    def review(self) -> None:
-        """Look over the merged archive's turbines."""
-        self._refuse_if_empty(bool(self.ledger.turbines()))
-        for warning in name_warnings(self.ledger, self.turbines_before, self.config.type_name == DEFAULT_TYPE):
-            self.notices.warn(warning)
+    def _discard_staged(self) -> None:
+        if self.pending:
+            confirm_lock(self.workspace, self.plan.id)
+            self.workspace.delete_folder(STAGING)
 
     def _retire_gone(self) -> bool:
         """Forget the exports that are gone, unless all of a table's are: then their disk may only be unmounted."""
