@@ -76,6 +76,27 @@ def test_excels_numbers_for_a_date_and_for_a_time_of_day_are_joined(read):
     assert result["time"] == ["2024-01-31 00:00", "2024-01-31 00:10", "2024-01-31 12:00"]
 
 
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("time,Hour,T1\n2024-01-31,7,1.5\n", {"hour": "Hour"}),
+        ("Stamp,T1\n2024-01-31 07:00,1.5\n", {"columns": {"time": "Stamp"}}),
+    ],
+    ids=["a part of the stamp", "a renamed column of stamps"],
+)
+def test_no_key_column_passes_for_a_turbine(read, content, settings):
+    patterns = {"turbine": None, "turbine_from_column": "(?P<turbine>.+)", "tag_from_path": r"(\w+)\.csv"}
+    result = read(content, name="power.csv", **patterns, **settings)
+    assert (result["turbine"], result["time"], result["power"]) == (["T1"], ["2024-01-31 07:00"], [1.5])
+
+
+def test_a_part_of_the_stamp_may_be_renamed(read):
+    source = {"path": "scada", "turbine": "turbine", "time": "time", "hour": "Hour", "columns": {"Hour": "Stunde"}}
+    config = Config(workspace="workspace", sources={"scada": source}, signals={"power": "power", "wind_speed": "wind"})
+    content = "turbine,time,Stunde,power\nT1,2024-01-31,7,1.5\n"
+    assert read(content, config=config, hour="Hour", columns=source["columns"])["time"] == ["2024-01-31 07:00"]
+
+
 def test_a_turbine_may_lack_a_column_and_have_an_alias(read):
     settings = {"turbine": None, "turbine_from_column": r"_(?P<turbine>\d+)", "aliases": {"002": "B"}}
     result = read("time,power_001,power_002,state_002\n2024-01-31 00:10,1,2,007\n", **settings)

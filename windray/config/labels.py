@@ -45,7 +45,7 @@ def check_sources(signals: Sequence[str], labels: Mapping[str, Label], sources: 
     """Refuse `columns` and `units` that name no signal, cannot be converted, or are a change that changes nothing."""
     for index, source in enumerate(sources):
         place = f"sources.scada[{index}]"
-        keys = (source.time, source.time_of_day, source.turbine, source.farm, source.tag, source.value)
+        keys = source.key_columns.values()
         for period in (source, *source.changes):
             for name in period.columns:
                 if name not in (*signals, *keys):

@@ -50,6 +50,10 @@ def time_zones() -> set[str]:
 PathPattern = Annotated[str, AfterValidator(one_group)]
 DateOrder = Literal["day_first", "month_first", "year_first"]
 TIME_PARTS = ("time_of_day", "year", "month", "hour", "minute", "second")  # keys whose columns complete a stamp
+COLUMN_KEYS = (
+    *("time", "start", *TIME_PARTS, "turbine", "farm", "end", "end_time_of_day", "duration", "tag", "value"),
+    *("code", "message", "category", "switch", "component", "fault", "kind"),
+)
 TURBINE_KEYS = ("turbine", "turbine_from_path", "turbine_name", "turbine_from_tag", "turbine_from_column")
 
 
@@ -89,6 +93,12 @@ class Source(Dialect):
     day_one: date | None = None
     fill_down: Names = ()  # columns in which an empty cell repeats the one above, as merged cells do
     columns: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def key_columns(self) -> dict[str, str]:
+        """The column that each of its keys names. A signal's is none of these."""
+        given = {key: column for key in COLUMN_KEYS if (column := getattr(self, key, None)) is not None}
+        return {key: column.column if isinstance(column, NamedColumn) else column for key, column in given.items()}
 
     def other_names(self, name: str) -> tuple[str, ...]:
         """What these files may call a column that the config knows by this name."""

@@ -6,7 +6,6 @@ from datetime import timedelta
 import polars as pl
 
 from windray.config import ScadaSource
-from windray.config.sources import TIME_PARTS
 from windray.errors import InputError
 from windray.exports import limits
 from windray.exports.export import Tally
@@ -95,8 +94,7 @@ def _likely_cause(found: pl.DataFrame, source: ScadaSource, tally: Tally) -> str
             "No such row lies after 13:00, so the clock has likely lost its AM and PM. Export the times in "
             "full, or set `twelve_hour_clock: true` if the rows are in order."
         )
-    used = {source.time, source.turbine, source.tag, source.value, *tally.columns}
-    used |= {getattr(source, key) for key in TIME_PARTS}
+    used = {*source.key_columns.values(), *tally.columns}
     unused = ", ".join(f'"{name}"' for name in [name for name in tally.header if name not in used][:4])
     if source.turbine_from_path or source.turbine_name:
         return "The file likely holds several turbines: name their column as `turbine`" + (

@@ -6,7 +6,6 @@ from functools import partial
 import polars as pl
 
 from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
-from windray.config.sources import TIME_PARTS, NamedColumn
 from windray.exports.alarms import read_alarms
 from windray.exports.changes import Changes
 from windray.exports.export import Export, Tally
@@ -18,10 +17,6 @@ from windray.exports.wide import split_column, turbine_columns
 
 AnySource = ScadaSource | AlarmSource | MaintenanceSource
 BATCH_BYTES = 48 * 2**20
-COLUMN_KEYS = (
-    *("time", "start", *TIME_PARTS, "turbine", "farm", "end", "end_time_of_day", "duration", "tag", "value"),
-    *("code", "message", "category", "switch", "component", "fault", "kind"),
-)
 
 
 def read_export(export: Export, source: AnySource, config: Config, tally: Tally) -> Iterator[pl.DataFrame]:
@@ -53,8 +48,7 @@ def signals_in(export: Export, source: AnySource, config: Config) -> tuple[set[s
 
 
 def _wanted(source: AnySource, config: Config) -> Wanted:
-    given = {key: column for key in COLUMN_KEYS if (column := getattr(source, key, None)) is not None}
-    keys = {key: column.column if isinstance(column, NamedColumn) else column for key, column in given.items()}
+    keys = source.key_columns
     other_names = {name: source.other_names(name) for name in keys.values()}
     if not isinstance(source, ScadaSource):
         return Wanted(keys, other_names=other_names)

@@ -26,7 +26,8 @@ def split_column(pattern: str, name: str) -> tuple[str, str] | None:
 def turbine_columns(source: ScadaSource, names: Collection[str], table: Table) -> TurbineColumns:
     """Where each turbine has the named signals. One that is no turbine's own, such as a mast's, is every turbine's."""
     pattern, file = source.turbine_from_column or "", table.origin.name
-    keys = locate([name for name in (source.time, source.time_of_day, source.farm) if name], table.header, file)
+    spellings = [one for name in source.key_columns.values() for one in (name, *source.other_names(name))]
+    keys = locate(spellings, table.header, file)
     tag = table.origin.find(source.tag_from_path, "tag_from_path") if source.tag_from_path else None
     headers: dict[str, dict[int, str]] = defaultdict(dict)
     for at, name in enumerate(table.header):
