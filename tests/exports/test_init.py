@@ -268,6 +268,21 @@ def test_a_config_that_would_lose_rows_is_left_as_a_draft(tmp_path):
     assert sorted(path.name for path in tmp_path.glob("*.yaml")) == ["fleet.draft.yaml"]
 
 
+def test_the_last_word_on_a_config_that_refuses_some_files_says_so(tmp_path):
+    clashing = table("Time,Power,WindSpeed", readings() + readings(200))
+    for name, text in {"T1.csv": scada(), "T2.csv": scada(200), "T3.csv": clashing}.items():
+        (tmp_path / name).write_text(text)
+    assert init_folder(tmp_path).splitlines()[-1].startswith("`windray ingest` will leave out 1 file (T3.csv)")
+
+
+def test_an_earlier_draft_is_kept_and_not_passed_off_as_new(tmp_path):
+    (draft := tmp_path / "fleet.draft.yaml").write_text("# edited")
+    with pytest.raises(InputError, match=r"draft\.yaml is an earlier draft") as raised:
+        initialised(tmp_path, {"T1.csv": scada(stamps=[f"05/06/2023 {stamp:%H:%M}" for stamp in STAMPS])})
+    assert "Wrote" not in str(raised.value)
+    assert draft.read_text() == "# edited"
+
+
 def test_files_that_would_overwrite_each_other_are_left_as_a_draft(tmp_path):
     with pytest.raises(InputError, match="6 of 12 rows have other values in another file"):
         initialised(

@@ -31,17 +31,20 @@ def init_folder(folder: Path) -> str:
     proposal = propose(folder, sort_codes)
     if not (proposal.fault or proposal.open_keys):
         _write(path, proposal.text)
-        return _summary(proposal, path, *codes, f"Look over its guesses, then run `windray check -c {path}`.")
-    draft = folder / DRAFT
-    if not draft.exists():
+        next_step = f"Look over its guesses, then run `windray check -c {path}`."
+        return _summary(proposal, f"Wrote {path}, and tried it", *codes, next_step, *_refusals(proposal))
+    draft, kept = folder / DRAFT, ""
+    if draft.exists():
+        kept = f"\n{draft} is an earlier draft, and was left as it is. For a new one, move it away and run this again."
+    else:
         _write(draft, proposal.text)
     if fault := proposal.fault:
         raise InputError(
-            f"No config was found that reads these files. {fault}\nMend {draft}, and rename it to {CONFIG}."
+            f"No config was found that reads these files. {fault}\nMend {draft}, and rename it to {CONFIG}.{kept}"
         )
     keys = some_of(proposal.open_keys, 6)
     mend = f'The files cannot tell {keys}: fill in what is marked "required", and rename the draft to {CONFIG}.'
-    raise InputError(_summary(proposal, draft, mend))
+    raise InputError(_summary(proposal, "Tried a config" if kept else f"Wrote {draft}, and tried it", mend) + kept)
 
 
 def _write(path: Path, text: str) -> None:
@@ -52,13 +55,21 @@ def _write(path: Path, text: str) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Copy the exports to a folder of your own.") from error
 
 
-def _summary(proposal: Proposal, path: Path, *last_lines: str) -> str:
-    return "\n".join(map(printable, (*_findings(proposal, path), *last_lines)))
+def _summary(proposal: Proposal, opening: str, *last_lines: str) -> str:
+    return "\n".join(map(printable, (*_findings(proposal, opening), *last_lines)))
 
 
-def _findings(proposal: Proposal, path: Path) -> Iterator[str]:
+def _refusals(proposal: Proposal) -> Iterator[str]:
+    if names := sorted({name for outcome in proposal.outcomes.values() for name in outcome.refused}):
+        yield (
+            f"`windray ingest` will leave out {counted(len(names), 'file')} ({some_of(names, REFUSALS_SAID)}) until you "
+            'mend what is marked "Refused" above.'
+        )
+
+
+def _findings(proposal: Proposal, opening: str) -> Iterator[str]:
     is_sample = any(outcome.is_sample for outcome in proposal.outcomes.values())
-    yield f"Wrote {path}, and tried it on {'the start of ' * is_sample}each file:"
+    yield f"{opening} on {'the start of ' * is_sample}each file:"
     has_dates = not any(key.endswith(("day_one", "date_order")) for key in proposal.open_keys)
     for (name, kind), outcome in proposal.outcomes.items():
         yield f"  {TITLES[kind]}{f' of {name}' * bool(name)}: {_what_came_out(outcome, has_dates)}"
