@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 from windray.archive.index import Partition
 from windray.archive.ledger import Ledger, Selection
-from windray.archive.merge import Purge, Restore
 from windray.archive.plan import Plan
 from windray.archive.set_aside import SetAside
 from windray.archive.sources import find_exports
+from windray.archive.updates import Purge, Restore
 from windray.config import Config
 from windray.errors import InputError, did_you_mean
 from windray.workspace.layout import Workspace

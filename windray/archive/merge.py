@@ -3,86 +3,26 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from windray.archive.frames import are_equal, exports_of, retyped
-from windray.archive.index import Partition
 from windray.archive.ledger import LONG_AGO, Origin, Selection
 from windray.archive.pairing import MARKED_ALARMS, SERIES, paired, without_markers
-from windray.archive.partitions import EXPORT, TIME_COLUMN, partition_path
+from windray.archive.partitions import DAMAGED, EXPORT, TIME_COLUMN, partition_path
 from windray.archive.saves import SAME_ROW, Save, after_rereading, after_saving, collapsed, is_among
 from windray.archive.set_aside import Displaced, set_aside_path
 from windray.archive.staging import Piece, fetch, rows_of
 from windray.archive.stored import Stored
+from windray.archive.updates import Merged, Purge, Restore, Update
 from windray.tables import Table, TurbineId
 from windray.workspace.layout import Workspace
 from windray.workspace.lock import confirm_lock
 from windray.workspace.storage import REQUESTS_AT_ONCE
-
-GROUP_BYTES, GROUP_LENGTH = 16 * 2**20, 25
-DAMAGED = "ingest/damaged"
-
-
-class Update(NamedTuple):
-    """The work on one partition."""
-
-    partition: Partition
-    pieces: Sequence[Piece]
-    saves: Sequence[Save]  # those that feed it now, or may have before
-    beside: Mapping[int, Sequence[int]]  # by save: -1 and 1 if it holds the day before and after this month
-    exists: bool  # by the index
-    has_history: bool  # it may have rows that this ingest does not read
-
-
-class Restore(NamedTuple):
-    """An order to bring back the rows of these exports that a run set aside."""
-
-    run_id: str
-    exports: list[str]
-    at: datetime
-
-
-class Purge(NamedTuple):
-    """An order to set aside those of the selected rows that an export gave and no longer holds."""
-
-    export: str
-    selection: Selection
-
-
-@dataclass
-class Merged:
-    """What a merge did."""
-
-    written: bool = False
-    changed_from: datetime | None = None  # the earliest row that is new, gone or different
-    extents: dict[TurbineId, tuple[datetime, datetime]] | None = None  # None if it was left as it is
-    is_hidden: bool = False
-    growth: int = 0  # in rows
-    duplicates: int = 0
-    overruled: Counter[tuple[str, str]] = field(default_factory=Counter)  # see `_Merge._overruled`
-    outlived: dict[int, int] = field(default_factory=dict)  # by save: rows that stay, though it no longer holds them
-    kept_out: int = 0  # new rows that a removal covers
-    set_aside: dict[str, Displaced] = field(default_factory=dict)
-    trouble: str | None = None
-
-
-def in_groups(updates: Sequence[Update]) -> list[list[Update]]:
-    """Group the updates into tasks: neighbours, whose pieces lie side by side, as many as a worker can hold."""
-    groups: list[list[Update]] = []
-    size = 0
-    for update in updates:
-        if not groups or size >= GROUP_BYTES or len(groups[-1]) >= GROUP_LENGTH:
-            groups.append([])
-            size = 0
-        groups[-1].append(update)
-        size += sum(piece.size for piece in update.pieces)
-    return groups
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from windray.archive.ledger import Ledger
 from windray.tables import Table, TurbineId
 from windray.workspace.layout import Workspace, folder_name
 
+DAMAGED = "ingest/damaged"  # where files are kept that the archive could not take over whole
 EXPORT = "windray.export"  # the column that says whose each row is
 TIME_COLUMN: dict[Table, str] = {"scada": "time", "alarms": "start", "maintenance": "start"}
 

@@ -1,25 +1,24 @@
 """An ingest's write-ahead plan: what to merge, and the ledger to commit once that is done."""
 
-import shlex
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from itertools import product
 from typing import Any
 
 from pydantic import Field, model_validator
 
 from windray.archive import format_1
-from windray.archive.index import Extent, IndexRow, Partition, month_beside
+from windray.archive.index import Partition, month_beside
+from windray.archive.indexing import update_index
 from windray.archive.ledger import Ledger
-from windray.archive.merge import Merged, Merger, Purge, Restore, Update
-from windray.archive.partitions import TIME_COLUMN, partition_path
+from windray.archive.merge import Merger
+from windray.archive.notices import Notices, report_merges
+from windray.archive.partitions import TIME_COLUMN
 from windray.archive.saves import Save
 from windray.archive.set_aside import Displaced, SetAside
-from windray.archive.sources import Notices
 from windray.archive.staging import STAGING, Piece
-from windray.archive.stored import read_with_metadata
-from windray.tables import Table, TurbineId
+from windray.archive.updates import Merged, Purge, Restore, Update
+from windray.tables import TurbineId
 from windray.workspace.layout import Document, Workspace
 from windray.workspace.lock import confirm_lock
 
@@ -114,10 +113,10 @@ class Plan(Document):
         """Report what the merges did, write the ledger, and delete the plan."""
         confirm_lock(workspace, notices.id)
         merged = dict(zip(self.partitions, results, strict=True))
-        _report(merged, self.saves, notices)
+        report_merges(merged, self.saves, notices)
         self._list_set_aside(workspace, merged, notices)
         self._revise(results, is_resumed=notices.id != self.id)
-        _update_index(workspace, self.ledger, merged)
+        update_index(workspace, self.ledger, merged)
         self.ledger.write(workspace)
         workspace.delete([PLAN])
         workspace.delete_folder(STAGING)
@@ -161,84 +160,3 @@ def _beside(partition: Partition, pieces: Mapping[Partition, Sequence[Piece]]) -
             if piece.holds_first_day if side == 1 else piece.holds_last_day:
                 beside[piece.export].append(side)
     return beside
-
-
-def _report(merged: Mapping[Partition, Merged], saves: Sequence[Save], notices: Notices) -> None:
-    for partition, one in merged.items():
-        if one.trouble:
-            notices.fail(partition_path(partition), one.trouble)
-    notices.count("archive files written", sum(one.written for one in merged.values()))
-    notices.count("duplicate rows in the months merged", sum(one.duplicates for one in merged.values()))
-    outlived: Counter[int] = Counter()
-    overruled: Counter[tuple[str, str]] = Counter()
-    for one in merged.values():
-        outlived.update(one.outlived)
-        overruled.update(one.overruled)
-    if overruled:
-        (winner, loser), rows = overruled.most_common(1)[0]
-        others = f" Other pairs of files differ in {overruled.total() - rows:,} more." * (len(overruled) > 1)
-        notices.count("rows overruled by another export", overruled.total())
-        notices.warn(
-            f"{winner} overrules {rows:,} of the rows of {loser} with other readings for the same turbine and time."
-            f"{others} If the files are of different turbines, mend `turbine_from_path` or set `farm_from_path`."
-        )
-    for save in saves:
-        if rows := outlived[save.number]:
-            notices.count("rows kept that their export no longer holds", rows)
-            if save.may_be_corrected and save.previous and (span := save.previous.span):
-                options = f"--export {shlex.quote(save.entry.name)} --from {span[0].date()} --to {span[1].date()}"
-                notices.warn(
-                    f"{save.entry.name} no longer holds {rows:,} of its rows, which stay in the archive. If they are "
-                    f"wrong, run `windray archive remove {options}`."
-                )
-    if kept_out := sum(one.kept_out for one in merged.values()):
-        notices.count("new rows kept out by a removal", kept_out)
-        notices.warn(
-            f"An earlier removal keeps {kept_out:,} of the new rows out. `windray archive` lists the removals."
-        )
-
-
-def _update_index(workspace: Workspace, ledger: Ledger, merged: Mapping[Partition, Merged]) -> None:
-    changed: dict[Table, dict[TurbineId, dict[str, tuple[datetime, datetime] | None]]] = defaultdict(dict)
-    for partition, one in merged.items():
-        if one.extents is None:
-            continue
-        (ledger.hidden.add if one.is_hidden else ledger.hidden.discard)(partition)
-        if partition.table == "maintenance":
-            ledger.index[partition.table] = [
-                IndexRow(*turbine, *span, "") for turbine, span in sorted(one.extents.items())
-            ]
-        else:
-            turbine = TurbineId(partition.farm, partition.turbine)
-            changed[partition.table].setdefault(turbine, {})[partition.month] = one.extents.get(turbine)
-
-    for table, turbines in changed.items():
-        extents = ledger.extents(table)
-        for turbine, spans in turbines.items():
-            if extent := _extent(workspace, Partition(table, *turbine), extents.pop(turbine, None), spans):
-                extents[turbine] = extent
-        ledger.index[table] = [IndexRow.of(*pair) for pair in sorted(extents.items())]
-
-    # A turbine that was removed on purpose still stands on its farm.
-    known, removals = set(ledger.extents("scada")), ledger.removals.values()
-    for source in ledger.sources.values():
-        source.turbines -= {one for one in source.turbines - known if not any(r.has_turbine(*one) for r in removals)}
-
-
-def _extent(
-    workspace: Workspace, of: Partition, old: Extent | None, spans: Mapping[str, tuple[datetime, datetime] | None]
-) -> Extent | None:
-    """A turbine's extent, given the new span of each month that was merged."""
-    months = frozenset(month for month in {*spans, *(old.months if old else ())} if spans.get(month, True))
-
-    def edge(month: str, side: int) -> datetime:
-        if span := spans.get(month):
-            return span[side]
-        assert old is not None
-        known = (old.first, old.last)[side]
-        if f"{known:%Y-%m}" == month:
-            return known
-        rows, _ = read_with_metadata(workspace, partition_path(of._replace(month=month)))  # the old edge was emptied
-        return known if rows is None else rows[TIME_COLUMN[of.table]][-side]
-
-    return Extent(edge(min(months), 0), edge(max(months), 1), months) if months else None

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from windray.archive.ledger import Entry, Ledger, SourceRecord
 from windray.archive.names import name_warnings
+from windray.archive.notices import Notices
 from windray.archive.plan import Plan
 from windray.archive.reader import NO_FARM, Staged, farm_for
 from windray.archive.saves import Save
-from windray.archive.sources import Found, Notices, check_headers, check_signals, find_exports
+from windray.archive.sources import Found, check_headers, check_signals, find_exports
 from windray.archive.staging import STAGING
 from windray.config import DEFAULT_TYPE, Config
 from windray.errors import InputError

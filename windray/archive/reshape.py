@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from windray.archive.frames import retyped
-from windray.archive.merge import DAMAGED
-from windray.archive.sources import Notices
+from windray.archive.notices import Notices
+from windray.archive.partitions import DAMAGED
 from windray.archive.stored import read_with_metadata
 from windray.workspace.layout import Workspace, parquet_bytes
 from windray.workspace.lock import confirm_lock

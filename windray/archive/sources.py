@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 from windray.archive.ledger import Entry, Ledger
 from windray.config import AlarmSource, Config, ScadaSource
@@ -16,16 +15,6 @@ from windray.exports.reading import AnySource
 from windray.tables import Table
 from windray.workspace.layout import Workspace
 from windray.workspace.storage import S3
-
-
-class Notices(Protocol):
-    """Where an ingest reports: the run."""
-
-    id: str
-
-    def count(self, what: str, number: int) -> None: ...
-    def warn(self, message: str) -> None: ...
-    def fail(self, what: str, why: str) -> None: ...
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from windray.archive.edits import NoSuchRowsError, plan_removal, plan_restore
 from windray.archive.ledger import Ledger, Selection
-from windray.archive.merge import Merged
 from windray.archive.plan import Plan
 from windray.archive.set_aside import SetAside
 from windray.archive.sources import export_name
+from windray.archive.updates import Merged
 from windray.pipelines.ingest import carry_out, finish_unfinished, update_archive
 from windray.pipelines.run import Run
 from windray.wording import counted, printable

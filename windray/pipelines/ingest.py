@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from windray.archive.ledger import Ledger
-from windray.archive.merge import Merged, in_groups
 from windray.archive.partitions import read_maintenance
 from windray.archive.plan import Plan
 from windray.archive.planning import Planner
 from windray.archive.reader import stage_export
 from windray.archive.reshape import Reshaper
 from windray.archive.sources import Found
+from windray.archive.updates import Merged, in_groups
 from windray.failures import or_failure
 from windray.pipelines.assets import of_this_type
 from windray.pipelines.progress import say

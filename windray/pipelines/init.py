@@ -62,8 +62,8 @@ def _summary(proposal: Proposal, opening: str, *last_lines: str) -> str:
 def _refusals(proposal: Proposal) -> Iterator[str]:
     if names := sorted({name for outcome in proposal.outcomes.values() for name in outcome.refused}):
         yield (
-            f"`windray ingest` will leave out {counted(len(names), 'file')} ({some_of(names, REFUSALS_SAID)}) until you "
-            'mend what is marked "Refused" above.'
+            f"`windray ingest` will leave out {counted(len(names), 'file')} ({some_of(names, REFUSALS_SAID)}) "
+            'until you mend what is marked "Refused" above.'
         )
 
 
