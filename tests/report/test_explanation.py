@@ -8,7 +8,7 @@ from windray.config import Config
 from windray.features.outages import RECENT_STOPPAGES
 from windray.health.history import DAYS_KEPT, STORED
 from windray.health.summaries import ALARM_LOG
-from windray.report.explanation import AlertData, Explanation
+from windray.report.explanation import AlertData, Explanation, Trend
 
 
 def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores):
@@ -27,3 +27,11 @@ def test_the_subjects_drawn_are_those_that_the_reason_names_first(config, scores
     panels = Explanation(alert | {"opened": alert["alert_since"]}, alert["date"], data, config).panels()
 
     assert [panel.title.split(":")[0] for panel in panels] == ["oil_temp", "bearing_temp"]
+
+
+def test_a_component_is_not_named_by_a_sensors_label_that_holds_its_name(config):
+    labelled = Config.model_validate(config.model_dump(exclude_unset=True) | {"labels": {"oil_temp": "Gearbox oil"}})
+    sensor, component = (Trend("any", name, np.zeros(1), np.zeros((0, 1)), 1) for name in ("oil_temp", "GEARBOX"))
+    assert sensor.mention("Gearbox oil runs hot", labelled)
+    assert not component.mention("Gearbox oil runs hot", labelled)
+    assert component.mention("Gearbox oil runs hot; signs of a gearbox fault", labelled).start() == 33

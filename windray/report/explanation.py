@@ -55,8 +55,14 @@ class Trend(NamedTuple):
         return float(np.nansum(recent) / DEFAULTS.recent_days / (np.nanstd(fleet) + 1e-9))
 
     def mention(self, reason: str, config: Config) -> re.Match[str] | None:
-        """Where the reason names the subject. An alarm code counts only after the word alarm."""
+        """Where the reason names the subject. An alarm code counts only after the word alarm.
+
+        A name within a longer label does not count: "Gearbox oil" names a sensor, and not the gearbox.
+        """
         words = f"alarm {self.subject}" if self.model == ALARM_LOG else config.label(self.subject)
+        for label in map(config.label, config.measurements):
+            if len(label) > len(words):
+                reason = reason.replace(label, " " * len(label))
         return re.search(rf"(?<!\w){re.escape(words)}(?!\w)", reason, re.IGNORECASE)
 
 
