@@ -50,7 +50,7 @@ def ingested(folder: Path, engine: str, days: int) -> Cost:
 
 
 @click.command()
-@click.option("--days", default=180, help="Of the export. The default gives 2 GB.")
+@click.option("--days", default=181, help="Of the export. The default gives 2 GB, in six whole months.")
 @click.option("--engine", "engines", multiple=True, default=["local", "ray"], type=click.Choice(["local", "ray"]))
 @click.option("--rounds", default=3, help="Each times polars alone and then each engine. The median ratio is given.")
 def main(days: int, engines: list[str], rounds: int) -> None:

@@ -23,6 +23,7 @@ LAYERS += [
     "config",
     "tables",
     "errors",
+    "imports",
 ]
 MODULES = [
     path.relative_to(PACKAGE)

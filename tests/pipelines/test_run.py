@@ -10,7 +10,7 @@ from windray.pipelines.run import Run
     [
         ("auto", None, {"export_bytes": 10_000, "turbine_days": 4}, "auto"),
         ("auto", None, {"export_bytes": 2 * 10**9}, "ray"),
-        ("auto", None, {"turbine_days": 300}, "ray"),
+        ("auto", None, {"turbine_days": 1000}, "ray"),
         ("auto", "head:6379", {}, "ray"),
         ("ray", None, {}, "ray"),
         ("local", "head:6379", {"turbine_days": 10**6}, "local"),

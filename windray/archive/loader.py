@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
 
 import polars as pl
 import pyarrow as pa
@@ -38,7 +37,7 @@ class Loader:
         schema = tables.scada_schema(self.config.measurements, self.config.codes)
         scada = read_rows(self.workspace, "scada", turbine, coverage.scada_months, span, schema)
         alarms = read_rows(self.workspace, "alarms", turbine, coverage.alarm_months, span, tables.ALARMS)
-        maintenance = known_at(self._maintenance_of.get(turbine, self.maintenance.clear()), end)
+        maintenance = known_at(self.maintenance.filter(**turbine._asdict()), end)
         return Records(turbine, start, end, scada, alarms, maintenance)
 
     def read(self, groups: Sequence[Sequence[TurbineCoverage]], start: datetime, end: datetime) -> pa.Table:
@@ -59,10 +58,6 @@ class Loader:
                 scada = plant_fault(records.scada, fault, self.config.signals.power, limits.rated_power)
                 records = replace(records, scada=scada)
         return cleaning.clean(records, self.config, limits)
-
-    @cached_property
-    def _maintenance_of(self) -> dict[tuple[str, ...], pl.DataFrame]:
-        return self.maintenance.partition_by("farm", "turbine", as_dict=True)
 
 
 def clean(loader: Loader, limits: CleaningLimits, block: pa.Table, count_from: datetime | None = None) -> pa.Table:

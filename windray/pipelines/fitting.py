@@ -45,7 +45,7 @@ class Fitting:
         turbines = [one for one in ledger.coverages() if one.first < split.end and one.last >= split.start]
         compute, days = run.config.compute, (split.end - split.start).days
         several = (compute.workers or 1) > 1 or (compute.gpus != "never" and torch.cuda.device_count() > 1)
-        run.expect(turbine_days=len(turbines) * days // 2, needs_ray=several)
+        run.expect(turbine_days=len(turbines) * days, needs_ray=several)
         self.workers = run.executor.workers()
         say(f"Training on {split}.")
         records = read_maintenance(run.workspace) if maintenance is None else maintenance

@@ -33,7 +33,7 @@ Result = TypeVar("Result")
 PARTLY_FAILED = 3
 FAILURES_SAID = 20
 # What `compute.engine: auto` weighs, in seconds of one core.
-RAY_START, A_TURBINE_DAY, AN_EXPORT_BYTE = 10.0, 0.04, 1 / 30e6
+RAY_START, A_TURBINE_DAY, AN_EXPORT_BYTE = 10.0, 0.02, 1 / 30e6
 
 
 class RunRecord(Document):

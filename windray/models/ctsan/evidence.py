@@ -48,5 +48,5 @@ def _explained(
             weights[surest].ravel(),
         ]
         details.append(frame_of(DETAILS, *columns))
-        notes[subject] = f"it weighed {model.signals[weights[surest].sum(axis=0).argmax()]} most"
+        notes[subject] = f"it weighed {model.config.label(model.signals[weights[surest].sum(axis=0).argmax()])} most"
     return pl.concat(details) if details else NO_DETAILS, notes

@@ -57,7 +57,7 @@ def _explained(
     features = np.take([*np.take(config.measurements, fitted.learned.signals), *config.codes], order)
     columns = [window["time"].repeat(len(order)), [component] * len(order), features]
     columns += [np.append(numbers, np.full(len(codes), np.nan))[order], shares[order]]
-    notes = {component: f"it weighed {' and '.join(features[:2])} most"} if flagged else {}
+    notes = {component: f"it weighed {' and '.join(map(config.label, features[:2]))} most"} if flagged else {}
     return frame_of(DETAILS, *columns), notes
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from windray.config import WHOLE_TURBINE
+from windray.config import WHOLE_TURBINE, Config
 from windray.errors import CannotTrain
 from windray.features.scaling import known_quantiles
 from windray.models.baselines import Baselines
@@ -104,12 +104,12 @@ class Findings:
         columns = [self.time, np.take(self.learned.watched, top), squares.max(axis=1) / total, self.score]
         return frame_of(DETAILS, *columns, thresholds, alarms)
 
-    def notes(self, day: slice, alarms: np.ndarray, blamed: np.ndarray) -> dict[str, str]:
+    def notes(self, day: slice, alarms: np.ndarray, blamed: np.ndarray, config: Config) -> dict[str, str]:
         squares = (np.nan_to_num(self.residuals[day][alarms[day]]) ** 2).sum(axis=0)
         if not squares.any():
             return {}
         clauses = [
-            f"{signal} made {share:.0%} of its condition score"
+            f"{config.label(signal)} made {share:.0%} of its condition score"
             for signal, share in zip(self.learned.watched, squares / squares.sum(), strict=True)
         ]
         named = np.flatnonzero(blamed[day].any(axis=0))
@@ -123,6 +123,7 @@ def day_results(
     levels: Sequence[Mapping[str, Any]],
     settings: MstfanSettings,
     area: int,
+    config: Config,
 ) -> Iterator[DayResult]:
     """Put the scores through SPOT and delay perception, a day at a time. `levels` are each day's state's baselines."""
     learned, score, parts, states = findings.learned, findings.score, day_slices(findings.time, days), []
@@ -142,4 +143,4 @@ def day_results(
     blamed &= alarms[:, None]
     evidence = day_frames(findings.evidence(thresholds, alarms, blamed), days)
     details = day_frames(findings.details(thresholds, alarms), days)
-    return map(DayResult, evidence, states, details, (findings.notes(day, alarms, blamed) for day in parts))
+    return map(DayResult, evidence, states, details, (findings.notes(day, alarms, blamed, config) for day in parts))

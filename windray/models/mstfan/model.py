@@ -135,7 +135,8 @@ class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
             actual = steps.rows[0, scored][:, learned.watched_columns]
             expected = actual - (whole if learned.whole_sizes else residuals) * learned.sigma
             findings = Findings(steps.time[scored], learned, actual, expected, residuals / learned.usual)
-            return day_results(findings, days, state, levels, self.settings, self._steps(self.settings.voting_area))
+            area = self._steps(self.settings.voting_area)
+            return day_results(findings, days, state, levels, self.settings, area, self.config)
 
         return Pending((split_windows(day, learned) for day in windows), results)
 
