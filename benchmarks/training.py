@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 import numpy as np
 import torch
+import yaml
 
 from benchmarks.fits import CONFIG, Prepared, prepare, run_on_ray
 from benchmarks.processes import WINDRAY, measure
@@ -58,14 +59,22 @@ def speed() -> None:
 @click.option("--turbines", default=300)
 @click.option("--days", default=365)
 @click.option("--object-store-mb", default=500)
-def large(turbines: int, days: int, object_store_mb: int) -> None:
+@click.option(
+    "--brief", is_flag=True, help="Fit each network for a few steps only, as is enough to measure the driver."
+)
+def large(turbines: int, days: int, object_store_mb: int, brief: bool) -> None:
     """`windray train` as a whole process, ingest included."""
     os.environ["RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES"] = str(object_store_mb * 10**6)
     with tempfile.TemporaryDirectory() as folder:
-        print(measure(WINDRAY, "train", "-c", write_fleet(Path(folder), turbines, days, seed=1)))
+        config = write_fleet(Path(folder), turbines, days, seed=1)
+        models = {name: {"epochs": 1, "steps": 20} if brief else {} for name in MODELS}
+        more = {"models": models, "compute": {"engine": "ray"}}
+        config.write_text(yaml.safe_dump(yaml.safe_load(config.read_text()) | more, sort_keys=False))
+        print(measure(WINDRAY, "train", "-c", config))
         workspace = Path(folder, "workspace")
         record = json.loads(next(workspace.glob("runs/*/run.json")).read_text())
         print(f"seconds {record['seconds']}\nMB of examples {record['counts']['bytes of examples'] / 1e6:.0f}")
+        print("trained", *sorted(path.parent.name for path in workspace.glob("models/*/*/weights.safetensors")))
         for name in ("archive", "models"):
             print(f"MB of {name} {sum(path.stat().st_size for path in workspace.glob(f'{name}/**/*.*')) / 1e6:.0f}")
 

@@ -1,6 +1,6 @@
 """Plans on Ray Data: a read task for each group of turbines, then a named `map_batches` for each step."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,18 +17,17 @@ from windray.pipelines.executor import Blocks, Shards, Step
 class TurbinesDatasource(Datasource):
     """The archive, sharded by turbine. Each task reads its own rows, so nothing is shuffled."""
 
-    def __init__(self, shards: Shards) -> None:
+    def __init__(self, groups: Sequence[Any], read: Callable[[Any], pa.Table]) -> None:
         super().__init__()
-        self.shards = shards
+        self.groups, self.read = groups, read
 
     def estimate_inmemory_data_size(self) -> None:
         return None
 
     def get_read_tasks(self, parallelism: int, *limits: Any, **options: Any) -> list[ReadTask]:
-        read = ray.put(self.shards.read)  # it holds the model version, which all tasks share
         return [
-            ReadTask(partial(_read, read, group), BlockMetadata(len(group), None, None, None))
-            for group in self.shards.groups
+            ReadTask(partial(_read, self.read, group), BlockMetadata(len(group), None, None, None))
+            for group in self.groups
         ]
 
 
@@ -55,11 +54,12 @@ def plan(name: str, source: Shards | Blocks, steps: Sequence[Step], placement: d
     context.enable_progress_bars = context.print_on_execution_start = False
     quieten_ray()
     if isinstance(source, Shards):
-        dataset = ray.data.read_datasource(
-            TurbinesDatasource(source), override_num_blocks=len(source.groups), **placement
-        )
+        read, *steps = _stored([source.read, *steps])
+        turbines = TurbinesDatasource(source.groups, read)
+        dataset = ray.data.read_datasource(turbines, override_num_blocks=len(source.groups), **placement)
     else:
         assert isinstance(source, StoredBlocks)
+        steps = _stored(steps)
         dataset = ray.data.from_arrow_refs(source.references)
     for step in steps:
         dataset = dataset.map_batches(step, batch_size=None, batch_format="pyarrow", **placement)
@@ -81,5 +81,19 @@ def node_of(block: pa.Table) -> str:
     return block["node"][0].as_py()
 
 
-def _read(read: Any, group: Any) -> list[pa.Table]:
-    return [ray.get(read)(group)]
+def _stored(functions: Sequence[Callable[[Any], pa.Table]]) -> list[Callable[[Any], pa.Table]]:
+    """Light stand-ins of the same names. The functions share a model version, which Ray Data would copy many times."""
+    stored = ray.put(functions)
+
+    def stand_in(place: int) -> Callable[[Any], pa.Table]:
+        def call(given: Any) -> pa.Table:
+            return ray.get(stored)[place](given)
+
+        call.__name__ = getattr(functions[place], "func", functions[place]).__name__
+        return call
+
+    return list(map(stand_in, range(len(functions))))
+
+
+def _read(read: Callable[[Any], pa.Table], group: Any) -> list[pa.Table]:
+    return [read(group)]
