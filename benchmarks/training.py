@@ -7,6 +7,7 @@ import time
 from dataclasses import replace
 from itertools import chain, islice, repeat
 from pathlib import Path
+from statistics import median
 
 import click
 import numpy as np
@@ -19,8 +20,6 @@ from windray.features.windows import Examples
 from windray.models.registry import MODELS, build_model
 from windray.simulate import write_fleet
 
-ROUNDS = 3
-
 
 @click.group()
 def main() -> None:
@@ -28,10 +27,11 @@ def main() -> None:
 
 
 @main.command()
-def speed() -> None:
+@click.option("--rounds", default=5)
+def speed(rounds: int) -> None:
     """All six networks with their default settings, by turns on one Ray Train worker and in this process."""
     torch.set_num_threads(1)
-    prepared = prepare(list(MODELS))
+    prepared, shares = prepare(list(MODELS), nbm_preset="tiny"), []
     with run_on_ray(1) as run:
 
         def fitted(label: str, **settings: int) -> tuple[dict, float]:
@@ -43,16 +43,18 @@ def speed() -> None:
             return run.executor.fit(label, tasks, lambda _: None), time.perf_counter() - started
 
         fitted("warm-up", epochs=1, steps=1)
-        for number in range(ROUNDS):
+        for number in range(rounds):
             (trained, seconds), (_, start) = fitted(f"whole-{number}"), fitted(f"empty-{number}", epochs=1, steps=1)
             steps = {name: len(trained[name].epochs) * one.model.settings.steps for name, one in prepared.items()}
             windows = sum(steps[name] * one.model.settings.batch_size for name, one in prepared.items())
             bare = sum(_bare_loop(one, steps[name]) for name, one in prepared.items())
+            shares.append(bare / (seconds - start))
             print(
                 f"{windows:,} windows: bare {bare:.1f} s, Ray Train {seconds:.1f} s, of which its start {start:.1f} s. "
-                f"Ray reaches {bare / (seconds - start):.0%} of the bare loop, and {bare / seconds:.0%} with its start",
+                f"Ray reaches {shares[-1]:.0%} of the bare loop, and {bare / seconds:.0%} with its start",
                 flush=True,
             )
+    print(f"{median(shares):.0%} of the bare loop ({min(shares):.0%} to {max(shares):.0%})")
 
 
 @main.command()

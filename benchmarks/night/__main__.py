@@ -79,6 +79,7 @@ def against(context: click.Context, checkout: Path, rounds: int) -> None:
     this, other = Checkout(ROOT, folder / "this"), Checkout(checkout.resolve(), folder / "other")
     compare(Checkout.two_rows, this, other, rounds)
     compare(Checkout.night, this, other, rounds)
+    compare(Checkout.night_on_the_default_engine, this, other, rounds)
     compare(Checkout.backfill, this, other, 1)
 
 

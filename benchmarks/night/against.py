@@ -53,8 +53,12 @@ class Checkout:
         fleet.rewind()
         return fleet
 
-    def night(self) -> Cost:
-        return self.python("-m", "windray", "score", "-c", self.fleet(300, TONIGHT.day).config, "--date", TONIGHT)
+    def night(self, engine: str = "ray") -> Cost:
+        config = self.fleet(300, TONIGHT.day).config
+        return self.python("-m", "windray", "score", "-c", config, "--date", TONIGHT, engine=engine)
+
+    def night_on_the_default_engine(self) -> Cost:
+        return self.night("auto")
 
     def backfill(self) -> Cost:
         days = "--from", TONIGHT - 59 * DAY, "--to", TONIGHT
