@@ -35,11 +35,8 @@ class Executor(Protocol):
     @property
     def cpus(self) -> int: ...
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item], threads: int = 1) -> Iterator[Result]:
-        """Each item's result, in order. Results come to the driver, so they must be summaries.
-
-        With several `threads`, polars has that many for each item. On Ray that costs the start of a new worker.
-        """
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """Each item's result, in order. Results come to the driver, so they must be summaries."""
 
     def stream(self, name: str, source: Shards | Blocks, *steps: Step) -> Iterator[pa.Table]:
         """Each block after the steps, in order. They come to the driver, so the last step must summarise."""
@@ -65,7 +62,7 @@ class LocalExecutor:
         self.config, self.workspace = config, Workspace.of(config)
         os.environ.setdefault("OMP_NUM_THREADS", "1")  # as on a Ray worker, so that both add up in the same order
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item], threads: int = 1) -> Iterator[Result]:
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         return map(function, items)
 
     def stream(self, name: str, source: Shards | Blocks, *steps: Step) -> Iterator[pa.Table]:

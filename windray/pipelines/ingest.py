@@ -17,9 +17,6 @@ from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.wording import counted
 
-LARGE_EXPORT_BYTES = 256 * 2**20  # from here, more threads repay the start of a worker that has them
-MOST_THREADS = 4
-
 
 def ingest(run: Run, rebuild: bool = False) -> Ledger:
     """Bring the archive up to date, and return the ledger of this type's turbines. The caller holds the lock."""
@@ -50,15 +47,7 @@ def finish_unfinished(run: Run) -> None:
 
 def _read(run: Run, planner: Planner, exports: Sequence[Found]) -> None:
     reading = partial(or_failure, stage_export, run.config, planner.ledger.owners())
-    label = f"Reading {counted(len(exports), 'export')}"
-    planner.enter(exports, run.map("read exports", label, reading, exports, _threads_for(run, exports)))
-
-
-def _threads_for(run: Run, exports: Sequence[Found]) -> int:
-    """A few large exports share the cores that would otherwise be idle."""
-    if not any(found.size >= LARGE_EXPORT_BYTES for found in exports):
-        return 1
-    return max(1, min(MOST_THREADS, run.executor.cpus // len(exports)))
+    planner.enter(exports, run.map("read exports", f"Reading {counted(len(exports), 'export')}", reading, exports))
 
 
 def carry_out(run: Run, plan: Plan) -> list[Merged]:

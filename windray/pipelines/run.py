@@ -161,13 +161,11 @@ class Run:
             yield update
         self.record.seconds[name] = round(self.record.seconds.get(name, 0) + time.monotonic() - started, 2)
 
-    def map(
-        self, name: str, label: str, function: Callable[[Item], Result], items: Sequence[Item], threads: int = 1
-    ) -> list[Result]:
+    def map(self, name: str, label: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         results: list[Result] = []
         if items:
             with self.step(name, label, len(items)) as update:
-                for result in self.executor.map(function, items, threads):
+                for result in self.executor.map(function, items):
                     results.append(result)
                     update(len(results))
         return results

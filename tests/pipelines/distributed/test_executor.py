@@ -6,7 +6,6 @@ import threading
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 
-import polars as pl
 import psutil
 import pytest
 import ray
@@ -21,10 +20,8 @@ from windray.models.registry import MODELS
 from windray.models.serialising import weights_to_bytes
 from windray.pipelines.distributed.cluster import Cluster
 from windray.pipelines.distributed.data import StoredBlocks
-from windray.pipelines.distributed.executor import RayExecutor
 from windray.pipelines.executor import Shards
 from windray.pipelines.run import Run
-from windray.simulate import fleet_config
 from windray.training import fit
 from windray.training.batches import examples_of
 from windray.training.fit import FitTask
@@ -62,12 +59,6 @@ def test_ingest_training_and_scoring_give_what_one_process_gives_and_leave_rays_
     assert_frame_equal(table(on_ray, "archive/scada"), table(config, "archive/scada"))
     for read in (scores, counted_evidence):
         assert_frame_equal(*(read(one).drop("model_version") for one in (on_ray, config)), abs_tol=1e-5)
-
-
-def test_a_task_has_the_threads_that_it_is_given(cluster):
-    executor = RayExecutor(cluster, fleet_config(1))
-    for threads in (1, 2):
-        assert list(executor.map(lambda _: pl.thread_pool_size(), [0], threads)) == [threads]
 
 
 def test_the_check_a_backtest_and_a_sweep_run_on_ray(cli, config):

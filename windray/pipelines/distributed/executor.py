@@ -33,12 +33,9 @@ class RayExecutor:
     def cpus(self) -> int:
         return max(1, int(ray.cluster_resources().get("CPU", 1)))
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item], threads: int = 1) -> Iterator[Result]:
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         name, shared = getattr(function, "func", function), ray.put(function)
-        options = {"name": getattr(name, "__name__", type(name).__name__), **self.cluster.placement}
-        if threads > 1:
-            options["runtime_env"] = {"env_vars": {"POLARS_MAX_THREADS": str(threads)}}
-        task = ray.remote(call).options(**options)
+        task = ray.remote(call).options(name=getattr(name, "__name__", type(name).__name__), **self.cluster.placement)
         with self.cluster.explained():
             for reference in [task.remote(shared, item) for item in items]:
                 node, result = ray.get(reference)
