@@ -232,7 +232,7 @@ def test_most_of_a_slow_drift_survives_in_the_residual_and_it_is_named_at_its_en
     assert 5 < (bearing["actual"] - bearing["expected"]).mean() < 12
     assert last.details.schema == DETAILS
     assert set(last.details["subject"]) == {BEARING}
-    assert last.notes["turbine"].startswith(f"{BEARING} made ")
+    assert last.notes["turbine"].startswith("Gearbox bearing made ")
     assert not drifting()[0].evidence["flagged"].any()
 
 
