@@ -17,11 +17,13 @@ LAYERS += [
     "archive",
     "features",
     "exports",
+    "stats",
     "failures",
     "workspace",
     "wording",
     "config",
     "tables",
+    "plugins",
     "errors",
     "imports",
 ]

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.special import expit
 
-from windray.features.medians import median, median_of_others
 from windray.health.calibration import RiskModel
 from windray.health.risk_model import any_of, fit_risk_models, probabilities, with_base_rates
 from windray.health.settings import FORMAT_1, HealthSettings
 from windray.health.thresholds import FalsePeaks, false_openings, false_peaks
+from windray.stats.medians import median, median_of_others
 
 SETTINGS = HealthSettings()
 PRIOR = {"GEARBOX": RiskModel(base=-4, weights={"useless": (1.6, 0.8), "good": (0, 0)})}

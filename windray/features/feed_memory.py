@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from windray.features.feed_readings import FeedChange, Kind, Readings
-from windray.features.medians import median
+from windray.stats.medians import median
 
 
 def untold_days(readings: Readings) -> Iterator[FeedChange]:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windray.features.medians import median, median_of_others
 from windray.health.history import AGE, History
 from windray.health.settings import HealthSettings
+from windray.stats.medians import median, median_of_others
 
 Array = np.ndarray
 BASELINES = ("rolling", "fixed")

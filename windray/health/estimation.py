@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, Config
-from windray.features.medians import median, median_of_others
 from windray.features.planted_faults import PlantedFault, fall_is_harmful
 from windray.health.calibration import Calibration, RiskModel, Scales
 from windray.health.deviations import ROLLING, own_spread
@@ -24,6 +23,7 @@ from windray.health.settings import DEFAULTS, HealthSettings
 from windray.health.summaries import ALARM_LOG, READINGS, Summaries
 from windray.health.thresholds import false_peaks
 from windray.health.trace import Draw, Trace, days_between
+from windray.stats.medians import median, median_of_others
 from windray.tables import TurbineId
 
 NORMAL_90TH = 1.645  # of a normal law's absolute value, in sigma

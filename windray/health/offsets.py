@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from windray.config import Config
-from windray.features.medians import median
 from windray.health.calibration import Scales
 from windray.health.history import History
 from windray.health.logbook import Logbook
@@ -15,6 +14,7 @@ from windray.health.risk_features import by_channel, membership
 from windray.health.settings import HealthSettings
 from windray.health.summaries import Summaries
 from windray.health.trace import days_between
+from windray.stats.medians import median
 
 
 def doubted_days(logbook: Logbook, days: Sequence[date], config: Config) -> np.ndarray:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from windray.config import WHOLE_TURBINE, Config
-from windray.features.medians import median_of_others
 from windray.health.calibration import Scales
 from windray.health.deviations import BASELINES, FIXED
 from windray.health.history import Channel
 from windray.health.summaries import READINGS
+from windray.stats.medians import median_of_others
 
 
 def membership(channels: Sequence[Channel], config: Config) -> np.ndarray:

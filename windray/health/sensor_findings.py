@@ -14,11 +14,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from windray.config import Config
-from windray.features.medians import median, median_of_others
 from windray.health.calibration import Scales
 from windray.health.deviations import Pasts, since_reset
 from windray.health.history import AGE, DAYS_KEPT, History
 from windray.health.summaries import ALARM_LOG, READINGS
+from windray.stats.medians import median, median_of_others
 
 FEWEST_FOR_A_MEDIAN = 3  # turbines: of two, nobody can say which is wrong
 

@@ -11,8 +11,8 @@ from windray.config import DAY, Config
 from windray.config.production import Production
 from windray.config.units import UNITS, conversion
 from windray.features.limits import CleaningLimits
-from windray.features.medians import median
 from windray.features.turbine import Mode, Turbine
+from windray.stats.medians import median
 from windray.tables import TurbineId
 from windray.workspace.layout import Document
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from windray.config.production import Production
-from windray.features.medians import median_of_others
 from windray.production.state import Baseline
+from windray.stats.medians import median_of_others
 from windray.tables import TurbineId
 
 PRIOR_HOURS = 1.0  # in the fit of exposure: what it counts for that a turbine has its neighbours' wind

@@ -13,11 +13,11 @@ import polars as pl
 from windray.config import DAY, Config
 from windray.config.production import Production
 from windray.features.limits import CleaningLimits
-from windray.features.medians import median
 from windray.features.set_points import at_set_point
 from windray.features.turbine import Turbine, midnight
 from windray.production.alarms import stop_alarms
 from windray.production.curves import BINS, Curves, Operation, bin_of, signals_read
+from windray.stats.medians import median
 from windray.tables import TIME
 
 HOUR = timedelta(hours=1)

@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from windray.config import WHOLE_TURBINE, Config
-from windray.features.medians import median
 from windray.health.settings import DEFAULTS
 from windray.health.summaries import ALARM_LOG, READINGS
 from windray.production.performance import PERFORMANCE
@@ -19,6 +18,7 @@ from windray.report.details import DRAWINGS, leading_features, on_component, sub
 from windray.report.panels import Panel
 from windray.report.reader import days_up_to
 from windray.report.trends import by_first_model
+from windray.stats.medians import median
 from windray.tables import TurbineId
 from windray.wording import counted, duration, part_name, signal_name
 

@@ -12,7 +12,6 @@ from windray.alerts.lifecycle import Ids, StoredAlert
 from windray.config import Config
 from windray.features.feed_watch import FeedState, FeedWatch
 from windray.features.feeds import Feeds
-from windray.features.medians import median
 from windray.features.turbine import known_at
 from windray.health.history import History, names_table
 from windray.production.rating import Rating
@@ -21,6 +20,7 @@ from windray.scoring.evidence import Gathered, Job
 from windray.scoring.scores import Scorer
 from windray.scoring.state import farm_digest
 from windray.scoring.version import read_calibration
+from windray.stats.medians import median
 from windray.tables import TurbineId
 from windray.workspace import results
 

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from windray.features.medians import median_of_others
+from windray.stats.medians import median_of_others
 from windray.tables import DEFAULT_FARM, TurbineId
 from windray.wording import counted, some_of
 
