@@ -7,6 +7,10 @@ from collections import Counter
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from botocore.retries.standard import ExponentialBackoff
+
+from windray.workspace import s3
+
 STALL_SECONDS = 1.5
 ERRORS = {
     "500": (500, "InternalError"),
@@ -83,6 +87,11 @@ class Proxy(ThreadingHTTPServer):
 
     def handle_error(self, request, client_address):
         pass  # a client that gives up resets its connection
+
+
+def shorten_waits(monkeypatch):
+    monkeypatch.setattr(ExponentialBackoff, "delay_amount", lambda self, context: 0.001)
+    monkeypatch.setattr(s3, "WAIT_SECONDS", 0.001)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 from tests.fleets import amend, small_fleet
 from tests.servers import free_port
-from tests.workspace.proxy import proxy_before
+from tests.workspace.proxy import proxy_before, shorten_waits
 from windray.errors import WindrayError
 from windray.workspace import s3 as requests
 from windray.workspace.layout import Workspace
@@ -18,7 +18,7 @@ from windray.workspace.storage import Storage
 
 @pytest.fixture(autouse=True)
 def new_connections(monkeypatch):
-    monkeypatch.setattr(requests, "FIRST_WAIT_SECONDS", 0.001)
+    shorten_waits(monkeypatch)
     requests._client.cache_clear()
 
 

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from tests.fleets import LAST, UNTIL, amend, scores, small_fleet, table
 from tests.servers import KEYS
-from tests.workspace.proxy import proxy_before
+from tests.workspace.proxy import proxy_before, shorten_waits
 from windray.errors import InputError
 from windray.failures import Failure, or_failure
 from windray.workspace import s3 as requests
@@ -30,13 +30,12 @@ def one_attempt(monkeypatch):
     """A refusal makes a new client, which is slow."""
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
     monkeypatch.setattr(requests, "PROBE_ATTEMPTS", 1)
-    monkeypatch.setattr(requests, "REFUSED_ATTEMPTS", 1)
     requests._client.cache_clear()
 
 
 @pytest.fixture
 def proxy(shared_proxy, monkeypatch):
-    monkeypatch.setattr(requests, "FIRST_WAIT_SECONDS", 0.001)
+    shorten_waits(monkeypatch)
     monkeypatch.setattr(requests, "TIMEOUT_SECONDS", 1)
     monkeypatch.setattr(requests, "PROBE_TIMEOUT_SECONDS", 1)
     shared_proxy.spoil_next()
@@ -83,6 +82,19 @@ def test_a_request_is_tried_seven_times(proxy, workspace):
     proxy.spoil_next(*["500"] * 7)
     with pytest.raises(StorageError, match="did not serve"):
         workspace.read("a/file")
+
+
+@pytest.mark.parametrize(("fault", "most"), [("409", 7), ("dropped", 14)])  # aiohttp sends a dropped request twice
+def test_the_retries_of_botocore_and_s3fs_do_not_multiply(proxy, workspace, fault, most):
+    proxy.spoil_next(*[fault] * 20)
+    with pytest.raises(StorageError, match="did not serve"):
+        workspace.read("a/file")
+    assert 7 <= proxy.faults[fault] <= most
+
+
+def test_a_conditional_write_of_the_same_content_again_is_refused(workspace):
+    with pytest.raises(FileExistsError):
+        workspace.write("a/file", CONTENT, exclusive=True)
 
 
 @pytest.mark.parametrize("fault", ["stored, then 500", "409"])

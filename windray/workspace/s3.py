@@ -1,27 +1,31 @@
-"""S3 requests. Each is tried again here and nowhere else, since neither botocore nor s3fs retries every fault."""
+"""Files on S3, through s3fs.
 
-import itertools
+botocore retries a request that fails, and s3fs a download that breaks off. This module adds what neither does: it
+retries a 409, looks up credentials again after a refusal, and recognises a conditional write that met itself.
+"""
+
 import os
 import random
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, BinaryIO, TypeVar, cast
 
 import s3fs
-from botocore.exceptions import ClientError, ParamValidationError
+from aiobotocore.session import AioSession
+from botocore.exceptions import HTTPClientError, ParamValidationError
 from s3fs.utils import FileExpired
 
 from windray.errors import InputError
-from windray.workspace.storage import S3, AccessError, StorageError, StoredFile
+from windray.workspace.stored_files import S3, AccessError, StorageError, StoredFile
 
 Result = TypeVar("Result")
 
-ATTEMPTS, PROBE_ATTEMPTS, REFUSED_ATTEMPTS = 7, 4, 3
-FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 0.5, 20.0
-TIMEOUT_SECONDS, PROBE_TIMEOUT_SECONDS = 15.0, 3.0
+ATTEMPTS, TIMEOUT_SECONDS = 7, 15.0
+PROBE_ATTEMPTS, PROBE_TIMEOUT_SECONDS = 4, 3.0
+WAIT_SECONDS = 1.0  # after a refusal, and at most after a 409
 STALE_TOKEN = ("ExpiredToken", "InvalidToken", "TokenRefreshRequired")
 
 
@@ -35,12 +39,12 @@ class Server:
 
     @contextmanager
     def open(self, path: str) -> Iterator[BinaryIO]:
-        """An export as a stream. One that is refused while its folder is not, or that changes, is a bad file."""
+        """An export as a stream. It is a bad file if it changes meanwhile, or is refused while its folder is not."""
         try:
             with self.request(path, lambda client: _Download(self, client, path)) as file:
                 try:
                     yield cast(BinaryIO, file)
-                finally:  # whatever the library that was reading has made of it
+                finally:  # the library that was reading may have caught the error, or raised another
                     if file.failure:
                         raise file.failure
         except AccessError as error:
@@ -50,16 +54,15 @@ class Server:
             raise InputError(f"{path} changed while it was being read. The next ingest reads it again.") from error
 
     def write(self, path: str, content: bytes, exclusive: bool) -> None:
-        attempts = itertools.count()
-
         def put(client: Any) -> None:
-            is_repeat = next(attempts) > 0
             try:
                 client.pipe_file(path, content, mode="create" if exclusive else "overwrite")
             except OSError as error:
                 if _code(error) not in ("PreconditionFailed", "412"):
                     raise
-                if not is_repeat or self.read(path, None, None) != content:  # else an earlier attempt was stored
+                # An attempt that was answered with an error may have been stored. Its retry then finds the file there.
+                was_retried = _response(error)["ResponseMetadata"].get("RetryAttempts")
+                if not was_retried or self.read(path, None, None) != content:
                     raise FileExistsError(path) from error
 
         self.request(path, put)
@@ -98,38 +101,30 @@ class Server:
             raise InputError(f'There is no bucket "{bucket}" for {path}. Create it, or mend the path.') from error
 
     def filesystem(self) -> Any:
-        """A filesystem that retries by itself, for libraries that make their own requests."""
-        retries = {"mode": "standard", "total_max_attempts": _attempts()}
-        options = {"use_listings_cache": False, "skip_instance_cache": True, "config_kwargs": {"retries": retries}}
-        return s3fs.S3FileSystem(endpoint_url=self.endpoint_url, **options)
+        """A filesystem that can be pickled, for libraries that make their own requests on other workers."""
+        return _filesystem(self.endpoint_url, _attempts(), TIMEOUT_SECONDS)
 
     def request(self, path: str, send: Callable[[Any], Result], is_probe: bool = False) -> Result:
-        """Send a request until it is answered, with exponential back-off. A probe gives up sooner."""
-        attempt = 0
-        while True:
-            attempt += 1
+        """Call `send` with a client, and turn its errors into messages for the user. A probe gives up sooner."""
+        limits = (PROBE_ATTEMPTS, PROBE_TIMEOUT_SECONDS) if is_probe else (_attempts(), TIMEOUT_SECONDS)
+        try:
             try:
-                return send(_client(self.endpoint_url, PROBE_TIMEOUT_SECONDS if is_probe else TIMEOUT_SECONDS))
-            except (FileNotFoundError, FileExistsError, FileExpired, StorageError):
-                raise
-            except ParamValidationError as error:
-                raise InputError(f"{path} is not a valid S3 path. Check the bucket's name.") from error
+                return send(_client(self.endpoint_url, *limits))
             except Exception as error:
-                is_refused = isinstance(error, PermissionError)
-                lacks_keys = _code(error) in STALE_TOKEN or any(
-                    w in type(error).__name__ for w in ("Credential", "Token")
-                )
-                if is_refused or lacks_keys:
-                    _client.cache_clear()  # a client keeps the credentials that it found, or their lack
-                most = (
-                    PROBE_ATTEMPTS if is_probe else REFUSED_ATTEMPTS if is_refused and not lacks_keys else _attempts()
-                )
-                if attempt >= most:
-                    raise self._explained(path, error, is_refused or lacks_keys) from error
-            time.sleep(min(FIRST_WAIT_SECONDS * 2 ** (attempt - 1), LONGEST_WAIT_SECONDS) * random.uniform(0.5, 1))
+                if not _is_refusal(error):
+                    raise
+            _client.cache_clear()  # a client keeps the credentials that it found, or their lack
+            time.sleep(WAIT_SECONDS)
+            return send(_client(self.endpoint_url, *limits))
+        except (FileNotFoundError, FileExistsError, FileExpired, StorageError):
+            raise
+        except ParamValidationError as error:
+            raise InputError(f"{path} is not a valid S3 path. Check the bucket's name.") from error
+        except Exception as error:
+            raise self._explained(path, error) from error
 
     def _pages(self, prefix: str, **query: Any) -> Iterator[dict[str, Any]]:
-        """A listing, page by page, so that a fault costs one page. A missing bucket has none."""
+        """A listing, page by page; none for a missing bucket. s3fs's `ls` would list a missing folder's parent too."""
         query["Bucket"], _, query["Prefix"] = prefix.removeprefix(S3).partition("/")
         with suppress(FileNotFoundError):
             while True:
@@ -139,11 +134,11 @@ class Server:
                     return
                 query["ContinuationToken"] = page["NextContinuationToken"]
 
-    def _explained(self, path: str, error: Exception, is_access: bool) -> StorageError:
+    def _explained(self, path: str, error: Exception) -> StorageError:
         server, cause = self.endpoint_url or "AWS S3", (str(error) or type(error).__name__).rstrip(".")
         if _code(error) == "RequestTimeTooSkewed":
             return AccessError(f"{server} refused access to {path}: {cause}. Set this machine's clock.")
-        if is_access:
+        if _is_refusal(error):
             return AccessError(
                 f"{server} refused access to {path}: {cause}. "
                 "Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and the bucket's policy."
@@ -152,17 +147,17 @@ class Server:
 
 
 class _Download(s3fs.S3File):
-    """A file whose every range is requested through the server's retries."""
+    """A file that reads through `Server.request`, and remembers a failure of the storage."""
 
     def __init__(self, server: Server, client: Any, path: str) -> None:
         self.server, self.url = server, path
         self.failure: Exception | None = None
         super().__init__(client, path.removeprefix(S3), block_size=client.default_block_size)
 
-    def _fetch_range(self, start: int, end: int) -> bytes:
+    def read(self, length: int = -1) -> bytes:
         def fetch(client: Any) -> bytes:
             self.fs = client
-            return s3fs.S3File._fetch_range(self, start, end)
+            return s3fs.S3File.read(self, length)
 
         try:
             return self.server.request(self.url, fetch)
@@ -171,20 +166,48 @@ class _Download(s3fs.S3File):
             raise
 
 
-@cache
-def _client(endpoint_url: str | None, timeout: float) -> Any:
-    config = {"retries": {"total_max_attempts": 1}, "connect_timeout": min(timeout, 5), "read_timeout": timeout}
-    client = s3fs.S3FileSystem(
-        endpoint_url=endpoint_url, use_listings_cache=False, skip_instance_cache=True, config_kwargs=config
+def _filesystem(endpoint_url: str | None, attempts: int, timeout: float, **options: Any) -> Any:
+    retries = {"mode": "standard", "total_max_attempts": attempts}
+    config = {"retries": retries, "connect_timeout": min(timeout, 5), "read_timeout": timeout}
+    return s3fs.S3FileSystem(
+        endpoint_url=endpoint_url, use_listings_cache=False, skip_instance_cache=True, config_kwargs=config, **options
     )
-    client.retries = 1
+
+
+@cache
+def _client(endpoint_url: str | None, attempts: int, timeout: float) -> Any:
+    session = AioSession()
+    session.register("needs-retry.s3", partial(_wait_after_conflict, attempts))
+    session.register("after-call-error.s3", _give_up)
+    client = _filesystem(endpoint_url, attempts, timeout, session=session)
+    client.retries = attempts  # s3fs's own, for a download that breaks off
     return client
+
+
+def _wait_after_conflict(most: int, response: Any, attempts: int, **_: Any) -> float | None:
+    """The seconds that botocore is to wait before it retries a 409, as AWS asks; None for any other answer."""
+    return random.uniform(0, WAIT_SECONDS) if response and response[0].status_code == 409 and attempts < most else None
+
+
+def _give_up(exception: Exception, **_: Any) -> None:
+    """Change the type of botocore's last error. Otherwise s3fs would repeat all its attempts, up to 49 times."""
+    if isinstance(exception, HTTPClientError):
+        raise ConnectionError(str(exception)) from exception
 
 
 def _attempts() -> int:
     return int(os.environ.get("AWS_MAX_ATTEMPTS", ATTEMPTS))
 
 
+def _is_refusal(error: Exception) -> bool:
+    lacks_keys = any(word in type(error).__name__ for word in ("Credential", "Token"))
+    return lacks_keys or isinstance(error, PermissionError) or _code(error) in STALE_TOKEN
+
+
+def _response(error: Exception) -> dict[str, Any]:
+    """The server's answer behind an error of s3fs; empty if there was none."""
+    return getattr(error.__cause__ or error, "response", None) or {}
+
+
 def _code(error: Exception) -> str | None:
-    cause = error.__cause__ or error
-    return cause.response.get("Error", {}).get("Code") if isinstance(cause, ClientError) else None
+    return _response(error).get("Error", {}).get("Code")

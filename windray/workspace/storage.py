@@ -11,30 +11,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from windray.errors import InputError, WindrayError
+from windray.errors import InputError
+from windray.workspace.stored_files import S3 as S3
+from windray.workspace.stored_files import StorageError as StorageError
+from windray.workspace.stored_files import StoredFile as StoredFile
 
 if TYPE_CHECKING:
     from windray.workspace.s3 import Server
 
-S3 = "s3://"
 REQUESTS_AT_ONCE = 4  # of one worker, so that it has work to do while it waits for the storage
-
-
-class StorageError(WindrayError):
-    """The storage did not answer, also after retries. Unlike a bad file, this ends the run."""
-
-
-class AccessError(StorageError):
-    """The storage refused the credentials, or there were none."""
-
-    status = InputError.status
-
-
-@dataclass(frozen=True)
-class StoredFile:
-    path: str
-    size: int
-    fingerprint: str
 
 
 @dataclass(frozen=True)
@@ -153,7 +138,7 @@ class Storage:
 
     @property
     def _s3(self) -> "Server":
-        from windray.workspace.s3 import Server
+        from windray.workspace.s3 import Server  # a local workspace need not import s3fs
 
         return Server(self.endpoint_url)
 
