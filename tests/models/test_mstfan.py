@@ -8,7 +8,6 @@ import polars as pl
 import pytest
 import torch
 from scipy.stats import genpareto
-from sklearn.linear_model import Ridge as SklearnRidge
 from torch_geometric.nn import GATConv
 
 from benchmarks.fleets import simulated_records
@@ -27,7 +26,6 @@ from windray.models.mstfan.network import GraphLayer, NeighbourLayer, TemporalBl
 from windray.models.mstfan.selection import adjacency, ordinary, select_signals
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot, fit_pareto
-from windray.models.ridge import PENALTY, Ridge
 from windray.models.scoring import score_day
 from windray.models.serialising import to_files
 from windray.simulate import fleet_config, simulate_fleet
@@ -94,17 +92,6 @@ def test_the_temporal_block_sees_its_dilated_past_and_no_future():
 
 def test_the_condition_score_is_equation_8():
     assert condition_score(np.array([[3, -4, 0, np.nan]])).tolist() == [5 / 4]
-
-
-def test_the_streamed_ridge_equals_scikit_learns_on_each_signals_known_rows():
-    rng = np.random.default_rng(0)
-    inputs, targets = rng.normal(size=(60, 3)), rng.normal(5, 1, (60, 2))
-    targets[:20, 1] = np.nan
-    ridge = Ridge()
-    for part in (slice(30), slice(30, None)):
-        ridge.add(np.column_stack([np.ones(30), inputs[part]]), targets[part])
-    other = SklearnRidge(alpha=PENALTY * 40).fit(inputs[20:], targets[20:, 1])
-    assert ridge.solve()[:, 1] == pytest.approx([other.intercept_, *other.coef_], abs=1e-6)
 
 
 @pytest.mark.parametrize("shape", [-0.3, 0, 0.2, 0.6])

@@ -12,6 +12,7 @@ import polars as pl
 from windray.config import Config
 from windray.features.labels import healthy_readings
 from windray.features.turbine import Mode, Turbine, rows_in
+from windray.stats.ridge import RidgeSums, with_constant
 from windray.tables import TurbineId
 
 if TYPE_CHECKING:
@@ -99,8 +100,9 @@ class Ridge:
             if len(inputs) >= FEWEST_ROWS:
                 known = np.ma.masked_invalid(inputs.astype(float))
                 scale = known.mean(axis=0).filled(0), known.std(axis=0).filled(0)
-                design = _design(inputs, *scale)
-                fits[turbine] = *scale, np.column_stack([_solved(design, one) for one in readings.T])
+                sums = RidgeSums().add(_design(inputs, *scale), readings)
+                weights = sums.solve(RIDGE_PENALTY, constant=True)
+                fits[turbine] = *scale, np.where(sums.rows.T >= FEWEST_ROWS, weights, np.nan)
         return cls(config, fits)
 
     def expected(self, turbine: Turbine, rows: np.ndarray) -> np.ndarray:
@@ -115,15 +117,7 @@ class Ridge:
 
 
 def _design(inputs: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    standard = np.nan_to_num((inputs - mean) / np.where(spread > 0, spread, np.inf))
-    return np.column_stack([np.ones(len(inputs)), standard])
-
-
-def _solved(design: np.ndarray, readings: np.ndarray) -> np.ndarray:
-    if (known := ~np.isnan(readings)).sum() < FEWEST_ROWS:
-        return np.full(design.shape[1], np.nan)
-    penalty = np.diag([0] + [RIDGE_PENALTY] * (design.shape[1] - 1))
-    return np.linalg.solve(design[known].T @ design[known] + penalty, design[known].T @ readings[known])
+    return with_constant(np.nan_to_num((inputs - mean) / np.where(spread > 0, spread, np.inf)))
 
 
 @cache

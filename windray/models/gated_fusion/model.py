@@ -26,7 +26,7 @@ from windray.models.gated_fusion.data import (
 )
 from windray.models.gated_fusion.evidence import crack_probability, day_results
 from windray.models.gated_fusion.network import GatedFusionTransformer, loss
-from windray.models.gated_fusion.ridge import FEWEST_WINDOWS, learn_readings, learn_residuals
+from windray.models.gated_fusion.regression import FEWEST_WINDOWS, learn_readings, learn_residuals
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Batch, Fitted, Inventory, watchable
 

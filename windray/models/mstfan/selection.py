@@ -14,10 +14,11 @@ from windray.features.windows import Examples
 from windray.models.interface import watchable
 from windray.models.mstfan.data import Edge, MstfanLearned
 from windray.models.mstfan.settings import MstfanSettings
-from windray.models.ridge import Ridge
+from windray.stats.ridge import RidgeSums
 
 PRODUCING = "share producing"
 FEWEST_STEPS = 100
+PENALTY = 1e-3  # a step, in the ridge regression
 FENCE = 1.5  # interquartile ranges
 THERMAL_MEMORY = tuple(timedelta(hours=hours) for hours in (2, 4, 8))
 
@@ -62,12 +63,13 @@ def choose_signals(fit: Iterable[Examples], config: Config, settings: MstfanSett
 
 
 def fit_regression(learned: MstfanLearned, fit: Iterable[Examples]) -> MstfanLearned:
-    ridge = Ridge()
+    ridge = RidgeSums()
     for examples in fit:
         rows, ends = learned.by_turbine(examples.rows)[0], examples["end"]
         complete = ends[~np.isnan(rows[ends][:, learned.operation_columns]).any(axis=1)]
         ridge.add(learned.features(rows)[complete], rows[complete][:, learned.watched_columns])
-    learned = learned.model_copy(update={"ridge": ridge.solve(), "sigma": np.ones(len(learned.watched))})
+    coefficients = ridge.solve(PENALTY * ridge.rows.clip(min=1), constant=True)
+    learned = learned.model_copy(update={"ridge": coefficients, "sigma": np.ones(len(learned.watched))})
     moments = Moments(len(learned.watched))
     for examples in fit:
         own = learned.residuals(learned.by_turbine(examples.rows)[0])

@@ -9,8 +9,10 @@ from pydantic import Field
 from windray.features.scaling import known_mean
 from windray.features.windows import Examples
 from windray.models.interface import Learned
+from windray.stats.medians import median
+from windray.stats.ridge import RidgeSums, with_constant
 
-PRIOR_ROWS = 30.0
+CORRECTION_PENALTY = 30.0
 ERROR_FLOOR = 0.2  # of the mean error; keeps the logarithm of a lucky row finite
 LOG_ERROR_RANGE = (-1.0, 1.5)  # of a predicted error over the usual one, so that no row takes its whole day
 
@@ -67,10 +69,6 @@ class NbmLearned(Learned, frozen=True):
         return np.exp(-power * (with_constant(features) @ self.error_slopes).clip(*LOG_ERROR_RANGE))
 
 
-def with_constant(features: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.ones(len(features)), features])
-
-
 def log_errors(residuals: np.ndarray) -> np.ndarray:
     """The logarithm of each of one turbine's (rows, sensors) errors, less the sensor's mean one."""
     sizes = np.abs(residuals)
@@ -80,17 +78,9 @@ def log_errors(residuals: np.ndarray) -> np.ndarray:
 
 def fit_correction(features: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """A ridge correction to the network's last layer, (1 + features, sensors). NaN for a sensor without readings."""
-    design = with_constant(features)
-    penalty = np.diag([1e-6] + [PRIOR_ROWS] * features.shape[1])
-    correction = np.full((design.shape[1], residuals.shape[1]), np.nan, np.float32)
-    for sensor, residual in enumerate(residuals.T):
-        known = ~np.isnan(residual)
-        if not known.any():
-            continue
-        rows, residual, weights = design[known], residual[known], np.ones(known.sum())
-        for _ in range(3):  # Huber's reweighting, so that a fault nobody recorded does not become the normal
-            weighted = rows.T * weights
-            correction[:, sensor] = np.linalg.solve(weighted @ rows + penalty, weighted @ residual)
-            error = np.abs(residual - rows @ correction[:, sensor]) + 1e-6
-            weights = np.minimum(1, 2 * np.median(error) / error)
-    return correction
+    design, weights = with_constant(features), None
+    for _ in range(3):  # Huber's reweighting, so that an unrecorded fault has little effect on the correction
+        correction = RidgeSums().add(design, residuals, weights).solve(CORRECTION_PENALTY, constant=True)
+        errors = np.abs(residuals - design @ correction) + 1e-6
+        weights = np.minimum(1, 2 * median(errors.T) / errors)
+    return np.where(np.isnan(residuals).all(axis=0), np.nan, correction).astype(np.float32)

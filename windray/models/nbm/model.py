@@ -16,17 +16,18 @@ from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
 from windray.features.windows import Examples, bridge, chunks, cut_windows
 from windray.models.device_windows import places
 from windray.models.interface import Batch, DayResult, Fitted, RangeModel
-from windray.models.nbm.data import NbmLearned, Prediction, fit_correction, log_errors, with_constant
+from windray.models.nbm.data import NbmLearned, Prediction, fit_correction, log_errors
 from windray.models.nbm.evidence import NbmState, chart_days
 from windray.models.nbm.ewma import ewma
 from windray.models.nbm.network import CnnGru, loss
 from windray.models.nbm.settings import NbmSettings
-from windray.models.ridge import Ridge
+from windray.stats.ridge import RidgeSums, with_constant
 from windray.tables import TurbineId
 
 FEWEST_ROWS = 100
 ROWS_FOR_A_CORRECTION = 10_000
 ROWS_FOR_A_LIMIT = 10_000
+ERROR_PENALTY = 1e-3  # a row, in the ridge regression of the errors' size
 WINDOWS_AT_ONCE = 1024
 BRIDGED = timedelta(minutes=20)
 
@@ -78,7 +79,7 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
 
     def finish(self, fitted: Fitted[NbmLearned], fit: Iterable[Examples], held_out: Iterable[Examples]) -> NbmLearned:
         """Fit each turbine's correction and the errors' size on the fitted days, then the limits on the held-out."""
-        learned, own, errors = fitted.learned, {}, Ridge()
+        learned, own, errors = fitted.learned, {}, RidgeSums()
         for examples in fit:
             sample = learned.scale_inputs(examples).take(slice(None, None, -(-len(examples) // ROWS_FOR_A_CORRECTION)))
             features, predicted = _predict(fitted, sample)
@@ -87,7 +88,8 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
             errors.add(design, log_errors(residuals - design @ own[examples.turbine]))
         turbines = {key: index for index, key in enumerate(own)}
         corrections = {"turbines": turbines, "levels": np.stack(list(own.values()))}
-        learned = learned.model_copy(update=corrections | {"error_slopes": errors.solve()})
+        error_slopes = errors.solve(ERROR_PENALTY * errors.rows.clip(min=1), constant=True)
+        learned = learned.model_copy(update=corrections | {"error_slopes": error_slopes})
 
         fitted = replace(fitted, learned=learned)
         charts = self._healthy_charts(fitted, held_out)

@@ -12,13 +12,14 @@ from windray.features.resampling import Grid
 from windray.features.turbine import Mode, Turbine, instant, rows_in
 from windray.features.windows import Examples
 from windray.models.interface import Learned
+from windray.stats.ridge import RidgeSums
 
 Faults = Mapping[str, Sequence[str]]  # a class's name -> its alarms' codes or templates
 
 UNKNOWN = -1
 ALARM_SCALE = 4  # a rare mark must stand out as a signal does, or the network is slow to learn that faults persist
 LAGS = 3  # rows of the operating signals that a signal responds to
-RIDGE = 1e-3
+PENALTY = 1e-3  # of each feature's sum of squares, in the ridge regression
 
 
 class RowsLearned(Learned, frozen=True):
@@ -129,15 +130,14 @@ def candidates(line: Examples, baseline: int, response: np.ndarray, chosen: np.n
     return values
 
 
-def fit_response(lines: Iterable[Examples], baseline: int, operating: int, signals: int) -> np.ndarray:
+def fit_response(lines: Iterable[Examples], baseline: int, operating: int) -> np.ndarray:
     """Ridge regression of each signal's moves on those of the first `operating` signals, which are left as they are."""
-    gram, cross = np.zeros((LAGS * operating, LAGS * operating)), np.zeros((LAGS * operating, signals))
+    ridge = RidgeSums()
     for line in lines:
-        causes = _operating_moves(line, baseline, operating)
-        gram += causes.T @ causes
-        cross += causes.T @ np.nan_to_num(_moves(line["readings"], line, baseline))
-    cross[:, :operating] = 0
-    return np.linalg.solve(gram + np.diag(RIDGE * gram.diagonal() + 1e-9), cross).astype(np.float32)
+        ridge.add(_operating_moves(line, baseline, operating), np.nan_to_num(_moves(line["readings"], line, baseline)))
+    response = ridge.solve(PENALTY * ridge.gram[0].diagonal() + 1e-9).astype(np.float32)
+    response[:, :operating] = 0
+    return response
 
 
 def trailing_sum(values: np.ndarray, line: Examples, span: int) -> np.ndarray:

@@ -21,7 +21,7 @@ def learn_inputs(
     lines: Iterable[Examples], faults: Faults, config: Config, settings: T2vLstmSettings, baseline: int
 ) -> RowsLearned:
     operating = len(set(config.measurements) & set(config.signals.operating))  # they come first
-    response = fit_response(lines, baseline, operating, len(config.measurements))
+    response = fit_response(lines, baseline, operating)
     moments, counts = Moments(2 * len(config.measurements)), np.ones(len(faults) + 1)
     for line in lines:
         moments.add(candidates(line, baseline, response))

@@ -11,9 +11,10 @@ from windray.features.scaling import Moments
 from windray.features.windows import Examples
 from windray.models.gated_fusion.data import GatedFusionLearned, Label
 from windray.models.interface import watchable
+from windray.stats.ridge import RidgeSums
 
 FEWEST_WINDOWS = 20
-RIDGE = 1e-3
+PENALTY = 1e-3  # a window, in the ridge regression
 
 
 def learn_residuals(fit: Iterable[Examples], config: Config) -> GatedFusionLearned:
@@ -84,17 +85,9 @@ def _vocabularies(fit: Iterable[Examples], config: Config) -> list[list[str]]:
 
 def _slopes(fit: Iterable[Examples], learned: GatedFusionLearned) -> np.ndarray:
     """Ridge regression within turbines, so that no slope is spent on the differences between their offsets."""
-    width = len(learned.conditions) + len(learned.curved) * (len(learned.curved) + 1) // 2
-    gram, moment = np.zeros((len(learned.signals), width, width)), np.zeros((len(learned.signals), width, 1))
-    windows = np.ones(len(learned.signals))
+    ridge = RidgeSums()
     for _, means in _uncracked(fit):
         terms = learned.terms(means)
         complete = ~np.isnan(terms).any(axis=1)
-        for index, readings in enumerate(means[:, learned.signals].T):
-            known = complete & ~np.isnan(readings)
-            if known.any():
-                centred = terms[known] - terms[known].mean(axis=0)
-                gram[index] += centred.T @ centred
-                moment[index] += centred.T @ readings[known, None]
-                windows[index] += known.sum()
-    return np.linalg.solve(gram + RIDGE * windows[:, None, None] * np.eye(width), moment)[:, :, 0].T
+        ridge.add(terms[complete], means[complete][:, learned.signals], own_offset=True)
+    return ridge.solve(PENALTY * (ridge.rows + 1))
