@@ -22,7 +22,7 @@ from windray.models.mstfan.data import Steps, follow_day, whole_step
 from windray.models.mstfan.delay_perception import Perception
 from windray.models.mstfan.evidence import DETAILS, causes_of, condition_score, healthy_scores
 from windray.models.mstfan.model import Mstfan
-from windray.models.mstfan.network import GraphLayer, NeighbourLayer, TemporalBlock
+from windray.models.mstfan.network import GraphLayer, NeighbourLayer, ScoringGat, TemporalBlock, trainable_gat
 from windray.models.mstfan.selection import adjacency, ordinary, select_signals
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot, fit_pareto
@@ -77,7 +77,7 @@ def test_the_graph_layer_and_its_attention_equal_the_sparse_gatconv():
 def test_the_layer_that_scores_gives_what_the_one_that_trained_gave():
     torch.manual_seed(0)
     joined, nodes = (torch.rand(5, 5) < 0.5) | torch.eye(5, dtype=torch.bool), torch.randn(4, 5, 8)
-    training, scoring = (GraphLayer(joined, 8, 6, heads=3, trained=trained) for trained in (False, True))
+    training, scoring = (GraphLayer(joined, 8, 6, heads=3, gat=gat) for gat in (trainable_gat, ScoringGat))
     torch.nn.init.normal_(training.convolution.bias)
     scoring.load_state_dict(training.state_dict())
     torch.testing.assert_close(scoring(nodes), training(nodes))
@@ -244,7 +244,7 @@ def test_a_fall_shows_and_so_does_a_rise_on_a_turbine_without_neighbours():
 
 def test_the_layer_across_turbines_hears_only_neighbours_with_readings_as_trained_and_as_loaded():
     torch.manual_seed(0)
-    training, scoring = (NeighbourLayer(8, 6, heads=2, trained=trained) for trained in (False, True))
+    training, scoring = (NeighbourLayer(8, 6, heads=2, gat=gat) for gat in (trainable_gat, ScoringGat))
     scoring.load_state_dict(training.state_dict())
     own, others = torch.randn(3, 8, 4), torch.randn(3, 8, 2, 4)
     absent = torch.full_like(others, torch.nan)

@@ -30,7 +30,7 @@ from windray.models.mstfan.data import (
     whole_step,
 )
 from windray.models.mstfan.evidence import Findings, MstfanState, day_results, healthy_scores
-from windray.models.mstfan.network import Aggregator, filled, loss, quietened
+from windray.models.mstfan.network import Aggregator, Gat, ScoringGat, filled, loss, quietened, trainable_gat
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot
 
@@ -67,12 +67,12 @@ class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
         learned = selection.choose_signals(fit, self.config, self.settings, self._step)
         return selection.join_signals(selection.fit_regression(learned, fit), fit, self.settings.neighbours)
 
-    def network(self, learned: MstfanLearned, trained: bool = False) -> nn.Module:
+    def network(self, learned: MstfanLearned, gat: Gat = trainable_gat) -> nn.Module:
         adjacency, length = torch.from_numpy(learned.adjacency), self._steps(self.settings.window)
-        return Aggregator(adjacency, length, len(learned.watched), learned.reads_neighbours, self.settings, trained)
+        return Aggregator(adjacency, length, len(learned.watched), learned.reads_neighbours, self.settings, gat)
 
     def network_to_load(self, learned: MstfanLearned) -> nn.Module:
-        return self.network(learned, trained=True)
+        return self.network(learned, ScoringGat)
 
     def batches(self, pool: Examples, learned: MstfanLearned, size: int, rng: np.random.Generator) -> Iterator[Batch]:
         turbines = np.split(pool.rows, np.unique(pool["end"] - pool["own_end"])[1:])

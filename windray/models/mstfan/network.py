@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any, Literal, cast
 
 import torch
@@ -9,6 +10,8 @@ from windray.models.device_windows import windows_of
 
 NEGATIVE_SLOPE = 0.2
 
+Gat = Callable[[int, int, int], nn.Module]  # makes a graph attention from its length, width and heads
+
 
 def filled(windows: Tensor) -> Tensor:
     """Fill each gap with its signal's mean over the window, drawn towards zero where few steps are known."""
@@ -16,8 +19,11 @@ def filled(windows: Tensor) -> Tensor:
     return torch.where(gaps, windows.nansum(dim=1, keepdim=True) / ((~gaps).sum(dim=1, keepdim=True) + 2), windows)
 
 
-class TrainedGat(nn.Module):
-    """A trained DenseGATConv in plain torch, as importing torch-geometric costs more than a night's forward passes."""
+class ScoringGat(nn.Module):
+    """Scores with a DenseGATConv's weights in plain torch.
+
+    Measured: torch-geometric's import costs each worker 1.1 s of CPU and 128 MB, and a batch takes 7.8 ms against 3.3.
+    """
 
     def __init__(self, length: int, width: int, heads: int) -> None:
         super().__init__()
@@ -47,10 +53,7 @@ def attend(gat: Any, nodes: Tensor, adjacency: Tensor) -> Tensor:
     return (logits + torch.where(adjacency, 0.0, -torch.inf)[..., None, :]).softmax(dim=-1)
 
 
-def gat(length: int, width: int, heads: int, trained: bool) -> nn.Module:
-    """torch-geometric's graph attention, or its stand-in that only scores."""
-    if trained:
-        return TrainedGat(length, width, heads)
+def trainable_gat(length: int, width: int, heads: int) -> nn.Module:
     from torch_geometric.nn import DenseGATConv
 
     return DenseGATConv(length, width, heads, concat=False, negative_slope=NEGATIVE_SLOPE)
@@ -59,9 +62,9 @@ def gat(length: int, width: int, heads: int, trained: bool) -> nn.Module:
 class NeighbourLayer(nn.Module):
     """Attention across turbines. For each signal, a node is one turbine's window, and all signals share the weights."""
 
-    def __init__(self, length: int, width: int, heads: int, trained: bool = False) -> None:
+    def __init__(self, length: int, width: int, heads: int, gat: Gat = trainable_gat) -> None:
         super().__init__()
-        self.convolution = gat(length, width, heads, trained)
+        self.convolution = gat(length, width, heads)
         self.linear = nn.Linear(width, length)
 
     def forward(self, own: Tensor, neighbours: Tensor) -> Tensor:
@@ -70,9 +73,7 @@ class NeighbourLayer(nn.Module):
         heard = (~neighbours.isnan()).any(dim=1).mT.flatten(0, 1)
         alone = ~heard.any(dim=1, keepdim=True)
         sources = torch.cat([alone, heard], dim=1)  # a node needs some source, so one that is alone hears itself
-        # Only the first node's message is wanted, but DenseGATConv makes every node a target.
-        adjacency = sources[:, None].expand(-1, 1 if isinstance(self.convolution, TrainedGat) else sources.shape[1], -1)
-        message = self.linear(self.convolution(nodes, adjacency, add_loop=False)[:, 0]) * ~alone
+        message = self.linear(self.convolution(nodes, sources[:, None], add_loop=False)[:, 0]) * ~alone
         return message.unflatten(0, (len(own), own.shape[2])).mT
 
 
@@ -81,11 +82,11 @@ class GraphLayer(nn.Module):
 
     adjacency: Tensor
 
-    def __init__(self, adjacency: Tensor, length: int, width: int, heads: int, trained: bool = False) -> None:
+    def __init__(self, adjacency: Tensor, length: int, width: int, heads: int, gat: Gat = trainable_gat) -> None:
         super().__init__()
         self.register_buffer("adjacency", adjacency, persistent=False)
         self.identity = nn.Parameter(0.1 * torch.randn(len(adjacency), length))  # tells the signals apart
-        self.convolution = gat(length, width, heads, trained)
+        self.convolution = gat(length, width, heads)
         self.linear = nn.Linear(width, length)
 
     def forward(self, nodes: Tensor) -> Tensor:
@@ -137,13 +138,13 @@ class Aggregator(nn.Module):
     """Graph and temporal features side by side, read by a BiLSTM (section 3.3)."""
 
     def __init__(
-        self, adjacency: Tensor, length: int, watched: int, neighbours: bool, settings: Any, trained: bool = False
+        self, adjacency: Tensor, length: int, watched: int, neighbours: bool, settings: Any, gat: Gat = trainable_gat
     ) -> None:
         super().__init__()
         signals = len(adjacency)
-        self.farm = NeighbourLayer(length, settings.graph_width, settings.heads, trained) if neighbours else None
+        self.farm = NeighbourLayer(length, settings.graph_width, settings.heads, gat) if neighbours else None
         self.graph = nn.ModuleList(
-            GraphLayer(adjacency, length, settings.graph_width, settings.heads, trained)
+            GraphLayer(adjacency, length, settings.graph_width, settings.heads, gat)
             for _ in range(settings.graph_layers)
         )
         self.temporal = TemporalBlock(signals, settings.channels, settings.kernel, settings.dropout)
