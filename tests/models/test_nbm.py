@@ -16,14 +16,13 @@ SENSOR = CONFIG.sensors[0]
 
 
 def test_the_chart_follows_equation_3_and_passes_over_gaps():
-    chart, end = ewma(np.array([[1.0], [np.nan], [2.0]]), np.array([0.5]), 0.2)
+    chart = ewma(np.array([[1.0], [np.nan], [2.0]]), np.array([0.5]), 0.2)
     np.testing.assert_allclose(chart[:, 0], [0.6, np.nan, 0.88])
-    assert end == pytest.approx([0.88])
 
 
 def test_the_limit_follows_equation_4_and_holds_for_independent_residuals():
     assert control_limit(1, 2, np.array([1, 1000]), 0.2, 3) == pytest.approx([1 + 6 * 0.2, 1 + 6 / 3])
-    chart, _ = ewma(np.random.default_rng(0).normal(size=(400_000, 1)), np.zeros(1), 0.2)
+    chart = ewma(np.random.default_rng(0).normal(size=(400_000, 1)), np.zeros(1), 0.2)
     assert np.mean(chart > control_limit(0, 1, np.array(1000), 0.2, 3)) == pytest.approx(0.00135, rel=0.2)
 
 

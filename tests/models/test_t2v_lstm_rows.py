@@ -147,7 +147,7 @@ def test_it_says_so_where_faults_are_too_rare():
 def test_a_residual_is_what_the_turbines_offset_and_its_load_leave_unexplained():
     power = np.random.default_rng(1).normal(size=2000)
     pressure = 180 + 2 * power + np.roll(power, 1)
-    response = fit_response([timeline(turbine(2000, power=power, pressure=pressure), SIGNALS, 10 * MINUTE)], 144, 2, 4)
+    response = fit_response([timeline(turbine(2000, power=power, pressure=pressure), SIGNALS, 10 * MINUTE)], 144, 2)
     pressure += 15
     pressure[1500] -= 5
     line = timeline(turbine(2000, power=power, pressure=pressure), SIGNALS, 10 * MINUTE)

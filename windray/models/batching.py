@@ -41,8 +41,7 @@ class BatchedModel(RangeModel[SettingsT, LearnedT]):
     def score_days(
         self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any
     ) -> Iterator[DayResult]:
-        pending = self.pending(fitted, turbine, since, state)
-        return pending.results(*self.outputs(fitted, pending.inputs))
+        return next(iter(self.score_turbines(fitted, [turbine], since, [state])))
 
     def score_turbines(
         self, fitted: Fitted[LearnedT], turbines: Sequence[Turbine], since: datetime, states: Sequence[Any]

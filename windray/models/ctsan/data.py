@@ -122,7 +122,7 @@ def follow_residuals(
 def over_limit(nbm: Fitted[NbmLearned], residuals: Residuals) -> np.ndarray:
     """How far nbm's chart of the centred residuals lies above its limit (eq. 3 and 4); NaN where it has no row."""
     learned, settings, centre = nbm.learned, nbm.model.settings, np.zeros(residuals.values.shape[1])
-    chart, _ = ewma(residuals.centred, centre, settings.chart_weight)
+    chart = ewma(residuals.centred, centre, settings.chart_weight)
     limit = control_limit(centre, centre + 1, np.array(np.inf), settings.chart_weight, settings.chart_width)
     if settings.limit == "held_out":
         limit = np.maximum(limit, (learned.held_out_limit - learned.residual_mean) / _sigma(nbm))

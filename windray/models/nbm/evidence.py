@@ -48,7 +48,7 @@ def chart_days(
         expected[day] += offset
         offsets.append({"new_level": offset.tolist(), "new_rows": rows.tolist()})
 
-    chart, _ = ewma(actual - expected, np.array(state.chart), settings.chart_weight)
+    chart = ewma(actual - expected, np.array(state.chart), settings.chart_weight)
     steps = np.cumsum(np.vstack([state.steps, ~np.isnan(chart)]), axis=0)
     latest = bridge(np.vstack([state.chart, chart]), len(chart))
     lower, limit = _limits(learned, settings, steps[1:])

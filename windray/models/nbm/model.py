@@ -167,7 +167,7 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
             latest = learned.scale_inputs(examples).take(slice(-ROWS_FOR_A_LIMIT, None))
             residuals = latest["actual"] - learned.readings(examples.turbine, *_predict(fitted, latest))
             moments.add(residuals)
-            chart, _ = ewma(residuals, np.zeros(sensors), self.settings.chart_weight)
+            chart = ewma(residuals, np.zeros(sensors), self.settings.chart_weight)
             peaks.append(known_quantiles(chart, quantiles, np.nan).ravel())
         charts = np.stack([moments.mean, moments.spread, *known_quantiles(np.array(peaks), 0.5, np.nan).reshape(2, -1)])
         return np.where(moments.count >= FEWEST_ROWS, charts, np.nan)

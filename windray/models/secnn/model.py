@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 import torch
-from torch import Tensor
 
 from windray.errors import CannotTrain
 from windray.features.outages import FORCED_OUTAGE, rules_of
@@ -125,8 +124,7 @@ class Secnn(RangeModel[SecnnSettings, SecnnLearned]):
         arrays = {"alarms": np.tile(alarms, (2, 1)), "different": different, "weight": weight}
         return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
-    def loss(self, network: SiameseCnn, batch: Batch) -> Tensor:
-        return loss(network, batch)
+    loss = staticmethod(loss)
 
     def finish(
         self, fitted: Fitted[SecnnLearned], fit: Iterable[Examples], held_out: Iterable[Examples]

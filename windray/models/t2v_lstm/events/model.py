@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 import torch
-from torch import Tensor
 
 from windray.config import DAY
 from windray.config.section import format_duration
@@ -96,8 +95,7 @@ class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
         tensors = {name: torch.from_numpy(values).float() for name, values in outcomes.items()}
         return dict(zip(EVENT_TENSORS, map(torch.from_numpy, self._inputs(examples, learned)), strict=True)) | tensors
 
-    def loss(self, network: EventForecaster, batch: Batch) -> Tensor:
-        return loss(network, batch)
+    loss = staticmethod(loss)
 
     def finish(
         self, fitted: Fitted[EventsLearned], fit: Iterable[Examples], held_out: Iterable[Examples]

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import torch
 from scipy.ndimage import maximum_filter1d
-from torch import Tensor
 
 from windray.config import DAY
 from windray.errors import CannotTrain
 from windray.features.turbine import Turbine, instant, rows_in
-from windray.features.windows import Examples
+from windray.features.windows import Examples, chunks
 from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import day_slices, midnights
 from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
@@ -99,8 +98,7 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
         arrays["weights"] = (weights / weights.sum()).astype(np.float32)
         return {name: torch.from_numpy(values) for name, values in arrays.items()}
 
-    def loss(self, network: RowForecaster, batch: Batch) -> Tensor:
-        return loss(network, batch)
+    loss = staticmethod(loss)
 
     def finish(self, fitted: Fitted[RowsLearned], fit: Iterable[Examples], held_out: Iterable[Examples]) -> RowsLearned:
         """Each fault's limit at each horizon, from the held-out days."""
@@ -115,7 +113,8 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
     def score_turbines(
         self, fitted: Fitted[RowsLearned], turbines: Sequence[Turbine], since: datetime, states: Sequence[None]
     ) -> Iterable[Iterator[DayResult]]:
-        if DAY % self.interval:  # each day's steps begin at its midnight, so a range is no one timeline
+        # Each day's steps begin at its midnight. If they do not divide a day, each day needs a timeline of its own.
+        if DAY % self.interval and any(turbine.end > since + DAY for turbine in turbines):
             return (Model.score_days(self, fitted, turbine, since, None) for turbine in turbines)
         return super().score_turbines(fitted, turbines, since, states)
 
@@ -146,8 +145,8 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
         return [(logits.transpose(1, 2) - bias).softmax(dim=1)[:, 1:].transpose(1, 2).numpy()]
 
     def _inputs(self, sequences: Sequences, rows: np.ndarray) -> Iterator[Arrays]:
-        for start in range(0, max(len(rows), 1), WINDOWS_CUT_AT_ONCE):
-            yield list(self._windows(sequences, rows[start : start + WINDOWS_CUT_AT_ONCE]).values())
+        for part in chunks(Examples({"row": rows}), WINDOWS_CUT_AT_ONCE):
+            yield list(self._windows(sequences, part["row"]).values())
 
     def _windows(self, sequences: Sequences, rows: np.ndarray) -> dict[str, np.ndarray]:
         windows, gaps = sequences.windows(rows, self._rows(self.settings.window))
