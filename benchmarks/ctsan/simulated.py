@@ -20,7 +20,7 @@ from windray.features.windows import Examples
 from windray.models.ctsan.data import CtsanLearned, channels
 from windray.models.ctsan.mining import label_of
 from windray.models.ctsan.model import Ctsan
-from windray.models.ctsan.network import Diagnosis
+from windray.models.ctsan.network import AttentionOutput
 from windray.models.ctsan.settings import CtsanSettings
 from windray.models.interface import Fitted
 from windray.models.nbm.model import Nbm
@@ -89,7 +89,7 @@ def score(model: Ctsan, learned: CtsanLearned, network: Callable[..., Any], wind
     flagged = probability.max(axis=1) > model.settings.limit
     scored = pl.DataFrame({name: windows[name] for name in ("label", "fault", "progress", "early", "crossed")})
     scored = scored.with_columns(said=np.where(flagged, learned.labels[1:][probability.argmax(axis=1)], 0))
-    if not (isinstance(output, Diagnosis) and model.settings.spatial_attention):
+    if not (isinstance(output, AttentionOutput) and model.settings.spatial_attention):
         return scored.with_columns(top_owner=pl.lit(None, pl.Int64), top_weight=pl.lit(None, pl.Float64))
     owners = np.array([label_of(next(iter(model.config.components_of(s)), None), model.config) for s in model.signals])
     phi = output.weights.sum(dim=1).numpy()

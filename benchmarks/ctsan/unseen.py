@@ -10,7 +10,7 @@ from windray.config import DAY
 from windray.features.turbine import Turbine, rows_in
 from windray.features.windows import Examples
 from windray.models.ctsan.data import Residuals, follow_residuals, over_limit
-from windray.models.ctsan.mining import Episode, Mine, Outcome, label_of
+from windray.models.ctsan.mining import EpisodeMiner, FailureEpisode, RecordUse, label_of
 from windray.models.ctsan.model import Ctsan
 from windray.models.interface import Fitted
 
@@ -22,15 +22,15 @@ class Unseen:
     turbine: Turbine
     faults: pl.DataFrame  # the true slow faults of components that have sensors
     residuals: Residuals
-    episodes: dict[str, list[Episode]]  # by the way that onsets were mined
+    episodes: dict[str, list[FailureEpisode]]  # by the way that onsets were mined
 
     @classmethod
     def of(cls, turbine: Turbine, faults: pl.DataFrame, model: Ctsan, nbm: Fitted[Any]) -> "Unseen":
         residuals, episodes = follow_residuals(nbm, turbine, model.settings), {}
         for onset in ("change_point", "crossing"):
             settings = model.settings.model_copy(update={"onset": onset})
-            mine = Mine(turbine, residuals, over_limit(nbm, residuals), model.config, settings)
-            episodes[onset] = [episode for episode in mine.episodes() if episode.outcome != Outcome.NO_SENSORS]
+            mine = EpisodeMiner(turbine, residuals, over_limit(nbm, residuals), model.config, settings)
+            episodes[onset] = [episode for episode in mine.episodes() if episode.outcome != RecordUse.NO_SENSORS]
         watched = [name for name, component in model.config.components.items() if component.sensors]
         return cls(turbine, faults.filter(pl.col("component").is_in(watched)), residuals, episodes)
 
@@ -42,7 +42,7 @@ class Unseen:
             if onset >= self.turbine.start:
                 days = (mined.recorded - self.turbine.start) / DAY
                 found = {
-                    name: days - one.onset * self.turbine.cadence / DAY if one.outcome == Outcome.USED else None
+                    name: days - one.onset * self.turbine.cadence / DAY if one.outcome == RecordUse.USED else None
                     for name, one in (("change point", mined), ("crossing", crossed))
                 }
                 leads.append({"true": (mined.recorded - onset) / DAY, **found})

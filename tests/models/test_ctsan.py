@@ -20,7 +20,7 @@ from windray.features.planted_faults import TAUGHT, draw_fault
 from windray.features.turbine import Mode, Turbine, instant, midnight
 from windray.models.ctsan.data import CtsanLearned, OffsetAndGain, follow_residuals, over_limit, swapped
 from windray.models.ctsan.evidence import DETAILS
-from windray.models.ctsan.mining import Mine, Outcome, crossing, only_windows
+from windray.models.ctsan.mining import EpisodeMiner, RecordUse, crossing, only_windows
 from windray.models.ctsan.model import Ctsan
 from windray.models.ctsan.network import Attention, SignalConvolutions
 from windray.models.ctsan.settings import CtsanSettings
@@ -76,7 +76,7 @@ def turbine(sensor=None, component=None, *, onset=50, failure=70, alarms=(), day
 def episodes(one, **settings):
     nbm, settings = upstream(config())["nbm"], CtsanSettings(**settings)
     residuals = follow_residuals(nbm, one, settings)
-    return list(Mine(one, residuals, over_limit(nbm, residuals), config(), settings).episodes())
+    return list(EpisodeMiner(one, residuals, over_limit(nbm, residuals), config(), settings).episodes())
 
 
 def fit(turbines, fleet=None, **settings):
@@ -141,9 +141,9 @@ def test_detection_is_the_components_first_alarm_after_the_onset_or_else_the_rec
 
 
 def test_a_record_needs_a_trace_in_its_own_components_sensors():
-    assert [episode.outcome for episode in episodes(turbine("blade1", "GEARBOX"))] == [Outcome.NO_TRACE]
+    assert [episode.outcome for episode in episodes(turbine("blade1", "GEARBOX"))] == [RecordUse.NO_TRACE]
     assert [episode.outcome for episode in episodes(turbine("oil", "GEARBOX", onset=-9, failure=0))] == [
-        Outcome.NO_DATA
+        RecordUse.NO_DATA
     ]
 
 

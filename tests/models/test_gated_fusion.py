@@ -17,10 +17,10 @@ from windray.errors import CannotTrain
 from windray.features.turbine import Mode, Turbine, midnight
 from windray.features.windows import Examples
 from windray.models.baselines import Baselines
-from windray.models.gated_fusion.data import Label, blade_component, follow_day, label_rows, window_means
+from windray.models.gated_fusion.data import CrackLabel, blade_component, follow_day, label_rows, window_means
 from windray.models.gated_fusion.evidence import DETAILS, contributions
 from windray.models.gated_fusion.model import GatedFusion
-from windray.models.gated_fusion.network import FeatureMapping, Fusion, GatedResidual
+from windray.models.gated_fusion.network import FeatureMapping, FusionBlock, GatedResidual
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Inventory
 from windray.models.scoring import score_day
@@ -111,7 +111,7 @@ def test_with_unit_weights_the_gated_residual_network_is_equations_1_to_3_as_pri
 @pytest.mark.parametrize(("silenced", "features_moved"), [("column_mixing", 1), ("channel_mixing", 5)])
 def test_only_column_mixing_carries_one_feature_into_the_others(silenced, features_moved):
     torch.manual_seed(0)
-    fusion, columns = Fusion(5, 4, 8, 0).requires_grad_(False), torch.randn(1, 5, 4)
+    fusion, columns = FusionBlock(5, 4, 8, 0).requires_grad_(False), torch.randn(1, 5, 4)
     getattr(fusion, silenced)[-1].weight.zero_()
     changed = columns.clone()
     changed[0, 2, 1] += 1
@@ -160,7 +160,14 @@ def test_labels_follow_the_blades_records_and_what_the_records_cover():
     config = fleet_yaml({"Blades": [], "GEARBOX": []}, covers=["2025-01-01", "2025-03-31"])
     one = replace(turbine(0), maintenance=records((10, "GEARBOX", "failure"), (70, "blades", "failure")))
     days = label_rows(one, config, "Blades", GatedFusionSettings())[12::24]
-    spans = [Label.SOUND, Label.IN_DOUBT, Label.CRACKED, Label.IN_DOUBT, Label.SOUND, Label.UNCOVERED]
+    spans = [
+        CrackLabel.SOUND,
+        CrackLabel.IN_DOUBT,
+        CrackLabel.CRACKED,
+        CrackLabel.IN_DOUBT,
+        CrackLabel.SOUND,
+        CrackLabel.UNCOVERED,
+    ]
     np.testing.assert_array_equal(days, np.repeat(spans, [25, 31, 14, 7, 13, 10]))
 
 

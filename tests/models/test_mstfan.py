@@ -23,7 +23,7 @@ from windray.models.mstfan.delay_perception import Perception
 from windray.models.mstfan.evidence import DETAILS, causes_of, condition_score, healthy_scores
 from windray.models.mstfan.model import Mstfan
 from windray.models.mstfan.network import GraphLayer, NeighbourLayer, ScoringGat, TemporalBlock, trainable_gat
-from windray.models.mstfan.selection import adjacency, ordinary, select_signals
+from windray.models.mstfan.selection import adjacency, select_signals, without_outlying_days
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot, fit_pareto
 from windray.models.scoring import score_day
@@ -176,7 +176,7 @@ def test_selection_keeps_sensors_and_then_the_most_related_signals():
 
 def test_the_quartile_rule_takes_outlying_days_from_training():
     days = np.array([1, 2, 3, 4, 5, 6, 7, 8, 14], float)  # quartiles 3, 5 and 7, so the fence is at 13
-    kept = ordinary(days.repeat(2)[:, None], day=2)
+    kept = without_outlying_days(days.repeat(2)[:, None], day=2)
     np.testing.assert_array_equal(kept[::2, 0], [-4, -3, -2, -1, 0, 1, 2, 3, np.nan])
 
 

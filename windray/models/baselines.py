@@ -1,4 +1,4 @@
-"""A turbine's baselines, the slow running means that its residuals are set against, and what a repair does to them."""
+"""A turbine's baselines: slow running means of its residuals, which are subtracted from them. Also, its repairs."""
 
 from collections.abc import Collection, Sequence
 
@@ -11,7 +11,7 @@ from windray.models.interface import State
 
 
 def follow(mean: np.ndarray, count: np.ndarray, pull: np.ndarray, added: np.ndarray, memory: float) -> np.ndarray:
-    """A running mean and its count, after `added` more values that lie `pull` from it. The count stops at `memory`."""
+    """A running mean and its count, after `added` more values of `mean + pull`. The count is capped at `memory`."""
     count = np.minimum(count + added, memory)
     return np.array([mean + np.nan_to_num(pull) * added / np.maximum(count, added).clip(min=1e-9), count])
 
@@ -35,11 +35,11 @@ class Baselines(State, frozen=True):
         return [Baselines(mean=self.mean[part], count=self.count[part]) for part in parts]
 
     def settled(self, count: float) -> np.ndarray:
-        """The baselines that rest on at least this count, and NaN for the rest."""
+        """The means whose count is at least `count`, and NaN for the rest."""
         return np.where(np.array(self.count) >= count, self.mean, np.nan)
 
     def loosened(self, signals: np.ndarray, count: float) -> "Baselines":
-        """The baselines, with those at these places resting on at most this count."""
+        """The baselines with these signals' counts capped at `count`, so that they adapt faster."""
         counts = np.array(self.count)
         counts[signals] = np.minimum(counts[signals], count)
         return Baselines(mean=self.mean, count=counts.tolist())
@@ -50,7 +50,10 @@ class Baselines(State, frozen=True):
 
 
 def repairs(turbine: Turbine, signals: Sequence[str], config: Config, kinds: Collection[str]) -> np.ndarray:
-    """(rows, signals): where a record opens or closes. One of a part without sensors marks the signals of no part."""
+    """A (rows, signals) mask of where a maintenance record of these kinds starts or ends.
+
+    A record marks its component's sensors. If that has none, it marks the signals that belong to no component.
+    """
     marked = np.zeros((len(turbine), len(signals)), bool)
     for start, end, named, kind in turbine.maintenance["start", "end", "component", "kind"].iter_rows():
         for time in (start, end):

@@ -1,4 +1,4 @@
-"""Many turbines' and days' windows through a network together, where one turbine-day has too few to fill a batch."""
+"""Scoring the windows of many turbines and days in shared batches, since one turbine-day has too few to fill one."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,9 +18,9 @@ Arrays = Sequence[np.ndarray]  # each with one entry a window
 
 @dataclass(frozen=True)
 class Pending:
-    """One turbine's days, waiting for the network."""
+    """One turbine's inputs to the network, and the function that makes its days' results from the outputs."""
 
-    inputs: Iterable[Arrays]  # in at least one part, perhaps empty. Cut them lazily: windows repeat their rows
+    inputs: Iterable[Arrays]  # at least one part, which may be empty. Make them lazily, since windows are large
     results: Callable[..., Iterator[DayResult]]  # takes the network's outputs for all those windows
 
 
@@ -29,11 +29,11 @@ class BatchedModel(RangeModel[SettingsT, LearnedT]):
 
     @abstractmethod
     def pending(self, fitted: Fitted[LearnedT], turbine: Turbine, since: datetime, state: Any) -> Pending:
-        """The first half of `score_days`."""
+        """Prepare the turbine's days from `since` on for the network."""
 
     @abstractmethod
     def forward(self, fitted: Fitted[LearnedT], inputs: Arrays) -> Arrays:
-        """One batch's outputs. No window's may depend on another window."""
+        """One batch's outputs. A window's output must not depend on the other windows."""
 
     def outputs(self, fitted: Fitted[LearnedT], inputs: Iterable[Arrays]) -> Arrays:
         return in_batches(partial(self.forward, fitted), [inputs], self.windows_at_once)[0]
@@ -52,10 +52,10 @@ class BatchedModel(RangeModel[SettingsT, LearnedT]):
 
 
 def in_batches(forward: Callable[[Arrays], Arrays], owners: Sequence[Iterable[Arrays]], size: int) -> list[Arrays]:
-    """Each owner's outputs. Its inputs come in parts of any length, and share batches with those of the others.
+    """The outputs for each owner, such as a turbine. Its inputs come in parts, and share batches with the others'.
 
-    The last batch is made up with zeros. A network's last bit depends on its batch's size, so one size keeps a window's
-    result the same whether it is scored on its night or in a range, alone or in a fleet.
+    The last batch is padded with zeros. A network's rounding depends on the batch size, so one fixed size keeps a
+    window's result the same whether it is scored on its night or in a range, alone or in a fleet.
     """
     counts, held, outputs = [0] * len(owners), list[Arrays](), list[Arrays]()
     for owner, parts in enumerate(owners):

@@ -1,4 +1,4 @@
-"""Windows that are cut on the device. A GPU gets a pool's rows once, and then only each batch's places in them."""
+"""Windows that are cut on the device. A GPU gets a pool's rows once, and then only each batch's row indices."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,7 @@ def windows_of(batch: dict[str, Tensor]) -> Tensor:
 
 
 def compact(batch: dict[str, Tensor]) -> dict[str, Tensor]:
-    """Any model's batch, without rows that none of its windows reads. One that is kept thus lets its pool go."""
+    """A batch with only the rows that its windows read, so that keeping it does not keep the whole pool in memory."""
     if "rows" not in batch:
         return batch
     read = (batch["end"][:, None] - batch["back"]).unique()

@@ -19,10 +19,10 @@ from windray.models.nbm.data import NbmLearned
 from windray.models.nbm.ewma import control_limit, ewma
 from windray.models.nbm.model import Nbm
 
-TRAINED_DAYS = 14  # what nbm's correction for a turbine that it has seen counts for
+TRAINED_DAYS = 14  # the days of history that a baseline starts with, on a turbine that nbm was trained on
 FEWEST_SHARE = 0.2  # of a day's rows, for the day to count
-RIDGE = 0.3  # keeps a few days of steady wind from giving a wild gain
-# After the first days, a rise counts towards the usual for at most this much, so that a fault stays unusual.
+RIDGE = 0.3  # added to the variance, so that a few days of steady wind do not give an extreme gain
+# After the first days, a day's rise above a baseline is capped at this, so that a fault is not absorbed into it.
 FIRST_DAYS, OFFSET_RISE, GAIN_RISE = 7, 1.0, 0.15
 FARTHEST = 10  # standard deviations
 
@@ -37,7 +37,7 @@ class OffsetAndGain:
     days: np.ndarray
     usual_offset: np.ndarray
     usual_gain: np.ndarray
-    covariance: np.ndarray  # fading sums over the last days; their ratio is the present gain
+    covariance: np.ndarray  # exponentially decaying sums over the last days; their ratio is the present gain
     variance: np.ndarray
 
     @classmethod
@@ -73,7 +73,7 @@ class OffsetAndGain:
         return OffsetAndGain(days, offset, gain, *sums)
 
     def repaired(self, sensors: np.ndarray) -> Self:
-        """Forget these sensors' present gain, which was the old part's."""
+        """Reset these sensors' present gain, since it describes the part that was replaced."""
         return replace(self, covariance=self.covariance * ~sensors, variance=self.variance * ~sensors)
 
 

@@ -41,12 +41,7 @@ def _explained(
         subject, surest = fitted.learned.classes[column], np.nanargmax(probability[:, column])
         interval, signal = np.indices(weights.shape[1:]).reshape(2, -1)
         starts = time[surest] + cadence - (weights.shape[1] - interval) * model.interval * cadence
-        columns = [
-            starts,
-            [subject] * len(signal),
-            np.take(model.signals, signal),
-            weights[surest].ravel(),
-        ]
+        columns = [starts, [subject] * len(signal), np.take(model.signals, signal), weights[surest].ravel()]
         details.append(frame_of(DETAILS, *columns))
         notes[subject] = f"it weighed {model.config.label(model.signals[weights[surest].sum(axis=0).argmax()])} most"
     return pl.concat(details) if details else NO_DETAILS, notes

@@ -18,16 +18,16 @@ from windray.models.ctsan.data import Residuals
 from windray.models.ctsan.settings import CtsanSettings
 from windray.tables import TurbineId
 
-BLOCKS = 480  # that `longest_fault` is averaged into, to date an onset
+BLOCKS = 480  # to date an onset, `longest_fault` is averaged into this many blocks
 TRACE_SHARE = 0.25  # of the last rows before a record, in which the chart must be above its limit
-PERSISTENCE = 0.8  # of a healthy residual from one block of rows to the next
-TEMPERING = 3.0  # what is left is still not independent, so the likelihood counts for a third
+PERSISTENCE = 0.8  # the autocorrelation of a healthy residual from one block to the next
+TEMPERING = 3.0  # divides the log likelihood, since the whitened blocks are still not independent
 FEWEST_BLOCKS = 12
 NO_TRACE, NO_DATA = "it left no trace in the component's sensors", "too few rows before it could be scored"
 
 
-class Outcome(IntEnum):
-    """What came of a failure record."""
+class RecordUse(IntEnum):
+    """Whether a failure record was used for training, or why not."""
 
     USED = 1
     NO_TRACE = 2
@@ -36,26 +36,28 @@ class Outcome(IntEnum):
 
 
 @dataclass(frozen=True)
-class Episode:
-    """A failure record and, where it was used, the rows of its t1, t2 and t3."""
+class FailureEpisode:
+    """A failure record and, if it was used, the rows of its onset, detection and end: the paper's t1, t2 and t3."""
 
     component: str | None
     recorded: datetime
-    outcome: Outcome
+    outcome: RecordUse
     onset: int = 0
     detection: int = 0
     end: int = 0
 
 
 @dataclass(frozen=True)
-class Mine:
+class EpisodeMiner:
+    """Finds when each of one turbine's recorded failures began, and labels its rows."""
+
     turbine: Turbine
     residuals: Residuals
     over_limit: np.ndarray  # (rows, sensors)
     config: Config
     settings: CtsanSettings
 
-    def episodes(self) -> Iterator[Episode]:
+    def episodes(self) -> Iterator[FailureEpisode]:
         """An episode for each failure recorded during the turbine's rows."""
         turbine, repaired = self.turbine, dict[str | None, int]()
         failures = turbine.maintenance.filter(kind="failure").select("start", "end", "component")
@@ -65,11 +67,11 @@ class Mine:
                 first = max(turbine.row_at(start - self.settings.longest_fault), repaired.get(component, 0))
                 episode = self._episode(component, first, start, end or start)
                 yield episode
-                if episode.outcome != Outcome.USED:
+                if episode.outcome != RecordUse.USED:
                     continue
             repaired[component] = turbine.row_at(end or start)
 
-    def labels(self, episodes: list[Episode]) -> tuple[np.ndarray, np.ndarray]:
+    def labels(self, episodes: list[FailureEpisode]) -> tuple[np.ndarray, np.ndarray]:
         """Each row's label, and the stride at which its stage is sampled: 0 where the row is not to be used.
 
         The label is 0 for normal, and counts `config.components` from 1.
@@ -80,33 +82,33 @@ class Mine:
             normal &= covered(self.turbine, self.config)
         label, stride = np.zeros(len(normal), int), normal * rows_in(settings.normal_stride, cadence)
         for episode in episodes:
-            if episode.outcome == Outcome.USED:
+            if episode.outcome == RecordUse.USED:
                 label[episode.onset : episode.end] = label_of(episode.component, self.config)
                 stride[episode.onset : episode.detection] = rows_in(settings.early_stride, cadence)
                 stride[episode.detection : episode.end] = rows_in(settings.late_stride, cadence)
         return label, stride
 
-    def _episode(self, component: str | None, first: int, start: datetime, end: datetime) -> Episode:
+    def _episode(self, component: str | None, first: int, start: datetime, end: datetime) -> FailureEpisode:
         if component is None or not self.config.components[component].sensors:
-            return Episode(component, start, Outcome.NO_SENSORS)
+            return FailureEpisode(component, start, RecordUse.NO_SENSORS)
         own = np.isin(self.config.sensors, self.config.components[component].sensors)
         rows = np.arange(first, self.turbine.row_at(start))
         rows = rows[~np.isnan(self.over_limit[rows][:, own]).all(axis=1)]
         last = rows_in(self.settings.trace, self.turbine.cadence)
         if len(rows) < last / 2:
-            return Episode(component, start, Outcome.NO_DATA)
+            return FailureEpisode(component, start, RecordUse.NO_DATA)
 
         excess = np.nan_to_num(self.over_limit[rows[-last:]]).clip(min=0) * own
         sensor = int(excess.sum(axis=0).argmax())
         if np.mean(excess[:, sensor] > 0) < TRACE_SHARE:
-            return Episode(component, start, Outcome.NO_TRACE)
+            return FailureEpisode(component, start, RecordUse.NO_TRACE)
 
         rows = rows[~np.isnan(self.over_limit[rows, sensor])]
         onset = self._change_point(rows, sensor, own) if self.settings.onset == "change_point" else None
         if onset is None:
             onset = int(rows[crossing(self.over_limit[rows, sensor] > 0, last)])
         detection = self._detection(component, onset, start)
-        return Episode(component, start, Outcome.USED, onset, detection, self.turbine.row_at(end))
+        return FailureEpisode(component, start, RecordUse.USED, onset, detection, self.turbine.row_at(end))
 
     def _change_point(self, rows: np.ndarray, sensor: int, own: np.ndarray) -> int | None:
         size = rows_in(self.settings.longest_fault / BLOCKS, self.turbine.cadence)
@@ -167,8 +169,8 @@ def _whiten(series: np.ndarray) -> np.ndarray:
     return series[..., 1:] - PERSISTENCE * series[..., :-1]
 
 
-def with_records(windows: Examples, episodes: Sequence[Episode], config: Config) -> Examples:
-    """The windows, whose `outcome` is 0, and an entry for each record, since only examples leave `extract`."""
+def with_records(windows: Examples, episodes: Sequence[FailureEpisode], config: Config) -> Examples:
+    """The windows (`outcome` 0) and one more example for each record, since `extract` can return only examples."""
     columns = {**windows.columns, "outcome": np.zeros(len(windows), np.int8)}
     records = {name: np.zeros((len(episodes), *values.shape[1:]), values.dtype) for name, values in columns.items()}
     records["outcome"][:] = [episode.outcome for episode in episodes]
@@ -186,13 +188,13 @@ def remarks(turbines: Iterable[Examples], classes: Sequence[str], config: Config
     names = ["unlisted components", *config.components]
     sentences, unwatched = [], Counter[str]()
     for examples in turbines:
-        records = examples.take(examples["outcome"] > Outcome.USED)
+        records = examples.take(examples["outcome"] > RecordUse.USED)
         for outcome, label, time in zip(records["outcome"], records["label"], records["time"], strict=True):
-            if outcome == Outcome.NO_SENSORS:
+            if outcome == RecordUse.NO_SENSORS:
                 unwatched[names[label]] += 1
             else:
                 turbine, day = TurbineId(*json.loads(examples.turbine)), time.astype("datetime64[D]")
-                why = NO_TRACE if outcome == Outcome.NO_TRACE else NO_DATA
+                why = NO_TRACE if outcome == RecordUse.NO_TRACE else NO_DATA
                 sentences.append(f"The {names[label]} failure of {turbine} on {day} is not used: {why}.")
     sentences += [
         f"Failures of {name} are not used ({count} recorded): there are no sensors to date them by."

@@ -25,9 +25,9 @@ from windray.models.ctsan.data import (
     swapped,
 )
 from windray.models.ctsan.evidence import day_results
-from windray.models.ctsan.mining import Mine, only_windows, remarks, with_records
+from windray.models.ctsan.mining import EpisodeMiner, only_windows, remarks, with_records
 from windray.models.ctsan.network import Attention, AttentionNetwork, Mean, SignalConvolutions, loss
-from windray.models.ctsan.planting import Catalogue, planting_rows
+from windray.models.ctsan.planting import PlantedFaults, planting_rows
 from windray.models.ctsan.settings import CtsanSettings
 from windray.models.days import midnights
 from windray.models.interface import Batch, Fitted, Inventory, State
@@ -66,9 +66,9 @@ class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         residuals = follow_residuals(upstream["nbm"], turbine, self.settings)
-        mine = Mine(turbine, residuals, over_limit(upstream["nbm"], residuals), self.config, self.settings)
-        episodes = list(mine.episodes())
-        label, stride = mine.labels(episodes)
+        miner = EpisodeMiner(turbine, residuals, over_limit(upstream["nbm"], residuals), self.config, self.settings)
+        episodes = list(miner.episodes())
+        label, stride = miner.labels(episodes)
         wanted = (stride > 0) & (np.arange(len(turbine)) % np.maximum(stride, 1) == 0)
         windows = self.windows(turbine, residuals, wanted, label=label, stride=stride, sigma=residuals.sigma)
         if self.settings.plants:
@@ -127,7 +127,9 @@ class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
             drawn = pool.take(np.array([members[one][rng.integers(counts[one])] for one in classes * ~planted]))
             inputs = channels(drawn)
             if planted.any():
-                inputs[planted] += self._catalogue.changes(drawn.take(planted), learned.labels[classes[planted]], rng)
+                inputs[planted] += self._planted_faults.changes(
+                    drawn.take(planted), learned.labels[classes[planted]], rng
+                )
             windows = jittered(torch.from_numpy(learned.scale(inputs)), settings.jitter, rng)
             yield {"windows": swapped(windows, groups, rng), "classes": torch.from_numpy(classes)}
 
@@ -161,9 +163,9 @@ class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
     def forward(self, fitted: Fitted[CtsanLearned], inputs: Arrays) -> Arrays:
         """Each window's probability of each faulty class, NaN if none of its sensors was read; and its weights."""
         learned, (windows,) = fitted.learned, inputs
-        diagnosis = fitted.network(torch.from_numpy(learned.scale(windows)))
+        output = fitted.network(torch.from_numpy(learned.scale(windows)))
         read = ~np.isnan(windows[..., 0]).all(axis=1) @ self._own_signals(learned.classes).T
-        return np.where(read, learned.probabilities(diagnosis.logits.numpy()), np.nan), diagnosis.weights.numpy()
+        return np.where(read, learned.probabilities(output.logits.numpy()), np.nan), output.weights.numpy()
 
     def windows(
         self, turbine: Turbine, residuals: Residuals | None, wanted: np.ndarray, **columns: np.ndarray
@@ -184,8 +186,8 @@ class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
         return cut_windows(rows, wanted, self._length, present=running, longest_gap=self._length, shortest=1, **columns)
 
     @cached_property
-    def _catalogue(self) -> Catalogue:
-        return Catalogue.draw(self.config, self.settings, self._length)
+    def _planted_faults(self) -> PlantedFaults:
+        return PlantedFaults.draw(self.config, self.settings, self._length)
 
     @property
     def signals(self) -> tuple[str, ...]:

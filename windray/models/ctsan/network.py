@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 
-class Diagnosis(NamedTuple):
+class AttentionOutput(NamedTuple):
     logits: Tensor  # (batch, classes)
     spatial: Tensor  # alpha: (batch, intervals, signals), summing to 1 over signals
     temporal: Tensor  # beta: (batch, intervals), summing to 1
@@ -58,10 +58,10 @@ class AttentionNetwork(nn.Module):
         self.convolutions, self.spatial, self.temporal = convolutions, spatial, temporal
         self.classifier = nn.Linear(convolutions.weight.shape[-1], classes)  # eq. 12, less its softmax
 
-    def forward(self, windows: Tensor) -> Diagnosis:
+    def forward(self, windows: Tensor) -> AttentionOutput:
         intervals, alpha = self.spatial(self.convolutions(windows))
         summary, beta = self.temporal(intervals)
-        return Diagnosis(self.classifier(summary), alpha, beta)
+        return AttentionOutput(self.classifier(summary), alpha, beta)
 
 
 def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:

@@ -23,15 +23,15 @@ NOW = datetime(2000, 1, 1, tzinfo=UTC)  # any time will do: only a fault's age c
 
 
 def planting_rows(turbine: Turbine, residuals: Residuals, config: Config) -> np.ndarray:
-    """What `Catalogue.changes` reads beside the residuals: each sensor's expected reading, then the load."""
+    """What `PlantedFaults.changes` reads beside the residuals: each sensor's expected reading, then the load."""
     power = np.nan_to_num(turbine.signals[config.signals.power])
     rated = config.signals.rated_power or power.max(initial=1)
     return np.column_stack([residuals.expected, power / rated])
 
 
 @dataclass(frozen=True)
-class Catalogue:
-    """One window of each of many faults, by (label, fault). Every taught shape is a straight line in the load."""
+class PlantedFaults:
+    """One window of each of many faults, by (label, fault). Each fault's effect is linear in the load."""
 
     sensors: np.ndarray  # (labels, faults, sensors): which of them it moves
     idle: np.ndarray  # (labels, faults, rows): the share of its final size that it has at no load,
@@ -39,7 +39,7 @@ class Catalogue:
     sigmas: tuple[float, float]  # the range of final sizes, since a component's sensors may read in any unit
 
     @classmethod
-    def draw(cls, config: Config, settings: CtsanSettings, length: int) -> "Catalogue":
+    def draw(cls, config: Config, settings: CtsanSettings, length: int) -> "PlantedFaults":
         rng, names, shape = np.random.default_rng(0), config.sensors, (1 + len(config.components), FAULTS_A_COMPONENT)
         time = instant(NOW) - np.arange(length, 0, -1) * np.timedelta64(config.cadence)
         sensors, effects = np.zeros((*shape, len(names)), bool), np.zeros((2, *shape, length), np.float32)

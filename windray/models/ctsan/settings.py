@@ -61,7 +61,7 @@ class CtsanSettings(Settings):
     planted_sigmas: tuple[PositiveFloat, PositiveFloat] = (0.7, 3.5)  # the range of a planted fault's final size
     planted_from: float = Field(default=0.3, ge=0, lt=1)  # the share of its course that a planted fault has run
     falling_share: float = Field(default=0.15, ge=0, le=1)  # of planted faults; other shapes share the rest
-    least_share: float = Field(default=0.05, gt=0, le=0.1)  # of the time, that a component is taken to be faulty
+    least_share: float = Field(default=0.05, gt=0, le=0.1)  # the lowest prior probability of each component's fault
 
     inputs: Literal["residuals", "raw"] = "residuals"
     usual_memory: Duration = 150 * DAY  # over which a turbine's usual offset and gain are followed
@@ -72,7 +72,7 @@ class CtsanSettings(Settings):
     filters: PositiveInt = 16
     spatial_attention: bool = True
     temporal_attention: bool = True
-    sigmoid: bool = False  # before each softmax, as printed; no weight can then exceed another e times
+    sigmoid: bool = False  # before each softmax, as printed; weights then differ by a factor of e at most
     jitter: float = Field(default=0.4, ge=0)  # the random shift of each input in training, in standard deviations
     swap_sensors: bool = True  # in training, so that a fault seen on one blade or phase is known on the others
 

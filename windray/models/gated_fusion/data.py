@@ -17,20 +17,20 @@ from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Learned
 
 RUNNING_SHARE = 0.25  # of a window's rows
-PRESENT_SHARE = 0.9  # of its running rows: with fewer, a signal's mean is of other weather than the rest
+PRESENT_SHARE = 0.9  # of its running rows: with fewer, a signal's mean is not comparable with the others'
 FURTHEST = 10.0  # standard deviations
 LARGEST_PULL = 1.5  # standard deviations
 
 
-class Label(IntEnum):
+class CrackLabel(IntEnum):
     SOUND = 0
     CRACKED = 1
-    UNCOVERED = 2  # no record speaks against it, but the records are not complete there
+    UNCOVERED = 2  # no crack is recorded, but the records are not complete there
     IN_DOUBT = 3
 
 
 def blade_component(config: Config, chosen: str | None) -> str | None:
-    """The chosen component, or else the one that speaks most plainly of blades: by its name, then by its faults."""
+    """The chosen component, or else one with "blade" or "crack" in its name or, failing that, in its faults."""
     if chosen is not None:
         return config.component_named(chosen)
 
@@ -46,13 +46,13 @@ def records_of(maintenance: pl.DataFrame, component: str, *kinds: str) -> pl.Dat
 
 
 def label_rows(turbine: Turbine, config: Config, component: str, settings: GatedFusionSettings) -> np.ndarray:
-    """Each row's `Label`. A record tells when a crack was found, not when it began; other faults count as sound."""
-    labels = np.where(covered(turbine, config), Label.SOUND, Label.UNCOVERED).astype(np.uint8)
-    labels[~healthy(turbine, config, component)] = Label.IN_DOUBT
+    """Each row's label. A record tells when a crack was found, not when it began; other faults count as sound."""
+    labels = np.where(covered(turbine, config), CrackLabel.SOUND, CrackLabel.UNCOVERED).astype(np.uint8)
+    labels[~healthy(turbine, config, component)] = CrackLabel.IN_DOUBT
     for found in records_of(turbine.maintenance, component, "failure", "repair")["start"]:
-        labels[turbine.row_at(found - settings.in_doubt_for) : turbine.row_at(found)] = Label.IN_DOUBT
+        labels[turbine.row_at(found - settings.in_doubt_for) : turbine.row_at(found)] = CrackLabel.IN_DOUBT
     for found in records_of(turbine.maintenance, component, "failure")["start"]:
-        labels[turbine.row_at(found - settings.cracked_for) : turbine.row_at(found)] = Label.CRACKED
+        labels[turbine.row_at(found - settings.cracked_for) : turbine.row_at(found)] = CrackLabel.CRACKED
     return labels
 
 
@@ -123,7 +123,7 @@ class GatedFusionLearned(Learned, frozen=True):
 
 
 def scorable(numbers: np.ndarray) -> np.ndarray:
-    """The examples that have most of their signals. The network takes a missing one to be as usual."""
+    """The examples that have most of their signals. A missing signal enters the network as 0."""
     return np.isnan(numbers).mean(axis=1) < 0.5
 
 
@@ -132,7 +132,8 @@ def follow_day(
 ) -> Baselines:
     """The baselines after one day's (windows, signals) residuals, each of which stands for `share` of a day.
 
-    A window pulls by at most `reach`: a new blade or sensor is learned within months, and a crack of weeks is not.
+    A window's distance from the baseline is clipped to `reach`. So the baseline adapts to a new blade or sensor within
+    months, but hardly to a crack that lasts weeks.
     """
     pull = known_mean((residuals - baselines.mean).clip(-reach, reach), axis=0)
     return baselines.after(pull, share * (~np.isnan(residuals)).sum(axis=0), memory)

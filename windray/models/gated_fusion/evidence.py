@@ -36,7 +36,7 @@ def day_results(
     states: Sequence[State],
     probability: np.ndarray,
 ) -> Iterator[DayResult]:
-    """Each day's evidence and, on a suspect day, what speaks for a crack in its worst window."""
+    """Each day's evidence and, on a day near the limit, each feature's contribution to its worst window."""
     limit = fitted.model.settings.limit
     found = evidence_frame(inputs["time"], [component], probability[:, None], limit)
     for day, evidence, state in zip(day_slices(inputs["time"], days), day_frames(found, days), states, strict=True):
@@ -50,7 +50,7 @@ def day_results(
 def _explained(
     fitted: Fitted[GatedFusionLearned], component: str, window: Examples, flagged: bool
 ) -> tuple[pl.DataFrame, dict[str, str]]:
-    """One window's features, first what speaks most for a crack; and a note if it is flagged."""
+    """One window's features, sorted by their contribution to the odds of a crack; and a note if it is flagged."""
     config, (numbers,), (codes,) = fitted.model.config, window["numbers"], window["codes"]
     shares = contributions(fitted.network, np.nan_to_num(numbers), codes, ORDERS_IF_FLAGGED if flagged else 1)
     order = np.argsort(-shares, kind="stable")

@@ -15,8 +15,8 @@ from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import day_slices, midnights
 from windray.models.gated_fusion.data import (
     LARGEST_PULL,
+    CrackLabel,
     GatedFusionLearned,
-    Label,
     blade_component,
     follow_day,
     label_rows,
@@ -34,7 +34,7 @@ FEW_CRACKS = 5
 
 
 class GatedFusion(BatchedModel[GatedFusionSettings, GatedFusionLearned]):
-    """Detects blade cracks from each signal's residual, since raw rows would give their turbine away."""
+    """Detects blade cracks from each signal's residual, since from raw rows it would learn to recognise turbines."""
 
     learned_type = GatedFusionLearned
     state_type = Baselines
@@ -66,10 +66,10 @@ class GatedFusion(BatchedModel[GatedFusionSettings, GatedFusionLearned]):
         labels = label_rows(turbine, self.config, self.component, self.settings)[windows["row"]]
         owner = np.full(len(windows), turbine.id.key)
         examples = Examples({"means": windows["means"], "codes": windows["codes"], "label": labels, "owner": owner})
-        return examples.take(labels != Label.IN_DOUBT)
+        return examples.take(labels != CrackLabel.IN_DOUBT)
 
     def prepare(self, fit: Iterable[Examples]) -> GatedFusionLearned:
-        if sum(np.count_nonzero(examples["label"] == Label.SOUND) for examples in fit) < FEWEST_WINDOWS:
+        if sum(np.count_nonzero(examples["label"] == CrackLabel.SOUND) for examples in fit) < FEWEST_WINDOWS:
             raise CannotTrain(f"running time that the records cover, well away from failures of {self.component}")
         learned = (learn_residuals if self.settings.inputs == "departures" else learn_readings)(fit, self.config)
         cracked = np.array([self.labelled(examples, learned)["cracked"].sum() for examples in fit])
@@ -90,14 +90,14 @@ class GatedFusion(BatchedModel[GatedFusionSettings, GatedFusionLearned]):
     def labelled(self, examples: Examples, learned: GatedFusionLearned) -> Examples:
         """The network's inputs for the extracted examples that it can learn from."""
         numbers = learned.scale(learned.residuals(examples["means"]) - learned.offsets_of(examples["owner"]))
-        cracked = examples["label"] == Label.CRACKED
+        cracked = examples["label"] == CrackLabel.CRACKED
         columns = {"numbers": np.nan_to_num(numbers), "codes": learned.encode(examples["codes"]), "cracked": cracked}
-        return Examples(columns).take(scorable(numbers) & (examples["label"] != Label.UNCOVERED))
+        return Examples(columns).take(scorable(numbers) & (examples["label"] != CrackLabel.UNCOVERED))
 
     def batches(
         self, pool: Examples, learned: GatedFusionLearned, size: int, rng: np.random.Generator
     ) -> Iterator[Batch]:
-        """Draw the few cracks more often, and vary them so that no one episode can be learned by heart."""
+        """Draw the few cracks more often, and vary them so that the network cannot memorise one episode."""
         settings, examples = self.settings, self.labelled(pool, learned)
         if not len(examples):
             return

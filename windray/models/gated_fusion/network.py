@@ -42,7 +42,7 @@ class GatedResidual(nn.Module):
         return self.residual(columns) + functional.glu(self.gate(columns)) * columns
 
 
-class Fusion(nn.Module):
+class FusionBlock(nn.Module):
     """Mixes the channels of each feature, then the features in each channel (section 3.4)."""
 
     def __init__(self, features: int, width: int, hidden: int, dropout: float) -> None:
@@ -62,7 +62,7 @@ class GatedFusionTransformer(nn.Module):
         width, hidden, dropout = settings.embedding, settings.hidden, settings.dropout
         self.mapping = FeatureMapping(numbers, vocabularies, width)
         self.gating = GatedResidual(width, hidden, dropout) if settings.gating else nn.Identity()
-        self.fusion = Fusion(features, width, hidden, dropout) if settings.fusion else nn.Identity()
+        self.fusion = FusionBlock(features, width, hidden, dropout) if settings.fusion else nn.Identity()
         blocks = (
             nn.TransformerEncoderLayer(width, settings.heads, hidden, dropout, batch_first=True, norm_first=True)
             for _ in range(settings.blocks)

@@ -1,4 +1,4 @@
-"""The normal behaviour that inputs are set against: a ridge regression for the fleet, and an offset a turbine."""
+"""The normal behaviour that is subtracted from the inputs: a ridge regression for the fleet, an offset a turbine."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ from windray.config import Config
 from windray.errors import CannotTrain
 from windray.features.scaling import Moments
 from windray.features.windows import Examples
-from windray.models.gated_fusion.data import GatedFusionLearned, Label
+from windray.models.gated_fusion.data import CrackLabel, GatedFusionLearned
 from windray.models.interface import watchable
 from windray.stats.ridge import RidgeSums
 
@@ -24,7 +24,7 @@ def learn_residuals(fit: Iterable[Examples], config: Config) -> GatedFusionLearn
     conditions = [place for place, name in enumerate(names) if name in config.signals.operating and common[place]]
     learned = GatedFusionLearned(
         conditions=conditions,
-        # The air's temperature stays linear: a curve fitted in one season goes astray in the next.
+        # The air's temperature stays linear: a curve fitted in one season extrapolates badly to the next.
         curved=[index for index, place in enumerate(conditions) if names[place] != config.signals.ambient_temperature],
         condition_mean=moments.mean[conditions],
         condition_spread=moments.spread[conditions],
@@ -55,7 +55,7 @@ def learn_readings(fit: Iterable[Examples], config: Config) -> GatedFusionLearne
 
 
 def _uncracked(fit: Iterable[Examples]) -> Iterator[tuple[str, np.ndarray]]:
-    return ((examples.turbine, examples["means"][examples["label"] != Label.CRACKED]) for examples in fit)
+    return ((examples.turbine, examples["means"][examples["label"] != CrackLabel.CRACKED]) for examples in fit)
 
 
 def _moments(fit: Iterable[Examples], config: Config) -> Moments:
@@ -73,7 +73,7 @@ def _with_data(names: Iterable[str], moments: Moments, config: Config) -> list[i
 
 
 def _vocabularies(fit: Iterable[Examples], config: Config) -> list[list[str]]:
-    """The codes that more than half of the turbines show. A rarer one would tell the network whose row it reads."""
+    """The codes that more than half of the turbines show. A rarer one would identify the turbine."""
     seen: list[Counter[str]] = [Counter() for _ in config.codes]
     turbines = 0
     for examples in fit:
@@ -84,7 +84,7 @@ def _vocabularies(fit: Iterable[Examples], config: Config) -> list[list[str]]:
 
 
 def _slopes(fit: Iterable[Examples], learned: GatedFusionLearned) -> np.ndarray:
-    """Ridge regression within turbines, so that no slope is spent on the differences between their offsets."""
+    """Ridge regression with an offset for each turbine, so that differences between turbines do not bias the slopes."""
     ridge = RidgeSums()
     for _, means in _uncracked(fit):
         terms = learned.terms(means)

@@ -38,7 +38,7 @@ class GatedFusionSettings(Settings):
         "blocks": [1, 2],
     }
 
-    component: str | None = None  # by default, the one whose name or faults speak of blades or cracks
+    component: str | None = None  # by default, the one whose name or faults mention blades or cracks
     cracked_for: Duration = 14 * DAY  # before a recorded failure, the time that is labelled as cracked,
     in_doubt_for: Duration = 45 * DAY  # and the time that is not labelled as sound
 
@@ -50,7 +50,7 @@ class GatedFusionSettings(Settings):
     limit: float = Field(default=0.5, gt=0, lt=1)
 
     crack_share: float = Field(default=0.25, gt=0, lt=1)  # of each batch
-    faintest: float = Field(default=0.5, gt=0, le=1)  # a crack is shown at between this share of its size and all of it
+    faintest: float = Field(default=0.5, gt=0, le=1)  # in training, a crack is scaled by a factor from this to 1
     jitter: NonNegativeFloat = 1.0  # noise on each input in training, in standard deviations
     label_noise: float = Field(default=0.02, ge=0, lt=0.5)  # the chance that a label is wrong
 

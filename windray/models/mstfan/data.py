@@ -67,8 +67,9 @@ def ridge_features(operation: np.ndarray, bent: np.ndarray, spans: Sequence[int]
 def follow_day(baselines: Baselines, residuals: np.ndarray, rising: np.ndarray, settled: int, memory: int) -> Baselines:
     """The baselines after one day's (steps, signals) residuals.
 
-    Once a baseline has `settled`, a suspect day pulls it as if it lay only `SUSPECT_PULL` away: a fault is hardly
-    absorbed, and a lasting change is in the end. Where only `rising` is a fault, no fall is suspect.
+    Once a baseline has `settled` steps, a day more than `SUSPECT_BEYOND` from it counts as only `SUSPECT_PULL` from it.
+    So a fault hardly moves the baseline, but a lasting change does in the end. For the `rising` signals, which a fault
+    can only raise, a fall counts in full.
     """
     pull = known_mean(residuals, axis=0) - baselines.mean
     suspect = (np.where(rising, pull, np.abs(pull)) > SUSPECT_BEYOND) & (np.array(baselines.count) >= settled)
@@ -77,7 +78,7 @@ def follow_day(baselines: Baselines, residuals: np.ndarray, rising: np.ndarray, 
 
 
 class Edge(BaseModel, frozen=True):
-    """An edge along which `target` listens to `source`. `attention` is the first layer's mean on healthy days."""
+    """An edge along which `target` attends to `source`. `attention` is the first layer's mean on healthy days."""
 
     source: str
     target: str
@@ -100,7 +101,7 @@ class MstfanLearned(Learned, frozen=True):
     spread: np.ndarray
     operation_columns: np.ndarray
     watched_columns: np.ndarray
-    bent: np.ndarray  # the operation that the regression may bend
+    bent: np.ndarray  # the operating signals that also enter the regression as absolute values and products
     spans: list[int]  # of its trailing means, in steps
     day: int  # steps
     groups: np.ndarray  # (groups, watched): the signals that one fault may move together
@@ -140,7 +141,7 @@ class MstfanLearned(Learned, frozen=True):
 def draw_drifts(
     count: int, learned: MstfanLearned, share: float, settings: MstfanSettings, rng: np.random.Generator
 ) -> np.ndarray:
-    """Random (count, watched) drifts, as the network reads them. A `share` move one group: one signal fully."""
+    """Random (count, watched) drifts, as the network reads them. A `share` of them move one group; the rest are 0."""
     members = learned.groups[rng.integers(len(learned.groups), size=count)]
     weights = members * rng.random(members.shape) ** rng.uniform(0, 3, (count, 1))
     weights /= weights.max(axis=1, keepdims=True)
@@ -162,8 +163,9 @@ def draw_changes(
 ) -> dict[str, np.ndarray]:
     """What training does to each of `count` windows. The network is to find the `drift` alone.
 
-    It must leave in the turbine's `wander` and what is `shared` with the neighbours, see past their own `faults`, and
-    do without those that are `absent`. Arrays are (count, 1, watched), or (count, 1, neighbours, watched or 1).
+    It must ignore the turbine's `wander`, the shift that is `shared` with the neighbours, the neighbours' own `faults`
+    and the neighbours that are `absent`.
+    Arrays are (count, 1, watched), or (count, 1, neighbours, watched or 1).
     """
     watched = len(learned.watched)
     drift = draw_drifts(count, learned, settings.drifted_share, settings, rng)[:, None]

@@ -1,4 +1,4 @@
-"""Delay perception (section 3.4), deciding late where the paper rewrites the past."""
+"""Delay perception (section 3.4). The paper relabels earlier steps; here an alarm starts when it is decided."""
 
 from itertools import pairwise
 

@@ -48,7 +48,7 @@ def condition_score(residuals: np.ndarray) -> np.ndarray:
 
 
 def healthy_scores(turbines: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Each signal's scale and the condition scores, from each turbine's residuals on days that no record doubts.
+    """Each signal's scale and the condition scores, from each turbine's residuals on days without a recorded fault.
 
     A turbine whose tail is far heavier than the fleet's likely had a fault that nobody recorded, and gives no scores.
     """
@@ -64,7 +64,7 @@ def healthy_scores(turbines: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarr
 
 
 def causes_of(residuals: np.ndarray, exceeded: np.ndarray, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The signals behind each step, and behind the last. Below the threshold, those named before stand."""
+    """Masks of the signals blamed at each step, and at the last. A step below the threshold keeps the previous mask."""
     sizes = np.abs(np.nan_to_num(residuals))
     named = np.vstack([before, sizes >= CAUSE_FROM * sizes.max(axis=1, keepdims=True)])
     causes = named[np.maximum.accumulate(np.append(True, exceeded) * np.arange(len(named)))]
@@ -72,7 +72,7 @@ def causes_of(residuals: np.ndarray, exceeded: np.ndarray, before: np.ndarray) -
 
 
 @dataclass(frozen=True)
-class Findings:
+class ScoredSteps:
     """The network's results by step. Each array but `time` has a column a watched signal."""
 
     time: np.ndarray
@@ -117,7 +117,7 @@ class Findings:
 
 
 def day_results(
-    findings: Findings,
+    steps: ScoredSteps,
     days: list[datetime],
     state: MstfanState,
     levels: Sequence[Mapping[str, Any]],
@@ -126,21 +126,21 @@ def day_results(
     config: Config,
 ) -> Iterator[DayResult]:
     """Put the scores through SPOT and delay perception, a day at a time. `levels` are each day's state's baselines."""
-    learned, score, parts, states = findings.learned, findings.score, day_slices(findings.time, days), []
+    learned, score, parts, states = steps.learned, steps.score, day_slices(steps.time, days), []
     assert learned.spot
     thresholds, alarms, trained = np.zeros(len(score)), np.zeros(len(score), bool), learned.spot.threshold
-    blamed, causes = np.zeros(findings.residuals.shape, bool), np.isin(learned.watched, state.causes)
+    blamed, causes = np.zeros(steps.residuals.shape, bool), np.isin(learned.watched, state.causes)
     for day, baselines in zip(parts, levels, strict=True):
         thresholds[day] = threshold = min(max(state.spot.threshold, trained), trained * settings.threshold_rise)
         exceeded = score[day] >= threshold
         alarms[day], perception = state.perception.after(exceeded, area, settings.voting_areas)
-        blamed[day], causes = causes_of(findings.residuals[day], exceeded, causes)
+        blamed[day], causes = causes_of(steps.residuals[day], exceeded, causes)
         spot = state.spot if alarms[day].any() else state.spot.after(score[day])
         state = MstfanState(
             **baselines, spot=spot, perception=perception, causes=tuple(compress(learned.watched, causes))
         )
         states.append(state)
     blamed &= alarms[:, None]
-    evidence = day_frames(findings.evidence(thresholds, alarms, blamed), days)
-    details = day_frames(findings.details(thresholds, alarms), days)
-    return map(DayResult, evidence, states, details, (findings.notes(day, alarms, blamed, config) for day in parts))
+    evidence = day_frames(steps.evidence(thresholds, alarms, blamed), days)
+    details = day_frames(steps.details(thresholds, alarms), days)
+    return map(DayResult, evidence, states, details, (steps.notes(day, alarms, blamed, config) for day in parts))

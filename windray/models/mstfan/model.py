@@ -29,13 +29,13 @@ from windray.models.mstfan.data import (
     split_windows,
     whole_step,
 )
-from windray.models.mstfan.evidence import Findings, MstfanState, day_results, healthy_scores
-from windray.models.mstfan.network import Aggregator, Gat, ScoringGat, filled, loss, quietened, trainable_gat
+from windray.models.mstfan.evidence import MstfanState, ScoredSteps, day_results, healthy_scores
+from windray.models.mstfan.network import Aggregator, Gat, ScoringGat, filled, loss, soft_threshold, trainable_gat
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot
 
 WINDOWS_FOR_THE_THRESHOLD = 1000  # of a turbine's fitted days, and again of its held-out days
-AFTER_A_REPAIR = 7 * DAY  # what the old baseline still counts for
+AFTER_A_REPAIR = 7 * DAY  # the most history that a baseline keeps after a repair
 
 
 class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
@@ -60,7 +60,7 @@ class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
         places = LARGEST_GROUP if self.settings.neighbour_turbines else 1  # pooled turbines need rows of one width
         rows = np.pad(steps.rows, ((0, places - len(modes)), (0, 0), (0, 0)), constant_values=np.nan)
         examples = self._windows(side_by_side(rows), wanted)
-        # Pooling shifts `end` and leaves its copy, which lets `batches` part the turbines again.
+        # Pooling shifts `end` and leaves its copy, so `batches` can separate the turbines again.
         return replace(examples, columns={**examples.columns, "own_end": examples["end"]})
 
     def prepare(self, fit: Iterable[Examples]) -> MstfanLearned:
@@ -134,9 +134,9 @@ class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
         def results(residuals: np.ndarray, whole: np.ndarray) -> Iterator[DayResult]:
             actual = steps.rows[0, scored][:, learned.watched_columns]
             expected = actual - (whole if learned.whole_sizes else residuals) * learned.sigma
-            findings = Findings(steps.time[scored], learned, actual, expected, residuals / learned.usual)
+            found = ScoredSteps(steps.time[scored], learned, actual, expected, residuals / learned.usual)
             area = self._steps(self.settings.voting_area)
-            return day_results(findings, days, state, levels, self.settings, area, self.config)
+            return day_results(found, days, state, levels, self.settings, area, self.config)
 
         return Pending((split_windows(day, learned) for day in windows), results)
 
@@ -147,21 +147,16 @@ class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
         """
         unknown = np.isnan(inputs[0][:, -1, -len(fitted.learned.watched) :])
         residuals = fitted.network(*_tensors(inputs))[:, -1]
-        return [np.where(unknown, np.nan, SHRINK * one.numpy()) for one in (quietened(residuals), residuals)]
+        return [np.where(unknown, np.nan, SHRINK * one.numpy()) for one in (soft_threshold(residuals), residuals)]
 
     def _centred(
         self, learned: MstfanLearned, turbine: Turbine, steps: Steps, days: list[datetime], baselines: Baselines
     ) -> tuple[list[Examples], list[Baselines]]:
         """Each day's windows, less the group's baselines at its start; and the baselines after each day."""
-        watched, length, unexplained = (
-            len(learned.watched),
-            self._steps(self.settings.window),
-            learned.residuals(steps.rows),
-        )
-        normal, unexplained = (
-            side_by_side(np.where(steps.normal[..., None], unexplained, np.nan)),
-            side_by_side(unexplained),
-        )
+        watched, length = len(learned.watched), self._steps(self.settings.window)
+        residuals = learned.residuals(steps.rows)
+        unexplained = side_by_side(residuals)
+        normal = side_by_side(np.where(steps.normal[..., None], residuals, np.nan))
         moved = repairs(turbine, learned.watched, self.config, ["failure", "sensor"])
         absent = (LARGEST_GROUP - len(steps.rows)) * watched * learned.reads_neighbours  # a batch has one width
         windows, followed = [], []

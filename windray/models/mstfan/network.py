@@ -14,7 +14,7 @@ Gat = Callable[[int, int, int], nn.Module]  # makes a graph attention from its l
 
 
 def filled(windows: Tensor) -> Tensor:
-    """Fill each gap with its signal's mean over the window, drawn towards zero where few steps are known."""
+    """Fill each gap with its signal's mean over the window, shrunk towards zero where few steps are known."""
     gaps = windows.isnan()
     return torch.where(gaps, windows.nansum(dim=1, keepdim=True) / ((~gaps).sum(dim=1, keepdim=True) + 2), windows)
 
@@ -34,10 +34,10 @@ class ScoringGat(nn.Module):
     def forward(self, nodes: Tensor, adjacency: Tensor, add_loop: Literal[False]) -> Tensor:
         """(batch, nodes, length) to (batch, targets, width). The targets are as many first nodes as `adjacency` has."""
         nodes = nodes.contiguous()
-        heard = attend(self, nodes, adjacency).flatten(1, 2) @ nodes  # the projection is linear, so it may come last
+        messages = attend(self, nodes, adjacency).flatten(1, 2) @ nodes  # the projection is linear, so it may come last
         weights = self.lin.weight.unflatten(0, self.att_src.shape[-2:]) / self.att_src.shape[-2]
         return functional.linear(
-            heard.view(len(nodes), adjacency.shape[-2], -1), weights.transpose(0, 1).flatten(1), self.bias
+            messages.view(len(nodes), adjacency.shape[-2], -1), weights.transpose(0, 1).flatten(1), self.bias
         )
 
 
@@ -70,9 +70,9 @@ class NeighbourLayer(nn.Module):
     def forward(self, own: Tensor, neighbours: Tensor) -> Tensor:
         """What the (batch, steps, neighbours, signals) explain of `own`, (batch, steps, signals). Gaps are NaN."""
         nodes = torch.cat([own[:, :, None], filled(neighbours)], dim=2).permute(0, 3, 2, 1).flatten(0, 1)
-        heard = (~neighbours.isnan()).any(dim=1).mT.flatten(0, 1)
-        alone = ~heard.any(dim=1, keepdim=True)
-        sources = torch.cat([alone, heard], dim=1)  # a node needs some source, so one that is alone hears itself
+        has_data = (~neighbours.isnan()).any(dim=1).mT.flatten(0, 1)
+        alone = ~has_data.any(dim=1, keepdim=True)
+        sources = torch.cat([alone, has_data], dim=1)  # without neighbours, a node attends to itself
         message = self.linear(self.convolution(nodes, sources[:, None], add_loop=False)[:, 0]) * ~alone
         return message.unflatten(0, (len(own), own.shape[2])).mT
 
@@ -129,8 +129,8 @@ class Readout(nn.Module):
         return own + self.linear(features)
 
 
-def quietened(residuals: Tensor) -> Tensor:
-    """The last activation. It is flat around zero, so that many healthy signals do not drown a faint fault in eq. 8."""
+def soft_threshold(residuals: Tensor) -> Tensor:
+    """The last activation. It is flat around zero, so that the signals' noise does not hide a small fault in eq. 8."""
     return functional.tanhshrink(residuals)
 
 
@@ -187,6 +187,7 @@ def drifted(batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
 def loss(network: nn.Module, batch: dict[str, Tensor]) -> Tensor:
     """The distance of the reconstruction from the window as it was before the drift."""
     own, neighbours = drifted(batch)
-    residuals, known = quietened(network(filled(own), neighbours).float()), ~own[:, :, -neighbours.shape[3] :].isnan()
+    residuals = soft_threshold(network(filled(own), neighbours).float())
+    known = ~own[:, :, -neighbours.shape[3] :].isnan()
     errors = functional.smooth_l1_loss(residuals, batch["drift"].expand_as(residuals), reduction="none")
     return (errors * known).sum() / known.sum().clamp(min=1)

@@ -53,7 +53,7 @@ def choose_signals(fit: Iterable[Examples], config: Config, settings: MstfanSett
         spread=spread,
         operation_columns=operation,
         watched_columns=watched,
-        # A curve in the air's temperature would go astray in a season that training never saw.
+        # A curve in the air's temperature would extrapolate badly to a season that training never saw.
         bent=~np.isin(names[operation], [PRODUCING, config.signals.ambient_temperature or PRODUCING]),
         spans=sorted({rows_in(span, step) for span in THERMAL_MEMORY}),
         day=DAY // step,
@@ -73,7 +73,7 @@ def fit_regression(learned: MstfanLearned, fit: Iterable[Examples]) -> MstfanLea
     moments = Moments(len(learned.watched))
     for examples in fit:
         own = learned.residuals(learned.by_turbine(examples.rows)[0])
-        moments.add(ordinary(own, learned.day)[examples["end"]])
+        moments.add(without_outlying_days(own, learned.day)[examples["end"]])
     return learned.model_copy(update={"sigma": moments.spread})
 
 
@@ -93,11 +93,11 @@ def training_rows(learned: MstfanLearned, rows: np.ndarray) -> np.ndarray:
     """One turbine's steps as the network learns from them. Its neighbours keep their faults, as in scoring."""
     group = learned.by_turbine(rows)
     own, *others = learned.residuals(group)
-    centred = [ordinary(own, learned.day), *(other - known_quantiles(other, 0.5) for other in others)]
+    centred = [without_outlying_days(own, learned.day), *(other - known_quantiles(other, 0.5) for other in others)]
     return learned.node_rows(group[0], np.hstack(centred, dtype=np.float32))
 
 
-def ordinary(residuals: np.ndarray, day: int) -> np.ndarray:
+def without_outlying_days(residuals: np.ndarray, day: int) -> np.ndarray:
     """One turbine's (steps, signals) residuals less its median, without the days that the quartile rule rejects.
 
     Such a day is likely a fault that nobody recorded. The rule is for training only: in scoring it would erase faults.
@@ -143,7 +143,7 @@ def select_signals(
 
 
 def adjacency(correlation: np.ndarray, neighbours: int | None) -> np.ndarray:
-    """The mask whose row i marks the nodes that i listens to: itself, and those most correlated with it."""
+    """The mask whose row i marks the nodes that i attends to: itself, and those most correlated with it."""
     strength = np.abs(correlation) + 2 * np.eye(len(correlation))
     rank = np.argsort(np.argsort(-strength, axis=1, kind="stable"), axis=1)
     return rank <= (neighbours or len(correlation))

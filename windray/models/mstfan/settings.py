@@ -39,11 +39,11 @@ class MstfanSettings(Settings):
 
     step: Duration = timedelta(hours=2)  # rows are averaged to steps, and each step is scored
     window: Duration = timedelta(hours=32)
-    most_signals: PositiveInt = 32  # of `signals.other`, the least related to the sensors give way beyond this
+    most_signals: PositiveInt = 32  # above this, the least correlated of `signals.other` are dropped
     least_correlation: float = Field(default=0.3, ge=0, le=1)  # with some sensor, for one of `signals.other`
 
     neighbours: PositiveInt | None = 6  # None joins every signal to every other
-    neighbour_turbines: bool = True  # each signal also listens to itself on the turbines of its group
+    neighbour_turbines: bool = True  # each signal also attends to the same signal on the turbines of its group
     graph_layers: NonNegativeInt = 1
     heads: PositiveInt = 2
     graph_width: PositiveInt = 16
@@ -52,12 +52,12 @@ class MstfanSettings(Settings):
     hidden: PositiveInt = 32
     dropout: float = Field(default=0.0, ge=0, lt=1)
 
-    drifted_share: float = Field(default=0.7, ge=0, le=1)  # of training windows, given a drift to take out
+    drifted_share: float = Field(default=0.7, ge=0, le=1)  # of training windows, given a drift for the network to find
     drift_sigmas: tuple[PositiveFloat, PositiveFloat] = (0.4, 6.0)  # the range of a drift's size
     falling_share: float = Field(default=0.2, ge=0, le=1)  # of the drifts of temperatures
-    shared_wander: float = Field(default=1.0, ge=0)  # in sigmas: shifts that the neighbours show too, to be left in
+    shared_wander: float = Field(default=1.0, ge=0)  # in sigmas: shifts that the neighbours show too, to be ignored
     neighbour_faults: float = Field(default=0.1, ge=0, le=1)  # the share of neighbours given a drift of their own
-    wander: float = Field(default=0.25, ge=0)  # in sigmas: healthy shifts of baseline, to be left in
+    wander: float = Field(default=0.25, ge=0)  # in sigmas: healthy shifts of baseline, to be ignored
     level_memory: Duration = timedelta(days=90)
     new_turbine: Duration = timedelta(days=2)  # running time before a signal with no baseline is scored
 

@@ -41,18 +41,18 @@ class Spot(BaseModel, frozen=True):
 
     @classmethod
     def calibrated(cls, scores: np.ndarray, risk: float, tail: float) -> Self:
-        """Of more than `MOST_PEAKS` peaks it keeps evenly spaced quantiles, and counts as that much less seen."""
+        """Start from healthy scores. Above `MOST_PEAKS` peaks, it keeps that many quantiles and scales `seen` down."""
         start = float(np.quantile(scores, 1 - tail))
         excesses = scores[scores > start] - start
         share = len(excesses) / len(scores)
         if len(excesses) > MOST_PEAKS:
             quantiles = np.quantile(excesses, (np.arange(MOST_PEAKS) + 0.5) / MOST_PEAKS)
-            excesses = np.random.default_rng(0).permutation(quantiles)  # the first in the list are the first to go
+            excesses = np.random.default_rng(0).permutation(quantiles)  # `after` drops the first ones first
         peaks = len(excesses)
         return cls(risk=risk, tail_start=start, excesses=excesses.tolist(), peaks=peaks, seen=peaks / share)._refitted()
 
     def after(self, scores: np.ndarray) -> Self:
-        """Take in more scores. Those at or above the threshold are anomalies, and teach it nothing."""
+        """Update with more scores. Those at or above the threshold are anomalies, and are ignored."""
         normal = scores[scores < self.threshold]
         new = (normal[normal > self.tail_start] - self.tail_start).tolist()
         counts = {"peaks": self.peaks + len(new), "seen": self.seen + len(normal)}

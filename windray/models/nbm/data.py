@@ -14,14 +14,14 @@ from windray.stats.ridge import RidgeSums, with_constant
 
 CORRECTION_PENALTY = 30.0
 ERROR_FLOOR = 0.2  # of the mean error; keeps the logarithm of a lucky row finite
-LOG_ERROR_RANGE = (-1.0, 1.5)  # of a predicted error over the usual one, so that no row takes its whole day
+LOG_ERROR_RANGE = (-1.0, 1.5)  # of a predicted error over the usual one, so that no one row dominates its day's mean
 
 
 class Prediction(NamedTuple):
-    """Two (rows, sensors) arrays, NaN where nbm cannot say."""
+    """Two (rows, sensors) arrays, NaN where nbm has no prediction."""
 
     expected: np.ndarray
-    weight: np.ndarray  # what the residual counts for, beside one whose predicted error is the usual
+    weight: np.ndarray  # the residual's weight in its day's mean; 1 where the predicted error is the usual one
 
 
 class NbmLearned(Learned, frozen=True):
@@ -43,7 +43,7 @@ class NbmLearned(Learned, frozen=True):
     def scale_inputs(self, examples: Examples) -> Examples:
         """The examples whose last row has every input, over scaled rows with a column that marks complete ones."""
         rows = ((examples.rows - self.input_mean) / self.input_spread)[:, self.inputs_used].clip(-6, 6)
-        # Archives are often stripped of light wind. Rows calmer than any that it was fitted on enter as a gap would.
+        # Archives often omit light wind. A row with less power or wind than any in training is treated as a gap.
         complete = ~np.isnan(rows).any(axis=1) & ~(examples.rows[:, :2] < self.calmest).any(axis=1)
         rows = np.column_stack([rows, complete]) * complete[:, None]
         return replace(examples, rows=rows).take(complete[examples["end"]])
@@ -57,20 +57,20 @@ class NbmLearned(Learned, frozen=True):
         return self.levels[self.turbines[turbine]] if known else np.full_like(self.levels[0], np.nan)
 
     def readings(self, turbine: str, features: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-        """The network's output as this turbine's sensors would read it."""
+        """The network's output with this turbine's correction, in each sensor's unit."""
         correction = np.nan_to_num(self.correction(turbine))
         expected = (predicted + correction[0] + features @ correction[1:]) * self.sensor_spread + self.sensor_mean
         return np.where(self.sensors_used, expected, np.float32(np.nan))
 
     def weights(self, features: np.ndarray, power: float) -> np.ndarray | float:
-        """The usual error over the one that these (rows, features) predict, to a power."""
+        """Each row's weight, from (rows, features): (usual error / predicted error) ** power."""
         if not self.error_slopes.size:
             return 1.0
         return np.exp(-power * (with_constant(features) @ self.error_slopes).clip(*LOG_ERROR_RANGE))
 
 
 def log_errors(residuals: np.ndarray) -> np.ndarray:
-    """The logarithm of each of one turbine's (rows, sensors) errors, less the sensor's mean one."""
+    """The logarithm of each of one turbine's (rows, sensors) errors, minus its mean for that sensor."""
     sizes = np.abs(residuals)
     logarithms = np.log(sizes + ERROR_FLOOR * known_mean(sizes, axis=0) + 1e-9)
     return logarithms - known_mean(logarithms, axis=0)

@@ -33,7 +33,7 @@ BRIDGED = timedelta(minutes=20)
 
 
 class Nbm(RangeModel[NbmSettings, NbmLearned]):
-    """Predicts each sensor from operating signals alone: given its past or a sibling, it would follow the fault."""
+    """Predicts each sensor from operating signals alone: given sensors too, it would predict the fault as well."""
 
     learned_type = NbmLearned
     state_type = NbmState
@@ -109,17 +109,21 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
     ) -> Iterator[DayResult]:
         first = turbine.row_at(since)
         prediction = self.predict(fitted, turbine, first)
-        self._scored[turbine.id] = fitted, self._read(turbine, first), prediction
+        self._scored[turbine.id] = fitted, self._cache_key(turbine, first), prediction
         own = Prediction(*(values[first:] for values in prediction))
         return chart_days(fitted, turbine, since, turbine.values(self.config.sensors)[first:], own, state)
 
     def expected(self, fitted: Fitted[NbmLearned], turbine: Turbine, first: int = 0) -> np.ndarray:
-        """What each of `config.sensors` should read, (rows, sensors); NaN before `first`, or where it cannot say."""
+        """What each of `config.sensors` should read, (rows, sensors); NaN before `first`, or without a prediction."""
         return self.predict(fitted, turbine, first).expected
 
     def predict(self, fitted: Fitted[NbmLearned], turbine: Turbine, first: int = 0) -> Prediction:
-        """The prediction for the rows from `first` on. Rows that were just scored, as ctsan's were, cost nothing."""
-        if (known := self._scored.get(turbine.id)) and known[0] is fitted and known[1] == self._read(turbine, first):
+        """The prediction for the rows from `first` on. The one made in the last scoring is reused, for ctsan."""
+        if (
+            (known := self._scored.get(turbine.id))
+            and known[0] is fitted
+            and known[1] == self._cache_key(turbine, first)
+        ):
             return known[2]
         learned, rows = fitted.learned, np.arange(len(turbine))
         prediction = Prediction(*np.full((2, len(turbine), len(self.config.sensors)), np.nan, np.float32))
@@ -135,8 +139,8 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
         """For each of the turbines that were scored last: by which model, from which inputs, and the prediction."""
         return {}
 
-    def _read(self, turbine: Turbine, first: int) -> object:
-        """All that a prediction depends on, beside the model and whose rows they are."""
+    def _cache_key(self, turbine: Turbine, first: int) -> object:
+        """The key under which a prediction is reused: all that it depends on, apart from the model and the turbine."""
         return first, turbine.mode.tobytes(), turbine.values(self.config.signals.operating).tobytes()
 
     @property
@@ -145,7 +149,7 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
 
     def _windows(self, turbine: Turbine, wanted: np.ndarray, **columns: np.ndarray) -> Examples:
         # A standstill enters as "not producing", without its readings. Many archives drop such rows, and a network
-        # trained on those would meet a feathered blade for the first time on the night that it scores.
+        # trained on those would first see the readings of a standstill when it scores.
         rows = bridge(turbine.values(self.config.signals.operating), rows_in(BRIDGED, turbine.cadence))
         rows[turbine.mode == Mode.STANDSTILL] = np.nan
         return cut_windows(
@@ -176,7 +180,7 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
 def _by_day(examples: Examples, time: np.ndarray) -> list[Examples]:
     """The examples of each day that has any, given their sorted times; or one empty batch.
 
-    A day fills a batch. A network's last bit depends on its batch's size, so this way a range gives what its nights do.
+    Each day is one batch. A network's rounding depends on the batch size, so a range then equals its single nights.
     """
     days = time.astype("datetime64[D]")
     bounds = [0, *(np.flatnonzero(days[1:] != days[:-1]) + 1).tolist(), len(time)]
@@ -188,6 +192,6 @@ def _tensor(examples: Examples) -> Tensor:
 
 
 def _predict(fitted: Fitted[NbmLearned], examples: Examples) -> tuple[np.ndarray, np.ndarray]:
-    """The network's last features for each window, and what it makes of them for the fleet's average turbine."""
+    """The network's last features for each window, and its prediction before any turbine's correction."""
     features = torch.cat([fitted.network.features(_tensor(part)) for part in chunks(examples, WINDOWS_AT_ONCE)])
     return features.numpy(), fitted.network.output(features).numpy()

@@ -26,7 +26,7 @@ class NbmSettings(Settings):
     settle: Duration = timedelta(hours=1)  # after a longer gap, rows are scored once this much is known again
     channels: PositiveInt = 32
     hidden: PositiveInt = 48
-    # In a day's mean, a row counts by its predicted error to the minus this power. At 0 that plays no part.
+    # In a day's mean, a row's weight is its predicted error ** -error_power. At 0, all rows weigh the same.
     error_power: float = Field(default=3.0, ge=0)
 
     chart_weight: float = Field(default=0.2, gt=0, le=1)

@@ -17,7 +17,7 @@ from windray.models.secnn.tf_idf import bag_weights, inverse_frequencies
 UNLABELLED = -1
 UNLABELLED_AN_EPOCH = 2000
 NEAR = 0.6  # the cosine above which two stoppages are neighbours
-CROWD = 5  # added to each count of neighbours, so that lone oddities are not drawn all the time
+CROWD = 5  # added to each count of neighbours, so that a stoppage without neighbours is not drawn too often
 
 
 class Case(BaseModel, frozen=True):
@@ -130,8 +130,8 @@ def candidates(classes: np.ndarray, unlabelled: bool, rng: np.random.Generator) 
 def draw_chances(classes: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Each row's chance of being drawn: the same for each fault, and for the unlabelled as for all faults together.
 
-    An unlabelled stoppage is drawn less the more others point its way. Else, where one fault causes most stoppages,
-    the network would be taught time and again that two of its floods are unlike.
+    An unlabelled stoppage is drawn less often the more similar ones there are. Otherwise, where one fault causes most
+    stoppages, the network would often be trained to separate two floods of that same fault.
     """
     labelled = classes != UNLABELLED
     sizes = np.bincount(classes[labelled])
@@ -147,8 +147,8 @@ def pair_targets(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The label y of each (first, second) pair, which is 0 for the same fault, and its share of the loss.
 
-    An unlabelled stoppage is taken to be like itself, and unlike any other but those `near` it, of which nothing is
-    asked: real logs repeat a few floods.
+    An unlabelled stoppage counts as the same fault as itself, and as different from any other. Its pairs with those
+    `near` it get no weight, since real logs repeat a few floods.
     """
     labelled = np.outer(classes != UNLABELLED, classes != UNLABELLED)
     itself = np.eye(len(classes), dtype=bool)
@@ -161,7 +161,7 @@ def pair_targets(
 
 
 def disturb(alarms: np.ndarray, share: float, numbers: int, rng: np.random.Generator) -> np.ndarray:
-    """The sequences as they might also have come: some alarms lost, some strays added, some neighbours swapped."""
+    """The sequences with noise for training: some alarms lost, some strays added, some neighbours swapped."""
     if not share:
         return alarms
     length = alarms.shape[1]

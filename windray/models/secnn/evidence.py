@@ -46,8 +46,8 @@ def similarities(
 ) -> Iterator[np.ndarray]:
     """The similarity of each sequence of alarm names to every case (equation 10).
 
-    It is NaN for a case that was not yet known at the stoppage's start, so that a replay cannot meet itself. The
-    network has no meaning for an alarm that it never saw, so each such alarm makes a stoppage less like any case.
+    It is NaN for a case that was not yet known at the stoppage's start, so a replayed stoppage never matches itself.
+    The network's similarity is multiplied by the share of the stoppage's alarms that training saw.
     """
     numbers, cases = encode(alarms, learned.vocabulary), torch.from_numpy(learned.features)
     seen = (numbers >= FIRST_ALARM).sum(axis=1) / np.count_nonzero(numbers, axis=1)
@@ -92,7 +92,7 @@ def typical_limit(network: SiameseCnn, learned: SecnnLearned, alarms: np.ndarray
     """The similarity to a fault's typical cases that most cases of rarer faults stay below. `alarms` are the bank's.
 
     Faults that are too rare to learn are the only known examples of an unknown cause. They may also be a known fault
-    in other words, so the limit never costs more than `most_doubted` of the known cases.
+    under another name, so the limit never rejects more than `most_doubted` of the known cases.
     """
     known = np.flatnonzero(learned.classes != UNLABELLED)
     rare = np.setdiff1d(np.flatnonzero([bool(case.fault) for case in learned.cases]), known)
@@ -140,11 +140,11 @@ def result_of(diagnosed: Sequence[tuple[Stoppage, Diagnosis]], learned: SecnnLea
             subject = UNFAMILIAR
             notes[subject] = f"the alarms at {start:%H:%M} UTC resemble no past stoppage"
         flagged[row] = [name == subject for name in subjects]
-        told = (stoppage.closed.item(), subject, start, SEPARATOR.join(stoppage.alarms), diagnosis.fault or UNKNOWN)
+        own = (stoppage.closed.item(), subject, start, SEPARATOR.join(stoppage.alarms), diagnosis.fault or UNKNOWN)
         confidence = diagnosis.confidence if learned.faults else None
         for rank, (case, similarity) in enumerate(diagnosis.similar, start=1):
             past = (case.farm, case.turbine, case.start, case.fault, SEPARATOR.join(case.alarms))
-            details.append((*told, confidence, rank, similarity, *past))
+            details.append((*own, confidence, rank, similarity, *past))
 
     time = np.array([stoppage.closed for stoppage, _ in diagnosed])
     limit = np.append(np.full(len(subjects) - 1, 0.5), learned.unfamiliar_above)

@@ -129,7 +129,7 @@ class Secnn(RangeModel[SecnnSettings, SecnnLearned]):
     def finish(
         self, fitted: Fitted[SecnnLearned], fit: Iterable[Examples], held_out: Iterable[Examples]
     ) -> SecnnLearned:
-        """Bank the stoppages, the held-out ones too, and see how unfamiliar the later ones were when they came."""
+        """Store the stoppages as cases, held-out ones too. Set the limit of unfamiliarity from the latest quarter."""
         stoppages = data.newest(
             (data.labelled(one, fitted.learned.weak) for one in chain(fit, held_out)), self.settings.remembered
         )
@@ -197,5 +197,5 @@ class Secnn(RangeModel[SecnnSettings, SecnnLearned]):
         return fault, component if component in self.config.components else fault
 
     def _unlabelled_weight(self, classes: np.ndarray) -> float:
-        """The weight of pairs with an unlabelled stoppage: all of it, where no two cases make a pair."""
+        """The weight of pairs with an unlabelled stoppage; 1 if there are too few labelled ones to make a pair."""
         return self.settings.unlabelled_weight if np.sum(classes != UNLABELLED) >= 2 else 1.0

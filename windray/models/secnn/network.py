@@ -1,4 +1,4 @@
-"""The twin that reads an alarm sequence, and the layer that compares two (section 3.3)."""
+"""The CNN that encodes an alarm sequence, and the layer that compares two (section 3.3)."""
 
 import math
 

@@ -62,7 +62,7 @@ class SecnnSettings(Settings):
     balance_pairs: bool = True
 
     overlap: float = Field(default=0.5, ge=0, le=1)  # the share of a similarity that is the bags' TF-IDF cosine
-    nearest: PositiveInt | None = 3  # a fault's most similar cases that speak for it; None is all of them
+    nearest: PositiveInt | None = 3  # how many of a fault's most similar cases are averaged; None is all of them
     unknown_below: float = Field(default=0.55, ge=0, lt=1)
     typical_share: float = Field(default=0.25, ge=0, le=1)  # of a fault's cases, that must pass it on average too
     fewest_rare: PositiveInt = 5  # with this many cases of faults too rare to learn, that limit rises
@@ -72,7 +72,7 @@ class SecnnSettings(Settings):
     unfamiliar_quantile: float = Field(default=0.99, gt=0.5, lt=1)
     similar: PositiveInt = 3  # past cases shown for each stoppage
     remembered: PositiveInt = 2000  # the newest unlabelled stoppages kept to compare with; a tenth as many a fault
-    recent: Span = timedelta(days=7)  # the hazard model hears of the floods of this span,
+    recent: Span = timedelta(days=7)  # for the hazard model, the floods of this span are counted
     usual: Span = timedelta(days=90)  # against their rate over this one
 
     epochs: PositiveInt = 10

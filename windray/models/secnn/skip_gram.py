@@ -27,7 +27,7 @@ def skip_gram(
     """
     from gensim.models.word2vec import LineSentence, Word2Vec
 
-    # With so few words, thinning the common ones (`sample`) would drop most of the corpus. Only one thread repeats.
+    # With so few words, downsampling the common ones would drop most of the corpus. Only one worker is deterministic.
     model = Word2Vec(vector_size=settings.dimensions, window=settings.window, sg=1, sample=0, seed=seed, workers=1)
     with NamedTemporaryFile("w") as corpus:  # the fleet is read once, and never held
         corpus.writelines(sentences)

@@ -29,8 +29,8 @@ class Forecasts:
     def by_day(self, days: list[datetime]) -> Iterator[DayResult]:
         """Each day's result.
 
-        The evidence holds every horizon of a day's last forecast, and of each earlier one the horizon that stands
-        highest against its limit. The details hold every horizon of each flagged fault's most alarming forecast.
+        The evidence holds every horizon of a day's last forecast, and of each earlier one the horizon with the
+        highest ratio to its limit. The details hold every horizon of each flagged fault's highest forecast.
         """
         slices, (times, horizons, faults) = day_slices(self.time, days), self.probability.shape
         shown = np.arange(horizons)[:, None] == (self.probability / self.limits).argmax(axis=1)[:, None]

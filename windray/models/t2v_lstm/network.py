@@ -6,11 +6,11 @@ from torch.nn import functional
 
 ACTIVATIONS = {"tanh": torch.tanh, "sine": torch.sin}
 EVENT_TENSORS = "codes", "windows", "gaps", "freshness", "baseline"  # what `EventForecaster` takes
-MEANS_GAIN = 4  # a mean is fainter than one event, and one horizon's own weights have fewer stops to learn from
+MEANS_GAIN = 4  # scales up the window's means, which are small, and scales down each horizon's own, noisier output
 
 
 class Time2Vec(nn.Module):
-    """A time gap as one linear feature and several bent ones (eq. 19)."""
+    """A time gap as one linear feature and several nonlinear ones (eq. 19)."""
 
     def __init__(self, features: int, activation: str) -> None:
         super().__init__()
@@ -23,7 +23,7 @@ class Time2Vec(nn.Module):
 
 
 class TimeLstm(nn.Module):
-    """Time-LSTM-3: it has no forget gate, and two time gates. One weighs a row for now, the other for later."""
+    """Time-LSTM-3: it has no forget gate, and two time gates. One acts on the output, the other on the cell."""
 
     def __init__(self, inputs: int, hidden: int, time: Time2Vec) -> None:
         super().__init__()
@@ -102,9 +102,9 @@ class EventForecaster(nn.Module):
 
 
 def _event_loss(network: EventForecaster, batch: dict[str, Tensor]) -> Tensor:
-    """The log loss of the hazards that could be seen."""
+    """The log loss over the hazards whose outcome is known."""
     log_odds = network(*(batch[name] for name in EVENT_TENSORS))
-    total = functional.binary_cross_entropy_with_logits(log_odds, batch["came"], batch["at_risk"], reduction="sum")
+    total = functional.binary_cross_entropy_with_logits(log_odds, batch["stopped"], batch["at_risk"], reduction="sum")
     return total / len(log_odds)
 
 

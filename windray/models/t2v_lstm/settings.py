@@ -71,7 +71,7 @@ class T2vLstmSettings(Settings):
     baseline: Duration = DAY  # what a signal is compared with, and how far a window reaches across downtime
     signals: PositiveInt | None = None  # how many elimination keeps; by default cross-validation decides
     trees: PositiveInt = 20
-    class_weight: float = Field(default=0.5, ge=0, le=1)  # a class weighs its share to the minus this
+    class_weight: float = Field(default=0.5, ge=0, le=1)  # a class's weight is its share ** -class_weight
     lowest_limit: float = Field(default=0.05, gt=0, lt=1)
 
     epochs: PositiveInt = 10

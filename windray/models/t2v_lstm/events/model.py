@@ -49,7 +49,8 @@ class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         """An example every few hours, where a window has its full reach and the feed is not known to be dead.
 
-        Only the past decides that. Leaving out each silence that turns out long would teach that a stop ends them all.
+        That is judged from the past alone. If silences that later prove long were left out, the network would learn
+        that every silence soon ends in a stop.
         """
         settings, rules, raised = self.settings, rules_of(self.config), turbine.alarms["start"].to_numpy()
         first = turbine.start + min(settings.reach, (turbine.end - turbine.start) / 4)
@@ -74,9 +75,9 @@ class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
         counted = dict(zip(names, np.broadcast_to(onsets, len(names)).tolist(), strict=True))
         if not (kinds := [name for name in names if counted[name] >= settings.fewest_onsets]):
             raise CannotTrain(f"a stop to forecast: no kind begins {settings.fewest_onsets} times in the fitted days")
-        came, at_risk = counts[:, [names.index(name) for name in kinds]]
-        usual = (came.sum(axis=1, keepdims=True) + 0.5) / (at_risk.sum(axis=1, keepdims=True) + 1)
-        hazard = (came + 1) / (at_risk + 1 / usual)  # a span with few stops leans on all spans together
+        stopped, at_risk = counts[:, [names.index(name) for name in kinds]]
+        usual = (stopped.sum(axis=1, keepdims=True) + 0.5) / (at_risk.sum(axis=1, keepdims=True) + 1)
+        hazard = (stopped + 1) / (at_risk + 1 / usual)  # with few stops, it is near the mean of all spans
         listing = ", ".join(f'"{name}" ({counted[name]})' for name in kinds)
         return EventsLearned(
             kinds=kinds,
@@ -90,8 +91,8 @@ class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
         return EventForecaster(EVENT_INPUTS, len(learned.kinds), len(settings.horizons), **sizes)
 
     def batch(self, examples: Examples, learned: EventsLearned) -> Batch:
-        came, at_risk = self._outcomes(self._of_kinds(examples["until"], learned), examples["watched"])
-        outcomes = {"came": came, "at_risk": at_risk}
+        stopped, at_risk = self._outcomes(self._of_kinds(examples["until"], learned), examples["watched"])
+        outcomes = {"stopped": stopped, "at_risk": at_risk}
         tensors = {name: torch.from_numpy(values).float() for name, values in outcomes.items()}
         return dict(zip(EVENT_TENSORS, map(torch.from_numpy, self._inputs(examples, learned)), strict=True)) | tensors
 
@@ -104,8 +105,8 @@ class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
         learned, horizons = fitted.learned, self.settings.horizons
         gain = np.zeros(len(horizons))
         for examples in held_out:
-            came, known = self.truth(examples, learned)
-            network, baseline = (np.log(np.where(came, one, 1 - one)) for one in self.chances(fitted, examples))
+            stopped, known = self.truth(examples, learned)
+            network, baseline = (np.log(np.where(stopped, one, 1 - one)) for one in self.chances(fitted, examples))
             gain += np.sum((network - baseline) * (known & self.new_onsets(examples, learned)), axis=(0, 1))
         off = [format_duration(horizon) for horizon, better in zip(horizons, gain > 0, strict=True) if not better]
         remark = "On new onsets in the held-out days it beats the recency baseline at every horizon."
@@ -157,10 +158,10 @@ class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
         return self.outputs(fitted, (self._inputs(part, fitted.learned) for part in chunks(examples, CUT_AT_ONCE)))
 
     def truth(self, examples: Examples, learned: EventsLearned) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each kind of stop came by each horizon, and whether the log goes on for that long."""
+        """Whether each kind of stop began by each horizon, and whether the log goes on for that long."""
         hours = in_hours(self.settings.horizons)
-        came = self._of_kinds(examples["until"], learned)[..., None] < hours
-        return came, np.broadcast_to(examples["watched"][:, None, None] >= hours, came.shape)
+        stopped = self._of_kinds(examples["until"], learned)[..., None] < hours
+        return stopped, np.broadcast_to(examples["watched"][:, None, None] >= hours, stopped.shape)
 
     def new_onsets(self, examples: Examples, learned: EventsLearned) -> np.ndarray:
         """(examples, kinds, 1): where a stop would be no repeat of a recent one."""
@@ -183,7 +184,7 @@ class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
         ]
 
     def _outcomes(self, until: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Whether the first stop came between each horizon and the one before, and whether it could be seen to."""
+        """Whether the first stop began between each horizon and the one before, and whether that is known."""
         hours, until = in_hours(self.settings.horizons), until[..., None]
         at_risk = (until >= np.append(0, hours[:-1])) & (watched[:, None, None] >= hours)
         return at_risk & (until < hours), at_risk

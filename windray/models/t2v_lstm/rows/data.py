@@ -17,7 +17,7 @@ from windray.stats.ridge import RidgeSums
 Faults = Mapping[str, Sequence[str]]  # a class's name -> its alarms' codes or templates
 
 UNKNOWN = -1
-ALARM_SCALE = 4  # a rare mark must stand out as a signal does, or the network is slow to learn that faults persist
+ALARM_SCALE = 4  # scales the rare 0/1 alarm inputs up to the signals' size, or the network learns from them slowly
 LAGS = 3  # rows of the operating signals that a signal responds to
 PENALTY = 1e-3  # of each feature's sum of squares, in the ridge regression
 
@@ -65,10 +65,11 @@ def timeline(turbine: Turbine, signals: Sequence[str], interval: timedelta) -> E
 
 
 def logged(line: Examples, longest_silence: int) -> np.ndarray:
-    """Rows from one alarm to the next, unless too many lie between. Only there does no alarm mean no fault."""
-    heard = line["alarms"] > 0
-    silence = _run_positions(~heard) + _run_positions(~heard[::-1])[::-1] - 1
-    return np.maximum.accumulate(heard) & np.maximum.accumulate(heard[::-1])[::-1] & (silence <= longest_silence)
+    """The rows in which the log was working: from its first alarm to its last, without the longer silences."""
+    has_alarm = line["alarms"] > 0
+    silence = _run_positions(~has_alarm) + _run_positions(~has_alarm[::-1])[::-1] - 1
+    within_log = np.maximum.accumulate(has_alarm) & np.maximum.accumulate(has_alarm[::-1])[::-1]
+    return within_log & (silence <= longest_silence)
 
 
 def spread_weeks(rows: np.ndarray, wanted: timedelta, interval: timedelta) -> np.ndarray:
@@ -131,7 +132,7 @@ def candidates(line: Examples, baseline: int, response: np.ndarray, chosen: np.n
 
 
 def fit_response(lines: Iterable[Examples], baseline: int, operating: int) -> np.ndarray:
-    """Ridge regression of each signal's moves on those of the first `operating` signals, which are left as they are."""
+    """Ridge regression of each signal's moves on those of the first `operating` signals, whose own response is 0."""
     ridge = RidgeSums()
     for line in lines:
         ridge.add(_operating_moves(line, baseline, operating), np.nan_to_num(_moves(line["readings"], line, baseline)))

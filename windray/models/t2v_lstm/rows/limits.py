@@ -6,17 +6,18 @@ BINS = 100
 
 
 class Outcomes:
-    """How often a fault came and did not come after each probability, gathered a turbine at a time."""
+    """How often a fault did and did not occur after each probability, gathered a turbine at a time."""
 
     def __init__(self, horizons: int, faults: int) -> None:
         self.counts = np.zeros((2, horizons, faults, BINS))
 
     def add(self, probability: np.ndarray, labels: np.ndarray) -> None:
-        """Forecasts of (rows, horizons, faults), and the (rows, horizons) classes that came; negative if unknown."""
+        """Forecasts of (rows, horizons, faults), and the true (rows, horizons) classes; negative if unknown."""
         _, horizons, faults, _ = self.counts.shape
-        came = labels[:, :, None] == np.arange(1, faults + 1)
+        occurred = labels[:, :, None] == np.arange(1, faults + 1)
         bins = (probability * BINS).astype(int).clip(max=BINS - 1)
-        cells = np.ravel_multi_index((came, np.arange(horizons)[:, None], np.arange(faults), bins), self.counts.shape)
+        index = occurred, np.arange(horizons)[:, None], np.arange(faults), bins
+        cells = np.ravel_multi_index(index, self.counts.shape)
         self.counts += np.bincount(cells[labels >= 0].ravel(), minlength=self.counts.size).reshape(self.counts.shape)
 
     def best_limits(self, lowest: float) -> np.ndarray:

@@ -139,7 +139,7 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
         return self.outputs(fitted, self._inputs(sequences, rows))[0]
 
     def forward(self, fitted: Fitted[RowsLearned], inputs: Arrays) -> Arrays:
-        """The class weights are divided out again (then eq. 29)."""
+        """Each fault's probability (eq. 29), after the class weights of training are divided out."""
         bias = torch.from_numpy(self.class_weights(fitted.learned)).log()[:, None]
         logits = fitted.network(*map(torch.from_numpy, inputs))
         return [(logits.transpose(1, 2) - bias).softmax(dim=1)[:, 1:].transpose(1, 2).numpy()]
