@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import pyarrow as pa
@@ -12,6 +12,7 @@ from ray.data.block import BlockMetadata
 
 from windray.pipelines.distributed.cluster import node_name, quieten_ray
 from windray.pipelines.executor import Blocks, Shards, Step
+from windray.plugins import portable
 
 
 class TurbinesDatasource(Datasource):
@@ -83,16 +84,22 @@ def node_of(block: pa.Table) -> str:
 
 def _stored(functions: Sequence[Callable[[Any], pa.Table]]) -> list[Callable[[Any], pa.Table]]:
     """Light stand-ins of the same names. The functions share a model version, which Ray Data would copy many times."""
-    stored = ray.put(functions)
+    stored = ray.put(list(map(portable, functions)))
 
     def stand_in(place: int) -> Callable[[Any], pa.Table]:
         def call(given: Any) -> pa.Table:
-            return ray.get(stored)[place](given)
+            return _fetched(stored)[place](given)
 
         call.__name__ = getattr(functions[place], "func", functions[place]).__name__
         return call
 
     return list(map(stand_in, range(len(functions))))
+
+
+@lru_cache(maxsize=1)
+def _fetched(stored: Any) -> Sequence[Callable[[Any], pa.Table]]:
+    """A plan's steps, which a worker unpickles once for all its steps and tasks."""
+    return ray.get(stored)
 
 
 def _read(read: Callable[[Any], pa.Table], group: Any) -> list[pa.Table]:

@@ -14,6 +14,7 @@ from windray.imports import import_all
 from windray.pipelines.distributed.cluster import Cluster, call
 from windray.pipelines.distributed.nodes import training_workers
 from windray.pipelines.executor import Blocks, Item, Result, Shards, Step
+from windray.plugins import portable
 
 if TYPE_CHECKING:
     from windray.training.fit import FitTask, Trained
@@ -34,7 +35,7 @@ class RayExecutor:
         return max(1, int(ray.cluster_resources().get("CPU", 1)))
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        name, shared = getattr(function, "func", function), ray.put(function)
+        name, shared = getattr(function, "func", function), ray.put(portable(function))
         task = ray.remote(call).options(name=getattr(name, "__name__", type(name).__name__), **self.cluster.placement)
         with self.cluster.explained():
             for reference in [task.remote(shared, item) for item in items]:

@@ -20,6 +20,7 @@ from windray.errors import InputError, WindrayError
 from windray.failures import Failure
 from windray.pipelines.distributed.cluster import Cluster, node_name, quieten_ray
 from windray.pipelines.distributed.nodes import training_workers
+from windray.plugins import portable
 from windray.training import fit
 from windray.training.fit import Files, FitTask, Trained, Worker
 from windray.training.loop import CPU, GPU_MEND, gpu_trouble
@@ -35,8 +36,9 @@ def fit_networks(
     filesystem, path = workspace.storage.for_arrow(workspace.path(checkpoints.CHECKPOINTS))
     cuda = workers.use_gpu and _gpus_work(cluster, config)
     loop = partial(_on_each_worker, tasks, config.training.seed, workspace, name, fit.CHECKPOINT_SECONDS, cuda)
+    on_each_worker = portable(loop)
     trainer = TorchTrainer(
-        lambda: loop(),
+        lambda: on_each_worker(),
         torch_config=TorchConfig(backend="nccl" if cuda and torch.distributed.is_nccl_available() else "gloo"),
         scaling_config=ScalingConfig(
             num_workers=workers.count,
