@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, cast, get_args
 
 import numpy as np
 import polars as pl
@@ -77,13 +77,24 @@ def watchable(config: Config) -> list[str]:
 
 
 class Model(ABC, Generic[SettingsT, LearnedT]):
-    learned_type: ClassVar[type[Learned]]
+    """A subclass of `Model[MySettings, MyLearned]` with `extract`, `network`, `loss` and `score` is a whole model."""
+
+    settings_type: ClassVar[type[Settings]] = Settings
+    learned_type: ClassVar[type[Learned]] = Learned
     state_type: ClassVar[type[State]] = State
-    needs: ClassVar[tuple[str, ...]] = ()
+    needs: ClassVar[tuple[str, ...]] = ()  # models that are fitted first, by their names in the config
     # Where a class has only a few turbines, a worker's shard is every n-th example of all, not some turbines' own.
     shard_by_example: ClassVar[bool] = False
     # Pairs grow with the square of the cases at hand, so each worker draws whole batches from all the examples.
     learns_from_pairs: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        """Take `settings_type` and `learned_type` from the brackets of the base class, unless the class sets them."""
+        super().__init_subclass__()
+        for given in (one for base in vars(cls).get("__orig_bases__", ()) for one in get_args(base)):
+            for name, kind in (("settings_type", Settings), ("learned_type", Learned)):
+                if isinstance(given, type) and issubclass(given, kind) and name not in vars(cls):
+                    setattr(cls, name, given)
 
     def __init__(self, settings: SettingsT, config: Config) -> None:
         self.settings = settings
@@ -102,9 +113,9 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         """One turbine's examples, perhaps none. Called apart for the fitted and the held-out days."""
 
-    @abstractmethod
     def prepare(self, fit: Iterable[Examples]) -> LearnedT:
         """Learn what the network needs first, such as scalers. `fit` gives a turbine at a time, on every pass."""
+        return cast(LearnedT, self.learned_type())
 
     @abstractmethod
     def network(self, learned: LearnedT) -> nn.Module:

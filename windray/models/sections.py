@@ -7,30 +7,47 @@ from pydantic import RootModel
 
 from windray.config import Config, parse_section
 from windray.errors import InputError, did_you_mean
-from windray.models.registry import MODELS, settings_class
+from windray.failures import Failure
+from windray.models.registry import GROUP, MODELS, in_order, settings_class
 from windray.models.settings import Range, Settings
+from windray.plugins import installed
+from windray.workspace import versions
+from windray.workspace.layout import Workspace
+from windray.workspace.storage import StorageError
 
 SWEEPABLE = ("learning_rate", "weight_decay", "batch_size", "anneal")  # beside a model's own search space
 
 
-def model_settings(config: Config, names: Sequence[str] | None = None) -> dict[str, Settings]:
-    """The checked settings of the models named, else of those in the config, else of all."""
-    given = {}
-    for name, section in (config.models or {}).items():
-        if name not in MODELS:
-            raise InputError(f'In the config, models: there is no model "{name}".{did_you_mean(name, MODELS)}')
-        own = {key: value for key, value in (section or {}).items() if key != "search"}
-        given[name] = parse_section(settings_class(name), own, f"models.{name}")
-        search_space(config, name)
-    chosen = {name: given.get(name) or settings_class(name)() for name in names or given or MODELS}
-    return {name: chosen[name] for name in MODELS if name in chosen}
+def model_settings(config: Config, names: Sequence[str] | None = None) -> dict[str, Settings | Failure]:
+    """The checked settings of the models named, else of those in the config, else of all built-in ones.
+
+    A plug-in that cannot be imported has a `Failure` in place of its settings.
+    """
+    found: dict[str, Settings | Failure] = {}
+    for name in dict.fromkeys([*(config.models or ()), *(chosen := names or config.models or MODELS)]):
+        try:
+            found[name] = settings_of(config, name)
+        except Exception as error:  # on import, or in a validator of the plug-in's
+            if name in MODELS or isinstance(error, InputError | StorageError):
+                raise
+            found[name] = Failure.of(error)
+    return {name: found[name] for name in in_order(chosen)}
+
+
+def settings_of(config: Config, name: str) -> Settings:
+    """One model's checked settings. A plug-in that cannot be imported raises `PluginError`."""
+    _refuse_unknown(config, name)
+    own = {key: value for key, value in ((config.models or {}).get(name) or {}).items() if key != "search"}
+    settings = parse_section(settings_class(name, config.folder), own, f"models.{name}")
+    search_space(config, name)
+    return settings
 
 
 def search_space(config: Config, name: str) -> dict[str, Range | list[Any]]:
     """The model's own space, with each setting under its `search` key replaced; `null` there leaves one out."""
-    settings, place = settings_class(name), f"models.{name}.search"
-    section = (config.models or {}).get(name) or {}
-    given = parse_section(RootModel[dict[str, Any]], section.get("search") or {}, place).root
+    settings, place = settings_class(name, config.folder), f"models.{name}.search"
+    own = dict((config.models or {}).get(name) or {})
+    given = parse_section(RootModel[dict[str, Any]], own.pop("search", None) or {}, place).root
     space, sweepable = dict(settings.search_space), {*settings.search_space, *SWEEPABLE}
     for key, drawn in given.items():
         if key not in sweepable:
@@ -39,7 +56,20 @@ def search_space(config: Config, name: str) -> dict[str, Range | list[Any]]:
         if drawn is None:
             space.pop(key, None)
         elif isinstance(drawn, list):
-            space[key] = [parse_section(settings, {key: one}, place).model_dump(mode="json")[key] for one in drawn]
+            space[key] = [
+                parse_section(settings, own | {key: one}, place).model_dump(mode="json")[key] for one in drawn
+            ]
         else:
             space[key] = parse_section(Range, drawn, f"{place}.{key}")
     return space
+
+
+def _refuse_unknown(config: Config, name: str) -> None:
+    """Refuse a misspelt name. One that a published version holds is no slip, but a plug-in that was uninstalled."""
+    if name in MODELS or ":" in name or name in (known := [*MODELS, *installed(GROUP)]):
+        return
+    workspaces = (Workspace.of(config.placed(at_root)) for at_root in (True, False))  # it may not be placed yet
+    if not any(name in one.models for workspace in workspaces for one in versions.manifests(workspace)):
+        place = "In the config, models: there" if name in (config.models or ()) else "There"
+        mend = did_you_mean(name, known) or f" The models are {', '.join(known)}. Give your own as module:Class."
+        raise InputError(f'{place} is no model "{name}".{mend}')

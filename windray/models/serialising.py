@@ -1,6 +1,7 @@
 """A fitted model as files: JSON and safetensors, so that opening one runs no code."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -38,4 +39,7 @@ def from_files(model: Model[Any, Any], files: Mapping[str, bytes], others: Mappi
     fields = from_json(files["learned.json"]) | safetensors.numpy.load(files["learned.safetensors"])
     learned = model.learned_type.model_validate(fields)
     network = network_from_bytes(model, learned, files["weights.safetensors"])
-    return Fitted(model, learned, network, {name: others[name] for name in model.needs})
+    upstream = {name: others[name] for name in model.needs}
+    if model.lookback(upstream) < timedelta(0):  # asked now, since one read of the archive serves all models
+        raise ValueError("a model's lookback cannot be negative")
+    return Fitted(model, learned, network, upstream)

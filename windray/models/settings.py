@@ -26,8 +26,10 @@ class Range(Section):
 class Settings(Section):
     """The settings of the training loop. A model adds its own, and changes these defaults."""
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # at least `paper` and `tiny`
-    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {}  # none that `extract` reads
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # a built-in model has `paper` and `tiny`
+    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {  # none that `extract` reads
+        "learning_rate": Range(low=3e-4, high=2e-2, log=True)
+    }
     read_by_prepare: ClassVar[tuple[str, ...]] = ()  # of the search space: a trial that changes one prepares anew
 
     preset: str | None = None
@@ -39,6 +41,10 @@ class Settings(Section):
     anneal: bool = True  # lower the learning rate to zero along a cosine
     patience: PositiveInt = 6  # epochs without a better held-out loss, before training stops
 
+    def changed(self, **changes: Any) -> Self:
+        """These settings with some replaced, and checked again. What was left to its default stays so."""
+        return self.model_validate(self.model_dump(exclude_unset=True) | changes)
+
     @model_validator(mode="before")
     @classmethod
     def _start_from_preset(cls, given: Any) -> Any:
@@ -46,6 +52,6 @@ class Settings(Section):
         if name is None:
             return given
         if not isinstance(name, str) or name not in cls.presets:
-            mend = did_you_mean(str(name), cls.presets) or f" The presets are {', '.join(cls.presets)}."
+            mend = did_you_mean(str(name), cls.presets) or f" Its presets: {', '.join(cls.presets) or 'none'}."
             raise ValueError(f'there is no preset "{name}".{mend}')
         return {**cls.presets[name], **given}
