@@ -76,6 +76,9 @@ def test_a_fit_that_goes_on_from_its_checkpoint_ends_as_an_undisturbed_one():
 def as_rank(rank, port):
     distributed.init_process_group("gloo", f"tcp://127.0.0.1:{port}", rank=rank, world_size=2)
     tasks = {"broken on one": task(1, 500), "one has no batch": task(1, -1), "none has": task(-1, -1)}
+    tasks["no network on one"] = task(1, 1)
+    if rank:
+        tasks["no network on one"].model.network = lambda learned: 1 / 0
     return fitted(tasks, distribute=nn.parallel.DistributedDataParallel)
 
 
@@ -87,6 +90,7 @@ def test_two_ranks_get_past_an_error_on_one_and_a_shard_that_yields_no_batch():
     assert first == second
     assert first["broken on one"] == Failure("RuntimeError: too large")
     assert len({rank["weights"] for rank in first["one has no batch"].ranks}) == 1
+    assert first["no network on one"] == Failure("ZeroDivisionError: division by zero")
     assert first["none has"].missing_input
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import torch
 
@@ -16,7 +17,7 @@ from windray.features.splits import Split
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.models.interface import Fitted, Model
-from windray.models.serialising import network_from_bytes, to_files
+from windray.models.serialising import from_files, network_from_bytes, to_files
 from windray.scoring.version import ModelVersion
 from windray.training.batches import examples_of
 from windray.training.budget import Amount
@@ -68,12 +69,19 @@ def finish(task: FitTask, weights: bytes, version: ModelVersion) -> tuple[dict[s
     upstream = {name: version.fitted()[name] for name in model.needs}
     with torch.no_grad():
         learned = model.finish(Fitted(model, task.learned, network, upstream), *streams)
-    return to_files(Fitted(model, learned, network, upstream)), list(learned.remarks)
+    files = to_files(Fitted(model, learned, network, upstream))
+    from_files(model, files, upstream)  # a model that cannot be loaded again is not published
+    return files, list(learned.remarks)
 
 
 def _examples(extract: Callable[[Turbine], Examples], config: Config, split: Split, block: pa.Table) -> pa.Table:
     def both_parts(turbine: Turbine) -> list[Examples]:
-        return [extract(part) for part in split.cut(turbine)]
+        parts = [extract(part) for part in split.cut(turbine)]
+        if not all(one.columns for one in parts) or any(
+            np.asarray(values).dtype.hasobject for one in parts for values in one.columns.values()
+        ):
+            raise TypeError("examples need at least one column, and a column cannot hold Python objects")
+        return parts
 
     turbines = blocks.cleaned_turbines(block, config)
     found = [one if isinstance(one, Failure) else or_failure(both_parts, one) for one in turbines]

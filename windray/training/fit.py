@@ -22,6 +22,7 @@ from windray.models.serialising import weights_to_bytes
 from windray.training.batches import training_batches
 from windray.training.budget import Amount
 from windray.training.loop import Epoch, FitError, Training
+from windray.workspace.layout import folder_name
 from windray.workspace.storage import StorageError
 
 CHECKPOINT_SECONDS = 30.0
@@ -62,8 +63,8 @@ class Worker:
 def fit_all(tasks: Mapping[str, FitTask], seed: int, worker: Worker, files: Files) -> Files:
     """Go on from the checkpoint `files` to the one in which every fit has ended."""
     done = 0
-    for name, task in tasks.items():
-        if f"{name}.json" not in files:
+    for name, task in zip(map(folder_name, tasks), tasks.values(), strict=True):
+        if f"{name}.weights" not in files:  # a fit that failed is tried again, since its code may have been mended
             try:
                 files |= _fit(name, task, seed, worker, files, done)
             except Exception as error:
@@ -79,6 +80,7 @@ def fit_all(tasks: Mapping[str, FitTask], seed: int, worker: Worker, files: File
 
 
 def outcome(name: str, files: Files) -> Trained | Failure:
+    name = folder_name(name)
     record = json.loads(files[f"{name}.json"])
     if "error" in record:
         return Failure(record["error"], record["lacks"])

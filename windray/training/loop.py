@@ -97,7 +97,7 @@ class Training:
         )
         self.budget = Budget.of(model, amount or Amount(), self.ranks)
         torch.manual_seed(seed)
-        self.network = model.network(learned).to(device)
+        self.network = self._on_all_ranks(lambda: model.network(learned).to(device))
         self.objective = Objective(model, self.network)
         self.optimizer = torch.optim.AdamW(
             [weight for weight in self.network.parameters() if weight.requires_grad],
@@ -121,7 +121,9 @@ class Training:
         stream = self.objective.guarded(training_batches(model, self.learned, fit, size, rng, budget.steps_a_pool))
         # A resumed run passes over the batches that it has had, and so ends where an undisturbed one would.
         batches = self._prefetched(islice(stream, len(self.history) * budget.steps, None))
-        checks = held_out_batches(model, self.learned, held_out, settings.batch_size, self.seed, budget.pools)
+        checks = self._on_all_ranks(
+            lambda: held_out_batches(model, self.learned, held_out, settings.batch_size, self.seed, budget.pools)
+        )
         objective = distribute(self.objective) if distribute else self.objective
 
         while not self.finished:
@@ -130,7 +132,7 @@ class Training:
             self.objective.train()
             losses = [self.step(objective, batch, first + n) for n, batch in enumerate(islice(batches, budget.steps))]
             loss, held_out_loss = self._mean(losses), self._check(checks)
-            self._raise_any_error()
+            self._raise_any(self.objective.error)
             if loss is None or not math.isfinite(loss):
                 raise CannotTrain(f"a learning rate that it can bear: at {settings.learning_rate:g} its loss diverged")
             self.history.append(Epoch(len(self.history) + 1, loss, held_out_loss))
@@ -192,8 +194,16 @@ class Training:
             distributed.all_gather_object(gathered, own)
         return gathered
 
-    def _raise_any_error(self) -> None:
-        own = self.objective.error
+    def _on_all_ranks(self, work: Callable[[], Any]) -> Any:
+        """The work's result. If it fails on one rank, every rank raises."""
+        try:
+            result = work()
+        except Exception as error:
+            self._raise_any(error)
+        self._raise_any(None)
+        return result
+
+    def _raise_any(self, own: Exception | None) -> None:
         if own and self.ranks == 1:
             raise own
         for kind, message in filter(None, self.of_all_ranks(own and (type(own).__name__, str(own)))):

@@ -5,21 +5,27 @@ import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import optuna
 import ray
+import torch
 from ray import tune
+from ray.exceptions import RayError
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search.optuna import OptunaSearch
 
 from windray.errors import CannotTrain
+from windray.failures import Failure
 from windray.features.blocks import ExampleStream
 from windray.models.settings import Range
 from windray.pipelines.distributed.cluster import node_name, quieten_ray
 from windray.pipelines.run import Run
+from windray.plugins import portable
 from windray.training.fit import FitTask
 from windray.training.loop import Training, device_for
+from windray.workspace.storage import StorageError
 from windray.workspace.sweeps import Sweep, Trial
 
 Space = Mapping[str, Range | list[Any]]
@@ -59,6 +65,8 @@ def run_trials(run: Run, sweep: Sweep, task: FitTask, space: Space, limits: Limi
 
         def on_trial_complete(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
             told = trial.last_result
+            if told.get("broke"):
+                run.fail(f"a trial of {sweep.model}", told["error"])
             if "losses" in told:
                 ended = {"stopped_early": not told["finished"], "error": told.get("error"), "node": told["node"]}
                 kept = Trial(settings=trial.config, losses=told["losses"], run_id=run.id, **ended)
@@ -69,12 +77,11 @@ def run_trials(run: Run, sweep: Sweep, task: FitTask, space: Space, limits: Limi
 
     here = {f"node:{ray.util.get_node_ip_address()}": 0.001} if run.cluster.one_node else {}
     resources = tune.PlacementGroupFactory([{"CPU": 1, "GPU": limits.gpus_per_trial, **here}])
+    one_trial = portable(partial(_trial, task=task, seed=seed, on_gpu=limits.gpus_per_trial > 0))
     # Tune's own files are pickles, and stay out of the workspace.
     with tempfile.TemporaryDirectory() as scratch, run.cluster.explained(), warnings.catch_warnings(action="ignore"):
         results = tune.Tuner(
-            tune.with_resources(
-                tune.with_parameters(_trial, task=task, seed=seed, on_gpu=limits.gpus_per_trial > 0), resources
-            ),
+            tune.with_resources(tune.with_parameters(_run_trial, trial=one_trial), resources),
             tune_config=tune.TuneConfig(
                 metric="loss",
                 mode="min",
@@ -98,7 +105,7 @@ def run_trials(run: Run, sweep: Sweep, task: FitTask, space: Space, limits: Limi
             ),
         ).fit()
     for error in results.errors:
-        run.fail("a trial", str(error).strip().splitlines()[-1])
+        run.fail(f"a trial of {sweep.model}", str(error).strip().splitlines()[-1])
 
 
 def trials_at_once(trials: int, room: int) -> int:
@@ -124,13 +131,15 @@ def _distribution(drawn: Range | list[Any], start: Any) -> optuna.distributions.
     return optuna.distributions.FloatDistribution(low, high, log=drawn.log and low > 0)
 
 
+def _run_trial(drawn: dict[str, Any], trial: Callable[[dict[str, Any]], None]) -> None:
+    trial(drawn)
+
+
 def _trial(drawn: dict[str, Any], task: FitTask, seed: int, on_gpu: bool) -> None:
     settings = task.model.settings
     losses: list[float] = []
     try:
-        model = type(task.model)(
-            settings.model_validate(settings.model_dump(exclude_unset=True) | drawn), task.model.config
-        )
+        model = type(task.model)(settings.changed(**drawn), task.model.config)
         changed = any(getattr(model.settings, name) != getattr(settings, name) for name in settings.read_by_prepare)
         learned = model.prepare(ExampleStream(task.examples, "fit")) if changed else task.learned
         training = Training(model, learned, seed, device_for("auto" if on_gpu else "never"), task.amount)
@@ -141,6 +150,9 @@ def _trial(drawn: dict[str, Any], task: FitTask, seed: int, on_gpu: bool) -> Non
             tune.report(
                 {"loss": min(losses), "losses": list(losses), "finished": training.finished, "node": node_name()}
             )
-    except (CannotTrain, ValueError) as error:
-        why = f"it lacks {error}" if isinstance(error, CannotTrain) else str(error)
-        tune.report({"loss": FAILED, "losses": [], "finished": True, "error": why, "node": node_name()})
+    except (RayError, StorageError, MemoryError, torch.OutOfMemoryError):
+        raise  # no fault of the model's: Tune tries again
+    except Exception as error:
+        broke = not isinstance(error, CannotTrain | ValueError)  # those two tell of settings that do not work
+        why = f"it lacks {error}" if isinstance(error, CannotTrain) else Failure.of(error).why if broke else str(error)
+        tune.report({"loss": FAILED, "losses": [], "finished": True, "error": why, "broke": broke, "node": node_name()})
