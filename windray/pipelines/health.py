@@ -75,7 +75,7 @@ def weigh(health: HealthJob, part: Part) -> tuple[list[FarmsDay], Counter[str], 
 def _health_job(run: Run, ledger: Ledger, night: Night, as_of: datetime | None) -> HealthJob:
     manifest = night.manifest
     feedback, ids = alerts.before_scoring(run, night.first, publishing=as_of is None)
-    version = ModelVersion.read(run.workspace, manifest)
+    version = ModelVersion.read(run.workspace, manifest, run.config.folder)
     if run.config.has_scada and (warning := Rating.of(run.config, version.limits).warning):
         run.warn(warning)
     job = Job(Loader(run.workspace, manifest.config, read_maintenance(run.workspace)), version, run.id, night.first)

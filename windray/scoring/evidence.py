@@ -30,6 +30,7 @@ from windray.scoring.state import MODEL_STATES, StoredState
 from windray.scoring.version import ModelVersion
 from windray.tables import TurbineId
 from windray.workspace import results
+from windray.workspace.layout import folder_name
 from windray.workspace.storage import REQUESTS_AT_ONCE
 
 if TYPE_CHECKING:
@@ -145,7 +146,8 @@ class _Shard:
         self.changes = [FEED_CHANGES.to_frame()]
         self.scored: dict[tuple[date, ...], list[Turbine]] = defaultdict(list)  # by their days
         self.flags: Counter[str] = Counter()
-        self.failures: dict[str, str] = {}
+        self.unloadable = job.version.unloadable()
+        self.failures = {name: f"{name} could not be loaded: {why}" for name, why in self.unloadable.items()}
 
     def score(self, turbines: Sequence[Ready], days: Sequence[date]) -> None:
         """Run every model over these turbines' days."""
@@ -167,7 +169,7 @@ class _Shard:
             of_day = {name: own[day] for name, own in found.items() if day in own}
             self._keep(turbine.id, day, of_day, states)
             today = turbine.between(midnight(day), midnight(day) + DAY)
-            failed = [name for name in found if name not in of_day]
+            failed = [name for name in (*found, *self.unloadable) if name not in of_day]
             self.conditions.append(summaries.condition(today, day, self.settings, failed))
             self.plain_means += summaries.alarm_means(today, day, config)
             self.plain_means += summaries.reading_means(today, day, config, rated_power, self.settings)
@@ -190,7 +192,8 @@ class _Shard:
 
     def write(self, file: str) -> None:
         def write(folder: str) -> None:
-            rows = self._named(self.to_write[folder])
+            how: Any = "vertical" if folder.startswith("evidence/") else "diagonal_relaxed"  # details may differ
+            rows = self._named(self.to_write[folder], how)
             rows = rows.select(tables.EVIDENCE.names()) if folder.startswith("evidence/") else rows
             self.job.loader.workspace.write_frame(f"{self.job.folder}{folder}/{file}", rows)
 
@@ -250,7 +253,7 @@ class _Shard:
             if len(result.evidence):
                 self.to_write[results.evidence_folder(day)].append((turbine, name, result.evidence))
             if result.details is not None and len(result.details):
-                self.to_write[results.details_folder(name, day)].append((turbine, name, result.details))
+                self.to_write[results.details_folder(folder_name(name), day)].append((turbine, name, result.details))
         if day >= self.job.write_from:
             self.states += [(*turbine, day, name, state) for name, state in states.items() if state]
 
@@ -262,12 +265,12 @@ class _Shard:
             )
         self.to_average, self.notes = [], []
 
-    def _named(self, frames: Sequence[Owned]) -> pl.DataFrame:
+    def _named(self, frames: Sequence[Owned], how: Any = "vertical") -> pl.DataFrame:
         """The frames as one, with whose each row is."""
         owners = [(*turbine, model, self.job.version.name, self.job.run_id) for turbine, model, _ in frames]
         names = pl.DataFrame(owners, ["farm", "turbine", "model", "model_version", "run_id"], orient="row")
         rows = np.repeat(np.arange(len(frames)), [len(frame) for _, _, frame in frames])
-        return names[rows].hstack(pl.concat((frame for _, _, frame in frames), rechunk=True))
+        return names[rows].hstack(pl.concat((frame for _, _, frame in frames), how=how, rechunk=True))
 
 
 def _as_json(result: "DayResult") -> str:

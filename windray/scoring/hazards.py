@@ -75,7 +75,7 @@ def _forecasts(version: ModelVersion, names: Sequence[str], since: datetime | No
         first = moments.searchsorted(instant(since)) if since else 0
         return np.append(np.full(first, np.nan), feature(alarms, moments[first:]) if first < len(moments) else [])
 
-    fitted = {name: version.fitted()[name] for name in names}
+    fitted = {name: version.fitted()[name] for name in names if name in version.fitted()}
     return {
         name: partial(later, partial(one.model.risk_feature, one))
         for name, one in fitted.items()

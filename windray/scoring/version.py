@@ -6,22 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 from windray.config import Config
 from windray.config.fleet import RESPELLED
+from windray.failures import Failure, or_failure
 from windray.features.limits import CleaningLimits
 from windray.features.outages import reads_outages
 from windray.health.calibration import Calibration
 from windray.health.hazard.model import HazardModel
 from windray.health.settings import DEFAULTS, HealthSettings
 from windray.imports import collector_paused
-from windray.models.registry import MODELS, build_model, settings_class
-from windray.models.settings import Settings
+from windray.models.registry import MODELS, in_order, model_class, settings_class
+from windray.plugins import PluginError
 from windray.workspace import versions
-from windray.workspace.layout import DamagedError, Workspace
+from windray.workspace.layout import DamagedError, Workspace, folder_name
 
 if TYPE_CHECKING:
     from windray.models.interface import Fitted
 
 MODEL_FILES = ("learned.json", "learned.safetensors", "weights.safetensors")
-_loaded: dict[tuple[object, ...], dict[str, "Fitted[Any]"]] = {}
+_loaded: dict[tuple[object, ...], dict[str, "Fitted[Any] | Failure"]] = {}
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,26 @@ class ModelVersion:
     name: str
     config: Config  # as it was in training: the models read the signals that they were fitted on
     limits: CleaningLimits
-    settings: dict[str, Settings] = field(default_factory=dict)
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # as stored, so that no plug-in is needed
     files: dict[str, Mapping[str, bytes]] = field(default_factory=dict)
     health: HealthSettings = DEFAULTS
     hazard: HazardModel | None = None
 
     @classmethod
-    def read(cls, workspace: Workspace, manifest: versions.Manifest) -> "ModelVersion":
+    def read(cls, workspace: Workspace, manifest: versions.Manifest, folder: str = "") -> "ModelVersion":
+        """`folder` is today's config's, in which a plug-in's file may lie."""
         version = manifest.version
+        for name in manifest.models:  # workers are sent the plug-ins that are loaded here, and name those that fail
+            or_failure(settings_class, name, folder)
         return cls(
             version,
             manifest.config,
             read_limits(workspace, version),
-            {name: settings_class(name).model_validate(one.settings) for name, one in manifest.models.items()},
+            {name: one.settings for name, one in manifest.models.items()},
             {
-                name: {file: versions.read_file(workspace, version, f"{name}/{file}") for file in MODEL_FILES}
+                name: {
+                    file: versions.read_file(workspace, version, f"{folder_name(name)}/{file}") for file in MODEL_FILES
+                }
                 for name in manifest.models
             },
             read_calibration(workspace, version).scales.settings,
@@ -51,12 +57,22 @@ class ModelVersion:
         )
 
     def stored(self, calibration: Calibration) -> dict[str, bytes]:
-        files = {f"{name}/{file}": content for name, own in self.files.items() for file, content in own.items()}
+        files = {
+            f"{folder_name(name)}/{file}": content for name, own in self.files.items() for file, content in own.items()
+        }
         documents = {"norms.json": self.limits, "calibration.json": calibration, "hazard.json": self.hazard}
         return files | {name: document.model_dump_json().encode() for name, document in documents.items() if document}
 
     def fitted(self) -> dict[str, "Fitted[Any]"]:
-        """The models, each after those that it needs. A worker builds them once."""
+        """The models that can be loaded, each after those that it needs."""
+        return {name: one for name, one in self._outcomes().items() if not isinstance(one, Failure)}
+
+    def unloadable(self) -> dict[str, str]:
+        """Why each of the other models, all plug-ins, cannot be loaded."""
+        return {name: one.why for name, one in self._outcomes().items() if isinstance(one, Failure)}
+
+    def _outcomes(self) -> dict[str, "Fitted[Any] | Failure"]:
+        """A worker builds the models once."""
         key = (self.name, *((name, hash(tuple(files.values()))) for name, files in self.files.items()))
         if key not in _loaded:
             _loaded.clear()
@@ -64,18 +80,29 @@ class ModelVersion:
                 _loaded[key] = self._built()
         return _loaded[key]
 
-    def _built(self) -> dict[str, "Fitted[Any]"]:
+    def _built(self) -> dict[str, "Fitted[Any] | Failure"]:
         from safetensors import SafetensorError
 
         from windray.models.serialising import from_files
 
         models: dict[str, Fitted[Any]] = {}
-        for name in sorted(self.files, key=list(MODELS).index):
+        failures: dict[str, Failure] = {}
+
+        def load(name: str) -> None:
+            model = model_class(name)(settings_class(name).model_validate(self.settings[name]), self.config)
+            if lost := [need for need in model.needs if need not in models]:
+                raise PluginError(f"it needs {lost[0]}, which could not be loaded")
+            models[name] = from_files(model, self.files[name], models)
+
+        for name in in_order(self.files):
+            if name not in MODELS:
+                failures |= {name: failure} if (failure := or_failure(load, name)) else {}
+                continue
             try:
-                models[name] = from_files(build_model(name, self.settings[name], self.config), self.files[name], models)
+                load(name)
             except (SafetensorError, ValueError) as error:
                 raise DamagedError(f"models/{self.name}/{name} is damaged. Restore it, or train again.") from error
-        return models
+        return {**models, **failures}
 
 
 def read_limits(workspace: Workspace, version: str) -> CleaningLimits:

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from windray.workspace.layout import Document, Workspace
+from windray.workspace.layout import Document, Workspace, folder_name
 
 
 class Trial(BaseModel):
@@ -26,7 +26,7 @@ class Sweep(Document):
 
     @property
     def folder(self) -> str:
-        return f"sweeps/{self.model}/{self.name}"
+        return f"sweeps/{folder_name(self.model)}/{self.name}"
 
     @property
     def best(self) -> Trial | None:
@@ -61,8 +61,8 @@ class Tuned(Document):
 
 
 def read_tuned(workspace: Workspace, model: str) -> Tuned | None:
-    return workspace.read_document(f"sweeps/{model}/best.json", Tuned)
+    return workspace.read_document(f"sweeps/{folder_name(model)}/best.json", Tuned)
 
 
 def write_tuned(workspace: Workspace, model: str, tuned: Tuned) -> None:
-    workspace.write_document(f"sweeps/{model}/best.json", tuned)
+    workspace.write_document(f"sweeps/{folder_name(model)}/best.json", tuned)
