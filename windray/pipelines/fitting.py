@@ -11,14 +11,14 @@ import torch
 from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.archive.loader import Loader, clean
 from windray.archive.partitions import read_maintenance
-from windray.errors import InputError, WindrayError
+from windray.errors import CannotTrain, InputError, WindrayError
 from windray.failures import Failure, or_failure
 from windray.features.feed_types import type_limits
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.splits import Split
 from windray.models.interface import Inventory, Model
-from windray.models.registry import MODELS, build_model
-from windray.models.sections import model_settings
+from windray.models.registry import build_model, in_order, plugin_code
+from windray.models.sections import settings_of
 from windray.models.settings import Settings
 from windray.pipelines import outages
 from windray.pipelines.executor import Blocks, Shards, Step
@@ -59,17 +59,15 @@ class Fitting:
 
     @property
     def fitted(self) -> list[str]:
-        """The models that have been fitted, in the registry's order."""
-        return [name for name in MODELS if name in self.records]
+        """The models that have been fitted, each after those that it needs."""
+        return in_order(self.records)
 
-    def fit(self, settings: Mapping[str, Settings]) -> None:
+    def fit(self, settings: Mapping[str, Settings | Failure]) -> None:
         """Fit these models and those that they need. One that cannot be fitted is named, and left out."""
-        config = self.run.config
-        waiting = {name: build_model(name, own, config) for name, own in settings.items()}
-        for need in {need for model in waiting.values() for need in model.needs} - set(waiting):
-            waiting = {need: build_model(need, model_settings(config, [need])[need], config)} | waiting
+        config, waiting = self.run.config, self._built(settings)
         while waiting:
             ready = {name: model for name, model in waiting.items() if not set(model.needs) & set(waiting)}
+            ready = ready or waiting  # models that need each other are left out for the lack of each other
             waiting = {name: model for name, model in waiting.items() if name not in ready}
             if tasks := self.prepare(ready):
                 self._finish(tasks, self._fit_networks(tasks))
@@ -82,8 +80,8 @@ class Fitting:
         cut = {}
         for name, model in models.items():
             unmet = [f"a fitted {need}" for need in model.needs if need not in self.version.files]
-            if missing := model.missing_inputs(self.inventory) + unmet:
-                self._leave_out(name, Failure("; and ".join(missing), missing_input=True))
+            if failure := or_failure(_require_inputs, model, self.inventory, unmet):
+                self._leave_out(name, failure)
                 continue
             with self.run.step("windows", f"Cutting examples for {name}"):
                 cut[name] = self.run.executor.keep(f"{name} examples", self.cleaned, *self._steps(model))
@@ -102,6 +100,19 @@ class Fitting:
     def delete_checkpoints(self) -> None:
         for name in self._checkpoints:
             checkpoints.delete(self.run.workspace, name)
+
+    def _built(self, settings: Mapping[str, Settings | Failure]) -> dict[str, Model[Any, Any]]:
+        """These models, and all that they need."""
+        config, names, models = self.run.config, list(settings), dict[str, Model[Any, Any]]()
+        for name in names:  # it grows by what they need
+            own = settings.get(name) or or_failure(settings_of, config, name)
+            model = own if isinstance(own, Failure) else or_failure(build_model, name, own, config)
+            if isinstance(model, Failure):
+                self._leave_out(name, model)
+            else:
+                models[name] = model
+                names += [need for need in model.needs if need not in names]
+        return {name: models[name] for name in in_order(models)}
 
     def _survey(self, turbines: Sequence[TurbineCoverage]) -> tuple[list[TurbineCoverage], CleaningLimits, Inventory]:
         """A first pass: the turbines that can be read, the cleaning limits, and what the fleet holds."""
@@ -137,7 +148,8 @@ class Fitting:
 
     def _fit_networks(self, tasks: Mapping[str, FitTask]) -> dict[str, Trained]:
         settings = [task.model.settings for task in tasks.values()]
-        name = digest(self._inputs, *settings, *self.version.settings.values())  # so a rerun finds its checkpoints
+        code = plugin_code(tasks, self.run.config.folder)
+        name = digest(self._inputs, *settings, *self.version.settings.values(), *code)  # a rerun finds its checkpoints
         self._checkpoints.append(name)
         checkpoints.write_progress(self.run.workspace, name, 0)
         label = f"Fitting {', '.join(tasks)} on {self.workers}"
@@ -150,9 +162,10 @@ class Fitting:
     def _finish(self, tasks: Mapping[str, FitTask], trained: Mapping[str, Trained]) -> None:
         work = {name: partial(examples.finish, tasks[name], one.weights, self.version) for name, one in trained.items()}
         for name, (files, remarks) in self._side_by_side("finish", "Setting the limits of", work).items():
-            self.version.files[name], self.version.settings[name] = files, tasks[name].model.settings
+            self.version.files[name] = files
+            self.version.settings[name] = tasks[name].model.settings.model_dump(mode="json")
             self.records[name] = ModelRecord(
-                settings=tasks[name].model.settings.model_dump(mode="json"),
+                settings=self.version.settings[name],
                 examples=tasks[name].amount.examples,
                 losses=[epoch.loss for epoch in trained[name].epochs],
                 held_out_losses=[epoch.held_out_loss for epoch in trained[name].epochs],
@@ -180,6 +193,11 @@ class Fitting:
             say(f"{name} is left out: it lacks {failure.why}.")
         else:
             self.run.fail(name, f"{name} could not be trained: {failure.why}")
+
+
+def _require_inputs(model: Model[Any, Any], inventory: Inventory, unmet: Sequence[str]) -> None:
+    if missing := [*model.missing_inputs(inventory), *unmet]:
+        raise CannotTrain("; and ".join(missing))
 
 
 def survey(loader: Loader, split: Split, turbine: TurbineCoverage) -> tuple[CleaningLimits | None, int]:

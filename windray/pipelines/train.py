@@ -14,6 +14,7 @@ from windray.config import DAY
 from windray.errors import InputError
 from windray.evaluation.calibration import farm_batches, remarks
 from windray.evaluation.challenger import Performance, objections, performance
+from windray.failures import Failure
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
 from windray.pipelines import outages
@@ -108,9 +109,8 @@ def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: 
     sample = farm_batches([one.id for one in coverages], maintenance, run.config)[0]
 
     def tried(manifest: versions.Manifest) -> Performance:
-        job = Job(
-            Loader(run.workspace, manifest.config, maintenance), ModelVersion.read(run.workspace, manifest), run.id
-        )
+        version = ModelVersion.read(run.workspace, manifest, run.config.folder)
+        job = Job(Loader(run.workspace, manifest.config, maintenance), version, run.id)
         replayed, calibration = partial(replay, run, job, coverages), read_calibration(run.workspace, manifest.version)
         return performance(replayed, sample, maintenance, run.config, calibration, (first, last))
 
@@ -128,10 +128,12 @@ def _none_of(found: Sequence[str]) -> bool:
     return not found
 
 
-def _with_best_of_sweeps(run: Run, settings: Mapping[str, Settings]) -> dict[str, Settings]:
+def _with_best_of_sweeps(run: Run, settings: Mapping[str, Settings | Failure]) -> dict[str, Settings | Failure]:
     found = {name: best for name in settings if (best := read_tuned(run.workspace, name))}
     if not found:
         raise InputError(f"There is no sweep of {', '.join(settings)} to take settings from. Run `windray tune` first.")
     say(f"Taking the best swept settings of {', '.join(found)}.")
-    tuned = {name: settings[name].model_dump(exclude_unset=True) | best.settings for name, best in found.items()}
-    return {name: own.model_validate(tuned[name]) if name in tuned else own for name, own in settings.items()}
+    return {
+        name: own.changed(**found[name].settings) if name in found and isinstance(own, Settings) else own
+        for name, own in settings.items()
+    }

@@ -13,8 +13,8 @@ import yaml
 from windray.archive.ledger import Ledger
 from windray.errors import InputError, WindrayError
 from windray.features.splits import Split
-from windray.models.registry import build_model
-from windray.models.sections import model_settings, search_space
+from windray.models.registry import MODELS, build_model, plugin_code
+from windray.models.sections import model_settings, search_space, settings_of
 from windray.pipelines.alerts import labelled_maintenance
 from windray.pipelines.calibration import calibration_of
 from windray.pipelines.ingest import ingest
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from windray.pipelines.fitting import Fitting
 
 USUAL_GPUS_PER_TRIAL = 0.25
-PLANTED_FOR = ("nbm", "ctsan", "mstfan")  # the models that can see a planted fault
+PLANTED_FOR = ("nbm", "ctsan", "mstfan")  # the built-in models that can see a planted fault
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Budget:
 def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
     """Run the trials that the sweep still lacks, store the best settings, and return the results as text."""
     config = run.config
-    settings, space = model_settings(config, [name])[name], search_space(config, name)
+    settings, space = settings_of(config, name), search_space(config, name)
     with run.locked():
         ledger = ingest(run)
     # The days that `train` holds out will set its limits and calibration, so no trial may see them.
@@ -51,7 +51,8 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
     split = Split.of(whole.start, whole.held_out_from, config.training.held_out)
 
     inputs = inputs_digest(config, ledger, split, labelled_maintenance(run))
-    found = Sweep(model=name, name=digest(inputs, settings, space)).resumed(run.workspace)
+    code = plugin_code([name], config.folder)
+    found = Sweep(model=name, name=digest(inputs, settings, space, *code)).resumed(run.workspace)
     if found.trials:
         say(f"This sweep has {len(found.trials)} of its {budget.trials} trials already.")
     if len(found.trials) < budget.trials or _unmeasured(found, budget):
@@ -79,10 +80,10 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
 def measure_finalists(fitting: "Fitting", found: Sweep, budget: Budget) -> None:
     """Fit each finalist to the end, and count the planted faults that it catches alone. All meet the same faults."""
     name, run = found.model, fitting.run
-    settings = model_settings(run.config, [name])[name]
+    settings = settings_of(run.config, name)
     for trial in _unmeasured(found, budget):
         fitting.records.pop(name, None)
-        fitting.fit({name: settings.model_validate(settings.model_dump(exclude_unset=True) | trial.settings)})
+        fitting.fit({name: settings.changed(**trial.settings)})
         skill = calibration_of(fitting, only=name).skill if name in fitting.records else None
         trial.planted = skill.planted if skill else 0
         if skill:
@@ -92,7 +93,8 @@ def measure_finalists(fitting: "Fitting", found: Sweep, budget: Budget) -> None:
 
 
 def _unmeasured(found: Sweep, budget: Budget) -> list[Trial]:
-    finalists = found.finalists(budget.finalists) if found.model in PLANTED_FOR and budget.finalists else []
+    may_see_them = found.model in PLANTED_FOR or found.model not in MODELS
+    finalists = found.finalists(budget.finalists) if may_see_them and budget.finalists else []
     return [trial for trial in finalists if trial.planted is None] if len(finalists) > 1 else []
 
 
@@ -105,14 +107,14 @@ def _fitting(run: Run, ledger: Ledger, split: Split, found: Sweep, budget: Budge
     from windray.pipelines.fitting import Fitting
 
     fitting, config = Fitting(run, ledger, split, labelled_maintenance(run)), run.config
-    if needs := build_model(found.model, model_settings(config, [found.model])[found.model], config).needs:
+    if needs := build_model(found.model, settings_of(config, found.model), config).needs:
         fitting.fit(model_settings(config, needs))
     return fitting
 
 
 def _add_trials(fitting: "Fitting", found: Sweep, budget: Budget) -> None:
     run, config, name = fitting.run, fitting.run.config, found.model
-    if not (tasks := fitting.prepare({name: build_model(name, model_settings(config, [name])[name], config)})):
+    if not (tasks := fitting.prepare({name: build_model(name, settings_of(config, name), config)})):
         raise InputError(f"{name} cannot be tuned: {fitting.left_out[name]}.")
 
     from windray.pipelines.distributed.tune import Limits, run_trials
