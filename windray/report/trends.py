@@ -9,7 +9,7 @@ from datetime import date
 
 import polars as pl
 
-from windray.models.registry import MODELS
+from windray.models.registry import in_order
 from windray.workspace.layout import DamagedError, Workspace, folder_name, parquet_bytes
 from windray.workspace.storage import REQUESTS_AT_ONCE
 
@@ -34,7 +34,8 @@ def months(first: date, last: date) -> list[date]:
 
 def by_first_model(rows: pl.DataFrame, *key: str) -> pl.DataFrame:
     """The rows of one model for each key: the first in the registry that has any."""
-    order = pl.col("model").replace_strict(list(MODELS), range(len(MODELS)), default=len(MODELS))
+    names = in_order(rows["model"].unique().sort())
+    order = pl.col("model").replace_strict(names, range(len(names)), default=len(names))
     return rows.filter(order == order.min().over(key))
 
 
