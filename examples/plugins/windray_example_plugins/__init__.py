@@ -1,0 +1,1 @@
+"""Example plug-ins for windray. pyproject.toml gives each its name."""
