@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from windray.config import DAY, Compute
 from windray.features.blocks import examples_block
 from windray.features.splits import Split
@@ -19,6 +17,7 @@ from windray.pipelines.run import Run
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.clock import START
 from windray.tables import TurbineId
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, simulated_records
 from windray.training.batches import examples_of
 from windray.training.fit import FitTask
 

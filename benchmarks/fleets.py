@@ -4,19 +4,15 @@ import os
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from windray import tables
-from windray.config import DAY, Config, load_config
+from windray.config import Config, load_config
 from windray.exports import Export, Tally, read_export
 from windray.features.cleaning import Records
 from windray.features.turbine import midnight
 from windray.workspace.storage import Storage
-
-if TYPE_CHECKING:
-    from windray.simulate import SimulatedTurbine
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.setdefault("WINDRAY_DATA", str(ROOT.parent / "shared" / "data")))
@@ -25,16 +21,6 @@ OUTPUT = ROOT / "benchmarks" / "output"
 
 def example_config(name: str, file: str = "fleet") -> Config:
     return load_config(ROOT / "examples" / name / f"{file}.yaml")
-
-
-def simulated_records(
-    turbines: Iterable["SimulatedTurbine"], days: int, start: date = date(2025, 1, 1)
-) -> list[Records]:
-    first, end = midnight(start), midnight(start) + days * DAY
-    return [
-        Records(turbine.id, first, end, turbine.scada, turbine.alarms.sort("start"), turbine.maintenance.sort("start"))
-        for turbine in turbines
-    ]
 
 
 def exported_records(config: Config, start: date, end: date) -> list[Records]:

@@ -22,8 +22,6 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import average_precision_score, precision_recall_fscore_support
 from xgboost import XGBClassifier
 
-from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import fit_in_memory, learn_limits
 from windray.features.cleaning import clean
 from windray.features.limits import CleaningLimits
 from windray.features.splits import Split
@@ -34,6 +32,7 @@ from windray.models.gated_fusion.model import GatedFusion
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Fitted
 from windray.simulate import fleet_config, simulate_fleet
+from windray.testing.in_memory import fit_in_memory, learn_limits, simulated_records
 from windray.training.batches import examples_of, training_batches
 
 TURBINES, OTHER_TURBINES, DAYS = 36, 36, 365

@@ -15,7 +15,6 @@ import polars as pl
 import torch
 
 from benchmarks.fleets import example_config, exported_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.evaluation.baseline import Baseline, fit_sensor, healthy_rows
 from windray.features.splits import Split
 from windray.features.turbine import Mode, Turbine, midnight
@@ -23,6 +22,7 @@ from windray.models.interface import Fitted
 from windray.models.nbm.data import NbmLearned
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, replay
 
 START = date(2016, 1, 1)
 MOST_ROWS = 10**6

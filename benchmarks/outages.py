@@ -6,13 +6,13 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.fleets import example_config
-from benchmarks.in_memory import clean_all, learn_limits
 from windray import tables
 from windray.config import Config
 from windray.exports import Export, Tally, read_export
 from windray.features.cleaning import Records
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
+from windray.testing.in_memory import clean_all, learn_limits
 from windray.workspace.storage import Storage
 
 FIRST = date(2017, 1, 1)

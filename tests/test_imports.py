@@ -10,8 +10,9 @@ import pytest
 import windray
 
 PACKAGE = Path(windray.__file__).parent
-LAYERS = ["cli", "web", "pipelines", "report", "evaluation", "simulate", "training", "scoring", "alerts", "health"]
+LAYERS = ["testing", "cli", "web", "pipelines", "report", "evaluation", "simulate", "training", "scoring", "alerts"]
 LAYERS += [
+    "health",
     "production",
     "models",
     "archive",
@@ -75,6 +76,7 @@ def test_no_private_name_of_ray_is_used_and_nothing_is_pickled():
         ("import windray.training.loop", {"polars", "pyarrow", "pydantic", "ray"}),
         ("import windray.cli", {"polars", "pydantic", "ray", "torch"}),
         ("from windray.models.registry import *; [settings_class(name) for name in MODELS]", {"ray", "torch"}),
+        ("from windray.models import Range, Settings, cut_windows, evidence_frame", {"ray", "torch"}),
         ("import windray.pipelines.score, windray.pipelines.train, windray.report.listing", {"ray", "torch"}),
     ],
 )

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY, Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
@@ -19,6 +17,7 @@ from windray.models.ctsan.settings import CtsanSettings
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
 from windray.simulate import fleet_config, simulate_fleet
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, replay, simulated_records
 
 
 def thirty_seconds(seed: int) -> dict[str, Any]:

@@ -13,8 +13,6 @@ from sklearn.metrics import precision_recall_fscore_support
 from benchmarks.ctsan.picture import draw
 from benchmarks.ctsan.rivals import Cnn, Gru, fit_lightgbm, fit_network
 from benchmarks.ctsan.unseen import Unseen
-from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from windray.features.splits import Split
 from windray.features.windows import Examples
 from windray.models.ctsan.data import CtsanLearned, channels
@@ -27,6 +25,7 @@ from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.fleet import FARM_SIZE
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, simulated_records
 from windray.training.batches import examples_of
 
 UNSEEN_A_FARM = 8

@@ -9,8 +9,6 @@ import numpy as np
 import polars as pl
 from sklearn.metrics import f1_score, precision_recall_curve, precision_score, recall_score, roc_auc_score
 
-from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from benchmarks.mstfan.rivals import rival
 from windray.config import DAY, Config
 from windray.features.splits import Split
@@ -19,6 +17,7 @@ from windray.models.interface import Fitted
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import WEAR
 from windray.tables import TurbineId
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, replay, simulated_records
 
 TRAINED, FARMS, TURBINES_A_FARM = 12, 2, 5
 WARM_UP = 30 * DAY  # scored, to learn the turbine's baselines, but not measured

@@ -9,7 +9,6 @@ from typing import Any
 import polars as pl
 
 from benchmarks.fleets import exported_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from windray.config import DAY, Config
 from windray.features.cleaning import RUN_IN, Records
 from windray.features.limits import CleaningLimits
@@ -22,6 +21,7 @@ from windray.health.trace import days_between
 from windray.models.interface import Fitted, Model, State
 from windray.models.scoring import score_days
 from windray.tables import TurbineId
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits
 
 SIZE = 0.5  # of a fault's usual rise
 WARM_UP = 60 * DAY

@@ -10,7 +10,6 @@ from datetime import date
 
 import polars as pl
 
-from benchmarks.in_memory import fit_in_memory
 from benchmarks.outages import CHOOSING, REPORTED, alarm_fleet, parted
 from benchmarks.secnn.measures import diagnoses, show
 from benchmarks.secnn.real import beside_baselines
@@ -22,6 +21,7 @@ from windray.models.interface import Fitted
 from windray.models.secnn.data import SecnnLearned
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings
+from windray.testing.in_memory import fit_in_memory
 
 FEWEST_LEFT = 2  # alarms of a flood, once those of its category are hidden
 FEWEST_CASES = 20

@@ -11,7 +11,6 @@ import numpy as np
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from benchmarks.secnn.measures import TF_IDF, baselines, diagnoses, macro_f, show, tfidf_neighbour
 from windray import tables
 from windray.config import Config
@@ -24,6 +23,7 @@ from windray.models.secnn.data import SecnnLearned
 from windray.models.secnn.evidence import UNFAMILIAR, UNKNOWN
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,6 @@ import numpy as np
 import polars as pl
 from sklearn.metrics import roc_auc_score
 
-from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits
 from benchmarks.secnn.measures import baselines, diagnoses, macro_f, show
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
@@ -19,6 +17,7 @@ from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import GRID_LOSS, HIGH_WIND, MANUAL_STOP, TRIPS
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, simulated_records
 
 TRAINED, UNSEEN, DAYS, CASES = 24, 12, 365, 10
 START, LATER = date(2025, 1, 1), date(2026, 1, 1)

@@ -9,7 +9,6 @@ import torch
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.fleets import OUTPUT
-from benchmarks.in_memory import fit_in_memory, replay
 from benchmarks.t2v_lstm import contenders, events, splits
 from benchmarks.t2v_lstm.measures import RANKED_HORIZONS, measure
 from benchmarks.t2v_lstm.plot import plot
@@ -18,6 +17,7 @@ from windray.models.interface import Fitted
 from windray.models.t2v_lstm.rows.data import RowsLearned
 from windray.models.t2v_lstm.rows.model import RowForm
 from windray.models.t2v_lstm.settings import T2vLstmSettings
+from windray.testing.in_memory import fit_in_memory, replay
 
 
 def run(parts: splits.Fleet, settings: T2vLstmSettings, seed: int, ablate: bool) -> pl.DataFrame:

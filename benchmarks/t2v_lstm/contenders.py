@@ -7,7 +7,6 @@ import lightgbm
 import numpy as np
 from torch import Tensor, nn
 
-from benchmarks.in_memory import fit_in_memory
 from benchmarks.t2v_lstm.splits import Fleet
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples
@@ -16,6 +15,7 @@ from windray.models.t2v_lstm.network import RowForecaster
 from windray.models.t2v_lstm.rows.data import UNKNOWN, RowsLearned, Sequences, input_count, marks
 from windray.models.t2v_lstm.rows.limits import Outcomes
 from windray.models.t2v_lstm.rows.model import RowForm
+from windray.testing.in_memory import fit_in_memory
 
 TREE_HORIZONS = (1, 3, 6, 9, 12, 16, 21)  # LightGBM needs a model for each horizon and fault
 QUIET_ROWS_KEPT = 0.1

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from datetime import date
 
-from benchmarks.fleets import example_config, exported_records, simulated_records
-from benchmarks.in_memory import clean_all, learn_limits
+from benchmarks.fleets import example_config, exported_records
 from windray.config import Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
 from windray.simulate import fleet_config, simulate_fleet
+from windray.testing.in_memory import clean_all, learn_limits, simulated_records
 
 DAYS, TRAINED, UNSEEN = 180, 12, 6
 REAL = {  # the first day, the first that is scored, and the end

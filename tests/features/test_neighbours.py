@@ -2,11 +2,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from tests.models.test_contract import CONFIG, START, fleet
 from windray.config import DAY
 from windray.features.neighbours import group_rows, groups, with_neighbours
 from windray.features.turbine import Mode
 from windray.tables import TurbineId
+from windray.testing.models import CONFIG, START, fleet
 
 
 def farm(name, numbers, day=1):

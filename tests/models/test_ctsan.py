@@ -12,7 +12,6 @@ import torch
 from scipy.special import expit, softmax
 from torch.nn import functional
 
-from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY, Config
 from windray.errors import CannotTrain
@@ -26,6 +25,7 @@ from windray.models.ctsan.network import Attention, SignalConvolutions
 from windray.models.ctsan.settings import CtsanSettings
 from windray.models.interface import Fitted, Inventory
 from windray.models.nbm.settings import NbmSettings
+from windray.testing.in_memory import fit_in_memory, replay
 
 START, DAYS, ROWS = midnight(date(2025, 1, 1)), 100, 144
 SENSORS = ("oil", "blade1", "blade2")

@@ -10,7 +10,6 @@ from pydantic import ValidationError
 from scipy.special import expit
 from torch.nn import functional
 
-from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY, Config
 from windray.errors import CannotTrain
@@ -24,6 +23,7 @@ from windray.models.gated_fusion.network import FeatureMapping, Fusion, GatedRes
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Inventory
 from windray.models.scoring import score_day
+from windray.testing.in_memory import fit_in_memory, replay
 from windray.training.batches import examples_of
 
 START, HOUR, DAYS = midnight(date(2025, 1, 1)), timedelta(hours=1), 100

@@ -11,8 +11,6 @@ from scipy.stats import genpareto
 from sklearn.linear_model import Ridge as SklearnRidge
 from torch_geometric.nn import GATConv
 
-from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY, Component
 from windray.errors import CannotTrain
 from windray.features.neighbours import with_neighbours
@@ -31,6 +29,7 @@ from windray.models.ridge import PENALTY, Ridge
 from windray.models.scoring import score_day
 from windray.models.serialising import to_files
 from windray.simulate import fleet_config, simulate_fleet
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, replay, simulated_records
 
 START, TRAINED, DAYS = datetime(2025, 1, 1, tzinfo=UTC), 90, 120
 SINCE = START + TRAINED * DAY

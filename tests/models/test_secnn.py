@@ -13,7 +13,6 @@ import torch
 from polars.testing import assert_frame_equal
 from sklearn.metrics import log_loss
 
-from benchmarks.in_memory import fit_in_memory, replay
 from windray import tables
 from windray.config import DAY
 from windray.features.blocks import examples_block
@@ -36,6 +35,7 @@ from windray.models.secnn.model import Secnn
 from windray.models.secnn.network import SiameseCnn
 from windray.models.secnn.settings import SecnnSettings
 from windray.simulate import fleet_config
+from windray.testing.in_memory import fit_in_memory, replay
 from windray.training.batches import examples_of, training_batches
 from windray.training.budget import Amount, Budget
 from windray.training.fit import FitTask, _own_examples

@@ -10,7 +10,6 @@ import pytest
 import torch
 from polars.testing import assert_frame_equal
 
-from benchmarks.in_memory import fit_in_memory
 from windray import tables
 from windray.config import DAY, Config, parse_section
 from windray.features.turbine import Mode, Turbine, instant, known_at
@@ -22,6 +21,7 @@ from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.rows.model import RowForm
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 from windray.simulate import fleet_config
+from windray.testing.in_memory import fit_in_memory
 from windray.training.loop import Training
 
 START, HOUR, DAYS = datetime(2025, 1, 1, tzinfo=UTC), timedelta(hours=1), 300

@@ -8,7 +8,6 @@ from polars.testing import assert_frame_equal
 from scipy.special import expit
 from sklearn.metrics import f1_score
 
-from benchmarks.in_memory import fit_in_memory
 from windray import tables
 from windray.config import DAY, Config, parse_section
 from windray.features.turbine import Mode, Turbine
@@ -23,6 +22,7 @@ from windray.models.t2v_lstm.rows.elimination import eliminate
 from windray.models.t2v_lstm.rows.faults import onsets
 from windray.models.t2v_lstm.rows.limits import Outcomes
 from windray.models.t2v_lstm.settings import T2vLstmSettings
+from windray.testing.in_memory import fit_in_memory
 from windray.training.loop import Training
 
 START = datetime(2025, 1, 1, tzinfo=UTC)

@@ -12,7 +12,7 @@ import ray
 from polars.testing import assert_frame_equal
 
 from tests.fleets import LAST, UNTIL, amend, copy_of, counted_evidence, last_record, scores, table
-from tests.models.test_contract import fleet, tiny, trained
+from tests.models.test_contract import tiny, trained
 from windray.config import load_config
 from windray.errors import InputError, WindrayError
 from windray.features.blocks import ExampleStream, examples_block
@@ -22,6 +22,7 @@ from windray.pipelines.distributed.cluster import Cluster
 from windray.pipelines.distributed.data import StoredBlocks
 from windray.pipelines.executor import Shards
 from windray.pipelines.run import Run
+from windray.testing.models import fleet
 from windray.training import fit
 from windray.training.batches import examples_of
 from windray.training.fit import FitTask

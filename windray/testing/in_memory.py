@@ -1,21 +1,30 @@
 """Training and scoring in one process, on a few turbines held in memory: for tests, benchmarks and work on a model."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime
 from typing import Any
 
 import polars as pl
 import torch
 
-from windray.config import Config
+from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
 from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
 from windray.features.neighbours import groups, with_neighbours
-from windray.features.turbine import Turbine
+from windray.features.turbine import Turbine, midnight
 from windray.models.interface import DayResult, Fitted, Inventory, Model
 from windray.models.scoring import score_days
+from windray.simulate import SimulatedTurbine
 from windray.training.batches import examples_of
 from windray.training.loop import Training
+
+
+def simulated_records(turbines: Iterable[SimulatedTurbine], days: int, start: date = date(2025, 1, 1)) -> list[Records]:
+    first, end = midnight(start), midnight(start) + days * DAY
+    return [
+        Records(turbine.id, first, end, turbine.scada, turbine.alarms.sort("start"), turbine.maintenance.sort("start"))
+        for turbine in turbines
+    ]
 
 
 def learn_limits(fleet: Sequence[Records], config: Config) -> CleaningLimits:
