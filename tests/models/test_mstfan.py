@@ -10,8 +10,6 @@ import torch
 from scipy.stats import genpareto
 from torch_geometric.nn import GATConv
 
-from benchmarks.fleets import simulated_records
-from benchmarks.in_memory import clean_all, fit_in_memory, learn_limits, replay
 from windray.config import DAY, Component
 from windray.errors import CannotTrain
 from windray.features.neighbours import with_neighbours
@@ -29,6 +27,7 @@ from windray.models.mstfan.spot import Spot, fit_pareto
 from windray.models.scoring import score_day
 from windray.models.serialising import to_files
 from windray.simulate import fleet_config, simulate_fleet
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, replay, simulated_records
 
 START, TRAINED, DAYS = datetime(2025, 1, 1, tzinfo=UTC), 90, 120
 SINCE = START + TRAINED * DAY
