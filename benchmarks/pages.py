@@ -15,17 +15,16 @@ import numpy as np
 import polars as pl
 import yaml
 
-from windray import tables
+from windray import Fleet, tables
 from windray.alerts.lifecycle import alert_id
 from windray.archive.ledger import Partition
 from windray.archive.partitions import partition_path
 from windray.config import DAY, Config, load_types
 from windray.features.turbine import midnight
 from windray.pipelines import alerts
-from windray.pipelines.report import write_report
 from windray.pipelines.run import Run
 from windray.production.table import PRODUCTION, production_path
-from windray.report import trends
+from windray.report import score_copy, trends
 from windray.report.details import DRAWINGS
 from windray.report.reader import days_up_to
 from windray.tables import TurbineId
@@ -149,14 +148,17 @@ def main(turbines: int, evidence_days: int, folder: Path | None) -> None:
         (folder := folder or Path(scratch)).mkdir(exist_ok=True)
         if not (config := folder / "fleet.yaml").exists():
             write_fleet(folder, turbines, evidence_days)
-        client = create_app(types := load_types(config), Access()).test_client()
+        fleet, types = Fleet(config), load_types(config)
+        client = create_app(fleet, Access()).test_client()
         keep_register(types)
         stored = [path.stat().st_size for path in folder.rglob("*.parquet")]
         print(f"The workspace has {len(stored):,} files of {sum(stored) / 1e6:,.0f} MB. Medians of five:")
         for name, address in addresses().items():
             print(f"{name:22}", measure(partial(show, client, address)), flush=True)
+        Workspace.of(types["default"]).delete([score_copy.INDEX])
+        print(f"{'Chances, with no copy':22}", measure(partial(show, client, addresses()["  its year of chances"])))
         print(f"{'A night: the register':22}", measure(partial(keep_register, types)))
-        print(f"{'The morning report':22}", measure(partial(write_report, types)))
+        print(f"{'The morning report':22}", measure(fleet.report))
 
 
 def show(client: Any, address: str) -> None:

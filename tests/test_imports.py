@@ -10,7 +10,8 @@ import pytest
 import windray
 
 PACKAGE = Path(windray.__file__).parent
-LAYERS = ["cli", "web", "pipelines", "report", "evaluation", "simulate", "training", "scoring", "alerts", "health"]
+LAYERS = ["cli", "web", "fleet", "pipelines", "report", "evaluation", "simulate", "training", "scoring", "alerts"]
+LAYERS += ["health"]
 LAYERS += [
     "production",
     "models",
@@ -57,6 +58,14 @@ def test_imports_point_down():
     assert upward == []
 
 
+def test_the_commands_the_jobs_and_the_pages_reach_nothing_below_fleet():
+    constants = ["config.DAY", "config.WHOLE_TURBINE", "tables.DEFAULT_FARM", "tables.TurbineId", "__version__"]
+    allowed = tuple(f"windray.{name}" for name in ("cli.", "web.", "fleet.", "errors.", "wording.", *constants))
+    callers = [*(module for module in MODULES if layer(module) in ("cli", "web")), *PACKAGE.parent.glob("jobs/*.py")]
+    reached = [(str(module), name) for module in callers for name in imports(module) if name.startswith("windray.")]
+    assert [(module, name) for module, name in reached if not name.startswith(allowed)] == []
+
+
 @pytest.mark.parametrize(
     ("library", "home"), [("ray", "pipelines/distributed"), ("s3fs", "workspace"), ("click", "cli")]
 )
@@ -86,4 +95,9 @@ def test_help_and_checks_do_not_wait_for_heavy_libraries(code, unwanted):
 
 
 def test_the_public_surface_is_what_was_promised():
-    assert windray.__all__ == ["__version__", "job", "main"]
+    assert windray.__all__ == ["Fleet", "InputError", "WindrayError", "__version__", "job", "main"]
+    assert all(getattr(windray, name) for name in windray.__all__)
+
+
+def test_type_checkers_see_every_public_name():
+    assert {f"{module}.{name}" for name, module in windray._MODULES.items()} <= set(imports("__init__.py"))

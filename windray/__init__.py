@@ -3,24 +3,33 @@
 The names in `__all__` are the whole public Python surface. Every submodule is internal and may change.
 """
 
-from collections.abc import Sequence
-from typing import NoReturn
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = ["__version__", "job", "main"]
 __version__ = "0.1.0"
 
+# Each public name is imported from its module when first used. Type checkers read the imports below instead.
+_MODULES = {
+    "Fleet": "windray.fleet",
+    "InputError": "windray.errors",
+    "WindrayError": "windray.errors",
+    "job": "windray.cli",
+    "main": "windray.cli",
+}
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run the `windray` command with these arguments (default: the process's own), and exit with its status."""
-    from windray.cli import run
+if TYPE_CHECKING:
+    from windray.cli import job as job
+    from windray.cli import main as main
+    from windray.errors import InputError as InputError
+    from windray.errors import WindrayError as WindrayError
+    from windray.fleet import Fleet as Fleet
+else:
+    __all__ = sorted([*_MODULES, "__version__"])
 
-    run(arguments)
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'windray' has no attribute '{name}'")
+        return getattr(import_module(_MODULES[name]), name)
 
-
-def job(command: str) -> NoReturn:
-    """Run `train`, `tune` or `score` as a cluster job: like `main`, but on a simulated fleet if there is no config."""
-    import sys
-
-    from windray.cli import run
-
-    run([command, *sys.argv[1:]], simulate_without_config=True)
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_MODULES})

@@ -70,8 +70,9 @@ class Fleet:
         self.configure()
 
     def configure(self, **sections):
-        (path := self.folder / "fleet.yaml").write_text(yaml.safe_dump(document(self.folder) | sections))
-        self.types = load_types(path)
+        self.path = self.folder / "fleet.yaml"
+        self.path.write_text(yaml.safe_dump(document(self.folder) | sections))
+        self.types = load_types(self.path)
         self.workspace = Workspace.of(self.types["default"])
 
     def publish(self, *frames):

@@ -6,24 +6,28 @@ import polars as pl
 import pytest
 
 from windray.production.table import PRODUCTION
-from windray.report.listing import top_of_the_list
+from windray.report import listing
 from windray.report.ranking import Ranking
 
 TODAY, EARLIER = date(2025, 6, 14), date(2025, 6, 10)
 
 
-def test_new_alerts_come_before_likelier_old_ones(scores):
+def top_of_the_list(scores, production=None):
+    return listing.top_of_the_list(Ranking.of(scores, []), production)
+
+
+def test_alerts_keep_the_order_of_their_ids_and_each_is_counted_once(scores):
     day = [
         scores("T1", chance=0.9, since=EARLIER),
         scores("T2", chance=0.2, since=TODAY),
         scores("T3", chance=0.3, since=TODAY, on="PITCH"),
         scores("T4", chance=0.95, since=EARLIER, alert=False),
     ]
-    ranking = Ranking.of(pl.concat(day))
+    ranking = Ranking.of(pl.concat(day), [day[n]["alert_id"][-1] for n in (1, 0, 2)])
     assert ranking.alerts.select("name", "component", "standing", "days").rows() == [
-        ("T3", "PITCH", "new", 1),
         ("T2", "GEARBOX", "new", 1),
         ("T1", "GEARBOX", "persisting", 5),
+        ("T3", "PITCH", "new", 1),
     ]
     assert ranking.count("snoozed") == 1
 
@@ -53,12 +57,12 @@ def test_turbines_without_data_are_named_and_never_look_healthy(scores):
 @pytest.mark.parametrize("status", ["sensor_fault", "stopped"])
 def test_underperformance_has_no_probability_and_leaves_no_turbine_unscored(scores, status):
     own = scores("T1", chance=None, since=TODAY, status=status).head(1).with_columns(component=pl.lit("performance"))
-    assert Ranking.of(pl.concat([scores("T1"), own])).headline == "1 new alert, 0 persisting. 1 turbine scored."
+    assert Ranking.of(pl.concat([scores("T1"), own]), []).headline == "1 new alert, 0 persisting. 1 turbine scored."
 
 
 def test_an_alert_without_data_stays_listed_after_the_others(scores):
     day = [scores("T1", chance=None, since=EARLIER, status="no_data"), scores("T2", chance=0.1, since=EARLIER)]
-    assert Ranking.of(pl.concat(day)).alerts["name"].to_list() == ["T2", "T1"]
+    assert Ranking.of(pl.concat(day), []).alerts["name"].to_list() == ["T2", "T1"]
     assert " n/a  T1  GEARBOX" in top_of_the_list(pl.concat(day))
 
 

@@ -21,7 +21,7 @@ from windray.report.spreadsheet import list_as_csv
     ],
 )
 def test_no_cell_of_the_csv_is_a_formula(scores, name, written):
-    content = list_as_csv(Ranking.of(scores(name, chance=0.25, since=TODAY, reason=name)))
+    content = list_as_csv(Ranking.of(scores(name, chance=0.25, since=TODAY, reason=name), []))
     first = next(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
     assert (first["turbine"], first["reason"]) == (written, written)
     assert (first["standing"], first["probability"]) == ("new", "0.2500")

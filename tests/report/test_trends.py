@@ -41,6 +41,6 @@ def test_each_sensor_is_kept_from_the_first_model_that_expects_a_value(config):
 
 def test_a_damaged_month_does_not_fail_the_night(config):
     workspace = Workspace.of(config)
-    workspace.write(trends.trends_path("North/1", date(2025, 6, 1)), b"PAR1")
+    workspace.write(trends.FILES.path("North/1", date(2025, 6, 1)), b"PAR1")
     trends.store(workspace, means(("T1", 1, 50, 1)), date(2025, 6, 1))
     assert stored(workspace) == [("T1", 1, 50, 49)]

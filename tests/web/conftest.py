@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from tests.report.conftest import TODAY, browser, config, fleet, scores, scores_of  # noqa: F401
+from windray import Fleet
 from windray.web.app import create_app, listen
 from windray.web.guards import Access
 
@@ -26,7 +27,7 @@ def week(fleet):  # noqa: F811
 
 
 def client_of(fleet, **access):  # noqa: F811
-    return create_app(fleet.types, Access(**access)).test_client()
+    return create_app(Fleet(fleet.path), Access(**access)).test_client()
 
 
 def table(client, address):
@@ -36,9 +37,9 @@ def table(client, address):
 
 
 @contextmanager
-def serving(types):
+def serving(path):
     """The real server, on a free port of loopback."""
-    server, address = listen(types, Access(), 0)
+    server, address = listen(Fleet(path), Access(), 0)
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()
     try:

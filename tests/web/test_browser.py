@@ -10,7 +10,6 @@ from benchmarks.fleets import DATA, ROOT
 from tests.fleets import amend
 from tests.report.conftest import MARKUP, TODAY, scores_of
 from tests.web.conftest import serving
-from windray.config import load_types
 
 
 def span(page):
@@ -37,7 +36,7 @@ def test_every_page_fits_a_phone_and_shows_users_text_as_text(fleet, page):
         },
     )
     page.set_viewport_size({"width": 390, "height": 800})
-    with serving(fleet.types) as address:
+    with serving(fleet.path) as address:
         page.goto(address)
         page.click(".cards a")
         for field in ("note", "by", "owner", "work_order"):
@@ -60,7 +59,7 @@ def test_an_alert_is_found_read_and_answered_by_keyboard_alone(week, page):
                 return page.keyboard.press("Enter")
         pytest.fail(f"Tab does not reach {text}")
 
-    with serving(week.types) as address:
+    with serving(week.path) as address:
         page.goto(address)
         press("T1 · Gearbox")
         page.wait_for_selector(".uplot")
@@ -87,7 +86,7 @@ def test_on_edp_an_alert_is_read_and_dismissed_and_outlives_a_restart_and_a_resc
     cli("train", "-c", config, "--until", "2017-07-20")
     cli("score", "-c", config, "--from", "2017-07-20", "--to", "2017-08-10")
 
-    with serving(load_types(config)) as address:
+    with serving(config) as address:
         page.goto(address)
         page.click(".cards a >> nth=0")
         alert, title = page.url.rpartition("/")[2], page.title().removesuffix(" · windray")
@@ -121,7 +120,7 @@ def test_on_edp_an_alert_is_read_and_dismissed_and_outlives_a_restart_and_a_resc
         assert alert not in page.inner_text("#alerts")
 
     cli("score", "-c", config, "--from", "2017-08-01", "--to", "2017-08-12")
-    with serving(load_types(config)) as address:
+    with serving(config) as address:
         page.goto(f"{address}alerts?state=dismissed")
         (row,) = page.locator("tbody tr").all()
         assert row.locator("a").get_attribute("href") == f"/alerts/{alert}"

@@ -3,6 +3,7 @@ import socket
 import pytest
 
 from tests.web.conftest import SAME_SITE, client_of, table
+from windray import Fleet
 from windray.errors import InputError
 from windray.web.app import listen
 from windray.web.guards import Access
@@ -32,7 +33,7 @@ def test_the_command_refuses_before_it_reads_or_binds_anything(cli, monkeypatch)
 
 def test_a_port_in_use_is_named(fleet):
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match="another --port"):
-        listen(fleet.types, Access(), taken.getsockname()[1])
+        listen(Fleet(fleet.path), Access(), taken.getsockname()[1])
 
 
 @pytest.mark.parametrize(

@@ -14,11 +14,11 @@ import pytest
 
 from tests.report.conftest import TODAY, scores_of
 from tests.web.conftest import SAME_SITE, client_of, table
+from windray import Fleet
 from windray.alerts.register import Register
-from windray.config import load_types
 from windray.features.outages import RECENT_STOPPAGES
 from windray.pipelines.report import write_report
-from windray.report import farm_months, trends
+from windray.report import score_copy, trends
 from windray.report.reader import Reader
 from windray.tables import conform
 from windray.web import responses
@@ -190,18 +190,8 @@ def test_a_turbine_is_drawn_beside_its_farm_from_trends_alone(week, monkeypatch)
     drawn = chart_data(client_of(week), "/turbine?turbine=T1")["signals"]["oil_temp"]
     last = [drawn[name][-1] for name in ("measured", "expected", "residual", "low", "median", "high")]
     assert last == pytest.approx([60, 55, 5, 0.2, 1, 2.6])
-    assert (drawn["measured"][-2], drawn["residual"][-2]) == (None, 0)  # older days come from the nightly state
+    assert (drawn["measured"][-2], drawn["residual"][-2]) == (None, None)
     assert not [path for path in opened if "/evidence/" in path]
-
-
-def test_a_day_scored_without_trends_is_estimated_from_the_archive_and_its_residual(week):
-    week.scada("T1", [30.0] * 48 + [60.0] * 48 + [70.0] * 48, kw=[-5.0] * 48 + [1000.0] * 48 + [2000.0] * 48)
-    last = table(client_of(week), "/turbine?turbine=T1&csv=1").row(-1, named=True)
-    assert (last["measured"], last["expected"], last["estimated"]) == (
-        "68.0000",
-        "68.0000",
-        "true",
-    )  # (60 + 4 x 70) / 5
 
 
 def test_each_model_that_spoke_of_the_component_explains_itself(week):
@@ -251,7 +241,7 @@ def test_the_size_in_a_reason_is_the_one_that_its_chart_draws(fleet):
 
 
 def test_a_turbines_chances_come_from_its_farms_copy_unless_their_day_has_changed_since(week, monkeypatch):
-    farm_months.update(Reader(week.types))
+    score_copy.update(Reader(week.types))
     week.publish(scores_of("T2", chance=0.5, on="PITCH", run_id="a rescoring that was killed"))
     read, opened = Storage.read, []
     monkeypatch.setattr(Storage, "read", lambda self, path: opened.append(path) or read(self, path))
@@ -259,7 +249,7 @@ def test_a_turbines_chances_come_from_its_farms_copy_unless_their_day_has_change
     assert client_of(week).get(address).json["chance"] == [12, 12, 12, 50]
     assert [Path(path).parent.name for path in opened if "/scores/" in path] == ["day=2025-06-14"]
 
-    farm_months.update(Reader(week.types))
+    score_copy.update(Reader(week.types))
     assert client_of(week).get(address).json["chance"] == [12, 12, 12, 50]
     week.workspace.write("register/farms/default/2025-06.parquet", b"PAR1")
     assert client_of(week).get(address).json["chance"] == [12, 12, 12, 50]
@@ -314,6 +304,6 @@ def test_the_chances_of_format_1_are_drawn_before_any_night_has_migrated_them(tm
         "from": stored["date"][0],
         "to": stored["date"][-1],
     }
-    client = create_app(load_types(tmp_path / "fleet.yaml"), Access()).test_client()
+    client = create_app(Fleet(tmp_path / "fleet.yaml"), Access()).test_client()
     drawn = client.get("/turbine/chance.json", query_string=query).json["chance"]
     assert drawn == pytest.approx((100 * stored["probability"]).to_list(), rel=1e-4)

@@ -8,7 +8,7 @@ import polars as pl
 
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import Register
-from windray.alerts.track_record import FORMULA, track_record
+from windray.alerts.track_record import FORMULA, TrackRecord
 from windray.wording import counted, money, percent, plain_part_name, printable, turbine_name
 
 ALERTS_OF_A_RANGE = 20
@@ -54,8 +54,8 @@ def answer_line(alert: Mapping[str, Any]) -> str:
     return printable(f"{alert['alert_id']} ({subject(alert)}) is {_state(alert)}.{outcome}{owner}")
 
 
-def track_record_text(register: Register, first: date | None, last: date | None) -> str:
-    record, currency = track_record(register, first, last), register.costs.currency
+def track_record_text(register: Register, record: TrackRecord) -> str:
+    currency = register.costs.currency
     if not record.turbine_years:
         return NOTHING_SCORED if register.last_day is None else "No day of this period has been scored."
     lead = f", a median of {record.median_lead_days:g} days ahead" if record.caught else ""

@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from statistics import median
 from typing import Any
@@ -9,12 +10,12 @@ from typing import Any
 import polars as pl
 
 from windray.alerts.costs import energy_value
-from windray.alerts.days import READS_AT_ONCE, read_production
+from windray.alerts.days import DAYS, READS_AT_ONCE, ScoredDay, ScoredTurbine, read_production
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import REGISTER, Register
-from windray.config import DAY
+from windray.config import DAY, WHOLE_TURBINE
 from windray.production.performance import PERFORMANCE
-from windray.tables import TURBINE
+from windray.tables import TURBINE, TurbineId, conform
 
 FORMULA = (
     "Money at risk is the chance of a failure times what a repair in time saves: the replacement cost less the repair "
@@ -60,6 +61,24 @@ def rank(register: Register) -> pl.DataFrame:
         return row["state"] == "snoozed", row["minor"], -money, -chance * row["weight"], row["alert_id"]
 
     return pl.DataFrame([row | {"rank": place} for place, row in enumerate(sorted(rows, key=order), 1)], RANKED)
+
+
+def rank_day_so_far(register: Register, scores: pl.DataFrame) -> pl.DataFrame:
+    """Like `rank`, as if these unpublished scores had been published for their day."""
+    day = scores["date"][0]
+    before, is_whole = register.scored.until(day - DAY), pl.col("component") == WHOLE_TURBINE
+    alerts = scores.drop_nulls("alert_id").filter(~is_whole | (pl.len().over("alert_id") == 1))
+    turbines = {
+        TurbineId(row["farm"], row["turbine"]): ScoredTurbine(**row, first=day, last=day)
+        for row in scores.select(*TURBINE, "type").unique().iter_rows(named=True)
+    }
+    days = replace(
+        before,
+        rows=pl.concat([before.rows, conform(alerts.with_columns(withdrawn=False), DAYS)]),
+        scored=before.scored | {day: ScoredDay(fingerprint="", turbines={})},
+        turbines=before.turbines | turbines,
+    )
+    return rank(replace(register, scored=days, day=day))
 
 
 def _daily_energy(register: Register) -> dict[tuple[str, str], float]:

@@ -1,4 +1,4 @@
-"""Options in, exit status out. Each command imports its pipeline when it runs, so that `--help` answers at once."""
+"""Options in, exit status out. `Fleet` is imported only when a command runs, so that `--help` answers at once."""
 
 import os
 import signal
@@ -41,10 +41,20 @@ def windray() -> None:
     """
 
 
-def run(arguments: Sequence[str] | None, simulate_without_config: bool = False) -> NoReturn:
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the `windray` command with these arguments (default: the process's own), and exit with its status."""
+    _run(arguments, is_job=False)
+
+
+def job(command: str) -> NoReturn:
+    """Run `train`, `tune` or `score` as a cluster job: like `main`, but on a simulated fleet if there is no config."""
+    _run([command, *sys.argv[1:]], is_job=True)
+
+
+def _run(arguments: Sequence[str] | None, is_job: bool) -> NoReturn:
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)  # cron and Kubernetes stop a job as Ctrl-C does
     try:
-        status = windray.main(arguments, "windray", standalone_mode=False, obj=Invocation(simulate_without_config))
+        status = windray.main(arguments, "windray", standalone_mode=False, obj=Invocation(is_job))
     except click.ClickException as error:
         error.show()
         status = error.exit_code

@@ -1,20 +1,17 @@
 """`windray alerts`: list the register, and answer an alert."""
 
-import getpass
 from collections.abc import Callable
-from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from windray.cli.options import config_option, day_option
-from windray.cli.running import config_path, read_types
-from windray.errors import InputError, did_you_mean
+from windray.cli.running import open_fleet
 
 if TYPE_CHECKING:
-    from windray.alerts.register import Register
+    from windray.fleet import Fleet
 
 
 @click.group(invoke_without_command=True)
@@ -23,28 +20,10 @@ if TYPE_CHECKING:
 @click.option("--farm", metavar="NAME", help="Only this farm's.")
 @click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
 @click.pass_context
-def alerts(context: click.Context, config: Path | None, everything: bool, farm: str | None, form: str) -> None:
+def alerts(context: click.Context, config: Path | None, everything: bool, farm: str | None, form: Any) -> None:
     """List the open alerts, most urgent first, or answer one."""
-    if context.invoked_subcommand:
-        return
-    import polars as pl
-
-    from windray.alerts.listing import alert_table
-    from windray.alerts.ranking import rank
-    from windray.report.spreadsheet import as_csv
-
-    register = _register(config)
-    rows = register.alerts if everything else rank(register)
-    if farm is not None:
-        farms = {turbine.farm.casefold(): turbine.farm for turbine in register.scored.turbines}
-        if farm.casefold() not in farms:
-            mend = did_you_mean(farm, farms.values()) or f" The farms are: {', '.join(sorted(farms.values()))}."
-            raise InputError(f'No scored farm is named "{farm}".{mend if farms else ""}')
-        rows = rows.filter(pl.col("farm") == farms[farm.casefold()])
-    if form == "csv":
-        click.echo(as_csv(rows), nl=False)
-    else:
-        click.echo(rows.write_json() if form == "json" else alert_table(register, rows))
+    if not context.invoked_subcommand:
+        click.echo(open_fleet(config).alert_list(everything, farm, form), nl=form != "csv")
 
 
 def answer_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -115,9 +94,7 @@ def update(**given: Any) -> None:
 @config_option
 def show(alert_id: str, config: Path | None) -> None:
     """One alert, and its history."""
-    from windray.alerts.listing import alert_history
-
-    click.echo(alert_history(_register(config), alert_id))
+    click.echo(_fleet(config).alert(alert_id))
 
 
 @alerts.command("track-record")
@@ -126,28 +103,17 @@ def show(alert_id: str, config: Path | None) -> None:
 @day_option("--to", "last", help="By default, the last.")
 def track_record(config: Path | None, first: date | None, last: date | None) -> None:
     """Failures caught and missed, false alerts, and what they were worth."""
-    from windray.alerts.listing import track_record_text
-
-    click.echo(track_record_text(_register(config), first, last))
+    click.echo(_fleet(config).track_record(first, last))
 
 
 @alerts.command("test-messages")
 @config_option
 def test_messages(config: Path | None) -> int:
     """Send a test message to each target under `notify`."""
-    from windray.alerts.messages import DeliveryError, recipients
-
-    if not (everyone := recipients(next(iter(read_types(_named(config)).values())))):
-        raise InputError('The config has no targets. Add one, as in `notify: [{url: "${TEAMS_URL}"}]`.')
-    status = 0
-    for recipient in everyone:
-        try:
-            recipient.deliver("windray: a test", "Messages from windray reach you here.")
-            click.echo(f"{recipient.name} took the message.")
-        except DeliveryError as error:
-            click.echo(f"Failed: {error}", err=True)
-            status = 1
-    return status
+    errors = _fleet(config).test_messages()
+    for name, error in errors.items():
+        click.echo(f"Failed: {error}" if error else f"{name} took the message.", err=bool(error))
+    return int(any(errors.values()))
 
 
 @alerts.command()
@@ -155,26 +121,14 @@ def test_messages(config: Path | None) -> int:
 @click.option("--hours", type=click.FloatRange(0, 1e6), default=24, show_default=True, help="The age that is too old.")
 def watch(config: Path | None, hours: float) -> None:
     """Tell the targets if no night has published lately. Run it apart from the night."""
-    from windray.pipelines.alerts import watch
-
-    click.echo(watch(config_path(_named(config)), timedelta(hours=hours)))
+    click.echo(_fleet(config, night=True).watch(hours))
 
 
-def _answer(action: str, alert_id: str, config: Path | None, by: str | None, **given: Any) -> None:
-    from windray.alerts.listing import answer_line
-
-    with suppress(OSError, KeyError):  # a container's user may have no name
-        by = by or getpass.getuser()
-    click.echo(answer_line(_register(config).answer(alert_id, action, by=by, source="command", **given)))
+def _answer(action: str, alert_id: str, config: Path | None, **given: Any) -> None:
+    click.echo(_fleet(config).answer(alert_id, action, **given))
 
 
-def _named(config: Path | None) -> Path | None:
+def _fleet(config: Path | None, night: bool = False) -> "Fleet":
     """--config may stand before or after the subcommand."""
     parent = click.get_current_context().parent
-    return config or (parent.params.get("config") if parent else None)
-
-
-def _register(config: Path | None) -> "Register":
-    from windray.pipelines.alerts import current_register
-
-    return current_register(read_types(_named(config)))
+    return open_fleet(config or (parent.params.get("config") if parent else None), night=night)

@@ -2,15 +2,11 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from windray.cli.options import address_option, config_option, day_option, type_option
-from windray.cli.running import read_types, running
-
-if TYPE_CHECKING:
-    from windray.tables import Table
+from windray.cli.running import finish, open_fleet
 
 
 @click.group(invoke_without_command=True)
@@ -28,17 +24,14 @@ def archive(context: click.Context, config: Path | None) -> None:
 @config_option
 def list_rows(config: Path | None) -> None:
     """List the rows that are out of the archive, by the run that took them out. This is the default."""
-    from windray.pipelines import archive as pipeline
-    from windray.workspace.layout import Workspace
+    from windray.wording import printable
 
-    types, lines = read_types(config), []
-    for name, own in types.items():
-        workspace = Workspace.of(own)
-        workspace.storage.check(workspace.root)
-        lines += [line + f"  ({name})" * (len(types) > 1) for line in pipeline.listing(workspace)]
-    for line in lines:
-        click.echo(line)
-    click.echo("`windray archive restore RUN` brings a run's rows back." if lines else "No rows are out.", err=True)
+    fleet = open_fleet(config)
+    removed = fleet.removed()
+    for name, run_id, action, rows in removed.iter_rows():
+        click.echo(printable(f"{run_id}  {action:9}  {rows}") + f"  ({name})" * (len(fleet.types) > 1))
+    hint = "`windray archive restore RUN` brings a run's rows back." if len(removed) else "No rows are out."
+    click.echo(hint, err=True)
 
 
 @archive.command()
@@ -59,21 +52,16 @@ def remove(
     farm: str | None,
     first: date | None,
     last: date | None,
-    tables: tuple["Table", ...],
+    tables: tuple[str, ...],
     export: str | None,
 ) -> int:
     """Take rows out of the archive, until they are restored. The exports are not touched."""
-    from windray.archive.ledger import Selection
-    from windray.pipelines import archive as pipeline
-
     if not (turbines or farm or first or last or export):
         raise click.UsageError("Say which rows, with --turbine, --farm, --from, --to or --export.")
     if first and last and last < first:
         raise click.UsageError("--to lies before --from.")
-    with running("archive remove", config, address, only) as run:
-        selection = Selection(tables=tables, farm=farm, turbines=turbines, first=first, last=last)
-        click.echo(pipeline.remove(run, selection, export))
-    return run.status
+    fleet = open_fleet(config, address, only)
+    return finish(fleet.remove(start=first, end=last, farm=farm, turbine=turbines, table=tables, export=export))
 
 
 @archive.command()
@@ -84,8 +72,4 @@ def remove(
 @click.option("--export", metavar="PATH", help="Only the rows of this file.")
 def restore(config: Path | None, address: str | None, only: str | None, run_id: str, export: str | None) -> int:
     """Bring back the rows that a run set aside or removed."""
-    from windray.pipelines import archive as pipeline
-
-    with running("archive restore", config, address, only) as run:
-        click.echo(pipeline.restore(run, run_id, export))
-    return run.status
+    return finish(open_fleet(config, address, only).restore(run_id, export=export))

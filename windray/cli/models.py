@@ -1,12 +1,12 @@
 """Commands that make, measure and choose model versions."""
 
-from datetime import date
 from pathlib import Path
+from typing import Any
 
 import click
 
 from windray.cli.options import address_option, config_option, day_option, models_option, type_option
-from windray.cli.running import read_types, running
+from windray.cli.running import finish, open_fleet
 
 
 @click.command()
@@ -20,22 +20,9 @@ from windray.cli.running import read_types, running
 @models_option
 @click.option("--promote", is_flag=True, help="Make the new version live without comparing it with the live one.")
 @click.option("--tuned", is_flag=True, help="Use the best settings of each model's latest sweep.")
-def train(
-    config: Path | None,
-    address: str | None,
-    only: str | None,
-    until: date | None,
-    names: list[str] | None,
-    promote: bool,
-    tuned: bool,
-) -> int:
+def train(config: Path | None, address: str | None, only: str | None, **options: Any) -> int:
     """Fit the models, and publish a model version."""
-    from windray.pipelines import train as pipeline
-
-    with running("train", config, address, only) as run:
-        run.each_type(lambda: pipeline.train(run, until, names, promote, tuned))
-        click.echo(run.id)
-    return run.status
+    return finish(open_fleet(config, address, only).train(**options))
 
 
 @click.command()
@@ -54,24 +41,9 @@ def train(
     show_default=True,
     help="So many trials with the lowest loss, and the first, are compared on planted faults. With 0 the loss decides.",
 )
-def tune(
-    config: Path | None,
-    address: str | None,
-    only: str | None,
-    model: str,
-    until: date | None,
-    trials: int,
-    minutes: float | None,
-    gpus_per_trial: float | None,
-    finalists: int,
-) -> int:
+def tune(config: Path | None, address: str | None, only: str | None, **options: Any) -> int:
     """Sweep one model's settings. Run it again to resume."""
-    from windray.pipelines.tune import Budget, sweep
-
-    with running("tune", config, address, only) as run:
-        budget = Budget(trials, minutes, gpus_per_trial, finalists)
-        run.each_type(lambda: click.echo(sweep(run, model, until, budget)))
-    return run.status
+    return finish(open_fleet(config, address, only).tune(**options))
 
 
 @click.command()
@@ -80,32 +52,15 @@ def tune(
 @type_option
 @day_option("--until", required=True, help="Train before this day, and replay from it.")
 @day_option("--origin", "origins", multiple=True, help="Train afresh before this day too. May be repeated.")
-@day_option("--to", "last", help="The last day to replay. By default, the archive's.")
+@day_option("--to", "end", help="The last day to replay. By default, the archive's.")
 @models_option
 @click.option("--plant", is_flag=True, help="Also add known faults to a copy of the data, and count those caught.")
 @click.option("--catalogue", is_flag=True, help="Plant every family of faults, not ramps alone. It takes longer.")
 @click.option("--draws", type=click.IntRange(1), default=3, show_default=True, help="How often faults are planted.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Decides where they are planted.")
-def backtest(
-    config: Path | None,
-    address: str | None,
-    only: str | None,
-    until: date,
-    origins: tuple[date, ...],
-    last: date | None,
-    names: list[str] | None,
-    plant: bool,
-    catalogue: bool,
-    draws: int,
-    seed: int,
-) -> int:
+def backtest(config: Path | None, address: str | None, only: str | None, **options: Any) -> int:
     """Train on the past, replay the rest, and measure."""
-    from windray.pipelines import backtest as pipeline
-
-    with running("backtest", config, address, only) as run:
-        seeds = [seed * 1000 + n for n in range(draws * (plant or catalogue))]
-        run.each_type(lambda: click.echo(pipeline.backtest(run, [until, *origins], last, names, seeds, catalogue)))
-    return run.status
+    return finish(open_fleet(config, address, only).backtest(**options))
 
 
 @click.command()
@@ -115,14 +70,20 @@ def backtest(
 @click.option("--back", is_flag=True, help="Go back to the version that was live before.")
 def models(config: Path | None, only: str | None, promote: str | None, back: bool) -> None:
     """List the model versions, promote one, or go back."""
-    from windray.pipelines.models import choose_version, list_versions
-
     if promote and back:
         raise click.UsageError("Give --promote or --back, not both.")
-    types = {name: one for name, one in read_types(config, only).items() if only in (None, name)}
-    if promote or back:
-        choose_version(types, promote)
-    if listed := list_versions(types):
-        click.echo(listed)
-    else:
+    fleet = open_fleet(config, only=only)
+    if promote:
+        fleet.promote(promote)
+    elif back:
+        fleet.back()
+    if (versions := fleet.models()).is_empty():
         click.echo("There is no model version yet. `windray train` makes one.", err=True)
+    for (name,), own in versions.group_by("type", maintain_order=True):
+        if len(fleet.types) > 1 and not only:
+            click.echo(f"{name}:")
+        for row in own.iter_rows(named=True):
+            span = f"from {row['first_day']} until {row['until']}"
+            click.echo(f"{'live' if row['live'] else '    '}  {row['version']}  {span}  {', '.join(row['models'])}")
+            if row["catches"]:
+                click.echo(f"      catches {row['catches']}")

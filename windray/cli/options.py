@@ -58,4 +58,4 @@ address_option = click.option(
     "--address", envvar="RAY_ADDRESS", metavar="HOST:PORT", help="A Ray cluster; else RAY_ADDRESS; else this machine."
 )
 type_option = click.option("--type", "only", metavar="NAME", help="Only this turbine type. By default, all.")
-models_option = click.option("--models", "names", metavar="A,B", callback=parse_names, help="Only these models.")
+models_option = click.option("--models", metavar="A,B", callback=parse_names, help="Only these models.")

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from windray.cli.options import config_option
-from windray.cli.running import read_types
+from windray.cli.running import open_fleet
 
 
 @click.command()
@@ -24,6 +24,6 @@ def serve(config: Path | None, host: str, port: int, allow_host: tuple[str, ...]
     from windray.web.guards import SECRET_VARIABLE, Access
 
     access = Access(host, allow_host, os.environ.get(SECRET_VARIABLE, "").strip() or None, user_header)
-    server, address = listen(read_types(config), access, port)
+    server, address = listen(open_fleet(config), access, port)
     click.echo(f"The pages are at {address} (Ctrl-C stops them).")
     server.run()

@@ -13,18 +13,18 @@ from windray.alerts.answers import as_feedback, with_known_outcomes
 from windray.alerts.contacts import contacts_in
 from windray.alerts.identity import LastingIds
 from windray.alerts.labels import with_outcomes
-from windray.alerts.listing import range_summary
-from windray.alerts.messages import send_digests, send_failure
+from windray.alerts.messages import DeliveryError, recipients, send_digests, send_failure
 from windray.alerts.outages import keep_outages
+from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.archive.partitions import read_maintenance
 from windray.archive.sources import exports_at
-from windray.config import Config, load_types
+from windray.config import Config
 from windray.errors import InputError, WindrayError
 from windray.exports import read_feedback
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
-from windray.report import farm_months
+from windray.report import score_copy
 from windray.report.reader import Reader
 from windray.workspace import results
 from windray.workspace.layout import Workspace
@@ -55,12 +55,7 @@ def after_scoring(run: Run) -> None:
     failures = {what: why for what, why in run.record.failures.items() if not what.endswith("coverage")}
     if sent := send_digests(register, failures, run.warn):
         run.count("messages sent", sent)
-    farm_months.update(Reader(run.types))
-
-
-def of_range(run: Run, first: date, last: date) -> str:
-    """What `score` prints after a range of days."""
-    return f"\n{range_summary(Register.read(run.types), first, last)}"
+    score_copy.update(Reader(run.types))
 
 
 def labelled_maintenance(run: Run) -> pl.DataFrame:
@@ -80,10 +75,10 @@ def failure_told(config: Path) -> Iterator[None]:
         raise
 
 
-def watch(config: Path, within: timedelta) -> str:
+def watch(path: Path, config: Config, within: timedelta) -> str:
     """Say when the last night published. If that is too long ago, as after a kill, tell the targets and raise."""
-    with failure_told(config):
-        workspace = Workspace.of(next(iter(load_types(config).values())))
+    with failure_told(path):
+        workspace = Workspace.of(config)
         workspace.storage.check(workspace.root)
         if (latest := workspace.read_document(results.LATEST, results.Latest)) is None:
             raise WindrayError(f"No night has published scores in {workspace.root} yet.")
@@ -93,10 +88,26 @@ def watch(config: Path, within: timedelta) -> str:
     return told
 
 
+def send_tests(config: Config) -> dict[str, str | None]:
+    """Send each target a test message. Returns, by target, why it failed, or None."""
+    if not (everyone := recipients(config)):
+        raise InputError('The config has no targets. Add one, as in `notify: [{url: "${TEAMS_URL}"}]`.')
+    errors: dict[str, str | None] = dict.fromkeys(recipient.name for recipient in everyone)
+    for recipient in everyone:
+        try:
+            recipient.deliver("windray: a test", "Messages from windray reach you here.")
+        except DeliveryError as error:
+            errors[recipient.name] = str(error)
+    return errors
+
+
+def open_then_closed(register: Register) -> pl.DataFrame:
+    """Every alert in `RANKED`: the open ones, most urgent first, and then the closed ones, newest first."""
+    return pl.concat([rank(register), register.alerts.filter(pl.col("closed").is_not_null())], how="diagonal")
+
+
 def current_register(types: Mapping[str, Config]) -> Register:
     """The register for a command that runs between nights, with the sheet's latest lines in it."""
-    workspace = Workspace.of(next(iter(types.values())))
-    workspace.storage.check(workspace.root)
     register = Register.read(types)
     logged = len(register.log.entries)
     lines = take_sheets(register, _warn, lambda _, why: _warn(why))

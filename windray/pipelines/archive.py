@@ -1,7 +1,11 @@
 """`windray archive`: take rows out of the archive on purpose, bring rows back, and list what is out."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from typing import get_args
+
+import polars as pl
 
 from windray.archive.edits import NoSuchRowsError, plan_removal, plan_restore
 from windray.archive.ledger import Ledger, Selection
@@ -9,17 +13,38 @@ from windray.archive.plan import Plan
 from windray.archive.set_aside import SetAside
 from windray.archive.sources import export_name
 from windray.archive.updates import Merged
+from windray.config import Config
+from windray.errors import InputError
 from windray.pipelines.ingest import carry_out, finish_unfinished, update_archive
 from windray.pipelines.run import Run
-from windray.wording import counted, printable
+from windray.tables import Table
+from windray.wording import counted
 from windray.workspace.layout import Workspace
+
+
+def selection(
+    first: date | None,
+    last: date | None,
+    farm: str | None,
+    turbines: Sequence[str],
+    tables: Sequence[str],
+    export: str | None,
+) -> Selection:
+    """The rows to remove. Naming none is refused, since it would mean all."""
+    if not (turbines or farm or first or last or export):
+        raise InputError("Say which rows, with `turbine`, `farm`, `start`, `end` or `export`.")
+    if unknown := set(tables) - set(get_args(Table)):
+        raise InputError(f'The archive has no table "{min(unknown)}". Give one of {", ".join(get_args(Table))}.')
+    return Selection.model_validate(
+        {"tables": tables, "farm": farm, "turbines": turbines, "first": first, "last": last}
+    )
 
 
 def remove(run: Run, selection: Selection, export: str | None) -> str:
     """Remove the selected rows or, with `export`, those of them that it no longer holds. Returns what to say."""
     export = export and export_name(run.config, export)
 
-    def of_one_type() -> str:
+    def of_one_type(run: Run) -> str:
         plan = plan_removal(run.id, run.config, update_archive(run), selection, export)
         plan.write(run.workspace)
         results = carry_out(run, plan)
@@ -39,7 +64,7 @@ def restore(run: Run, wanted: str, export: str | None) -> str:
     """Bring back what the run `wanted` removed or set aside. Returns what to say."""
     export = export and export_name(run.config, export)
 
-    def of_one_type() -> str:
+    def of_one_type(run: Run) -> str:
         finish_unfinished(run)
         plan = plan_restore(run.id, run.config, Ledger.read(run.workspace), wanted, export)
         plan.write(run.workspace)
@@ -50,21 +75,25 @@ def restore(run: Run, wanted: str, export: str | None) -> str:
     return _in_each_type(run, of_one_type)
 
 
-def listing(workspace: Workspace) -> list[str]:
-    """A line for each removal, and for each export of each run that set rows aside, oldest first."""
-    lines = [f"{run_id}  removed    {selection}" for run_id, selection in Ledger.read(workspace).removals.items()]
-    for listed in SetAside.all_in(workspace):
-        lines += [f"{listed.id}  set aside  {rows} of {name}" for name, rows in listed.exports.items()]
-    return sorted(map(printable, lines))
+def listing(types: Mapping[str, Config]) -> pl.DataFrame:
+    """A row for each removal, and for each export of each run that set rows aside. A type's oldest comes first."""
+    rows = []
+    for name, config in types.items():
+        workspace = Workspace.of(config)
+        own = [(run_id, "removed", str(which)) for run_id, which in Ledger.read(workspace).removals.items()]
+        for listed in SetAside.all_in(workspace):
+            own += [(listed.id, "set aside", f"{count} of {export}") for export, count in listed.exports.items()]
+        rows += [(name, *row) for row in sorted(own)]
+    return pl.DataFrame(rows, dict.fromkeys(("type", "run_id", "action", "rows"), pl.String), orient="row")
 
 
-def _in_each_type(run: Run, edit: Callable[[], str]) -> str:
+def _in_each_type(run: Run, edit: Callable[[Run], str]) -> str:
     """Edit the archive of each type that has the rows. It is an error only if none has."""
     refusals = []
 
-    def where_it_applies() -> str:
+    def where_it_applies(run: Run) -> str:
         try:
-            return f"{run.config.type_name}: " * (len(run.types) > 1) + edit()
+            return f"{run.config.type_name}: " * (len(run.types) > 1) + edit(run)
         except NoSuchRowsError as error:
             refusals.append(error)
             return ""

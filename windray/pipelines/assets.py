@@ -1,5 +1,6 @@
 """Which of an archive's turbines are of the type in hand, by the `assets` sheet, and which are neighbours."""
 
+from collections.abc import Callable, Mapping
 from statistics import median_low
 
 from pydantic import Field
@@ -28,7 +29,7 @@ class TypeLedger(Ledger):
 def of_this_type(run: Run, ledger: Ledger) -> Ledger:
     turbines = [one.id for one in ledger.coverages()]
     if run.config.assets:
-        turbines = _listed(run, turbines)
+        turbines = listed_turbines(run.config, run.types, turbines, run.fail)
         ledger = TypeLedger.model_construct(**dict(ledger), shown=frozenset(turbines))
     name = run.config.type_name
     if shared := [one for one in turbines if run.type_of.setdefault(one, name) != name]:
@@ -47,14 +48,16 @@ def of_this_type(run: Run, ledger: Ledger) -> Ledger:
     return ledger
 
 
-def _listed(run: Run, turbines: list[TurbineId]) -> list[TurbineId]:
-    """Those that the sheet gives this type. One that it lacks, or that does not fit, is named and left out."""
-    config, own, unlisted = run.config, {}, []
-    rows, types = _rows(config), {name.casefold(): name for name in run.types}
+def listed_turbines(
+    config: Config, fleet: Mapping[str, Config], turbines: list[TurbineId], fail: Callable[[str, str], None]
+) -> list[TurbineId]:
+    """The turbines that the sheet gives this type. One that it lacks, or that does not fit, is passed to `fail`."""
+    own, unlisted = {}, []
+    rows, types = _rows(config), {name.casefold(): name for name in fleet}
 
     def leave_out(turbine: TurbineId, why: str) -> None:
         if str(turbine) not in config.retired:
-            run.fail(str(turbine), why)
+            fail(str(turbine), why)
 
     for turbine in turbines:
         fitting = [row for row in rows.get(turbine.turbine, ()) if row["farm"] in (None, turbine.farm)]
@@ -66,14 +69,12 @@ def _listed(run: Run, turbines: list[TurbineId]) -> list[TurbineId]:
             leave_out(turbine, f"{turbine} has two types: {places}. Keep one, or name the column assets.farm.")
         elif (name := types.get(named.pop())) is None:
             given = fitting[0]["type"] or ""
-            mend = did_you_mean(given, run.types) or " Add it under `types`, or list the turbine under `retired`."
+            mend = did_you_mean(given, fleet) or " Add it under `types`, or list the turbine under `retired`."
             leave_out(turbine, f'{fitting[0]["place"]}: the config has no type "{given}" for {turbine}.{mend}')
         elif name == config.type_name:
             own[turbine] = fitting[0]
 
-    paths = [
-        {source.path for source in one.sources.scada or one.sources.alarms} for one in (config, *run.types.values())
-    ]
+    paths = [{source.path for source in one.sources.scada or one.sources.alarms} for one in (config, *fleet.values())]
     if sum(bool(paths[0] & other) for other in paths[1:]) == 1:  # no other type reads its exports
         own |= {turbine: {"rated_power": None} for turbine in unlisted}
     for turbine in unlisted:

@@ -3,11 +3,23 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
+import polars as pl
+
 from windray.config import Config
 from windray.errors import InputError
 from windray.scoring.version import read_calibration
 from windray.workspace import versions
 from windray.workspace.layout import DamagedError, Workspace
+
+VERSIONS = pl.Schema(
+    {
+        **dict.fromkeys(("type", "version"), pl.String()),
+        "live": pl.Boolean(),
+        **dict.fromkeys(("first_day", "until"), pl.Date()),
+        "models": pl.List(pl.String),
+        "catches": pl.String(),
+    }
+)
 
 
 def choose_version(types: Mapping[str, Config], version: str | None) -> None:
@@ -23,16 +35,16 @@ def choose_version(types: Mapping[str, Config], version: str | None) -> None:
         versions.promote(workspace, version)
 
 
-def list_versions(types: Mapping[str, Config]) -> str:
-    lines = []
+def list_versions(types: Mapping[str, Config]) -> pl.DataFrame:
+    """In `VERSIONS`, each type's oldest first."""
+    rows = []
     for name, config in types.items():
         workspace = Workspace.of(config)
-        live, listed = versions.live_manifest(workspace), versions.manifests(workspace)
-        lines += [f"{name}:"] if listed and len(types) > 1 else []
-        for one in listed:
-            mark = "live" if live and live.version == one.version else "    "
-            lines.append(f"{mark}  {one.version}  from {one.first_day} until {one.until}  {', '.join(one.models)}")
+        live = versions.live_manifest(workspace)
+        for one in versions.manifests(workspace):
+            skill, is_live = None, live is not None and live.version == one.version
             with suppress(DamagedError, ValueError):  # a damaged version is still listed
-                if skill := read_calibration(workspace, one.version).skill:
-                    lines.append(f"      catches {skill}")
-    return "\n".join(lines)
+                skill = read_calibration(workspace, one.version).skill
+            catches = str(skill) if skill else None
+            rows.append((name, one.version, is_live, one.first_day, one.until, list(one.models), catches))
+    return pl.DataFrame(rows, VERSIONS, orient="row")

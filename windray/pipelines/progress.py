@@ -1,8 +1,10 @@
-"""What a run says as it goes, on stderr: a bar in a terminal, and a line now and then in a log."""
+"""What a run says as it goes. It is logged to the logger `windray`, or shown on stderr if that was asked for."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -11,24 +13,40 @@ from windray.wording import printable
 
 SECONDS_BETWEEN_LINES = 20
 
+_verbose = ContextVar("verbose", default=False)
+
+
+@contextmanager
+def shown(verbose: bool) -> Iterator[None]:
+    """Within the block, show messages and progress on stderr if `verbose`."""
+    before = _verbose.set(verbose)
+    try:
+        yield
+    finally:
+        _verbose.reset(before)
+
 
 def say(message: str) -> None:
-    Console(stderr=True).print(printable(message), markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if _verbose.get():
+        Console(stderr=True).print(printable(message), markup=False, highlight=False, emoji=False, soft_wrap=True)
+    else:
+        logging.getLogger("windray").info(printable(message))
 
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with how much is done."""
+    """Gives a function to call with how much is done. A terminal shows a bar, and a log a line now and then."""
     console, last_line = Console(stderr=True), time.monotonic()
+    has_bar = console.is_terminal and _verbose.get()
     say(f"{label}...")
     columns = BarColumn(), TextColumn("{task.completed} of {task.total}"), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(*columns, console=console, transient=True, disable=not has_bar) as bar:
         task = bar.add_task(label, total=total)
 
         def update(done: int) -> None:
             nonlocal last_line
             bar.update(task, completed=done)
-            if not console.is_terminal and time.monotonic() - last_line > SECONDS_BETWEEN_LINES:
+            if not has_bar and time.monotonic() - last_line > SECONDS_BETWEEN_LINES:
                 say(f"  {done} of {total}")
                 last_line = time.monotonic()
 

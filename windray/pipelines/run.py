@@ -6,6 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from copy import copy
 from datetime import UTC, datetime
 from functools import partial
 from typing import TypeVar
@@ -54,7 +55,7 @@ class RunRecord(Document):
 
 
 class Run:
-    """`config` and `workspace` are those of the turbine type in hand. `types` has the whole fleet's."""
+    """`types` has the whole fleet's configs. `config` and `workspace` are one type's: see `each_type`."""
 
     def __init__(
         self,
@@ -69,8 +70,8 @@ class Run:
         self.failed_types: dict[str, str] = {}
         self.type_of: dict[TurbineId, str] = {}  # the turbines of the types that have been ingested
         self.strangers: set[TurbineId] = set()  # in some type's alarms or records, and not in its SCADA rows
-        self.groups: list[list[TurbineId]] = []  # of neighbours, in the type that was last ingested
-        self._about = ""  # put before a message while one of several types is in hand
+        self.groups: list[list[TurbineId]] = []  # of neighbours, in this run's type, once that is ingested
+        self._about = ""  # put before the messages of one of several types
         config = self.types[self.chosen[0]]
         started = datetime.now(UTC)
         self.id = f"{started:%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
@@ -104,7 +105,7 @@ class Run:
     def recorded(self) -> Iterator["Run"]:
         """The run itself. However it ends, the cluster is left and the record holds the true status."""
         self.workspace.storage.check(self.workspace.root)
-        self.workspace.write_document(self._record_path, self.record)
+        self.workspace.write_document(self.record_path, self.record)
         try:
             yield self
             self.record.status = self.status
@@ -122,7 +123,7 @@ class Run:
                 self.workspace.storage.check(self.workspace.root)
                 for name, text in self.cluster.logs.items():
                     self.workspace.write(f"runs/{self.id}/{name}", text.encode())
-                self.workspace.write_document(self._record_path, self.record)
+                self.workspace.write_document(self.record_path, self.record)
 
     @contextmanager
     def locked(self) -> Iterator[Lock]:
@@ -131,25 +132,28 @@ class Run:
                 say(f"Brought the scores of {counted(days, 'day')} up to date with this windray and config.")
             yield lock
 
-    def each_type(self, work: Callable[[], Result]) -> dict[str, Result]:
-        """Do the work with each chosen type in hand. One type's failure costs only itself, unless all fail."""
-        results, errors = {}, []
+    def each_type(self, work: Callable[["Run"], Result]) -> dict[str, Result]:
+        """Call the work with a run for each chosen type. One type's failure costs only itself, unless all fail.
+
+        A type's run has its own `config`, `workspace` and `groups`. It shares the id, record and cluster with this one.
+        """
+        results, errors, several = {}, [], len(self.chosen) > 1
         for name in self.chosen:
-            self.config, self.workspace = self.types[name], Workspace.of(self.types[name])
-            if len(self.chosen) == 1:
-                return {name: work()}
-            say(f"{name}:")
-            self._about = f"{name}: "
+            own = copy(self)
+            own.config, own.workspace = self.types[name], Workspace.of(self.types[name])
+            if several:
+                say(f"{name}:")
+                own._about = f"{name}: "
             try:
-                results[name] = work()
-            except StorageError:
-                raise
+                results[name] = work(own)
             except Exception as error:
+                if not several or isinstance(error, StorageError):
+                    raise
                 errors.append(error)
                 self.failed_types[name] = Failure.of(error).why
-                self.fail("the whole type", self.failed_types[name])
+                own.fail("the whole type", self.failed_types[name])
             finally:
-                self._about = ""
+                self.engine, self.published = own.engine, own.published
         if not results:
             raise errors[0]
         return results
@@ -204,14 +208,14 @@ class Run:
                 say(f"Failed: {told}")
 
     @property
-    def _record_path(self) -> str:
+    def record_path(self) -> str:
         return f"runs/{self.id}/run.json"
 
     def _on_start(self) -> None:
         from windray.pipelines.distributed.executor import FOR_INGEST, FOR_PLANS, RayExecutor
         from windray.pipelines.distributed.nodes import check_shared_folders
 
-        check_shared_folders(self.cluster, self.config, self._record_path)
+        check_shared_folders(self.cluster, self.config, self.record_path)
         executor = RayExecutor(self.cluster, self.config)  # a night's few exports leave all but one worker idle
         executor.warm_up(FOR_PLANS if self.record.command == "score" else FOR_INGEST, executor.cpus - 1)
 

@@ -43,7 +43,7 @@ def score(run: Run, first: date | None = None, last: date | None = None) -> DayT
             f"{max(last, first or last)} has not ended yet in UTC. `windray score --as-of TIME` scores a day so far."
         )
     with run.locked() as lock:
-        reached = run.each_type(partial(_score_type, run, lock, first, last))
+        reached = run.each_type(partial(_score_type, lock=lock, first=first, last=last))
         lock.confirm()
         for name, why in run.failed_types.items():
             nightly.mark_failed(run, name, last, why)
@@ -57,7 +57,7 @@ def score_so_far(run: Run, as_of: datetime) -> DayTables:
     """Score the day up to a time. The result goes under the run's own folder, and changes no day."""
     if as_of > datetime.now(UTC):
         raise InputError(f"{as_of:%Y-%m-%d %H:%M} UTC lies in the future. Give --as-of a time that has passed.")
-    days = run.each_type(partial(_score_type_so_far, run, as_of)).values()
+    days = run.each_type(partial(_score_type_so_far, as_of=as_of)).values()
     say(f"The day so far is in {run.workspace.path(f'runs/{run.id}')}.")
     latest = [one for one in days if one.day == max(other.day for other in days)]
     return DayTables(pl.concat(one.scores for one in latest), pl.concat(one.production for one in latest))

@@ -39,8 +39,8 @@ LONGEST_COMPARISON = 60 * DAY
 
 def train(
     run: Run, until: date | None = None, names: Sequence[str] | None = None, promote: bool = False, tuned: bool = False
-) -> None:
-    """Train and publish a version, and promote it if it deserves that."""
+) -> bool:
+    """Train and publish a version, and promote it if it deserves that. Returns whether it is now live."""
     settings = model_settings(run.config, names)
     if tuned:
         settings = _with_best_of_sweeps(run, settings)
@@ -65,12 +65,14 @@ def train(
     versions.publish(run.workspace, manifest, version.stored(calibration) | {CURVES: curves})
     run.published = True
     say(f"Published model version {run.id}, with {', '.join([*manifest.models, *['hazard'] * bool(version.hazard)])}.")
-    if live is None or promote or _deserves_promotion(run, ledger, manifest, live, end_of_archive(ledger)):
+    promoted = live is None or promote or _deserves_promotion(run, ledger, manifest, live, end_of_archive(ledger))
+    if promoted:
         versions.promote(run.workspace, run.id)
         say("It is now live.")
-    else:
+    elif live:
         say(f"{live.version} stays live. `windray models --promote {run.id}` overrides that.")
     fitting.delete_checkpoints()
+    return promoted
 
 
 def _manifest(fitting: "Fitting") -> versions.Manifest:

@@ -45,7 +45,8 @@ class Briefing:
         """For the day of `scores`, of the whole fleet or one farm."""
         wanted = pl.col("farm") == farm if farm else EVERY_ROW
         scores, day = scores.filter(wanted), scores["date"][0]
-        ranking, ranked = Ranking.of(scores), rank(register).filter(wanted)
+        ranked = rank(register).filter(wanted)
+        ranking = Ranking.of(scores, ranked["alert_id"])
         days = [one for one in days_up_to(day, DAYS_SHOWN) if one >= reader.scored_days[0]]
         past = reader.scores(days, "probability", "alert", "status", where=wanted)
         stops, work = long_stops(reader, day, wanted), work_list(reader, scores)

@@ -10,9 +10,8 @@ from windray.wording import percent, plain_part_name, printable, some_of, turbin
 ALERTS_PRINTED = 10
 
 
-def top_of_the_list(scores: pl.DataFrame, production: pl.DataFrame | None = None) -> str:
+def top_of_the_list(ranking: Ranking, production: pl.DataFrame | None = None) -> str:
     """A day's first alerts, its long stops, and the turbines that could not be scored."""
-    ranking = Ranking.of(scores)
     lines = [f"{ranking.day}: {ranking.headline}"]
     if len(alerts := ranking.alerts):
         lines += ["", *_alert_lines(alerts.head(ALERTS_PRINTED))]

@@ -1,5 +1,6 @@
 """One day's scores in the order in which they deserve attention."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -24,7 +25,8 @@ class Ranking:
     rows: pl.DataFrame
 
     @classmethod
-    def of(cls, scores: pl.DataFrame) -> "Ranking":
+    def of(cls, scores: pl.DataFrame, urgent_first: Iterable[str]) -> "Ranking":
+        """The alerts in the order of these ids, which `alerts.ranking.rank` gives. Other rows follow by probability."""
         # A turbine's own row repeats its components' alerts. It is an alert of its own only where they have none.
         raised, opened = pl.col("alert"), pl.col("alert_id").is_not_null()
         own = [flag & ~(IS_WHOLE & (flag & ~IS_WHOLE).any().over(TURBINE)) for flag in (raised, opened)]
@@ -37,16 +39,18 @@ class Ranking:
             .then(pl.lit("snoozed"))
             .otherwise(pl.lit("no alert"))
         )
+        places = {name: place for place, name in enumerate(urgent_first)}
+        place = pl.when(own[1]).then(pl.col("alert_id").replace_strict(places, default=None, return_dtype=pl.Int64))
         rows = scores.with_columns(
             name=turbine_names(scores),
             standing=standing.cast(STANDING),
             days=(pl.col("date") - pl.col("alert_since")).dt.total_days() + 1,
-        ).sort("standing", -pl.col("probability"), *PLACE, nulls_last=True)
+        ).sort(place, "standing", -pl.col("probability"), *PLACE, nulls_last=True)
         return cls(scores["date"][0], scores["horizon_days"][0], rows)
 
     @property
     def alerts(self) -> pl.DataFrame:
-        """The new alerts, then those that persist."""
+        """Those that are not snoozed, most urgent first."""
         return self.rows.filter(pl.col("standing").is_in(["new", "persisting"]))
 
     @property

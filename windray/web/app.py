@@ -2,35 +2,32 @@
 
 import logging
 import socket
-from collections.abc import Mapping
 from typing import Any
 
 from flask import Flask, g
 from waitress import create_server
 from werkzeug.exceptions import HTTPException
 
-from windray.alerts.register import UnknownAlertError
-from windray.config import Config
 from windray.errors import InputError, WindrayError
-from windray.report.reader import NotScoredError, Reader
-from windray.web import alerts, fleet, record, today, turbine
+from windray.fleet import Fleet
+from windray.web import alerts, overview, record, today, turbine
 from windray.web.guards import Access, guard
 from windray.web.responses import RequestError, page
 
 LARGEST_FORM = 200_000  # bytes
-STATUS: dict[type[WindrayError], int] = {RequestError: 400, UnknownAlertError: 404, NotScoredError: 404}
 
 
-def create_app(types: Mapping[str, Config], access: Access) -> Flask:
+def create_app(fleet: Fleet, access: Access) -> Flask:
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = LARGEST_FORM
+    app.extensions["views"] = views = fleet.pages
     guard(app, access)
-    for module in (today, fleet, turbine, alerts, record):
+    for module in (today, overview, turbine, alerts, record):
         app.register_blueprint(module.pages)
 
     @app.before_request
     def open_workspace() -> None:
-        g.reader = Reader(types)
+        g.views = views.fresh()
 
     @app.errorhandler(HTTPException)
     def refused(error: HTTPException) -> tuple[str, int, list[tuple[str, str]]]:
@@ -38,19 +35,20 @@ def create_app(types: Mapping[str, Config], access: Access) -> Flask:
 
     @app.errorhandler(WindrayError)
     def failed(error: WindrayError) -> tuple[str, int]:
-        status = STATUS.get(type(error), 503)
+        status = 400 if isinstance(error, RequestError) else 404 if isinstance(error, views.NOT_FOUND) else 503
         return page("error.html", title="Nothing to show", message=str(error)), status
 
     return app
 
 
-def listen(types: Mapping[str, Config], access: Access, port: int) -> tuple[Any, str]:
+def listen(fleet: Fleet, access: Access, port: int) -> tuple[Any, str]:
     """A server that has bound its port and is ready to `run`, and its address."""
+    app = create_app(fleet, access)
     family, name = (socket.AF_INET6, f"[{access.host}]") if ":" in access.host else (socket.AF_INET, access.host)
     try:
         bound = socket.create_server((access.host, port), family=family)
     except OSError as error:
         raise InputError(f"Cannot listen on {name}:{port}: {error.strerror}. Give another --port or --host.") from error
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a page's few requests may wait for each other
-    server = create_server(create_app(types, access), sockets=[bound], ident=None, max_request_body_size=LARGEST_FORM)
+    server = create_server(app, sockets=[bound], ident=None, max_request_body_size=LARGEST_FORM)
     return server, f"http://{name}:{bound.getsockname()[1]}/"

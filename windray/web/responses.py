@@ -7,11 +7,9 @@ from typing import Any
 from urllib.parse import urlencode
 
 import polars as pl
-from flask import Response, g, request, url_for
+from flask import Response, current_app, g, request, url_for
 
 from windray.errors import InputError
-from windray.report.pages import environment
-from windray.report.spreadsheet import as_csv
 
 ROWS_A_PAGE = 100
 
@@ -21,7 +19,7 @@ class RequestError(InputError):
 
 
 def page(template: str, **values: Any) -> str:
-    reader = g.get("reader")
+    views = g.get("views")  # a request that the guards refused has none
     shared = {
         "request": request,
         "url_for": url_for,
@@ -29,15 +27,24 @@ def page(template: str, **values: Any) -> str:
         "alert_url": alert_url,
         "turbine_url": turbine_url,
         "user": g.get("user"),
-        "remarks": sorted(reader.remarks) if reader else [],
-        "has_scada": bool(reader) and any(config.has_scada for config in reader.types.values()),
-        "several_types": bool(reader) and len(reader.types) > 1,
+        "remarks": views.remarks if views else [],
+        "has_scada": bool(views) and any(config.has_scada for config in views.types.values()),
+        "several_types": bool(views) and len(views.types) > 1,
     }
-    return environment("windray.web").get_template(template).render(shared | values)
+    return current_app.extensions["views"].render("windray.web", template, shared | values)
+
+
+def chart_page(template: str, view: Any, shown_from: date | None = None, **values: Any) -> str:
+    """A page with a component's charts and panels. The charts' data has the addresses from which they fetch more."""
+    query = view.turbine._asdict() | {"component": view.component, "type": view.config.type_name}
+    span = {"from": view.first, "to": view.day}
+    sources = {name: url_for(f"turbine.{name}", **span, **query) for name in ("chance", "losses")}
+    sources["rows"] = url_for("turbine.rows", signal=view.signals, **query)
+    return page(template, view=view, data=view.chart_data(shown_from) | sources, panels=view.panels, **values)
 
 
 def download(rows: pl.DataFrame, name: str) -> Response:
-    response = Response(as_csv(rows), mimetype="text/csv")
+    response = Response(g.views.csv(rows), mimetype="text/csv")
     response.headers.set("Content-Disposition", "attachment", filename=f"windray-{name}.csv")
     return response
 

@@ -37,7 +37,8 @@ class Cluster:
             on_termination, debug = signal.getsignal(signal.SIGTERM), bool(os.environ.get("WINDRAY_DEBUG"))
             logs = {"log_to_driver": debug, "logging_level": logging.INFO if debug else logging.CRITICAL}
             self.running.enter_context(_joined(self.address, logs) if self.address else embedded_ray(logs))
-            signal.signal(signal.SIGTERM, on_termination)  # Ray's own handler would exit without a word
+            if signal.getsignal(signal.SIGTERM) != on_termination:  # only in the main thread does Ray set its own
+                signal.signal(signal.SIGTERM, on_termination)  # Ray's would exit without a word
         self.on_start()
 
     def stop(self) -> None:

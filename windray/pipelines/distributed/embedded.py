@@ -20,13 +20,14 @@ PRIVATE = {
     "GLOO_SOCKET_IFNAME": "lo" if psutil.LINUX else "lo0",
 }
 ONE_THREAD_A_WORKER = {"POLARS_MAX_THREADS": "1"}
+TOKEN = secrets.token_hex(32)  # one for all runs of a process, since Ray reads it only once
 
 
 @contextmanager
 def embedded_ray(logs: dict[str, Any]) -> Iterator[None]:
     scratch = Path(tempfile.mkdtemp(prefix="windray-", dir=_short_temporary_folder()))
     os.environ.update(PRIVATE)
-    os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
+    os.environ.setdefault("RAY_AUTH_TOKEN", TOKEN)
     import ray
 
     earlier, home = set(psutil.Process().children(recursive=True)), _home_that_names_no_cloud(scratch)

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import polars as pl
-from flask import url_for
 
 from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE, Config
@@ -17,9 +16,9 @@ from windray.production.performance import PERFORMANCE
 from windray.report.details import DRAWINGS, leading_features, on_component
 from windray.report.panels import Panel
 from windray.report.reader import Reader, is_turbine
+from windray.report.series import FINEST, Series, as_lists
 from windray.report.stoppages import turbine_stoppages
 from windray.tables import TurbineId
-from windray.web.series import FINEST, Series, as_lists
 from windray.workspace.layout import DamagedError, Workspace
 
 MONTH, YEAR = 29 * DAY, 365 * DAY  # before the last day
@@ -115,10 +114,6 @@ class ComponentView:
         panels = (DRAWINGS[model].draw(rows, self.config) for model, rows in self.details.items())
         return sorted(panels, key=lambda panel: panel.wide)
 
-    def url(self, endpoint: str, **query: Any) -> str:
-        query |= self.turbine._asdict() | {"component": self.component, "type": self.config.type_name}
-        return url_for(f"turbine.{endpoint}", **query)
-
     def chart_data(self, shown_from: date | None = None) -> dict[str, Any]:
         """All that charts.js draws at once. Spans that need a file a day are fetched by the charts themselves."""
         start, end = midnight(self.first).timestamp(), midnight(self.day + DAY).timestamp()
@@ -129,7 +124,6 @@ class ComponentView:
             "from": midnight(shown_from).timestamp() if shown_from else start,
             "to": end,
             "rowDays": ROW_DAYS,
-            "rows": self.url("rows", signal=self.signals),
             "grain": f"rows of {format_duration(max(self.config.cadence, FINEST)).replace('m', ' min')}",
             "signals": {
                 signal: as_lists(self.daily.filter(signal=signal), *columns) | {"unit": self.config.unit(signal)}

@@ -13,10 +13,10 @@ from windray.archive.ledger import Partition
 from windray.archive.partitions import partition_path
 from windray.config import DAY, Config
 from windray.features.turbine import midnight
-from windray.health.history import DAYS_KEPT
-from windray.report.farm_months import component_days
+from windray.report import trends
+from windray.report.farm_months import months
 from windray.report.reader import MEASURED, Reader, days_up_to, is_turbine
-from windray.report.trends import TRENDS, by_first_model, months, trends_path
+from windray.report.score_copy import component_days
 from windray.tables import TurbineId
 from windray.workspace import results
 from windray.workspace.layout import Workspace
@@ -57,10 +57,9 @@ class Series:
 
     def daily(self, signals: Sequence[str]) -> pl.DataFrame:
         """A row for each signal and day: measured, expected, their difference, and the neighbours' like figures."""
-        names = [trends_path(self.turbine.farm, month) for month in months(self.first, self.last) if signals]
-        farm = self.reader.frames(self.workspace, names, TRENDS, pl.col("signal").is_in(signals))
+        names = [trends.FILES.path(self.turbine.farm, month) for month in months(self.first, self.last) if signals]
+        farm = self.reader.frames(self.workspace, names, trends.TRENDS, pl.col("signal").is_in(signals))
         farm = farm.with_columns(residual=pl.col("measured") - pl.col("expected"))
-        farm = pl.concat([farm, *self._before_trends(signals, farm["date"])], how="diagonal")
         others = (
             farm.filter(pl.col("turbine") != self.turbine.turbine)
             .group_by("signal", "date")
@@ -72,7 +71,6 @@ class Series:
             )
         )
         own = farm.filter(turbine=self.turbine.turbine).select("signal", "date", "measured", "expected", "residual")
-        own = self._with_estimates(own.with_columns(estimated=pl.col("measured").is_null()))
         grid = pl.DataFrame({"signal": signals}, {"signal": pl.String}).join(self.days, how="cross")
         return (
             grid.join(own, ["signal", "date"], "left").join(others, ["signal", "date"], "left").sort("signal", "date")
@@ -82,8 +80,8 @@ class Series:
         """By signal: the times, the archive's readings, and what was expected where a model scored them."""
         step, start, end = max(self.config.cadence, FINEST), midnight(self.first), midnight(self.last) + DAY
         grid = pl.datetime_range(start, end, step, closed="left", time_unit="us", eager=True).alias("time").to_frame()
-        archive = self._archive(signals, self.first, self.last)
-        evidence, found = by_first_model(self._evidence(signals), "subject"), {}
+        archive = self._archive(signals)
+        evidence, found = trends.by_first_model(self._evidence(signals), "subject"), {}
         for signal in signals:
             rows = grid
             for part in (
@@ -98,25 +96,13 @@ class Series:
     def every_day(self, rows: pl.DataFrame) -> pl.DataFrame:
         return self.days.join(rows, "date", "left", maintain_order="left")
 
-    def _archive(self, signals: Sequence[str], first: date, last: date) -> pl.DataFrame:
+    def _archive(self, signals: Sequence[str]) -> pl.DataFrame:
         """The turbine's rows of these days' months, as they were exported."""
-        names = [partition_path(Partition("scada", *self.turbine, f"{month:%Y-%m}")) for month in months(first, last)]
+        partitions = (Partition("scada", *self.turbine, f"{month:%Y-%m}") for month in months(self.first, self.last))
+        names = map(partition_path, partitions)
         schema = tables.scada_schema(signals, ())
         stored = (tables.conform(frame, schema) for frame in map(self.workspace.read_frame, names) if frame is not None)
         return pl.concat([schema.to_frame(), *stored])
-
-    def _with_estimates(self, own: pl.DataFrame) -> pl.DataFrame:
-        """Give days that have only a residual the archive's mean, weighted by load, and what follows for expected."""
-        if (lacking := own.filter("estimated")).is_empty():
-            return own
-        signals, power = lacking["signal"].unique().to_list(), self.config.signals.power
-        archive = self._archive([*signals, power], min(lacking["date"]), max(lacking["date"]))
-        days = archive.select(date=pl.col("time").dt.date(), weight=archive[power].clip(0) ** 2)
-        rows = pl.concat(days.with_columns(signal=pl.lit(one), value=archive[one]) for one in signals).drop_nulls()
-        means = rows.group_by("signal", "date").agg(mean=pl.col("value").dot("weight") / pl.sum("weight"))
-        measured = pl.coalesce("measured", pl.col("mean").fill_nan(None))
-        own = own.join(means, ["signal", "date"], "left")
-        return own.with_columns(measured=measured, expected=measured - pl.col("residual")).drop("mean")
 
     def _evidence(self, signals: Sequence[str]) -> pl.DataFrame:
         """A day's evidence has a file for each shard. The turbine is in one, mostly that of the day before."""
@@ -129,21 +115,3 @@ class Series:
                     shard = name.rpartition(run_id)[2]
                     break
         return pl.concat(frames)
-
-    def _before_trends(self, signals: Sequence[str], covered: pl.Series) -> list[pl.DataFrame]:
-        """The residuals of days that were scored before `trends` was kept, from as few nightly states as hold them."""
-        known, frames = set(covered.unique()), []
-        lacking = [
-            day
-            for day in self.reader.scored_days
-            if self.first <= day <= self.last and day < min(known, default=date.max)
-        ]
-        while signals and lacking:
-            days = days_up_to(lacking[-1], DAYS_KEPT)
-            for day, run_id in self.reader.runs(self.config, lacking[-1:]).items():
-                rows = by_first_model(self.reader.history(self.config, day, run_id, {self.turbine.farm}), "subject")
-                rows = rows.filter(pl.col("subject").is_in(signals))
-                rows = rows.select("turbine", signal="subject", residual=pl.col("levels").arr.to_list(), date=days)
-                frames.append(rows.explode("residual", "date").drop_nans("residual"))
-            lacking = [day for day in lacking if day < days[0]]
-        return frames

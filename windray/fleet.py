@@ -1,0 +1,316 @@
+"""`Fleet`, the Python API. The commands, the jobs and the web pages call it too.
+
+A method imports its pipeline only if that is slow to import, as the report's drawing library is.
+"""
+
+import getpass
+import os
+from collections.abc import Iterable
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from datetime import timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import polars as pl
+
+from windray.alerts import listing
+from windray.alerts.ranking import rank
+from windray.alerts.register import Register
+from windray.alerts.track_record import track_record
+from windray.config import find_config
+from windray.errors import InputError
+from windray.pipelines import alerts, archive, commands, models
+from windray.pipelines.arguments import Day, Names, as_day, as_days, as_names, as_time, at_least
+from windray.pipelines.outcomes import AlertResult, IngestResult, RunResult, ScoreResult, TrackRecordResult, TrainResult
+from windray.pipelines.progress import shown
+from windray.pipelines.queries import Query
+from windray.pipelines.setup import Setup, config_path
+from windray.production.table import PRODUCTION
+from windray.report.spreadsheet import as_csv
+from windray.tables import EVIDENCE
+
+if TYPE_CHECKING:
+    from windray.report.views import Views
+
+
+class Fleet:
+    """The turbines that one fleet.yaml describes, and their workspace.
+
+    The config is by default the file that WINDRAY_CONFIG names, or ./fleet.yaml. `address` names a Ray cluster, `type`
+    narrows all work and tables to one turbine type, and `verbose` shows progress on stderr.
+    Days are UTC, and a period includes both its `start` and its `end`.
+    """
+
+    def __init__(
+        self,
+        config: str | Path | None = None,
+        *,
+        address: str | None = None,
+        type: str | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self._setup = Setup.read(config, address or os.environ.get("RAY_ADDRESS") or None, type, verbose)
+
+    def __repr__(self) -> str:
+        return f"Fleet({str(self._setup.path)!r})"
+
+    @property
+    def types(self) -> list[str]:
+        """The names of the config's turbine types."""
+        return list(self._setup.configs)
+
+    # Making a fleet
+
+    @staticmethod
+    def init(folder: str | Path) -> str:
+        """Write a fleet.yaml for a folder of exports, and return a summary of what it reads."""
+        from windray.pipelines.init import init_folder
+
+        if not Path(folder).is_dir():
+            raise InputError(f"{folder} is not a folder. Name the folder that holds the exports.")
+        return init_folder(Path(folder))
+
+    @staticmethod
+    def simulate(folder: str | Path, turbines: int = 10, days: int = 180, seed: int = 0, verbose: bool = False) -> Path:
+        """Write a simulated fleet's exports and true faults, and return the path of its fleet.yaml."""
+        at_least(1, turbines=turbines, days=days)
+        with shown(verbose):
+            return commands.simulate(Path(folder), turbines, days, seed)
+
+    @staticmethod
+    def demo(folder: str | Path, verbose: bool = False) -> ScoreResult:
+        """Simulate a small fleet, train, score three weeks and write the report."""
+        with shown(verbose):
+            config = commands.demo_config(Path(folder))
+        with replace(Setup.read(config, None, None, verbose), needs_ray=True).running("demo") as run:
+            return commands.demo(run, config)
+
+    # Runs
+
+    def ingest(self, *, rebuild: bool = False) -> IngestResult:
+        """Bring new or changed exports into the archive. `rebuild` reads every export again."""
+        with self._setup.running("ingest") as run:
+            return commands.ingest_fleet(run, rebuild)
+
+    def check(self) -> RunResult:
+        """Ingest, then write the data check. What it suspects is in the result's `warnings`."""
+        from windray.pipelines.check import check_data
+
+        with self._setup.running("check") as run:
+            return RunResult.of(run, run.each_type(check_data))
+
+    def train(
+        self, until: Day | None = None, *, models: Names | None = None, promote: bool = False, tuned: bool = False
+    ) -> TrainResult:
+        """Fit the models on the days before `until`, and publish a version. It goes live unless it is worse."""
+        day = as_day(until)
+        with self._setup.running("train") as run:
+            return commands.train_fleet(run, day, as_names(models) or None, promote, tuned)
+
+    def tune(
+        self,
+        model: str = "nbm",
+        *,
+        until: Day | None = None,
+        trials: int = 8,
+        minutes: float | None = None,
+        gpus_per_trial: float | None = None,
+        finalists: int = 3,
+    ) -> RunResult:
+        """Sweep one model's settings, or resume its sweep. `train(tuned=True)` uses the best."""
+        from windray.pipelines.tune import Budget, sweep
+
+        at_least(1, trials=trials)
+        at_least(0, minutes=minutes, gpus_per_trial=gpus_per_trial, finalists=finalists)
+        day, budget = as_day(until), Budget(trials, minutes, gpus_per_trial, finalists)
+        with self._setup.running("tune") as run:
+            return RunResult.of(run, run.each_type(lambda own: sweep(own, model, day, budget)))
+
+    def backtest(
+        self,
+        until: Day,
+        *,
+        end: Day | None = None,
+        origins: Iterable[Day] = (),
+        models: Names | None = None,
+        plant: bool = False,
+        catalogue: bool = False,
+        draws: int = 3,
+        seed: int = 0,
+    ) -> RunResult:
+        """Train before `until` and before each of the `origins`, replay the days up to `end`, and measure."""
+        from windray.pipelines.backtest import backtest
+
+        at_least(1, draws=draws)
+        days, last, names = [as_day(day) for day in (until, *origins)], as_day(end), as_names(models) or None
+        seeds = [seed * 1000 + n for n in range(draws * (plant or catalogue))]
+        with self._setup.running("backtest") as run:
+            return RunResult.of(run, run.each_type(lambda own: backtest(own, days, last, names, seeds, catalogue)))
+
+    def score(
+        self, start: Day | None = None, end: Day | None = None, *, day: Day | None = None, as_of: Day | None = None
+    ) -> ScoreResult:
+        """Ingest, then score and publish a period or one `day`: by default yesterday and any days still due.
+
+        `as_of` scores a day up to that time, and publishes nothing.
+        """
+        if sum(map(bool, (day, start or end, as_of))) > 1 or (end and not start):
+            raise InputError("Give one of `day`, `start` with or without `end`, and `as_of`.")
+        (first, last), time = as_days(start or day, end or day), as_time(as_of) if as_of else None
+        with self._setup.running("score", night=not time) as run:
+            return commands.score_day_so_far(run, time) if time else commands.score_days(run, first, last, bool(start))
+
+    def report(self, day: Day | None = None) -> str:
+        """Write a scored day's report, by default the latest's, and return its path."""
+        from windray.pipelines.report import write_report
+
+        return write_report(self._setup.types(), as_day(day))
+
+    # Tables
+
+    def scores(
+        self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
+    ) -> pl.DataFrame:
+        """A row for each scored day, turbine and component."""
+        return self._query(start, end, farm, turbine).scores()
+
+    def production(
+        self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
+    ) -> pl.DataFrame:
+        """The energy that each turbine produced and lost on each scored day."""
+        return self._query(start, end, farm, turbine).day_table("production", PRODUCTION)
+
+    def evidence(
+        self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
+    ) -> pl.DataFrame:
+        """What the models measured and expected, row by row, in the runs that made the published scores."""
+        return self._query(start, end, farm, turbine).run_table("evidence", EVIDENCE)
+
+    def readings(
+        self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
+    ) -> pl.DataFrame:
+        """The archived SCADA rows, before cleaning: `farm`, `turbine`, `time` and a column for each signal."""
+        return self._query(start, end, farm, turbine).readings()
+
+    def alerts(
+        self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
+    ) -> pl.DataFrame:
+        """The open alerts by their `rank`, then the closed ones. A period selects those that were open in it."""
+        return self._query(start, end, farm, turbine).alerts(alerts.open_then_closed(self._register()))
+
+    # Alerts
+
+    def alert(self, alert_id: str) -> AlertResult:
+        """One alert and its history."""
+        register = self._register()
+        text = listing.alert_history(register, alert_id)
+        return AlertResult(text=text, alert=register.alert(alert_id), history=register.history(alert_id))
+
+    def answer(
+        self,
+        alert_id: str,
+        action: str,
+        *,
+        by: str | None = None,
+        owner: str | None = None,
+        note: str | None = None,
+        work_order: str | None = None,
+        outcome: str | None = None,
+        until: Day | None = None,
+    ) -> AlertResult:
+        """Store an answer: confirm, dismiss, snooze, close, assign or note. `by` is by default the login name."""
+        with suppress(OSError, KeyError):  # a container's user may have no name
+            by = by or getpass.getuser()
+        register, texts = self._register(), {"owner": owner, "note": note, "work_order": work_order, "outcome": outcome}
+        alert = register.answer(alert_id, action, by=by, until=as_day(until), source="command", **texts)
+        return AlertResult(text=listing.answer_line(alert), alert=alert, history=replace(register).history(alert_id))
+
+    def track_record(self, start: Day | None = None, end: Day | None = None) -> TrackRecordResult:
+        """The failures that were caught and missed, and the false alerts."""
+        register = self._register()
+        record = track_record(register, *as_days(start, end))
+        facts = {name: getattr(record, name) for name in ("caught", "missed", "false_alerts", "failures", "alerts")}
+        return TrackRecordResult(text=listing.track_record_text(register, record), **facts)
+
+    def test_messages(self) -> dict[str, str | None]:
+        """Send a test to each target under `notify`. Returns, by target, why it failed, or None."""
+        return alerts.send_tests(next(iter(self._setup.types().values())))
+
+    def watch(self, hours: float = 24) -> str:
+        """Say when the last night published. If that is more than `hours` ago, tell the targets and raise."""
+        with shown(self._setup.verbose):
+            return alerts.watch(self._setup.path, next(iter(self._setup.configs.values())), timedelta(hours=hours))
+
+    # Model versions and the archive
+
+    def models(self) -> pl.DataFrame:
+        """A row for each model version."""
+        return models.list_versions(self._setup.chosen())
+
+    def promote(self, version: str) -> None:
+        """Make this version the live one."""
+        models.choose_version(self._setup.chosen(), version)
+
+    def back(self) -> None:
+        """Go back to the version that was live before."""
+        models.choose_version(self._setup.chosen(), None)
+
+    def removed(self) -> pl.DataFrame:
+        """The rows that are out of the archive, by the run that took them out."""
+        return archive.listing(self._setup.chosen())
+
+    def remove(
+        self,
+        *,
+        start: Day | None = None,
+        end: Day | None = None,
+        farm: str | None = None,
+        turbine: Names | None = None,
+        table: Names | None = None,
+        export: str | None = None,
+    ) -> RunResult:
+        """Take rows out of the archive until they are restored. `export` means those that the file no longer holds."""
+        selection = archive.selection(*as_days(start, end), farm, as_names(turbine), as_names(table), export)
+        with self._setup.running("archive remove") as run:
+            return RunResult.of(run, archive.remove(run, selection, export))
+
+    def restore(self, run_id: str, *, export: str | None = None) -> RunResult:
+        """Bring back the rows that a run removed or set aside."""
+        with self._setup.running("archive restore") as run:
+            return RunResult.of(run, archive.restore(run, run_id, export))
+
+    # For the commands and the web pages only: these are not public API.
+
+    @classmethod
+    def for_command(cls, config: Path | None, address: str | None, type: str | None, job: bool, night: bool) -> "Fleet":
+        """A `job` without a config gets a simulated fleet. A `night` tells the targets if its config is refused."""
+        simulated = job and find_config(config) is None
+        path = commands.demo_config(Path("simulated-fleet"), larger=0) if simulated else config_path(config)
+        with shown(True), alerts.failure_told(path) if night else nullcontext():
+            fleet = cls(path, address=address, type=type, verbose=True)
+        fleet._setup = replace(fleet._setup, own_process=True, needs_ray=job, simulated=simulated)
+        return fleet
+
+    def alert_list(self, everything: bool, farm: str | None, form: Literal["table", "csv", "json"]) -> str | bytes:
+        """What `windray alerts` prints."""
+        register = self._register()
+        rows = self._query(None, None, farm, None).alerts(register.alerts if everything else rank(register))
+        if form == "table":
+            return listing.alert_table(register, rows)
+        return as_csv(rows) if form == "csv" else rows.write_json()
+
+    @cached_property
+    def pages(self) -> "Views":
+        """What the web pages show."""
+        from windray.report.views import Views
+
+        return Views(self._setup.types())
+
+    def _query(self, start: Day | None, end: Day | None, farm: Names | None, turbine: Names | None) -> Query:
+        return Query.of(self._setup.types(), self._setup.only, start, end, farm, turbine)
+
+    def _register(self) -> Register:
+        with shown(self._setup.verbose):
+            return alerts.current_register(self._setup.types())

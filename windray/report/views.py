@@ -1,0 +1,213 @@
+"""What the web pages show. `web/` reaches it through `Fleet.pages`, and adds the requests and the templates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, ClassVar
+
+import polars as pl
+
+from windray.alerts import track_record
+from windray.alerts.answers import OUTCOMES
+from windray.alerts.costs import currency_of
+from windray.alerts.ranking import rank
+from windray.alerts.register import Register, UnknownAlertError
+from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.errors import InputError
+from windray.production.performance import PERFORMANCE
+from windray.report.briefing import Briefing
+from windray.report.component import ROW_DAYS, YEAR, ComponentView, mark
+from windray.report.heat import day_cells, day_labels, worst_of_day
+from windray.report.losses import CAUSES, LOST, losses
+from windray.report.pages import environment
+from windray.report.reader import EVERY_ROW, NotScoredError, Reader, days_up_to, is_turbine
+from windray.report.series import Series, as_lists
+from windray.report.spreadsheet import as_csv
+from windray.tables import TURBINE, TurbineId
+from windray.workspace import versions
+from windray.workspace.layout import Workspace
+
+SHOWN_BEFORE, SHOWN_AFTER = 90 * DAY, 30 * DAY  # of an alert's charts
+
+Values = dict[str, Any]  # by the names that a template or a chart uses
+
+
+class UnknownNameError(InputError):
+    """No farm, turbine or component of this name has been scored."""
+
+
+@dataclass(frozen=True)
+class Views:
+    """It remembers what it has read, so each request takes a `fresh` one."""
+
+    NOT_FOUND: ClassVar = (UnknownNameError, UnknownAlertError, NotScoredError)
+    MOST_DAYS: ClassVar = {"daily": YEAR.days + 1, "rows": ROW_DAYS + 1}  # that a chart may fetch at once
+
+    types: Mapping[str, Config]
+
+    def fresh(self) -> "Views":
+        return Views(self.types)
+
+    @staticmethod
+    def render(package: str, template: str, values: Values) -> str:
+        """Fill in a package's template, which may use the report's parts and filters."""
+        return environment(package).get_template(template).render(values)
+
+    @staticmethod
+    def csv(rows: pl.DataFrame) -> bytes:
+        return as_csv(rows)
+
+    @property
+    def remarks(self) -> list[str]:
+        """What was damaged, and left out of what has been read so far."""
+        return sorted(self._reader.remarks)
+
+    @property
+    def currency(self) -> str:
+        return currency_of(self.types)
+
+    @property
+    def scored_days(self) -> list[date]:
+        return self._reader.scored_days
+
+    def scores_of(self, day: date | None) -> pl.DataFrame:
+        return self._reader.scores_of(day)
+
+    def days_up_to(self, last: date, count: int) -> list[date]:
+        """So many days, but none before the first scored one."""
+        return [day for day in days_up_to(last, count) if day >= self.scored_days[0]]
+
+    def briefing(self, scores: pl.DataFrame, farm: str | None) -> Briefing:
+        if farm and farm not in scores["farm"]:
+            raise UnknownNameError(f'No farm "{farm}" has been scored.')
+        return Briefing.read(self._reader, Register.read(self.types, scores["date"][0]), scores, farm)
+
+    def today_list(self, name: str | None, briefing: Briefing, wanted: pl.Expr) -> pl.DataFrame | None:
+        """One of the briefing's lists as it is downloaded, or None if there is no such list."""
+        lists = {
+            "alerts": lambda: rank(Register.read(self.types, briefing.day)).filter(wanted),
+            "work": lambda: briefing.work.with_columns(pl.col("components").list.join(", ")),
+            "chronic": lambda: briefing.chronic,
+            "stops": lambda: briefing.long_stops.drop("long_stop"),
+            "stoppages": lambda: briefing.stoppages.drop("similar", strict=False),
+            "codes": lambda: briefing.codes,
+        }
+        return lists[name]() if name in lists else None
+
+    def worst_by_turbine(self, scores: pl.DataFrame, by_name: bool) -> pl.DataFrame:
+        """Each turbine's worst row. Alerts come first, then turbines without a probability, which may not be well."""
+        order = () if by_name else (~pl.col("alert"), -pl.col("probability"))
+        return worst_of_day(scores, alert_first=True).sort(*order, *TURBINE)
+
+    def past_scores(self, turbines: pl.DataFrame, days: list[date], wanted: pl.Expr = EVERY_ROW) -> pl.DataFrame:
+        where = wanted & pl.col("turbine").is_in(turbines["turbine"].implode())
+        rows = self._reader.scores(days, "probability", "alert", "status", where=where)
+        return rows.join(turbines, TURBINE, "semi", maintain_order="left")
+
+    def heat(self, turbines: pl.DataFrame, days: list[date], wanted: pl.Expr) -> Values:
+        return {"cells": day_cells(self.past_scores(turbines, days, wanted), days), "labels": day_labels(days)}
+
+    def losses(self, turbines: pl.DataFrame, days: list[date], wanted: pl.Expr) -> pl.DataFrame:
+        return losses(self._reader, days, wanted).join(turbines, TURBINE, "semi", maintain_order="left")
+
+    def alerts(self) -> pl.DataFrame:
+        self._reader.remarks.update(self._register.problems)
+        return self._register.alerts
+
+    def alert_id(self, name: str) -> str:
+        """The id as the register spells it."""
+        return self._register.alert(name)["alert_id"]
+
+    def answer(self, alert_id: str, action: str, **given: Any) -> None:
+        self._register.answer(alert_id, action, **given)
+
+    def alert(self, alert_id: str) -> Values:
+        register = self._register
+        alert = register.alert(alert_id)
+        alert |= next(rank(register).filter(alert_id=alert["alert_id"]).iter_rows(named=True), {})
+        name = TurbineId(alert["farm"], alert["turbine"])
+        known, alerts = register.scored.turbines[name], register.alerts.filter(is_turbine(*name))
+        # An alert's last day says least of why it was raised, so a closed one is shown by its worst.
+        told = register.peaks[alert["alert_id"]] if alert["closed"] else alert | {"date": alert["last_day"]}
+        view = ComponentView(
+            reader=self._reader,
+            config=self._reader.config_of(alert["type"]),
+            turbine=name,
+            component=alert["component"],
+            first_scored=known.first,
+            day=min(known.last, alert["last_day"] + SHOWN_AFTER),
+            explained=told["date"],
+            alerts=alerts,
+            signal=told["signal"],
+        )
+        return {
+            "alert": alert,
+            "told": told,
+            "history": register.history(alert_id).reverse(),
+            "repeats": alerts.filter(pl.col("follows") == alert["alert_id"])["alert_id"].to_list(),
+            "view": view,
+            "shown_from": max(view.first, alert["opened"] - SHOWN_BEFORE),
+            "currency": register.costs.currency,
+            "outcomes": OUTCOMES,
+        }
+
+    def turbine(self, name: TurbineId, component: str | None, day: date | None) -> Values:
+        """A turbine up to a day, by default its latest, and one component, by default its worst."""
+        register = self._register
+        if (known := register.scored.turbines.get(name)) is None:
+            raise UnknownNameError(f'No turbine "{name}" has been scored.')
+        wanted = min(max(day or known.last, known.first), known.last)
+        day = max((one for one in self.scored_days if one <= wanted), default=wanted)
+        if (scores := self.scores_of(day).filter(is_turbine(*name))).is_empty():
+            raise UnknownNameError(f"{name} was not scored on {day}.")
+        config = self._reader.config_of(known.type)
+        components = dict.fromkeys([*config.components, WHOLE_TURBINE, *([PERFORMANCE] if config.has_scada else [])])
+        components |= scores.rows_by_key("component", named=True, unique=True, include_key=True)
+        parts = scores.filter(pl.col("component") != WHOLE_TURBINE)
+        shown = component or worst_of_day(parts if len(parts) else scores, alert_first=True)["component"][0]
+        if shown not in components:
+            raise UnknownNameError(f'{name} has no component "{shown}".')
+        score, alerts = components[shown], register.alerts.filter(is_turbine(*name))
+        signal = score and score["signal"]
+        view = ComponentView(self._reader, config, name, shown, known.first, day, day, alerts, signal)
+        return {"view": view, "components": components, "score": score, "peaks": register.peaks, "type": known.type}
+
+    def series(self, type_name: str | None, name: TurbineId, first: date, last: date) -> Series:
+        return Series(self._reader, self._reader.config_of(type_name), name, first, last)
+
+    def chance_chart(self, series: Series, component: str) -> Values:
+        """The probability by day, the sizes that the reasons gave by signal, and the whole days of standstill."""
+        days = series.scores(component)
+        stops = [mark("stop", day, day + DAY) for day in days.filter(status="stopped")["date"]]
+        sizes = {
+            signal: as_lists(series.every_day(rows), "deviation")["deviation"]
+            for (signal,), rows in days.drop_nulls(["signal", "z_score"]).group_by("signal")
+        }
+        chances = as_lists(days.with_columns(chance=100 * pl.col("probability")), "chance")
+        return chances | {"sizes": sizes, "marks": stops}
+
+    def losses_chart(self, series: Series) -> Values:
+        lists = as_lists(series.scores(WHOLE_TURBINE), *LOST)
+        causes = [{"name": name, "label": label, "mwh": lists[f"lost_{name}_mwh"]} for name, label in CAUSES.items()]
+        return {"time": lists["time"], "causes": causes}
+
+    def track_record(self, first: date | None, last: date | None) -> Values:
+        self.scores_of(None)  # raises if nothing is scored
+        record = track_record.track_record(self._register, first, last)
+        self._reader.remarks.update(self._register.problems)
+        live = (Workspace.of(config).read_document(versions.LIVE, versions.Live) for config in self.types.values())
+        return {
+            "record": record,
+            "live": {one.version for one in live if one},
+            "formula": track_record.FORMULA,
+            "currency": self._register.costs.currency,
+        }
+
+    @cached_property
+    def _reader(self) -> Reader:
+        return Reader(self.types)
+
+    @cached_property
+    def _register(self) -> Register:
+        return Register.read(self.types)
