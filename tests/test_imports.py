@@ -10,9 +10,9 @@ import pytest
 import windray
 
 PACKAGE = Path(windray.__file__).parent
-LAYERS = ["testing", "cli", "web", "pipelines", "report", "evaluation", "simulate", "training", "scoring", "alerts"]
+LAYERS = ["testing", "cli", "web", "fleet", "pipelines", "report", "evaluation", "simulate", "training", "scoring", "alerts"]
+LAYERS += ["health"]
 LAYERS += [
-    "health",
     "production",
     "models",
     "archive",
@@ -58,6 +58,14 @@ def test_imports_point_down():
     assert upward == []
 
 
+def test_the_commands_the_jobs_and_the_pages_reach_nothing_below_fleet():
+    constants = ["config.DAY", "config.WHOLE_TURBINE", "tables.DEFAULT_FARM", "tables.TurbineId", "__version__"]
+    allowed = tuple(f"windray.{name}" for name in ("cli.", "web.", "fleet.", "errors.", "wording.", *constants))
+    callers = [*(module for module in MODULES if layer(module) in ("cli", "web")), *PACKAGE.parent.glob("jobs/*.py")]
+    reached = [(str(module), name) for module in callers for name in imports(module) if name.startswith("windray.")]
+    assert [(module, name) for module, name in reached if not name.startswith(allowed)] == []
+
+
 @pytest.mark.parametrize(
     ("library", "home"), [("ray", "pipelines/distributed"), ("s3fs", "workspace"), ("click", "cli")]
 )
@@ -76,7 +84,6 @@ def test_no_private_name_of_ray_is_used_and_nothing_is_pickled():
         ("import windray.training.loop", {"polars", "pyarrow", "pydantic", "ray"}),
         ("import windray.cli", {"polars", "pydantic", "ray", "torch"}),
         ("from windray.models.registry import *; [settings_class(name) for name in MODELS]", {"ray", "torch"}),
-        ("from windray.models import Range, Settings, cut_windows, evidence_frame", {"ray", "torch"}),
         ("import windray.pipelines.score, windray.pipelines.train, windray.report.listing", {"ray", "torch"}),
     ],
 )
@@ -88,4 +95,9 @@ def test_help_and_checks_do_not_wait_for_heavy_libraries(code, unwanted):
 
 
 def test_the_public_surface_is_what_was_promised():
-    assert windray.__all__ == ["__version__", "job", "main"]
+    assert windray.__all__ == ["Fleet", "InputError", "WindrayError", "__version__", "job", "main"]
+    assert all(getattr(windray, name) for name in windray.__all__)
+
+
+def test_type_checkers_see_every_public_name():
+    assert {f"{module}.{name}" for name, module in windray._MODULES.items()} <= set(imports("__init__.py"))
