@@ -11,13 +11,13 @@ from benchmarks.fleets import example_config, exported_records
 from benchmarks.production import REPORTED, between
 from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
-from windray.features.feed_types import type_limits
-from windray.features.feed_watch import FeedWatch
-from windray.features.feeds import change_frame
+from windray.features.turbine_types import type_limits
+from windray.detectors.quality.lasting import FeedWatch
+from windray.detectors.quality.effects import change_frame
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.splits import Split
 from windray.features.turbine import midnight
-from windray.health.trace import days_between
+from windray.detectors.drift.trace import days_between
 
 
 def changes_of(config: Config) -> dict[str, list[pl.Expr]]:

@@ -17,15 +17,15 @@ import polars as pl
 from benchmarks.fleets import example_config, exported_records
 from windray.config import DAY, Config
 from windray.features.cleaning import RUN_IN, Records, clean
-from windray.features.feed_types import type_limits
+from windray.features.turbine_types import type_limits
 from windray.features.limits import measure_limits
 from windray.features.turbine import midnight
-from windray.health.trace import days_between
+from windray.detectors.drift.trace import days_between
 from windray.production.curves import Curves, learn_curve
 from windray.production.rating import Rating
 from windray.production.summary import summarise
 from windray.production.tracker import ProductionDay, Tracker
-from windray.scoring.evidence import WARM_UP
+from windray.pipelines.scoring.shards import WARM_UP
 
 FAULT_DAYS, ALERT_WITHIN, JOINED_GAP = 28, 14, 7
 LOSSES = ("lost_stopped_mwh", "lost_curtailed_mwh", "lost_underperforming_mwh")

@@ -20,13 +20,13 @@ import windray
 NIGHTS = 3
 PARTS = {
     "production": (
-        "windray.scoring.evidence.summarise",
-        "windray.pipelines.health.curves_of",
+        "windray.pipelines.scoring.shards.summarise",
+        "windray.pipelines.scoring.days.curves_of",
         "windray.pipelines.score.write_production",
         "windray.production.state.State.restore",
         *(f"windray.production.tracker.Tracker.{method}" for method in ("__init__", "step", "to_frame")),
     ),
-    "feed checks": ("windray.features.cleaning.feed_changes", "windray.features.feed_watch.FeedWatch.step"),
+    "feed checks": ("windray.features.cleaning.feed_changes", "windray.detectors.quality.lasting.FeedWatch.step"),
 }
 
 

@@ -15,7 +15,7 @@ from benchmarks.fleets import OUTPUT, example_config
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY
 from windray.evaluation.comparison import Comparison
-from windray.evaluation.evidence import FAMILIES, Evidence
+from windray.detectors.drift.backtest import FAMILIES, Evidence
 from windray.features.planted_faults import UNSEEN
 from windray.pipelines.backtest import fit_before, gather_evidence, measure
 from windray.pipelines.ingest import ingest

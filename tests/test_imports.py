@@ -10,24 +10,8 @@ import pytest
 import windray
 
 PACKAGE = Path(windray.__file__).parent
-LAYERS = ["testing", "cli", "web", "fleet", "pipelines", "report", "evaluation", "simulate", "training", "scoring", "alerts"]
-LAYERS += ["health"]
-LAYERS += [
-    "production",
-    "models",
-    "archive",
-    "features",
-    "exports",
-    "stats",
-    "failures",
-    "workspace",
-    "wording",
-    "config",
-    "tables",
-    "plugins",
-    "errors",
-    "imports",
-]
+LAYERS = """testing cli web fleet pipelines report evaluation simulate alerts detectors production training models stats
+archive features exports failures workspace wording config tables plugins errors imports""".split()  # noqa: SIM905
 MODULES = [
     path.relative_to(PACKAGE)
     for path in PACKAGE.rglob("*.py")

@@ -17,7 +17,10 @@ Result = TypeVar("Result")
 @dataclass(frozen=True)
 class Failure:
     why: str
-    missing_input: bool = False  # nothing broke: the data is too thin for a model, and `why` follows "it lacks"
+    missing_input: bool = False  # nothing broke: an input is lacking, and `why` follows "it lacks"
+
+    def __str__(self) -> str:
+        return f"it lacks {self.why}" if self.missing_input else self.why
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":

@@ -24,12 +24,13 @@ from windray.errors import InputError
 from windray.pipelines import alerts, archive, commands, models
 from windray.pipelines.arguments import Day, Names, as_day, as_days, as_names, as_time, at_least
 from windray.pipelines.outcomes import AlertResult, IngestResult, RunResult, ScoreResult, TrackRecordResult, TrainResult
+from windray.pipelines.process import process_restored
 from windray.pipelines.progress import shown
 from windray.pipelines.queries import Query
 from windray.pipelines.setup import Setup, config_path
 from windray.production.table import PRODUCTION
 from windray.report.spreadsheet import as_csv
-from windray.tables import EVIDENCE
+from windray.tables import EVIDENCE, FINDINGS
 
 if TYPE_CHECKING:
     from windray.report.views import Views
@@ -176,6 +177,12 @@ class Fleet:
         """A row for each scored day, turbine and component."""
         return self._query(start, end, farm, turbine).scores()
 
+    def findings(
+        self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
+    ) -> pl.DataFrame:
+        """What each detector found on each scored day, with its facts."""
+        return self._query(start, end, farm, turbine).day_table("findings", FINDINGS)
+
     def production(
         self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
     ) -> pl.DataFrame:
@@ -199,6 +206,13 @@ class Fleet:
     ) -> pl.DataFrame:
         """The open alerts by their `rank`, then the closed ones. A period selects those that were open in it."""
         return self._query(start, end, farm, turbine).alerts(alerts.open_then_closed(self._register()))
+
+    def predict(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The evidence that the live models give for these rows, such as edited `readings`. It stores nothing."""
+        from windray.pipelines.predict import predict
+
+        with process_restored():
+            return predict(self._setup.types(), rows)
 
     # Alerts
 

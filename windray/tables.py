@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
-FORMAT = 2
+FORMAT = 3
 DEFAULT_FARM = "default"
 TIME = pl.Datetime("us", "UTC")
 
@@ -104,6 +104,23 @@ SCORES = pl.Schema(
         "notable": pl.Boolean(),
         "chronic": pl.Boolean(),
         "in_sample": pl.Boolean(),
+        "alert_kind": pl.String(),
+    }
+)
+FINDINGS = pl.Schema(
+    {
+        **dict.fromkeys(("farm", "turbine", "type"), pl.String()),
+        "date": pl.Date(),
+        **dict.fromkeys(("detector", "kind", "component"), pl.String()),
+        "alert": pl.Boolean(),
+        **dict.fromkeys(("reason", "signal"), pl.String()),
+        **dict.fromkeys(("value", "normal"), pl.Float64()),
+        "unit": pl.String(),
+        "since": pl.Date(),
+        **dict.fromkeys(("z_score", "score", "probability"), pl.Float64()),
+        "other_signals": pl.List(pl.String()),
+        "chronic": pl.Boolean(),
+        "run_id": pl.String(),
     }
 )
 

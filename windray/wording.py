@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from windray.config import WHOLE_TURBINE, Config
+from windray.config import UNDERPERFORMANCE, WHOLE_TURBINE, Config
 from windray.tables import TurbineId
 
 # Control codes, and the marks that reverse the text after them.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]+")
-PART_NAMES = {WHOLE_TURBINE: "Whole turbine", "performance": "Underperformance"}
+PART_NAMES = {WHOLE_TURBINE: "Whole turbine", UNDERPERFORMANCE: "Underperformance"}
 ABBREVIATION = re.compile(r".?.?|[^AEIOUY]+|.*\d.*|NDE|HVAC|IGBT|UPS|CCU|HPU|SCADA")
 STATUS_WORDS = {"no_data": "no data", "sensor_fault": "sensor fault", "failed": "not scored"}
 
@@ -90,3 +90,7 @@ def short_date(day: date) -> str:
 
 def long_date(day: date) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def energy(mwh: float) -> str:
+    return f"{mwh:,.0f} MWh" if mwh >= 10 else f"{mwh:.1f} MWh"

@@ -13,9 +13,9 @@ from windray.archive.ledger import Ledger
 from windray.archive.loader import Loader, clean
 from windray.archive.partitions import read_maintenance
 from windray.config import load_config
-from windray.scoring.evidence import Gathered, Job, evidence, read_shard
-from windray.scoring.state import previous_state
-from windray.scoring.version import ModelVersion
+from windray.pipelines.scoring.shards import Gathered, Job, evidence, read_shard
+from windray.pipelines.scoring.state import previous_state
+from windray.models.version import ModelVersion
 from windray.workspace import versions
 from windray.workspace.layout import Workspace
 

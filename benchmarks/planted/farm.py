@@ -15,9 +15,9 @@ from windray.features.limits import CleaningLimits
 from windray.features.planted_faults import TAUGHT, UNSEEN, PlantedFault, draw_faults, plant_fault
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
-from windray.health import summaries
-from windray.health.settings import DEFAULTS
-from windray.health.trace import days_between
+from windray.features import summaries
+from windray.detectors.drift.settings import DEFAULTS
+from windray.detectors.drift.trace import days_between
 from windray.models.interface import Fitted, Model, State
 from windray.models.scoring import score_days
 from windray.tables import TurbineId

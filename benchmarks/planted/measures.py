@@ -8,10 +8,10 @@ import polars as pl
 
 from benchmarks.planted.farm import UNTOUCHED, Farm
 from windray.features.planted_faults import TAUGHT, UNSEEN
-from windray.health.estimation import CalibrationDays, Estimator
-from windray.health.risk_model import risk_scores
-from windray.health.settings import DEFAULTS
-from windray.health.summaries import Summaries
+from windray.detectors.drift.estimation import CalibrationDays, Estimator
+from windray.detectors.drift.risk_model import risk_scores
+from windray.detectors.drift.settings import DEFAULTS
+from windray.features.summaries import Summaries
 
 FLAGGED_SHARES = (0.005, 0.01, 0.02, 0.04)  # of the healthy component-days; the result is the mean over these
 ADDED_SHARE = 0.3  # of nbm's weights, for a model that is added to it

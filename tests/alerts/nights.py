@@ -13,8 +13,8 @@ from windray.archive.ledger import Partition
 from windray.archive.partitions import partition_path
 from windray.config import load_config
 from windray.features.turbine import midnight
-from windray.health.logbook import Logbook
-from windray.health.settings import HealthSettings
+from windray.features.logbook import Logbook
+from windray.detectors.drift.settings import DriftSettings
 from windray.pipelines import alerts as pipeline
 from windray.pipelines.run import Run
 from windray.production.table import PRODUCTION, production_path
@@ -96,7 +96,7 @@ class Nights:
     def score(self, first, last=None, version="v1"):
         run = Run("score", self.config)
         feedback, ids = pipeline.before_scoring(run, day(first), publishing=True)
-        alerts = Alerts(TURBINES, COMPONENTS, HealthSettings(), self.states.get(first - 1, ()), ids)
+        alerts = Alerts(TURBINES, COMPONENTS, DriftSettings(), self.states.get(first - 1, ()), ids)
         logbook = Logbook(self.maintenance, TURBINES, self.config)
         for number in range(first, (last or first) + 1):
             chance = self.chance[number]

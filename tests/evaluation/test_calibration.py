@@ -7,16 +7,16 @@ import pytest
 from tests.health.test_sensor_findings import CONFIG, FIRST, TRAINED, TURBINES, Farm, day
 from windray import tables
 from windray.config import Config
-from windray.evaluation.calibration import calibrate, farm_batches, remarks
+from windray.detectors.drift.training import calibrate, farm_batches, remarks
 from windray.features.planted_faults import PlantedFault
 from windray.features.turbine import midnight
-from windray.health.calibration import Scales
-from windray.health.estimation import CalibrationDays, Estimator
-from windray.health.history import Channel
-from windray.health.offsets import measure_offsets
-from windray.health.risk_features import Pooling, membership
-from windray.health.settings import HealthSettings
-from windray.health.summaries import Summaries
+from windray.detectors.drift.calibration import Scales
+from windray.detectors.drift.estimation import CalibrationDays, Estimator
+from windray.detectors.drift.history import Channel
+from windray.detectors.drift.offsets import measure_offsets
+from windray.detectors.drift.risk_features import Pooling, membership
+from windray.detectors.drift.settings import DriftSettings
+from windray.features.summaries import Summaries
 
 NO_RECORDS = tables.MAINTENANCE.to_frame()
 RECORDING = Config(
@@ -34,7 +34,7 @@ def test_a_fleet_is_calibrated_on_whole_farms_and_first_on_those_with_failures()
     sizes = {"A": 3, "B": 4, "C": 2, "D": 7}
     fleet = [tables.TurbineId(farm, str(number)) for farm, size in sizes.items() for number in range(size)]
     records = pl.DataFrame([("B", "0", midnight(FIRST), None, None, None, "failure")], tables.MAINTENANCE, orient="row")
-    batches = farm_batches(fleet, records, CONFIG, HealthSettings(calibration_turbines=5))
+    batches = farm_batches(fleet, records, CONFIG, DriftSettings(calibration_turbines=5))
     assert sorted(one for batch in batches for one in batch) == fleet
     assert max(map(len, batches)) == 5
     assert batches[0][0].farm == "B"
@@ -46,7 +46,7 @@ def test_fitted_days_are_widened_as_far_as_the_model_errs_more_on_held_out_ones(
         farm = Farm()
         farm.actual[..., :43] += (fitted_error - 1) * (farm.actual - farm.expected)[..., :43]
         days = CalibrationDays(farm.summaries(), day(14), day(43), day(72))
-        settings = HealthSettings(optimism_prior_days=0, least_residual_sigmas=(0, 0))
+        settings = DriftSettings(optimism_prior_days=0, least_residual_sigmas=(0, 0))
         found = Estimator(days, NO_RECORDS, CONFIG, ["nbm"], settings)
         return np.nanmedian(found.as_unseen.z_scores[20] / found.trace.z_scores[20])
 
@@ -109,7 +109,7 @@ def test_recorded_failures_that_follow_the_evidence_raise_its_probability():
 def test_a_further_models_residual_counts_only_as_far_as_the_first_models():
     channels = [Channel(model, "Oil", True) for model in ("nbm", "mstfan")]
     scales = Scales(
-        settings=HealthSettings(),
+        settings=DriftSettings(),
         channels=channels,
         spreads=[1, 1],
         sigmas=[(1, 1)] * 2,

@@ -11,11 +11,11 @@ from windray.evaluation.measures import sweep
 from windray.evaluation.probabilities import measure_probabilities
 from windray.features.planted_faults import PlantedFault
 from windray.features.turbine import midnight
-from windray.health.calibration import Calibration, RiskModel, Scales
-from windray.health.history import Channel
-from windray.health.logbook import Logbook
-from windray.health.thresholds import FalsePeaks
-from windray.health.trace import Draw, Trace
+from windray.detectors.drift.calibration import Calibration, RiskModel, Scales
+from windray.detectors.drift.history import Channel
+from windray.features.logbook import Logbook
+from windray.detectors.drift.thresholds import FalsePeaks
+from windray.detectors.drift.trace import Draw, Trace
 
 TURBINE, FIRST = tables.TurbineId("F", "T"), date(2025, 1, 1)
 DAYS = [FIRST + timedelta(offset) for offset in range(365)]

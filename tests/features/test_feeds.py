@@ -11,11 +11,11 @@ from windray import tables
 from windray.config import DAY, Config
 from windray.errors import InputError
 from windray.features.cleaning import Records, clean
-from windray.features.feed_alarms import is_dead
-from windray.features.feed_readings import Kind
-from windray.features.feed_types import type_limits
-from windray.features.feed_watch import FeedWatch
-from windray.features.feeds import change_frame
+from windray.features.checks.alarm_log import is_dead
+from windray.features.checks.readings import Kind
+from windray.features.turbine_types import type_limits
+from windray.detectors.quality.lasting import FeedWatch
+from windray.detectors.quality.effects import change_frame
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.turbine import Mode
 

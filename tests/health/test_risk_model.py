@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.special import expit
 
-from windray.health.calibration import RiskModel
-from windray.health.risk_model import any_of, fit_risk_models, probabilities, with_base_rates
-from windray.health.settings import FORMAT_1, HealthSettings
-from windray.health.thresholds import FalsePeaks, false_openings, false_peaks
+from windray.detectors.drift.calibration import RiskModel
+from windray.detectors.drift.risk_model import any_of, fit_risk_models, probabilities, with_base_rates
+from windray.detectors.drift.settings import FORMAT_1, DriftSettings
+from windray.detectors.drift.thresholds import FalsePeaks, false_openings, false_peaks
 from windray.stats.medians import median, median_of_others
 
-SETTINGS = HealthSettings()
+SETTINGS = DriftSettings()
 PRIOR = {"GEARBOX": RiskModel(base=-4, weights={"useless": (1.6, 0.8), "good": (0, 0)})}
 
 
@@ -75,7 +75,7 @@ def test_the_base_rate_comes_from_all_records_and_the_mean_probability_is_that_r
     prior = dict.fromkeys(["GEARBOX", "HUB", "turbine"], RiskModel(base=0, weights={}))
     lifts = np.zeros((100, 1, 3))
     lifts[:10, 0, 0] = 2
-    found = with_base_rates(prior, np.array([6, 0, 0]), 10, lifts, 30, HealthSettings(prior_years=(10, 10)))
+    found = with_base_rates(prior, np.array([6, 0, 0]), 10, lifts, 30, DriftSettings(prior_years=(10, 10)))
     fleet = (6 + 2) / (20 + 10)
     rates = np.array([6 + 10 * fleet, 10 * fleet]) / 20
     means = probabilities(lifts, list(found.values()), SETTINGS).mean(axis=(0, 1))

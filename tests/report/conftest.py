@@ -10,7 +10,7 @@ from windray import tables
 from windray.alerts.lifecycle import alert_id
 from windray.config import Config, load_types
 from windray.features.turbine import midnight
-from windray.health.history import DAYS_KEPT, STORED
+from windray.detectors.drift.history import DAYS_KEPT, STORED
 from windray.pipelines.check import check_data
 from windray.pipelines.run import Run
 from windray.production.table import PRODUCTION, production_path

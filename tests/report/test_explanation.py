@@ -6,8 +6,8 @@ import polars as pl
 from windray import tables
 from windray.config import Config
 from windray.features.outages import RECENT_STOPPAGES
-from windray.health.history import DAYS_KEPT, STORED
-from windray.health.summaries import ALARM_LOG
+from windray.detectors.drift.history import DAYS_KEPT, STORED
+from windray.features.summaries import ALARM_LOG
 from windray.report.explanation import AlertData, Explanation, Trend
 
 

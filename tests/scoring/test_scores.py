@@ -9,11 +9,11 @@ import pytest
 
 from windray import tables
 from windray.config import Config
-from windray.evaluation.calibration import calibrate
+from windray.detectors.drift.training import calibrate
 from windray.features.turbine import midnight
-from windray.health.estimation import CalibrationDays
-from windray.health.summaries import CONDITIONS, DAILY_MEANS, Summaries
-from windray.scoring.scores import Scorer
+from windray.detectors.drift.estimation import CalibrationDays
+from windray.features.summaries import CONDITIONS, DAILY_MEANS, Summaries
+from windray.pipelines.scoring.scores import Scorer
 
 FIRST, TRAINED, DAYS = date(2025, 1, 1), 150, 210
 CONFIG = Config(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from windray.config import load_config
-from windray.scoring.version import ModelVersion
+from windray.models.version import ModelVersion
 from windray.workspace import versions
 from windray.workspace.layout import DamagedError, Workspace
 

@@ -3,12 +3,15 @@
 import polars as pl
 
 from windray.config import WHOLE_TURBINE
-from windray.production.performance import PERFORMANCE
 
-IS_COVERED = pl.col("probability").is_not_null() | (pl.col("status") == "stopped")
+IS_WHOLE = pl.col("component") == WHOLE_TURBINE
+IS_COVERED = pl.col("probability").is_not_null() | pl.col("status").is_in(["ok", "stopped"])
+# A row that is there only for an alert on lost energy says nothing of what is watched.
+IS_WATCHED = (pl.col("status") != "unwatched") & (
+    IS_WHOLE | pl.col("alert_kind").ne_missing("loss") | pl.col("probability").is_not_null()
+)
 
 
 def watched_rows(scores: pl.DataFrame) -> pl.DataFrame:
-    """The components' rows, and the own row of a turbine that has none. Underperformance never has a probability."""
-    rows = scores.filter(pl.col("component") != PERFORMANCE)
-    return rows.filter((pl.col("component") != WHOLE_TURBINE) | (pl.len().over("farm", "turbine") == 1))
+    """The rows of the components that a detector watches, and the own row of a turbine that has none."""
+    return scores.filter(IS_WATCHED).filter(~IS_WHOLE | (pl.len().over("farm", "turbine") == 1))

@@ -18,8 +18,7 @@ from windray.alerts.lifecycle import alert_id
 from windray.config import WHOLE_TURBINE
 from windray.errors import InputError
 from windray.production import table
-from windray.production.performance import PERFORMANCE
-from windray.tables import PLACE, TURBINE, TurbineId
+from windray.tables import TURBINE, TurbineId
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace, parquet_bytes
 
@@ -45,7 +44,8 @@ DAYS = pl.Schema(
         "unit": pl.String(),
         "z_score": pl.Float64(),
         "model_version": pl.String(),
-        "lost_mwh": pl.Float64(),  # of an underperformance alert
+        "alert_kind": pl.String(),
+        "lost_mwh": pl.Float64(),  # to underperformance, for an alert on lost energy
         "withdrawn": pl.Boolean(),  # it was published, and the day has since been scored without it
     }
 )
@@ -166,9 +166,9 @@ def _read_day(workspace: Workspace, day: date) -> tuple[pl.DataFrame, pl.DataFra
             return "its scores have just been deleted."
         scores = tables.conform(scores, DAYS).with_columns(withdrawn=False)
         alerts = scores.drop_nulls("alert_id")
-        if PERFORMANCE in alerts["component"] and (production := read_production(workspace, day)) is not None:
-            lost = production.select(*TURBINE, component=pl.lit(PERFORMANCE), lost_mwh="lost_underperforming_mwh")
-            alerts = tables.conform(alerts.drop("lost_mwh").join(lost, PLACE, how="left"), DAYS)
+        if "loss" in alerts["alert_kind"] and (production := read_production(workspace, day)) is not None:
+            lost = production.select(*TURBINE, alert_kind=pl.lit("loss"), lost_mwh="lost_underperforming_mwh")
+            alerts = tables.conform(alerts.drop("lost_mwh").join(lost, [*TURBINE, "alert_kind"], how="left"), DAYS)
     except DamagedError as error:
         return str(error)
     return alerts, scores.filter(component=WHOLE_TURBINE).select(*TURBINE, "type", "date", "model_version")

@@ -15,7 +15,7 @@ from windray.alerts.listing import subject
 from windray.alerts.register import Register
 from windray.config.costs import Triage
 from windray.config.notify import Target
-from windray.production.reasons import long_stop
+from windray.production.table import long_stop
 from windray.tables import DEFAULT_FARM, TurbineId
 from windray.wording import counted, money, percent, printable
 from windray.workspace.layout import Document

@@ -13,7 +13,6 @@ from windray.alerts.days import read_production
 from windray.alerts.labels import findings
 from windray.alerts.register import Register
 from windray.config import DAY
-from windray.production.performance import PERFORMANCE
 from windray.tables import PLACE, TURBINE, TurbineId
 from windray.workspace.layout import Workspace
 
@@ -39,7 +38,7 @@ def known_failures(register: Register, period: pl.Expr) -> pl.DataFrame:
         date="closed", lead_days=(pl.col("closed") - pl.col("opened")).dt.total_days(), lost_mwh=None, share=1
     )
     credited = {row["alert_id"] for row in rows}
-    found = found.filter(period, pl.col("component") != PERFORMANCE, outcome=FAULT_FOUND)
+    found = found.filter(period, pl.col("alert_kind") != "loss", outcome=FAULT_FOUND)
     rows += [row for row in found.iter_rows(named=True) if row["alert_id"] not in credited]
     rows = [_priced(register, row | {"outage": False}) for row in rows]
     return pl.DataFrame([*rows, *_forced_outages(register, period)], FAILURES).sort("date", *PLACE)

@@ -1,31 +1,27 @@
-"""An alert's life: it opens at the threshold, keeps its id while it lasts, and closes without flapping."""
+"""An alert's life: it opens when a finding asks for it, keeps its id while it lasts, and closes without flapping."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
-from datetime import date, timedelta
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel
 
-from windray.config import WHOLE_TURBINE
-from windray.health.logbook import NEVER
-from windray.health.settings import HealthSettings
-from windray.tables import FEEDBACK, TurbineId
+from windray.config import WHOLE_TURBINE, Alerts
+from windray.detectors.combine import OpenAlert, Place, Verdict
+from windray.features.logbook import NEVER
+from windray.tables import PLACE, TurbineId, conform
 
 # An alert's id, from its turbine, its component, the day on which it opened and the day that is being scored.
 Ids = Callable[[TurbineId, str, date, date], str]
-
-
-class StoredAlert(BaseModel, frozen=True):
-    """An open or lately dismissed alert, as the nightly state keeps it."""
-
-    farm: str
-    turbine: str
-    component: str | None  # None for the turbine's own row, which is open while any of the others is
-    since: date | None
-    quiet_days: int
-    dismissed: date | None
+# The nightly state has a row for each place that has an open alert, or had one that was dismissed.
+ALERT_STATE = pl.Schema(
+    dict.fromkeys(PLACE, pl.String())
+    | {"since": pl.Date(), "quiet_days": pl.Int64(), "dismissed": pl.Date()}
+    | {"kind": pl.String(), "detector": pl.String()}  # of the finding that last asked for it
+)
 
 
 def alert_id(turbine: TurbineId, component: str | None, since: date) -> str:
@@ -33,135 +29,89 @@ def alert_id(turbine: TurbineId, component: str | None, since: date) -> str:
     return f"A{since:%Y%m%d}-{hashlib.sha256(f'{turbine.key} {component}'.encode()).hexdigest()[:8]}"
 
 
-class Alerts:
-    """The alerts of one turbine type, day by day. They follow the evidence, whatever its source.
+def advance(
+    since: Any, quiet: Any, today: int, level: Any, judged: Any, last_repair: Any, dismissed: Any, rules: Alerts
+) -> tuple[np.ndarray, np.ndarray]:
+    """The day on which each alert opened and its count of quiet days, after one more day.
 
-    Arrays are (turbines, components + 1), of days as ordinals. The last column is the turbine's own row.
+    Days are ordinals, with NEVER for none. A backtest gives arrays, and so steps many thresholds at once.
     """
+    quiet = np.where(judged, np.where((level < rules.closes_below) & (since > NEVER), quiet + 1, 0), quiet)
+    closed = (quiet >= rules.quiet_to_close.days) | (np.maximum(last_repair, dismissed) >= since)
+    rested = today >= np.maximum(
+        last_repair + rules.rest_after_repair.days, dismissed + rules.rest_after_dismissal.days
+    )
+    return np.where(closed, np.where((level >= 1) & rested, today, NEVER), since), np.where(closed, 0, quiet)
+
+
+@dataclass
+class _Alert:
+    since: date | None = None
+    quiet_days: int = 0
+    dismissed: date | None = None
+    kind: str = "fault"
+    detector: str | None = None
+
+
+class FarmAlerts:
+    """One farm's alerts on one day. Making one takes people's answers in, and `step` then takes the day's verdicts."""
 
     def __init__(
-        self,
-        turbines: Sequence[TurbineId],
-        components: Sequence[str],
-        settings: HealthSettings,
-        stored: Iterable[StoredAlert] = (),
-        ids: Ids | None = None,
+        self, farm: str, day: date, state: pl.DataFrame, feedback: pl.DataFrame, rules: Alerts, ids: Ids | None = None
     ) -> None:
-        self.ids, self.day = ids, date.min
-        self.turbines, self.components, self.settings = turbines, [*components, None], settings
-        self.since, self.quiet, self.dismissed = np.full((3, len(turbines), len(self.components)), NEVER)
-        self.confirmed, self.snoozed = np.zeros((2, *self.since.shape), bool)
-        rows = {turbine: row for row, turbine in enumerate(turbines)}
-        for alert in stored:
-            if (turbine := TurbineId(alert.farm, alert.turbine)) in rows and alert.component in self.components:
-                at = rows[turbine], self.components.index(alert.component)
-                self.quiet[at] = alert.quiet_days
-                self.since[at], self.dismissed[at] = (
-                    one.toordinal() if one else NEVER for one in (alert.since, alert.dismissed)
-                )
-
-    def take_answers(self, day: date, feedback: pl.DataFrame = FEEDBACK.to_frame()) -> None:  # noqa: B008
-        """Begin a day: take the latest decision on each open alert.
-
-        One under the id that a turbine's own row had in format 1 holds for all the turbine's alerts.
-        """
-        self.day = day
-        said = feedback.filter(pl.col("date") <= day).sort("date", maintain_order=True)
-        latest = {name.casefold(): rest for name, *rest in said.iter_rows()}
-        self.confirmed[:], self.snoozed[:] = False, False
-        for row, column in np.argwhere(self.since > NEVER).tolist() if latest else ():
-            if (word := latest.get(self._id(row, column).casefold())) is None:
-                continue
-            action, given, until = word
-            meant = np.arange(len(self.components)) == column
-            if self.components[column] is None:
-                meant = (self.since[row] > NEVER) & (self.since[row] <= given.toordinal())
-            self.confirmed[row, meant] = action == "confirm"
-            until = until or given + timedelta(self.settings.snooze_days)
-            self.snoozed[row, meant] = action == "snooze" and day <= until
-            if action == "dismiss":
-                self.dismissed[row, meant] = day.toordinal()
-
-    def step(
-        self, day: date, risks: np.ndarray, measured: np.ndarray, threshold: float, last_repair: np.ndarray
-    ) -> None:
-        """Open and close alerts on a day's `risks`, which are (turbines, components) and NaN where blind.
-
-        Only a `measured` day can be quiet, so a blind component keeps its alert.
-        """
-        today, settings = day.toordinal(), self.settings
-        since, quiet, dismissed = self.since[:, :-1], self.quiet[:, :-1], self.dismissed[:, :-1]
-        calm = (risks < settings.closes_below * threshold) & ~self.confirmed[:, :-1]
-        quiet[:] = np.where(np.isnan(risks) | ~measured, quiet, np.where(calm & (since > NEVER), quiet + 1, 0))
-        closed = (quiet >= settings.quiet_days_to_close) | (np.maximum(last_repair, dismissed) >= since)
-        since[closed], quiet[closed] = NEVER, 0
-
-        rested = (today - last_repair >= settings.rest_after_repair_days) & (
-            today - dismissed >= settings.rest_after_dismissal_days
-        )
-        since[(since == NEVER) & (risks >= threshold) & rested] = today
-        whole = self.since[:, -1]
-        whole[:] = np.where((since > NEVER).any(axis=1), np.where(whole > NEVER, whole, today), NEVER)
+        self.farm, self.day, self.rules, self.ids = farm, day, rules, ids
+        self.alerts: dict[Place, _Alert] = {(row[1], row[2]): _Alert(*row[3:]) for row in state.iter_rows()}
+        self.confirmed, self.snoozed = set[Place](), set[Place]()
+        said = feedback.filter(pl.col("date") <= day).sort("date", maintain_order=True) if self.open else ()
+        latest = {name.casefold(): rest for name, *rest in said.iter_rows()} if len(said) else {}  # type: ignore[union-attr]
+        for place in self.open if latest else ():
+            action, given, until = latest.get(self._id(place).casefold(), (None, day, None))
+            if action == "confirm":
+                self.confirmed.add(place)
+            elif action == "snooze" and day <= (until or given + rules.snooze):
+                self.snoozed.add(place)
+            elif action == "dismiss":
+                self.alerts[place].dismissed = day
 
     @property
-    def raised(self) -> np.ndarray:
-        """Whether someone should look: open, and not snoozed."""
-        raised = (self.since > NEVER) & ~self.snoozed
-        raised[:, -1] = raised[:, :-1].any(axis=1)
-        return raised
+    def open(self) -> dict[Place, str | None]:
+        """The places with an open alert, each with the detector that last asked for it."""
+        return {place: alert.detector for place, alert in self.alerts.items() if alert.since}
 
-    def name(self, row: int, column: int) -> str:
-        """An open alert's id.
+    @property
+    def dismissed(self) -> dict[Place, date]:
+        return {place: alert.dismissed for place, alert in self.alerts.items() if alert.dismissed}
 
-        The turbine's own row has none of its own. It shows the alert on no listed component, which has no other row,
-        or else the oldest that is not snoozed.
-        """
-        if self.components[column] is None:
-            column = min(
-                np.flatnonzero(self.since[row, :-1] > NEVER).tolist(),
-                key=lambda one: (self.components[one] != WHOLE_TURBINE, self.snoozed[row, one], self.since[row, one]),
+    def step(self, verdicts: Mapping[Place, Verdict], last_repair: Callable[[Place], int]) -> dict[Place, OpenAlert]:
+        """Open and close alerts, and return those that are then open. A confirmed alert has no quiet days."""
+        for place, verdict in verdicts.items():
+            alert = self.alerts.setdefault(place, _Alert())
+            level = max(verdict.level, self.rules.closes_below) if place in self.confirmed else verdict.level
+            since, dismissed = (one.toordinal() if one else NEVER for one in (alert.since, alert.dismissed))
+            today, repaired = self.day.toordinal(), last_repair(place)
+            opened, quiet = advance(
+                since, alert.quiet_days, today, level, verdict.judged, repaired, dismissed, self.rules
             )
-        return self._id(row, column)
+            alert.since, alert.quiet_days = date.fromordinal(int(opened)) if opened else None, int(quiet)
+            if verdict.detector:
+                alert.kind, alert.detector = verdict.kind, verdict.detector
+        return {
+            place: OpenAlert(self._id(place), alert.since, alert.kind, place in self.confirmed, place in self.snoozed)
+            for place, alert in self.alerts.items()
+            if alert.since
+        }
 
-    def _id(self, row: int, column: int) -> str:
-        turbine, component = self.turbines[row], self.components[column]
-        since = date.fromordinal(self.since[row, column])
-        if self.ids and component:
-            return self.ids(turbine, component, since, self.day)
-        return alert_id(turbine, component, since)
+    def state(self) -> pl.DataFrame:
+        kept = ((place, alert) for place, alert in sorted(self.alerts.items()) if alert.since or alert.dismissed)
+        rows = [(self.farm, *place, *asdict(alert).values()) for place, alert in kept]
+        return pl.DataFrame(rows, ALERT_STATE, orient="row")
 
-    def stored(self) -> list[StoredAlert]:
-        return [
-            StoredAlert(
-                **self.turbines[row]._asdict(),
-                component=self.components[column],
-                since=_day(self.since[row, column]),
-                quiet_days=self.quiet[row, column],
-                dismissed=_day(self.dismissed[row, column]),
-            )
-            for row, column in np.argwhere((self.since > NEVER) | (self.dismissed > NEVER)).tolist()
-        ]
+    def _id(self, place: Place) -> str:
+        turbine, since = TurbineId(self.farm, place[0]), self.alerts[place].since or self.day
+        return self.ids(turbine, place[1], since, self.day) if self.ids else alert_id(turbine, place[1], since)
 
 
-def published_alerts(scores: pl.DataFrame) -> list[StoredAlert]:
-    """The alerts that a day's scores show as open, for a night that finds the nightly state lost."""
-    rows, whole = scores.drop_nulls("alert_since"), pl.col("component") == WHOLE_TURBINE
-    alerts = []
-    for farm, turbine, component, since, name, alone, unshared in rows.select(
-        "farm",
-        "turbine",
-        "component",
-        "alert_since",
-        "alert_id",
-        alone=pl.len().over("farm", "turbine") == 1,
-        unshared=whole & pl.col("alert_id").is_unique(),
-    ).iter_rows():
-        own = alone or (unshared and name != alert_id(TurbineId(farm, turbine), None, since))
-        meant = [component] if component != WHOLE_TURBINE else [component, None] if own else [None]
-        place = {"farm": farm, "turbine": turbine, "since": since, "quiet_days": 0, "dismissed": None}
-        alerts += [StoredAlert(component=one, **place) for one in meant]
-    return alerts
-
-
-def _day(ordinal: int) -> date | None:
-    return date.fromordinal(ordinal) if ordinal > NEVER else None
+def published_alerts(scores: pl.DataFrame) -> pl.DataFrame:
+    """In `ALERT_STATE`, the alerts that a day's scores show as open, for a night that finds the nightly state lost."""
+    rows = scores.drop_nulls("alert_id").filter((pl.col("component") != WHOLE_TURBINE) | pl.col("alert_id").is_unique())
+    return conform(rows.with_columns(since="alert_since", kind="alert_kind", quiet_days=0), ALERT_STATE)

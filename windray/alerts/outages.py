@@ -8,7 +8,7 @@ import polars as pl
 
 from windray.alerts.days import AlertDays
 from windray.config import DAY, Config
-from windray.features.outages import reads_outages
+from windray.features.outages import STOPPAGE_DETAILS, reads_outages
 from windray.tables import PLACE, TURBINE
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace
@@ -46,7 +46,7 @@ def _listed(workspace: Workspace, day: date) -> pl.DataFrame | None:
     """The outages in a day's list of recent stoppages, if it has one."""
     with suppress(DamagedError):  # the pages remark on it
         run_id = results.run_of(workspace, day)
-        names = results.files_of(workspace, results.details_folder("stoppages", day), run_id) if run_id else []
+        names = results.files_of(workspace, results.details_folder(STOPPAGE_DETAILS, day), run_id) if run_id else []
         if frames := [frame for frame in map(workspace.read_frame, names) if frame is not None]:
             return pl.concat(frames).filter(kind="outage").with_columns(date=pl.col("start").dt.date())
     return None

@@ -14,7 +14,6 @@ from windray.alerts.days import DAYS, READS_AT_ONCE, ScoredDay, ScoredTurbine, r
 from windray.alerts.inspection import what_to_inspect
 from windray.alerts.register import REGISTER, Register
 from windray.config import DAY, WHOLE_TURBINE
-from windray.production.performance import PERFORMANCE
 from windray.tables import TURBINE, TurbineId, conform
 
 FORMULA = (
@@ -106,7 +105,7 @@ def _assessed(register: Register, alert: dict[str, Any], days: pl.DataFrame, dai
     degrees = (max(sizes) if confirmed else sizes[-1]) if sizes else None
 
     money = None
-    if alert["component"] == PERFORMANCE:
+    if alert["alert_kind"] == "loss":
         weekly = days["lost_mwh"].drop_nulls().rolling_mean(WEEK, min_samples=1).to_list()
         if weekly:
             horizon = alert["horizon_days"] or config.alerts.horizon.days

@@ -20,13 +20,11 @@ from windray.alerts.outages import OUTAGES, read_outages
 from windray.alerts.records import read_records
 from windray.config import DAY, Config
 from windray.errors import InputError, WindrayError, did_you_mean
-from windray.health.settings import HealthSettings
 from windray.tables import PLACE, TURBINE, TurbineId
 from windray.workspace.layout import Workspace
 
 TABLE = "alerts/alerts.parquet"
-SNOOZE = HealthSettings().snooze_days * DAY
-LATEST = ("status", "reason", "horizon_days")
+LATEST = ("status", "reason", "horizon_days", "alert_kind")
 LAST_KNOWN = ("probability", "calibrated", "signal", "deviation", "unit", "z_score")
 
 REGISTER = pl.Schema(
@@ -140,7 +138,7 @@ class Register:
         day = max([turbine.last + DAY, *(earlier.day for earlier in self.answers.get(name, ()))])
         texts = {"by": by, "note": note, "owner": owner, "work_order": work_order, "outcome": outcome_named(outcome)}
         given: dict[str, Any] = {key: (text or "").strip() or None for key, text in texts.items()}
-        until = (until or day + SNOOZE) if action == "snooze" else None
+        until = (until or day + self.config_of(alert["type"]).alerts.snooze) if action == "snooze" else None
         answer = Answer(
             name=new_name(now), alert_id=name, action=action, day=day, at=now, source=source, until=until, **given
         )
@@ -275,7 +273,9 @@ class Register:
                 row |= {"closed": max(ending.day, row["opened"]), "closed_because": because}
         elif not row["closed"] and decision.action == "confirm":
             row["state"] = "confirmed"
-        elif not row["closed"] and row["last_day"] <= (until := decision.until or decision.day + SNOOZE):
+        elif not row["closed"] and row["last_day"] <= (
+            until := decision.until or decision.day + self.config_of(row["type"]).alerts.snooze
+        ):
             row |= {"state": "snoozed", "snoozed_until": until}
         return row
 

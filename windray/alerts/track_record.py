@@ -12,11 +12,12 @@ from windray.alerts.answers import FAULT_FOUND, NO_FAULT_FOUND, SENSOR_FAULT
 from windray.alerts.failures import known_failures
 from windray.alerts.labels import LOGGED_WITHIN
 from windray.alerts.register import REGISTER, Register
+from windray.config import DAY
 from windray.errors import InputError
 from windray.features.labels import covered_periods
 from windray.features.outages import reads_outages
 from windray.features.turbine import midnight
-from windray.production.performance import PERFORMANCE
+from windray.stats.alerts import foretells
 from windray.tables import PLACE, TurbineId
 
 FORMULA = (
@@ -136,9 +137,9 @@ def _with_results(register: Register, period: pl.Expr) -> Iterator[dict[str, Any
         config, place = register.config_of(alert["type"]), tuple(alert[key] for key in PLACE)
         first, last, rules = alert["opened"], alert["last_day"], config.alerts
         foretold = [
-            day for (day,) in failures.get(place, ()) if first - LOGGED_WITHIN <= day <= last + rules.longest_lead
+            day for (day,) in failures.get(place, ()) if foretells(first, last, day, rules.longest_lead, LOGGED_WITHIN)
         ]
-        foretold += [day for (day,) in outages.get(place, ()) if first < day <= last + rules.horizon]
+        foretold += [day for (day,) in outages.get(place, ()) if foretells(first, last, day, rules.horizon, -DAY)]
         alert["failed"] = min(foretold, default=None)
         result, cost = _result(register, alert), register.costs.of(config, alert["component"])
         yield alert | {"result": result, "spent": cost and (cost.inspection if result == "false" else 0.0)}
@@ -147,7 +148,7 @@ def _with_results(register: Register, period: pl.Expr) -> Iterator[dict[str, Any
 def _result(register: Register, alert: dict[str, Any]) -> str:
     config = register.config_of(alert["type"])
     waited = alert["last_day"] + (config.alerts.longest_lead if config.has_scada else config.alerts.horizon)
-    if alert["component"] == PERFORMANCE:
+    if alert["alert_kind"] == "loss":
         return "false" if alert["outcome"] == NO_FAULT_FOUND else "underperformance"
     if alert["closed_because"] in ("rescored", "merged") and not alert["outcome"]:
         return "withdrawn"

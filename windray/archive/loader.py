@@ -14,8 +14,8 @@ from windray.archive.partitions import read_rows
 from windray.config import Config
 from windray.failures import Failure, or_failure
 from windray.features import blocks, cleaning
+from windray.features.checks.changes import change_frame
 from windray.features.cleaning import RUN_IN, Cleaned, Records
-from windray.features.feeds import change_frame
 from windray.features.limits import CleaningLimits
 from windray.features.planted_faults import PlantedFault, plant_fault
 from windray.features.turbine import known_at
@@ -31,11 +31,16 @@ class Loader:
     config: Config
     maintenance: pl.DataFrame  # the whole fleet's: it is small, and one object
     planted: Sequence[PlantedFault] = ()
+    edited: pl.DataFrame | None = (
+        None  # rows that stand in for each turbine's archived ones, from its first to its last
+    )
 
     def records(self, coverage: TurbineCoverage, start: datetime, end: datetime) -> Records:
         turbine, span = coverage.id, (start, end)
         schema = tables.scada_schema(self.config.measurements, self.config.codes)
         scada = read_rows(self.workspace, "scada", turbine, coverage.scada_months, span, schema)
+        if self.edited is not None and len(own := self.edited.filter(**turbine._asdict())):
+            scada = _with_edits(scada, own).filter(pl.col("time").is_between(start, end, "left"))
         alarms = read_rows(self.workspace, "alarms", turbine, coverage.alarm_months, span, tables.ALARMS)
         maintenance = known_at(self.maintenance.filter(**turbine._asdict()), end)
         return Records(turbine, start, end, scada, alarms, maintenance)
@@ -58,6 +63,13 @@ class Loader:
                 scada = plant_fault(records.scada, fault, self.config.signals.power, limits.rated_power)
                 records = replace(records, scada=scada)
         return cleaning.clean(records, self.config, limits)
+
+
+def _with_edits(scada: pl.DataFrame, edited: pl.DataFrame) -> pl.DataFrame:
+    """A signal that the edited rows lack keeps its archived readings."""
+    rows = edited.join(scada.select("time", *set(scada.columns) - set(edited.columns)), "time", "left")
+    kept = scada.filter(~pl.col("time").is_between(edited["time"][0], edited["time"][-1]))
+    return pl.concat([kept, tables.conform(rows, scada.schema)]).sort("time")
 
 
 def clean(loader: Loader, limits: CleaningLimits, block: pa.Table, count_from: datetime | None = None) -> pa.Table:

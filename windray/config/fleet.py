@@ -18,8 +18,7 @@ from windray.config.types import DEFAULT_TYPE, Assets
 
 WHOLE_TURBINE = "turbine"
 RESERVED_COLUMNS = ("farm", "turbine", "time")
-# Format 1 allowed a component of the name that now stands for underperformance. Records match it in any case.
-RESPELLED = {"performance": "Performance"}
+UNDERPERFORMANCE = "performance"  # in the place of a component, for an alert on a turbine's power
 
 
 class StorageOptions(Section):
@@ -89,7 +88,12 @@ class Compute(Section):
 
 class Alerts(Triage):
     horizon: Duration = 30 * DAY
-    false_per_turbine_year: PositiveFloat = 2.0
+    false_per_turbine_year: PositiveFloat = 2.0  # the budget, which the learned detectors share
+    closes_below: float = Field(default=0.9, gt=0, le=1)  # an alert closes below this share of its threshold,
+    quiet_to_close: Duration = Field(default=3 * DAY, ge=DAY)  # on so many judged days in a row
+    rest_after_repair: Duration = 3 * DAY  # in which no alert opens
+    rest_after_dismissal: Duration = 14 * DAY
+    snooze: Duration = Field(default=7 * DAY, ge=DAY)  # where the engineer names no date
 
     @field_validator("horizon")
     @classmethod
@@ -122,6 +126,7 @@ class Config(Section):
     labels: dict[str, Label] = Field(default_factory=dict)
     outages: Outages | None = None
     models: dict[str, dict[str, Any] | None] | None = None
+    detectors: dict[str, bool | dict[str, Any] | None] = Field(default_factory=dict)  # by name: its settings, or off
     retired: Names = ()  # turbines that are no longer scored, as `T01` or `farm/T01`
     training: Training = Training()
     compute: Compute = Compute()
@@ -182,15 +187,16 @@ class Config(Section):
             raise ValueError("the cadence lies between 1s and 1h and divides a day, such as 30s or 10m.")
         return cadence
 
-    @field_validator("models", mode="before")
+    @field_validator("models", "detectors", mode="before")
     @classmethod
-    def _from_model_names(cls, given: Any) -> Any:
+    def _from_names(cls, given: Any) -> Any:
         return dict.fromkeys(map(str, given)) if isinstance(given, list) else given
 
     @field_validator("components")
     @classmethod
-    def _respelled(cls, components: dict[str, Component]) -> dict[str, Component]:
-        respelled = {RESPELLED.get(name, name): component for name, component in components.items()}
+    def _apart_from_underperformance(cls, components: dict[str, Component]) -> dict[str, Component]:
+        """A component that has the name of underperformance is written with a capital letter."""
+        respelled = {name.title() if name == UNDERPERFORMANCE else name: part for name, part in components.items()}
         return respelled if len(respelled) == len(components) else components  # the next check names the clash
 
     @model_validator(mode="after")

@@ -44,8 +44,9 @@ class Production(Section):
     curve_days: float = Field(default=7, ge=1)  # the memory of the power curve "now"
 
     allowance: PositiveFloat = 0.025  # the CUSUM adds up the daily shortfall beyond this
-    threshold: PositiveFloat = 12.0  # of the CUSUM, at a budget of 2 false alerts a turbine-year
-    threshold_step: float = 4.0  # its rise for a budget that is e times smaller
+    threshold: PositiveFloat = 12.0  # of the CUSUM,
+    threshold_rate: PositiveFloat = 0.4  # where its share of the budget is this many false alerts a turbine-year
+    threshold_step: float = 4.0  # its rise for a share that is e times smaller
     days_to_open: int = Field(default=3, ge=1)  # at the least, however large the shortfall
     ceiling: float = Field(default=1.5, ge=1)  # of the threshold, so that an alert closes soon after a mend
     suspected_above: float = 0.35  # of the threshold: from here a shortfall is a loss, and no baseline learns it

@@ -129,10 +129,10 @@ def _booster(trees: str) -> "Booster":
 
 def _evidence(turbine: Turbine, sensors: Sequence[str], baseline: Baseline | Ridge) -> pl.DataFrame:
     """A baseline's residuals every half hour of normal running."""
-    from windray.models.evidence import FINDINGS, evidence_frame
+    from windray.models.evidence import MODEL_EVIDENCE, evidence_frame
 
     due = np.arange(len(turbine)) % rows_in(SCORED_EVERY, turbine.cadence) == 0
     if not len(rows := np.flatnonzero(due & (turbine.mode == Mode.NORMAL))):
-        return FINDINGS.to_frame()
+        return MODEL_EVIDENCE.to_frame()
     actual, expected = turbine.values(sensors)[rows], baseline.expected(turbine, rows)
     return evidence_frame(turbine.time[rows], sensors, actual - expected, np.inf, actual=actual, expected=expected)

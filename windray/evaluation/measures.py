@@ -6,13 +6,12 @@ from datetime import date
 import numpy as np
 from pydantic import BaseModel, Field
 
-from windray.alerts.lifecycle import Alerts
+from windray.alerts.lifecycle import advance
+from windray.config import Alerts
+from windray.detectors.replay import YARDSTICK, Replay, Skill
 from windray.evaluation.care import Event, care
-from windray.evaluation.probabilities import risks_of
-from windray.health.calibration import Calibration, Skill
-from windray.health.settings import HealthSettings
-from windray.health.thresholds import false_openings
-from windray.health.trace import Draw, Trace
+from windray.features.logbook import NEVER
+from windray.stats.intervals import intervals
 
 TOO_LATE = 2  # a failure is caught if its component is flagged from 60 days to this many days before it,
 STANDING_DAYS = 14  # and has an alert standing if it is flagged in so many last days
@@ -54,33 +53,24 @@ class AlertMeasures(BaseModel, populate_by_name=True, serialize_by_alias=True):
 
 
 class Sweep:
-    """One detector's alerts at many thresholds: the `wanted` ones, and enough others to draw a curve.
+    """One detector's alerts at many thresholds: the `wanted` ones, and enough others to draw a curve."""
 
-    `risks` are (days, turbines, components) for the untouched days, then for each draw.
-    """
-
-    def __init__(
-        self,
-        trace: Trace,
-        draws: Sequence[Draw],
-        risks: Sequence[np.ndarray],
-        settings: HealthSettings,
-        wanted: Sequence[float] = (),
-    ) -> None:
-        swept = np.quantile(np.nan_to_num(risks[0]), 1 - SWEPT_SHARES).clip(min=1e-3)
-        self.trace, self.settings, self.thresholds = trace, settings, np.unique([*swept, *wanted])[::-1]
-        self.flagged = replay_alerts(trace, risks[0], self.thresholds, settings)
-        self.failures = trace.logbook.failure_days(trace.days[0], date.max)
-        self.false = false_openings(self.flagged, self.failures, settings).sum(axis=3) * trace.vouched[:, None, None]
-        self.years = max(int(trace.exposure.sum()), 1) / 365
-
+    def __init__(self, untouched: Replay, draws: Sequence[Replay], rules: Alerts, wanted: Sequence[float] = ()) -> None:
+        swept = np.quantile(np.nan_to_num(untouched.scores), 1 - SWEPT_SHARES).clip(min=1e-3)
+        self.stretch = stretch = untouched.stretch
+        self.thresholds = np.unique([*swept, *wanted])[::-1]
+        self.flagged = replay_alerts(untouched, self.thresholds, rules)
+        self.failures = stretch.logbook.failure_days(stretch.days[0], date.max)
+        false = [YARDSTICK.false_openings(own, self.failures).sum(axis=2) for own in self.flagged.swapaxes(0, 1)]
+        self.false = np.stack(false, axis=1) * stretch.vouched[:, None, None]
+        self.years = max(int(stretch.exposure.sum()), 1) / 365
         self.faults = [fault for draw in draws for fault in draw.faults]
         self.families = np.array([draw.family for draw in draws for _ in draw.faults], str)
         lead_times = []
-        for draw, own in zip(draws, risks[1:], strict=True):
-            planted = replay_alerts(draw.trace, own, self.thresholds, settings)
+        for draw in draws:
+            planted = replay_alerts(draw, self.thresholds, rules)
             for fault in draw.faults:
-                (days, row, column), (same_days, same_row, _) = draw.trace.place_of(fault), trace.place_of(fault)
+                (days, row, column), (same_days, same_row, _) = draw.stretch.place_of(fault), stretch.place_of(fault)
                 new = planted[days, :, row, column] & ~self.flagged[same_days, :, same_row, column]
                 lead_times.append(new.any(axis=0) * (fault.duration.days - new.argmax(axis=0)))
         self.lead_times = np.array(lead_times, int).reshape(len(self.faults), len(self.thresholds))  # 0 if missed
@@ -101,15 +91,16 @@ class Sweep:
             median_lead_days=_median(lead_times),
             mean_lead_days=lead_times.sum() / max(len(lead_times), 1),
             false_per_turbine_year=self.false[:, at].sum() / self.years,
+            each_caught=(lead_times > 0).tolist(),
         )
 
     def measures(self, at: int, budget: float, horizon_days: int) -> AlertMeasures:
-        trace, flagged, false = self.trace, self.flagged[:, at], self.false[:, at]
+        stretch, flagged, false = self.stretch, self.flagged[:, at], self.false[:, at]
         lead_times, standing = self._recorded(flagged)
         shifts = range(LEAST_SHIFT_DAYS, len(flagged) - LEAST_SHIFT_DAYS, 3) or range(len(flagged))
         by_chance = np.mean([np.count_nonzero(self._recorded(np.roll(flagged, n, 0)), axis=1) for n in shifts], axis=0)
-        months = np.unique([f"{day:%Y-%m}" for day in trace.days], return_index=True)[1]
-        by_month = (np.add.reduceat(one.astype(int), months).ravel() for one in (false * 365, trace.exposure))
+        months = np.unique([f"{day:%Y-%m}" for day in stretch.days], return_index=True)[1]
+        by_month = (np.add.reduceat(one.astype(int), months).ravel() for one in (false * 365, stretch.exposure))
 
         families = {name: self._caught(self.families == name, at) for name in dict.fromkeys(self.families.tolist())}
         shapes = np.array([fault.shape for fault in self.faults], str)
@@ -127,7 +118,7 @@ class Sweep:
             turbine_years=self.years,
             false_per_turbine_year=false.sum() / self.years,
             false_interval=_interval(*by_month),
-            share_of_days_flagged=flagged.any(axis=2).sum() / max(trace.scored.any(axis=2).sum(), 1),
+            share_of_days_flagged=flagged.any(axis=2).sum() / max(stretch.scored.any(axis=2).sum(), 1),
             care=care(self._events(flagged.max(axis=2), horizon_days)),
             planted=first.planted,
             planted_caught=first.caught,
@@ -142,7 +133,7 @@ class Sweep:
         for (row, column), days in self.failures.items():
             for day in (day for day in days if 0 <= day < len(flagged)):
                 ahead = day - np.flatnonzero(flagged[:day, row, column])
-                early = ahead[(ahead >= TOO_LATE) & (ahead <= self.settings.true_before_days)]
+                early = ahead[(ahead >= TOO_LATE) & (ahead <= YARDSTICK.ahead)]
                 found.append((early.max(initial=0), (ahead <= STANDING_DAYS).any()))
         return np.array(found, int).reshape(-1, 2).T
 
@@ -156,12 +147,12 @@ class Sweep:
 
     def _events(self, flagged: np.ndarray, horizon: int) -> list[Event]:
         """CARE's events. An anomaly is the two horizons before a failure; a normal event is as long, and near none."""
-        rows, events = (self.trace.hours_running * ROWS_AN_HOUR).round().astype(int), []
+        rows, events = (self.stretch.hours_running * ROWS_AN_HOUR).round().astype(int), []
         for turbine in range(flagged.shape[1]):
             failed = sorted({day for (row, _), days in self.failures.items() if row == turbine for day in days})
             spans = [(day - 2 * horizon, day, horizon) for day in failed if 0 < day < len(flagged)]
             for first in range(0, len(flagged) - horizon, 2 * horizon):
-                if not any(first - self.settings.true_after_days <= day < first + 3 * horizon for day in failed):
+                if not any(first - YARDSTICK.late <= day < first + 3 * horizon for day in failed):
                     spans.append((first, first + 2 * horizon, 0))
             for first, end, window in spans:
                 days = slice(max(first, 0), end)
@@ -172,27 +163,24 @@ class Sweep:
         return events
 
 
-def sweep(trace: Trace, draws: Sequence[Draw], calibration: Calibration, wanted: Sequence[float] = ()) -> Sweep:
-    risks = [risks_of(one, calibration) for one in (trace, *(draw.trace for draw in draws))]
-    return Sweep(trace, draws, risks, calibration.scales.settings, wanted)
-
-
-def replay_alerts(trace: Trace, risks: np.ndarray, thresholds: np.ndarray, settings: HealthSettings) -> np.ndarray:
+def replay_alerts(replay: Replay, thresholds: np.ndarray, rules: Alerts) -> np.ndarray:
     """What the nightly job would have raised at each threshold, as (days, thresholds, turbines, components)."""
-    turbines, copies = trace.logbook.turbines, len(thresholds)
-    alerts, raised = Alerts(turbines * copies, trace.logbook.components, settings), []
-    limits = np.repeat(thresholds, len(turbines))[:, None]
-    for day, *today in zip(trace.days, risks, trace.measured, trace.last_repair, strict=True):
-        own, measured, last_repair = (np.tile(one, (copies, 1)) for one in today)
-        alerts.step(day, own, measured, limits, last_repair)  # type: ignore[arg-type]
-        raised.append(alerts.raised[:, :-1])
-    return np.array(raised).reshape(len(raised), copies, *risks.shape[1:])
+    stretch, raised = replay.stretch, []
+    since, quiet = np.full((2, len(thresholds), *replay.scores.shape[1:]), NEVER)
+    for day, scores, measured, repaired in zip(
+        stretch.days, replay.scores, stretch.measured, stretch.last_repair, strict=True
+    ):
+        levels, judged = scores / thresholds[:, None, None], measured & ~np.isnan(scores)
+        since, quiet = advance(since, quiet, day.toordinal(), levels, judged, repaired, NEVER, rules)
+        raised.append(since > NEVER)
+    return np.array(raised)
 
 
 def _interval(counts: np.ndarray, totals: np.ndarray) -> Interval:
     """For the ratio of two sums over clusters."""
-    drawn = np.random.default_rng(0).integers(len(counts), size=(RESAMPLES, len(counts)))
-    low, high = np.quantile(counts[drawn].sum(axis=1) / np.maximum(totals[drawn].sum(axis=1), 1), [0.025, 0.975])
+    low, high = intervals(
+        lambda drawn: counts[drawn].sum(-1) / np.maximum(totals[drawn].sum(-1), 1), len(counts), RESAMPLES
+    )
     return float(low), float(high)
 
 

@@ -1,17 +1,15 @@
 """The outage yardstick: at each midnight, for each running turbine, the chance of a failure within the horizon."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from datetime import date
 
 import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from windray.config import DAY, Config
-from windray.health.hazard.cases import Cases
-from windray.health.hazard.counts import BASELINE_INPUTS
-from windray.health.hazard.logistic import sigmoid
-from windray.health.hazard.model import YEAR, HazardModel, alert_outcomes, alerting
+from windray.config import DAY
+from windray.detectors.replay import Forecasts
+from windray.stats.intervals import intervals
 
 TOP_SHARE = 0.05
 DRAWS = 400
@@ -49,106 +47,69 @@ class OutageResults(BaseModel, frozen=True):
     false_per_turbine_year: float
 
 
-def turbine_losses(cases: Cases, failed: np.ndarray, model: HazardModel) -> np.ndarray:
-    """Each turbine's log loss over its days."""
-    chance = model.chances(cases)[0]
-    return np.bincount(cases.turbines, -np.log(np.where(failed.any(axis=1), chance, 1 - chance)) * cases.running)
+def measure(forecasts: Forecasts, records: pl.DataFrame, horizon_days: int) -> OutageResults:
+    """The forecasters side by side. The failures among the maintenance `records` are only counted."""
+    running, days = forecasts.running, (forecasts.cases["time"] - DAY).dt.date().sort()
+    cases, failed = forecasts.cases.filter(running), forecasts.failed[running]
+    turbine = cases.select(pl.struct("farm", "turbine").rle_id()).to_series().to_numpy()
+    chances = {name: own[running] for name, own in forecasts.chances.items()} if 0 < failed.sum() < len(failed) else {}
+    names, tops = list(chances), [_on_top(cases, own) for own in chances.values()]
 
+    def figures(weight: np.ndarray) -> np.ndarray:
+        found = [_measures(own, top, failed, weight) for own, top in zip(chances.values(), tops, strict=True)]
+        return np.ravel([*found, found[0] - found[1]])
 
-def clearly_worse(losses: np.ndarray, others: np.ndarray) -> bool:
-    """Whether the turbines' losses exceed the others by two standard errors."""
-    excess = losses - others
-    return bool(excess.sum() > 2 * np.sqrt(np.sum(excess**2)))
-
-
-def measure(cases: Cases, records: pl.DataFrame, model: HazardModel, config: Config) -> OutageResults:
-    """The model beside its baseline, by the failures among the maintenance `records`."""
-    (whole, chances), failed = model.chances(cases), cases.failed(records, config)
-    running, came = cases.running, failed[cases.running].sum(axis=1) > 0
-    rows = cases.rows.filter(running)
-    turbine = cases.turbines[running]
-    count = int(turbine.max(initial=0)) + 1
-    weights = np.vstack([np.ones(count), np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), DRAWS)])
-
-    measured = {}
-    if 0 < came.sum() < len(came):
-        baseline = sigmoid(model.baseline.log_odds(cases.counts.turbine[:, :BASELINE_INPUTS]))
-        forecasts = {"windray": whole, "baseline": baseline}
-        if model.useful_networks:
-            forecasts["without the networks"] = model.chances(replace(cases, forecasts={}))[0]
-        measured = {name: _measures(rows, own[running], came, turbine, weights) for name, own in forecasts.items()}
-        with np.errstate(invalid="ignore"):  # a draw may hold no failure
-            measured["windray less the baseline"] = measured["windray"] - measured["baseline"]
-
-    flagged = (alerting(cases, chances) >= model.threshold(config.alerts.false_per_turbine_year)) & cases.heard[:, None]
-    true = alert_outcomes(cases, flagged, failed, config)
-    shifts = [alert_outcomes(cases, flagged, failed[order], config).sum() for order in _shifted(cases.rows)]
-    days = (cases.rows["time"] - DAY).dt.date().sort()
+    estimates = iter(_estimates(figures, turbine) if chances else ())
+    names += [f"{names[0]} less the {names[1]}"] if chances else []
     return OutageResults(
         first=days[0],
         last=days[-1],
-        horizon_days=config.alerts.horizon.days,
-        turbine_days=len(came),
-        unheard_days=int(np.sum(running & ~cases.heard)),
-        rate=came.sum() / max(len(came), 1),
+        horizon_days=horizon_days,
+        turbine_days=len(failed),
+        unheard_days=int(np.sum(running & ~forecasts.heard)),
+        rate=failed.sum() / max(len(failed), 1),
         failures=len(records.filter(pl.col("start").dt.date().is_between(days[0], days[-1]), kind="failure")),
-        forecasters={
-            name: dict(zip(MEASURES, map(_estimate, draws.T), strict=True)) for name, draws in measured.items()
-        },
-        reliability=_reliability(whole[running], came, turbine, weights) if measured else [],
-        alerts=len(true),
-        true_alerts=int(true.sum()),
-        true_by_chance=float(np.mean(shifts)),
-        false_per_turbine_year=np.sum(~true) / len(cases.rows) * YEAR,
+        forecasters={name: {measure: next(estimates) for measure in MEASURES} for name in names},
+        reliability=_reliability(chances[names[0]], failed, turbine) if chances else [],
+        alerts=len(forecasts.alerts),
+        true_alerts=int(forecasts.alerts.sum()),
+        true_by_chance=forecasts.true_by_chance,
+        false_per_turbine_year=np.sum(~forecasts.alerts) / len(running) * 365,
     )
 
 
-def _measures(
-    rows: pl.DataFrame, chance: np.ndarray, came: np.ndarray, turbine: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """(draws, MEASURES), each draw weighing the turbines anew."""
-    ranked = rows.with_columns(chance=chance).select(
-        pl.col("chance").rank("ordinal", descending=True).over("time")
-        <= (pl.len().over("time") * TOP_SHARE).round().clip(1)
+def _on_top(cases: pl.DataFrame, chance: np.ndarray) -> np.ndarray:
+    """Whether each case is at the top of its day's list."""
+    place, count = pl.lit(pl.Series(chance)).rank("ordinal", descending=True).over("time"), pl.len().over("time")
+    return cases.select(place <= (count * TOP_SHARE).round().clip(1)).to_series().to_numpy()
+
+
+def _measures(chance: np.ndarray, top: np.ndarray, failed: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The `MEASURES`, with each case counted `weight` times."""
+    from sklearn.metrics import average_precision_score, roc_auc_score
+
+    rate = np.average(failed, weights=weight)
+    return np.array(
+        [
+            roc_auc_score(failed, chance, sample_weight=weight),
+            average_precision_score(failed, chance, sample_weight=weight) if rate else np.nan,
+            1 - np.average((chance - failed) ** 2, weights=weight) / (rate * (1 - rate)),
+            weight[top] @ failed[top] / weight[top].sum() / rate,
+            np.average(chance, weights=weight) / rate,
+        ]
     )
-    top, (_, level) = ranked.to_series().to_numpy(), np.unique(-chance, return_inverse=True)
-    found = []
-    for weight in (draw[turbine] for draw in weights):
-        hits, misses = np.bincount(level, weight * came), np.bincount(level, weight * ~came)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            rate, above = hits.sum() / weight.sum(), hits.cumsum()
-            found.append(
-                [
-                    misses @ (above - hits / 2) / (hits.sum() * misses.sum()),
-                    hits @ (above / (above + misses.cumsum()).clip(1)) / hits.sum(),
-                    1 - weight @ (chance - came) ** 2 / (weight.sum() * rate * (1 - rate)),
-                    weight[top] @ came[top] / weight[top].sum() / rate,
-                    weight @ chance / hits.sum(),
-                ]
-            )
-    return np.array(found)
 
 
-def _reliability(chance: np.ndarray, came: np.ndarray, turbine: np.ndarray, weights: np.ndarray) -> list[Bin]:
-    places, bins = np.searchsorted(np.quantile(chance, BIN_QUANTILES), chance), []
-    for own in (places == place for place in np.unique(places)):
-        days, hits = (np.bincount(turbine[own], counted, weights.shape[1]) for counted in (None, came[own]))
-        with np.errstate(invalid="ignore"):
-            rate = _estimate(weights @ hits / (weights @ days))
-        bins.append(Bin(days=int(own.sum()), probability=chance[own].mean(), rate=rate))
-    return bins
+def _reliability(chance: np.ndarray, failed: np.ndarray, turbine: np.ndarray) -> list[Bin]:
+    place = np.unique(np.searchsorted(np.quantile(chance, BIN_QUANTILES), chance), return_inverse=True)[1]
+    rates = _estimates(lambda weight: np.bincount(place, weight * failed) / np.bincount(place, weight), turbine)
+    days, sums = np.bincount(place), np.bincount(place, chance)
+    return [Bin(days=n, probability=total / n, rate=rate) for n, total, rate in zip(days, sums, rates, strict=True)]
 
 
-def _estimate(draws: np.ndarray) -> Estimate:
-    low, high = np.quantile(draws[np.isfinite(draws)], [0.025, 0.975])
-    return Estimate(value=draws[0], low=low, high=high)
-
-
-def _shifted(rows: pl.DataFrame) -> list[np.ndarray]:
-    """Orders that roll each turbine's days round by a tenth of them, two tenths, and so on."""
-    index = pl.col("index")
-    rolled = (
-        (index.min() + (index - index.min() + pl.len() * tenth // 10) % pl.len()).over("farm", "turbine")
-        for tenth in range(1, 10)
-    )
-    return [rows.with_row_index().select(order).to_series().to_numpy() for order in rolled]
+def _estimates(figures: Callable[[np.ndarray], np.ndarray], turbine: np.ndarray) -> list[Estimate]:
+    """Each figure that a weight for each case gives, with its interval from resampling the turbines."""
+    count = int(turbine.max()) + 1
+    bounds = intervals(lambda drawn: figures(np.bincount(drawn, minlength=count)[turbine]), count, DRAWS)
+    rows = zip(figures(np.ones(len(turbine))), *bounds, strict=True)
+    return [Estimate(value=value, low=low, high=high) for value, low, high in rows]

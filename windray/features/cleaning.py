@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, Config
-from windray.features.feed_changes import changed_rows, feed_changes
-from windray.features.feed_readings import FeedChange, Kind, Readings
+from windray.features.checks.changes import changed_rows, feed_changes
+from windray.features.checks.readings import FeedChange, Kind, Readings
+from windray.features.checks.sensors import lone_spikes, repeated_rows, stuck_readings
 from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
-from windray.features.sensor_checks import lone_spikes, repeated_rows, stuck_readings
 from windray.features.set_points import at_set_point
 from windray.features.turbine import Mode, Turbine, instant, known_at, rows_in
 from windray.tables import TurbineId

@@ -9,8 +9,8 @@ import polars as pl
 from pydantic import BaseModel, Field
 
 from windray.config import DAY, Config
-from windray.features.feed_settings import FeedSettings
 from windray.features.resampling import Grid
+from windray.features.settings import FeedSettings, SummarySettings
 
 CURVE_POINTS = 40
 FEWEST_ROWS = 24
@@ -44,6 +44,7 @@ class CleaningLimits(BaseModel, frozen=True):
     misfits: dict[str, str] = Field(default_factory=dict)  # by a turbine's key: why it is not of this type
     absent: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # by a turbine's key: the signals that it lacked
     feeds: FeedSettings = FeedSettings()
+    summaries: SummarySettings = SummarySettings()
 
     @property
     def top_power(self) -> float:

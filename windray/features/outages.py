@@ -23,6 +23,7 @@ STOPPAGES = pl.Schema(
     | {"component": pl.String(), "kind": pl.String(), "alarms": pl.UInt32(), "neighbours": pl.UInt32()}
     | {"long_at": tables.TIME, "shared_at": tables.TIME}
 )
+STOPPAGE_DETAILS = "stoppages"  # the folder under details/ that has each day's recent stoppages
 RECENT = 30 * DAY
 RECENT_STOPPAGES = pl.Schema(
     {name: kind for name, kind in STOPPAGES.items() if name not in ("neighbours", "long_at", "shared_at")}

@@ -17,6 +17,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -128,6 +129,23 @@ def draw_fault(
         leaks |= {name: LEAKS["nacelle"] for name in config.measurements if _is_nacelle_temperature(name)}
     falls = shape == "falling" or fall_is_harmful(sensors[0])
     return PlantedFault(turbine, component, sensors, start, -rise if falls else rise, shape, leaks=leaks)
+
+
+RAMPS, OF_SENSORS = "ramps", "sensor faults"
+
+
+class Family(NamedTuple):
+    shapes: Sequence[str]
+    size: float
+
+
+FAMILIES = {
+    RAMPS: Family(["ramp"], 1),
+    "half ramps": Family(["ramp"], 0.5),
+    "other taught shapes": Family(TAUGHT[1:], 0.5),
+    "unseen shapes": Family(UNSEEN, 0.5),
+    OF_SENSORS: Family(SENSOR_FAULTS, 1),
+}
 
 
 def draw_faults(

@@ -105,3 +105,7 @@ def known_at(records: pl.DataFrame, time: datetime) -> pl.DataFrame:
     if len(begun) and (begun["end"].to_numpy() >= instant(time)).any():
         return begun.with_columns(end=pl.when(pl.col("end") < time).then("end"))
     return begun
+
+
+def days_between(first: date, last: date) -> list[date]:
+    return [first + timedelta(offset) for offset in range((last - first).days + 1)]

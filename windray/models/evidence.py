@@ -1,4 +1,4 @@
-"""A model's findings as rows of the evidence table."""
+"""A model's results as rows of the evidence table."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -10,9 +10,11 @@ import pyarrow as pa
 
 from windray.tables import EVIDENCE
 
-# The pipeline adds whose findings they are.
+# The pipeline adds whose they are.
 COLUMNS = ("time", "subject", "value", "limit", "flagged", "actual", "expected", "horizon_minutes")
-FINDINGS = pl.Schema({name: EVIDENCE[name] for name in COLUMNS} | {"weight": pl.Float32()})  # `weight` is not stored
+MODEL_EVIDENCE = pl.Schema(
+    {name: EVIDENCE[name] for name in COLUMNS} | {"weight": pl.Float32()}
+)  # `weight` is not stored
 
 
 def evidence_frame(
@@ -38,7 +40,7 @@ def evidence_frame(
     flagged = value > limit if flagged is None else flagged
     given = value, limit, flagged, actual, expected, horizon_minutes, weight
     numbers = (None if values is None else np.broadcast_to(values, value.shape)[scored] for values in given)
-    return frame_of(FINDINGS, time[times], _named(tuple(subjects)).take(columns), *numbers)
+    return frame_of(MODEL_EVIDENCE, time[times], _named(tuple(subjects)).take(columns), *numbers)
 
 
 def frame_of(schema: pl.Schema, *columns: Any) -> pl.DataFrame:

@@ -24,7 +24,7 @@ MODELS = {
     "gated_fusion": "GatedFusion",
 }
 GROUP = "windray.models"  # of entry points
-RESERVED = ("alarms", "hazard", "lightgbm", "readings", "ridge", "stoppages", "windray")  # listed beside the models
+RESERVED = ("alarms", "detectors", "lightgbm", "readings", "ridge", "stoppages", "windray")  # listed beside the models
 
 
 def settings_class(name: str, folder: str = "") -> type[Settings]:

@@ -8,7 +8,7 @@ import torch
 
 from windray.config import DAY
 from windray.features.turbine import Turbine, midnight
-from windray.models.evidence import FINDINGS
+from windray.models.evidence import MODEL_EVIDENCE
 from windray.models.interface import DayResult, Fitted, State
 
 OWNER_COLUMNS = ("farm", "turbine", "model", "model_version", "run_id")
@@ -40,7 +40,7 @@ def score_turbines(
 
 def _refuse_malformed(result: DayResult, day: date) -> None:
     """Raise now, while it costs only this model, for a result that would break the steps that all models share."""
-    if not isinstance(result, DayResult) or getattr(result.evidence, "schema", None) != FINDINGS:
+    if not isinstance(result, DayResult) or getattr(result.evidence, "schema", None) != MODEL_EVIDENCE:
         raise TypeError("`score` must return a DayResult whose evidence is made by `evidence_frame`")
     if not (result.evidence["time"].dt.date() == day).all():
         raise ValueError("the evidence has times outside the scored day: leave out the rows before `since`")

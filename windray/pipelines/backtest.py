@@ -1,39 +1,36 @@
 """Train before a day, replay the days after it, and measure. Nothing is published, and no day is scored."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING
 
 import polars as pl
 
-from windray.archive.ledger import Ledger, TurbineCoverage
-from windray.archive.loader import Loader
+from windray.archive.ledger import Ledger
 from windray.config import DAY
+from windray.detectors.replay import Forecasts, Variants
+from windray.detectors.training import Backtest
 from windray.errors import InputError
-from windray.evaluation.baseline import LIGHTGBM, RIDGE, Baseline, Ridge, Rows, fit_sensor, healthy_rows
 from windray.evaluation.comparison import Comparison, compare
-from windray.evaluation.evidence import FAMILIES, RAMPS, Evidence
-from windray.features.cleaning import RUN_IN
-from windray.features.limits import CleaningLimits
-from windray.features.planted_faults import RAMP
-from windray.features.splits import Split
-from windray.features.turbine import Turbine
+from windray.evaluation.outages import measure
+from windray.features.planted_faults import FAMILIES, RAMP, RAMPS
+from windray.features.turbine import midnight
 from windray.models.sections import model_settings
 from windray.pipelines import outages
-from windray.pipelines.evidence import replay
+from windray.pipelines.detectors import VersionArchive, ready_to_learn
 from windray.pipelines.ingest import ingest
+from windray.pipelines.progress import say
+from windray.pipelines.rivals import with_rivals
 from windray.pipelines.run import Run
 from windray.report.backtest import backtest_page, backtest_text, origins_text
-from windray.scoring.evidence import Job
-from windray.tables import TurbineId
+from windray.report.outages import outages_page, outages_text
 from windray.training.days import end_of_archive, training_days
+from windray.wording import counted, listed
 
 if TYPE_CHECKING:
     from windray.pipelines.fitting import Fitting
-
-BASELINE_ROWS = 40_000
-FEWEST_ROWS_A_TURBINE = 2_000  # for its ridge fit
 
 
 def backtest(
@@ -61,20 +58,28 @@ def backtest(
             raise InputError(f"The data ends on {end}, which leaves no {needed} from {first}. Give an earlier --until.")
 
     plantings = [(family, seed) for family in (FAMILIES if catalogue else [RAMPS]) for seed in plant_seeds]
-    comparisons, texts = [], []
+    comparisons, texts = list[Comparison](), list[str]()
     for first, end in periods:
-        folder = f"backtests/{run.id}" + (f"/{first}" if len(periods) > 1 else "")
         fitting = fit_before(run, ledger, first, names)
-        turbines = [one for one in ledger.coverages() if one.first.date() <= end]
-        fitting.loader, on_outages = outages.backtest(fitting, turbines, end, known_until + DAY)
-        if run.config.has_scada:
-            evidence = gather_evidence(fitting, turbines, (end, known_until), plantings)
-            evidence.write(run.workspace, folder)
-            comparisons.append(measure(run, evidence, fitting.loader.maintenance, folder))
-            texts += [backtest_text(comparisons[-1]), f"The pictures: {run.workspace.path(f'{folder}/backtest.html')}"]
-        texts += [on_outages]
+        folder = f"backtests/{run.id}" + (f"/{first}" if len(periods) > 1 else "")
+        given, detectors = prepared(fitting, ledger, end, plantings, folder), ready_to_learn(run, fitting.version).ready
+        for name, detector in detectors.items():
+            found = detector.backtest(replace(given, training=replace(fitting.training_days, learner=(name, detector))))
+            if isinstance(found, Variants):
+                comparisons.append(measure_variants(run, found, known_until, folder))
+                texts += [
+                    backtest_text(comparisons[-1]),
+                    f"The pictures: {run.workspace.path(f'{folder}/backtest.html')}",
+                ]
+            elif isinstance(found, Forecasts):
+                texts.append(
+                    _measure_forecasts(run, found, given.later.maintenance, f"backtests/{run.id}/outages-{first}")
+                )
         fitting.delete_checkpoints()
-    return "\n\n".join(filter(None, [*texts, origins_text(comparisons) if len(comparisons) > 1 else ""]))
+    texts += [origins_text(comparisons)] if len(comparisons) > 1 else []
+    if unmeasured := [name for name, detector in detectors.items() if not detector.defines("backtest")]:
+        texts.append(f"Not measured here: {listed(unmeasured)}. `windray alerts track-record` judges scored days.")
+    return "\n\n".join(texts)
 
 
 def fit_before(run: Run, ledger: Ledger, day: date, names: Sequence[str] | None) -> "Fitting":
@@ -85,45 +90,35 @@ def fit_before(run: Run, ledger: Ledger, day: date, names: Sequence[str] | None)
     return fitting
 
 
-def gather_evidence(
-    fitting: "Fitting", fleet: Sequence[TurbineCoverage], ends: tuple[date, date], plantings: Sequence[tuple[str, int]]
-) -> Evidence:
-    """Fit the baselines too, and run them all. `ends` are the last day to replay, and the archive's."""
-    run = fitting.run
-    job = Job(fitting.loader, fitting.version, run.id, baselines=_fit_baselines(fitting))
-    replayed, models = partial(replay, run, job, fleet), [*fitting.fitted, *job.baselines]
-    return Evidence.gather(replayed, [one.id for one in fleet], run.config, models, fitting.split, ends, plantings)
+def prepared(
+    fitting: "Fitting", ledger: Ledger, last: date, plantings: Sequence[tuple[str, int]], folder: str
+) -> Backtest:
+    """What the detectors are given. The forced outages of the whole log are stored, and count as failures."""
+    run, training, end = fitting.run, fitting.training_days, midnight(end_of_archive(ledger))
+    turbines, loader = [one for one in ledger.coverages() if one.first.date() <= last], fitting.loader
+    if fitting.outages:
+        recorded = replace(loader, maintenance=fitting.recorded)
+        found = outages.survey(run, recorded, turbines, fitting.split.start, end)
+        run.workspace.write_frame(f"backtests/{run.id}/outages-{fitting.split.end.date()}.parquet", found.outages)
+        say(f"The whole log holds {counted(len(found.outages), 'forced outage')}.")
+        loader = found.labelling(recorded, end)
+    later = VersionArchive(run, replace(training.job, loader=loader), turbines)
+    rivals = partial(with_rivals, training, later)
+    return Backtest(training, later, last, (end - DAY).date(), rivals, plantings, run.workspace, folder)
 
 
-def measure(run: Run, evidence: Evidence, maintenance: pl.DataFrame, folder: str) -> Comparison:
-    """Put the evidence through the health stage, and write the results and their page."""
+def measure_variants(run: Run, found: Variants, known_until: date, folder: str) -> Comparison:
+    """Measure a detector's variants, and write the results and their page."""
     with run.step("measure", "Measuring"):
-        comparison = compare(evidence, maintenance, run.config)
+        comparison = compare(found, known_until, run.config.alerts)
     run.workspace.write(f"{folder}/results.json", comparison.model_dump_json(indent=1).encode())
     run.workspace.write(f"{folder}/backtest.html", backtest_page(comparison).encode())
     return comparison
 
 
-def _fit_baselines(fitting: "Fitting") -> dict[str, Callable[[Turbine], pl.DataFrame]]:
-    run, coverages, sensors = fitting.run, fitting.turbines, fitting.run.config.sensors
-    if not sensors:
-        return {}
-    turbines = [coverage.id for coverage in coverages]
-    sampling = partial(_sample, fitting.loader, fitting.split, fitting.version.limits, turbines)
-    fit, held_out = zip(*run.map("baseline", "Sampling rows for the baselines", sampling, coverages), strict=True)
-    step = max(1, sum(len(inputs) for inputs, _ in fit) // BASELINE_ROWS)
-    thinned = [[(inputs[::step], readings[::step]) for inputs, readings in part] for part in (fit, held_out)]
-    grown = run.map("baseline", "Fitting LightGBM", partial(fit_sensor, thinned[0], thinned[1]), range(len(sensors)))
-    trees = {sensor: text for sensor, text in zip(sensors, grown, strict=True) if text}
-    ridge = Ridge.fit(run.config, dict(zip(turbines, fit, strict=True))).evidence
-    return {LIGHTGBM: Baseline(run.config, turbines, trees).evidence, RIDGE: ridge} if trees else {RIDGE: ridge}
-
-
-def _sample(
-    loader: Loader, split: Split, limits: CleaningLimits, turbines: Sequence[TurbineId], coverage: TurbineCoverage
-) -> list[Rows]:
-    parts = split.cut(loader.cleaned(loader.records(coverage, split.start - RUN_IN, split.end), limits).turbine)
-    most = max(BASELINE_ROWS // len(turbines), FEWEST_ROWS_A_TURBINE)
-    return [
-        healthy_rows(part, turbines, loader.config, size) for part, size in zip(parts, (most, most // 3), strict=True)
-    ]
+def _measure_forecasts(run: Run, found: Forecasts, records: pl.DataFrame, stem: str) -> str:
+    with run.step("measure", "Measuring"):
+        measured = measure(found, records, run.config.alerts.horizon.days)
+    run.workspace.write(f"{stem}.json", measured.model_dump_json(indent=1).encode())
+    run.workspace.write(f"{stem}.html", outages_page(measured).encode())
+    return f"{outages_text(measured)}\n\nThe reliability diagram: {run.workspace.path(f'{stem}.html')}"

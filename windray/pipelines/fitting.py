@@ -1,6 +1,7 @@
 """The stages that `train`, `tune` and `backtest` share: survey, clean, windows, prepare, fit and finish."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,20 +12,22 @@ import torch
 from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.archive.loader import Loader, clean
 from windray.archive.partitions import read_maintenance
-from windray.errors import CannotTrain, InputError, WindrayError
+from windray.errors import CannotTrain, InputError
 from windray.failures import Failure, or_failure
-from windray.features.feed_types import type_limits
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.splits import Split
+from windray.features.turbine_types import type_limits
 from windray.models.interface import Inventory, Model
 from windray.models.registry import build_model, in_order, plugin_code
 from windray.models.sections import settings_of
 from windray.models.settings import Settings
+from windray.models.version import ModelVersion
 from windray.pipelines import outages
+from windray.pipelines.detectors import TrainingDays
 from windray.pipelines.executor import Blocks, Shards, Step
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
-from windray.scoring.version import ModelVersion
+from windray.pipelines.scoring.shards import Job
 from windray.training import examples
 from windray.training.digests import digest, inputs_digest
 from windray.training.fit import FitTask, Trained
@@ -62,18 +65,21 @@ class Fitting:
         """The models that have been fitted, each after those that it needs."""
         return in_order(self.records)
 
+    @property
+    def training_days(self) -> TrainingDays:
+        """The training days with the models that have been fitted, as the detectors learn from them."""
+        version = replace(self.version, files={name: self.version.files[name] for name in self.fitted})
+        return TrainingDays(self.run, Job(self.loader, version, self.run.id), self.turbines, self.split, self.outages)
+
     def fit(self, settings: Mapping[str, Settings | Failure]) -> None:
         """Fit these models and those that they need. One that cannot be fitted is named, and left out."""
-        config, waiting = self.run.config, self._built(settings)
+        waiting = self._built(settings)
         while waiting:
             ready = {name: model for name, model in waiting.items() if not set(model.needs) & set(waiting)}
             ready = ready or waiting  # models that need each other are left out for the lack of each other
             waiting = {name: model for name, model in waiting.items() if name not in ready}
             if tasks := self.prepare(ready):
                 self._finish(tasks, self._fit_networks(tasks))
-        if not self.records and config.has_scada:  # an alarm log alone has the hazard model
-            reasons = " ".join(f"{name}: {why}." for name, why in self.left_out.items())
-            raise (WindrayError if self.run.record.failures else InputError)(f"No model could be trained. {reasons}")
 
     def prepare(self, models: Mapping[str, Model[Any, Any]]) -> dict[str, FitTask]:
         """Cut each model's examples, and learn what its network needs first."""
@@ -188,9 +194,9 @@ class Fitting:
         return {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, Failure)}
 
     def _leave_out(self, name: str, failure: Failure) -> None:
-        self.left_out[name] = f"it lacks {failure.why}" if failure.missing_input else failure.why
+        self.left_out[name] = str(failure)
         if failure.missing_input:
-            say(f"{name} is left out: it lacks {failure.why}.")
+            say(f"{name} is left out: {failure}.")
         else:
             self.run.fail(name, f"{name} could not be trained: {failure.why}")
 

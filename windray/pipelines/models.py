@@ -1,15 +1,13 @@
 """List the model versions, and choose the live one. Each turbine type has its own."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 import polars as pl
 
 from windray.config import Config
 from windray.errors import InputError
-from windray.scoring.version import read_calibration
 from windray.workspace import versions
-from windray.workspace.layout import DamagedError, Workspace
+from windray.workspace.layout import Workspace
 
 VERSIONS = pl.Schema(
     {
@@ -42,9 +40,6 @@ def list_versions(types: Mapping[str, Config]) -> pl.DataFrame:
         workspace = Workspace.of(config)
         live = versions.live_manifest(workspace)
         for one in versions.manifests(workspace):
-            skill, is_live = None, live is not None and live.version == one.version
-            with suppress(DamagedError, ValueError):  # a damaged version is still listed
-                skill = read_calibration(workspace, one.version).skill
-            catches = str(skill) if skill else None
-            rows.append((name, one.version, is_live, one.first_day, one.until, list(one.models), catches))
+            is_live = live is not None and live.version == one.version
+            rows.append((name, one.version, is_live, one.first_day, one.until, list(one.models), one.skill))
     return pl.DataFrame(rows, VERSIONS, orient="row")

@@ -10,14 +10,11 @@ from windray.config import DAY, WHOLE_TURBINE
 from windray.errors import InputError, did_you_mean
 from windray.features.turbine import midnight
 from windray.pipelines.run import Run
-from windray.scoring.state import read_record
-from windray.scoring.version import read_limits
+from windray.pipelines.scoring.state import read_record
 from windray.tables import SCORES, conform
 from windray.workspace import checkpoints, results
 from windray.workspace.layout import Workspace
 from windray.workspace.versions import Manifest
-
-MOVED_SHARE = 0.15  # of a sensor's usual range
 
 
 def first_due(run: Run, ledger: Ledger, last: date) -> date:
@@ -72,10 +69,12 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
         )
     elif thin := [name for name, share in told.component_coverage.items() if share < run.config.nightly.min_coverage]:
         run.warn(f"On {day}, {', '.join(thin)} could be scored on too few turbines. The scores say why.")
+    if unwatched := scores.filter(status="unwatched")["component"].unique(maintain_order=True).to_list():
+        run.warn(f"No detector gives a probability for {', '.join(unwatched)}. `windray train` says what each lacks.")
 
 
-def check_night(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, recent: pl.DataFrame) -> None:
-    """Check the coverage, and warn if the live version is old, or no longer fits the config or the data."""
+def check_night(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame) -> None:
+    """Check the coverage, and warn if the live version is old, or no longer fits the config."""
     check_coverage(run, day, scores)
     if day - manifest.until > run.config.nightly.old_model:
         run.warn(f"The live model was trained until {manifest.until}, {(day - manifest.until).days} days ago. Retrain.")
@@ -89,16 +88,6 @@ def check_night(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame, r
         run.warn(
             "The signals, components or horizon have changed since the live model was trained"
             f"{f', and it now lacks {gone}' if gone else ''}. Run `windray train --promote` to bring it up to date."
-        )
-
-    # What a whole fleet shares opens no alert, so it is told here.
-    limits = read_limits(run.workspace, manifest.version).signals
-    medians = recent.group_by("model", "subject").agg(pl.median("residual").abs()).drop("model")
-    moved = {name for name, size in medians.iter_rows() if name in limits and size > MOVED_SHARE * limits[name].span}
-    if moved:
-        run.warn(
-            f"Across the fleet, {', '.join(sorted(moved))} have stood far from what the model expects for two weeks. "
-            "If that is a new season or controller setting, retrain; if not, the whole fleet has a fault."
         )
 
 

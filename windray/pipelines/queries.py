@@ -61,7 +61,7 @@ class Query:
 
     def day_table(self, name: str, schema: pl.Schema) -> pl.DataFrame:
         """A table with one file a day for the whole fleet: `<name>/day=<date>/<name>.parquet`."""
-        return self._by_day(schema, lambda day: [self._whole_fleet.read_frame(f"{name}/day={day}/{name}.parquet")])
+        return self._by_day(schema, lambda day: [self._whole_fleet.read_frame(results.table_path(name, day))])
 
     def run_table(self, name: str, schema: pl.Schema) -> pl.DataFrame:
         """A table whose files are `<name>/day=<date>/<run_id>-*`. Only the runs that the scores name count."""
@@ -115,19 +115,23 @@ class Query:
         return rows.filter(tests) if tests else rows
 
     def _archived(self, config: Config) -> list[TurbineCoverage]:
-        """The wanted turbines of one type. Its archive also has other types' turbines if they share an export."""
-        held = {one.id: one for one in Ledger.read(Workspace.of(config)).coverages()}
-        own = listed_turbines(config, self.types, list(held), lambda *_: None) if config.assets and held else held
         return [
-            held[one]
-            for one in sorted(own)
-            if one.farm in (self.farms or [one.farm]) and one.turbine in (self.turbines or [one.turbine])
+            one
+            for one in of_type(config, self.types)
+            if one.id.farm in (self.farms or [one.id.farm]) and one.id.turbine in (self.turbines or [one.id.turbine])
         ]
 
     def _rows(self, workspace: Workspace, schema: pl.Schema, coverage: TurbineCoverage) -> pl.DataFrame:
         first, last = self.first or coverage.first.date(), self.last or coverage.last.date()
         span = midnight(first), midnight(max(first, last + DAY))
         return read_rows(workspace, "scada", coverage.id, coverage.scada_months, span, schema)
+
+
+def of_type(config: Config, types: Mapping[str, Config]) -> list[TurbineCoverage]:
+    """One type's turbines. Its archive also has other types' turbines if they share an export."""
+    held = {one.id: one for one in Ledger.read(Workspace.of(config)).coverages()}
+    own = listed_turbines(config, types, list(held), lambda *_: None) if config.assets and held else held
+    return [held[one] for one in sorted(own)]
 
 
 def _spelled(

@@ -1,6 +1,5 @@
-"""Score days: evidence by turbine, then health by farm, then one object that publishes each day."""
+"""Score days: evidence by turbine, then findings by farm, then one object that publishes each day."""
 
-from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from functools import partial
 from typing import NamedTuple
@@ -13,13 +12,11 @@ from windray.config import DAY
 from windray.errors import InputError
 from windray.features.turbine import midnight
 from windray.pipelines import alerts, nightly
-from windray.pipelines.health import scored_days
 from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
-from windray.production.table import write_production
-from windray.scoring.night import Night, ScoredDay, in_service
-from windray.scoring.state import last_stale_day
+from windray.pipelines.scoring.days import ScoredDay, in_service, scored_days
+from windray.pipelines.scoring.state import last_stale_day
 from windray.workspace import results, versions
 from windray.workspace.lock import Lock
 
@@ -65,26 +62,26 @@ def score_so_far(run: Run, as_of: datetime) -> DayTables:
 
 def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> date:
     """Score the type in hand. Returns the latest day that it published."""
-    manifest = _live(run)
+    manifest = versions.require_live(run.workspace)
     ledger = ingest(run)
     nightly.check_retired(run)
     final = _publish(run, lock, ledger, manifest, first or nightly.first_due(run, ledger, last), last)
     if redo := last_stale_day(run.workspace, final.day, final.record):
         say(f"The days up to {redo} followed on from what has just changed, and are scored again.")
         _publish(run, lock, ledger, manifest, last + DAY, redo)
-    nightly.check_night(run, manifest, final.day, final.scores, final.recent)
+    nightly.check_night(run, manifest, final.day, final.scores)
     nightly.tidy(run, last)
     return redo or last
 
 
 def _score_type_so_far(run: Run, as_of: datetime) -> ScoredDay:
-    manifest, folder = _live(run), f"runs/{run.id}/"
+    manifest, folder = versions.require_live(run.workspace), f"runs/{run.id}/"
     with run.locked():
         ledger = ingest(run)
     # A row stands for the interval that it opens, so the interval in progress is not yet known.
     as_of -= (as_of - midnight(as_of.date())) % manifest.config.cadence
     day = (as_of - manifest.config.cadence).date()
-    (scored,) = _scored(run, ledger, manifest, day, day, as_of)
+    (scored,) = scored_days(run, ledger, manifest, day, day, day, as_of)
     scores = results.with_other_types(run.workspace, day, scored.scores, folder)
     run.workspace.write_frame(f"{folder}{results.scores_path(day)}", scores)
     nightly.check_coverage(run, day, scored.scores)
@@ -102,45 +99,25 @@ def _announce(run: Run, day: date) -> None:
     results.announce(run.workspace, nightly.latest(day, _stored(run, day)))
 
 
-def _live(run: Run) -> versions.Manifest:
-    if manifest := versions.live_manifest(run.workspace):
-        return manifest
-    raise InputError(f"There is no model in {run.workspace.root} yet. Run `windray train` first.")
-
-
 def _publish(run: Run, lock: Lock, ledger: Ledger, manifest: versions.Manifest, first: date, last: date) -> ScoredDay:
     """Score a stretch of days at a time. Each stretch goes on from what the last one published, as a night does."""
     fleet, (fewest, most) = in_service(run.config, ledger), DAYS_AT_ONCE
     stretch = min(max(TURBINE_DAYS_AT_ONCE // len(fleet), fewest), most) * DAY
     first = min(last, max(first, min(one.first for one in fleet).date()))
     while first <= last:
-        for scored in _scored(run, ledger, manifest, first, min(first + stretch - DAY, last)):
+        for scored in scored_days(run, ledger, manifest, first, min(first + stretch - DAY, last), last):
             _commit(run, lock, scored)
         first += stretch
     return scored
 
 
-def _scored(
-    run: Run, ledger: Ledger, manifest: versions.Manifest, first: date, last: date, as_of: datetime | None = None
-) -> Iterator[ScoredDay]:
-    night = Night.of(run.config, ledger, manifest, first, last, as_of)
-    if night.first < manifest.until:
-        run.warn(
-            f"The live version was trained on the days before {manifest.until}, so their scores say little of how it "
-            "does. They are marked `in_sample`. `windray backtest` scores the past fairly."
-        )
-    for scored in scored_days(run, ledger, night, as_of):
-        for what, why in scored.failures.items():
-            run.fail(what, why)
-        yield scored
-
-
 def _commit(run: Run, lock: Lock, scored: ScoredDay) -> None:
-    """Publish one type's day. Production comes before the scores, so that no scored day is left without it."""
+    """Publish one type's day. The scores come last, so that no scored day lacks its other tables."""
     scores = results.with_other_types(run.workspace, scored.day, scored.scores)
     lock.confirm()
-    if run.config.has_scada:
-        write_production(run.workspace, scored.day, scored.production)
+    results.write_day_table(run.workspace, "findings", scored.day, scored.findings, scored.scores)
+    if len(scored.production):
+        results.write_day_table(run.workspace, "production", scored.day, scored.production, scored.scores)
     record = {"day.json": scored.record.model_dump_json(indent=1).encode()}
     results.commit_day(run.workspace, scored.day, run.id, scores, record)
     run.published = True

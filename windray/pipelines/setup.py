@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from windray.config import Config, find_config, load_types
+from windray.detectors.registry import Lineup
 from windray.errors import InputError, did_you_mean
 from windray.exports.labels import with_sheet_labels
 from windray.models.sections import model_settings
@@ -62,6 +63,7 @@ class Setup:
                 stack.enter_context(failure_told(self.path))
             for config in self.configs.values():
                 model_settings(config)  # so that a wrong setting stops the run before any work
+                Lineup.of(config)
             run = stack.enter_context(Run(command, self.types(), self.address, self.simulated, self.only).recorded())
             run.expect(needs_ray=self.needs_ray)
             if self.simulated:

@@ -1,4 +1,4 @@
-"""Train a model version: fit, score the held-out days, calibrate, publish."""
+"""Train a model version: fit the models, let the detectors learn, publish, and compare it with the live version."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,28 +7,31 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from windray import __version__
-from windray.archive.ledger import Ledger
+from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY
+from windray.detectors.registry import Lineup
+from windray.detectors.training import Trial
 from windray.errors import InputError
-from windray.evaluation.calibration import farm_batches, remarks
-from windray.evaluation.challenger import Performance, objections, performance
-from windray.failures import Failure
+from windray.failures import Failure, or_failure
+from windray.features.limits import CleaningLimits
+from windray.features.outages import reads_outages
+from windray.features.splits import Split
+from windray.features.turbine import midnight
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
+from windray.models.version import ModelVersion
 from windray.pipelines import outages
 from windray.pipelines.alerts import labelled_maintenance
-from windray.pipelines.calibration import calibration_of
-from windray.pipelines.evidence import replay
+from windray.pipelines.detectors import VersionArchive, fit_detectors
 from windray.pipelines.ingest import ingest
-from windray.pipelines.production import learn_curves
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
-from windray.production.curves import CURVES
-from windray.scoring.evidence import Job
-from windray.scoring.version import ModelVersion, read_calibration
+from windray.pipelines.scoring.shards import Job
+from windray.production.curves import CURVES, Curves, PowerCurve, learn_curve
 from windray.training.days import end_of_archive, training_days
+from windray.wording import listed
 from windray.workspace import versions
 from windray.workspace.sweeps import read_tuned
 
@@ -57,15 +60,13 @@ def train(
 
     fitting = Fitting(run, ledger, training_days(run.config, ledger, until), labelled_maintenance(run))
     fitting.fit(settings)
-    calibration, manifest = calibration_of(fitting), _manifest(fitting)
-    for remark in remarks(calibration) if run.config.has_scada else ():
-        say(remark)
-    version = replace(fitting.version, hazard=outages.learn_hazard(fitting))
-    curves = learn_curves(run, manifest, version.limits, fitting.turbines).model_dump_json().encode()
-
-    versions.publish(run.workspace, manifest, version.stored(calibration) | {CURVES: curves})
+    lineup, learned = fit_detectors(replace(fitting.training_days, keeps_trends=True))
+    version, manifest = replace(fitting.version, detectors=learned), _manifest(fitting, lineup, list(learned))
+    versions.publish(run.workspace, manifest, version.stored() | _power_curves(fitting))
     run.published = True
-    say(f"Published model version {run.id}, with {', '.join([*manifest.models, *['hazard'] * bool(version.hazard)])}.")
+    with_models = f"with {listed(list(manifest.models))}" if manifest.models else "without a model"
+    say(f"Published model version {run.id}, {with_models}. Its detectors: {', '.join(lineup.ready)}.")
+
     promoted = live is None or promote or _deserves_promotion(run, ledger, manifest, live, end_of_archive(ledger))
     if promoted:
         versions.promote(run.workspace, run.id)
@@ -76,7 +77,22 @@ def train(
     return promoted
 
 
-def _manifest(fitting: "Fitting") -> versions.Manifest:
+def _power_curves(fitting: "Fitting") -> dict[str, bytes]:
+    """The version's file of each turbine's power curve, where there is SCADA."""
+    run, limits = fitting.run, fitting.version.limits
+    if not run.config.has_scada:
+        return {}
+    learn = partial(_power_curve, fitting.loader, limits, fitting.split)
+    found = run.map_turbines("curves", "Learning the power curves of", learn, fitting.turbines)
+    return {CURVES: Curves.of({one.id: curve for one, curve in found}, run.config, limits).model_dump_json().encode()}
+
+
+def _power_curve(loader: Loader, limits: CleaningLimits, split: Split, turbine: TurbineCoverage) -> PowerCurve | None:
+    start = max(split.start, split.end - loader.config.production.curve_history)
+    return learn_curve(loader.cleaned(loader.records(turbine, start, split.end), limits).turbine, loader.config, limits)
+
+
+def _manifest(fitting: "Fitting", lineup: Lineup, learned: list[str]) -> versions.Manifest:
     run, split = fitting.run, fitting.split
     return versions.Manifest(
         version=run.id,
@@ -88,13 +104,16 @@ def _manifest(fitting: "Fitting") -> versions.Manifest:
         turbines=len(fitting.turbines),
         config=run.config,
         models={name: fitting.records[name] for name in fitting.fitted},
-        left_out=fitting.left_out,
+        detectors=learned,
+        left_out=fitting.left_out | {name: str(failure) for name, failure in lineup.left_out.items()},
+        skill=str(lineup.skill) if lineup.skill else None,
     )
 
 
 def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: versions.Manifest, end: date) -> bool:
-    """Whether the challenger is no worse than the live version, on days that neither has seen."""
+    """Whether the new version is no worse than the live version, on days that neither has seen."""
     lost = [f"it has lost {name}" for name in live.models if name not in new.models]
+    lost += [f"it has lost {name}" for name in live.detectors if name in new.left_out]
     if gone := set(live.config.columns) - set(run.config.columns):
         say(f"The live version reads {', '.join(sorted(gone))}, which the config no longer names.")
         return _none_of(lost)
@@ -104,22 +123,19 @@ def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: 
         _none_of(lost)
         return False
 
-    maintenance = read_maintenance(run.workspace)
-    coverages = [coverage for coverage in ledger.coverages() if coverage.first.date() <= last]
-    if not run.config.has_scada:
-        return _none_of(lost) and outages.no_worse(run, coverages, new, live, first, end)
-    sample = farm_batches([one.id for one in coverages], maintenance, run.config)[0]
-
-    def tried(manifest: versions.Manifest) -> Performance:
-        version = ModelVersion.read(run.workspace, manifest, run.config.folder)
-        job = Job(Loader(run.workspace, manifest.config, maintenance), version, run.id)
-        replayed, calibration = partial(replay, run, job, coverages), read_calibration(run.workspace, manifest.version)
-        return performance(replayed, sample, maintenance, run.config, calibration, (first, last))
-
-    challenger, champion = tried(new), tried(live)
-    say(f"live  {live.version}  {champion}")
-    say(f"new   {new.version}  {challenger}")
-    found = lost + objections(challenger, champion)
+    turbines = [coverage for coverage in ledger.coverages() if coverage.first.date() <= last]
+    loader = Loader(run.workspace, run.config, read_maintenance(run.workspace))
+    if reads_outages(run.config):
+        loader = outages.survey(run, loader, turbines, midnight(first), midnight(end)).labelling(loader, midnight(end))
+    ours, theirs = (ModelVersion.read(run.workspace, manifest, run.config.folder) for manifest in (new, live))
+    new_days, live_days = (
+        VersionArchive(run, Job(replace(loader, config=one.config), one, run.id), turbines) for one in (ours, theirs)
+    )
+    trial, found = Trial(new_days, live_days, first, last), lost
+    rivals = Lineup.of(run.config).for_version(theirs).ready
+    for name, detector in Lineup.of(run.config).for_version(ours).ready.items():
+        objections = or_failure(detector.objections, rivals[name], trial) if name in rivals else []
+        found += [f"{name} could not be compared: {objections}"] if isinstance(objections, Failure) else objections
     say(f"From {first} to {last} it is {'worse: ' + '; '.join(found) if found else 'no worse than the live version'}.")
     return not found
 

@@ -3,7 +3,7 @@
 The data is prepared once, and every trial reads it from the object store.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ from windray.features.splits import Split
 from windray.models.registry import MODELS, build_model, plugin_code
 from windray.models.sections import model_settings, search_space, settings_of
 from windray.pipelines.alerts import labelled_maintenance
-from windray.pipelines.calibration import calibration_of
+from windray.pipelines.detectors import fit_detectors
 from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
@@ -84,7 +84,7 @@ def measure_finalists(fitting: "Fitting", found: Sweep, budget: Budget) -> None:
     for trial in _unmeasured(found, budget):
         fitting.records.pop(name, None)
         fitting.fit({name: settings.changed(**trial.settings)})
-        skill = calibration_of(fitting, only=name).skill if name in fitting.records else None
+        skill = fit_detectors(replace(fitting.training_days, only=name))[0].skill if name in fitting.records else None
         trial.planted = skill.planted if skill else 0
         if skill:
             trial.caught, trial.mean_lead_days = skill.caught, skill.mean_lead_days

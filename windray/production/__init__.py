@@ -1,1 +1,1 @@
-"""Energy lost by cause, availability and underperformance."""
+"""Bookkeeping: stops, availability, and the energy lost by cause."""

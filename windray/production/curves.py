@@ -14,7 +14,8 @@ from windray.features.limits import CleaningLimits
 from windray.features.turbine import Mode, Turbine
 from windray.stats.medians import median
 from windray.tables import TurbineId
-from windray.workspace.layout import Document
+from windray.workspace.layout import Document, Workspace
+from windray.workspace.versions import Manifest, read_file
 
 CURVES = "curves.json"  # in a model version
 BIN_WIDTH, BINS = 0.5, 60  # m/s, as the standard has it, up to 30 m/s
@@ -78,6 +79,13 @@ class Curves(Document):
 
     def get(self, turbine: TurbineId) -> PowerCurve | None:
         return self.turbines.get(turbine.key, self.of_type)
+
+
+def read_curves(workspace: Workspace, manifest: Manifest) -> Curves | None:
+    """A version's power curves; None where it has no SCADA."""
+    if CURVES not in manifest.checksums:
+        return None
+    return Curves.model_validate_json(read_file(workspace, manifest.version, CURVES))
 
 
 @dataclass(frozen=True)
@@ -149,7 +157,7 @@ def learn_curve(turbine: Turbine, config: Config, limits: CleaningLimits) -> Pow
 
 
 def _of_limits(config: Config, limits: CleaningLimits) -> PowerCurve | None:
-    if not config.has_scada or len(limits.curve_wind) < 3:
+    if len(limits.curve_wind) < 3:
         return None
     signals = {name: np.full(len(limits.curve_wind), np.nan) for name in signals_read(config)}
     signals[config.signals.wind_speed], signals[config.signals.power] = np.array(

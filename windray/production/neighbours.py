@@ -1,25 +1,21 @@
-"""One day's summaries as arrays over the fleet, and what each turbine's neighbours say of its wind."""
+"""One day's summaries as arrays over a farm's turbines, and what each turbine's neighbours say of its wind."""
 
 from collections.abc import Sequence
-from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 import polars as pl
 
 from windray.config.production import Production
-from windray.production.state import Baseline
 from windray.stats.medians import median_of_others
-from windray.tables import TurbineId
 
 PRIOR_HOURS = 1.0  # in the fit of exposure: what it counts for that a turbine has its neighbours' wind
 
 
-class FleetDay:
-    """Rows of `SUMMARY` in the order of the sorted turbines. `day[column]` is NaN where a turbine has no value."""
+class FarmDay:
+    """One farm's rows of `SUMMARY`, in the order of its turbines. `day[column]` is NaN where one has no value."""
 
-    def __init__(self, turbines: Sequence[TurbineId], summaries: pl.DataFrame) -> None:
-        names = zip(summaries["farm"].to_list(), summaries["turbine"].to_list(), strict=True)
-        place = {name: row for row, name in enumerate(names)}
+    def __init__(self, turbines: Sequence[str], summaries: pl.DataFrame) -> None:
+        place = {name: row for row, name in enumerate(summaries["turbine"])}
         rows = np.array([place.get(turbine, -1) for turbine in turbines])
         self.seen, self._values = rows >= 0, {}
         for column in summaries.iter_columns():
@@ -27,8 +23,6 @@ class FleetDay:
             kind, none = {"O": (object, ""), "M": (values.dtype, "NaT")}.get(values.dtype.kind, (float, np.nan))
             self._values[column.name] = np.full((len(rows), *values.shape[1:]), none, kind)
             self._values[column.name][self.seen] = values
-        sizes = [len(list(own)) for _, own in groupby(turbines, lambda turbine: turbine.farm)]
-        self._farms = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self._values[column]
@@ -38,12 +32,12 @@ class FleetDay:
         return np.where(np.isnan(values := self[column]), 0, values)
 
     def of_neighbours(self, values: np.ndarray, fewest: int = 1) -> np.ndarray:
-        """The median over the other turbines of each one's farm; NaN where too few have a value."""
-        return np.concatenate([median_of_others(values[farm], fewest, np.nan) for farm in self._farms])
+        """The median over the farm's other turbines; NaN where too few have a value."""
+        return median_of_others(values, fewest, np.nan)
 
 
-def farm_potential(day: FleetDay, settings: Production) -> np.ndarray:
-    """(turbines, hours): the neighbours' potential. One that stands in wind has no say, as its anemometer reads off."""
+def farm_potential(day: FarmDay, settings: Production) -> np.ndarray:
+    """(turbines, hours): the neighbours' potential. One that stands in wind is left out: its anemometer errs."""
     standing, running = day.amount("standing_hours"), day.amount("running_hours")
     calm = np.where(day["standing_potential"] < settings.enough_wind, standing, 0)
     potential = running * day["running_potential"]
@@ -51,14 +45,22 @@ def farm_potential(day: FleetDay, settings: Production) -> np.ndarray:
     return day.of_neighbours(potential / np.where(running + calm > 0, running + calm, np.nan))
 
 
-def implied_potential(farm: np.ndarray, baseline: Baseline) -> np.ndarray:
-    """What a turbine could give when its neighbours could give this. Shelter counts for nothing in a calm or a gale."""
-    exposure = baseline.exposure[:, :1] / (baseline.exposure[:, 1:] + PRIOR_HOURS)
-    return farm + exposure.clip(-1, 1) * _steepness(farm)
+def implied_potential(farm: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """What each turbine could give when its neighbours could give `farm`.
+
+    The wake correction, which `exposure` has the sums for, is zero at zero power and at rated power.
+    """
+    return farm + (exposure[:, :1] / (exposure[:, 1:] + PRIOR_HOURS)).clip(-1, 1) * _steepness(farm)
+
+
+def wind_sums(today: FarmDay, implied: np.ndarray) -> np.ndarray:
+    """(turbines, 2): the potential by its own wind and by its neighbours', over the hours that have both."""
+    both = np.stack([today["running_potential"], implied], axis=1) * today.amount("running_hours")[:, None]
+    return np.where(np.isnan(both).any(axis=1, keepdims=True), 0, both).sum(axis=2)
 
 
 def exposure_sums(farm: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """A day's share of `Baseline.exposure`."""
+    """A day's share of `BooksState.exposure`."""
     slope = np.where(np.isnan(own), np.nan, _steepness(farm))
     return np.stack([np.nansum(slope * (own - farm), axis=1), np.nansum(slope**2, axis=1)], axis=1)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from windray.config.production import Production
 from windray.features.turbine import midnight
-from windray.production.neighbours import FleetDay
-from windray.production.state import Stop
+from windray.production.neighbours import FarmDay
+from windray.production.state import BooksState
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,9 @@ class Stopped:
     alarm: np.ndarray  # of the stop that goes on, else of the one that ended, else of the costliest; or empty
 
 
-def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, settings: Production) -> Stopped:
-    """Step `stop` through the day's hours. `implied` is (turbines, hours): the potential by the neighbours' wind."""
+def follow_stops(day: date, today: FarmDay, implied: np.ndarray, state: BooksState, settings: Production) -> Stopped:
+    """Step the stops through the day's hours. `implied` is (turbines, hours): the potential by the neighbours' wind."""
+    since, loss, alarm = state.stop_since, state.stop_loss, state.stop_alarm
     standing, running, own = today.amount("standing_hours"), today.amount("running_hours"), today["standing_potential"]
     potential = np.nan_to_num(np.where(np.isnan(implied), own, implied))
     windy = (potential > settings.enough_wind) & ~(own < settings.enough_wind / 2) | (potential > settings.sure_wind)
@@ -31,29 +32,29 @@ def follow_stops(day: date, today: FleetDay, implied: np.ndarray, stop: Stop, se
     shut = today["shut_hours"]
     ordered = np.where(today.of_neighbours(np.sign(shut)) > 0.5, shut, 0) if np.nansum(shut) else np.zeros_like(shut)
 
-    overnight = np.where(standing[:, 0] > 0, stop.alarm, "")
-    hours, loss, curtailed = np.zeros((3, len(standing)))
+    overnight = np.where(standing[:, 0] > 0, alarm, "")
+    hours, total, curtailed = np.zeros((3, len(standing)))
     for hour, start in enumerate(midnight(day).timestamp() + 3600 * np.arange(24)):
         stood = standing[:, hour] > 0
-        if not stood.any() and not stop.since.any():
+        if not stood.any() and not since.any():
             continue
-        lasting = stop.loss >= settings.sure_stop
+        lasting = loss >= settings.sure_stop
         by_order = (ordered[:, hour] > 0) & ~lasting
         curtailed += np.where(by_order, standing[:, hour] * potential[:, hour], 0)
         stopped = stood & ~by_order & (windy[:, hour] | lasting)
         lost = np.where(stopped, standing[:, hour] * potential[:, hour], 0)
         hours += np.where(stopped, standing[:, hour], 0)
-        loss += lost
+        total += lost
 
         ended = (running[:, hour] > 0) | (stood & ~stopped)
-        stop.since[ended], stop.loss[ended], stop.alarm[ended] = 0, 0, ""
+        since[ended], loss[ended], alarm[ended] = 0, 0, ""
         lasts = stopped & (standing_since > 0) & (standing_since < start + 3600)  # to the day's end
-        begins = lasts & (stop.since == 0)
-        stop.since[begins], stop.alarm[begins] = np.maximum(standing_since, start)[begins], last_alarm[begins]
-        stop.loss[lasts] += lost[lasts]
+        begins = lasts & (since == 0)
+        since[begins], alarm[begins] = np.maximum(standing_since, start)[begins], last_alarm[begins]
+        loss[lasts] += lost[lasts]
 
-    lapsed = ~today.seen & (stop.loss < settings.sure_stop)
-    stop.since[lapsed], stop.loss[lapsed], stop.alarm[lapsed] = 0, 0, ""
-    alarm = np.where(stop.since > 0, stop.alarm, np.where(overnight != "", overnight, worst_alarm))
-    alarm = np.where((hours > 0) | (stop.since > 0), alarm, "")
-    return Stopped(hours, loss + today.amount("start_stop_loss"), curtailed, alarm)
+    lapsed = ~today.seen & (loss < settings.sure_stop)
+    since[lapsed], loss[lapsed], alarm[lapsed] = 0, 0, ""
+    shown = np.where(since > 0, alarm, np.where(overnight != "", overnight, worst_alarm))
+    shown = np.where((hours > 0) | (since > 0), shown, "")
+    return Stopped(hours, total + today.amount("start_stop_loss"), curtailed, shown)

@@ -1,4 +1,4 @@
-"""A turbine-day's production in a few numbers, which is all that a worker hands the driver.
+"""A turbine-day's production in a few numbers.
 
 Powers are shares of rated power and energies are hours at rated power. A row's potential is its power curve's
 value at its own wind. NaN and empty text stand for what a day cannot tell.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 from matplotlib.figure import Figure
 
-from windray.evaluation.comparison import WHOLE, Comparison
+from windray.evaluation.comparison import Comparison
 from windray.evaluation.measures import AlertMeasures, Caught
 from windray.report.backtest_charts import detection_figure, reliability_figure
 from windray.report.listing import as_text
@@ -85,14 +85,14 @@ def _more(comparison: Comparison) -> Sections:
     )
     sections = [(f"The whole, by budget{rival}", _table(by_budget))]
     matched = {one.name: one.matched[budget] for one in comparison.detectors}
-    if matched[WHOLE].families:
+    if matched[whole.name].families:
         rows = (
             {"Detector": name, "False": str(one.false_alerts)} | _family_cells(one) for name, one in matched.items()
         )
         sections.append(
             (f"Planted faults caught, where at most {budget:g} false alerts a turbine-year came", _table(rows))
         )
-    if shapes := matched[WHOLE].shapes:
+    if shapes := matched[whole.name].shapes:
         rows = (
             {"Detector": name}
             | {f"{shape}, of {shapes[shape].planted}": str(own.caught) for shape, own in one.shapes.items()}

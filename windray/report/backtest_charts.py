@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from windray.evaluation.comparison import WHOLE, Comparison, Detector
+from windray.detectors.replay import WHOLE
+from windray.evaluation.comparison import Comparison, Contender
 from windray.report.pictures import root_scales
 
 
@@ -62,5 +63,5 @@ def reliability_figure(comparison: Comparison) -> Figure:
     return figure
 
 
-def _line(detector: Detector) -> dict:
+def _line(detector: Contender) -> dict:
     return {"color": "black", "linewidth": 2.5, "zorder": 3} if detector.name == WHOLE else {"linewidth": 1.2}

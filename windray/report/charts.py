@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from itertools import cycle
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from windray.detectors.charts import Chart
+from windray.report.panels import Panel
 from windray.report.pictures import AMBER, BLUE, INK, MUTED, RED, house_style, image_source
 
 NEIGHBOUR = "#b9c4d0"
@@ -28,37 +31,33 @@ def measured_against_expected(rows: pl.DataFrame) -> str:
         return _finish(figure, axes)
 
 
-def against_neighbours(
-    days: Sequence[date], own: np.ndarray, others: np.ndarray, since: date, repairs: Sequence[date], size: float | None
-) -> str:
-    """Draw daily residuals beside `others`, (neighbours, days), from the first scored day. `size` is the reason's."""
-    first = int(np.argmax(~np.isnan(np.vstack([own, others])).all(axis=0)))
-    time, own, others = np.array(days[first:], "datetime64[D]"), own[first:], others[:, first:]
+def panel(chart: Chart, opened: date | None = None, repairs: Sequence[date] = ()) -> Panel:
+    """Draw a detector's chart. If it is one of days, the day on which the alert `opened` and the repairs are marked."""
+    x, *lines = chart.lines.iter_columns()
+    along = x.to_numpy()
     with house_style():
         figure, axes = _chart()
-        axes.plot(time, own, ".-", color=RED, linewidth=1.5, markersize=3.5, label="this turbine", zorder=4)
-        if (seen := ~np.isnan(others).all(axis=0)).any():
-            low, middle, high = band = np.full((3, len(time)), np.nan)
-            band[:, seen] = np.nanquantile(others[:, seen], [0.1, 0.5, 0.9], axis=0)
-            axes.plot(time, middle, color=MUTED, linewidth=1, label="neighbours")
-            axes.fill_between(time, low, high, color=NEIGHBOUR, alpha=0.5, linewidth=0, label="80% of them")
-        if size is not None:
-            axes.plot(time[-1], size, "D", color=INK, markersize=5, zorder=5, label=f"{size:.1f}")
-        for label, colour, style, marked in (("alert", AMBER, "--", [since]), ("repair", INK, ":", repairs)):
-            if len(shown := np.array([day for day in marked if day >= days[first]], "datetime64[D]")):
-                axes.vlines(shown, 0, 1, colour, ls=style, label=label, lw=1.2, transform=axes.get_xaxis_transform())
-        _date_axis(axes)
-        return _finish(figure, axes)
-
-
-def power_curve(curve: pl.DataFrame) -> str:
-    """Draw a turbine's learned power curve and its recent one."""
-    with house_style():
-        figure, axes = _chart()
-        axes.plot(curve["wind"], curve["then_kw"], color=BLUE, linewidth=1.3, label="learned")
-        axes.plot(curve["wind"], curve["now_kw"], ".-", color=RED, linewidth=1.3, markersize=3.5, label="now")
-        axes.xaxis.set_major_formatter("{x:g} m/s")
-        return _finish(figure, axes)
+        for line, colour in zip(lines, cycle((RED, BLUE, INK, AMBER)), strict=False):
+            label = line.name.replace("$", r"\$").lstrip("_")
+            axes.plot(along, line.to_numpy(), ".-", color=colour, linewidth=1.4, markersize=3.5, label=label, zorder=4)
+        if (
+            chart.neighbours is not None
+            and (seen := ~np.isnan(others := chart.neighbours.to_numpy()).all(axis=1)).any()
+        ):
+            low, middle, high = band = np.full((3, len(along)), np.nan)
+            band[:, seen] = np.nanquantile(others[seen], [0.1, 0.5, 0.9], axis=1)
+            axes.plot(along, middle, color=MUTED, linewidth=1, label="neighbours")
+            axes.fill_between(along, low, high, color=NEIGHBOUR, alpha=0.5, linewidth=0, label="80% of them")
+        if chart.marked is not None:
+            axes.plot(along[-1], chart.marked, "D", color=INK, markersize=5, zorder=5, label=f"{chart.marked:.1f}")
+        if x.dtype == pl.Date:
+            for label, colour, style, marked in (("alert", AMBER, "--", [opened]), ("repair", INK, ":", repairs)):
+                if len(shown := np.array([day for day in marked if day and day >= x[0]], "datetime64[D]")):
+                    axes.vlines(
+                        shown, 0, 1, colour, ls=style, label=label, lw=1.2, transform=axes.get_xaxis_transform()
+                    )
+            _date_axis(axes)
+        return Panel(chart.title, chart.caption, image=_finish(figure, axes))
 
 
 def _chart() -> tuple[Figure, Axes]:

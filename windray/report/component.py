@@ -8,12 +8,14 @@ from typing import Any
 import polars as pl
 
 from windray.archive.ledger import Ledger
-from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.config import DAY, UNDERPERFORMANCE, WHOLE_TURBINE, Config
 from windray.config.section import format_duration
 from windray.features.outages import RECENT_STOPPAGES, reads_outages
 from windray.features.turbine import midnight
-from windray.production.performance import PERFORMANCE
+from windray.production.table import BOOKS, power_curves
+from windray.report import charts
 from windray.report.details import DRAWINGS, leading_features, on_component
+from windray.report.explanation import detector_charts
 from windray.report.panels import Panel
 from windray.report.reader import Reader, is_turbine
 from windray.report.series import FINEST, Series, as_lists
@@ -53,7 +55,11 @@ class ComponentView:
 
     @property
     def shows_energy(self) -> bool:
-        return self.component in (WHOLE_TURBINE, PERFORMANCE) and self.config.has_scada
+        return self.component in (WHOLE_TURBINE, UNDERPERFORMANCE) and self.config.has_scada
+
+    @property
+    def has_chance(self) -> bool:
+        return self.component in (WHOLE_TURBINE, *self.config.components)
 
     @cached_property
     def signals(self) -> list[str]:
@@ -62,7 +68,11 @@ class ComponentView:
         if not sensors and "gated_fusion" in self.details:
             leading = leading_features(self.details["gated_fusion"])["feature"]
             sensors = tuple(one for one in leading if one in self.config.measurements)[:SIGNALS_BORROWED]
-        named = [self.signal] if self.signal in self.config.measurements and self.component != PERFORMANCE else []
+        named = (
+            [self.signal]
+            if self.signal in self.config.measurements and self.signal not in self.config.signals.operating
+            else []
+        )
         return list(dict.fromkeys(filter(None, [*named, *sensors])))
 
     @cached_property
@@ -93,13 +103,14 @@ class ComponentView:
 
     @cached_property
     def own_stoppages(self) -> pl.DataFrame:
-        """Those that began with an alarm of the component. The whole turbine has all."""
-        whole = self.component in (WHOLE_TURBINE, PERFORMANCE)
-        return self.stoppages if whole else self.stoppages.filter(component=self.component)
+        """Those that began with an alarm of the component. What is no listed component has all."""
+        listed = self.component in self.config.components
+        return self.stoppages.filter(component=self.component) if listed else self.stoppages
 
     @cached_property
     def curve(self) -> dict[str, list[float | None]] | None:
-        curve = self.reader.power_curve(self.config, self.explained, self.turbine) if self.shows_energy else None
+        state = self.reader.state(self.config, self.explained, self.turbine.farm) if self.shows_energy else {}
+        curve = power_curves(state.get(BOOKS), self.turbine.turbine)
         if curve is None or curve.is_empty():
             return None
         return curve.fill_nan(None).select("wind", then="then_kw", now="now_kw").to_dict(as_series=False)
@@ -111,7 +122,15 @@ class ComponentView:
 
     @property
     def panels(self) -> list[Panel]:
-        panels = (DRAWINGS[model].draw(rows, self.config) for model, rows in self.details.items())
+        """The detectors' charts of a day with findings, less those that the page draws itself, and the models' own."""
+        place, drawn = (
+            self.turbine._asdict() | {"component": self.component},
+            [*self.signals, self.curve and self.config.signals.power],
+        )
+        found = len(self.reader.findings(self.explained, is_turbine(*self.turbine)).filter(component=self.component))
+        own = detector_charts(self.reader, self.config, place, self.explained) if found else []
+        panels = [charts.panel(chart) for chart in own if chart.signal is None or chart.signal not in drawn]
+        panels += [DRAWINGS[model].draw(rows, self.config) for model, rows in self.details.items()]
         return sorted(panels, key=lambda panel: panel.wide)
 
     def chart_data(self, shown_from: date | None = None) -> dict[str, Any]:

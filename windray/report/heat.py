@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from windray.report.ranking import IS_WHOLE
+from windray.alerts.coverage import IS_WHOLE
 from windray.tables import TURBINE, TurbineId
 from windray.wording import part_name, percent, status_name
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from windray.production.reasons import long_stop
+from windray.production.table import long_stop
 from windray.report.ranking import Ranking
 from windray.tables import TURBINE
 from windray.wording import percent, plain_part_name, printable, some_of, turbine_name

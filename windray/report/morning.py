@@ -3,7 +3,7 @@
 import polars as pl
 
 from windray.report.briefing import Briefing, Row
-from windray.report.explanation import AlertData, Explanation
+from windray.report.explanation import AlertData, Explanation, detector_charts
 from windray.report.heat import fleet_heat
 from windray.report.pages import render
 from windray.report.reader import Reader, days_up_to, is_turbine
@@ -23,10 +23,11 @@ def morning_page(reader: Reader, briefing: Briefing) -> str:
         name: alert_data(reader, briefing, [alert for alert in detailed if alert["type"] == name])
         for name in {alert["type"] for alert in detailed}
     }
-    explanations = [
-        (alert, Explanation(alert, briefing.day, data[alert["type"]], reader.config_of(alert["type"])).panels())
-        for alert in detailed
-    ]
+    explanations = []
+    for alert in detailed:
+        config = reader.config_of(alert["type"])
+        charts = detector_charts(reader, config, alert, briefing.day)
+        explanations.append((alert, Explanation(alert, charts, data[alert["type"]], config).panels()))
     anchors = {alert["alert_id"] for alert in detailed}
     return render(
         "morning.html",
@@ -48,14 +49,11 @@ def alert_data(reader: Reader, briefing: Briefing, alerts: list[Row]) -> AlertDa
     runs = reader.runs(config, days_up_to(day, DAYS_OF_EVIDENCE))
     turbines = {TurbineId(*map(alert.__getitem__, TURBINE)) for alert in alerts}
     alerted = pl.any_horizontal(is_turbine(*turbine) for turbine in turbines)
-    history = reader.history(config, day, runs.get(day, ""), {one.farm for one in turbines})
     if not Workspace.of(config).children(results.state_folder(day)):
         reader.remarks.add("This day's evidence is no longer stored. Scoring the day again brings it back.")
     return AlertData(
-        history=history,
         evidence=reader.evidence(config, runs, alerted),
         details=reader.details(config, day, alerted),
         stoppages=reader.stoppages(config, reader.runs(config, [day]), alerted),
         maintenance=reader.maintenance(config, day),
-        curves={one: reader.power_curve(config, day, one) for one in turbines},
     )

@@ -19,9 +19,9 @@ HOW_TO_READ = (
 )
 
 
-def outages_text(results: OutageResults, outages: int) -> str:
+def outages_text(results: OutageResults) -> str:
     table = f"{as_text(_table(results))}\n" if results.forecasters else ""
-    return f"The whole log holds {counted(outages, 'forced outage')}. {_scope(results)}\n{table}{_alerts(results)}"
+    return f"{_scope(results)}\n{table}{_alerts(results)}"
 
 
 def outages_page(results: OutageResults) -> str:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from windray import __version__
 from windray.alerts.ranking import FORMULA
+from windray.config import UNDERPERFORMANCE
 from windray.report.heat import RISK_STEPS, risk_shade
 from windray.report.pictures import image_source
 from windray.tables import DEFAULT_FARM
@@ -73,7 +74,7 @@ def environment(*packages: str) -> Environment:
         lstrip_blocks=True,
     )
     made.globals |= {"version": __version__, "risk_steps": RISK_STEPS, "default_farm": DEFAULT_FARM}
-    made.globals |= {"ranking_formula": FORMULA}
+    made.globals |= {"ranking_formula": FORMULA, "energy_tab": UNDERPERFORMANCE}
     words = (
         counted,
         duration,

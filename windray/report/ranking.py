@@ -6,14 +6,14 @@ from datetime import date
 
 import polars as pl
 
-from windray.config import WHOLE_TURBINE
-from windray.production.performance import PERFORMANCE
+from windray.alerts.coverage import IS_WATCHED, IS_WHOLE
 from windray.tables import PLACE, TURBINE, TurbineId
 from windray.wording import counted
 
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
-IS_WHOLE = pl.col("component") == WHOLE_TURBINE
-IS_UNSCORED = pl.col("probability").is_null() & (pl.col("component") != PERFORMANCE)  # which never has a probability
+IS_UNSCORED = (
+    pl.col("probability").is_null() & (pl.col("status") != "ok") & (IS_WATCHED | (pl.col("status") == "unwatched"))
+)
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,7 @@ class Ranking:
     def runners_up(self) -> pl.DataFrame:
         """The components that show something and have no alert, likeliest first."""
         alone = pl.len().over(TURBINE) == 1
-        notable = pl.col("notable").fill_null(True)  # format 1 does not say
-        return self.rows.filter(~IS_WHOLE | alone, notable, pl.col("probability").is_not_null(), standing="no alert")
+        return self.rows.filter(~IS_WHOLE | alone, "notable", ~IS_UNSCORED, standing="no alert")
 
     @property
     def turbines(self) -> int:

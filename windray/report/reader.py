@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, partial
-from typing import Literal
 
 import polars as pl
 
@@ -18,11 +17,9 @@ from windray.config import DAY, Config
 from windray.errors import InputError
 from windray.features.outages import RECENT_STOPPAGES
 from windray.features.turbine import known_at, midnight
-from windray.health.history import STORED
-from windray.production.table import power_curves
 from windray.report.details import DRAWINGS
 from windray.report.stoppages import STOPPAGE_DETAILS
-from windray.tables import PLACE, TURBINE, TurbineId
+from windray.tables import PLACE, TURBINE
 from windray.wording import some_of
 from windray.workspace import results
 from windray.workspace.layout import DamagedError, Workspace
@@ -32,7 +29,6 @@ EVERY_ROW = pl.lit(True)
 MEASURED = pl.Schema(
     {name: tables.EVIDENCE[name] for name in (*TURBINE, "time", "model", "subject", "actual", "expected")}
 )
-Missing = Literal["raise", "insert"]
 
 
 class NotScoredError(InputError):
@@ -87,7 +83,7 @@ class Reader:
         """Some columns of these days' scores, beside the turbine, component and date."""
         schema = pl.Schema({name: tables.SCORES[name] for name in (*PLACE, "date", *columns)})
         names = map(results.scores_path, sorted(set(days).intersection(self.scored_days)))
-        return self.frames(self.workspace, names, schema, where, missing="insert")  # format 1 has fewer columns
+        return self.frames(self.workspace, names, schema, where)
 
     def runs(self, config: Config, days: Iterable[date]) -> dict[date, str]:
         """For each of these days on which the type was scored, the run whose files count."""
@@ -109,17 +105,15 @@ class Reader:
             self.remarks.add(str(error))
             return tables.MAINTENANCE.to_frame()
 
-    def history(self, config: Config, day: date, run_id: str, farms: set[str]) -> pl.DataFrame:
-        """Some farms' daily residuals of the weeks up to a day, from its nightly state."""
-        names = [results.state_file(day, run_id, "history", farm) for farm in (*sorted(farms), None)]
-        return self.frames(Workspace.of(config), names, STORED, pl.col("farm").is_in(farms))
-
-    def power_curve(self, config: Config, day: date, turbine: TurbineId) -> pl.DataFrame | None:
-        """The turbine's learned curve and its recent one, if the day's nightly state has them."""
+    def state(self, config: Config, day: date, farm: str) -> dict[str, pl.DataFrame]:
+        """The tables of a farm's nightly state. There are none once the day's evidence is deleted."""
         for run_id in self.runs(config, [day]).values():
             with suppress(DamagedError):
-                return power_curves(Workspace.of(config), day, run_id, turbine)
-        return None
+                return results.read_state(Workspace.of(config), day, run_id, farm)
+        return {}
+
+    def findings(self, day: date, where: pl.Expr) -> pl.DataFrame:
+        return self.frames(self.workspace, [results.table_path("findings", day)], tables.FINDINGS, where)
 
     def evidence(self, config: Config, runs: Mapping[date, str], where: pl.Expr) -> pl.DataFrame:
         """The rows that have an expected value."""
@@ -145,17 +139,9 @@ class Reader:
         }
 
     def frames(
-        self,
-        workspace: Workspace,
-        names: Iterable[str],
-        schema: pl.Schema,
-        where: pl.Expr = EVERY_ROW,
-        missing: Missing = "raise",
+        self, workspace: Workspace, names: Iterable[str], schema: pl.Schema, where: pl.Expr = EVERY_ROW
     ) -> pl.DataFrame:
-        """The wanted rows of these files as one frame. A file that is not there has none.
-
-        A `missing` column makes its file unreadable, or is inserted as nulls.
-        """
+        """The wanted rows of these files as one frame. A file that is not there has none."""
         names = list(names)
         with ThreadPoolExecutor(READS_AT_ONCE) as pool:
             files = {
@@ -164,11 +150,9 @@ class Reader:
         # One scan of all takes half the time. Only if it fails is each file tried alone.
         with suppress(*UNREADABLE):
             if files:
-                rows = pl.scan_parquet(
-                    [*files.values()], schema=schema, extra_columns="ignore", missing_columns=missing
-                )
+                rows = pl.scan_parquet([*files.values()], schema=schema, extra_columns="ignore")
                 return rows.filter(where).collect()
-        alone = (self._alone(name, content, schema, missing).filter(where) for name, content in files.items())
+        alone = (self._alone(name, content, schema).filter(where) for name, content in files.items())
         return pl.concat([schema.to_frame(), *alone])
 
     def _of_runs(
@@ -180,11 +164,9 @@ class Reader:
             frames.append(self.frames(workspace, names, schema, where).with_columns(day=day))
         return pl.concat(frames)
 
-    def _alone(self, name: str, content: bytes, schema: pl.Schema, missing: Missing) -> pl.DataFrame:
+    def _alone(self, name: str, content: bytes, schema: pl.Schema) -> pl.DataFrame:
         try:
-            return tables.conform(
-                pl.read_parquet(content, columns=schema.names() if missing == "raise" else None), schema
-            )
+            return tables.conform(pl.read_parquet(content, columns=schema.names()), schema)
         except UNREADABLE:
             table = name.rpartition("/")[0].partition("/day=")[0]
             self.remarks.add(f"Some of {table}/ is damaged or in an unknown form, and is left out of this page.")

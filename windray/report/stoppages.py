@@ -8,9 +8,15 @@ from windray import tables
 from windray.archive.ledger import TurbineCoverage
 from windray.archive.partitions import read_rows
 from windray.config import WHOLE_TURBINE, Config
-from windray.features.outages import RECENT_STOPPAGES, reads_outages, recent_stoppages, rules_of, run_in
+from windray.features.outages import (
+    RECENT_STOPPAGES,
+    STOPPAGE_DETAILS,
+    reads_outages,
+    recent_stoppages,
+    rules_of,
+    run_in,
+)
 from windray.features.turbine import midnight
-from windray.scoring.hazards import STOPPAGE_DETAILS
 from windray.workspace import results
 from windray.workspace.layout import Workspace
 

@@ -13,9 +13,8 @@ from windray.alerts.answers import OUTCOMES
 from windray.alerts.costs import currency_of
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register, UnknownAlertError
-from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.config import DAY, UNDERPERFORMANCE, WHOLE_TURBINE, Config
 from windray.errors import InputError
-from windray.production.performance import PERFORMANCE
 from windray.report.briefing import Briefing
 from windray.report.component import ROW_DAYS, YEAR, ComponentView, mark
 from windray.report.heat import day_cells, day_labels, worst_of_day
@@ -162,7 +161,9 @@ class Views:
         if (scores := self.scores_of(day).filter(is_turbine(*name))).is_empty():
             raise UnknownNameError(f"{name} was not scored on {day}.")
         config = self._reader.config_of(known.type)
-        components = dict.fromkeys([*config.components, WHOLE_TURBINE, *([PERFORMANCE] if config.has_scada else [])])
+        components = dict.fromkeys(
+            [*config.components, WHOLE_TURBINE, *([UNDERPERFORMANCE] if config.has_scada else [])]
+        )
         components |= scores.rows_by_key("component", named=True, unique=True, include_key=True)
         parts = scores.filter(pl.col("component") != WHOLE_TURBINE)
         shown = component or worst_of_day(parts if len(parts) else scores, alert_first=True)["component"][0]

@@ -4,8 +4,9 @@ from datetime import date
 
 import polars as pl
 
+from windray.alerts.coverage import IS_WHOLE
 from windray.config import DAY
-from windray.report.ranking import IS_UNSCORED, IS_WHOLE
+from windray.report.ranking import IS_UNSCORED
 from windray.report.reader import Reader
 from windray.tables import PLACE, TURBINE
 

@@ -19,7 +19,7 @@ from windray.errors import did_you_mean
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
 from windray.features.windows import Examples
-from windray.models.evidence import FINDINGS
+from windray.models.evidence import MODEL_EVIDENCE
 from windray.models.interface import Batch, Fitted, Inventory, Model
 from windray.models.registry import model_class, settings_class
 from windray.models.scoring import score_day, score_days, score_turbines
@@ -279,7 +279,7 @@ def copes_with_gaps(candidate: Candidate) -> None:
     scada, empty = fleet().records[0].scada, pl.col("time").is_between(SOME_DAY + 2 * DAY, SOME_DAY + 5 * DAY)
     holed = scada.filter(~empty, pl.Series(np.random.default_rng(0).random(len(scada)) > 0.05))
     found = evidence(candidate.fitted, fleet().changed(scada=holed))
-    assert found.schema == FINDINGS
+    assert found.schema == MODEL_EVIDENCE
     assert found["value"].is_finite().all()
     assert (found["time"] > SOME_DAY + 5 * DAY).any()
 

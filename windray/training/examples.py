@@ -18,7 +18,7 @@ from windray.features.turbine import Turbine
 from windray.features.windows import Examples
 from windray.models.interface import Fitted, Model
 from windray.models.serialising import from_files, network_from_bytes, to_files
-from windray.scoring.version import ModelVersion
+from windray.models.version import ModelVersion
 from windray.training.batches import examples_of
 from windray.training.budget import Amount
 from windray.training.fit import FitTask

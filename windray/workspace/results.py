@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, datetime
 
 import polars as pl
 from pydantic import Field
 
 from windray.config import DEFAULT_TYPE
-from windray.config.fleet import RESPELLED
-from windray.tables import SCORES, conform
+from windray.tables import SCORES, TURBINE
 from windray.workspace.layout import DamagedError, Document, Workspace, folder_name, parquet_bytes
 
 LATEST = "latest.json"
@@ -27,8 +27,13 @@ class Latest(Document):
     alerts: int
 
 
+def table_path(table: str, day: date) -> str:
+    """A day of a table that has one file a day for the whole fleet."""
+    return f"{table}/day={day}/{table}.parquet"
+
+
 def scores_path(day: date) -> str:
-    return f"scores/day={day}/scores.parquet"
+    return table_path("scores", day)
 
 
 def evidence_folder(day: date) -> str:
@@ -43,9 +48,33 @@ def state_folder(day: date) -> str:
     return f"state/day={day}"
 
 
-def state_file(day: date, run_id: str, name: str, farm: str | None) -> str:
-    """One farm's part of a table of the nightly state. Format 1 has one file for all farms: give None."""
-    return f"{state_folder(day)}/{run_id}-{'' if farm is None else f'{folder_name(farm)}-'}{name}.parquet"
+def state_file(day: date, run_id: str, farm: str) -> str:
+    return f"{state_folder(day)}/{run_id}-{folder_name(farm)}.parquet"
+
+
+def state_bytes(state: Mapping[str, pl.DataFrame]) -> bytes:
+    """A farm's nightly state as one file, with a row for each of its tables: its name, and the table as Parquet."""
+    parts = [(name, parquet_bytes(rows.rechunk())) for name, rows in sorted(state.items()) if rows.width]
+    return parquet_bytes(pl.DataFrame(parts, {"name": pl.String, "table": pl.Binary}, orient="row"), quickly=True)
+
+
+def read_state(
+    workspace: Workspace, day: date, run_id: str, farm: str, only: str | None = None
+) -> dict[str, pl.DataFrame]:
+    """A farm's nightly state, or `only` one table of it. It raises `DamagedError` if the file is lost or damaged."""
+    name = state_file(day, run_id, farm)
+    parts = workspace.frame_from(name, workspace.require(name), ["name", "table"]).iter_rows()
+    return {part: workspace.frame_from(name, content) for part, content in parts if only in (None, part)}
+
+
+def write_day_table(workspace: Workspace, table: str, day: date, rows: pl.DataFrame, turbines: pl.DataFrame) -> None:
+    """Replace one type's rows in a day of `findings` or `production`. `turbines` names all that the type scored."""
+    name = table_path(table, day)
+    with suppress(DamagedError):
+        if (stored := workspace.read_frame(name)) is not None:
+            others = stored.filter(pl.col("type") != workspace.type_name).join(turbines, TURBINE, how="anti")
+            rows = pl.concat([others, rows])
+    workspace.write_frame(name, rows.sort(TURBINE, maintain_order=True))
 
 
 def days_in(workspace: Workspace, table: str) -> list[date]:
@@ -54,12 +83,8 @@ def days_in(workspace: Workspace, table: str) -> list[date]:
 
 
 def read_scores(workspace: Workspace, day: date, folder: str = "") -> pl.DataFrame | None:
-    """The day's scores of all types, with today's columns whichever format stored them."""
-    if (scores := workspace.read_frame(f"{folder}{scores_path(day)}")) is None:
-        return None
-    if "type" not in scores.columns:  # format 1
-        scores = scores.with_columns(pl.col("component").replace(RESPELLED))
-    return conform(scores, SCORES).with_columns(pl.col("type").fill_null(DEFAULT_TYPE))
+    """The day's scores of all types."""
+    return workspace.read_frame(f"{folder}{scores_path(day)}")
 
 
 def run_of(workspace: Workspace, day: date) -> str | None:

@@ -40,7 +40,9 @@ class Manifest(Checksums):
     turbines: int
     config: Config
     models: dict[str, ModelRecord]
-    left_out: dict[str, str]  # model -> what it lacks
+    detectors: list[str]  # those that learned in training, each with its file under detectors/
+    left_out: dict[str, str]  # why a model or detector is not in the version
+    skill: str | None = None  # what its detectors made of planted faults
 
 
 class Live(Document):
@@ -86,6 +88,12 @@ def manifest_of(workspace: Workspace, version: str) -> Manifest:
 def live_manifest(workspace: Workspace) -> Manifest | None:
     live = _live(workspace)
     return manifest_of(workspace, live.version) if live else None
+
+
+def require_live(workspace: Workspace) -> Manifest:
+    if manifest := live_manifest(workspace):
+        return manifest
+    raise InputError(f"There is no model in {workspace.root} yet. Run `windray train` first.")
 
 
 def promote(workspace: Workspace, version: str) -> None:

@@ -11,12 +11,12 @@ from windray import tables
 from windray.config import DAY, Config, parse_section
 from windray.evaluation.outages import _measures, clearly_worse
 from windray.features.turbine import instant, known_at
-from windray.health.hazard.cases import FarmLog, farm_cases
-from windray.health.hazard.counts import Counts
-from windray.health.hazard.fusion import Fusion
-from windray.health.hazard.logistic import Logistic, sigmoid
-from windray.health.hazard.model import alerting
-from windray.health.hazard.scores import HAZARDS
+from windray.detectors.outages.cases import FarmLog, farm_cases
+from windray.detectors.outages.counts import Counts
+from windray.detectors.outages.fusion import Fusion
+from windray.detectors.outages.logistic import Logistic, sigmoid
+from windray.detectors.outages.model import alerting
+from windray.detectors.outages.scores import HAZARDS
 from windray.simulate import fleet_config
 
 START = datetime(2025, 1, 1, tzinfo=UTC)

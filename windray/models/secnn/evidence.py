@@ -8,7 +8,7 @@ import polars as pl
 import torch
 
 from windray.features.stoppages import Stoppage
-from windray.models.evidence import FINDINGS, evidence_frame
+from windray.models.evidence import MODEL_EVIDENCE, evidence_frame
 from windray.models.interface import DayResult
 from windray.models.secnn.data import UNLABELLED, Case, SecnnLearned, encode
 from windray.models.secnn.network import FIRST_ALARM, SiameseCnn
@@ -29,7 +29,7 @@ DETAILS = pl.Schema(
     | {"case_farm": pl.String(), "case_turbine": pl.String(), "case_start": TIME}
     | {"case_fault": pl.String(), "case_alarms": pl.String()}
 )
-NOTHING = DayResult(FINDINGS.to_frame(), details=DETAILS.to_frame())
+NOTHING = DayResult(MODEL_EVIDENCE.to_frame(), details=DETAILS.to_frame())
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from windray.models.days import day_frames, day_slices
-from windray.models.evidence import FINDINGS, evidence_frame
+from windray.models.evidence import MODEL_EVIDENCE, evidence_frame
 from windray.models.interface import DayResult
 
 DETAILS = pl.Schema(
-    {name: FINDINGS[name] for name in ("time", "subject", "horizon_minutes")}
-    | {"probability": FINDINGS["value"], "limit": FINDINGS["limit"]}
+    {name: MODEL_EVIDENCE[name] for name in ("time", "subject", "horizon_minutes")}
+    | {"probability": MODEL_EVIDENCE["value"], "limit": MODEL_EVIDENCE["limit"]}
 )
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from windray.training.fit import FitTask, Trained
 
 FOR_INGEST = ("windray.archive.merge",)
-FOR_PLANS = (*FOR_INGEST, "ray.data", "windray.scoring.evidence", "windray.models.scoring")
+FOR_PLANS = (*FOR_INGEST, "ray.data", "windray.pipelines.scoring.shards", "windray.models.scoring")
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import polars as pl
 
 from windray.config import Config
 from windray.errors import did_you_mean
+from windray.features.checks.units import unit_warnings
 from windray.report.check.clocks import clock_warnings
 from windray.report.check.inspection import Inspection, fleet_quantiles
-from windray.report.check.units import unit_warnings
 from windray.tables import TurbineId
 from windray.wording import counted, percent, printable, some_of
 

@@ -1,0 +1,211 @@
+"""How a day's findings become the scores: one probability, status and reason for each turbine and component."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from math import prod
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from windray.config import WHOLE_TURBINE
+from windray.detectors.finding import Finding
+from windray.wording import listed
+
+Place = tuple[str, str]  # a turbine, and one of its components
+Row = dict[str, Any]
+NOTHING_UNUSUAL = "Nothing unusual"
+STILL_OPEN = "Back near normal, but its alert is still open"
+UNWATCHED = "No detector gives it a probability"
+STATUS_ORDER = ("failed", "sensor_fault", "no_data", "stopped")  # where several hold, the first is shown
+
+
+class Verdict(NamedTuple):
+    """What a day means for the alert of one place."""
+
+    level: float  # an alert opens at 1
+    judged: bool  # whether the day may count towards closing it
+    kind: str
+    detector: str | None  # the one that asks for the alert
+
+
+class OpenAlert(NamedTuple):
+    id: str
+    since: date
+    kind: str
+    confirmed: bool
+    snoozed: bool
+
+
+class _Place:
+    """The findings on one place, each with its detector's name, in the order in which those ran."""
+
+    def __init__(self, given: Sequence[tuple[str, Finding]] = ()) -> None:
+        blinding = [pair for pair in given if pair[1].blinds]
+        self.blind, self.counted = bool(blinding), blinding or given
+        # The most urgent first. What is wrong with the data comes after what is wrong with the turbine.
+        self.findings = sorted(
+            (one for _, one in self.counted),
+            key=lambda one: (not one.alert, one.kind == "data", not one.notable, -one.level),
+        )
+        self.news = [one for one in self.findings if one.is_news and (one.alert or one.kind != "data")]
+        self.probabilities = [(name, one) for name, one in self.counted if one.probability is not None]
+
+    @property
+    def probability(self) -> float | None:
+        """The first detector's probability. Each further one adds what it sees beyond a healthy component's."""
+        if not (given := self.probabilities):
+            return None
+        return 1 - (1 - (given[0][1].probability or 0)) * prod(1 - _excess(one) for _, one in given[1:])
+
+    @property
+    def calibrated(self) -> bool:
+        given = [one for _, one in self.probabilities]
+        return bool(given) and all(one.calibrated for one in given if one is given[0] or _excess(one))
+
+
+class Combined:
+    """One farm's findings of a day. Its `verdicts` open and close alerts, and then `rows` gives the scores."""
+
+    def __init__(
+        self,
+        findings: Iterable[tuple[str, Finding]],
+        conditions: pl.DataFrame,
+        components: Sequence[str],
+        failed: Sequence[str] = (),
+    ) -> None:
+        """`conditions` has each turbine's `status` and `failure`. `failed` names the detectors that raised."""
+        self.components, self.failed = components, failed
+        self.conditions = {row[0]: row[1:] for row in conditions.select("turbine", "status", "failure").iter_rows()}
+        given = defaultdict(list)
+        for name, finding in findings:
+            given[finding.turbine, finding.component].append((name, finding))
+        self.places = defaultdict(_Place, {place: _Place(own) for place, own in given.items()})
+
+    def verdicts(self, open_alerts: Iterable[Place]) -> dict[Place, Verdict]:
+        """For each place that has an open alert, or asks for one."""
+        asking = [key for key, place in self.places.items() if any(one.alert for _, one in place.counted)]
+        verdicts = {}
+        for turbine, component in dict.fromkeys([*open_alerts, *asking]):
+            counted = self.places[turbine, component].counted
+            name, worst = max(counted, key=lambda pair: pair[1].level, default=(None, Finding(turbine=turbine)))
+            judged = all(one.judged and not one.blinds for _, one in counted)
+            judged &= self.conditions[turbine][0] not in ("no_data", "failed")
+            verdicts[turbine, str(component)] = Verdict(worst.level, judged, worst.kind, name if worst.alert else None)
+        return verdicts
+
+    def rows(self, alerts: Mapping[Place, OpenAlert]) -> Iterator[Row]:
+        """For each turbine: a row for each listed component, one for each other alert, and the turbine's own."""
+        by_turbine: dict[str, dict[str, OpenAlert]] = defaultdict(dict)
+        for (turbine, component), alert in sorted(alerts.items()):
+            by_turbine[turbine][component] = alert
+        for turbine in self.conditions:
+            own = by_turbine[turbine]
+            names = dict.fromkeys([*self.components, *(name for name in own if name != WHOLE_TURBINE)])
+            parts = {name: self._component(turbine, name, own.get(name)) for name in names}
+            yield from (_with_alert(row, [own[name]] if name in own else []) for name, row in parts.items())
+            # The turbine's row shows one alert: that on no component, which has no other row, or else the oldest.
+            shown = [name for name in (*names, WHOLE_TURBINE) if name in own]
+            order = sorted(shown, key=lambda name: (name != WHOLE_TURBINE, own[name].snoozed, own[name].since))
+            yield _with_alert(self._turbine(turbine, parts, own), [own[name] for name in order])
+
+    def _component(self, turbine: str, component: str, alert: OpenAlert | None) -> Row:
+        place = self.places[turbine, component]
+        status, sentences = self._told(turbine, place)
+        if status in ("ok", "stopped") and component in self.components and not place.counted:
+            status, sentences = ("failed", [self._failures]) if self.failed else ("unwatched", [UNWATCHED])
+        if alert and not place.news and all(one.judged for one in place.findings) and status == "ok":
+            sentences.insert(0, STILL_OPEN)
+        return {
+            "turbine": turbine,
+            "component": component,
+            "probability": place.probability,
+            "calibrated": place.calibrated,
+            "status": status,
+            "sentences": sentences,
+            "notable": any(one.notable and (one.kind == "fault" or one.alert) for one in place.news),
+            "chronic": any(one.chronic for one in place.news),
+        } | _facts(place.findings)
+
+    def _turbine(self, turbine: str, parts: Mapping[str, Row], alerts: Mapping[str, OpenAlert]) -> Row:
+        """The turbine's own row: its likeliest fault, the findings on the turbine itself, and its other alerts."""
+        own, row = (
+            self.places[turbine, WHOLE_TURBINE],
+            self._component(turbine, WHOLE_TURBINE, alerts.get(WHOLE_TURBINE)),
+        )
+        places = {name: self.places[turbine, name] for name in self.components}
+        for flag in ("notable", "chronic"):
+            row[flag] |= any(parts[name][flag] for name in places)
+        if not own.blind:
+            if news := [name for name, place in places.items() if place.news]:
+                worst = max(news, key=lambda name: places[name].probability or 0)
+                first, *rest = parts[worst]["sentences"]
+                row["sentences"] = list(dict.fromkeys([f"Most likely {worst}: {first}", *rest, *row["sentences"]]))
+                row |= _facts(places[worst].findings)
+            row["probability"] = (
+                None if row["status"] == "no_data" else self._any_failure(turbine, [*places.values(), own])
+            )
+        others = [parts[name]["sentences"][0] for name in parts if name not in places and parts[name]["sentences"]]
+        row["sentences"] += [sentence for sentence in others if sentence not in row["sentences"]]
+        if not own.blind and (blind := [name for name, place in places.items() if place.blind]):
+            row["sentences"].append(f"{listed(blind)} could not be scored")
+        row["sentences"] += [self._failures] * bool(self.failed)
+        return row
+
+    def _any_failure(self, turbine: str, places: Sequence[_Place]) -> float | None:
+        """The chance that anything fails. Components fail independently, unless the first detector says otherwise."""
+        given = [place for place in places if place.probabilities]
+        if not given:
+            return None
+        if not (stated := self.places[turbine, None].probabilities):
+            return 1 - prod(1 - (place.probability or 0) for place in given)
+        name, total = stated[0]
+        further = [one for place in given for by, one in place.probabilities if by != name]
+        return 1 - (1 - (total.probability or 0)) * prod(1 - _excess(one) for one in further)
+
+    def _told(self, turbine: str, place: _Place) -> tuple[str, list[str]]:
+        """A place's status, and the sentences of its reason."""
+        (status, failure), findings = self.conditions[turbine], place.findings
+        if status == "failed":
+            return status, [f"It could not be scored: {failure}"]
+        sentences, given = [one.reason for one in findings if one.reason], {one.status for one in findings}
+        shown = next((one for one in STATUS_ORDER if one in (given if place.blind else {*given, status})), "ok")
+        if shown not in (*given, "ok"):
+            sentences.append("No data came for this day" if status == "no_data" else "The turbine stood still today")
+        return shown, list(dict.fromkeys(sentences))
+
+    @property
+    def _failures(self) -> str:
+        return f"{listed(self.failed)} failed today and {'is' if len(self.failed) == 1 else 'are'} left out"
+
+
+def _excess(finding: Finding) -> float:
+    return max((finding.probability or 0) - finding.calm_probability, 0)
+
+
+def _facts(findings: Sequence[Finding]) -> Row:
+    """The columns on the first signal that the reason names."""
+    first = next((one for one in findings if one.reason and one.signal), None)
+    if first is None:
+        return dict.fromkeys(("signal", "deviation", "unit", "z_score"))
+    deviation = None if first.value is None or first.normal is None else round(first.value - first.normal, 6)
+    return {"signal": first.signal, "deviation": deviation, "unit": first.unit, "z_score": first.z_score}
+
+
+def _with_alert(row: Row, alerts: Sequence[OpenAlert]) -> Row:
+    """The row with its reason, and with the first of its open alerts."""
+    sentences, shown = (
+        list(row["sentences"]) or [STILL_OPEN if alerts else NOTHING_UNUSUAL],
+        alerts[0] if alerts else None,
+    )
+    if alerts and all(one.confirmed for one in alerts):
+        sentences.append("Confirmed by an engineer")
+    if alerts and all(one.snoozed for one in alerts):
+        sentences.append("Snoozed by an engineer")
+    return row | {
+        "reason": " ".join(one if one.endswith((".", "!", "?", "。")) else f"{one}." for one in sentences),
+        "alert": any(not one.snoozed for one in alerts),
+        "alert_since": shown and shown.since,
+        "alert_id": shown and shown.id,
+        "alert_kind": shown and shown.kind,
+    }

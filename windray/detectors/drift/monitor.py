@@ -1,0 +1,122 @@
+"""Some turbines' residuals, one day after another. The nightly job, calibration and backtests all step through here."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from windray.config import DAY, Config
+from windray.detectors.drift.calibration import Scales
+from windray.detectors.drift.deviations import Conditions, Deviations, Pasts, deviations
+from windray.detectors.drift.history import DAYS_KEPT, DayArrays, History
+from windray.detectors.drift.risk_features import Pooling, by_channel, membership
+from windray.detectors.drift.sensor_faults import Chronic, SensorChecks, SensorFault
+from windray.features.logbook import NEVER, Logbook
+from windray.tables import TurbineId
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One day's evidence, before it is weighed. Arrays are (turbines, components) unless they say otherwise."""
+
+    day: date
+    deviations: Deviations
+    z_scores: np.ndarray  # (turbines, channels, baselines): each deviation in its sigma on healthy days
+    own_share: np.ndarray  # as in `Deviations`
+    sizes: np.ndarray  # likewise
+    sensor_faults: list[SensorFault]  # those that go on today
+    chronic: Chronic
+    last_repair: np.ndarray
+    scored: np.ndarray  # whether there is enough to give a probability
+    measured: np.ndarray  # and to call it calm: after a gap or a repair, that takes some days
+    suspect: np.ndarray  # whether one of its sensors is broken, or blinded by a finding
+    chronically_hot: np.ndarray
+    failed_before: np.ndarray  # in a way that adds to its proneness
+    severity: np.ndarray  # what the deviation's size makes its risk score count for
+    proneness: np.ndarray  # the log-odds that chronic heat and earlier failures add
+    hours_running: np.ndarray  # (turbines,)
+    blind: np.ndarray  # (turbines,): it ran normally for hours, and not one of its sensors gave a residual
+
+
+class Monitor:
+    def __init__(
+        self, turbines: Sequence[TurbineId], config: Config, scales: Scales, maintenance: pl.DataFrame
+    ) -> None:
+        self.config, self.scales, self.settings = config, scales, scales.settings
+        self.member = membership(scales.channels, config)
+        self.pooling, self.checks = Pooling(scales, self.member), SensorChecks(scales, config, self.member)
+        self.sensors = self.member & np.array([one.residual for one in scales.channels], bool)[:, None]
+        self.sensors[:, -1] = False  # (channels, components), and the unlisted component has none
+        self._spreads = np.array(scales.spreads, np.float32)
+        self._watch(turbines, maintenance)
+
+    def watching(self, turbines: Sequence[TurbineId], maintenance: pl.DataFrame) -> "Monitor":
+        """A monitor of other turbines, with an empty history. It shares what follows from the scales alone."""
+        other = copy(self)
+        other._watch(turbines, maintenance)
+        return other
+
+    def _watch(self, turbines: Sequence[TurbineId], maintenance: pl.DataFrame) -> None:
+        self.turbines = sorted(turbines)
+        self.history = History.empty(self.turbines, self.scales.channels)
+        self.logbook = Logbook(maintenance, self.turbines, self.config)
+        self._offsets = self.scales.offsets_of(self.turbines)
+
+    def read(self, day: date, today: DayArrays, dismissed: np.ndarray | int = NEVER) -> Reading:
+        """Take in the next day. A dismissal counts as a repair does: the baseline starts again."""
+        settings, history, sensors = self.settings, self.history, self.sensors
+        history.push(today)
+        last_repair = self.logbook.last_repair(day)
+        pasts = self._pasts(day, last_repair, dismissed)
+        faults = self.checks.faults(history, pasts)
+        trusted = self.checks.trusted(history.means, faults)
+        found = deviations(history, trusted, self._conditions(), pasts, self._spreads, settings)
+        chronic = self.checks.chronic(history, trusted, pasts)
+
+        faults, faulty = [one for one in faults if one.ongoing], today.broken.copy()
+        for one in faults:
+            blinded = np.array([one.blinds(subject) for subject in self.checks.subjects])
+            faulty[one.row] |= blinded
+            found.standardised[one.row, blinded | self.checks.spoiled] = np.nan
+        unsensed, z_scores = ~sensors.any(axis=0), found.standardised / self.pooling.sigmas
+        silent = np.isnan(today.means[:, sensors.any(axis=1)]) | today.broken[:, sensors.any(axis=1)]
+        failures = self.logbook.failure_counts(day - settings.repeat_days * DAY, day, outages=False)
+        return Reading(
+            day,
+            found,
+            z_scores,
+            found.own_share,
+            found.sizes,
+            faults,
+            chronic,
+            last_repair,
+            scored=(((found.observed & ~faulty) @ sensors) | unsensed) & (today.hours_seen > 0)[:, None],
+            measured=(~np.isnan(z_scores).all(axis=2) @ sensors) | unsensed,
+            suspect=faulty @ sensors,
+            chronically_hot=(hot := chronic.hot @ self.checks.member),
+            severity=self._severity(found),
+            failed_before=settings.repeat_log_odds * failures > 0,
+            proneness=settings.chronic_log_odds * hot + settings.repeat_log_odds * np.log1p(failures),
+            hours_running=today.hours_running,
+            blind=(today.hours_normal >= settings.blind_hours) & sensors.any() & silent.all(axis=1),
+        )
+
+    def _conditions(self) -> Conditions:
+        means, unknown = self.history.means, np.full((len(self.turbines), 1, DAYS_KEPT), np.nan, np.float32)
+        return Conditions(*(unknown if at is None else means[:, [at]] for at in (self.checks.load, self.checks.air)))
+
+    def _pasts(self, day: date, last_repair: np.ndarray, dismissed: np.ndarray | int) -> Pasts:
+        repaired, reset = (by_channel(days, self.member) for days in (last_repair, np.maximum(last_repair, dismissed)))
+        lately = (repaired == reset) & (day.toordinal() - repaired < self.settings.repair_days)
+        return Pasts(day.toordinal() - reset, self._offsets, reset >= self.scales.offsets_from.toordinal(), lately)
+
+    def _severity(self, found: Deviations) -> np.ndarray:
+        """It is 1 where a component has no temperature, since only degrees have a known full size."""
+        checks, settings = self.checks, self.settings
+        sizes = np.fmax.reduce(np.abs(found.sizes[:, checks.residuals]), axis=2)
+        sizes = np.where(checks.temperature, sizes, settings.full_size)
+        largest = np.fmax.reduce(np.where(checks.member, sizes[..., None], np.nan), axis=1, initial=np.nan)
+        return np.nan_to_num(np.sqrt(largest / settings.full_size).clip(*settings.severity_range), nan=1)

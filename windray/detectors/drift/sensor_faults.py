@@ -1,0 +1,272 @@
+"""Telling a sensor's fault from a part's, by what no physics explains.
+
+A part warms gradually or with the load, and takes its other sensors along. So these are a sensor's doing: an air
+temperature that the rest of the farm does not share, a step of nearly all sensors at once, two sensors that take on
+each other's readings, a reading that is the same day after day, and a large step of one sensor alone that is the same
+at every load. The days that a finding covers are no evidence on any part, also once it is over.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from windray.config import Config
+from windray.detectors.drift.calibration import Scales
+from windray.detectors.drift.deviations import Pasts, since_reset
+from windray.detectors.drift.history import AGE, DAYS_KEPT, History
+from windray.features.summaries import ALARM_LOG, READINGS
+from windray.stats.medians import median, median_of_others
+
+FEWEST_FOR_A_MEDIAN = 3  # turbines: of two, nobody can say which is wrong
+
+
+@dataclass(frozen=True)
+class SensorFault:
+    row: int  # the turbine's
+    kind: Literal["air", "driver", "swap", "step", "stuck"]
+    signals: tuple[str, ...]  # none for a driver, which is not known by name
+    size: float
+    days: range  # of the history. It starts at -1 if the finding is older than the history
+    ongoing: bool
+
+    def blinds(self, sensor: str) -> bool:
+        return self.kind in ("air", "driver") or sensor in self.signals
+
+
+class Chronic(NamedTuple):
+    """How far each sensor stands above its neighbours, as (turbines, sensors)."""
+
+    excess: np.ndarray
+    hot: np.ndarray
+
+
+class _Step(NamedTuple):
+    sensor: int
+    size: float
+    before: float  # how far it already stood from its offset
+    days: range
+    moved: np.ndarray  # how far each of the turbine's sensors moved then
+    series: np.ndarray  # the sensor's own days, from where it stood before
+
+
+class SensorChecks:
+    """It reads the first model's residual of each sensor, and the plain readings. Without those it finds nothing."""
+
+    def __init__(self, scales: Scales, config: Config, member: np.ndarray) -> None:
+        self.settings, channels = scales.settings, list(enumerate(scales.channels))
+        read = {one.subject: column for column, one in channels if one.model == READINGS}
+        leads = {one.subject: column for column, one in channels[::-1] if one.residual and member[column, :-1].any()}
+        self.sensors = sorted(set(read) & set(leads))
+        self.residuals, self.readings = ([table[name] for name in self.sensors] for table in (leads, read))
+        self.air_name = config.signals.ambient_temperature or ""
+        self.air, self.load = read.get(self.air_name), read.get(config.signals.power)
+        self.spreads, self.member = np.array(scales.spreads)[self.residuals], member[self.residuals]
+        self.temperature = np.array([name not in scales.falling for name in self.sensors], bool)
+        self.subjects = [one.subject for one in scales.channels]
+        # Any other model that reads a sensor may pass its fault on to all that it says of the turbine.
+        self.spoiled: np.ndarray = member @ self.member.any(axis=0)
+        self.spoiled[self.residuals + [column for column, one in channels if one.model == ALARM_LOG]] = False
+
+    def faults(self, history: History, pasts: Pasts) -> list[SensorFault]:
+        found: list[SensorFault] = []
+        for farm in history.farms if self.sensors else ():
+            air = (
+                list(self._air(history.means[farm, self.air], pasts.offsets[farm, self.air]))
+                if self.air is not None
+                else []
+            )
+            means = since_reset(history.means[farm, self.residuals], pasts.days_since_reset[farm, self.residuals])
+            for row, _, days in air:
+                means[row, :, max(days.start, 0) : days.stop] = np.nan
+            for one in self._stuck(farm.start, history.means[farm, self.readings]):
+                means[one.row - farm.start, self.sensors.index(one.signals[0]), one.days.start : one.days.stop] = np.nan
+                found.append(one)
+            for row, size, days in air:
+                found.append(SensorFault(farm.start + row, "air", (self.air_name,), size, days, days.stop == DAYS_KEPT))
+            series = self._series(means, pasts.offsets[farm, self.residuals])
+            for one in list(self._swaps(farm.start, series, history.means[farm, self.readings])):
+                swapped = [*map(self.sensors.index, one.signals)]
+                series[one.row - farm.start, swapped, max(one.days.start, 0) : one.days.stop] = np.nan
+                found.append(one)
+            for row, steps in self._steps(series).items():
+                found += self._explained(farm.start + row, steps, history.means[farm.start + row])
+        return found
+
+    def trusted(self, means: np.ndarray, faults: Sequence[SensorFault]) -> np.ndarray:
+        """The history's means, with NaN wherever a finding puts them in doubt."""
+        means = means.copy() if faults else means
+        for one in faults:
+            doubted = self.spoiled | [name in self.sensors and one.blinds(name) for name in self.subjects]
+            means[one.row, doubted, max(one.days.start, 0) : one.days.stop] = np.nan
+        return means
+
+    def chronic(self, history: History, trusted: np.ndarray, pasts: Pasts) -> Chronic:
+        """The sensors that read far above their neighbours' and still do, whatever the models expect of them."""
+        settings = self.settings
+        readings = since_reset(trusted[:, self.readings], pasts.days_since_reset[:, self.residuals])
+        above = readings[..., -settings.chronic_days :]
+        for farm in history.farms:
+            above[farm] -= median_of_others(above[farm], FEWEST_FOR_A_MEDIAN - 1, otherwise=np.nan)
+        excess, known = median(above), np.count_nonzero(~np.isnan(above), axis=2) >= settings.chronic_days / 2
+        still = median(above[..., -settings.recent_days :]) >= settings.chronic_size / 2
+        return Chronic(excess, known & still & (excess >= settings.chronic_size) & self.temperature)
+
+    def _air(self, air: np.ndarray, offsets: np.ndarray) -> Iterator[tuple[int, float, range]]:
+        """Each spell of two or more days in which a turbine's air temperature is not the farm's."""
+        usual = np.nan_to_num(offsets - median(offsets))
+        errors = _less_the_farm(air - usual[:, None], otherwise=np.nan)
+        for row in np.flatnonzero((np.abs(errors) > self.settings.air_error).sum(axis=1) > 1).tolist():
+            known = np.flatnonzero(~np.isnan(errors[row]))
+            edges = np.diff(np.abs(errors[row, known]) > self.settings.air_error, prepend=False, append=False)
+            for first, end in np.flatnonzero(edges).reshape(-1, 2).tolist():
+                if end - first > 1:
+                    # The day before is in doubt too: the error began some time within it, or the next.
+                    days = range(known[first - 1] if first else -1, known[end] + 1 if end < len(known) else DAYS_KEPT)
+                    ended = range(days.start, min(days.stop, DAYS_KEPT - 1)) if end < len(known) else days
+                    yield row, float(np.median(errors[row, known[first:end]])), ended
+
+    def _stuck(self, first_row: int, readings: np.ndarray) -> Iterator[SensorFault]:
+        """Each run of days with the same mean reading. Cleaning misses a stuck sensor whose rows have many gaps."""
+        known = ~np.isnan(readings)
+        latest = np.maximum.accumulate(np.where(known, np.arange(DAYS_KEPT), 0), axis=2)
+        same = np.isclose(readings[..., 1:], np.take_along_axis(readings, latest[..., :-1], 2), rtol=2e-7, atol=0)
+        for row, sensor in np.argwhere(same.any(axis=2)).tolist():
+            days = np.flatnonzero(known[row, sensor])
+            edges = np.diff(same[row, sensor, days[1:] - 1], prepend=False, append=False)
+            for first, last in np.flatnonzero(edges).reshape(-1, 2).tolist():
+                ongoing, reading = last == len(days) - 1, float(readings[row, sensor, days[first]])
+                spell = range(max(days[first] - 1, 0), DAYS_KEPT if ongoing else days[last] + 1)
+                yield SensorFault(first_row + row, "stuck", (self.sensors[sensor],), reading, spell, ongoing)
+
+    def _series(self, means: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """A farm's daily residuals, less each sensor's offset or its first days, and less the farm's median."""
+        first_days = median(np.take_along_axis(means, _known_first(means)[..., : self.settings.step_days], 2))
+        return _less_the_farm(means - np.where(np.isnan(offsets), first_days, offsets)[..., None], otherwise=0)
+
+    def _swaps(self, first_row: int, series: np.ndarray, readings: np.ndarray) -> Iterator[SensorFault]:
+        """Each pair of sensors that read what was expected of the other on two days, until two days say otherwise.
+
+        A day on which the two read alike says nothing either way.
+        """
+        least, tolerance = self.settings.least_swap, self.settings.step_tolerance
+        far = (np.abs(series) >= least).sum(axis=2) > 1
+        for row in np.flatnonzero(far.sum(axis=1) > 1).tolist():
+            ones, others = np.flatnonzero(far[row])[np.array(np.triu_indices(far[row].sum(), 1))]
+            one, other, gap = series[row, ones], series[row, others], readings[row, ones] - readings[row, others]
+            straight, crossed = np.abs(one) + np.abs(other), np.abs(one - gap) + np.abs(other + gap)
+            # Heat moves between one part's sensors as it is, and they read nearly alike, so theirs must be larger.
+            needed = np.where((self.member[ones] & self.member[others]).any(axis=1), self.settings.lone_step, least)
+            says_so = (crossed < tolerance * straight) & (np.minimum(np.abs(one), np.abs(other)) >= needed[:, None])
+            says_not, taken = (crossed > straight) & (np.abs(gap) >= least), set[int]()
+            for pair in sorted(np.flatnonzero(says_so.sum(axis=1) > 1), key=lambda pair: -says_so[pair].sum()):
+                sensors = ones[pair], others[pair]
+                if taken.isdisjoint(sensors) and (days := _spell(says_so[pair], says_not[pair])):
+                    taken.update(sensors)
+                    names, size = tuple(self.sensors[n] for n in sensors), float(median(one[pair, says_so[pair]]))
+                    yield SensorFault(first_row + row, "swap", names, size, days, days.stop == DAYS_KEPT)
+
+    def _steps(self, series: np.ndarray) -> dict[int, list[_Step]]:
+        """Each sensor's largest abrupt step away from its offset, by turbine."""
+        settings, width, tolerance = self.settings, self.settings.step_days, self.settings.step_tolerance
+        order = _known_first(series)  # a gap is no step
+        # The offset stands before the first day, so that a step which is older than the history still shows.
+        packed = np.pad(np.take_along_axis(series, order, 2), ((0, 0), (0, 0), (width + 1, 0)))
+        here, following, last_but_one = (
+            packed[..., width + 1 : -1],
+            packed[..., width + 2 :],
+            packed[..., width - 1 : -3],
+        )
+        before = median(sliding_window_view(packed, width, axis=2)[..., : DAYS_KEPT - 1, :])
+        sizes = (here + following) / 2 - before
+        abrupt = (np.abs(last_but_one - before) < tolerance * np.abs(sizes)) & (
+            np.abs(here - following) < np.abs(sizes)
+        )
+        large = np.abs(sizes) >= np.maximum(settings.least_step, settings.step_spreads * self.spreads)[:, None]
+        candidates = np.where(abrupt & large & (np.abs(before + sizes) > np.abs(before)), np.abs(sizes), 0)
+
+        steps: dict[int, list[_Step]] = {}
+        for row, sensor in np.argwhere(candidates.any(axis=2)).tolist():
+            at = int(candidates[row, sensor].argmax())
+            size, known = sizes[row, sensor, at], order[row, sensor, : (~np.isnan(series[row, sensor])).sum()]
+            shifted = series[row, sensor] - before[row, sensor, at]
+            back = shifted[known] / size < tolerance
+            ends = at + np.flatnonzero(back[at:-1] & back[at + 1 :])  # two days back in a row end it
+            begun = at - 1 if at and shifted[known[at - 1]] / size > tolerance / 2 else at
+            days = range(known[begun] if at else -1, known[ends[0]] + 1 if len(ends) else DAYS_KEPT)
+            earlier = median(series[row][:, known[max(at - width - 1, 0) : max(at - 1, 0)]])
+            moved = median(series[row][:, known[at : at + 2]]) - np.nan_to_num(earlier)
+            since = np.where(AGE <= AGE[known[at]], shifted, np.nan)
+            steps.setdefault(row, []).append(
+                _Step(sensor, float(size), float(before[row, sensor, at]), days, moved, since)
+            )
+        return steps
+
+    def _explained(self, row: int, steps: list[_Step], means: np.ndarray) -> Iterator[SensorFault]:
+        """The findings that one turbine's steps amount to."""
+        settings, tolerance = self.settings, self.settings.step_tolerance
+
+        def finding(kind: Literal["driver", "step"], *own: _Step) -> SensorFault:
+            days = range(min(one.days.start for one in own), max(one.days.stop for one in own))
+            named = () if kind == "driver" else tuple(self.sensors[one.sensor] for one in own)
+            sizes = [median(one.series[: days.stop]) for one in own]
+            size = np.median(sizes) if kind == "driver" else sizes[0]
+            return SensorFault(row, kind, named, float(size), days, days.stop == DAYS_KEPT)
+
+        for step in steps:
+            along = [one for one in steps if _together(step, one) and one.size * step.size > 0]
+            shared = np.mean(step.moved * np.sign(step.size) >= settings.least_step) >= settings.shared_step
+            if shared and self.member[[one.sensor for one in along]].any(axis=0).sum() >= FEWEST_FOR_A_MEDIAN:
+                yield finding("driver", *along)
+                return
+        for step in steps:
+            siblings = (self.member & self.member[step.sensor]).any(axis=1) & (
+                np.arange(len(self.sensors)) != step.sensor
+            )
+            alone = not (step.moved[siblings] / step.size >= tolerance).any() and self.temperature[step.sensor]
+            lasting = median(step.series[: step.days.stop]) * np.sign(step.size) >= settings.lone_step
+            if alone and lasting and not (step.size > 0 and self._is_heat(step, means)):
+                yield finding("step", step)
+
+    def _is_heat(self, step: _Step, means: np.ndarray) -> bool:
+        """Whether a rise had begun before the step, has gone on since, or grows with the load, as a part's does."""
+        if step.before > self.settings.step_tolerance * step.size:
+            return True
+        sizes = step.series[: step.days.stop - (step.days.stop < DAYS_KEPT)]
+        loads = means[self.load][: len(sizes)] if self.load is not None else np.full(len(sizes), np.nan)
+        if np.median(sizes[~np.isnan(sizes)][-3:]) * (1 - self.settings.step_tolerance) > step.size:
+            return True
+        known, days = ~np.isnan(sizes + loads), np.s_[max(step.days.start - self.settings.step_days, 0) : len(sizes)]
+        if (np.isnan(means[self.readings[step.sensor], days]) & ~np.isnan(loads[days])).any():
+            return False  # it gave impossible readings, or none, while the turbine ran
+        if known.sum() < self.settings.step_days or not loads[known].std() or step.size >= self.settings.certain_step:
+            return False
+        (slope, _), covariance = np.polyfit(loads[known], sizes[known], 1, cov=True)
+        return slope > max(self.settings.load_share * step.size, self.settings.load_sigmas * np.sqrt(covariance[0, 0]))
+
+
+def _known_first(values: np.ndarray) -> np.ndarray:
+    return np.argsort(np.isnan(values), axis=2, kind="stable")
+
+
+def _spell(says_so: np.ndarray, says_not: np.ndarray) -> range | None:
+    """From the eve of the first two deciding days in a row that say so, to the two that say not after the last such."""
+    days = np.flatnonzero(says_so | says_not)
+    told = says_so[days]
+    begins, ends = np.flatnonzero(told[:-1] & told[1:]), np.flatnonzero(~told[:-1] & ~told[1:])
+    if not len(begins):
+        return None
+    ends = ends[ends > begins[-1]]
+    return range(days[begins[0]] - 1, days[ends[0]] + 1 if len(ends) else DAYS_KEPT)
+
+
+def _together(one: _Step, other: _Step) -> bool:
+    return abs(one.days.start - other.days.start) <= 2
+
+
+def _less_the_farm(values: np.ndarray, otherwise: float) -> np.ndarray:
+    """Each day's values less the farm's median, or less `otherwise` where too few turbines give one."""
+    enough = np.count_nonzero(~np.isnan(values), axis=0) >= FEWEST_FOR_A_MEDIAN
+    return values - np.where(enough, median(np.moveaxis(values, 0, -1)), np.float32(otherwise))

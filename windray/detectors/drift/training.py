@@ -1,0 +1,107 @@
+"""Calibrating a new model version: which days to replay, which faults to plant in them, and what to tell the user."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from itertools import groupby
+
+import numpy as np
+import polars as pl
+
+from windray.config import DAY, Config
+from windray.detectors.drift.calibration import Calibration
+from windray.detectors.drift.estimation import CalibrationDays, Estimator, Planted
+from windray.detectors.drift.history import DAYS_KEPT
+from windray.detectors.drift.offsets import measure_offsets
+from windray.detectors.drift.settings import DEFAULTS, DriftSettings
+from windray.detectors.training import Archive, Training
+from windray.features.planted_faults import TAUGHT, PlantedFault, draw_faults
+from windray.features.splits import Split
+from windray.features.turbine import known_at
+from windray.tables import TurbineId
+
+WARM_UP = 14 * DAY  # of the models, before the first planted fault
+
+
+def fit_calibration(training: Training, config: Config, settings: DriftSettings, budget: float) -> Calibration:
+    """Calibrate on the first batch of farms, and give the others their offsets."""
+    records = known_at(training.maintenance, training.split.end)
+    sample, *others = farm_batches(training.turbines, records, config, settings)
+    days = replace(calibration_days(training, sample, config, training.split, settings), fleet=training.turbines)
+    estimator = Estimator(days, records, config, training.models, settings)
+    calibration, span = estimator.calibration(), (days.offsets_from(settings), days.last)
+    for batch in others:
+        offsets = measure_offsets(training.evidence(batch, *span), span, records, config, calibration.scales)
+        calibration.scales.offsets.update(offsets)
+    if not estimator.draws:
+        return calibration
+    draws = [draw.replay(calibration) for draw in estimator.draws]
+    return calibration.model_copy(update={"skill": training.skill(estimator.trace.replay(calibration), draws, budget)})
+
+
+def farm_batches(
+    turbines: Sequence[TurbineId], maintenance: pl.DataFrame, config: Config, settings: DriftSettings = DEFAULTS
+) -> list[list[TurbineId]]:
+    """The fleet in batches that one process can hold. Farms come in a seeded order, those with failures first.
+
+    Only a farm that is larger than a batch is cut.
+    """
+    size, failed = settings.calibration_turbines, set(maintenance.filter(kind="failure")["farm"])
+    farms = [list(own) for _, own in groupby(sorted(turbines), lambda one: one.farm)]
+    shuffled = (farms[index] for index in np.random.default_rng(config.training.seed).permutation(len(farms)))
+    batches: list[list[TurbineId]] = [[]]
+    for farm in sorted(shuffled, key=lambda own: own[0].farm not in failed):
+        for part in (farm[start : start + size] for start in range(0, len(farm), size)):
+            if (batch := next((one for one in batches if len(one) + len(part) <= size), None)) is None:
+                batches.append(batch := [])
+            batch += part
+    return batches
+
+
+def calibration_days(
+    archive: Archive, turbines: Sequence[TurbineId], config: Config, split: Split, settings: DriftSettings = DEFAULTS
+) -> CalibrationDays:
+    """Replay up to a year of the training days as they are, and the last of them with faults of the taught shapes."""
+    start, held_out_from, last = split.start.date(), split.held_out_from.date(), (split.end - DAY).date()
+    span = min(settings.calibration_days, settings.calibration_turbine_days // len(turbines)) * DAY
+    first = min(held_out_from, max(last + DAY - span, start + settings.baseline_lag_days * DAY))
+    summaries = archive.evidence(turbines, max(start, first - DAYS_KEPT * DAY), last)
+    draws = taught_faults(turbines, config, max(first, last - (settings.planted_days - 1) * DAY), last, settings)
+    return CalibrationDays(summaries, first, held_out_from, last, [planted(archive, one, start, last) for one in draws])
+
+
+def taught_faults(
+    turbines: Sequence[TurbineId], config: Config, first: date, last: date, settings: DriftSettings
+) -> list[list[PlantedFault]]:
+    """Some draws of faults on the first turbines, which are one another's neighbours; none if the days are too few."""
+    sample, draws = sorted(turbines)[: settings.planted_turbines], list[list[PlantedFault]]()
+    for seed in range(config.training.seed, config.training.seed + settings.planted_draws):
+        if sum(map(len, draws)) < settings.planted_faults:
+            draws.append(draw_faults(sample, config, first, last, seed, TAUGHT, settings.planted_size))
+    return [faults for faults in draws if faults]
+
+
+def planted(archive: Archive, faults: Sequence[PlantedFault], earliest: date, last: date) -> Planted:
+    """The summaries that these faults change."""
+    first = min(fault.start.date() for fault in faults)
+    summaries = archive.evidence(
+        sorted({fault.turbine for fault in faults}), max(earliest, first - WARM_UP), last, faults
+    )
+    return faults, summaries.since(first)
+
+
+def remarks(calibration: Calibration) -> list[str]:
+    """What `train` says of a calibration."""
+    risk_models = calibration.risk_models.values()
+    said = [f"On its own last months it catches {calibration.skill}."] if calibration.skill else []
+    said += [
+        f"{model} warns of them {gain:g} days earlier, so it counts."
+        for model, gain in calibration.gains.items()
+        if gain
+    ]
+    if not any(one.calibrated for one in risk_models):
+        if idle := [model for model, gain in calibration.gains.items() if not gain]:
+            said.append(f"No weight on components that have sensors, as they add nothing there: {', '.join(idle)}.")
+        failures = sum(one.failures for one in risk_models)
+        said.append(f"Probabilities rest on a prior: the held-out days have too few recorded failures ({failures}).")
+    return said

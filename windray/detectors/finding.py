@@ -1,0 +1,75 @@
+"""A finding: what one detector says of one turbine on one day."""
+
+import math
+from collections.abc import Iterable
+from datetime import date
+from typing import Annotated, Literal
+
+import polars as pl
+from pydantic import AfterValidator, ConfigDict, model_validator
+from pydantic.dataclasses import dataclass
+
+from windray.config import WHOLE_TURBINE
+from windray.tables import FINDINGS
+
+Kind = Literal["fault", "loss", "data"]
+Status = Literal["ok", "stopped", "no_data", "sensor_fault", "failed"]
+Number = Annotated[
+    float | None, AfterValidator(lambda number: None if number is None or math.isnan(number) else number)
+]
+
+
+@dataclass(frozen=True, kw_only=True, config=ConfigDict(extra="forbid"))
+class Finding:
+    """Only `turbine` is required. A number that is NaN counts as not given."""
+
+    turbine: str
+    # One of the config's components, or "turbine" for the turbine itself. Any other name gets a row in the scores while
+    # its alert is open. With None, the finding only gives the probability that anything on the turbine fails.
+    component: str | None = WHOLE_TURBINE
+    kind: Kind = "fault"  # a part is failing; energy is being lost; or the data cannot be trusted
+    alert: bool = False  # whether someone should look
+    reason: str | None = None  # a sentence for a technician
+
+    signal: str | None = None
+    value: Number = None  # what the signal read,
+    normal: Number = None  # and what it should have read
+    unit: str | None = None
+    since: date | None = None
+    z_score: Number = None
+    other_signals: tuple[str, ...] = ()  # the further signals, alarm codes or faults that the reason names
+
+    score: Number = None  # 1 at the threshold of an alert. Just under 1, it keeps an open alert from closing
+    probability: Number = None  # of a failure within the horizon
+    calm_probability: float = 0  # the part of that which a healthy component has too
+    calibrated: bool = False  # whether the probability was fitted to recorded failures
+
+    notable: bool = True  # False for a remark, which only adds its sentence to the scores
+    chronic: bool = False  # the part has always been like this
+    status: Status = "ok"  # any other replaces the status in the scores
+    judged: bool = True  # False if the detector could not tell today, so that an open alert stays open
+    blinds: bool = False  # no detector's word on this component counts today
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> "Finding":
+        if self.alert and not (self.reason and self.component):
+            raise ValueError("a finding that asks for an alert needs a reason and a component")
+        if not 0 <= (self.probability or 0) <= 1:
+            raise ValueError("a probability lies between 0 and 1")
+        return self
+
+    @property
+    def level(self) -> float:
+        """How near it is to an alert: 1 or more exactly if it asks for one."""
+        return max(self.score or 0, 1) if self.alert else min(self.score or 0, math.nextafter(1, 0))
+
+    @property
+    def is_news(self) -> bool:
+        """Whether it is more than a remark or a probability."""
+        return bool(self.reason) and (self.alert or self.notable or self.chronic)
+
+
+def findings_table(farm: str, day: date, findings: Iterable[tuple[str, Finding]]) -> pl.DataFrame:
+    """Rows of `FINDINGS` for the findings that are news, each given with its detector's name."""
+    rows = [vars(one) | {"detector": name, "farm": farm, "date": day} for name, one in findings if one.is_news]
+    return pl.DataFrame(rows, FINDINGS)

@@ -1,0 +1,152 @@
+"""The one contract that every detector keeps, windray's own and its users' alike.
+
+A night calls `summarise` on each turbine's rows and `detect` on each farm's day, both on the workers. A detector
+holds its settings and what it has learned. Whatever it must remember of earlier days, it keeps in `day.state`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any, ClassVar, Self
+
+import polars as pl
+import polars.selectors as cs
+
+from windray.config import Config, Section
+from windray.detectors.charts import Chart, daily_chart
+from windray.detectors.finding import Finding
+from windray.detectors.replay import Forecasts, Skill, Variants
+from windray.detectors.training import Backtest, Farm, Training, Trial
+from windray.features.limits import CleaningLimits
+from windray.features.summaries import Summaries
+from windray.production.books import Books
+from windray.tables import TurbineId
+
+Dismissals = Mapping[tuple[str, str], date]
+CHARTS = 3  # of a detector's summaries, for one alert
+
+
+class DetectorSettings(Section):
+    """A detector's settings, as its section of the config gives them. Declare them as the fields of a subclass."""
+
+
+@dataclass
+class Day:
+    """One farm's day, as one detector sees it."""
+
+    date: date
+    farm: str
+    turbines: Sequence[str]  # those whose rows have begun by this day, sorted
+    end: datetime  # up to when the day's records are known
+    warm_up: bool  # the day only builds the state up, and its findings are dropped
+    limits: CleaningLimits  # each signal's usual range in training, and the rated power
+    evidence: Summaries  # the models' daily means, and what each turbine did
+    feed_changes: pl.DataFrame  # what cleaning found, in `features.checks.changes.FEED_CHANGES`
+    maintenance: pl.DataFrame  # the farm's records
+    dismissed: Dismissals  # by turbine and component: when someone last dismissed its alert
+    books: Books | None  # the farm's production, where it has SCADA
+
+    summaries: pl.DataFrame = field(default_factory=pl.DataFrame)  # `turbine`, `date` and what `summarise` gave
+    history: pl.DataFrame = field(default_factory=pl.DataFrame)  # the same for the last 60 days, oldest first
+    findings: Sequence[Finding] = ()  # those of the detectors that ran before
+    state: pl.DataFrame | None = None  # what the day before left here. Set it to leave something for the next
+    note: Any = None  # set it to hand something to `review`
+
+    @property
+    def ids(self) -> list[TurbineId]:
+        return [TurbineId(self.farm, name) for name in self.turbines]
+
+
+@dataclass(frozen=True)
+class Review:
+    """One scored day of all the farms of a type."""
+
+    date: date
+    is_last: bool  # of the days that this run scores
+    turbines: int
+    notes: Sequence[Any]  # each farm's `day.note`, where it was set
+    warn: Callable[[str], None]
+    fail: Callable[[str, str], None]  # takes what failed and why, and gives the run status 3
+
+
+@dataclass(frozen=True)
+class Case:
+    """One turbine's component on one day, with what is stored of that day for its farm."""
+
+    turbine: str
+    component: str
+    date: date
+    findings: Sequence[Mapping[str, Any]]  # this detector's rows of the findings table
+    history: pl.DataFrame | None  # as in `Day`
+    state: pl.DataFrame | None
+    books: pl.DataFrame | None  # the state of the farm's `Books`
+
+
+class Detector(ABC):
+    """Only `detect` is required."""
+
+    Settings: ClassVar[type[DetectorSettings]] = DetectorSettings
+    Learned: ClassVar[Any] = Any  # the type that `fit` returns, if that is not plain JSON: a pydantic model, say
+    needs: Sequence[str] = ()  # the signals without which it cannot run
+    budget_weight: ClassVar[float] = 0  # its claim on the budget of false alerts. With 0 it stands outside the budget
+
+    def __init__(self, settings: DetectorSettings, config: Config) -> None:
+        self.settings: Any = settings
+        self.config = config
+        self.learned: Any = None  # what `fit` returned
+        self.budget = 0.0  # the false alerts a turbine-year that it may raise
+
+    @classmethod
+    def defines(cls, method: str) -> bool:
+        """Whether it has its own form of one of the optional methods."""
+        return getattr(cls, method) is not getattr(Detector, method)
+
+    def missing_inputs(self, trained: Config, models: Collection[str]) -> list[str]:
+        """Why it cannot run with a version of this config and these models, each reason to follow "it lacks"."""
+        if self.defines("summarise") and not trained.has_scada:
+            return ["SCADA rows"]
+        mend = "list it under signals.other, and run `windray train --promote`"
+        return [f'the signal "{name}": {mend}' for name in self.needs if name not in trained.columns]
+
+    def fit(self, training: Training) -> Any:
+        """Learn from the training days. The model version stores the result, which is `self.learned` from then on."""
+        return None
+
+    def summarise(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Reduce one turbine's cleaned rows to a row a day, with a `date` column.
+
+        The rows have `time`, `running` and the signals. They cover whole days, one or many, so let no day's summary
+        depend on another day's rows.
+        """
+        raise NotImplementedError
+
+    def summarise_farm(self, farm: Farm, ends: Mapping[date, datetime]) -> pl.DataFrame:
+        """In place of `summarise`: rows with `turbine` and `date` for these days, read from a farm's archive."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def detect(self, day: Day) -> Iterable[Finding]:
+        """The findings on one farm's day."""
+
+    def review(self, review: Review) -> None:  # noqa: B027
+        """Tell whoever runs the night of a problem that the farms' notes show."""
+
+    def charts(self, case: Case) -> Iterable[Chart]:
+        """What explains an alert. By default, its summaries beside the neighbours', where it has a finding."""
+        if case.findings and case.history is not None:
+            for name in case.history.select(cs.numeric()).columns[:CHARTS]:
+                yield daily_chart(name, "By day", case.history.select("turbine", "date", value=name), case.turbine)
+
+    @property
+    def skill(self) -> Skill | None:
+        """What it made of planted faults in `fit`, if it planted any."""
+        return None
+
+    def objections(self, live: Self, trial: Trial) -> list[str]:
+        """Each way in which this newly fitted detector is clearly worse than the live version's."""
+        return []
+
+    def backtest(self, backtest: Backtest) -> Variants | Forecasts | None:
+        """Learn from the training days, and say what it would have made of the days after them."""
+        return None

@@ -1,0 +1,58 @@
+"""Power against the curve: a turbine that gives less than it should for its wind, or that stands for long."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from windray.config import UNDERPERFORMANCE, Config
+from windray.detectors.charts import Chart
+from windray.detectors.finding import Finding, Status
+from windray.detectors.interface import Case, Day, Detector
+from windray.detectors.performance.reasons import underperformance
+from windray.detectors.performance.shortfall import anemometer_explains, follow_shortfall, threshold_for
+from windray.detectors.performance.state import Baseline, Episode
+from windray.production.table import long_stop, power_curves
+
+
+class Performance(Detector):
+    """Its settings are the config's `production`, which the model version keeps with the power curves."""
+
+    budget_weight = 0.25
+
+    def missing_inputs(self, trained: Config, models: Collection[str]) -> list[str]:
+        return [] if trained.has_scada else ["SCADA rows"]
+
+    def detect(self, day: Day) -> Iterator[Finding]:
+        books = day.books
+        assert books
+        baseline = Baseline.trained(day.ids, books.curves).restored(day.turbines, day.state)
+        episode = Episode.empty(len(day.turbines)).restored(day.turbines, day.state)
+        dismissed = [day.dismissed.get((name, UNDERPERFORMANCE)) == day.date for name in day.turbines]
+        baseline.known_days[dismissed] = episode.cusum[dismissed] = 0
+        threshold = threshold_for(self.budget, books.settings)
+        judged, books.shortfall = follow_shortfall(books, baseline, episode, threshold)
+        day.state = baseline.frame(day.turbines).hstack(episode.frame(day.turbines).drop("turbine"))
+        if day.warm_up:
+            return
+        anemometer, scores = anemometer_explains(episode, baseline, books.settings), episode.cusum / threshold
+        for row, turbine in enumerate(day.turbines):
+            suspected = books.shortfall.suspected[row] and episode.lost[row] > 0
+            yield Finding(
+                turbine=turbine,
+                component=UNDERPERFORMANCE,
+                kind="loss",
+                alert=suspected and judged[row] and scores[row] >= 1,
+                score=scores[row] if judged[row] else np.nan,
+                judged=judged[row],
+                **(underperformance(episode, row, anemometer[row], books, self.config) if suspected else {}),
+            )
+        for stop in books.table().filter("long_stop").iter_rows(named=True):
+            since, seen = stop["stopped_since"].date(), stop["hours_known"]
+            status: Status = "stopped" if seen else "no_data"
+            yield Finding(turbine=stop["turbine"], kind="loss", reason=long_stop(stop), since=since, status=status)
+
+    def charts(self, case: Case) -> Iterator[Chart]:
+        if case.component == UNDERPERFORMANCE and (curves := power_curves(case.books, case.turbine)) is not None:
+            caption = "Power in kW by wind speed in m/s: as learned, and over the last two weeks."
+            lines = curves.select("wind", now="now_kw", learned="then_kw")
+            yield Chart("Power curve, then and now", caption, lines, signal=self.config.signals.power)

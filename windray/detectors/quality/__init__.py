@@ -1,0 +1,55 @@
+"""Sensors and feeds: readings that are stuck or impossible, and inputs that no longer mean what they did."""
+
+from collections.abc import Collection, Iterator
+
+import polars as pl
+
+from windray.config import WHOLE_TURBINE, Config
+from windray.detectors.finding import Finding
+from windray.detectors.interface import Day, Detector, Review
+from windray.detectors.quality.effects import blinding, failures
+from windray.detectors.quality.lasting import STATE, follow_changes
+from windray.features.checks.readings import Kind
+from windray.wording import listed
+
+
+class Quality(Detector):
+    """Cleaning finds these in the rows, and blanks them. The detector says since when, and what goes unscored."""
+
+    def missing_inputs(self, trained: Config, models: Collection[str]) -> list[str]:
+        return [] if trained.has_scada else ["SCADA rows"]
+
+    def detect(self, day: Day) -> Iterator[Finding]:
+        changes, kept = follow_changes(day, self.config)
+        day.state, day.note = pl.DataFrame(kept, STATE, orient="row"), changes
+        roles, silent = self.config.signals, set(day.evidence.conditions.filter(hours_seen=0)["turbine"])
+        misread = [one for one in changes if one.kind in (Kind.UNIT, Kind.TYPE)]
+        if day.books:
+            day.books.exclude(one.turbine.turbine for one in misread if one.signal in (roles.power, roles.wind_speed))
+        for turbine in dict.fromkeys(one.turbine.turbine for one in changes if not day.warm_up):
+            own = [one for one in changes if one.turbine.turbine == turbine]
+            for component in (*self.config.components, WHOLE_TURBINE):
+                sensors = self.config.components[component].sensors if component != WHOLE_TURBINE else ()
+                watched = roles.operating if turbine in silent else sensors
+                broken = [one for one in own if one.kind == Kind.BROKEN and one.signal in watched]
+                if finding := blinding([one for one in own if one.kind != Kind.BROKEN], component, self.config):
+                    yield finding
+                elif broken:
+                    names, since = (
+                        listed([self.config.label(one.signal) for one in broken]),
+                        min(one.since for one in broken),
+                    )
+                    yield Finding(
+                        turbine=turbine,
+                        component=component,
+                        kind="data",
+                        status="sensor_fault",
+                        reason=f"{names} gave stuck or impossible readings since {since}",
+                        signal=broken[0].signal,
+                        other_signals=tuple(one.signal for one in broken[1:]),
+                        since=since,
+                    )
+
+    def review(self, review: Review) -> None:
+        for what, why in failures([one for note in review.notes for one in note], review.date, review.turbines):
+            review.fail(what, why)

@@ -1,0 +1,106 @@
+"""The detectors by name, and which of them a config runs."""
+
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+
+from windray import plugins
+from windray.config import Config, parse_section
+from windray.detectors.interface import Detector
+from windray.detectors.replay import Skill
+from windray.errors import InputError, did_you_mean
+from windray.failures import Failure, or_failure
+from windray.models.version import ModelVersion
+
+# They run in this order, and users' own after them. Each sees the findings of those before it.
+BUILT_IN = {
+    "quality": "windray.detectors.quality:Quality",
+    "outages": "windray.detectors.outages:Outages",
+    "drift": "windray.detectors.drift:Drift",
+    "performance": "windray.detectors.performance:Performance",
+}
+GROUP = "windray.detectors"
+NOT_FITTED = "what it learns in training: run `windray train --promote`"
+
+
+@dataclass
+class Lineup:
+    """The detectors that can run, and why each other one cannot."""
+
+    ready: dict[str, Detector] = field(default_factory=dict)
+    left_out: dict[str, Failure] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, config: Config) -> "Lineup":
+        """All that the config switches on, with nothing learned yet. Wrong names and settings are an error."""
+        lineup = cls()
+        for name, section in (dict.fromkeys(BUILT_IN, True) | config.detectors).items():
+            path = _path(name)
+            if section is False:
+                continue
+            if isinstance(found := or_failure(plugins.load, path, Detector, config.folder), Failure):
+                lineup.left_out[name] = found
+                continue
+            settings = parse_section(found.Settings, section if isinstance(section, dict) else {}, f"detectors.{name}")
+            lineup.keep(name, or_failure(found, settings, config))
+        return lineup
+
+    @property
+    def skill(self) -> Skill | None:
+        """What the first detector that planted faults in training made of them."""
+        return next((one.skill for one in self.ready.values() if one.skill), None)
+
+    def keep(self, name: str, outcome: Detector | Failure) -> None:
+        """Make a detector ready, or leave it out."""
+        if isinstance(outcome, Failure):
+            self.ready.pop(name, None)
+            self.left_out[name] = outcome
+        else:
+            self.ready[name] = outcome
+
+    def with_inputs(self, trained: Config, models: Collection[str]) -> "Lineup":
+        """Leave out those that lack their inputs, and share the budget of false alerts among the rest."""
+        for name, detector in list(self.ready.items()):
+            if lacking := or_failure(detector.missing_inputs, trained, models):
+                self.keep(name, lacking if isinstance(lacking, Failure) else Failure("; and ".join(lacking), True))
+        claims = max(sum(detector.budget_weight for detector in self.ready.values()), 1)
+        for detector in self.ready.values():
+            detector.budget = detector.config.alerts.false_per_turbine_year * detector.budget_weight / claims
+        return self
+
+    def for_version(self, version: ModelVersion) -> "Lineup":
+        """Those that can run with a version. Each that learns gets the settings and results that the version holds."""
+        self.with_inputs(version.config, version.files)
+        for name, detector in list(self.ready.items()):
+            if detector.defines("fit"):
+                self.keep(name, or_failure(_restored, detector, version.detectors.get(name)))
+        return self
+
+
+def stored(detector: Detector) -> bytes:
+    """A fitted detector's settings and what it has learned, as JSON."""
+    learned = TypeAdapter(detector.Learned).dump_json(detector.learned, by_alias=True)
+    return b'{"settings": %b, "learned": %b}' % (detector.settings.model_dump_json().encode(), learned)
+
+
+def _restored(detector: Detector, content: bytes | None) -> Detector | Failure:
+    if content is None:
+        return Failure(NOT_FITTED, missing_input=True)
+    fields: Mapping = json.loads(content)
+    detector.settings = detector.Settings.model_validate(fields["settings"])
+    detector.learned = TypeAdapter(detector.Learned).validate_python(fields["learned"])
+    return detector
+
+
+def _path(name: str) -> str:
+    if name in BUILT_IN or ":" in name:
+        return BUILT_IN.get(name, name)
+    if name not in (installed := plugins.installed(GROUP)):
+        known = [*BUILT_IN, *installed]
+        mend = (
+            did_you_mean(name, known) or f' Give one of {", ".join(known)}, or an import path such as "my_checks:Hot".'
+        )
+        raise InputError(f'In the config, detectors: there is no detector "{name}".{mend}')
+    return installed[name]

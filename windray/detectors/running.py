@@ -1,0 +1,110 @@
+"""Running the detectors on turbines' rows and on a farm's day. One that raises costs only itself."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from windray import tables
+from windray.config import DAY, UNDERPERFORMANCE, WHOLE_TURBINE, Config
+from windray.detectors.finding import Finding
+from windray.detectors.interface import Day, Detector
+from windray.errors import did_you_mean
+from windray.failures import Failure, or_failure
+from windray.features.turbine import Mode, Turbine
+
+DAYS_REMEMBERED = 60  # of a detector's summaries, and so the length of a warm-up
+STATE, HISTORY = "state of {}", "summaries of {}"  # the names of a detector's parts of the nightly state
+
+
+def summarised(detector: Detector, turbine: Turbine) -> pl.DataFrame | None:
+    """A detector's summaries of a turbine's days, with `farm` and `turbine`. A day that has only nulls has no row."""
+    columns = {"time": turbine.time, "running": turbine.mode >= Mode.CURTAILED, **turbine.signals, **turbine.codes}
+    seen = np.any([~np.isnan(values) for values in turbine.signals.values()], axis=0)
+    rows = pl.DataFrame(columns, nan_to_null=True).cast({"time": tables.TIME}).filter(seen)
+    if rows.is_empty():
+        return None
+    days = detector.summarise(rows.with_columns(pl.col(list(turbine.codes)).replace("", None)))
+    if not isinstance(days, pl.DataFrame) or days.schema.get("date") != pl.Date or days["date"].is_duplicated().any():
+        raise TypeError("summarise must return a polars frame with one row a day, and the day in the column `date`")
+    values = days.drop("date", *tables.TURBINE, strict=False)
+    days = days.select(**{key: pl.lit(name) for key, name in turbine.id._asdict().items()}, date="date").hstack(values)
+    days = days.filter(values.select(pl.any_horizontal(pl.all().is_not_null())).to_series()) if values.width else days
+    return days.sort("date") if len(days) else None
+
+
+@dataclass
+class Detected:
+    """What all the detectors made of one farm's day."""
+
+    state: dict[str, pl.DataFrame] = field(default_factory=dict)
+    findings: list[tuple[str, Finding]] = field(default_factory=list)  # each with its detector's name
+    notes: dict[str, Any] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)  # why a detector failed, by its name
+    heard: dict[str, set[str]] = field(default_factory=dict)  # by detector: the turbines that it could look at
+
+
+def detect_all(
+    detectors: Mapping[str, Detector],
+    day: Day,
+    summaries: Mapping[str, pl.DataFrame],
+    state: Mapping[str, pl.DataFrame],
+) -> Detected:
+    """Run each detector in turn on the day's `summaries`, from the `state` that the day before left."""
+    found = Detected()
+    for name, detector in detectors.items():
+        own = replace(day, state=state.get(STATE.format(name)), findings=[one for _, one in found.findings])
+        own.summaries, earlier = summaries.get(name, pl.DataFrame()), own.state
+        if detector.defines("summarise"):
+            own.history = found.state[HISTORY.format(name)] = _history(state.get(HISTORY.format(name)), own)
+        findings = or_failure(_detected, detector, own)
+        if isinstance(findings, Failure):
+            found.failures[name], own.state = findings.why, earlier
+        else:
+            found.findings += [(name, one) for one in findings]
+            summarised_today = own.summaries["turbine"] if len(own.summaries) else ()
+            found.heard[name] = set(summarised_today if detector.defines("summarise") else day.turbines)
+        found.state |= {} if own.state is None else {STATE.format(name): own.state}
+        found.notes |= {} if own.note is None else {name: own.note}
+    return found
+
+
+def unheard(found: Detected, open_alerts: Mapping[tuple[str, str], str | None]) -> Iterator[Finding]:
+    """A remark for each open alert whose own detector had no word today, since silence must not close an alert.
+
+    `open_alerts` has, by turbine and component, the detector that last asked for each.
+    """
+    for (turbine, component), name in open_alerts.items():
+        if name and turbine not in found.heard.get(name, ()):
+            reason = f"{name} could not judge it today, so its alert stays open"
+            yield Finding(turbine=turbine, component=component, kind="data", reason=reason, notable=False, judged=False)
+
+
+def _history(earlier: pl.DataFrame | None, day: Day) -> pl.DataFrame:
+    """The last weeks' summaries. They begin anew when the detector's columns change."""
+    if earlier is None or not earlier.width or (day.summaries.width and earlier.columns != day.summaries.columns):
+        return day.summaries
+    kept = earlier.filter(pl.col("date") > day.date - DAYS_REMEMBERED * DAY)
+    return pl.concat([kept, day.summaries], how="vertical_relaxed") if len(day.summaries) else kept
+
+
+def _detected(detector: Detector, day: Day) -> list[Finding]:
+    if detector.defines("summarise") and day.summaries.is_empty():
+        return []
+    findings = list(detector.detect(day) or ())
+    if day.state is not None and (not isinstance(day.state, pl.DataFrame) or pl.Object in day.state.dtypes):
+        raise TypeError("day.state must be a polars frame that Parquet can hold")
+    return [_checked(one, day.turbines, detector.config) for one in findings]
+
+
+def _checked(finding: Finding, turbines: Sequence[str], config: Config) -> Finding:
+    """The finding, with its component as the config spells it."""
+    if not isinstance(finding, Finding):
+        raise TypeError(f"detect must yield windray.Finding, not {type(finding).__name__}")
+    if finding.turbine not in turbines:
+        raise ValueError(f'this farm has no turbine "{finding.turbine}".{did_you_mean(finding.turbine, turbines)}')
+    if finding.component in (None, WHOLE_TURBINE, UNDERPERFORMANCE, *config.components):
+        return finding
+    return replace(finding, component=config.component_named(finding.component) or finding.component)

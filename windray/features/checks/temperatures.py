@@ -1,0 +1,110 @@
+"""The feed check for temperatures in another unit. It takes several sensors to tell one from a hot part."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from windray.features.checks.readings import FeedChange, Kind, Readings
+from windray.features.limits import TEMPERATURE_NAME
+
+
+class Conversion(NamedTuple):
+    cause: str
+    scale: float
+    offset: float
+    highs: tuple[float, float]  # where a sensor's 99th percentile lies, if training had the unit converted from
+
+    @property
+    def warms(self) -> bool:
+        return self.offset >= 0
+
+
+NORMAL_BY_LOAD = (0.25, 0.85)  # where in its usual range a temperature lies at no load, and at full load
+CONVERSIONS = (
+    Conversion("°F for °C", 1.8, 32, (15, 170)),
+    Conversion("kelvin for °C", 1, 273.15, (15, 170)),
+    Conversion("tenths of a degree", 10, 0, (15, 170)),
+    Conversion("°C for °F", 1 / 1.8, -32 / 1.8, (100, 340)),
+    Conversion("°C for kelvin", 1, -273.15, (285, 445)),
+)
+
+
+def temperature_changes(readings: Readings) -> Iterator[FeedChange]:
+    config, limits, air = readings.config, readings.limits, readings.config.signals.ambient_temperature
+    known = [name for name in config.sensors if name in limits.signals]
+    sensors = [name for name in known if TEMPERATURE_NAME.search(name)] or known
+    found: dict[tuple[object, str], FeedChange] = {}
+    likely = [conversion for conversion in CONVERSIONS if _within_reach(readings, sensors, conversion)]
+    for _, change in sorted(one for conversion in likely for one in _converted(readings, sensors, conversion)):
+        found.setdefault((change.day, change.signal), change)
+    if air in limits.signals and limits.signals[air].high < limits.feeds.hottest_air:
+        values = readings.signals[air]
+        for day, rows in readings.days(values > max(limits.feeds.hottest_air, limits.signals[air].high + 15)):
+            if len(np.unique(values[rows])) > 2:
+                finding = "is hotter than any air: likely °F or kelvin for °C"
+                found.setdefault((day, air), FeedChange(day, Kind.UNIT, air, finding))
+    yield from found.values()
+
+
+def _within_reach(readings: Readings, sensors: list[str], conversion: Conversion) -> bool:
+    """Whether the extremes of two sensors come near enough to the conversion for their rows to be worth a look."""
+    settings, reached = readings.limits.feeds, 0
+    for name in sensors:
+        normal = readings.limits.signals[name]
+        nearest = normal.low + normal.span * NORMAL_BY_LOAD[not conversion.warms]
+        edge = nearest + settings.converted[0] * (nearest * (conversion.scale - 1) + conversion.offset)
+        if conversion.warms:
+            reached += readings.highest[name] > max(edge, normal.high + settings.beyond * normal.span)
+        else:
+            reached += readings.lowest_at_work[name] < min(edge, normal.low - settings.beyond * normal.span)
+    return reached >= 2
+
+
+def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -> Iterator[tuple[float, FeedChange]]:
+    """The changes that a conversion would explain, each after how far the readings lie from it."""
+    config, limits, settings = readings.config, readings.limits, readings.limits.feeds
+    names = [name for name in sensors if conversion.highs[0] < limits.signals[name].high < conversion.highs[1]]
+    if len(names) < max(2, 0.75 * len(sensors)):
+        return
+    values = np.array([readings.signals[name] for name in names])  # (sensors, rows)
+    low, span = np.array([(limits.signals[name].low, limits.signals[name].span) for name in names]).T[..., None]
+    if conversion.warms:
+        beyond = (values > low + (1 + settings.beyond) * span).sum(axis=0) >= 2
+    else:  # a turbine that stands cools by itself
+        beyond = ((values < low - settings.beyond * span).sum(axis=0) >= 2) & readings.working
+    if not beyond.any():
+        return
+    way = _way_to(values, low + span * np.interp(_load(readings), (0, 1), NORMAL_BY_LOAD), conversion)
+    votes = beyond & (way > settings.converted[0]) & (way < settings.converted[1])
+    parts = {tuple(at for at, name in enumerate(names) if name in part.sensors) for part in config.components.values()}
+    groups = [list(part) for part in sorted(parts) if part]
+    finding = f"is in another unit than in training: likely {conversion.cause}"
+
+    # Two components at once are no fault. Where most agree, so do the sensors and the air that cannot tell.
+    agreeing = np.sum([votes[group].mean(axis=0) >= 0.5 for group in groups], axis=0)
+    for day, rows in readings.days((agreeing >= 2) & (votes.sum(axis=0) >= 2)):
+        changed = [name for name, share in zip(names, votes[:, rows].mean(axis=1), strict=True) if share >= 0.25]
+        if len(changed) > 0.75 * len(names):
+            changed = [*sensors, *filter(None, [config.signals.ambient_temperature])]
+        error = float(np.nanmedian(np.abs(way[:, rows] - 1)))
+        yield from ((error, FeedChange(day, Kind.UNIT, name, finding)) for name in changed)
+
+    close = beyond & (way > settings.converted_alone[0]) & (way < settings.converted_alone[1])
+    for group in (group for group in groups if len(group) >= 2):
+        for day, rows in readings.days(close[group].all(axis=0), ~np.isnan(way[group]).any(axis=0)):
+            if np.ptp(values[group][:, rows], axis=1).all():
+                error = float(np.median(np.abs(way[group][:, rows] - 1)))
+                yield from ((error, FeedChange(day, Kind.UNIT, names[at], finding)) for at in group)
+
+
+def _way_to(values: np.ndarray, normal: np.ndarray, conversion: Conversion) -> np.ndarray:
+    """0 for a reading that is normal, and 1 for one that is the normal converted."""
+    gap = normal * (conversion.scale - 1) + conversion.offset
+    return (values - normal) / np.where(np.abs(gap) > 1, gap, np.nan)
+
+
+def _load(readings: Readings) -> np.ndarray:
+    """The share of rated power; by the wind where that gives more, since the power may be misread too."""
+    power = np.where(readings.power > 0, np.fmax(readings.power, readings.expected), 0)
+    return power / readings.limits.rated_power

@@ -1,0 +1,86 @@
+"""The maintenance records as arrays: failures to predict, and repairs after which a baseline is new."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.features.labels import covered_periods
+from windray.features.outages import FORCED_OUTAGE
+from windray.features.turbine import midnight
+from windray.tables import TurbineId
+
+NEVER = 0  # as a day's ordinal
+
+
+class Logbook:
+    """Failures and repairs as arrays of (turbines, components). The last component stands for all unlisted ones."""
+
+    def __init__(self, maintenance: pl.DataFrame, turbines: Sequence[TurbineId], config: Config) -> None:
+        self.periods, self.turbines = covered_periods(config), list(turbines)
+        self.components = [*config.components, WHOLE_TURBINE]
+        self.shape = len(turbines), len(self.components)
+        rows = {turbine: row for row, turbine in enumerate(turbines)}
+        records = [
+            (
+                rows[TurbineId(farm, turbine)],
+                self.components.index(config.component_named(component) or WHOLE_TURBINE),
+                start.toordinal(),
+                (end or start).toordinal(),
+                kind == "failure",
+                fault != FORCED_OUTAGE,  # the log does not say that anything was repaired
+            )
+            for farm, turbine, start, end, component, fault, kind in maintenance.iter_rows()
+            if (farm, turbine) in rows and kind != "service"
+        ]
+        self.row, self.column, self.start, self.end, failure, work = np.array(records, int).reshape(-1, 6).T
+        self.failure, self.work = failure.astype(bool), work.astype(bool)
+
+    def last_repair(self, day: date) -> np.ndarray:
+        """The ordinal of the last day with work on each component, as known at this day's end."""
+        today = day.toordinal()
+        known = self.work & (self.start <= today)
+        latest = np.full(self.shape, NEVER)
+        worked = np.where(self.end <= today, np.maximum(self.start, self.end), self.start)
+        np.maximum.at(latest, (self.row[known], self.column[known]), worked[known])
+        return latest
+
+    def failure_counts(self, first: date, last: date, outages: bool = True) -> np.ndarray:
+        """The number of failures on these days, with or without the forced `outages`, which a night does not have."""
+        within = (
+            self.failure & (self.work | outages) & (self.start >= first.toordinal()) & (self.start <= last.toordinal())
+        )
+        counts = np.zeros(self.shape, int)
+        np.add.at(counts, (self.row[within], self.column[within]), 1)
+        return counts
+
+    def fails(self, first: date, last: date) -> np.ndarray:
+        """Whether a failure is recorded on any of these days."""
+        return self.failure_counts(first, last) > 0
+
+    def experience(self, first: date, last: date) -> tuple[np.ndarray, float]:
+        """Each component's failures in all the complete records up to `last`, and the turbine-years that they span.
+
+        A list that states no period is taken to be complete from `first`, or from its first record if that is earlier.
+        """
+        spans = [(min([first, *map(date.fromordinal, self.start)]), last)]
+        if self.periods is not None:
+            spans = [(start.date(), min((end - DAY).date(), last)) for start, end in self.periods]
+        failures = sum((self.failure_counts(*span).sum(axis=0) for span in spans), np.zeros(self.shape[1], int))
+        return failures, sum(max((end - start).days + 1, 0) for start, end in spans) * len(self.turbines) / 365
+
+    def failure_days(self, first: date, known_until: date) -> dict[tuple[int, int], list[int]]:
+        """Each failure's distance in days from `first`, by the turbine's row and the component's column."""
+        found: dict[tuple[int, int], list[int]] = {}
+        known = self.failure & (self.start <= known_until.toordinal())
+        for row, column, start in np.unique(np.c_[self.row, self.column, self.start][known], axis=0).tolist():
+            found.setdefault((row, column), []).append(start - first.toordinal())
+        return found
+
+    def covers(self, first: date, last: date) -> bool:
+        """Whether the records are complete for these days, so that no record means no failure."""
+        return self.periods is None or any(
+            start <= midnight(first) and midnight(last) + DAY <= end for start, end in self.periods
+        )

@@ -1,1 +1,0 @@
-"""The chance of a failure from the alarm log: stoppages to decayed counts, and counts to probabilities."""
