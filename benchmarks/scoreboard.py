@@ -1,7 +1,7 @@
 """Alerts on both real farms: `python -m benchmarks.scoreboard [CASE...] [--fresh]`.
 
-Each case's evidence is kept, so after a change to the health stage a rerun only measures. `--fresh` runs the models
-again. Choose settings on the cases that end in `tuning`, and on no other.
+Each case's evidence is kept, so after a change to the drift detector a rerun only measures. `--fresh` runs the
+models again. Choose settings on the cases that end in `tuning`, and on no other.
 """
 
 import time
@@ -13,15 +13,15 @@ import click
 
 from benchmarks.fleets import OUTPUT, example_config
 from windray.archive.partitions import read_maintenance
-from windray.config import DAY
+from windray.detectors.drift.backtest import Evidence, variants
+from windray.detectors.registry import Lineup
+from windray.evaluation.baseline import LIGHTGBM, RIDGE
 from windray.evaluation.comparison import Comparison
-from windray.detectors.drift.backtest import FAMILIES, Evidence
-from windray.features.planted_faults import UNSEEN
-from windray.pipelines.backtest import fit_before, gather_evidence, measure
+from windray.features.planted_faults import FAMILIES, UNSEEN
+from windray.pipelines.backtest import fit_before, measure_variants, prepared
 from windray.pipelines.ingest import ingest
 from windray.pipelines.run import Run
 from windray.report.backtest import backtest_text, origins_text
-from windray.training.days import end_of_archive
 
 DRAWS = {"other taught shapes": 2, "sensor faults": 2}
 REPORTED = [(family, seed) for family in FAMILIES for seed in range(DRAWS.get(family, 3))]
@@ -49,16 +49,21 @@ CASES = {
 
 def compared(name: str, case: Case, output: Path, fresh: bool) -> Comparison:
     config = example_config(case.farm).model_copy(update={"workspace": str(output / case.farm)})
-    with Run("backtest", {config.type_name: config}, None).recorded() as run:
-        folder = f"backtests/{name}"
+    drift, folder = Lineup.of(config).with_inputs(config, case.models).ready["drift"], f"backtests/{name}"
+    with Run("backtest", config).recorded() as run:
         if fresh or (evidence := Evidence.read(run.workspace, folder)) is None:
             with run.locked():
                 ledger = ingest(run)
-            fitting, ends = fit_before(run, ledger, case.first, case.models), (case.last, end_of_archive(ledger) - DAY)
-            evidence = gather_evidence(fitting, list(ledger.coverages()), ends, case.plantings)
+            fitting = fit_before(run, ledger, case.first, case.models)
+            evidence = Evidence.gather(
+                prepared(fitting, ledger, case.last, case.plantings, folder), config, drift.settings
+            )
             evidence.write(run.workspace, folder)
             fitting.delete_checkpoints()
-        return measure(run, evidence, read_maintenance(run.workspace), folder)
+        found = variants(
+            evidence, read_maintenance(run.workspace), [LIGHTGBM, RIDGE], config, drift.settings, drift.budget
+        )
+        return measure_variants(run, found, evidence.contents.known_until, folder)
 
 
 @click.command(help=__doc__)

@@ -10,14 +10,12 @@ import polars as pl
 
 from benchmarks.fleets import exported_records
 from windray.config import DAY, Config
+from windray.features import summaries
 from windray.features.cleaning import RUN_IN, Records
 from windray.features.limits import CleaningLimits
 from windray.features.planted_faults import TAUGHT, UNSEEN, PlantedFault, draw_faults, plant_fault
 from windray.features.splits import Split
-from windray.features.turbine import Turbine, midnight
-from windray.features import summaries
-from windray.detectors.drift.settings import DEFAULTS
-from windray.detectors.drift.trace import days_between
+from windray.features.turbine import Turbine, days_between, midnight
 from windray.models.interface import Fitted, Model, State
 from windray.models.scoring import score_days
 from windray.tables import TurbineId
@@ -62,7 +60,9 @@ class Farm:
 
     def conditions(self) -> pl.DataFrame:
         days = ((one.between(midnight(day), midnight(day) + DAY), day) for one in self.turbines for day in self.days)
-        return pl.DataFrame([summaries.condition(today, day, DEFAULTS) for today, day in days], summaries.CONDITIONS)
+        return pl.DataFrame(
+            [summaries.condition(today, day, self.limits.summaries) for today, day in days], summaries.CONDITIONS
+        )
 
     def fit(self, model: Model[Any, Any], upstream: Mapping[str, Fitted[Any]], share: float = 1) -> Fitted[Any]:
         """Train on the last share of the days before `first`."""
@@ -84,7 +84,7 @@ class Farm:
             rows = pl.concat((one.evidence for one in results), rechunk=True).with_columns(**owner)
             power, rated_power = self.config.signals.power, self.limits.rated_power
             loads = summaries.load_at(turbine, rows["time"].to_numpy(), power, rated_power)
-            return summaries.daily_means(rows, loads, DEFAULTS).with_columns(draw=draw)
+            return summaries.daily_means(rows, loads, self.limits.summaries).with_columns(draw=draw)
 
         found = [scored(turbine, self.days[0], UNTOUCHED) for turbine in self.turbines]
         for draw, faults in enumerate(self.draws):

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from benchmarks.planted.farm import UNTOUCHED, Farm
-from windray.features.planted_faults import TAUGHT, UNSEEN
 from windray.detectors.drift.estimation import CalibrationDays, Estimator
 from windray.detectors.drift.risk_model import risk_scores
 from windray.detectors.drift.settings import DEFAULTS
+from windray.features.planted_faults import TAUGHT, UNSEEN
 from windray.features.summaries import Summaries
 
 FLAGGED_SHARES = (0.005, 0.01, 0.02, 0.04)  # of the healthy component-days; the result is the mean over these

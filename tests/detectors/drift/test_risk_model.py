@@ -1,26 +1,15 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 from scipy.special import expit
 
 from windray.detectors.drift.calibration import RiskModel
-from windray.detectors.drift.risk_model import any_of, fit_risk_models, probabilities, with_base_rates
-from windray.detectors.drift.settings import FORMAT_1, DriftSettings
-from windray.detectors.drift.thresholds import FalsePeaks, false_openings, false_peaks
-from windray.stats.medians import median, median_of_others
+from windray.detectors.drift.risk_model import fit_risk_models, probabilities, with_base_rates
+from windray.detectors.drift.settings import DriftSettings
+from windray.detectors.drift.thresholds import FalsePeaks, false_peaks
+from windray.detectors.replay import YARDSTICK
 
 SETTINGS = DriftSettings()
 PRIOR = {"GEARBOX": RiskModel(base=-4, weights={"useless": (1.6, 0.8), "good": (0, 0)})}
-
-
-@given(arrays(float, st.integers(1, 7), elements=st.sampled_from([np.nan, -1, 0, 0.5, 2, 7])))
-def test_the_medians_equal_numpys(values):
-    known = values[~np.isnan(values)]
-    np.testing.assert_equal(median(values), np.median(known) if len(known) else np.nan)
-    others = [np.delete(values, index) for index in range(len(values))]
-    assert median_of_others(values).tolist() == [0 if np.isnan(rest).all() else np.nanmedian(rest) for rest in others]
 
 
 def cases(recorded=1):
@@ -47,13 +36,9 @@ def test_with_few_failures_the_prior_stands_and_says_so():
     assert risk_models == PRIOR["GEARBOX"].model_copy(update={"failures": 9})
 
 
-def test_the_whole_turbine_is_never_below_a_component():
-    assert any_of(np.array([[0.5, 0.2, np.nan], [0.3, np.nan, np.nan]])) == pytest.approx([0.6, 0.3])
-
-
 def test_the_threshold_lets_the_budgeted_peaks_through_and_rises_as_the_budget_falls():
     history = FalsePeaks(peaks=[9, 8, 7, 6, 5, 4, 3, 2], turbine_years=3)
-    assert history.threshold(2, FORMAT_1) == 4
+    assert history.threshold(2, DriftSettings(usual_threshold_years=0)) == 4
     usual = SETTINGS.usual_threshold - SETTINGS.tail * np.log(2)
     assert history.threshold(2, SETTINGS) == pytest.approx((3 * 4 + 2 * usual) / 5), "three years of its own, two usual"
     thresholds = [history.threshold(budget, SETTINGS) for budget in (10, 2, 1, 0.5, 0.1)]
@@ -62,7 +47,7 @@ def test_the_threshold_lets_the_budgeted_peaks_through_and_rises_as_the_budget_f
 
 def test_flagged_days_at_most_a_week_apart_are_one_alert():
     flagged = np.isin(np.arange(30), [0, 8, 17, 18])[:, None, None]
-    assert np.flatnonzero(false_openings(flagged, {}, SETTINGS)).tolist() == [0, 17]
+    assert np.flatnonzero(YARDSTICK.false_openings(flagged, {})).tolist() == [0, 17]
 
 
 def test_a_peak_is_false_unless_a_failure_explains_it():

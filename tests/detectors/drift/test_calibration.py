@@ -4,19 +4,20 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.health.test_sensor_findings import CONFIG, FIRST, TRAINED, TURBINES, Farm, day
+from tests.detectors.drift.nights import calibrate
+from tests.detectors.drift.test_sensor_findings import CONFIG, FIRST, TRAINED, TURBINES, Farm, day
 from windray import tables
 from windray.config import Config
-from windray.detectors.drift.training import calibrate, farm_batches, remarks
-from windray.features.planted_faults import PlantedFault
-from windray.features.turbine import midnight
 from windray.detectors.drift.calibration import Scales
 from windray.detectors.drift.estimation import CalibrationDays, Estimator
 from windray.detectors.drift.history import Channel
 from windray.detectors.drift.offsets import measure_offsets
 from windray.detectors.drift.risk_features import Pooling, membership
 from windray.detectors.drift.settings import DriftSettings
+from windray.detectors.drift.training import farm_batches, remarks
+from windray.features.planted_faults import PlantedFault
 from windray.features.summaries import Summaries
+from windray.features.turbine import midnight
 
 NO_RECORDS = tables.MAINTENANCE.to_frame()
 RECORDING = Config(

@@ -7,13 +7,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tests.detectors.drift.nights import calibrate, score
 from windray import tables
 from windray.config import Config
-from windray.detectors.drift.training import calibrate
-from windray.features.turbine import midnight
 from windray.detectors.drift.estimation import CalibrationDays
 from windray.features.summaries import CONDITIONS, DAILY_MEANS, READINGS, Summaries
-from windray.pipelines.scoring.scores import Scorer
+from windray.features.turbine import midnight
 
 FIRST, TRAINED, LATER = date(2025, 1, 1), 49, 24
 CONFIG = Config(
@@ -56,11 +55,8 @@ class Farm:
         return Summaries(pl.DataFrame(rows, DAILY_MEANS, orient="row"), pl.DataFrame(seen, CONDITIONS, orient="row"))
 
     def scores(self, calibration=None):
-        summaries, records = self.summaries(), pl.DataFrame(self.records, tables.MAINTENANCE, orient="row")
-        scorer = Scorer(TURBINES, CONFIG, calibration or healthy_calibration(), records)
-        for today in scorer.monitor.history.arrays(summaries, [*map(day, range(TRAINED))], scorer.settings):
-            scorer.monitor.history.push(today)
-        found = pl.concat(scorer.score(day(n), summaries.on(day(n))) for n in range(TRAINED, TRAINED + LATER))
+        records = pl.DataFrame(self.records, tables.MAINTENANCE, orient="row")
+        found = score(self.summaries(), day(TRAINED), calibration or healthy_calibration(), CONFIG, records)
         return found.filter(pl.col("component") != "turbine")
 
     def calibration(self):

@@ -1,4 +1,4 @@
-"""The health stage on made-up daily residuals: what must open an alert, and what must not."""
+"""Drift on made-up daily residuals: what must open an alert, and what must not."""
 
 import re
 from datetime import date, timedelta
@@ -7,13 +7,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tests.detectors.drift.nights import calibrate, score
 from windray import tables
 from windray.config import Config
-from windray.detectors.drift.training import calibrate
-from windray.features.turbine import midnight
 from windray.detectors.drift.estimation import CalibrationDays
 from windray.features.summaries import CONDITIONS, DAILY_MEANS, Summaries
-from windray.pipelines.scoring.scores import Scorer
+from windray.features.turbine import midnight
 
 FIRST, TRAINED, DAYS = date(2025, 1, 1), 150, 210
 CONFIG = Config(
@@ -74,12 +73,7 @@ class Farm:
         calibration = calibrate(
             CalibrationDays(summaries.before(day(0)), day(-90), day(-90), day(-1)), records, CONFIG, ["nbm"]
         )
-        scorer = Scorer(
-            self.turbines, CONFIG, calibration, records, pl.DataFrame(self.feedback, tables.FEEDBACK, orient="row")
-        )
-        for offset in range(-60, 0):
-            scorer.monitor.history.advance(summaries.on(day(offset)), scorer.settings)
-        return pl.concat(scorer.score(day(d), summaries.on(day(d))) for d in days if d >= 0)
+        return score(summaries, day(0), calibration, CONFIG, records, self.feedback)
 
     def alerts(self):
         return self.scores().filter("alert", pl.col("component") != "turbine")
@@ -95,6 +89,15 @@ def test_a_healthy_farm_is_quiet_and_rests_on_the_stated_prior():
     assert scores.filter(component="BLADE")["probability"].unique().item() == pytest.approx(
         1 - np.exp(-0.2 * 30 / 365), abs=1e-6
     )
+
+
+def test_the_whole_turbine_is_never_below_a_component():
+    farm = Farm()
+    farm.drift(2)
+    farm.later[2, 2, 10:] = np.nan
+    *parts, whole = farm.scores().filter(turbine="T2", date=day(30))["probability"]
+    assert None in parts
+    assert whole >= 1 - np.prod([1 - one for one in parts if one is not None])
 
 
 def test_a_row_is_notable_where_its_reason_names_a_deviation():

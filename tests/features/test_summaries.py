@@ -5,9 +5,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from windray.features.turbine import instant, midnight
-from windray.detectors.drift.settings import DriftSettings
+from windray.features.settings import SummarySettings
 from windray.features.summaries import daily_means, load_at
+from windray.features.turbine import instant, midnight
 from windray.models.evidence import evidence_frame
 
 START = midnight(date(2025, 1, 1))
@@ -17,7 +17,7 @@ TIME = instant(START) + np.arange(4) * np.timedelta64(10, "m")
 def mean(loads, value, **columns):
     evidence = evidence_frame(TIME[:2], ["Oil"], value, 0, **columns)
     named = evidence.with_columns(farm=pl.lit("F"), turbine=pl.lit("T"), model=pl.lit("nbm"))
-    return daily_means(named, np.array(loads), DriftSettings())["level"].item()
+    return daily_means(named, np.array(loads), SummarySettings())["level"].item()
 
 
 def test_a_residual_counts_by_the_square_of_the_load_and_a_probability_does_not():
