@@ -15,7 +15,6 @@ from benchmarks.fleets import OUTPUT, example_config
 from windray.archive.partitions import read_maintenance
 from windray.detectors.drift.backtest import Evidence, variants
 from windray.detectors.registry import Lineup
-from windray.evaluation.baseline import LIGHTGBM, RIDGE
 from windray.evaluation.comparison import Comparison
 from windray.features.planted_faults import FAMILIES, UNSEEN
 from windray.pipelines.backtest import fit_before, measure_variants, prepared
@@ -60,9 +59,7 @@ def compared(name: str, case: Case, output: Path, fresh: bool) -> Comparison:
             )
             evidence.write(run.workspace, folder)
             fitting.delete_checkpoints()
-        found = variants(
-            evidence, read_maintenance(run.workspace), [LIGHTGBM, RIDGE], config, drift.settings, drift.budget
-        )
+        found = variants(evidence, read_maintenance(run.workspace), config, drift.settings, drift.budget)
         return measure_variants(run, found, evidence.contents.known_until, folder)
 
 

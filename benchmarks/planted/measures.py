@@ -9,7 +9,7 @@ import polars as pl
 from benchmarks.planted.farm import UNTOUCHED, Farm
 from windray.detectors.drift.estimation import CalibrationDays, Estimator
 from windray.detectors.drift.risk_model import risk_scores
-from windray.detectors.drift.settings import DEFAULTS
+from windray.detectors.drift.settings import DriftSettings
 from windray.features.planted_faults import TAUGHT, UNSEEN
 from windray.features.summaries import Summaries
 
@@ -18,7 +18,7 @@ ADDED_SHARE = 0.3  # of nbm's weights, for a model that is added to it
 
 
 class Comparison:
-    """The models through the health stage. Its scales and thresholds come from the untouched days, in hindsight."""
+    """The models through the drift detector. Its scales and thresholds come from the untouched days, in hindsight."""
 
     def __init__(self, farm: Farm, means: pl.DataFrame, names: Sequence[str]) -> None:
         conditions, records = farm.conditions(), pl.concat(one.maintenance for one in farm.records)
@@ -26,13 +26,13 @@ class Comparison:
         self.summaries = [Summaries(means.filter(draw=draw).drop("draw"), conditions) for draw in draws]
         planted = [(faults, one.since(farm.first)) for faults, one in zip(farm.draws, self.summaries[1:], strict=True)]
         days = CalibrationDays(self.summaries[0], farm.first, farm.first, farm.last, planted)
-        self.estimator = Estimator(days, records, farm.config, names)
+        self.estimator = Estimator(days, records, farm.config, names, DriftSettings())
         self.shapes = np.array([fault.shape for faults in farm.draws for fault in faults])
 
     def figures(self, name: str) -> dict[str, Any]:
-        alone, nbm, added = (self._by_health(one) for one in ({name: 1}, {"nbm": 1}, {"nbm": 1, name: ADDED_SHARE}))
+        alone, nbm, added = (self._by_drift(one) for one in ({name: 1}, {"nbm": 1}, {"nbm": 1, name: ADDED_SHARE}))
         family = name.partition("-")[0]
-        default = self._by_health({family: 1}) if family in self.estimator.scales.models else nbm
+        default = self._by_drift({family: 1}) if family in self.estimator.scales.models else nbm
         flags = self._own_flags(name)
         share = flags[0][self.estimator.healthy].mean()
         by_shape = {shape: alone[self.shapes == shape] for shape in (*TAUGHT, *UNSEEN) if shape in self.shapes}
@@ -45,12 +45,12 @@ class Comparison:
             "that one's standard error": (added - nbm).std() / np.sqrt(len(nbm)),
             "own rule: % of healthy days": 100 * share,
             "own rule: days": self._days(flags).mean(),
-            "health stage at that share": self._by_health({name: 1}, [share]).mean(),
+            "drift at that share": self._by_drift({name: 1}, [share]).mean(),
         }
 
-    def _by_health(self, heard: dict[str, float], shares: Sequence[float] = FLAGGED_SHARES) -> np.ndarray:
+    def _by_drift(self, weighed: dict[str, float], shares: Sequence[float] = FLAGGED_SHARES) -> np.ndarray:
         own = self.estimator
-        weights = np.outer([heard.get(name, 0) for name in own.scales.models], DEFAULTS.lead_weights)
+        weights = np.outer([weighed.get(name, 0) for name in own.scales.models], own.settings.lead_weights)
         weights = np.tile(weights, (own.healthy.shape[2], 1, 1))
         risks = [risk_scores(trace.features, weights) for trace in (own.trace, *(draw.trace for draw in own.draws))]
         limits = np.quantile(risks[0][own.healthy], 1 - np.array(shares))
@@ -61,7 +61,7 @@ class Comparison:
         own, flags = self.estimator, []
         for one, trace in zip(self.summaries, (own.trace, *(draw.trace for draw in own.draws)), strict=True):
             flagged = Summaries(one.means.filter(model=name).with_columns(level="flagged"), one.conditions)
-            flags.append(np.array([day.means > 0.5 for day in own.history.arrays(flagged, trace.days, DEFAULTS)]))
+            flags.append(np.array([day.means > 0.5 for day in own.history.arrays(flagged, trace.days, own.settings)]))
         return [one @ own.member for one in flags]
 
     def _days(self, flags: Sequence[np.ndarray]) -> np.ndarray:

@@ -13,8 +13,8 @@ from windray.evaluation.care import Event, care
 from windray.features.logbook import NEVER
 from windray.stats.intervals import intervals
 
-TOO_LATE = 2  # a failure is caught if its component is flagged from 60 days to this many days before it,
-STANDING_DAYS = 14  # and has an alert standing if it is flagged in so many last days
+TOO_LATE = 2  # a failure is caught if its component is flagged from 60 days to this many days before it
+STANDING_DAYS = 14  # an alert is standing if the component is flagged in this many days before the failure
 LEAST_SHIFT_DAYS = 30  # of the alerts, for the chance level
 SWEPT_SHARES = np.geomspace(0.0002, 0.2, 40)  # of the days that a swept threshold flags
 RESAMPLES = 1000
@@ -30,8 +30,9 @@ class Caught(BaseModel):
     interval: Interval  # of the share caught
 
 
-# An alias is a field's name in results.json.
 class AlertMeasures(BaseModel, populate_by_name=True, serialize_by_alias=True):
+    """The alerts at one threshold. An alias is a field's name in results.json."""
+
     budget: float
     failures: int
     caught: int
@@ -146,7 +147,7 @@ class Sweep:
         return Caught(planted=len(lead_times), caught=caught, median_lead_days=_median(lead_times), interval=interval)
 
     def _events(self, flagged: np.ndarray, horizon: int) -> list[Event]:
-        """CARE's events. An anomaly is the two horizons before a failure; a normal event is as long, and near none."""
+        """CARE's events. An anomaly is the two horizons before a failure; a normal event is as long, without one."""
         rows, events = (self.stretch.hours_running * ROWS_AN_HOUR).round().astype(int), []
         for turbine in range(flagged.shape[1]):
             failed = sorted({day for (row, _), days in self.failures.items() if row == turbine for day in days})
@@ -177,7 +178,7 @@ def replay_alerts(replay: Replay, thresholds: np.ndarray, rules: Alerts) -> np.n
 
 
 def _interval(counts: np.ndarray, totals: np.ndarray) -> Interval:
-    """For the ratio of two sums over clusters."""
+    """The interval of the counts' sum over the totals' sum, from resampling the clusters that they are given by."""
     low, high = intervals(
         lambda drawn: counts[drawn].sum(-1) / np.maximum(totals[drawn].sum(-1), 1), len(counts), RESAMPLES
     )

@@ -47,7 +47,7 @@ def test_fitted_days_are_widened_as_far_as_the_model_errs_more_on_held_out_ones(
         farm = Farm()
         farm.actual[..., :43] += (fitted_error - 1) * (farm.actual - farm.expected)[..., :43]
         days = CalibrationDays(farm.summaries(), day(14), day(43), day(72))
-        settings = DriftSettings(optimism_prior_days=0, least_residual_sigmas=(0, 0))
+        settings = DriftSettings(optimism_prior_days=0)
         found = Estimator(days, NO_RECORDS, CONFIG, ["nbm"], settings)
         return np.nanmedian(found.as_unseen.z_scores[20] / found.trace.z_scores[20])
 
@@ -118,5 +118,5 @@ def test_a_further_models_residual_counts_only_as_far_as_the_first_models():
         offsets_from=FIRST,
     )
     z_scores = np.array([[[0, 0], [9, 0]], [[4, 0], [9, 0]], [[4, 0], [2.5, 0]]], float)
-    features = Pooling(scales, membership(channels, CONFIG)).features(z_scores, z_scores**0, z_scores)
+    features = Pooling(scales, membership(channels, CONFIG)).features(z_scores, z_scores**0)
     assert features[:, 0, 1, 0] == pytest.approx(np.arcsinh([0, 2, 1]))

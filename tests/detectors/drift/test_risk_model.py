@@ -56,12 +56,8 @@ def test_a_peak_is_false_unless_a_failure_explains_it():
     assert false_peaks(risks, {(0, 0): [120]}, 365, SETTINGS).peaks == pytest.approx([6, 3], abs=0.06)
 
 
-def test_the_base_rate_comes_from_all_records_and_the_mean_probability_is_that_rate():
-    prior = dict.fromkeys(["GEARBOX", "HUB", "turbine"], RiskModel(base=0, weights={}))
-    lifts = np.zeros((100, 1, 3))
-    lifts[:10, 0, 0] = 2
-    found = with_base_rates(prior, np.array([6, 0, 0]), 10, lifts, 30, DriftSettings(prior_years=(10, 10)))
-    fleet = (6 + 2) / (20 + 10)
-    rates = np.array([6 + 10 * fleet, 10 * fleet]) / 20
-    means = probabilities(lifts, list(found.values()), SETTINGS).mean(axis=(0, 1))
-    assert means[:2] == pytest.approx(1 - np.exp(-rates * 30 / 365), rel=1e-3)
+def test_the_base_rate_is_the_recorded_one_averaged_with_the_prior():
+    prior = dict.fromkeys(["GEARBOX", "HUB"], RiskModel(base=0, weights={}))
+    found = with_base_rates(prior, np.array([6, 0]), 10, 30, DriftSettings(prior_turbine_years=10))
+    rates = np.array([6 + 2, 2]) / 20
+    assert probabilities(np.zeros(2), list(found.values()), SETTINGS) == pytest.approx(1 - np.exp(-rates * 30 / 365))

@@ -149,12 +149,28 @@ def test_a_step_of_a_parts_two_sensors_is_the_parts():
     assert (told["status"], told["alert"]) == ("ok", True)
 
 
+@pytest.mark.parametrize("size", [20, 40, 80])
+def test_a_step_of_one_sensor_that_grows_with_the_load_is_the_parts_at_any_size(size):
+    farm = Farm()
+    farm.actual[0, WINDING, ONSET:] += size * (0.4 + 0.6 * farm.load[0, ONSET:])
+    told = last(farm.scores(), "GENERATOR")
+    assert (told["status"], told["alert"]) == ("ok", True)
+
+
 def test_a_falling_pressure_alerts():
     farm = Farm()
     farm.ramp(0, [PRESSURE], -12)
     told = last(farm.scores(), "BRAKE")
     assert told["alert"]
     assert told["deviation"] < -5
+
+
+def test_a_large_fall_of_a_parts_temperatures_alerts_too():
+    farm = Farm()
+    farm.ramp(0, [OIL, SHAFT], -12)
+    told = last(farm.scores(), "GEARBOX")
+    assert told["alert"]
+    assert "below normal" in told["reason"]
 
 
 def test_a_part_that_was_already_hot_in_training_is_chronic():

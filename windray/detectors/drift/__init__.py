@@ -1,6 +1,6 @@
 """Drift: the models' residuals against a turbine's own past and its neighbours' present."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -12,7 +12,8 @@ from windray.detectors.charts import Chart
 from windray.detectors.drift.backtest import Evidence, variants
 from windray.detectors.drift.calibration import Calibration
 from windray.detectors.drift.charts import residual_charts
-from windray.detectors.drift.findings import Weighed
+from windray.detectors.drift.findings import Assessment
+from windray.detectors.drift.history import History
 from windray.detectors.drift.monitor import Monitor
 from windray.detectors.drift.promotion import objections, showing
 from windray.detectors.drift.settings import DriftSettings
@@ -32,7 +33,9 @@ class Drift(Detector):
     learned: Calibration
 
     def missing_inputs(self, trained: Config, models: Collection[str]) -> list[str]:
-        return ["SCADA rows"] if not trained.has_scada else [] if models else ["a trained model"]
+        if not trained.has_scada:
+            return ["SCADA rows"]
+        return [] if models else ["a trained model"]
 
     def fit(self, training: Training) -> Calibration:
         calibration = fit_calibration(training, self.config, self.settings, self.budget)
@@ -49,26 +52,21 @@ class Drift(Detector):
         if day.warm_up:
             history.push(today)
         else:
-            dismissed = [
-                [day.dismissed.get((name, part)) for part in monitor.logbook.components] for name in day.turbines
-            ]
-            ordinals = np.array([[one.toordinal() if one else NEVER for one in own] for own in dismissed])
-            yield from Weighed(day, monitor, monitor.read(day.date, today, ordinals), self.learned, self.budget)
-            known = [day.limits.signals.get(one.subject) if one.residual else None for one in history.channels]
-            spans = np.array([one.span if one and one.span else np.nan for one in known])
-            day.note = median(history.means[..., -monitor.settings.fleet_shift_days :]) / spans
+            reading = monitor.read(day.date, today, _dismissals(day, monitor.logbook.components))
+            yield from Assessment(day, monitor, reading, self.learned, self.budget).findings()
+            day.note = _shifts(history, day, monitor.settings)
         day.state = history.to_frame()
 
     def review(self, review: Review) -> None:
-        """What a whole fleet shares opens no alert, so it is told here."""
-        if review.is_last and review.notes:
-            scales, shares = self.learned.scales, np.abs(median(np.concatenate(review.notes).T))
-            if moved := {scales.channels[at].subject for at in np.flatnonzero(shares > scales.settings.fleet_shift)}:
-                review.warn(
-                    f"Across the fleet, {', '.join(sorted(moved))} have stood far from what the model expects for two "
-                    "weeks. If that is a new season or controller setting, retrain; if not, the whole fleet has a "
-                    "fault."
-                )
+        """Warn of residuals that the whole fleet shares, since they open no alert."""
+        if not (review.is_last and review.notes):
+            return
+        scales, shifts = self.learned.scales, np.abs(median(np.concatenate(review.notes).T))
+        if moved := {scales.channels[at].subject for at in np.flatnonzero(shifts > scales.settings.fleet_shift)}:
+            review.warn(
+                f"Across the fleet, {', '.join(sorted(moved))} have stood far from what the model expects for two "
+                "weeks. If that is a new season or controller setting, retrain; if not, the whole fleet has a fault."
+            )
 
     def charts(self, case: Case) -> list[Chart]:
         return [] if case.state is None else residual_charts(case, case.state, self.config, self.settings)
@@ -78,20 +76,31 @@ class Drift(Detector):
         return self.learned.skill
 
     def objections(self, live: Self, trial: Trial) -> list[str]:
-        new, old = (
-            showing(*pair, trial, self.config, self.budget)
-            for pair in ((self.learned, trial.new), (live.learned, trial.live))
-        )
+        new = showing(self.learned, trial.new, trial, self.config, self.budget)
+        old = showing(live.learned, trial.live, trial, self.config, self.budget)
         trial.new.say(f"live  {trial.live.version.name}  {old}")
         trial.new.say(f"new   {trial.new.version.name}  {new}")
         return objections(new, old)
 
     def backtest(self, backtest: Backtest) -> Variants:
-        archive, rivals = backtest.rivals()
-        evidence = Evidence.gather(archive, backtest, [*archive.version.files, *rivals], self.config, self.settings)
+        evidence = Evidence.gather(backtest, self.config, self.settings)
         evidence.write(backtest.workspace, backtest.folder)
-        return variants(evidence, archive.maintenance, rivals, self.config, self.settings, self.budget)
+        return variants(evidence, backtest.later.maintenance, self.config, self.settings, self.budget)
 
     @cached_property
     def _monitor(self) -> Monitor:
+        """A monitor without turbines, so that what all farms share is computed once."""
         return Monitor([], self.config, self.learned.scales, tables.MAINTENANCE.to_frame())
+
+
+def _dismissals(day: Day, components: Sequence[str]) -> np.ndarray:
+    """The ordinal of the day on which an alert was last dismissed, as (turbines, components)."""
+    ordinals = {place: dismissed.toordinal() for place, dismissed in day.dismissed.items()}
+    return np.array([[ordinals.get((turbine, part), NEVER) for part in components] for turbine in day.turbines])
+
+
+def _shifts(history: History, day: Day, settings: DriftSettings) -> np.ndarray:
+    """Each residual's recent median as a share of its sensor's usual range, as (turbines, channels)."""
+    limits = [day.limits.signals.get(one.subject) if one.residual else None for one in history.channels]
+    spans = np.array([one.span if one and one.span else np.nan for one in limits])
+    return median(history.means[..., -settings.fleet_shift_days :]) / spans

@@ -17,7 +17,7 @@ from windray.detectors.drift.settings import DriftSettings
 from windray.detectors.drift.trace import Draw, Trace
 from windray.detectors.drift.training import calibration_days, planted
 from windray.detectors.replay import WHOLE, Replay, Variant, Variants
-from windray.detectors.training import Archive, Backtest
+from windray.detectors.training import Backtest
 from windray.features.planted_faults import FAMILIES, OF_SENSORS, PlantedFault, draw_faults
 from windray.features.summaries import ALARM_LOG, Summaries
 from windray.features.turbine import known_at, midnight
@@ -28,25 +28,30 @@ BUDGETS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 
 
 class Contents(BaseModel, frozen=True):
-    models: list[str]  # the baselines last
+    """What stored evidence covers."""
+
+    models: list[str]
+    rivals: list[str]  # those of the models that are there only for comparison
     calibrated_from: date
     held_out_from: date
     first: date  # of the days that training never saw
     last: date
-    known_until: date  # the archive's last day, and so the records'
+    known_until: date  # the last day of the archive, and so of the records
     draws: list[tuple[str, list[PlantedFault]]]  # each one's family, and its faults
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """The daily summaries of the untouched rows, and of each draw of planted faults."""
+
     contents: Contents
     summaries: Summaries  # from the calibration's warm-up to the last day
-    changed: Sequence[Summaries]  # by each draw
+    changed: Sequence[Summaries]  # for each draw, the summaries that its faults change
 
     @classmethod
-    def gather(
-        cls, archive: Archive, backtest: Backtest, models: Sequence[str], config: Config, settings: DriftSettings
-    ) -> Self:
+    def gather(cls, backtest: Backtest, config: Config, settings: DriftSettings) -> Self:
+        """Fit the rivals, and run them and the models on the calibration days and the days after."""
+        archive, rivals = backtest.rivals()
         turbines, split, last = archive.turbines, backtest.training.split, backtest.last
         days, first = calibration_days(archive, turbines, config, split, settings), split.end.date()
         later = archive.evidence(turbines, max(split.start.date(), first - DAYS_KEPT * DAY), last).since(first)
@@ -55,7 +60,8 @@ class Evidence:
             if faults := draw_faults(turbines, config, first, last, seed, *FAMILIES[family]):
                 draws.append((family, planted(archive, faults, split.start.date(), last)))
         contents = Contents(
-            models=list(models),
+            models=[*archive.version.files, *rivals],
+            rivals=rivals,
             calibrated_from=days.first,
             held_out_from=days.held_out_from,
             first=first,
@@ -77,36 +83,31 @@ class Evidence:
         return CalibrationDays(before, own.calibrated_from, own.held_out_from, own.first - DAY, draws)
 
     def write(self, workspace: Workspace, folder: str) -> None:
-        for place, one in zip(_places(folder, self.contents), [self.summaries, *self.changed], strict=True):
-            workspace.write_frame(f"{place}levels.parquet", one.means)
-            workspace.write_frame(f"{place}conditions.parquet", one.conditions)
+        for prefix, one in zip(_prefixes(folder, self.contents), [self.summaries, *self.changed], strict=True):
+            workspace.write_frame(f"{prefix}levels.parquet", one.means)
+            workspace.write_frame(f"{prefix}conditions.parquet", one.conditions)
         workspace.write(f"{folder}/evidence.json", self.contents.model_dump_json().encode())
 
     @classmethod
     def read(cls, workspace: Workspace, folder: str) -> Self | None:
-        """None unless it was written to the end."""
+        """The evidence stored in a folder, or None if none was written completely."""
         if (stored := workspace.read(f"{folder}/evidence.json")) is None:
             return None
         contents, parts = Contents.model_validate_json(stored), []
-        for place in _places(folder, contents):
-            means, conditions = (workspace.read_frame(f"{place}{name}.parquet") for name in ("levels", "conditions"))
+        for prefix in _prefixes(folder, contents):
+            means, conditions = (workspace.read_frame(f"{prefix}{name}.parquet") for name in ("levels", "conditions"))
             if means is None or conditions is None:
-                raise DamagedError(f"{place}levels.parquet or its conditions are missing. Run the backtest again.")
+                raise DamagedError(f"{prefix}levels.parquet or its conditions are missing. Run the backtest again.")
             parts.append(Summaries(means, conditions))
         return cls(contents, parts[0], parts[1:])
 
 
-def _places(folder: str, contents: Contents) -> list[str]:
+def _prefixes(folder: str, contents: Contents) -> list[str]:
     return [f"{folder}/", *(f"{folder}/planted/{number}-" for number in range(len(contents.draws)))]
 
 
 def variants(
-    evidence: Evidence,
-    maintenance: pl.DataFrame,
-    rivals: Sequence[str],
-    config: Config,
-    settings: DriftSettings,
-    budget: float,
+    evidence: Evidence, maintenance: pl.DataFrame, config: Config, settings: DriftSettings, budget: float
 ) -> Variants:
     """All the models together, each alone, and the rivals, calibrated as `train` would have and then replayed.
 
@@ -128,7 +129,7 @@ def variants(
             summaries.append(evidence.summaries.replaced(changed))
             draws.append(Draw(faults, traced(summaries[-1]), family))
 
-    models, found, calibrations = [model for model in monitor.scales.models if model not in rivals], [], {}
+    models, found, calibrations = [model for model in monitor.scales.models if model not in own.rivals], [], {}
     for name, chosen in ({WHOLE: models} | {one: [one] for one in monitor.scales.models}).items():
         restricted = estimator.restricted_to(chosen)
         calibration = calibrations[name] = restricted.calibration()

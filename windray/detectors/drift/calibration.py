@@ -1,4 +1,4 @@
-"""What a model version learned after its networks were fitted, about turning evidence into a probability."""
+"""What the detector learns in training, and a model version stores."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -20,11 +20,11 @@ class Scales(BaseModel, frozen=True, ser_json_inf_nan="constants"):
     settings: DriftSettings
     channels: list[Channel]
     falling: list[str] = []  # the sensors that a failing part lowers
-    correlations: list[list[float]] = []  # of the channels' z-scores; without them nothing is whitened
+    correlations: list[list[float]] = []  # of the channels' z-scores. Empty stands for uncorrelated
     spreads: list[float]  # of one daily residual
     sigmas: list[tuple[float, float]]  # of the standardised deviation from each baseline
     offsets: dict[str, list[float]]  # each turbine's fixed baselines, or NaN
-    offsets_from: date  # a later repair makes an offset void
+    offsets_from: date  # a repair from this day on ends a fixed baseline
 
     @property
     def models(self) -> list[str]:
@@ -37,13 +37,13 @@ class Scales(BaseModel, frozen=True, ser_json_inf_nan="constants"):
 
 
 class RiskModel(BaseModel, frozen=True):
-    """One component's risk score is each model's risk features times their weights, and raises its log-odds."""
+    """How one component's risk features become a risk score, and that a probability."""
 
-    base: float
-    weights: dict[str, tuple[float, float]]
+    base: float  # the log-odds without any evidence
+    weights: dict[str, tuple[float, float]]  # by model, for its two risk features
     slope: float = 1.0  # log-odds for a unit of risk score
     ceiling: float = 1.0  # scales the probability: not even the plainest fault always ends in a recorded failure
-    failures: int = 0  # the recorded failures behind it
+    failures: int = 0  # recorded on the held-out days
     calibrated: bool = False
 
 

@@ -20,16 +20,16 @@ SUBJECTS_DRAWN = 2
 
 
 class _Trend(NamedTuple):
-    """One model's rows of the history on one subject."""
+    """One model's rows of the history on one subject, for the whole farm."""
 
     model: str
     subject: str
     rows: pl.DataFrame
-    lift: float  # how far the turbine's last week stands above its neighbours', in the spread of all their days
+    lift: float  # the turbine's last week less its neighbours', in standard deviations of all their days
 
 
 def residual_charts(case: Case, history: pl.DataFrame, config: Config, settings: DriftSettings) -> list[Chart]:
-    """The subjects that the findings name, in their order, or else the one that stands out most."""
+    """A chart for each subject that the findings name, or else for the one that stands out most."""
     subjects = history.filter(turbine=case.turbine)["subject"].unique()
     own = [one for one in subjects if case.component in (config.components_of(one) or (WHOLE_TURBINE,))]
     rows = history.filter(pl.col("subject").is_in(own), pl.col("model") != READINGS).sort("model", "subject")

@@ -14,7 +14,7 @@ from windray.detectors.drift.deviations import ROLLING, own_spread
 from windray.detectors.drift.fusion import fuse, rescaled
 from windray.detectors.drift.history import Channel, History
 from windray.detectors.drift.monitor import Monitor
-from windray.detectors.drift.offsets import doubted_days, healthy_means, measure_offsets
+from windray.detectors.drift.offsets import healthy_means, measure_offsets, near_a_failure
 from windray.detectors.drift.risk_features import Pooling, membership
 from windray.detectors.drift.risk_model import (
     fit_risk_models,
@@ -23,7 +23,7 @@ from windray.detectors.drift.risk_model import (
     weight_table,
     with_base_rates,
 )
-from windray.detectors.drift.settings import DEFAULTS, DriftSettings
+from windray.detectors.drift.settings import DriftSettings
 from windray.detectors.drift.thresholds import false_peaks
 from windray.detectors.drift.trace import Draw, Trace
 from windray.features.logbook import Logbook
@@ -54,7 +54,7 @@ class CalibrationDays:
 
 
 class Estimator:
-    """Making one measures the scales, which do not depend on which models are then weighed."""
+    """Calibrates in two steps: making one measures the scales, and `calibration` then weighs the models."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class Estimator:
         maintenance: pl.DataFrame,
         config: Config,
         models: Sequence[str],
-        settings: DriftSettings = DEFAULTS,
+        settings: DriftSettings,
     ) -> None:
         self.days, self.maintenance, self.config, self.settings = days, maintenance, config, settings
         self.history = History.empty(days.summaries.turbines, _channels(days.summaries, config, models))
@@ -70,7 +70,7 @@ class Estimator:
 
         unscaled = self._unscaled()
         trace = self._traced(unscaled, days.summaries, self.history.turbines, days.first)
-        doubted = doubted_days(trace.logbook, trace.days, config)
+        doubted = near_a_failure(trace.logbook, trace.days, config)
         self.held_out = np.array(trace.days) >= days.held_out_from
         self.healthy = trace.scored & trace.measured & ~doubted
 
@@ -78,12 +78,9 @@ class Estimator:
         inflation = np.where(self.held_out[:, None, None, None], 1, self._optimism(healthy)[:, None]).astype(np.float32)
         scales = self._scaled(unscaled, healthy * inflation)
         self.pooling = Pooling(scales, self.member)
-        self.trace, self.as_unseen = (
-            replace(trace, z_scores=trace.z_scores * by / self.pooling.sigmas, sizes=trace.sizes * by).pooled(
-                self.pooling
-            )
-            for by in (1, inflation)
-        )
+        z_scores = trace.z_scores / self.pooling.sigmas
+        self.trace = replace(trace, z_scores=z_scores).pooled(self.pooling)
+        self.as_unseen = replace(trace, z_scores=z_scores * inflation).pooled(self.pooling)  # the fitted days widened
         self.draws = [self._draw(scales, *planted) for planted in days.planted]
 
         offsets = measure_offsets(days.summaries, (days.offsets_from(settings), days.last), maintenance, config, scales)
@@ -101,28 +98,20 @@ class Estimator:
     def calibration(self) -> Calibration:
         """The risk models and the false peaks."""
         scales, trace, horizon = self.scales, self.trace, self.config.alerts.horizon.days
+        logbook = Logbook(self.maintenance, self.days.fleet or self.history.turbines, self.config)
+        failures, turbine_years = logbook.experience(self.days.summaries.days[0], self.days.last)
         prior = prior_risk_models(trace.logbook.components, scales, self.member, horizon)
+        prior = with_base_rates(prior, failures, turbine_years, horizon, self.settings)
         fused, gains = fuse(prior, scales, trace, self.healthy, self.draws)
-        fused = rescaled(fused, prior, scales, trace, self.healthy)
-        risk_models = self._with_records(self._with_base_rates(fused))
+        risk_models = self._with_records(rescaled(fused, prior, scales, trace, self.healthy))
 
         risks = risk_scores(self.as_unseen.features, weight_table(list(risk_models.values()), scales.models))
         failure_days = trace.logbook.failure_days(trace.days[0], self.days.last)
         peaks = false_peaks(risks * trace.exposure[..., None], failure_days, int(trace.exposure.sum()), self.settings)
         return Calibration(scales=scales, horizon_days=horizon, risk_models=risk_models, false_peaks=peaks, gains=gains)
 
-    def _with_base_rates(self, risk_models: dict[str, RiskModel]) -> dict[str, RiskModel]:
-        trace, logbook = (
-            self.as_unseen,
-            Logbook(self.maintenance, self.days.fleet or self.history.turbines, self.config),
-        )
-        failures_and_years = logbook.experience(self.days.summaries.days[0], self.days.last)
-        risks = risk_scores(trace.features, weight_table(list(risk_models.values()), self.scales.models))
-        lifts = np.where(trace.scored, self.settings.prior_slope * risks * trace.severity + trace.proneness, np.nan)
-        return with_base_rates(risk_models, *failures_and_years, lifts, self.config.alerts.horizon.days, self.settings)
-
     def _with_records(self, prior: dict[str, RiskModel]) -> dict[str, RiskModel]:
-        """The risk models after the held-out days' failures. Models were fitted to the earlier ones."""
+        """The risk models, updated with the failures of the held-out days. The networks have seen the earlier ones."""
         trace, horizon, last = self.trace, self.config.alerts.horizon.days, self.days.last
         failed, known = trace.outcomes(horizon, last)
         cases, failures = (known & self.held_out)[:, None] & trace.scored.any(axis=2), np.zeros(len(prior), int)
@@ -132,7 +121,8 @@ class Estimator:
         fitted = fit_risk_models(
             prior, self.scales.models, features, failed[cases], failures, self.settings, trace.proneness[cases]
         )
-        # Records that show little of the evidence lower the probabilities. They must not silence the alerts.
+        # If few failures followed the evidence, the fit shrinks the weights, which would silence the alerts. So the
+        # weights are scaled back and the slope takes the change: only the probabilities fall.
         scaled = rescaled(fitted, prior, self.scales, trace, self.healthy)
         before, after = (weight_table(list(one.values()), self.scales.models).sum() for one in (fitted, scaled))
         return {
@@ -144,13 +134,13 @@ class Estimator:
         return Trace.of(Monitor(turbines, self.config, scales, self.maintenance), summaries, first, self.days.last)
 
     def _draw(self, scales: Scales, faults: Sequence[PlantedFault], changed: Summaries) -> Draw:
-        """The days with these faults in them, of the farms that have one."""
+        """The trace with these faults planted, for the farms that have one."""
         farms, first = {one.turbine.farm for one in faults}, min(one.start.date() for one in faults)
         turbines = [one for one in self.history.turbines if one.farm in farms]
         return Draw(faults, self._traced(scales, self.days.summaries.replaced(changed), turbines, first))
 
     def _unscaled(self) -> Scales:
-        """Scales with sigmas of 1. The days are held against the offsets before them, as later days will be."""
+        """Scales with sigmas of 1, and with offsets from before the calibration days, as a night's will be."""
         days, settings, channels = self.days, self.settings, self.history.channels
         dates = days_between(days.summaries.days[0], days.last)
         logbook = Logbook(self.maintenance, self.history.turbines, self.config)
@@ -171,7 +161,7 @@ class Estimator:
     def _optimism(self, healthy: np.ndarray) -> np.ndarray:
         """For each channel, how much more its model errs on held-out days than on fitted ones.
 
-        The held-out days are one season. The fitted days stand in for the others, once they are widened by this.
+        The held-out days cover one season. The fitted days, widened by this factor, stand for the other seasons.
         """
         settings, models = self.settings, np.array([one.model for one in self.history.channels], str)
         held_out, fitted = (self._sigmas(healthy[days])[:, ROLLING] for days in (self.held_out, ~self.held_out))
@@ -205,16 +195,12 @@ class Estimator:
             sizes = np.abs(scores[:, :, column, baseline])
             sizes = sizes[~np.isnan(sizes)]
             if len(sizes) >= settings.fewest_for_a_sigma:
-                least = (
-                    settings.least_residual_sigmas
-                    if self.history.residual[column]
-                    else settings.least_classifier_sigmas
-                )
-                sigmas[column, baseline] = max(np.quantile(sizes, 0.9) / NORMAL_90TH, least[baseline])
+                least = 0 if self.history.residual[column] else settings.least_classifier_sigmas[baseline]
+                sigmas[column, baseline] = max(np.quantile(sizes, 0.9) / NORMAL_90TH, least)
         return sigmas
 
     def _correlations(self, z_scores: np.ndarray) -> np.ndarray:
-        """The channels' correlations on healthy days, drawn towards none."""
+        """The channels' correlations on healthy days, shrunk towards 0."""
         settings, clip = self.settings, self.settings.whitening_clip
         cases = z_scores.reshape(z_scores.shape[0] * z_scores.shape[1], z_scores.shape[2])
         known, cases = (~np.isnan(cases)).any(axis=1).sum(), np.nan_to_num(cases).clip(-clip, clip).astype(float)
@@ -227,12 +213,12 @@ class Estimator:
 
 
 def _channels(summaries: Summaries, config: Config, models: Sequence[str]) -> list[Channel]:
-    seen, order = (
-        summaries.means.group_by("model", "subject").agg(pl.col("residual").any()),
-        [*models, ALARM_LOG, READINGS],
-    )
-    codes = {Channel(ALARM_LOG, code, False) for part in config.components.values() for code in part.alarm_codes}
-    channels = {Channel(*row) for row in seen.iter_rows() if row[0] in order} | (
-        codes if config.sources.alarms else set()
-    )
+    """The channels that the summaries hold and those of the components' alarm codes, in the order of the models."""
+    order = [*models, ALARM_LOG, READINGS]
+    seen = summaries.means.group_by("model", "subject").agg(pl.col("residual").any())
+    channels = {Channel(*row) for row in seen.iter_rows() if row[0] in order}
+    if config.sources.alarms:
+        channels |= {
+            Channel(ALARM_LOG, code, False) for part in config.components.values() for code in part.alarm_codes
+        }
     return sorted(channels, key=lambda channel: (order.index(channel.model), channel.subject))

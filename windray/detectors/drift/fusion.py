@@ -1,4 +1,4 @@
-"""What each sensor model is worth on this fleet, learned from planted faults and so without any record."""
+"""The weights of further models, learned from planted faults, so that they need no recorded failure."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,8 +15,9 @@ def fuse(
 ) -> tuple[dict[str, RiskModel], dict[str, float]]:
     """The risk models with a weight for each further model that earns one, and each one's gain in days of lead time.
 
-    Models are added one at a time, each at the least share of the lead model's weights that warns of the planted faults
-    within a standard error of the best, while it flags as many `healthy` days. A gain that may be chance earns nothing.
+    Models are added one at a time. Each is tried at several shares of the lead model's weights, with thresholds that
+    flag equally many `healthy` days. It gets the smallest share whose lead time is within a standard error of the best,
+    or no weight if its gain could be chance.
     """
     settings, fused, gains = scales.settings, dict(prior), {}
     led = [name for name, one in prior.items() if settings.lead_weights in one.weights.values()]
@@ -49,7 +50,7 @@ def rescaled(
     trace: Trace,
     healthy: np.ndarray,
 ) -> dict[str, RiskModel]:
-    """The risk models with their weights scaled, so that healthy days score as high as they do by `like`."""
+    """The risk models with their weights scaled, so that healthy days score as high as with the models `like`."""
     share, tables = max(scales.settings.flagged_shares), [list(one.values()) for one in (like, risk_models)]
     risks = [risk_scores(trace.features, weight_table(table, scales.models))[healthy] for table in tables]
     wanted, found = (float(np.quantile(one, 1 - share)) if len(one) else 0 for one in risks)
@@ -65,7 +66,7 @@ def rescaled(
 def _lead_times(
     weights: np.ndarray, trace: Trace, healthy: np.ndarray, draws: Sequence[Draw], settings: DriftSettings
 ) -> np.ndarray:
-    """For each planted fault, the days that it alone has flagged, as a mean over a few thresholds."""
+    """For each planted fault, the days flagged with it and not without it, as a mean over a few thresholds."""
     untouched = risk_scores(trace.features, weights)
     thresholds = np.quantile(untouched[healthy], 1 - np.array(settings.flagged_shares))[:, None]
     found = []

@@ -1,4 +1,4 @@
-"""A fleet's daily means as arrays of (turbines, channels, days): a stretch of days, and the last weeks."""
+"""The last weeks' daily means as arrays of (turbines, channels, days). They are the detector's nightly state."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,7 +79,7 @@ class History:
         kinds = np.zeros((3, *shape[:2]), np.float32)
         kinds[:, conditions["index"], conditions["row"]] = conditions[DayArrays._fields[3:]].fill_null(0).to_numpy().T
 
-        # A classifier or a log that says nothing of a turbine at work has found nothing.
+        # For a turbine that ran, no row from a classifier or the alarm log means 0, not unknown.
         means[(kinds[1] > 0)[..., None] & self.classifier] = 0
         enough = ~pl.col("residual") | (pl.col("hours") >= settings.fewest_hours)
         found = self._placed(summaries.means.filter(enough).select(*STORED.names()[:4], "day", "level", "hours"))
@@ -95,9 +95,10 @@ class History:
         return list(map(DayArrays, means, hours, broken, *kinds))
 
     def push(self, today: DayArrays) -> None:
+        """Add a day, and drop the oldest."""
         self.means[..., :-1], self.hours[..., :-1] = self.means[..., 1:], self.hours[..., 1:]
         self.means[..., -1], self.hours[..., -1] = today.means, today.hours
-        # A sensor is found stuck only after up to a day, so the day before is in doubt too.
+        # Finding a stuck sensor takes up to a day, so the day before is dropped too.
         self.means[today.broken, -2:] = np.nan
 
     def to_frame(self) -> pl.DataFrame:
@@ -116,12 +117,12 @@ class History:
 
     @cached_property
     def _rows(self) -> pl.DataFrame:
-        return names_table(self.turbines, *TurbineId._fields).with_row_index("row")
+        return _names_table(self.turbines, *TurbineId._fields).with_row_index("row")
 
     @cached_property
     def _columns(self) -> pl.DataFrame:
-        return names_table(self.channels, "model", "subject").with_row_index("column")
+        return _names_table(self.channels, "model", "subject").with_row_index("column")
 
 
-def names_table(names: Sequence[tuple], *columns: str) -> pl.DataFrame:
+def _names_table(names: Sequence[tuple], *columns: str) -> pl.DataFrame:
     return pl.DataFrame([one[:2] for one in names], dict.fromkeys(columns, pl.String), orient="row")

@@ -1,4 +1,4 @@
-"""Some turbines' residuals, one day after another. The nightly job, calibration and backtests all step through here."""
+"""Reading some turbines' residuals day by day. The nightly job, calibration and backtests all use this."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -10,7 +10,7 @@ import polars as pl
 
 from windray.config import DAY, Config
 from windray.detectors.drift.calibration import Scales
-from windray.detectors.drift.deviations import Conditions, Deviations, Pasts, deviations
+from windray.detectors.drift.deviations import Deviations, Pasts, deviations
 from windray.detectors.drift.history import DAYS_KEPT, DayArrays, History
 from windray.detectors.drift.risk_features import Pooling, by_channel, membership
 from windray.detectors.drift.sensor_faults import Chronic, SensorChecks, SensorFault
@@ -26,22 +26,23 @@ class Reading:
     deviations: Deviations
     z_scores: np.ndarray  # (turbines, channels, baselines): each deviation in its sigma on healthy days
     own_share: np.ndarray  # as in `Deviations`
-    sizes: np.ndarray  # likewise
-    sensor_faults: list[SensorFault]  # those that go on today
+    sensor_faults: list[SensorFault]  # those that have not ended
     chronic: Chronic
-    last_repair: np.ndarray
+    last_repair: np.ndarray  # a day's ordinal
     scored: np.ndarray  # whether there is enough to give a probability
-    measured: np.ndarray  # and to call it calm: after a gap or a repair, that takes some days
-    suspect: np.ndarray  # whether one of its sensors is broken, or blinded by a finding
+    measured: np.ndarray  # whether it has a z-score, which takes some days after a gap or a repair
+    suspect: np.ndarray  # whether one of its sensors is broken, or blinded by a sensor fault
     chronically_hot: np.ndarray
-    failed_before: np.ndarray  # in a way that adds to its proneness
-    severity: np.ndarray  # what the deviation's size makes its risk score count for
+    failed_before: np.ndarray  # whether a recent failure adds to its proneness
+    severity: np.ndarray  # the factor on its risk score in the probability, from the deviation's size
     proneness: np.ndarray  # the log-odds that chronic heat and earlier failures add
     hours_running: np.ndarray  # (turbines,)
     blind: np.ndarray  # (turbines,): it ran normally for hours, and not one of its sensors gave a residual
 
 
 class Monitor:
+    """Keeps some turbines' history, and reads each new day against it."""
+
     def __init__(
         self, turbines: Sequence[TurbineId], config: Config, scales: Scales, maintenance: pl.DataFrame
     ) -> None:
@@ -54,7 +55,7 @@ class Monitor:
         self._watch(turbines, maintenance)
 
     def watching(self, turbines: Sequence[TurbineId], maintenance: pl.DataFrame) -> "Monitor":
-        """A monitor of other turbines, with an empty history. It shares what follows from the scales alone."""
+        """A monitor of other turbines, with an empty history. It reuses all that depends only on the scales."""
         other = copy(self)
         other._watch(turbines, maintenance)
         return other
@@ -66,14 +67,14 @@ class Monitor:
         self._offsets = self.scales.offsets_of(self.turbines)
 
     def read(self, day: date, today: DayArrays, dismissed: np.ndarray | int = NEVER) -> Reading:
-        """Take in the next day. A dismissal counts as a repair does: the baseline starts again."""
+        """Take in the next day. A dismissed alert starts a new baseline, as a repair does."""
         settings, history, sensors = self.settings, self.history, self.sensors
         history.push(today)
         last_repair = self.logbook.last_repair(day)
         pasts = self._pasts(day, last_repair, dismissed)
         faults = self.checks.faults(history, pasts)
         trusted = self.checks.trusted(history.means, faults)
-        found = deviations(history, trusted, self._conditions(), pasts, self._spreads, settings)
+        found = deviations(history, trusted, self._load(), pasts, self._spreads, settings)
         chronic = self.checks.chronic(history, trusted, pasts)
 
         faults, faulty = [one for one in faults if one.ongoing], today.broken.copy()
@@ -89,7 +90,6 @@ class Monitor:
             found,
             z_scores,
             found.own_share,
-            found.sizes,
             faults,
             chronic,
             last_repair,
@@ -104,9 +104,11 @@ class Monitor:
             blind=(today.hours_normal >= settings.blind_hours) & sensors.any() & silent.all(axis=1),
         )
 
-    def _conditions(self) -> Conditions:
-        means, unknown = self.history.means, np.full((len(self.turbines), 1, DAYS_KEPT), np.nan, np.float32)
-        return Conditions(*(unknown if at is None else means[:, [at]] for at in (self.checks.load, self.checks.air)))
+    def _load(self) -> np.ndarray:
+        """Each day's share of rated power, as (turbines, 1, days)."""
+        if self.checks.load is None:
+            return np.full((len(self.turbines), 1, DAYS_KEPT), np.nan, np.float32)
+        return self.history.means[:, [self.checks.load]]
 
     def _pasts(self, day: date, last_repair: np.ndarray, dismissed: np.ndarray | int) -> Pasts:
         repaired, reset = (by_channel(days, self.member) for days in (last_repair, np.maximum(last_repair, dismissed)))
@@ -114,7 +116,7 @@ class Monitor:
         return Pasts(day.toordinal() - reset, self._offsets, reset >= self.scales.offsets_from.toordinal(), lately)
 
     def _severity(self, found: Deviations) -> np.ndarray:
-        """It is 1 where a component has no temperature, since only degrees have a known full size."""
+        """The factor for each component's largest deviation. It is 1 for a sensor that is not a temperature."""
         checks, settings = self.checks, self.settings
         sizes = np.fmax.reduce(np.abs(found.sizes[:, checks.residuals]), axis=2)
         sizes = np.where(checks.temperature, sizes, settings.full_size)

@@ -1,4 +1,4 @@
-"""Each turbine's fixed baseline: where its channels stood on some healthy days."""
+"""Each turbine's offsets, which are its fixed baselines: the medians of its channels on some healthy days."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -17,8 +17,8 @@ from windray.features.turbine import days_between
 from windray.stats.medians import median
 
 
-def doubted_days(logbook: Logbook, days: Sequence[date], config: Config) -> np.ndarray:
-    """Whether a recorded failure lies near, as (days, turbines, components)."""
+def near_a_failure(logbook: Logbook, days: Sequence[date], config: Config) -> np.ndarray:
+    """Whether each day is shortly before or after a recorded failure, as (days, turbines, components)."""
     before, after = config.training.before_failure, config.training.after_failure
     return np.array([logbook.fails(day - after, day + before) for day in days])
 
@@ -33,7 +33,7 @@ def healthy_means(
 ) -> np.ndarray:
     """The daily means as (turbines, channels, days), with NaN near a recorded failure."""
     means = np.array([day.means for day in history.arrays(summaries, days, settings)])
-    doubted = doubted_days(logbook, days, config) @ membership(history.channels, config).T
+    doubted = near_a_failure(logbook, days, config) @ membership(history.channels, config).T
     return np.where(doubted, np.nan, means).transpose(1, 2, 0)
 
 

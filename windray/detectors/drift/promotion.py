@@ -1,6 +1,6 @@
 """A new version against the live one, on the same days and the same planted faults.
 
-Failures are rare, so a Brier score alone would favour a deaf model.
+Failures are rare, so a Brier score alone would favour a version that never alerts.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from windray.detectors.drift.calibration import Calibration
 from windray.detectors.drift.history import DAYS_KEPT
 from windray.detectors.drift.monitor import Monitor
 from windray.detectors.drift.risk_model import for_components
-from windray.detectors.drift.settings import DEFAULTS
+from windray.detectors.drift.settings import DriftSettings
 from windray.detectors.drift.trace import Draw, Trace
 from windray.detectors.drift.training import farm_batches, planted, taught_faults
 from windray.detectors.replay import Skill
@@ -29,6 +29,8 @@ PLANTED_SPAN = 2 * RAMP
 
 @dataclass(frozen=True)
 class Showing:
+    """How one version did on the days of a trial."""
+
     scored: int  # turbine-component-days with a probability
     brier: float | None  # None where no failure is recorded in these days
     errors: dict[tuple[str, str], float]  # by model and sensor: the median day's absolute residual
@@ -40,9 +42,13 @@ class Showing:
 
 
 def showing(calibration: Calibration, archive: Archive, trial: Trial, config: Config, budget: float) -> Showing:
-    """A version's showing on days that it has not seen. Faults need longer, so they are planted in the last weeks."""
+    """Measure a version on days that it has not seen. Planted faults need eight weeks, so they may begin earlier."""
     first, last, maintenance = trial.first, trial.last, archive.maintenance
-    turbines, begin = farm_batches(archive.turbines, maintenance, config)[0], min(first, last + DAY - PLANTED_SPAN)
+    settings = DriftSettings()  # not the version's own, so that both versions get the same turbines and faults
+    turbines, begin = (
+        farm_batches(archive.turbines, maintenance, config, settings)[0],
+        min(first, last + DAY - PLANTED_SPAN),
+    )
     summaries = archive.evidence(turbines, begin - DAYS_KEPT * DAY, last)
 
     def traced(found: Summaries) -> Trace:
@@ -50,13 +56,13 @@ def showing(calibration: Calibration, archive: Archive, trial: Trial, config: Co
 
     calibration = calibration.model_copy(update={"risk_models": for_components(calibration, config)})
     trace, draws = traced(summaries), []
-    for faults in taught_faults(turbines, config, max(begin, summaries.days[0]), last, DEFAULTS):
+    for faults in taught_faults(turbines, config, max(begin, summaries.days[0]), last, settings):
         changed = planted(archive, faults, date.min, last)[1]
         draws.append(Draw(faults, traced(summaries.replaced(changed))).replay(calibration))
     untouched = trace.replay(calibration)
     assert untouched.probabilities is not None
 
-    # The horizon is cut at the last day, and the probability with it.
+    # Near the last day only part of the horizon is known, so the probability is reduced to that part.
     unseen, horizon = trace.days[(first - begin).days :], calibration.horizon_days
     chances = untouched.probabilities[-len(unseen) :]
     seen = np.array([min((last - day).days / horizon, 1) for day in unseen])[:, None, None]

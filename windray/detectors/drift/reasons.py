@@ -29,6 +29,7 @@ class Reasons:
         self.channels, self.models = monitor.scales.channels, monitor.scales.models
 
     def sensor_fault(self, fault: SensorFault) -> Fields:
+        """What is wrong with a sensor, since when, and what to check."""
         began = self.reading.day - (DAYS_KEPT - 1 - max(fault.days.start, 0)) * DAY
         since, names = f"since {'before ' * (fault.days.start < 0)}{began}", [*map(self.config.label, fault.signals)]
         side = "high" if fault.size > 0 else "low"
@@ -49,6 +50,7 @@ class Reasons:
         return facts | {"reason": reasons[fault.kind], "since": began, "other_signals": tuple(others)}
 
     def chronic(self, row: int, component: int) -> Fields:
+        """How far a component's hottest sensor has long been above its neighbours'."""
         checks, (excess, hot), days = self.monitor.checks, self.reading.chronic, self.settings.chronic_days
         worst = int(np.where(hot[row] & checks.member[:, component], excess[row], -np.inf).argmax())
         signal, size = checks.sensors[worst], float(excess[row, worst])
@@ -56,41 +58,50 @@ class Reasons:
         return self._facts(row, signal, size, days) | {"reason": f"{reason} over the last {days} days"}
 
     def acute(self, row: int, component: int) -> Fields:
+        """What raised a component's risk score: the leading model's evidence, and what else agrees."""
         features, settings = self.features[row, component], self.settings
         own = np.flatnonzero(self.monitor.member[:, component]).tolist()
         agreeing = np.array(self.models)[features.max(axis=1) > settings.agreeing_feature].tolist()
-        # Degrees say more than a classifier's result, so the first model with sensors leads if it sees anything.
-        measuring = [self.channels[column].model for column in own if self.monitor.sensors[column, component]][:1]
-        seen = [model for model in measuring if features[self.models.index(model)].any()]
-        lead = seen[0] if seen else self.models[(features * self.weights[component]).sum(axis=1).argmax()]
+        lead = self._lead(features, component)
         baseline = int(features[self.models.index(lead)].argmax())
         columns = self._worst(row, own, lead, baseline)
         if self.channels[columns[0]].residual:
             fields, named = self._deviation(row, columns, baseline), columns[1:]
         else:
             days = settings.classifier_days[baseline]
-            fields, named = {"reason": f"Signs of {self._trouble(columns[0])} in the last {days} days"}, columns[:1]
+            fields, named = {"reason": f"Signs of {self._fault_name(columns[0])} in the last {days} days"}, columns[:1]
         clauses, others = [fields["reason"]], len(set(agreeing) - {lead, ALARM_LOG})
         if ALARM_LOG in (lead, *agreeing):
             named.append(self._worst(row, own, ALARM_LOG, baseline)[0])
             clauses.append(f"alarm {self.channels[named[-1]].subject} was raised")
         if others:
             clauses.append("a second check agrees" if others == 1 else f"{others} other checks agree")
-        notes = self.means.filter(turbine=self.monitor.turbines[row].turbine, model=lead).drop_nulls("note")
-        notes = notes.filter(pl.col("subject").is_in([self.channels[column].subject for column in own]))
-        clauses += notes.sort("subject")["note"].to_list()[:1]
+        clauses += self._notes(row, own, lead)[:1]
         subjects = dict.fromkeys(self.channels[column].subject for column in named)
         return fields | {"reason": "; ".join(clauses), "other_signals": tuple(subjects)}
 
+    def _lead(self, features: np.ndarray, component: int) -> str:
+        """The model that the reason quotes: the first with residuals if it sees anything, or else the weightiest."""
+        for column in np.flatnonzero(self.monitor.sensors[:, component])[:1]:
+            if features[self.models.index(self.channels[column].model)].any():
+                return self.channels[column].model
+        return self.models[(features * self.weights[component]).sum(axis=1).argmax()]
+
+    def _notes(self, row: int, columns: list[int], model: str) -> list[str]:
+        """What a model itself wrote today about these channels' subjects."""
+        about = pl.col("subject").is_in([self.channels[column].subject for column in columns])
+        notes = self.means.filter(about, turbine=self.monitor.turbines[row].turbine, model=model)
+        return notes.sort("subject")["note"].drop_nulls().to_list()
+
     def _facts(self, row: int, signal: str, size: float, days: int) -> Fields:
-        """The value is the median reading of the last days. A signal whose readings are not kept has only its size."""
+        """A signal's median reading of the last days, and its normal. Without readings, they are `size` and 0."""
         column = Channel(READINGS, signal, False)
         readings = self.monitor.history.means[row, [one == column for one in self.channels], -days:]
         value = float(np.nan_to_num(median(readings.ravel()), nan=size))
         return {"signal": signal, "value": value, "normal": value - size, "unit": self.config.unit(signal)}
 
     def _worst(self, row: int, own: list[int], model: str, baseline: int) -> list[int]:
-        """The model's worst channel, and its second worst if that stands out to the same side."""
+        """The model's worst channel, and its second worst if that deviates clearly in the same direction."""
         columns = [column for column in own if self.channels[column].model == model]
         z_scores = np.nan_to_num(self.reading.z_scores[row, columns, baseline])
         harm = z_scores * self.monitor.pooling.harmful[columns, 0]
@@ -100,6 +111,7 @@ class Reasons:
         return [columns[index] for index in (first, *also)]
 
     def _deviation(self, row: int, columns: list[int], baseline: int) -> Fields:
+        """How far one or two sensors are from a baseline."""
         found, signals = self.reading.deviations, [self.channels[column].subject for column in columns]
         sizes = np.nan_to_num(found.sizes[row, columns, baseline]).tolist()
         each = [(self.config.label(name), self._amount(name, size)) for name, size in zip(signals, sizes, strict=True)]
@@ -119,7 +131,7 @@ class Reasons:
         number = f"{abs(size):.1f}" if abs(size) >= 0.1 else f"{abs(size):.2g}"
         return " ".join(filter(None, [number, self.config.unit(signal)]))
 
-    def _trouble(self, column: int) -> str:
+    def _fault_name(self, column: int) -> str:
         """The fault in the operator's words, where the channel or its component names just one."""
         model, subject, _ = self.channels[column]
         if component := self.config.components.get(subject):

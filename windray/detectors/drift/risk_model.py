@@ -1,4 +1,4 @@
-"""What each model's evidence is worth: a logistic regression whose weights start from a stated prior."""
+"""From risk features to a probability: a logistic regression whose weights start from a stated prior."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,17 +10,16 @@ from windray.detectors.drift.deviations import BASELINES
 from windray.detectors.drift.risk_features import membership
 from windray.detectors.drift.settings import DriftSettings
 
-ROUNDS = 10  # of the iteration that finds a base
-
 
 def prior_risk_models(
     components: Sequence[str], scales: Scales, member: np.ndarray, horizon_days: int
 ) -> dict[str, RiskModel]:
+    """Each component's risk model before anything is learned: only its lead model, if it has one, has a weight."""
     settings = scales.settings
     base = _log_odds(settings.prior_failures_a_year, horizon_days)
     risk_models = {}
-    for component, speaks in zip(components, member.T, strict=True):
-        channels = [channel for channel, own in zip(scales.channels, speaks, strict=True) if own]
+    for component, own_channels in zip(components, member.T, strict=True):
+        channels = [channel for channel, own in zip(scales.channels, own_channels, strict=True) if own]
         lead = next((channel.model for channel in channels if channel.residual), None)
         weights = dict.fromkeys((channel.model for channel in channels), (0.0, 0.0))
         if component != WHOLE_TURBINE:
@@ -47,27 +46,16 @@ def with_base_rates(
     risk_models: Mapping[str, RiskModel],
     failures: np.ndarray,
     turbine_years: float,
-    lifts: np.ndarray,
     horizon_days: int,
     settings: DriftSettings,
 ) -> dict[str, RiskModel]:
-    """The risk models with each component's rate of failure from the records, drawn towards the fleet's.
-
-    Evidence only ever adds to the log-odds, by `lifts` (..., components) on the calibration days. So the base is set
-    as much lower as makes the mean probability that rate.
-    """
-    for_the_fleet, for_a_part = settings.prior_years
-    prior_failures = for_the_fleet * settings.prior_failures_a_year
-    fleet = (failures[:-1].sum() + prior_failures) / (turbine_years * (len(failures) - 1) + for_the_fleet)
-    rates = (failures + for_a_part * fleet) / (turbine_years + for_a_part)
-    found = {}
-    for (name, one), rate, own in zip(risk_models.items(), rates, np.moveaxis(lifts, -1, 0), strict=True):
-        base, own = _log_odds(rate, horizon_days), own[~np.isnan(own)]
-        wanted = _expit(base)
-        for _ in range(ROUNDS if len(own) else 0):
-            base -= float(np.log(_expit(base + own).mean() / wanted))
-        found[name] = one.model_copy(update={"base": base})
-    return found
+    """The risk models with each component's recorded rate of failure as its base, averaged with the prior rate."""
+    prior_years = settings.prior_turbine_years
+    rates = (failures + prior_years * settings.prior_failures_a_year) / (turbine_years + prior_years)
+    return {
+        name: one.model_copy(update={"base": _log_odds(rate, horizon_days)})
+        for (name, one), rate in zip(risk_models.items(), rates, strict=True)
+    }
 
 
 def fit_risk_models(
@@ -97,26 +85,24 @@ def fit_risk_models(
     start = np.column_stack([bases, weight_table(list(prior.values()), models).reshape(len(prior), -1)])
     start[:, 1:] *= np.array([[one.slope] for one in prior.values()])
     cases = np.concatenate([np.ones((*failed.shape, 1)), features.reshape(*failed.shape, -1)], axis=2)
-    heard = np.array([[model in one.weights for model in models] for one in prior.values()], bool)
-    speaks = np.c_[np.ones(len(prior), bool), heard.repeat(len(BASELINES), axis=1)]
+    used = np.array([[model in one.weights for model in models] for one in prior.values()], bool)
+    free = np.c_[np.ones(len(prior), bool), used.repeat(len(BASELINES), axis=1)]
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        weights, ceiling, lifted = (
-            flat[1:].reshape(start.shape),
-            expit(flat[0]),
-            flat[0] - logit(settings.prior_ceiling),
-        )
+        """The negative log posterior and its gradient, for the ceiling's log-odds followed by the weights."""
+        weights, ceiling = flat[1:].reshape(start.shape), expit(flat[0])
+        lifted = flat[0] - logit(settings.prior_ceiling)
         faulty = expit(np.einsum("dcw,cw->dc", cases, weights) + proneness)
         chance = ceiling * faulty
         misfit = -np.log(np.where(failed, chance, 1 - chance)).sum() / settings.days_a_case
         error = (chance - failed) / (1 - chance) / settings.days_a_case
         slope = np.einsum("dcw,dc->cw", cases, error * (1 - faulty))
-        change = (weights - start) * speaks
-        own = (change - change.sum(axis=0) / (speaks.sum(axis=0) + 1)) * speaks
+        change = (weights - start) * free
+        own = (change - change.sum(axis=0) / (free.sum(axis=0) + 1)) * free
         slopes = np.append(error.sum() * (1 - ceiling) + lifted, slope + own)
         return misfit + ((change * own).sum() + lifted**2) / 2, slopes
 
-    bounds = [(0, None if own else 0) if column else (None, None) for row in speaks for column, own in enumerate(row)]
+    bounds = [(0, None if own else 0) if column else (None, None) for row in free for column, own in enumerate(row)]
     best = minimize(loss, np.append(logit(settings.prior_ceiling), start), jac=True, bounds=[(-9, 9), *bounds]).x
     fitted = best[1:].reshape(start.shape)
     return {
@@ -153,5 +139,5 @@ def _log_odds(failures_a_year: float, horizon_days: int) -> float:
 
 
 def _expit(log_odds: np.ndarray | float) -> np.ndarray:
-    """As scipy's, which a night need not import."""
+    """The logistic function. Using scipy's would make each night import scipy."""
     return 1 / (1 + np.exp(-log_odds))

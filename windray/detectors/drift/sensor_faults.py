@@ -1,9 +1,14 @@
-"""Telling a sensor's fault from a part's, by what no physics explains.
+"""Telling a sensor's fault from a part's.
 
-A part warms gradually or with the load, and takes its other sensors along. So these are a sensor's doing: an air
-temperature that the rest of the farm does not share, a step of nearly all sensors at once, two sensors that take on
-each other's readings, a reading that is the same day after day, and a large step of one sensor alone that is the same
-at every load. The days that a finding covers are no evidence on any part, also once it is over.
+A failing part warms gradually or with the load, and its other sensors warm too. So these count as faults of a sensor:
+
+- an air temperature that differs from the rest of the farm's;
+- a step of nearly all sensors at once, which points to a wrong operating signal (a driver);
+- two sensors that give each other's readings;
+- a reading that is the same day after day;
+- a large step of one sensor alone that is the same at every load.
+
+The days of such a fault are not used as evidence on a part, even after the fault has ended.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,7 +25,7 @@ from windray.detectors.drift.history import AGE, DAYS_KEPT, History
 from windray.features.summaries import ALARM_LOG, READINGS
 from windray.stats.medians import median, median_of_others
 
-FEWEST_FOR_A_MEDIAN = 3  # turbines: of two, nobody can say which is wrong
+FEWEST_FOR_A_MEDIAN = 3  # turbines or components: of two that differ, either could be wrong
 
 
 @dataclass(frozen=True)
@@ -29,11 +34,16 @@ class SensorFault:
     kind: Literal["air", "driver", "swap", "step", "stuck"]
     signals: tuple[str, ...]  # none for a driver, which is not known by name
     size: float
-    days: range  # of the history. It starts at -1 if the finding is older than the history
+    days: range  # of the history. It starts at -1 if the fault is older than the history
     ongoing: bool
 
+    @property
+    def blinds_all(self) -> bool:
+        """Whether it is in an input of the models, and so spoils the residual of every sensor."""
+        return self.kind in ("air", "driver")
+
     def blinds(self, sensor: str) -> bool:
-        return self.kind in ("air", "driver") or sensor in self.signals
+        return self.blinds_all or sensor in self.signals
 
 
 class Chronic(NamedTuple):
@@ -53,7 +63,7 @@ class _Step(NamedTuple):
 
 
 class SensorChecks:
-    """It reads the first model's residual of each sensor, and the plain readings. Without those it finds nothing."""
+    """Finds sensor faults and chronic heat, from each sensor's plain readings and its first model's residuals."""
 
     def __init__(self, scales: Scales, config: Config, member: np.ndarray) -> None:
         self.settings, channels = scales.settings, list(enumerate(scales.channels))
@@ -66,18 +76,15 @@ class SensorChecks:
         self.spreads, self.member = np.array(scales.spreads)[self.residuals], member[self.residuals]
         self.temperature = np.array([name not in scales.falling for name in self.sensors], bool)
         self.subjects = [one.subject for one in scales.channels]
-        # Any other model that reads a sensor may pass its fault on to all that it says of the turbine.
+        # The channels of the further models, which may read a faulty sensor and pass its error on to any component.
         self.spoiled: np.ndarray = member @ self.member.any(axis=0)
         self.spoiled[self.residuals + [column for column, one in channels if one.model == ALARM_LOG]] = False
 
     def faults(self, history: History, pasts: Pasts) -> list[SensorFault]:
+        """The faults in the history. Each check sees only the days that the checks before it have not explained."""
         found: list[SensorFault] = []
         for farm in history.farms if self.sensors else ():
-            air = (
-                list(self._air(history.means[farm, self.air], pasts.offsets[farm, self.air]))
-                if self.air is not None
-                else []
-            )
+            air = [] if self.air is None else [*self._air(history.means[farm, self.air], pasts.offsets[farm, self.air])]
             means = since_reset(history.means[farm, self.residuals], pasts.days_since_reset[farm, self.residuals])
             for row, _, days in air:
                 means[row, :, max(days.start, 0) : days.stop] = np.nan
@@ -96,7 +103,7 @@ class SensorChecks:
         return found
 
     def trusted(self, means: np.ndarray, faults: Sequence[SensorFault]) -> np.ndarray:
-        """The history's means, with NaN wherever a finding puts them in doubt."""
+        """The history's means, with NaN wherever a sensor fault makes them unreliable."""
         means = means.copy() if faults else means
         for one in faults:
             doubted = self.spoiled | [name in self.sensors and one.blinds(name) for name in self.subjects]
@@ -104,7 +111,7 @@ class SensorChecks:
         return means
 
     def chronic(self, history: History, trusted: np.ndarray, pasts: Pasts) -> Chronic:
-        """The sensors that read far above their neighbours' and still do, whatever the models expect of them."""
+        """The sensors that have long read far above their neighbours', whatever the models expect of them."""
         settings = self.settings
         readings = since_reset(trusted[:, self.readings], pasts.days_since_reset[:, self.residuals])
         above = readings[..., -settings.chronic_days :]
@@ -123,7 +130,7 @@ class SensorChecks:
             edges = np.diff(np.abs(errors[row, known]) > self.settings.air_error, prepend=False, append=False)
             for first, end in np.flatnonzero(edges).reshape(-1, 2).tolist():
                 if end - first > 1:
-                    # The day before is in doubt too: the error began some time within it, or the next.
+                    # The day before is included, since the error may have begun during it.
                     days = range(known[first - 1] if first else -1, known[end] + 1 if end < len(known) else DAYS_KEPT)
                     ended = range(days.start, min(days.stop, DAYS_KEPT - 1)) if end < len(known) else days
                     yield row, float(np.median(errors[row, known[first:end]])), ended
@@ -147,9 +154,10 @@ class SensorChecks:
         return _less_the_farm(means - np.where(np.isnan(offsets), first_days, offsets)[..., None], otherwise=0)
 
     def _swaps(self, first_row: int, series: np.ndarray, readings: np.ndarray) -> Iterator[SensorFault]:
-        """Each pair of sensors that read what was expected of the other on two days, until two days say otherwise.
+        """Each pair of sensors of which each reads what was expected of the other.
 
-        A day on which the two read alike says nothing either way.
+        A swap begins with two such days, and ends with two that fit better unswapped. Days on which both sensors read
+        alike are skipped.
         """
         least, tolerance = self.settings.least_swap, self.settings.step_tolerance
         far = (np.abs(series) >= least).sum(axis=2) > 1
@@ -157,33 +165,29 @@ class SensorChecks:
             ones, others = np.flatnonzero(far[row])[np.array(np.triu_indices(far[row].sum(), 1))]
             one, other, gap = series[row, ones], series[row, others], readings[row, ones] - readings[row, others]
             straight, crossed = np.abs(one) + np.abs(other), np.abs(one - gap) + np.abs(other + gap)
-            # Heat moves between one part's sensors as it is, and they read nearly alike, so theirs must be larger.
+            # Heat also moves between the sensors of a healthy part, so two of those need a larger error.
             needed = np.where((self.member[ones] & self.member[others]).any(axis=1), self.settings.lone_step, least)
-            says_so = (crossed < tolerance * straight) & (np.minimum(np.abs(one), np.abs(other)) >= needed[:, None])
-            says_not, taken = (crossed > straight) & (np.abs(gap) >= least), set[int]()
-            for pair in sorted(np.flatnonzero(says_so.sum(axis=1) > 1), key=lambda pair: -says_so[pair].sum()):
+            swapped = (crossed < tolerance * straight) & (np.minimum(np.abs(one), np.abs(other)) >= needed[:, None])
+            unswapped, taken = (crossed > straight) & (np.abs(gap) >= least), set[int]()
+            for pair in sorted(np.flatnonzero(swapped.sum(axis=1) > 1), key=lambda pair: -swapped[pair].sum()):
                 sensors = ones[pair], others[pair]
-                if taken.isdisjoint(sensors) and (days := _spell(says_so[pair], says_not[pair])):
+                if taken.isdisjoint(sensors) and (days := _spell(swapped[pair], unswapped[pair])):
                     taken.update(sensors)
-                    names, size = tuple(self.sensors[n] for n in sensors), float(median(one[pair, says_so[pair]]))
+                    names, size = tuple(self.sensors[n] for n in sensors), float(median(one[pair, swapped[pair]]))
                     yield SensorFault(first_row + row, "swap", names, size, days, days.stop == DAYS_KEPT)
 
     def _steps(self, series: np.ndarray) -> dict[int, list[_Step]]:
         """Each sensor's largest abrupt step away from its offset, by turbine."""
         settings, width, tolerance = self.settings, self.settings.step_days, self.settings.step_tolerance
         order = _known_first(series)  # a gap is no step
-        # The offset stands before the first day, so that a step which is older than the history still shows.
+        # Zeros, which stand for the offset, go before the first day. So a step older than the history still shows.
         packed = np.pad(np.take_along_axis(series, order, 2), ((0, 0), (0, 0), (width + 1, 0)))
-        here, following, last_but_one = (
-            packed[..., width + 1 : -1],
-            packed[..., width + 2 :],
-            packed[..., width - 1 : -3],
-        )
+        here, following = packed[..., width + 1 : -1], packed[..., width + 2 :]
+        two_days_before = packed[..., width - 1 : -3]
         before = median(sliding_window_view(packed, width, axis=2)[..., : DAYS_KEPT - 1, :])
         sizes = (here + following) / 2 - before
-        abrupt = (np.abs(last_but_one - before) < tolerance * np.abs(sizes)) & (
-            np.abs(here - following) < np.abs(sizes)
-        )
+        abrupt = np.abs(two_days_before - before) < tolerance * np.abs(sizes)
+        abrupt &= np.abs(here - following) < np.abs(sizes)
         large = np.abs(sizes) >= np.maximum(settings.least_step, settings.step_spreads * self.spreads)[:, None]
         candidates = np.where(abrupt & large & (np.abs(before + sizes) > np.abs(before)), np.abs(sizes), 0)
 
@@ -205,10 +209,10 @@ class SensorChecks:
         return steps
 
     def _explained(self, row: int, steps: list[_Step], means: np.ndarray) -> Iterator[SensorFault]:
-        """The findings that one turbine's steps amount to."""
+        """The sensor faults among one turbine's steps."""
         settings, tolerance = self.settings, self.settings.step_tolerance
 
-        def finding(kind: Literal["driver", "step"], *own: _Step) -> SensorFault:
+        def fault(kind: Literal["driver", "step"], *own: _Step) -> SensorFault:
             days = range(min(one.days.start for one in own), max(one.days.stop for one in own))
             named = () if kind == "driver" else tuple(self.sensors[one.sensor] for one in own)
             sizes = [median(one.series[: days.stop]) for one in own]
@@ -219,16 +223,15 @@ class SensorChecks:
             along = [one for one in steps if _together(step, one) and one.size * step.size > 0]
             shared = np.mean(step.moved * np.sign(step.size) >= settings.least_step) >= settings.shared_step
             if shared and self.member[[one.sensor for one in along]].any(axis=0).sum() >= FEWEST_FOR_A_MEDIAN:
-                yield finding("driver", *along)
+                yield fault("driver", *along)
                 return
         for step in steps:
-            siblings = (self.member & self.member[step.sensor]).any(axis=1) & (
-                np.arange(len(self.sensors)) != step.sensor
-            )
+            siblings = (self.member & self.member[step.sensor]).any(axis=1)
+            siblings[step.sensor] = False
             alone = not (step.moved[siblings] / step.size >= tolerance).any() and self.temperature[step.sensor]
             lasting = median(step.series[: step.days.stop]) * np.sign(step.size) >= settings.lone_step
             if alone and lasting and not (step.size > 0 and self._is_heat(step, means)):
-                yield finding("step", step)
+                yield fault("step", step)
 
     def _is_heat(self, step: _Step, means: np.ndarray) -> bool:
         """Whether a rise had begun before the step, has gone on since, or grows with the load, as a part's does."""
@@ -238,10 +241,8 @@ class SensorChecks:
         loads = means[self.load][: len(sizes)] if self.load is not None else np.full(len(sizes), np.nan)
         if np.median(sizes[~np.isnan(sizes)][-3:]) * (1 - self.settings.step_tolerance) > step.size:
             return True
-        known, days = ~np.isnan(sizes + loads), np.s_[max(step.days.start - self.settings.step_days, 0) : len(sizes)]
-        if (np.isnan(means[self.readings[step.sensor], days]) & ~np.isnan(loads[days])).any():
-            return False  # it gave impossible readings, or none, while the turbine ran
-        if known.sum() < self.settings.step_days or not loads[known].std() or step.size >= self.settings.certain_step:
+        known = ~np.isnan(sizes + loads)
+        if known.sum() < self.settings.step_days or not loads[known].std():
             return False
         (slope, _), covariance = np.polyfit(loads[known], sizes[known], 1, cov=True)
         return slope > max(self.settings.load_share * step.size, self.settings.load_sigmas * np.sqrt(covariance[0, 0]))
@@ -251,11 +252,11 @@ def _known_first(values: np.ndarray) -> np.ndarray:
     return np.argsort(np.isnan(values), axis=2, kind="stable")
 
 
-def _spell(says_so: np.ndarray, says_not: np.ndarray) -> range | None:
-    """From the eve of the first two deciding days in a row that say so, to the two that say not after the last such."""
-    days = np.flatnonzero(says_so | says_not)
-    told = says_so[days]
-    begins, ends = np.flatnonzero(told[:-1] & told[1:]), np.flatnonzero(~told[:-1] & ~told[1:])
+def _spell(swapped: np.ndarray, unswapped: np.ndarray) -> range | None:
+    """From the day before the first two swapped days in a row, to the first two unswapped ones after the last."""
+    days = np.flatnonzero(swapped | unswapped)
+    is_swapped = swapped[days]
+    begins, ends = np.flatnonzero(is_swapped[:-1] & is_swapped[1:]), np.flatnonzero(~is_swapped[:-1] & ~is_swapped[1:])
     if not len(begins):
         return None
     ends = ends[ends > begins[-1]]

@@ -16,7 +16,7 @@ class FalsePeaks(BaseModel, frozen=True):
     turbine_years: float
 
     def threshold(self, false_per_turbine_year: float, settings: DriftSettings) -> float:
-        """The threshold that spends a budget: the fleet's own, drawn towards the usual one while history is short."""
+        """The threshold that spends a budget. With little history, the fleet's own is averaged with the usual one."""
         allowed = false_per_turbine_year * max(self.turbine_years, 1)  # a short history shows few peaks
         rank = max(allowed, settings.peaks_for_a_rank)
         peak = np.interp(rank, np.arange(1, len(self.peaks) + 2), [*self.peaks, 0])

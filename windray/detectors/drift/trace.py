@@ -22,11 +22,10 @@ from windray.features.turbine import days_between
 
 @dataclass(frozen=True)
 class Trace(Stretch):
-    """The monitor's readings on a stretch of days. Arrays are as in `Reading`, with the days before them."""
+    """The monitor's readings on a stretch of days. Arrays are as in `Reading`, with the days as a first axis."""
 
     z_scores: np.ndarray
     own_share: np.ndarray
-    sizes: np.ndarray
     severity: np.ndarray
     proneness: np.ndarray
     features: np.ndarray  # (days, turbines, components, models, baselines)
@@ -43,7 +42,7 @@ class Trace(Stretch):
             else:
                 readings.append(attrgetter(*kept)(monitor.read(day, today)))
         arrays = dict(zip(kept, map(np.array, zip(*readings, strict=True)), strict=True))
-        features = monitor.pooling.features(arrays["z_scores"], arrays["own_share"], arrays["sizes"])
+        features = monitor.pooling.features(arrays["z_scores"], arrays["own_share"])
         return cls(days[-len(readings) :], monitor.logbook, features=features, **arrays)
 
     def replay(self, calibration: Calibration) -> Replay:
@@ -54,7 +53,7 @@ class Trace(Stretch):
 
     def pooled(self, pooling: Pooling) -> "Trace":
         """The same days with the features of another pooling, such as one that has only some models."""
-        return replace(self, features=pooling.features(self.z_scores, self.own_share, self.sizes))
+        return replace(self, features=pooling.features(self.z_scores, self.own_share))
 
 
 class Draw(NamedTuple):

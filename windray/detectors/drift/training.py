@@ -13,7 +13,7 @@ from windray.detectors.drift.calibration import Calibration
 from windray.detectors.drift.estimation import CalibrationDays, Estimator, Planted
 from windray.detectors.drift.history import DAYS_KEPT
 from windray.detectors.drift.offsets import measure_offsets
-from windray.detectors.drift.settings import DEFAULTS, DriftSettings
+from windray.detectors.drift.settings import DriftSettings
 from windray.detectors.training import Archive, Training
 from windray.features.planted_faults import TAUGHT, PlantedFault, draw_faults
 from windray.features.splits import Split
@@ -40,7 +40,7 @@ def fit_calibration(training: Training, config: Config, settings: DriftSettings,
 
 
 def farm_batches(
-    turbines: Sequence[TurbineId], maintenance: pl.DataFrame, config: Config, settings: DriftSettings = DEFAULTS
+    turbines: Sequence[TurbineId], maintenance: pl.DataFrame, config: Config, settings: DriftSettings
 ) -> list[list[TurbineId]]:
     """The fleet in batches that one process can hold. Farms come in a seeded order, those with failures first.
 
@@ -59,7 +59,7 @@ def farm_batches(
 
 
 def calibration_days(
-    archive: Archive, turbines: Sequence[TurbineId], config: Config, split: Split, settings: DriftSettings = DEFAULTS
+    archive: Archive, turbines: Sequence[TurbineId], config: Config, split: Split, settings: DriftSettings
 ) -> CalibrationDays:
     """Replay up to a year of the training days as they are, and the last of them with faults of the taught shapes."""
     start, held_out_from, last = split.start.date(), split.held_out_from.date(), (split.end - DAY).date()
@@ -73,7 +73,7 @@ def calibration_days(
 def taught_faults(
     turbines: Sequence[TurbineId], config: Config, first: date, last: date, settings: DriftSettings
 ) -> list[list[PlantedFault]]:
-    """Some draws of faults on the first turbines, which are one another's neighbours; none if the days are too few."""
+    """Draws of faults on the first turbines, which are neighbours. There are none if the days are too few."""
     sample, draws = sorted(turbines)[: settings.planted_turbines], list[list[PlantedFault]]()
     for seed in range(config.training.seed, config.training.seed + settings.planted_draws):
         if sum(map(len, draws)) < settings.planted_faults:
