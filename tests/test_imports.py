@@ -3,11 +3,13 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import windray
+from windray.detectors.registry import BUILT_IN
 
 PACKAGE = Path(windray.__file__).parent
 LAYERS = """testing cli web fleet pipelines report evaluation simulate alerts detectors production training models stats
@@ -40,6 +42,29 @@ def test_imports_point_down():
         if name.startswith("windray.") and name.split(".")[1] in LAYERS[: LAYERS.index(layer(module))]
     ]
     assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    known = {
+        ".".join(("windray", *module.with_suffix("").parts)).removesuffix(".__init__"): module for module in MODULES
+    }
+    graph = {
+        name: {one if one in known else one.rpartition(".")[0] for one in imports(module)} & set(known) - {name}
+        for name, module in known.items()
+    }
+    TopologicalSorter(graph).prepare()
+
+
+def test_only_its_own_folder_imports_a_detector():
+    homes = {f"windray.detectors.{name}.": ("detectors", name) for name in BUILT_IN}
+    outside = [
+        (str(module), name)
+        for module in MODULES
+        for name in imports(module)
+        for prefix, home in homes.items()
+        if f"{name}.".startswith(prefix) and module.parts[:2] != home
+    ]
+    assert outside == []
 
 
 def test_the_commands_the_jobs_and_the_pages_reach_nothing_below_fleet():
@@ -79,7 +104,8 @@ def test_help_and_checks_do_not_wait_for_heavy_libraries(code, unwanted):
 
 
 def test_the_public_surface_is_what_was_promised():
-    assert windray.__all__ == ["Fleet", "InputError", "WindrayError", "__version__", "job", "main"]
+    detectors = ["Chart", "Day", "Detector", "DetectorSettings", "Finding", "Training"]
+    assert set(windray.__all__) == {*detectors, "Fleet", "InputError", "WindrayError", "__version__", "job", "main"}
     assert all(getattr(windray, name) for name in windray.__all__)
 
 

@@ -17,6 +17,7 @@ _MODULES = {
     "Finding": "windray.detectors.finding",
     "Fleet": "windray.fleet",
     "InputError": "windray.errors",
+    "Training": "windray.detectors.training",
     "WindrayError": "windray.errors",
     "job": "windray.cli",
     "main": "windray.cli",
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from windray.detectors.interface import Day as Day
     from windray.detectors.interface import Detector as Detector
     from windray.detectors.interface import DetectorSettings as DetectorSettings
+    from windray.detectors.training import Training as Training
     from windray.errors import InputError as InputError
     from windray.errors import WindrayError as WindrayError
     from windray.fleet import Fleet as Fleet

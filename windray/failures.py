@@ -36,5 +36,5 @@ def or_failure(function: Callable[..., Result], *arguments: Any) -> Result | Fai
         return function(*arguments)
     except StorageError:
         raise
-    except (Exception, pl.exceptions.PanicException) as error:
+    except (Exception, SystemExit, pl.exceptions.PanicException) as error:
         return Failure.of(error)

@@ -147,7 +147,9 @@ class Combined:
             )
         others = [parts[name]["sentences"][0] for name in parts if name not in places and parts[name]["sentences"]]
         row["sentences"] += [sentence for sentence in others if sentence not in row["sentences"]]
-        if not own.blind and (blind := [name for name, place in places.items() if place.blind]):
+        if not own.blind and (
+            blind := [name for name, place in places.items() if place.blind or parts[name]["status"] == "unwatched"]
+        ):
             row["sentences"].append(f"{listed(blind)} could not be scored")
         row["sentences"] += [self._failures] * bool(self.failed)
         return row

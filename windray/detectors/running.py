@@ -1,5 +1,6 @@
 """Running the detectors on turbines' rows and on a farm's day. One that raises costs only itself."""
 
+import polars.selectors as cs
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -26,7 +27,8 @@ def summarised(detector: Detector, turbine: Turbine) -> pl.DataFrame | None:
     rows = pl.DataFrame(columns, nan_to_null=True).cast({"time": tables.TIME}).filter(seen)
     if rows.is_empty():
         return None
-    days = detector.summarise(rows.with_columns(pl.col(list(turbine.codes)).replace("", None)))
+    as_read = cs.float().cast(pl.Float64).round_sig_figs(7)  # so that 61.9 is not 61.900002, as 32 bits have it
+    days = detector.summarise(rows.with_columns(as_read, cs.string().replace("", None)))
     if not isinstance(days, pl.DataFrame) or days.schema.get("date") != pl.Date or days["date"].is_duplicated().any():
         raise TypeError("summarise must return a polars frame with one row a day, and the day in the column `date`")
     values = days.drop("date", *tables.TURBINE, strict=False)

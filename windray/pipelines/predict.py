@@ -48,6 +48,9 @@ def _checked(rows: pl.DataFrame, known: set[TurbineId], types: Mapping[str, Conf
         )
     if not isinstance(rows.schema["time"], pl.Datetime) or rows["time"].has_nulls():
         raise InputError("`time` must hold a date and time in every row. One without a zone is taken as UTC.")
+    measured = {name for config in types.values() for name in config.measurements}
+    if texts := [name for name, kind in rows.schema.items() if name in measured and kind == pl.String]:
+        raise InputError(f"{texts[0]} must hold numbers, not text.")
     return rows.cast({"time": tables.TIME}).sort("time")
 
 

@@ -57,7 +57,7 @@ def panel(chart: Chart, opened: date | None = None, repairs: Sequence[date] = ()
                         shown, 0, 1, colour, ls=style, label=label, lw=1.2, transform=axes.get_xaxis_transform()
                     )
             _date_axis(axes)
-        return Panel(chart.title, chart.caption, image=_finish(figure, axes))
+        return Panel(chart.title, chart.caption, image=_finish(figure, axes), signal=chart.signal)
 
 
 def _chart() -> tuple[Figure, Axes]:

@@ -13,9 +13,8 @@ from windray.config.section import format_duration
 from windray.features.outages import RECENT_STOPPAGES, reads_outages
 from windray.features.turbine import midnight
 from windray.production.table import BOOKS, power_curves
-from windray.report import charts
 from windray.report.details import DRAWINGS, leading_features, on_component
-from windray.report.explanation import detector_charts
+from windray.report.explanation import detector_panels
 from windray.report.panels import Panel
 from windray.report.reader import Reader, is_turbine
 from windray.report.series import FINEST, Series, as_lists
@@ -128,8 +127,8 @@ class ComponentView:
             [*self.signals, self.curve and self.config.signals.power],
         )
         found = len(self.reader.findings(self.explained, is_turbine(*self.turbine)).filter(component=self.component))
-        own = detector_charts(self.reader, self.config, place, self.explained) if found else []
-        panels = [charts.panel(chart) for chart in own if chart.signal is None or chart.signal not in drawn]
+        own = detector_panels(self.reader, self.config, place, self.explained) if found else []
+        panels = [panel for panel in own if panel.signal is None or panel.signal not in drawn]
         panels += [DRAWINGS[model].draw(rows, self.config) for model, rows in self.details.items()]
         return sorted(panels, key=lambda panel: panel.wide)
 

@@ -8,8 +8,7 @@ from typing import Any
 import polars as pl
 
 from windray.config import WHOLE_TURBINE, Config
-from windray.detectors.charts import Chart
-from windray.detectors.interface import Case
+from windray.detectors.interface import Case, Detector
 from windray.detectors.registry import Lineup
 from windray.detectors.running import HISTORY, STATE
 from windray.failures import Failure, or_failure
@@ -25,19 +24,34 @@ SIGNALS_DRAWN = 2
 REPAIRS_LISTED = 5
 
 
-def detector_charts(reader: Reader, config: Config, place: Mapping[str, Any], day: date) -> list[Chart]:
-    """What each detector draws of a `farm`, `turbine` and `component` on a day. One that fails is remarked on."""
+def detector_panels(reader: Reader, config: Config, place: Mapping[str, Any], day: date) -> list[Panel]:
+    """What each detector draws of a `farm`, `turbine` and `component` on a day. One that fails is remarked on.
+
+    The charts mark the component's repairs, and the day on which its alert `opened` if `place` has that.
+    """
     farm, turbine, component = place["farm"], place["turbine"], place["component"]
     findings = reader.findings(day, is_turbine(farm, turbine)).filter(component=component)
-    state, drawn = reader.state(config, day, farm), list[Chart]()
-    for name, detector in Lineup.of(config).ready.items():
+    repairs = _work(reader.maintenance(config, day), place, config).filter("own")["start"].dt.date().to_list()
+    state, panels = reader.state(config, day, farm), list[Panel]()
+
+    def drawn(name: str, detector: Detector) -> list[Panel]:
         history, own = state.get(HISTORY.format(name)), state.get(STATE.format(name))
         case = Case(turbine, component, day, findings.filter(detector=name).to_dicts(), history, own, state.get(BOOKS))
-        if isinstance(found := or_failure(lambda: list(detector.charts(case))), Failure):  # noqa: B023
+        return [charts.panel(chart, place.get("opened"), repairs) for chart in detector.charts(case)]
+
+    for name, detector in Lineup.of(config).ready.items():
+        if isinstance(found := or_failure(drawn, name, detector), Failure):
             reader.remarks.add(f"The charts of {name} are left out: {found}")
         else:
-            drawn += found
-    return drawn
+            panels += found
+    return panels
+
+
+def _work(records: pl.DataFrame, place: Mapping[str, Any], config: Config) -> pl.DataFrame:
+    """The turbine's records other than routine service, latest first. `own` marks those on this component."""
+    records = records.filter(pl.col("kind") != "service", is_turbine(place["farm"], place["turbine"]))
+    parts = [config.component_named(name) or WHOLE_TURBINE for name in records["component"]]
+    return records.with_columns(pl.Series("own", parts, pl.String) == place["component"]).sort("start", descending=True)
 
 
 @dataclass(frozen=True)
@@ -53,17 +67,15 @@ class AlertData:
 @dataclass(frozen=True)
 class Explanation:
     alert: Mapping[str, Any]  # a row of the register
-    charts: list[Chart]  # the detectors'
+    drawn: list[Panel]  # by the detectors
     data: AlertData
     config: Config
 
     def panels(self) -> list[Panel]:
         """Each chart follows the rows of its signal. Then come the models' own explanations, and the records."""
         details = on_component(self.data.details, self.alert, self.config)
-        repairs, panels = self._work().filter("own")["start"].dt.date().to_list(), list[Panel | None]()
-        for chart in self.charts:
-            panels += [self._measured(chart.signal), charts.panel(chart, self.alert["opened"], repairs)]
-        if not any(chart.signal for chart in self.charts):
+        panels = [one for panel in self.drawn for one in (self._measured(panel.signal), panel)]
+        if not any(panel.signal for panel in self.drawn):
             signals = subjects_of(self._on_turbine(self.data.evidence), self.alert["component"], self.config)
             if "gated_fusion" in details:  # a component without sensors is shown by the signals that gave it away
                 signals += leading_features(details["gated_fusion"])["feature"][:1].to_list()
@@ -81,13 +93,6 @@ class Explanation:
         title = f"{signal_name(sensor, self.config)}: measured against expected"
         return Panel(title, "The last days, while it ran normally.", image=image)
 
-    def _work(self) -> pl.DataFrame:
-        """The turbine's records other than routine service, latest first. `own` marks those on this component."""
-        records = self._on_turbine(self.data.maintenance).filter(pl.col("kind") != "service")
-        parts = [self.config.component_named(name) or WHOLE_TURBINE for name in records["component"]]
-        own = pl.Series("own", parts, pl.String) == self.alert["component"]
-        return records.with_columns(own).sort("start", descending=True)
-
     def _stoppages(self) -> Panel | None:
         stops = self._on_turbine(self.data.stoppages).filter(component=self.alert["component"])
         if stops.is_empty():
@@ -99,7 +104,7 @@ class Explanation:
         return Panel("Latest stoppages", "Those that began with an alarm of this component.", table=table)
 
     def _repairs(self) -> Panel | None:
-        work, part = self._work(), part_name(self.alert["component"])
+        work, part = _work(self.data.maintenance, self.alert, self.config), part_name(self.alert["component"])
         if work.is_empty():
             kept = self.config.sources.maintenance
             return Panel("Past repairs", "None is recorded on this turbine.") if kept else None

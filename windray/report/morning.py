@@ -3,7 +3,7 @@
 import polars as pl
 
 from windray.report.briefing import Briefing, Row
-from windray.report.explanation import AlertData, Explanation, detector_charts
+from windray.report.explanation import AlertData, Explanation, detector_panels
 from windray.report.heat import fleet_heat
 from windray.report.pages import render
 from windray.report.reader import Reader, days_up_to, is_turbine
@@ -26,8 +26,8 @@ def morning_page(reader: Reader, briefing: Briefing) -> str:
     explanations = []
     for alert in detailed:
         config = reader.config_of(alert["type"])
-        charts = detector_charts(reader, config, alert, briefing.day)
-        explanations.append((alert, Explanation(alert, charts, data[alert["type"]], config).panels()))
+        drawn = detector_panels(reader, config, alert, briefing.day)
+        explanations.append((alert, Explanation(alert, drawn, data[alert["type"]], config).panels()))
     anchors = {alert["alert_id"] for alert in detailed}
     return render(
         "morning.html",

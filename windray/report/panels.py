@@ -19,3 +19,4 @@ class Panel:
     table: pl.DataFrame | None = None
     wide: bool = False
     model: str | None = None  # whose explanation it is
+    signal: str | None = None  # the one that it shows

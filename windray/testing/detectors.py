@@ -17,7 +17,7 @@ from windray.detectors.registry import BUILT_IN, Lineup
 from windray.features.turbine import days_between, midnight
 from windray.fleet import Fleet
 from windray.pipelines.outcomes import RunResult
-from windray.report.explanation import detector_charts
+from windray.report.explanation import detector_panels
 from windray.report.reader import Reader
 from windray.simulate import write_fleet
 from windray.simulate.clock import START
@@ -65,7 +65,7 @@ def _simulated(folder: Path, sections: Mapping[str, Any]) -> Path:
     day, gearbox = (pl.col("Timestamp") - midnight(FIRST)).dt.total_hours() / 24, pl.col("^Gear_.*Temp_Avg$")
     edits = {
         "T01": lambda rows: rows.with_columns(
-            gearbox + 5 * day.clip(0), pl.col("Grd_Prod_Pwr_Avg") * (1 - 0.2 * (day >= 0))
+            gearbox + 5 * day.clip(0), pl.col("Grid_Power_Avg") * (1 - 0.2 * (day >= 0))
         ),
         "T02": lambda rows: rows.with_columns(pl.when(~day.is_between(1, 3, "left")).then(gearbox)),
         "T03": lambda rows: rows.filter(~day.is_between(2, 3, "left")),
@@ -84,7 +84,7 @@ def _check_copy_and_charts(path: Path, name: str, findings: pl.DataFrame) -> Non
         raise AssertionError(f"Broken rule: it can be copied to a worker. {error}") from error
     reader = Reader({config.type_name: config})
     for finding in findings.unique(["turbine", "component"], keep="last").iter_rows(named=True):
-        detector_charts(reader, config, finding, finding["date"])
+        detector_panels(reader, config, finding, finding["date"])
     if reader.remarks:
         raise AssertionError(f"Broken rule: it draws its charts. {' '.join(reader.remarks)}")
 

@@ -1,0 +1,94 @@
+"""Every built-in detector keeps the contract, and each of its rules can fail."""
+
+import threading
+
+import polars as pl
+import pytest
+
+import windray
+from windray.detectors.drift import Drift
+from windray.detectors.outages import Outages
+from windray.detectors.performance import Performance
+from windray.detectors.quality import Quality
+from windray.testing import check_detector
+
+OIL = pl.col("Gear_Oil_Temp_Avg")
+
+
+@pytest.mark.parametrize(
+    ("detector", "sections", "expected"),
+    [
+        (Quality, {}, ("T02", "GEARBOX", "data")),
+        (Drift, {"models": {"nbm": {"preset": "tiny"}}}, ("T01", "GEARBOX", "fault")),
+        (Performance, {}, ("T01", "performance", "loss")),
+        (Outages, {"outages": {}, "alerts": {"horizon": "3d"}}, None),
+    ],
+)
+def test_a_built_in_detector_keeps_the_contract_and_finds_what_is_its_to_find(detector, sections, expected):
+    found = check_detector(detector, **sections).select("turbine", "component", "kind").rows()
+    assert expected in found if expected else ("T01", "GEARBOX", "fault") not in found
+
+
+class Peaks(windray.Detector):
+    def summarise(self, rows):
+        return rows.group_by(date=pl.col("time").dt.date()).agg(peak=OIL.max())
+
+    def detect(self, day):
+        for turbine, peak in day.summaries.select("turbine", "peak").rows():
+            yield windray.Finding(turbine=turbine, reason="Its peak", value=self.value(peak))
+
+    def value(self, peak):
+        return peak
+
+
+class LooksAhead(Peaks):
+    def summarise(self, rows):
+        return super().summarise(rows).with_columns(pl.col("peak") - pl.col("peak").mean())
+
+
+class RemembersOnItself(Peaks):
+    calls = 0
+
+    def value(self, peak):
+        self.calls += 1
+        return self.calls
+
+
+class NeedsItsSensor(Peaks):
+    def summarise(self, rows):
+        return rows.group_by(date=pl.col("time").dt.date()).agg(peak=OIL.max(), rows=pl.len())
+
+    def value(self, peak):
+        return peak + 1
+
+
+class CannotLearn(Peaks):
+    def fit(self, training):
+        return object()
+
+
+class HoldsALock(Peaks):
+    def __init__(self, settings, config):
+        super().__init__(settings, config)
+        self.lock = threading.Lock()
+
+
+class CannotDraw(Peaks):
+    def charts(self, case):
+        raise KeyError("peak")
+
+
+@pytest.mark.parametrize(
+    ("detector", "rule"),
+    [
+        (LooksAhead, "a range equals its nights"),
+        (RemembersOnItself, "a range equals its nights"),
+        (NeedsItsSensor, "it copes with a dead sensor"),
+        (CannotLearn, "it trains"),
+        (HoldsALock, "it can be copied to a worker"),
+        (CannotDraw, "it draws its charts"),
+    ],
+)
+def test_a_broken_rule_is_named(detector, rule):
+    with pytest.raises(AssertionError, match=f"Broken rule: {rule}"):
+        check_detector(detector)
