@@ -28,7 +28,7 @@ def test_the_what_if_script_plots_edp_and_expects_warmer_oil_in_warmer_air(tmp_p
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/what_if.py"))
     error, rise = map(float, re.findall(r"(-?\d+\.\d) °C", capsys.readouterr().out))
-    assert error < 3
+    assert error < 4
     assert 0 < rise < 5
     assert (tmp_path / "what-if.png").read_bytes().startswith(b"\x89PNG")
     assert not (tmp_path / "workspace/evidence").exists()

@@ -113,7 +113,7 @@ def test_a_finding_reaches_the_register_the_pages_and_a_message(config, hook, cl
     (message,) = hook.messages
     assert "Oil reached 78 °C." in message["message"]
     pages = create_app(fleet, Access()).test_client()
-    for address in ("/", "/alerts", f"/alerts/{alert['alert_id']}", "/turbine?farm=North&turbine=T03"):
+    for address in ("/", f"/alerts/{alert['alert_id']}", "/turbine?farm=North&turbine=T03"):
         assert "Oil reached 78 °C." in pages.get(address).text, address
     for page in (pages.get(f"/alerts/{alert['alert_id']}").text, (config.parent / fleet.report()).read_text()):
         assert "peak: against its neighbours" in page

@@ -40,7 +40,7 @@ class CleaningLimits(BaseModel, frozen=True):
     rated_power: float
     curve_wind: list[float]
     curve_power: list[float]
-    statuses: tuple[str, ...] = ()  # the status words of training, other than the one for running; none in format 1
+    statuses: tuple[str, ...] = ()  # the status words of training, other than the one for running
     misfits: dict[str, str] = Field(default_factory=dict)  # by a turbine's key: why it is not of this type
     absent: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # by a turbine's key: the signals that it lacked
     feeds: FeedSettings = FeedSettings()
@@ -55,6 +55,11 @@ class CleaningLimits(BaseModel, frozen=True):
     def levels_off(self) -> bool:
         """Whether training had wind enough to show the highest power."""
         return bool(self.power_at(np.array(0.9 * self.curve_wind[-1])) > 0.95 * self.curve_power[-1])
+
+    def most_power(self, config: Config) -> float:
+        """What no turbine of this type exceeds. It is wide where neither the config nor a gale has shown its rating."""
+        known = config.signals.rated_power or self.levels_off
+        return self.top_power * (self.feeds.above_rated if known else self.feeds.above_curve)
 
     def wind_for(self, power: np.ndarray) -> np.ndarray:
         return np.interp(power, self.curve_power, self.curve_wind)

@@ -18,7 +18,7 @@ def type_limits(turbines: Mapping[TurbineId, CleaningLimits], config: Config) ->
             f"In the config, signals.rated_power is {config.signals.rated_power:.6g}, but {config.signals.power} "
             f"reaches {reached:.4g}. Give rated power in the unit of the exports."
         )
-    misfits = {turbine: why for turbine, own in turbines.items() if (why := _misfit(own, reference))}
+    misfits = {turbine: why for turbine, own in turbines.items() if (why := _misfit(own, reference, config))}
     if len(misfits) == len(turbines):  # two types in equal numbers, and no rated power to choose by
         misfits = {}
     limits = fleet_limits([own for turbine, own in turbines.items() if turbine not in misfits])
@@ -42,10 +42,10 @@ def _of_rated_power(turbines: Mapping[TurbineId, CleaningLimits], config: Config
     return matching or list(turbines.values())
 
 
-def _misfit(own: CleaningLimits, reference: CleaningLimits) -> str | None:
+def _misfit(own: CleaningLimits, reference: CleaningLimits, config: Config) -> str | None:
     settings, top, reached = reference.feeds, reference.top_power, own.curve_power[-1]
     levels_off = f"levels off at {reached:.4g}, not at {top:.4g}: likely a turbine of another type"
-    if reached > settings.above_rated * top and (reference.levels_off or reached > settings.above_curve * top):
+    if reached > reference.most_power(config):
         return levels_off
     winds = np.array(own.curve_wind)
     expected = reference.power_at(winds)

@@ -14,6 +14,7 @@ from polars.testing import assert_frame_equal
 from windray.config import DAY, load_config
 from windray.detectors.interface import Detector
 from windray.detectors.registry import BUILT_IN, Lineup
+from windray.errors import WindrayError
 from windray.features.turbine import days_between, midnight
 from windray.fleet import Fleet
 from windray.pipelines.outcomes import RunResult
@@ -42,7 +43,10 @@ def check_detector(
         config = _simulated(
             Path(scratch, "range"), {"models": [], "compute": {"engine": "local"}, **sections, "detectors": chosen}
         )
-        _holds("it trains", (in_one_go := Fleet(config)).train(FIRST))
+        try:
+            _holds("it trains", (in_one_go := Fleet(config)).train(FIRST))
+        except WindrayError as error:
+            raise AssertionError(f"Broken rule: it trains. {error}") from error
         nightly = Fleet(shutil.copytree(config.parent, Path(scratch, "nights")) / config.name)
         _holds("it copes with a dead sensor and a day without rows", in_one_go.score(FIRST, LAST), name)
         for day in days_between(FIRST, LAST):

@@ -57,7 +57,7 @@ def _wind_unit(readings: Readings) -> Iterator[FeedChange]:
 def _larger_turbine(readings: Readings) -> Iterator[FeedChange]:
     power, limits, name = readings.power, readings.limits, readings.config.signals.power
     settings, top, expected = limits.feeds, limits.top_power, readings.expected
-    for day, rows in readings.days((power > settings.above_rated * top) & (power < 10 * top)):
+    for day, rows in readings.days((power > limits.most_power(readings.config)) & (power < 10 * top)):
         if np.median(power[rows]) < 3 * top or np.ptp(power[rows]) > 0:
             yield FeedChange(day, Kind.TYPE, name, f"exceeds the rated {top:.6g}: likely a turbine of another type")
     partial = readings.working & (expected > 2 * settings.working_load * top) & (expected < 0.6 * top)
