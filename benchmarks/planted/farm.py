@@ -10,18 +10,17 @@ import polars as pl
 
 from benchmarks.fleets import exported_records
 from windray.config import DAY, Config
+from windray.detectors.drift.settings import DEFAULTS
+from windray.detectors.drift.trace import days_between
+from windray.features import summaries
 from windray.features.cleaning import RUN_IN, Records
 from windray.features.limits import CleaningLimits
 from windray.features.planted_faults import TAUGHT, UNSEEN, PlantedFault, draw_faults, plant_fault
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, midnight
-from windray.features import summaries
-from windray.detectors.drift.settings import DEFAULTS
-from windray.detectors.drift.trace import days_between
 from windray.models.interface import Fitted, Model, State
-from windray.models.scoring import score_days
 from windray.tables import TurbineId
-from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, score_days
 
 SIZE = 0.5  # of a fault's usual rise
 WARM_UP = 60 * DAY

@@ -22,8 +22,7 @@ from windray.models.gated_fusion.model import GatedFusion
 from windray.models.gated_fusion.network import FeatureMapping, FusionBlock, GatedResidual
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Inventory
-from windray.models.scoring import score_day
-from windray.testing.in_memory import fit_in_memory, replay
+from windray.testing.in_memory import fit_in_memory, replay, score_day
 from windray.training.batches import examples_of
 
 START, HOUR, DAYS = midnight(date(2025, 1, 1)), timedelta(hours=1), 100

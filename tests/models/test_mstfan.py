@@ -24,10 +24,9 @@ from windray.models.mstfan.network import GraphLayer, NeighbourLayer, ScoringGat
 from windray.models.mstfan.selection import adjacency, select_signals, without_outlying_days
 from windray.models.mstfan.settings import MstfanSettings
 from windray.models.mstfan.spot import Spot, fit_pareto
-from windray.models.scoring import score_day
 from windray.models.serialising import to_files
 from windray.simulate import fleet_config, simulate_fleet
-from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, replay, simulated_records
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, replay, score_day, simulated_records
 
 START, TRAINED, DAYS = datetime(2025, 1, 1, tzinfo=UTC), 90, 120
 SINCE = START + TRAINED * DAY

@@ -9,8 +9,7 @@ from tests.models.test_contract import fitted_examples, tiny, trained
 from windray.models.device_windows import windows_of
 from windray.models.nbm.data import fit_correction
 from windray.models.nbm.ewma import control_limit, ewma
-from windray.models.scoring import score_day
-from windray.testing.in_memory import fit_in_memory
+from windray.testing.in_memory import fit_in_memory, score_day
 from windray.testing.models import CONFIG, SOME_DAY, TRAINED, evidence, fleet
 
 SENSOR = CONFIG.sensors[0]

@@ -15,10 +15,9 @@ from sklearn.metrics import log_loss
 
 from windray import tables
 from windray.config import DAY
+from windray.errors import CannotTrain
 from windray.features.blocks import examples_block
 from windray.features.turbine import Mode, Turbine
-from windray.models.interface import CannotTrain
-from windray.models.scoring import score_day
 from windray.models.secnn.data import (
     UNLABELLED,
     Case,
@@ -35,7 +34,7 @@ from windray.models.secnn.model import Secnn
 from windray.models.secnn.network import SiameseCnn
 from windray.models.secnn.settings import SecnnSettings
 from windray.simulate import fleet_config
-from windray.testing.in_memory import fit_in_memory, replay
+from windray.testing.in_memory import fit_in_memory, replay, score_day
 from windray.training.batches import examples_of, training_batches
 from windray.training.budget import Amount, Budget
 from windray.training.fit import FitTask, _own_examples

@@ -12,16 +12,15 @@ from polars.testing import assert_frame_equal
 
 from windray import tables
 from windray.config import DAY, Config, parse_section
+from windray.errors import CannotTrain
 from windray.features.turbine import Mode, Turbine, instant, known_at
-from windray.models.interface import CannotTrain
-from windray.models.scoring import score_day, score_days
 from windray.models.serialising import from_files, to_files
 from windray.models.t2v_lstm.events.model import EventForm
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.rows.model import RowForm
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 from windray.simulate import fleet_config
-from windray.testing.in_memory import fit_in_memory
+from windray.testing.in_memory import fit_in_memory, score_day, score_days
 from windray.training.loop import Training
 
 START, HOUR, DAYS = datetime(2025, 1, 1, tzinfo=UTC), timedelta(hours=1), 300

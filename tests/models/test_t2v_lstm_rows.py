@@ -10,10 +10,9 @@ from sklearn.metrics import f1_score
 
 from windray import tables
 from windray.config import DAY, Config, parse_section
+from windray.errors import CannotTrain
 from windray.features.turbine import Mode, Turbine
 from windray.features.windows import Examples
-from windray.models.interface import CannotTrain
-from windray.models.scoring import score_day, score_days
 from windray.models.t2v_lstm.evidence import DETAILS
 from windray.models.t2v_lstm.model import T2vLstm
 from windray.models.t2v_lstm.network import Time2Vec, TimeLstm
@@ -22,7 +21,7 @@ from windray.models.t2v_lstm.rows.elimination import eliminate
 from windray.models.t2v_lstm.rows.faults import onsets
 from windray.models.t2v_lstm.rows.limits import Outcomes
 from windray.models.t2v_lstm.settings import T2vLstmSettings
-from windray.testing.in_memory import fit_in_memory
+from windray.testing.in_memory import fit_in_memory, score_day, score_days
 from windray.training.loop import Training
 
 START = datetime(2025, 1, 1, tzinfo=UTC)

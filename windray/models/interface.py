@@ -19,7 +19,6 @@ from pydantic import BaseModel, Field
 from torch import Tensor, nn
 
 from windray.config import DAY, Config
-from windray.errors import CannotTrain as CannotTrain
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples, shuffled
 from windray.models.days import midnights

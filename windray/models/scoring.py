@@ -15,22 +15,12 @@ OWNER_COLUMNS = ("farm", "turbine", "model", "model_version", "run_id")
 
 
 @torch.inference_mode()
-def score_day(fitted: Fitted[Any], turbine: Turbine, day: date, state: State | None) -> DayResult:
-    return fitted.model.score(fitted, _visible(fitted, turbine, day, day), midnight(day), state)
-
-
-def score_days(fitted: Fitted[Any], turbine: Turbine, first: date, last: date, state: State | None) -> list[DayResult]:
-    """Each day's result, as the nights would give them one by one. The turbine may end within the last day."""
-    return score_turbines(fitted, [turbine], first, last, [state])[0]
-
-
-@torch.inference_mode()
 def score_turbines(
     fitted: Fitted[Any], turbines: Sequence[Turbine], first: date, last: date, states: Sequence[State | None]
 ) -> list[list[DayResult]]:
-    """What `score_days` gives for each turbine."""
-    visible = [_visible(fitted, turbine, first, last) for turbine in turbines]
-    found = list(map(list, fitted.model.score_turbines(fitted, visible, midnight(first), states)))
+    """Each turbine's result for each day, as the nights would give them. A turbine may end within the last day."""
+    shown = [visible(fitted, turbine, first, last) for turbine in turbines]
+    found = list(map(list, fitted.model.score_turbines(fitted, shown, midnight(first), states)))
     if not type(fitted.model).__module__.startswith("windray."):  # the tests hold the built-in models to this
         for _, results in zip(turbines, found, strict=True):
             for number, result in enumerate(results):
@@ -52,6 +42,7 @@ def _refuse_malformed(result: DayResult, day: date) -> None:
         raise ValueError(f"windray adds the column {min(taken)} to the details: give yours another name")
 
 
-def _visible(fitted: Fitted[Any], turbine: Turbine, first: date, last: date) -> Turbine:
+def visible(fitted: Fitted[Any], turbine: Turbine, first: date, last: date) -> Turbine:
+    """What the model may see to score these days: from its lookback before the first to the end of the last."""
     start = midnight(first) - fitted.model.lookback(fitted.upstream)
     return turbine.as_of(min(midnight(last) + DAY, turbine.end), start)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import Any
 
-import polars as pl
 import torch
 
 from windray.config import DAY, Config
@@ -12,8 +11,8 @@ from windray.features.cleaning import Records, clean
 from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
 from windray.features.neighbours import groups, with_neighbours
 from windray.features.turbine import Turbine, midnight
-from windray.models.interface import DayResult, Fitted, Inventory, Model
-from windray.models.scoring import score_days
+from windray.models.interface import DayResult, Fitted, Model, State
+from windray.models.scoring import score_turbines, visible
 from windray.simulate import SimulatedTurbine
 from windray.training.batches import examples_of
 from windray.training.loop import Training
@@ -40,11 +39,6 @@ def clean_all(fleet: Sequence[Records], config: Config, limits: CleaningLimits) 
     return list(turbines.values())
 
 
-def take_inventory(turbines: Sequence[Turbine], limits: CleaningLimits) -> Inventory:
-    maintenance = pl.concat(turbine.maintenance for turbine in turbines)
-    return Inventory(len(turbines), frozenset(limits.signals), sum(len(t.alarms) for t in turbines), maintenance)
-
-
 def fit_in_memory(
     model: Model[Any, Any],
     fit: Sequence[Turbine],
@@ -61,6 +55,16 @@ def fit_in_memory(
     network = training.best()
     with torch.no_grad():
         return Fitted(model, model.finish(Fitted(model, learned, network, needed), *parts), network, needed)
+
+
+@torch.inference_mode()
+def score_day(fitted: Fitted[Any], turbine: Turbine, day: date, state: State | None) -> DayResult:
+    """One day through the model's own `score`, to compare with what a range gives."""
+    return fitted.model.score(fitted, visible(fitted, turbine, day, day), midnight(day), state)
+
+
+def score_days(fitted: Fitted[Any], turbine: Turbine, first: date, last: date, state: State | None) -> list[DayResult]:
+    return score_turbines(fitted, [turbine], first, last, [state])[0]
 
 
 def replay(fitted: Fitted[Any], turbine: Turbine, since: datetime) -> Iterator[DayResult]:

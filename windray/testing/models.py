@@ -22,11 +22,19 @@ from windray.features.windows import Examples
 from windray.models.evidence import MODEL_EVIDENCE
 from windray.models.interface import Batch, Fitted, Inventory, Model
 from windray.models.registry import model_class, settings_class
-from windray.models.scoring import score_day, score_days, score_turbines
+from windray.models.scoring import score_turbines
 from windray.models.serialising import from_files, to_files, weights_to_bytes
 from windray.models.settings import Settings
 from windray.simulate import SimulatedTurbine, fleet_config, simulate_fleet
-from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, replay, simulated_records, take_inventory
+from windray.testing.in_memory import (
+    clean_all,
+    fit_in_memory,
+    learn_limits,
+    replay,
+    score_day,
+    score_days,
+    simulated_records,
+)
 from windray.training.batches import examples_of
 from windray.training.loop import Training
 
@@ -304,10 +312,10 @@ def copes_with_a_dead_sensor(candidate: Candidate) -> None:
 @_rule
 def says_what_it_lacks(candidate: Candidate) -> None:
     """`missing_inputs` must name something for a fleet with power alone, and nothing for the simulated fleet."""
-    assert candidate.model().missing_inputs(
-        Inventory(1, frozenset([CONFIG.signals.power]), 0, tables.MAINTENANCE.to_frame())
-    )
-    assert not candidate.model().missing_inputs(take_inventory(fleet().turbines, fleet().limits))
+    model, turbines = candidate.model(), fleet().turbines
+    assert model.missing_inputs(Inventory(1, frozenset([CONFIG.signals.power]), 0, tables.MAINTENANCE.to_frame()))
+    alarms, maintenance = sum(len(one.alarms) for one in turbines), pl.concat(one.maintenance for one in turbines)
+    assert not model.missing_inputs(Inventory(len(turbines), frozenset(fleet().limits.signals), alarms, maintenance))
 
 
 @_rule
