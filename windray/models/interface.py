@@ -25,6 +25,7 @@ from windray.models.days import midnights
 from windray.models.settings import Settings
 
 Batch = dict[str, Tensor]
+AN_ALARM_LOG = "an alarm log (sources.alarms) with alarms on the training days"  # for `missing_inputs`
 
 
 class Learned(BaseModel, frozen=True, arbitrary_types_allowed=True, ser_json_inf_nan="constants"):

@@ -9,7 +9,7 @@ from windray.config import Config, parse_section
 from windray.errors import InputError, did_you_mean
 from windray.failures import Failure
 from windray.models.registry import GROUP, MODELS, in_order, settings_class
-from windray.models.settings import Range, Settings
+from windray.models.settings import Range, SearchSpace, Settings
 from windray.plugins import installed
 from windray.workspace import versions
 from windray.workspace.layout import Workspace
@@ -45,7 +45,7 @@ def settings_of(config: Config, name: str) -> Settings:
     return settings
 
 
-def search_space(config: Config, name: str) -> dict[str, Range | list[Any]]:
+def search_space(config: Config, name: str) -> SearchSpace:
     """The model's own space, with each setting under its `search` key replaced; `null` there leaves one out."""
     settings, place = settings_class(name, config.folder), f"models.{name}.search"
     own = dict((config.models or {}).get(name) or {})

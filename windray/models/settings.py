@@ -23,11 +23,15 @@ class Range(Section):
         return self
 
 
+Presets = Mapping[str, Mapping[str, Any]]
+SearchSpace = Mapping[str, Range | list[Any]]  # for each setting, an interval or the values to choose from
+
+
 class Settings(Section):
     """The settings of the training loop. A model adds its own, and changes these defaults."""
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # a built-in model has `paper` and `tiny`
-    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {  # none that `extract` reads
+    presets: ClassVar[Presets] = {}  # a built-in model has `paper` and `tiny`
+    search_space: ClassVar[SearchSpace] = {  # none that `extract` reads
         "learning_rate": Range(low=3e-4, high=2e-2, log=True)
     }
     read_by_prepare: ClassVar[tuple[str, ...]] = ()  # of the search space: a trial that changes one prepares anew

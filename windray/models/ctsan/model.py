@@ -45,7 +45,6 @@ class CtsanState(State, frozen=True):
 
 
 class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
-    learned_type = CtsanLearned
     state_type = CtsanState
     needs = ("nbm",)
     shard_by_example = True

@@ -1,15 +1,14 @@
-from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from windray.config import DAY, Duration
-from windray.models.settings import Range, Settings
+from windray.models.settings import Presets, Range, SearchSpace, Settings
 
 
 class CtsanSettings(Settings):
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "paper": {
             "inputs": "raw",
             "planted_share": 0.0,
@@ -43,7 +42,7 @@ class CtsanSettings(Settings):
             "learning_rate": 0.02,
         },
     }
-    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {
+    search_space: ClassVar[SearchSpace] = {
         "learning_rate": Range(low=1e-3, high=3e-2, log=True),
         "weight_decay": Range(low=1e-3, high=1.0, log=True),
         "filters": [8, 16, 32],

@@ -36,7 +36,6 @@ FEW_CRACKS = 5
 class GatedFusion(BatchedModel[GatedFusionSettings, GatedFusionLearned]):
     """Detects blade cracks from each signal's residual, since from raw rows it would learn to recognise turbines."""
 
-    learned_type = GatedFusionLearned
     state_type = Baselines
     windows_at_once = 96
 

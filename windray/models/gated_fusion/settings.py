@@ -1,15 +1,14 @@
-from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from windray.config import DAY, Duration
-from windray.models.settings import Range, Settings
+from windray.models.settings import Presets, Range, SearchSpace, Settings
 
 
 class GatedFusionSettings(Settings):
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "paper": {
             "inputs": "readings",
             "window": "10m",
@@ -31,7 +30,7 @@ class GatedFusionSettings(Settings):
         },
         "tiny": {"embedding": 8, "hidden": 16, "epochs": 3, "steps": 40, "batch_size": 64, "new_turbine": "1d"},
     }
-    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {
+    search_space: ClassVar[SearchSpace] = {
         "learning_rate": Range(low=1e-3, high=2e-2, log=True),
         "dropout": [0.0, 0.1, 0.2],
         "embedding": [8, 16, 32],

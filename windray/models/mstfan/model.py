@@ -41,7 +41,6 @@ AFTER_A_REPAIR = 7 * DAY  # the most history that a baseline keeps after a repai
 class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
     """Reconstructs a window of signals as the window less the network's output, which is thus the residual."""
 
-    learned_type = MstfanLearned
     state_type = MstfanState
     windows_at_once = 64
 

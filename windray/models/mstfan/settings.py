@@ -1,15 +1,14 @@
-from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from windray.config import Duration
-from windray.models.settings import Range, Settings
+from windray.models.settings import Presets, Range, SearchSpace, Settings
 
 
 class MstfanSettings(Settings):
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "paper": {
             "step": "10m",
             "window": "20h",
@@ -30,7 +29,7 @@ class MstfanSettings(Settings):
         },
         "tiny": {"window": "16h", "graph_width": 8, "channels": 12, "hidden": 12, "epochs": 3, "steps": 40},
     }
-    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {
+    search_space: ClassVar[SearchSpace] = {
         "learning_rate": Range(low=1e-3, high=2e-2, log=True),
         "graph_layers": [1, 2],
         "channels": [24, 32, 64],

@@ -35,7 +35,6 @@ BRIDGED = timedelta(minutes=20)
 class Nbm(RangeModel[NbmSettings, NbmLearned]):
     """Predicts each sensor from operating signals alone: given sensors too, it would predict the fault as well."""
 
-    learned_type = NbmLearned
     state_type = NbmState
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:

@@ -1,19 +1,18 @@
-from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from windray.config import Duration
-from windray.models.settings import Range, Settings
+from windray.models.settings import Presets, Range, SearchSpace, Settings
 
 
 class NbmSettings(Settings):
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "paper": {"window": "50m", "interval": "30s", "settle": "50m", "limit": "formula", "error_power": 0},
         "tiny": {"window": "4h", "channels": 12, "hidden": 16, "epochs": 4, "steps": 60, "learning_rate": 0.02},
     }
-    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {
+    search_space: ClassVar[SearchSpace] = {
         "learning_rate": Range(low=3e-4, high=2e-2, log=True),
         "weight_decay": Range(low=1e-3, high=0.3, log=True),
         "channels": [16, 32, 64],

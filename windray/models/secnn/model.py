@@ -17,7 +17,7 @@ from windray.features.stoppages import Marks, Stoppage, bursts, cut_log, explain
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples
 from windray.models.days import day_slices, midnights
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, RangeModel
+from windray.models.interface import AN_ALARM_LOG, Batch, DayResult, Fitted, Inventory, RangeModel
 from windray.models.secnn import data
 from windray.models.secnn.data import UNLABELLED, SecnnLearned, classes_of, encode
 from windray.models.secnn.evidence import Diagnosis, diagnose, remarks_on, result_of, similarities, typical_limit
@@ -29,7 +29,6 @@ FEWEST_STOPPAGES = 10
 
 
 class Secnn(RangeModel[SecnnSettings, SecnnLearned]):
-    learned_type = SecnnLearned
     learns_from_pairs = True
 
     @cached_property
@@ -42,7 +41,7 @@ class Secnn(RangeModel[SecnnSettings, SecnnLearned]):
         return self.settings.stoppages.lookback + self.config.cadence
 
     def missing_inputs(self, inventory: Inventory) -> list[str]:
-        return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
+        return [] if inventory.alarms else [AN_ALARM_LOG]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         return self.sentences(self.stoppages(turbine))

@@ -1,17 +1,16 @@
-from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from windray.config import Duration
 from windray.config.outages import Span
 from windray.features.stoppages import Marks
-from windray.models.settings import Range, Settings
+from windray.models.settings import Presets, Range, SearchSpace, Settings
 
 
 class SecnnSettings(Settings):
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "paper": {
             "fewest_cases": 7,
             "dimensions": 100,
@@ -34,7 +33,7 @@ class SecnnSettings(Settings):
         "tiny": {"dimensions": 16, "filters": (32, 16), "fewest_cases": 2, "epochs": 4, "steps": 40},
     }
     read_by_prepare: ClassVar[tuple[str, ...]] = ("dimensions", "window", "embedding")
-    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {
+    search_space: ClassVar[SearchSpace] = {
         "learning_rate": Range(low=5e-4, high=1e-2, log=True),
         "dimensions": [16, 32, 64, 100],
         "window": [2, 4, 8],

@@ -1,19 +1,18 @@
-from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from windray.config import DAY, Duration
 from windray.config.outages import Span
 from windray.config.section import Names
-from windray.models.settings import Range, Settings
+from windray.models.settings import Presets, Range, SearchSpace, Settings
 
 HOUR, MINUTE = timedelta(hours=1), timedelta(minutes=1)
 
 
 class T2vLstmSettings(Settings):
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "paper": {
             "form": "rows",
             "signals": 33,
@@ -38,7 +37,7 @@ class T2vLstmSettings(Settings):
             "learning_rate": 0.02,
         },
     }
-    search_space: ClassVar[Mapping[str, Range | list[Any]]] = {
+    search_space: ClassVar[SearchSpace] = {
         "learning_rate": Range(low=1e-3, high=3e-2, log=True),
         "weight_decay": Range(low=1e-2, high=1, log=True),
         "hidden": [16, 32, 64],

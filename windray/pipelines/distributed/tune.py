@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,7 +19,7 @@ from ray.tune.search.optuna import OptunaSearch
 from windray.errors import CannotTrain
 from windray.failures import Failure
 from windray.features.blocks import ExampleStream
-from windray.models.settings import Range
+from windray.models.settings import Range, SearchSpace
 from windray.pipelines.distributed.cluster import node_name, quieten_ray
 from windray.pipelines.run import Run
 from windray.plugins import portable
@@ -28,7 +28,6 @@ from windray.training.loop import Training, device_for
 from windray.workspace.storage import StorageError
 from windray.workspace.sweeps import Sweep, Trial
 
-Space = Mapping[str, Range | list[Any]]
 RANDOM_TRIALS = 4  # before Optuna begins to follow the results
 FAILED = 1e9  # the loss that Optuna and ASHA are told of a trial that has none
 
@@ -40,7 +39,9 @@ class Limits:
     gpus_per_trial: float
 
 
-def run_trials(run: Run, sweep: Sweep, task: FitTask, space: Space, limits: Limits, done: Callable[[], None]) -> None:
+def run_trials(
+    run: Run, sweep: Sweep, task: FitTask, space: SearchSpace, limits: Limits, done: Callable[[], None]
+) -> None:
     """Add trials to the sweep until it has as many as the limits allow."""
     quieten_ray()
     optuna.logging.set_verbosity(optuna.logging.ERROR)

@@ -17,7 +17,7 @@ from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples, chunks
 from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import midnights
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Learned
+from windray.models.interface import AN_ALARM_LOG, Batch, DayResult, Fitted, Inventory, Learned
 from windray.models.t2v_lstm.events.data import EVENT_INPUTS, HOUR, Events, hours_to_stops, in_hours, kinds_of_stop
 from windray.models.t2v_lstm.evidence import Forecasts
 from windray.models.t2v_lstm.network import EVENT_TENSORS, EventForecaster, loss
@@ -37,14 +37,13 @@ class EventsLearned(Learned, frozen=True):
 class EventForm(BatchedModel[T2vLstmSettings, EventsLearned]):
     """Its network learns what to add to a recency baseline, which knows only how long ago each kind last stopped."""
 
-    learned_type = EventsLearned
     windows_at_once = 64
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self.settings.reach + rules_of(self.config).join_within
 
     def missing_inputs(self, inventory: Inventory) -> list[str]:
-        return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
+        return [] if inventory.alarms else [AN_ALARM_LOG]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         """An example every few hours, where a window has its full reach and the feed is not known to be dead.

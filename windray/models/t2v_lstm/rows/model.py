@@ -15,7 +15,7 @@ from windray.features.turbine import Turbine, instant, rows_in
 from windray.features.windows import Examples, chunks
 from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import day_slices, midnights
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
+from windray.models.interface import AN_ALARM_LOG, Batch, DayResult, Fitted, Inventory, Model
 from windray.models.t2v_lstm.evidence import Forecasts
 from windray.models.t2v_lstm.network import RowForecaster, Time2Vec, TimeLstm, loss
 from windray.models.t2v_lstm.rows import data
@@ -33,7 +33,6 @@ ROWS_FOR_LIMITS = 500_000
 class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
     """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once faults are known."""
 
-    learned_type = RowsLearned
     windows_at_once = 128
 
     @property
@@ -52,7 +51,7 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
     def missing_inputs(self, inventory: Inventory) -> list[str]:
         if not self.config.has_scada:
             return ["SCADA rows, which `form: rows` reads"]
-        return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
+        return [] if inventory.alarms else [AN_ALARM_LOG]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         line = timeline(turbine, self.config.measurements, self.interval)
