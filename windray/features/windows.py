@@ -96,6 +96,14 @@ def rows_since_gap(present: np.ndarray, longest_gap: int) -> np.ndarray:
     return index - np.maximum.accumulate(np.where(in_long_gap, index, -1))
 
 
+def trailing_sums(values: np.ndarray, length: int, axis: int = 0) -> np.ndarray:
+    """For each row, the float64 sum over the `length` rows that end with it. The first rows sum what there is."""
+    sums = np.cumsum(values, axis, dtype=np.float64)
+    by_row = sums.swapaxes(0, axis)
+    by_row[length:] -= by_row[:-length]
+    return sums
+
+
 def bridge(rows: np.ndarray, longest_gap: int) -> np.ndarray:
     """Fill each NaN of a (rows, signals) array with the last reading, if that is at most `longest_gap` rows old."""
     index = np.arange(len(rows))[:, None]

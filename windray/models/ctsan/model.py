@@ -12,7 +12,7 @@ from windray.config import DAY
 from windray.errors import CannotTrain
 from windray.features.scaling import Moments, known_mean
 from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
-from windray.features.windows import Examples, chunks, cut_windows
+from windray.features.windows import Examples, chunks, cut_windows, trailing_sums
 from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.ctsan.data import (
     CtsanLearned,
@@ -177,10 +177,10 @@ class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
             rows = residuals.values
             columns |= {"offset": residuals.offset, "excess_gain": residuals.excess_gain}
             wanted = wanted & ~np.isnan(residuals.offset).all(axis=1)
-        known = np.pad(np.cumsum(~np.isnan(rows).all(axis=1)), (self._length, 0))
+        known = trailing_sums(~np.isnan(rows).all(axis=1), self._length)
         if self._stride < self._length:
             wanted = wanted & running
-        wanted = wanted & (known[self._length :] - known[: -self._length] >= FEWEST_SHARE * self._length)
+        wanted = wanted & (known >= FEWEST_SHARE * self._length)
         columns["time"] = turbine.time
         return cut_windows(rows, wanted, self._length, present=running, longest_gap=self._length, shortest=1, **columns)
 

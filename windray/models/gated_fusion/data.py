@@ -11,7 +11,7 @@ from windray.config import Config
 from windray.features.labels import covered, healthy
 from windray.features.scaling import known_mean
 from windray.features.turbine import Mode, Turbine, rows_in
-from windray.features.windows import Examples
+from windray.features.windows import Examples, trailing_sums
 from windray.models.baselines import Baselines
 from windray.models.gated_fusion.settings import GatedFusionSettings
 from windray.models.interface import Learned
@@ -63,21 +63,16 @@ def window_means(turbine: Turbine, config: Config, window: timedelta, stride: ti
     day = time[rows].astype("datetime64[D]")
     stride_start = time[rows] - (time[rows] - day) % np.timedelta64(max(stride, turbine.cadence))
     ends = rows[stride_start != np.append(stride_start[1:], np.datetime64("NaT"))]
-    ends = ends[_window_sums(running, ends, length) >= RUNNING_SHARE * length]
+    running_rows = trailing_sums(running, length)
+    ends = ends[running_rows[ends] >= RUNNING_SHARE * length]
 
     values = turbine.values(config.measurements)
     present = running[:, None] & ~np.isnan(values)
-    counts = _window_sums(present, ends, length)
-    enough = counts >= PRESENT_SHARE * _window_sums(running, ends, length)[:, None]
-    means = _window_sums(np.where(present, values, 0), ends, length) / np.where(enough, counts, np.nan)
+    counts = trailing_sums(present, length)[ends]
+    enough = counts >= PRESENT_SHARE * running_rows[ends, None]
+    means = trailing_sums(np.where(present, values, 0), length)[ends] / np.where(enough, counts, np.nan)
     codes = np.array([turbine.codes[name][ends] for name in config.codes], str).reshape(len(config.codes), len(ends))
     return Examples({"row": ends, "time": time[ends], "means": means.astype(np.float32), "codes": codes.T})
-
-
-def _window_sums(values: np.ndarray, ends: np.ndarray, length: int) -> np.ndarray:
-    totals = np.zeros((len(values) + 1, *values.shape[1:]))
-    np.cumsum(values, axis=0, dtype=float, out=totals[1:])
-    return totals[ends + 1] - totals[np.maximum(ends + 1 - length, 0)]
 
 
 class GatedFusionLearned(Learned, frozen=True):

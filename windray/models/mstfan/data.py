@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from windray.config import DAY
 from windray.features.scaling import known_mean
 from windray.features.turbine import Mode, Turbine, midnight, rows_in
-from windray.features.windows import Examples
+from windray.features.windows import Examples, trailing_sums
 from windray.models.baselines import Baselines
 from windray.models.interface import Learned
 from windray.models.mstfan.settings import MstfanSettings
@@ -55,12 +55,10 @@ def side_by_side(turbines: np.ndarray) -> np.ndarray:
 
 def ridge_features(operation: np.ndarray, bent: np.ndarray, spans: Sequence[int]) -> np.ndarray:
     """The features of scaled (..., steps, signals): each, products of those that are `bent`, and trailing means."""
-    curved, longest = operation[..., bent], max(spans)
+    curved = operation[..., bent]
     left, right = np.triu_indices(curved.shape[-1])
     now = np.concatenate([operation, np.abs(curved)], axis=-1)
-    totals = np.zeros((*now.shape[:-2], longest + now.shape[-2], now.shape[-1]))
-    np.cumsum(now, axis=-2, dtype=np.float64, out=totals[..., longest:, :])
-    means = [(totals[..., longest:, :] - totals[..., longest - span : -span, :]) / span for span in spans]
+    means = [trailing_sums(now, span, axis=-2) / span for span in spans]
     return np.concatenate([np.ones_like(now[..., :1]), now, curved[..., left] * curved[..., right], *means], axis=-1)
 
 

@@ -2,7 +2,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from torch import Tensor
 from windray.errors import CannotTrain
 from windray.features.labels import healthy_readings
 from windray.features.scaling import Moments, known_quantiles
-from windray.features.turbine import Mode, Turbine, rows_in, rows_in_whole
+from windray.features.turbine import Mode, Turbine, midnight, rows_in, rows_in_whole
 from windray.features.windows import Examples, bridge, chunks, cut_windows
+from windray.models.days import day_slices, midnights
 from windray.models.device_windows import places
 from windray.models.interface import Batch, DayResult, Fitted, RangeModel
 from windray.models.nbm.data import NbmLearned, Prediction, fit_correction, log_errors
@@ -127,7 +127,9 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
         learned, rows = fitted.learned, np.arange(len(turbine))
         prediction = Prediction(*np.full((2, len(turbine), len(self.config.sensors)), np.nan, np.float32))
         windows = learned.scale_inputs(self._windows(turbine, rows >= first, row=rows))
-        for examples in _by_day(windows, turbine.time[windows["row"]]):
+        days = day_slices(turbine.time[windows["row"]], midnights(turbine, midnight(turbine.start.date())))
+        # Each day is one batch. A network's rounding depends on the batch size, so a range then equals its nights.
+        for examples in filter(len, map(windows.take, days)):
             features, predicted = _predict(fitted, examples)
             prediction.expected[examples["row"]] = learned.readings(turbine.id.key, features, predicted)
             prediction.weight[examples["row"]] = learned.weights(features, self.settings.error_power)
@@ -174,16 +176,6 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
             peaks.append(known_quantiles(chart, quantiles, np.nan).ravel())
         charts = np.stack([moments.mean, moments.spread, *known_quantiles(np.array(peaks), 0.5, np.nan).reshape(2, -1)])
         return np.where(moments.count >= FEWEST_ROWS, charts, np.nan)
-
-
-def _by_day(examples: Examples, time: np.ndarray) -> list[Examples]:
-    """The examples of each day that has any, given their sorted times; or one empty batch.
-
-    Each day is one batch. A network's rounding depends on the batch size, so a range then equals its single nights.
-    """
-    days = time.astype("datetime64[D]")
-    bounds = [0, *(np.flatnonzero(days[1:] != days[:-1]) + 1).tolist(), len(time)]
-    return [examples.take(slice(*day)) for day in pairwise(bounds)]
 
 
 def _tensor(examples: Examples) -> Tensor:

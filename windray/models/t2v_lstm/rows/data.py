@@ -141,15 +141,15 @@ def fit_response(lines: Iterable[Examples], baseline: int, operating: int) -> np
     return response
 
 
-def trailing_sum(values: np.ndarray, line: Examples, span: int) -> np.ndarray:
+def _stretch_sums(values: np.ndarray, line: Examples, span: int) -> np.ndarray:
     """Each column's sum over a row and the `span` rows before it, within its stretch."""
     total = np.cumsum(values, axis=0, dtype=np.float64)
     return total - (total - values)[_earlier(line, span)]
 
 
 def _moves(readings: np.ndarray, line: Examples, baseline: int) -> np.ndarray:
-    known = trailing_sum(~np.isnan(readings), line, baseline)
-    return readings - trailing_sum(np.nan_to_num(readings), line, baseline) / np.maximum(known, 1)
+    known = _stretch_sums(~np.isnan(readings), line, baseline)
+    return readings - _stretch_sums(np.nan_to_num(readings), line, baseline) / np.maximum(known, 1)
 
 
 def _operating_moves(line: Examples, baseline: int, operating: int) -> np.ndarray:
@@ -184,7 +184,7 @@ class Sequences:
             np.nan_to_num(signals).clip(-6, 6),
             ALARM_SCALE * raised,
             ALARM_SCALE * marks(line, "standing", learned.faults),
-            np.log1p(trailing_sum(raised, line, baseline)) / 3,
+            np.log1p(_stretch_sums(raised, line, baseline)) / 3,
             np.log1p(line["alarms"]),
             line["running"],
             line["measured"],

@@ -9,7 +9,7 @@ import numpy as np
 from windray.config import DAY, Config
 from windray.errors import CannotTrain
 from windray.features.turbine import rows_in
-from windray.features.windows import Examples
+from windray.features.windows import Examples, trailing_sums
 from windray.models.t2v_lstm.rows.data import Faults, marks, names_in
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
@@ -59,8 +59,7 @@ def choose_faults(
 
 def onsets(raised: np.ndarray, quiet: int) -> np.ndarray:
     """The marks of (rows, faults) that follow `quiet` rows without one."""
-    total = np.cumsum(raised, axis=0) - raised
-    return raised & (total == total[np.maximum(np.arange(len(raised)) - quiet, 0)])
+    return raised & (trailing_sums(raised, quiet + 1) == 1)
 
 
 def count_onsets(lines: Iterable[Examples], faults: Faults, quiet: int) -> dict[str, int]:
