@@ -24,9 +24,8 @@ def model_settings(config: Config, names: Sequence[str] | None = None) -> dict[s
     A plug-in that cannot be imported has a `Failure` in place of its settings.
     """
     found: dict[str, Settings | Failure] = {}
-    for name in dict.fromkeys(
-        [*(config.models or ()), *(chosen := names or (MODELS if config.models is None else config.models))]
-    ):
+    chosen = names or (MODELS if config.models is None else config.models)
+    for name in dict.fromkeys([*(config.models or ()), *chosen]):
         try:
             found[name] = settings_of(config, name)
         except Exception as error:  # on import, or in a validator of the plug-in's

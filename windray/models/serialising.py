@@ -8,15 +8,17 @@ import numpy as np
 import safetensors.numpy
 import safetensors.torch
 from pydantic_core import from_json
-from torch import nn
+from torch import Tensor, nn
 
 from windray.models.interface import Fitted, Model
 
 
+def tensors_to_bytes(tensors: Mapping[str, Tensor]) -> bytes:
+    return safetensors.torch.save({name: value.cpu().contiguous().clone() for name, value in tensors.items()})
+
+
 def weights_to_bytes(network: nn.Module) -> bytes:
-    return safetensors.torch.save(
-        {name: value.cpu().contiguous().clone() for name, value in network.state_dict().items()}
-    )
+    return tensors_to_bytes(network.state_dict())
 
 
 def network_from_bytes(model: Model[Any, Any], learned: Any, weights: bytes) -> nn.Module:

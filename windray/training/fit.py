@@ -18,7 +18,7 @@ from windray.failures import Failure, or_failure
 from windray.features.blocks import ExampleStream
 from windray.features.windows import Examples
 from windray.models.interface import Model
-from windray.models.serialising import weights_to_bytes
+from windray.models.serialising import tensors_to_bytes, weights_to_bytes
 from windray.training.batches import training_batches
 from windray.training.budget import Amount
 from windray.training.loop import Epoch, FitError, Training
@@ -84,9 +84,8 @@ def outcome(name: str, files: Files) -> Trained | Failure:
     record = json.loads(files[f"{name}.json"])
     if "error" in record:
         return Failure(record["error"], record["lacks"])
-    return Trained(
-        files[f"{name}.weights"], [Epoch(**one) for one in record["epochs"]], record["ranks"], record.get("drawn", 0)
-    )
+    epochs = [Epoch(**one) for one in record["epochs"]]
+    return Trained(files[f"{name}.weights"], epochs, record["ranks"], record["drawn"])
 
 
 def _fit(name: str, task: FitTask, seed: int, worker: Worker, files: Files, done: int) -> Files:
@@ -96,17 +95,16 @@ def _fit(name: str, task: FitTask, seed: int, worker: Worker, files: Files, done
     for epoch in training.epochs(*_own_examples(task, training.rank, training.ranks), worker.distribute):
         worker.progress(done + epoch.number)
         if training.of_all_ranks(time.monotonic() - saved > worker.checkpoint_seconds)[0]:
-            state = {key: value.cpu().contiguous().clone() for key, value in training.state().items()}
-            worker.save(files | {f"{name}.resume": safetensors.torch.save(state)})
+            worker.save(files | {f"{name}.resume": tensors_to_bytes(training.state())})
             saved = time.monotonic()
 
     weights = weights_to_bytes(training.best())
     place = worker.place | {"device": str(worker.device), "weights": hashlib.sha256(weights).hexdigest()[:16]}
-    record: dict[str, Any] = {
+    record = {
         "epochs": [asdict(epoch) for epoch in training.history],
         "ranks": training.of_all_ranks(place),
+        "drawn": len(training.history) * training.budget.steps * training.budget.batch_size * training.ranks,
     }
-    record["drawn"] = len(training.history) * training.budget.steps * training.budget.batch_size * training.ranks
     return {f"{name}.weights": weights, f"{name}.json": json.dumps(record).encode()}
 
 

@@ -83,19 +83,15 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
         rows = np.flatnonzero(pool["measured"] & (pool["after"] > 0))
         if not len(rows):
             return
-        weights, span = self.class_weights(learned)[sequences.labels], self.horizons + 1
-        chance = maximum_filter1d(weights, span, origin=-(span // 2)).astype(np.float64)
+        class_weights, span = self.class_weights(learned), self.horizons + 1
+        chance = maximum_filter1d(class_weights[sequences.labels], span, origin=-(span // 2)).astype(np.float64)
         for drawn in rng.choice(rows, (max(len(rows) // size, 1), size), p=chance[rows] / chance[rows].sum()):
-            columns = self._windows(sequences, drawn)
-            columns |= {"labels": sequences.ahead(drawn, self.horizons), "chance": chance[drawn]}
-            yield self.batch(Examples(columns), learned)
-
-    def batch(self, examples: Examples, learned: RowsLearned) -> Batch:
-        labels = examples["labels"]
-        weights = self.class_weights(learned)[labels] * (labels != UNKNOWN) / examples["chance"][:, None]
-        arrays = {"windows": examples["windows"], "gaps": examples["gaps"], "labels": labels.clip(min=0)}
-        arrays["weights"] = (weights / weights.sum()).astype(np.float32)
-        return {name: torch.from_numpy(values) for name, values in arrays.items()}
+            windows, gaps = self._windows(sequences, drawn)
+            labels = sequences.ahead(drawn, self.horizons)
+            weights = class_weights[labels] * (labels != UNKNOWN) / chance[drawn, None]
+            weights = (weights / weights.sum()).astype(np.float32)
+            arrays = {"windows": windows, "gaps": gaps, "labels": labels.clip(min=0), "weights": weights}
+            yield {name: torch.from_numpy(values) for name, values in arrays.items()}
 
     loss = staticmethod(loss)
 
@@ -145,11 +141,11 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
 
     def _inputs(self, sequences: Sequences, rows: np.ndarray) -> Iterator[Arrays]:
         for part in chunks(Examples({"row": rows}), WINDOWS_CUT_AT_ONCE):
-            yield list(self._windows(sequences, part["row"]).values())
+            yield self._windows(sequences, part["row"])
 
-    def _windows(self, sequences: Sequences, rows: np.ndarray) -> dict[str, np.ndarray]:
+    def _windows(self, sequences: Sequences, rows: np.ndarray) -> Arrays:
         windows, gaps = sequences.windows(rows, self._rows(self.settings.window))
-        return {"windows": windows, "gaps": gaps * (self.interval / HOUR)}
+        return windows, gaps * (self.interval / HOUR)
 
     def _rows(self, span: timedelta) -> int:
         return rows_in(span, self.interval)
