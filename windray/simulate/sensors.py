@@ -19,6 +19,7 @@ STATUS = "Turbine_State"
 class Sensor:
     """`spread` is how far turbines' levels differ, and `noise` how far rows do: standard deviations, in its unit."""
 
+    label: str
     component: str | None
     spread: float
     noise: float
@@ -27,25 +28,25 @@ class Sensor:
 
 
 SENSORS = {
-    "Gear_Oil_Temp_Avg": Sensor("GEARBOX", 1.5, 0.4, lag=HOUR),
-    "Gear_Bear_Temp_Avg": Sensor("GEARBOX", 1.8, 0.5, lag=25 * MINUTE),
-    "Gen_Winding_Temp_Avg": Sensor("GENERATOR", 2.5, 0.8, lag=35 * MINUTE),
-    "Gen_BearDE_Temp_Avg": Sensor("GENERATOR", 2.0, 0.5, lag=45 * MINUTE),
-    "Gen_BearNDE_Temp_Avg": Sensor("GENERATOR", 2.0, 0.5, lag=45 * MINUTE),
-    "Main_BearFront_Temp_Avg": Sensor("MAIN_BEARING", 1.2, 0.3, lag=2.5 * HOUR),
-    "Main_BearRear_Temp_Avg": Sensor("MAIN_BEARING", 1.2, 0.3, lag=2 * HOUR),
-    "Pitch_Motor1_Current_Avg": Sensor("PITCH", 0.25, 0.25, decimals=2),
-    "Pitch_Motor2_Current_Avg": Sensor("PITCH", 0.25, 0.25, decimals=2),
-    "Pitch_Motor3_Current_Avg": Sensor("PITCH", 0.25, 0.25, decimals=2),
-    "Nacelle_AccForeAft_Rms": Sensor(None, 1.5, 2.5),
-    "Nacelle_AccSide_Rms": Sensor(None, 1.0, 1.8),
-    "Blade_FlapMoment_Std": Sensor(None, 8, 14),
-    "Blade_EdgeMoment_Std": Sensor(None, 8, 12),
-    "Rotor_RPM_Std": Sensor(None, 0.012, 0.025, decimals=3),
-    "Nacelle_Temp_Avg": Sensor(None, 1.2, 0.3, lag=HOUR),
-    "Conv_Coolant_Temp_Avg": Sensor(None, 1.2, 0.5, lag=15 * MINUTE),
-    "Hyd_Pressure_Avg": Sensor(None, 1.5, 1.0),
-    "Yaw_Error_Avg": Sensor(None, 0.8, 1.5),
+    "Gear_Oil_Temp_Avg": Sensor("Gearbox oil (°C)", "GEARBOX", 1.5, 0.4, lag=HOUR),
+    "Gear_Bear_Temp_Avg": Sensor("Gearbox bearing (°C)", "GEARBOX", 1.8, 0.5, lag=25 * MINUTE),
+    "Gen_Winding_Temp_Avg": Sensor("Generator winding (°C)", "GENERATOR", 2.5, 0.8, lag=35 * MINUTE),
+    "Gen_BearDE_Temp_Avg": Sensor("Generator drive-end bearing (°C)", "GENERATOR", 2.0, 0.5, lag=45 * MINUTE),
+    "Gen_BearNDE_Temp_Avg": Sensor("Generator rear bearing (°C)", "GENERATOR", 2.0, 0.5, lag=45 * MINUTE),
+    "Main_BearFront_Temp_Avg": Sensor("Front main bearing (°C)", "MAIN_BEARING", 1.2, 0.3, lag=2.5 * HOUR),
+    "Main_BearRear_Temp_Avg": Sensor("Rear main bearing (°C)", "MAIN_BEARING", 1.2, 0.3, lag=2 * HOUR),
+    "Pitch_Motor1_Current_Avg": Sensor("Pitch motor 1 current (A)", "PITCH", 0.25, 0.25, decimals=2),
+    "Pitch_Motor2_Current_Avg": Sensor("Pitch motor 2 current (A)", "PITCH", 0.25, 0.25, decimals=2),
+    "Pitch_Motor3_Current_Avg": Sensor("Pitch motor 3 current (A)", "PITCH", 0.25, 0.25, decimals=2),
+    "Nacelle_AccForeAft_Rms": Sensor("Fore-aft vibration (mm/s²)", None, 1.5, 2.5),
+    "Nacelle_AccSide_Rms": Sensor("Sideways vibration (mm/s²)", None, 1.0, 1.8),
+    "Blade_FlapMoment_Std": Sensor("Flapwise load variation (kNm)", None, 8, 14),
+    "Blade_EdgeMoment_Std": Sensor("Edgewise load variation (kNm)", None, 8, 12),
+    "Rotor_RPM_Std": Sensor("Rotor speed variation (rpm)", None, 0.012, 0.025, decimals=3),
+    "Nacelle_Temp_Avg": Sensor("Nacelle temperature (°C)", None, 1.2, 0.3, lag=HOUR),
+    "Conv_Coolant_Temp_Avg": Sensor("Converter coolant (°C)", None, 1.2, 0.5, lag=15 * MINUTE),
+    "Hyd_Pressure_Avg": Sensor("Hydraulic pressure (bar)", None, 1.5, 1.0),
+    "Yaw_Error_Avg": Sensor("Yaw error (°)", None, 0.8, 1.5),
 }
 LABELS = {
     POWER: "Power (kW)",
@@ -56,26 +57,7 @@ LABELS = {
     GENERATOR_SPEED: "Generator speed (rpm)",
     PITCH_ANGLE: "Pitch angle (°)",
     POWER_LIMIT: "Power limit (kW)",
-    "Gear_Oil_Temp_Avg": "Gearbox oil (°C)",
-    "Gear_Bear_Temp_Avg": "Gearbox bearing (°C)",
-    "Gen_Winding_Temp_Avg": "Generator winding (°C)",
-    "Gen_BearDE_Temp_Avg": "Generator drive-end bearing (°C)",
-    "Gen_BearNDE_Temp_Avg": "Generator rear bearing (°C)",
-    "Main_BearFront_Temp_Avg": "Front main bearing (°C)",
-    "Main_BearRear_Temp_Avg": "Rear main bearing (°C)",
-    "Pitch_Motor1_Current_Avg": "Pitch motor 1 current (A)",
-    "Pitch_Motor2_Current_Avg": "Pitch motor 2 current (A)",
-    "Pitch_Motor3_Current_Avg": "Pitch motor 3 current (A)",
-    "Nacelle_AccForeAft_Rms": "Fore-aft vibration (mm/s²)",
-    "Nacelle_AccSide_Rms": "Sideways vibration (mm/s²)",
-    "Blade_FlapMoment_Std": "Flapwise load variation (kNm)",
-    "Blade_EdgeMoment_Std": "Edgewise load variation (kNm)",
-    "Rotor_RPM_Std": "Rotor speed variation (rpm)",
-    "Nacelle_Temp_Avg": "Nacelle temperature (°C)",
-    "Conv_Coolant_Temp_Avg": "Converter coolant (°C)",
-    "Hyd_Pressure_Avg": "Hydraulic pressure (bar)",
-    "Yaw_Error_Avg": "Yaw error (°)",
-}
+} | {name: sensor.label for name, sensor in SENSORS.items()}
 
 
 def is_temperature(sensor: str) -> bool:
