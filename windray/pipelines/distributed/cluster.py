@@ -78,6 +78,12 @@ def node_name() -> str:
     return f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
 
 
+def name_of(function: Callable[..., Any]) -> str:
+    """The name that Ray shows for a function, a partial of one, or a callable object."""
+    inner = getattr(function, "func", function)
+    return getattr(inner, "__name__", type(inner).__name__)
+
+
 def call(function: Callable[[Any], Any], item: Any) -> tuple[str, Any]:
     """A task: where it ran, and its result."""
     return node_name(), function(item)

@@ -10,7 +10,7 @@ import ray
 from ray.data import DataContext, Dataset, Datasource, ReadTask
 from ray.data.block import BlockMetadata
 
-from windray.pipelines.distributed.cluster import node_name, quieten_ray
+from windray.pipelines.distributed.cluster import name_of, node_name, quieten_ray
 from windray.pipelines.executor import Blocks, Shards, Step
 from windray.plugins import portable
 
@@ -90,7 +90,7 @@ def _stored(functions: Sequence[Callable[[Any], pa.Table]]) -> list[Callable[[An
         def call(given: Any) -> pa.Table:
             return _fetched(stored)[place](given)
 
-        call.__name__ = getattr(functions[place], "func", functions[place]).__name__
+        call.__name__ = name_of(functions[place])
         return call
 
     return list(map(stand_in, range(len(functions))))

@@ -11,7 +11,7 @@ import ray
 from windray.config import Config
 from windray.failures import Failure
 from windray.imports import import_all
-from windray.pipelines.distributed.cluster import Cluster, call
+from windray.pipelines.distributed.cluster import Cluster, call, name_of
 from windray.pipelines.distributed.nodes import training_workers
 from windray.pipelines.executor import Blocks, Item, Result, Shards, Step
 from windray.plugins import portable
@@ -35,8 +35,8 @@ class RayExecutor:
         return max(1, int(ray.cluster_resources().get("CPU", 1)))
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        name, shared = getattr(function, "func", function), ray.put(portable(function))
-        task = ray.remote(call).options(name=getattr(name, "__name__", type(name).__name__), **self.cluster.placement)
+        shared = ray.put(portable(function))
+        task = ray.remote(call).options(name=name_of(function), **self.cluster.placement)
         with self.cluster.explained():
             for reference in [task.remote(shared, item) for item in items]:
                 node, result = ray.get(reference)
@@ -54,7 +54,7 @@ class RayExecutor:
             self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
 
     def keep(self, name: str, source: Shards | Blocks, *steps: Step) -> Blocks:
-        if "ray.data" not in sys.modules:
+        if "ray.data" not in sys.modules:  # all workers are idle while the driver imports it
             self.warm_up(FOR_PLANS, self.cpus)
             import_all(["ray.data"])
         from windray.pipelines.distributed.data import StoredBlocks, node_of, note_node, plan
