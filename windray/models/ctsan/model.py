@@ -177,7 +177,7 @@ class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
             rows = residuals.values
             columns |= {"offset": residuals.offset, "excess_gain": residuals.excess_gain}
             wanted = wanted & ~np.isnan(residuals.offset).all(axis=1)
-        known = trailing_sums(~np.isnan(rows).all(axis=1), self._length)
+        known = trailing_sums(np.asarray(~np.isnan(rows).all(axis=1)), self._length)
         if self._stride < self._length:
             wanted = wanted & running
         wanted = wanted & (known >= FEWEST_SHARE * self._length)
