@@ -19,13 +19,13 @@ from pydantic import BaseModel, Field
 from torch import Tensor, nn
 
 from windray.config import DAY, Config
-from windray.errors import CannotTrain as CannotTrain
 from windray.features.turbine import Turbine
 from windray.features.windows import Examples, shuffled
 from windray.models.days import midnights
 from windray.models.settings import Settings
 
 Batch = dict[str, Tensor]
+AN_ALARM_LOG = "an alarm log (sources.alarms) with alarms on the training days"  # for `missing_inputs`
 
 
 class Learned(BaseModel, frozen=True, arbitrary_types_allowed=True, ser_json_inf_nan="constants"):
