@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.alerts.nights import TURBINES, Nights, day
+from tests.alerts.nights import Nights, day
 from tests.fleets import Killed, killed_at
 from windray.alerts.labels import with_outcomes
-from windray.alerts.lifecycle import alert_id, published_alerts
+from windray.alerts.lifecycle import published_alerts
 from windray.alerts.register import Register, UnknownAlertError
 from windray.errors import InputError
 from windray.pipelines import nightly
@@ -217,21 +217,6 @@ def test_the_sheet_closes_an_alert_with_its_outcome_note_and_work_order(nights):
         ("closed", "Inês", "Spalling", "0047", "fault found"),
         ("confirmed", None, "Noisy. Outcome: oil ordered", None, None),
     ]
-
-
-def test_format_1_scores_give_a_register_and_their_turbine_ids_still_answer(nights):
-    nights.chance[:, 0, 0], nights.chance[1:, 0, 1] = 0.5, 0.5
-    nights.score(0, 2)
-    names, summary = nights.ids(), alert_id(TURBINES[0], None, day(0))
-    shutil.rmtree(nights.folder / "workspace/register")
-    for number in range(3):
-        old = pl.when(pl.col("alert"), component="turbine").then(pl.lit(summary)).otherwise("alert_id")
-        scores = nights.scores(number).drop("type", "signal", "deviation", "unit", "z_score").with_columns(alert_id=old)
-        nights.workspace.write_frame(results.scores_path(day(number)), scores)
-    assert nights.ids() == names
-    nights.sheet((summary, "confirm", 3))
-    assert not nights.score(3).warnings
-    assert nights.facts("alert_id", "state") == [(name, "confirmed") for name in names]
 
 
 def test_a_night_for_one_type_closes_no_alert_of_another_but_a_retired_turbines_does_close(nights):

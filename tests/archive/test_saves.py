@@ -17,6 +17,7 @@ from windray.archive.ledger import Ledger
 from windray.archive.partitions import read_maintenance
 from windray.config import load_config
 from windray.errors import InputError
+from windray.tables import FORMAT
 from windray.workspace.layout import Workspace
 
 CONFIG = """\
@@ -447,7 +448,7 @@ def test_a_format_1_archive_goes_on(cli, tmp_path, was_killed):
     fleet.run("ingest")
     assert fleet.rows("scada", "time", "Oil") == [(h, 50 if h < 24 else latest) for h in days(0, 1, 2)]
     assert fleet.rebuilds_to_the_same()
-    assert Ledger.read(fleet.workspace).format == 2, "or the release that wrote it would misread it"
+    assert Ledger.read(fleet.workspace).format == FORMAT, "or the release that wrote it would misread it"
     fleet.save([24, 42], oil=80)
     fleet.run("archive", "remove", "--export", "scada/latest.csv", "--from", "2025-02-01")
     expected = [*((hour, 50) for hour in days(0)), (24, 80), (42, 80), *((hour, 40) for hour in days(2))]

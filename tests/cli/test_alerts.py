@@ -58,6 +58,7 @@ def test_an_engineer_lists_answers_and_looks_back(cli, tmp_path):
 def test_a_released_workspace_has_its_register_and_the_night_heeds_an_answer(cli, tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
     config = amend(tmp_path / "fleet.yaml", notify="${WINDRAY_UNSET}")
+    cli("ingest", "-c", config)
     stored = table(config, "scores")
     last, raised = stored["date"].max(), stored.filter("alert", pl.col("component") != "turbine")["alert_id"]
     listed = [row["alert_id"] for row in json.loads(cli("alerts", "-c", config, "--all", "--format", "json"))]
@@ -75,6 +76,7 @@ def test_a_released_workspace_has_its_register_and_the_night_heeds_an_answer(cli
 def test_a_found_fault_reaches_the_next_training_and_an_address_no_file(cli, tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
     config = amend(tmp_path / "fleet.yaml", notify="json://127.0.0.1/s3cr3t-T0KEN")
+    cli("ingest", "-c", config)
     alert = json.loads(cli("alerts", "-c", config, "--format", "json"))[0]
     cli("alerts", "close", alert["alert_id"], "-c", config, "--outcome", "fault found")
     with mock.patch.object(calibration, "calibrate", side_effect=calibration.calibrate) as calibrate:

@@ -9,15 +9,15 @@ import pytest
 
 from windray import tables
 from windray.config import DAY, Config
+from windray.detectors.quality.effects import change_frame
+from windray.detectors.quality.lasting import FeedWatch
 from windray.errors import InputError
-from windray.features.cleaning import Records, clean
 from windray.features.checks.alarm_log import is_dead
 from windray.features.checks.readings import Kind
-from windray.features.turbine_types import type_limits
-from windray.detectors.quality.lasting import FeedWatch
-from windray.detectors.quality.effects import change_frame
+from windray.features.cleaning import Records, clean
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.turbine import Mode
+from windray.features.turbine_types import type_limits
 
 START, ROWS, T1 = datetime(2025, 1, 1, tzinfo=UTC), 10 * 144, tables.TurbineId("default", "T1")
 LAST = (START + 9 * DAY).date()
@@ -55,11 +55,9 @@ def limits_of(rows):
 
 SCADA = scada()
 LIMITS = type_limits({T1: limits_of(SCADA)}, CONFIG)
-FORMAT_1 = CleaningLimits.model_validate(
-    LIMITS.model_dump(
-        include={"signals": {"__all__": {"low", "high", "step", "repeats"}}}
-        | dict.fromkeys(("rated_power", "curve_wind", "curve_power"), True)
-    )
+FORMAT_1 = CleaningLimits(  # as the migration leaves them
+    signals={name: one.model_copy(update={"working": 0, "present": 0}) for name, one in LIMITS.signals.items()},
+    **LIMITS.model_dump(include={"rated_power", "curve_wind", "curve_power"}),
 )
 
 

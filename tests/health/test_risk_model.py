@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from windray.detectors.drift.calibration import RiskModel
 from windray.detectors.drift.risk_model import any_of, fit_risk_models, probabilities, with_base_rates
-from windray.detectors.drift.settings import FORMAT_1, DriftSettings
+from windray.detectors.drift.settings import DriftSettings
 from windray.detectors.drift.thresholds import FalsePeaks, false_openings, false_peaks
 from windray.stats.medians import median, median_of_others
 
@@ -53,7 +53,7 @@ def test_the_whole_turbine_is_never_below_a_component():
 
 def test_the_threshold_lets_the_budgeted_peaks_through_and_rises_as_the_budget_falls():
     history = FalsePeaks(peaks=[9, 8, 7, 6, 5, 4, 3, 2], turbine_years=3)
-    assert history.threshold(2, FORMAT_1) == 4
+    assert history.threshold(2, DriftSettings(usual_threshold_years=0)) == 4
     usual = SETTINGS.usual_threshold - SETTINGS.tail * np.log(2)
     assert history.threshold(2, SETTINGS) == pytest.approx((3 * 4 + 2 * usual) / 5), "three years of its own, two usual"
     thresholds = [history.threshold(budget, SETTINGS) for budget in (10, 2, 1, 0.5, 0.1)]

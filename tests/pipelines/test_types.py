@@ -116,7 +116,8 @@ def test_a_workspace_of_format_1_gains_a_second_type_and_keeps_its_alerts_and_hi
     cli("train", "-c", config, "--type", "W3300", "--until", day)
     assert f"{day} to {day}" in cli("score", "-c", config, "--date", day), "V90 needs no warm-up"
     after = table(config, "scores")
-    assert after.filter(pl.col("date") < day, type="V90").select(before.columns).equals(before)
+    kept = before.drop("alert_id")  # a turbine's own row now shows a component's
+    assert after.filter(pl.col("date") < day, type="V90").select(kept.columns).equals(kept)
     assert set(after.filter(date=day)["type"]) == {"V90", "W3300"}
     open_before, open_now = (
         set(one.filter("alert", component="GEARBOX")["alert_id"]) for one in (before, after.filter(date=day))

@@ -16,6 +16,7 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     shutil.unpack_archive(Path(__file__).with_name(f"format-{number}.zip"), tmp_path)
     config, expected = tmp_path / "fleet.yaml", pl.read_parquet(tmp_path / "expected.parquet")
     day, archived = expected["date"][0], table(config, "archive/scada")
+    cli("ingest", "-c", config)
     assert "live" in cli("models", "-c", config)
     cli("report", "-c", config)
 
@@ -25,10 +26,12 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     assert table(config, "evidence")["model"].n_unique() == 6
     found = table(config, "scores").filter(date=day)
     assert found["alert"].any()
-    # A turbine's own row no longer has an id of its own, but shows one of its components'.
+    # A turbine's own row no longer has an alert of its own, but shows one of its components'.
     whole = pl.col("component") == "turbine"
     assert set(found.filter(whole)["alert_id"]) <= set(found.filter(~whole)["alert_id"])
-    found, expected = (one.with_columns(pl.when(~whole).then("alert_id")) for one in (found, expected))
+    found, expected = (
+        one.with_columns(pl.when(~whole).then(pl.col("alert_id", "alert_since"))) for one in (found, expected)
+    )
     compared = expected.drop("run_id", "reason")
     assert_frame_equal(found.select(compared.columns), compared, abs_tol=1e-3)
 

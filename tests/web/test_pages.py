@@ -294,8 +294,9 @@ def test_a_turbine_page_of_a_day_whose_scores_were_deleted_says_so(week):
     assert client_of(week).get(f"/turbine?turbine=T1&day={TODAY - timedelta(6)}").status_code == 404
 
 
-def test_the_chances_of_format_1_are_drawn_before_any_night_has_migrated_them(tmp_path):
+def test_the_chances_of_format_1_are_drawn_before_any_night_has_copied_them(tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
+    Fleet(tmp_path / "fleet.yaml").ingest()
     stored = pl.read_parquet(tmp_path / "workspace/scores").filter(turbine="T01", component="GEARBOX").sort("date")
     query = {
         "farm": "F01",

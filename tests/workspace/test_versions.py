@@ -12,8 +12,9 @@ from windray.workspace.layout import DamagedError, Workspace
 
 
 @pytest.fixture
-def config(tmp_path):
+def config(cli, tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
+    cli("ingest", "-c", tmp_path / "fleet.yaml")
     return tmp_path / "fleet.yaml"
 
 
@@ -33,7 +34,7 @@ def test_a_cut_off_live_json_names_the_command_that_mends_it(cli, config, worksp
     assert f"live  {version}" in cli("models", "-c", config, "--promote", version)
 
 
-def test_a_cut_off_file_of_a_version_without_checksums_is_named(workspace):
+def test_a_cut_off_file_of_a_converted_version_is_named(workspace):
     manifest = versions.live_manifest(workspace)
     cut_off(workspace.path(f"models/{manifest.version}/norms.json"))
     with pytest.raises(DamagedError, match=r"norms\.json is damaged"):

@@ -14,7 +14,6 @@ import polars as pl
 from pydantic import BaseModel
 
 from windray import tables
-from windray.alerts.lifecycle import alert_id
 from windray.config import WHOLE_TURBINE
 from windray.errors import InputError
 from windray.production import table
@@ -144,7 +143,10 @@ class AlertDays:
             latest = max(new, old, key=lambda one: one.last)
             turbines[name] = latest.model_copy(update={"first": min(old.first, new.first)})
 
-        fresh = _own_alerts(pl.concat(alerts), self.rows)
+        # A turbine's own row may only repeat the id of one of its components' alerts.
+        fresh = pl.concat(alerts).filter(
+            (pl.col("component") != WHOLE_TURBINE) | (pl.len().over("date", "alert_id") == 1)
+        )
         earlier = self.rows.join(fresh, ["alert_id", "date"], how="anti").with_columns(
             withdrawn=pl.col("withdrawn") | pl.col("date").is_in(days)
         )
@@ -180,24 +182,3 @@ def read_production(workspace: Workspace, day: date) -> pl.DataFrame | None:
         return table.read_production(workspace, day)
     except DamagedError:
         return None
-
-
-def _own_alerts(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
-    """Without the turbines' own rows that only repeat their components' alerts.
-
-    Such a row carries a component's id or, in format 1, an id of its own. That one names an alert only from the
-    first day on which no component has one.
-    """
-    whole = pl.col("component") == WHOLE_TURBINE
-    rows = rows.filter(~whole | (pl.len().over("date", "alert_id") == 1))
-    beside = rows.filter(
-        whole, pl.len().over(*TURBINE, "date") > 1, ~pl.col("alert_id").is_in(known["alert_id"].implode())
-    )
-    summaries = [
-        name
-        for name, farm, turbine, since in beside.select("alert_id", *TURBINE, "alert_since").unique().iter_rows()
-        if name == alert_id(TurbineId(farm, turbine), None, since)
-    ]
-    repeats = pl.col("alert_id").is_in(summaries) & (pl.len().over(*TURBINE, "date") > 1)
-    rows = rows.sort("date").with_columns(repeats=repeats)
-    return rows.filter((~pl.col("repeats")).cum_sum().over("alert_id") > 0).drop("repeats")

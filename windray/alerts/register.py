@@ -15,13 +15,13 @@ from windray.alerts.answers import DECISIONS, ENDINGS, Answer, AnswerLog, check,
 from windray.alerts.costs import CostTable
 from windray.alerts.days import DAYS, AlertDays
 from windray.alerts.history import history
-from windray.alerts.lifecycle import alert_id
 from windray.alerts.outages import OUTAGES, read_outages
 from windray.alerts.records import read_records
 from windray.config import DAY, Config
 from windray.errors import InputError, WindrayError, did_you_mean
 from windray.tables import PLACE, TURBINE, TurbineId
-from windray.workspace.layout import Workspace
+from windray.workspace.layout import DamagedError, Workspace
+from windray.workspace.results import ALIASES
 
 TABLE = "alerts/alerts.parquet"
 LATEST = ("status", "reason", "horizon_days", "alert_kind")
@@ -176,22 +176,15 @@ class Register:
         ]
 
     def meant_by(self, name: str, day: date) -> list[str]:
-        """The alerts that an answer on this day is about: one or, for an unknown id, none.
-
-        In format 1, a turbine's own row had an id for each unbroken run of its alerts. It means all that were open.
-        """
+        """The alerts that an answer on this day is about. An alias means those of its alerts that were then open."""
         if known := self._ids.get(name.casefold()):
             return [known]
-        if (turbine := self._turbine_ids.get(name.casefold().partition("-")[2])) is None:
-            return []
-        meant, reach = [], None
-        spans = self._spans.filter(pl.col("opened") <= day, farm=turbine.farm, turbine=turbine.turbine)
-        for known, opened, last in spans.select("alert_id", "opened", "last_day").iter_rows():
-            begins = alert_id(turbine, None, opened).casefold() == name.casefold()
-            if begins or (reach and opened <= reach + DAY):
-                reach = max(reach or last, last)
-                meant += [known] if last >= min(day - DAY, self.scored.turbines[turbine].last) else []
-        return meant
+        spans = self._spans.filter(pl.col("alert_id").is_in(self._aliases.get(name.casefold(), [])))
+        return [
+            known
+            for known, opened, last, *turbine in spans.select("alert_id", "opened", "last_day", *TURBINE).iter_rows()
+            if opened <= day and last >= min(day - DAY, self.scored.turbines[TurbineId(*turbine)].last)
+        ]
 
     @cached_property
     def standing_days(self) -> pl.DataFrame:
@@ -284,8 +277,11 @@ class Register:
         return {name.casefold(): name for name in self.scored.rows["alert_id"].unique()}
 
     @cached_property
-    def _turbine_ids(self) -> dict[str, TurbineId]:
-        return {alert_id(turbine, None, date.max).partition("-")[2]: turbine for turbine in self.scored.turbines}
+    def _aliases(self) -> dict[str, list[str]]:
+        with suppress(DamagedError):  # the answers under an alias are then named as unknown
+            if (rows := self.workspace.read_frame(ALIASES)) is not None:
+                return dict(rows.group_by(pl.col("alias").str.to_lowercase()).agg("alert_id").iter_rows())
+        return {}
 
     @cached_property
     def _dates(self) -> Sequence[date]:

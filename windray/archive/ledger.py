@@ -9,10 +9,9 @@ from datetime import UTC, date, datetime
 from typing import Any, Literal, NamedTuple
 
 import polars as pl
-from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, model_serializer
 
 from windray import tables
-from windray.archive import format_1
 from windray.archive.index import Extent, IndexRow, Partition, months_in
 from windray.config import Config
 from windray.tables import Table, TurbineId
@@ -132,13 +131,7 @@ class Ledger(Document):
     exports: dict[int, Entry] = Field(default_factory=dict)
     next_number: int = 0
     unreadable: dict[str, str] = Field(default_factory=dict)  # name -> the fingerprint and settings that failed
-    format_1_origins: dict[int, Origin] = Field(default_factory=dict)  # files of that format hold only the numbers
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_format_1(cls, fields: Any) -> Any:
-        is_old = isinstance(fields, dict) and "format" in fields and "index" not in fields
-        return format_1.migrated_ledger(fields) if is_old else fields
+    listed_origins: dict[int, Origin] = Field(default_factory=dict)  # for the files that hold only their numbers
 
     @classmethod
     def read(cls, workspace: Workspace) -> "Ledger":

@@ -35,7 +35,7 @@ class Merger:
     schemas: Mapping[Table, pl.Schema]
     signals: Sequence[str]
     current: Mapping[int, Origin]  # the exports that are still there
-    format_1_origins: Mapping[int, Origin]
+    listed_origins: Mapping[int, Origin]
     removals: Sequence[Selection]
     rebuild: bool
     restore: Restore | None
@@ -70,7 +70,7 @@ class _Merge:
         self.rows = self._fitted(stored.by_origin)
         self.origins = {save.number: save.entry.origin for save in update.saves}
         for number in exports_of(self.rows):
-            known = merger.current.get(number) or stored.origins.get(number) or merger.format_1_origins.get(number)
+            known = merger.current.get(number) or stored.origins.get(number) or merger.listed_origins.get(number)
             self.origins[number] = known or Origin("", None, LONG_AGO)
         if stored.by_origin is None and stored.archived is not None:  # the twin is lost: keep every row
             ends = stored.archived[self.time].max() or LONG_AGO

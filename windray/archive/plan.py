@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from windray.archive import format_1
 from windray.archive.index import Partition, month_beside
 from windray.archive.indexing import update_index
 from windray.archive.ledger import Ledger
@@ -39,19 +37,10 @@ class Plan(Document):
     rebuild: bool = False
     restore: Restore | None = None
     purge: Purge | None = None
-    from_format_1: bool = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_format_1(cls, fields: Any) -> Any:
-        return format_1.migrated_plan(fields) if isinstance(fields, dict) and "reread" in fields else fields
 
     @classmethod
     def read(cls, workspace: Workspace) -> "Plan | None":
-        plan = workspace.read_document(PLAN, cls)
-        if plan and plan.from_format_1:  # its ledger was as after the change
-            plan.ledger.index = Ledger.read(workspace).index
-        return plan
+        return workspace.read_document(PLAN, cls)
 
     def write(self, workspace: Workspace) -> None:
         confirm_lock(workspace, self.id)
@@ -102,7 +91,7 @@ class Plan(Document):
             {table: ledger.schema_of(table) for table in TIME_COLUMN},
             self.signals,
             {number: entry.origin for number, entry in ledger.exports.items() if entry.months & months},
-            ledger.format_1_origins,
+            ledger.listed_origins,
             list(ledger.removals.values()),
             self.rebuild,
             self.restore,

@@ -23,8 +23,8 @@ class SignalLimits(BaseModel, frozen=True):
     high: float  # 99th percentile
     step: float  # 99th percentile of the change from one row to the next
     repeats: float  # share of rows that equal the one before
-    working: float = 0  # 1st percentile while the turbine works; 0 in format 1
-    present: float = 0  # share of the turbine's rows with a reading; 0 in format 1
+    working: float  # 1st percentile while the turbine works
+    present: float  # share of the turbine's rows with a reading
 
     @property
     def steady(self) -> bool:
@@ -40,7 +40,7 @@ class CleaningLimits(BaseModel, frozen=True):
     rated_power: float
     curve_wind: list[float]
     curve_power: list[float]
-    statuses: tuple[str, ...] = ()  # the status words of training, other than the one for running; none in format 1
+    statuses: tuple[str, ...] = ()  # the status words of training, other than the one for running
     misfits: dict[str, str] = Field(default_factory=dict)  # by a turbine's key: why it is not of this type
     absent: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # by a turbine's key: the signals that it lacked
     feeds: FeedSettings = FeedSettings()

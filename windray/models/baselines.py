@@ -3,7 +3,6 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from pydantic import AliasChoices, Field
 
 from windray.config import Config
 from windray.features.turbine import Turbine
@@ -17,10 +16,10 @@ def follow(mean: np.ndarray, count: np.ndarray, pull: np.ndarray, added: np.ndar
 
 
 class Baselines(State, frozen=True):
-    """For each signal: its usual residual, and the count of steps or days behind that. The aliases are format 1's."""
+    """For each signal: its usual residual, and the count of steps or days behind that."""
 
-    mean: list[float] = Field(validation_alias=AliasChoices("mean", "level"))
-    count: list[float] = Field(validation_alias=AliasChoices("count", "steps", "days"))
+    mean: list[float]
+    count: list[float]
 
     @classmethod
     def unknown(cls, signals: int) -> "Baselines":

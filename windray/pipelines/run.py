@@ -18,6 +18,7 @@ from windray.archive.ledger import TurbineCoverage
 from windray.config import Config
 from windray.errors import InputError, WindrayError
 from windray.failures import Failure, or_failure
+from windray.pipelines.conversion import convert_if_older
 from windray.pipelines.distributed.cluster import Cluster
 from windray.pipelines.executor import Executor, LocalExecutor
 from windray.pipelines.progress import progress, say
@@ -25,7 +26,7 @@ from windray.tables import TurbineId
 from windray.wording import counted
 from windray.workspace.layout import Document, Workspace
 from windray.workspace.lock import Lock
-from windray.workspace.migration import migrate
+from windray.workspace.placing import record_places
 from windray.workspace.storage import StorageError
 
 Item = TypeVar("Item")
@@ -128,8 +129,9 @@ class Run:
     @contextmanager
     def locked(self) -> Iterator[Lock]:
         with Lock(self.workspace, self.id).held(say) as lock:
-            if days := migrate(self.types):
-                say(f"Brought the scores of {counted(days, 'day')} up to date with this windray and config.")
+            convert_if_older(lock, self.map_turbines, self.warn)
+            if days := record_places(self.types):
+                say(f"Gave the scores of {counted(days, 'day')} their type's new name.")
             yield lock
 
     def each_type(self, work: Callable[["Run"], Result]) -> dict[str, Result]:

@@ -75,8 +75,8 @@ def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> date:
 
 
 def _score_type_so_far(run: Run, as_of: datetime) -> ScoredDay:
-    manifest, folder = versions.require_live(run.workspace), f"runs/{run.id}/"
     with run.locked():
+        manifest, folder = versions.require_live(run.workspace), f"runs/{run.id}/"
         ledger = ingest(run)
     # A row stands for the interval that it opens, so the interval in progress is not yet known.
     as_of -= (as_of - midnight(as_of.date())) % manifest.config.cadence

@@ -14,7 +14,9 @@ from windray.pipelines.alerts import failure_told
 from windray.pipelines.process import process_restored
 from windray.pipelines.progress import say, shown
 from windray.pipelines.run import Run
-from windray.workspace.migration import placed
+from windray.workspace.layout import Workspace
+from windray.workspace.migrations import require_current
+from windray.workspace.placing import placed
 
 SIMULATED_NOTICE = "SIMULATED DATA: there is no config, so this job runs on a simulated fleet, in {}. Give --config."
 
@@ -45,6 +47,12 @@ class Setup:
         return cls(path.absolute(), configs, address, only, verbose)
 
     def types(self) -> dict[str, Config]:
+        """Every type's config, for a reader. It refuses an older workspace, which only a run can convert."""
+        types = self._placed()
+        require_current(Workspace.of(next(iter(types.values()))).whole_fleet)
+        return types
+
+    def _placed(self) -> dict[str, Config]:
         """Every type's config, with its labels and its place in the workspace."""
         with shown(self.verbose):
             return placed({name: with_sheet_labels(config, say) for name, config in self.configs.items()})
@@ -64,7 +72,7 @@ class Setup:
             for config in self.configs.values():
                 model_settings(config)  # so that a wrong setting stops the run before any work
                 Lineup.of(config)
-            run = stack.enter_context(Run(command, self.types(), self.address, self.simulated, self.only).recorded())
+            run = stack.enter_context(Run(command, self._placed(), self.address, self.simulated, self.only).recorded())
             run.expect(needs_ray=self.needs_ray)
             if self.simulated:
                 run.record.simulated = True

@@ -8,11 +8,11 @@ from datetime import date, datetime
 import polars as pl
 from pydantic import Field
 
-from windray.config import DEFAULT_TYPE
 from windray.tables import SCORES, TURBINE
 from windray.workspace.layout import DamagedError, Document, Workspace, folder_name, parquet_bytes
 
 LATEST = "latest.json"
+ALIASES = "register/aliases.parquet"  # further ids that answers may use: `alias`, and each `alert_id` that it means
 
 
 class Latest(Document):
@@ -159,6 +159,5 @@ def _first(workspace: Workspace, day: date, column: str) -> str | None:
     if (scores := read_scores(workspace, day)) is None:
         return None
     if workspace.type_name is not None:
-        own = [workspace.type_name] if workspace.type_folder else [workspace.type_name, DEFAULT_TYPE]
-        scores = scores.filter(pl.col("type").is_in(own), pl.col("model_version").is_not_null())
+        scores = scores.filter(pl.col("model_version").is_not_null(), type=workspace.type_name)
     return scores[column][0] if len(scores) else None

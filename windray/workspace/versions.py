@@ -6,10 +6,10 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from pydantic import BaseModel, Field
-from pydantic_core import from_json
 
 from windray.config import Config
 from windray.errors import InputError, did_you_mean
+from windray.tables import FORMAT
 from windray.workspace.layout import DamagedError, Document, Workspace
 
 LIVE = "models/live.json"
@@ -25,7 +25,7 @@ class ModelRecord(BaseModel):
 
 
 class Checksums(Document):
-    """The part of a manifest that has the SHA-256 of each of the version's files. Format 1 has none."""
+    """The part of a manifest that has the SHA-256 of each of the version's files."""
 
     checksums: dict[str, str] = Field(default_factory=dict)
 
@@ -40,7 +40,7 @@ class Manifest(Checksums):
     turbines: int
     config: Config
     models: dict[str, ModelRecord]
-    detectors: list[str]  # those that learned in training, each with its file under detectors/
+    detectors: list[str] = Field(default_factory=list)  # those that learned, each with its file under detectors/
     left_out: dict[str, str]  # why a model or detector is not in the version
     skill: str | None = None  # what its detectors made of planted faults
 
@@ -54,15 +54,14 @@ class Live(Document):
 def publish(workspace: Workspace, manifest: Manifest, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
         workspace.write(f"models/{manifest.version}/{name}", content)
-    manifest = manifest.model_copy(update={"checksums": {name: _checksum(content) for name, content in files.items()}})
+    manifest = manifest.model_copy(update={"checksums": {name: checksum(content) for name, content in files.items()}})
     workspace.write_document(f"models/{manifest.version}/manifest.json", manifest, exclusive=True)
 
 
 def read_file(workspace: Workspace, version: str, name: str) -> bytes:
     """One of a version's files, if it is as it was published."""
     path = f"models/{version}/{name}"
-    content, listed = workspace.require(path), workspace.read_document(f"models/{version}/manifest.json", Checksums)
-    if not _is_whole(name, content, listed.checksums.get(name) if listed else None):
+    if _checksums(workspace, version).get(name) != checksum(content := workspace.require(path)):
         raise DamagedError(
             f"{workspace.path(path)} is damaged. Restore it from a backup, make another version live with "
             "`windray models`, or run `windray train --promote`."
@@ -119,8 +118,18 @@ def go_back(workspace: Workspace) -> None:
 
 
 def _require_whole(workspace: Workspace, version: str) -> None:
-    for name in manifest_of(workspace, version).checksums:
+    for name in _checksums(workspace, manifest_of(workspace, version).version):
         read_file(workspace, version, name)
+
+
+def _checksums(workspace: Workspace, version: str) -> dict[str, str]:
+    listed = workspace.read_document(f"models/{version}/manifest.json", Checksums) or Checksums()
+    if listed.format < FORMAT:  # it was damaged when the workspace was converted, or was copied in since
+        raise DamagedError(
+            f"Version {version} was written by an earlier windray. To convert it, delete "
+            f"{workspace.path('workspace.json')} and run `windray ingest`."
+        )
+    return listed.checksums
 
 
 def _live(workspace: Workspace) -> Live | None:
@@ -134,15 +143,5 @@ def _live(workspace: Workspace) -> Live | None:
         ) from error
 
 
-def _checksum(content: bytes) -> str:
+def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def _is_whole(name: str, content: bytes, checksum: str | None) -> bool:
-    """Without a checksum, only JSON can be checked."""
-    if checksum is not None:
-        return _checksum(content) == checksum
-    try:
-        return not name.endswith(".json") or from_json(content) is not None
-    except ValueError:
-        return False

@@ -95,7 +95,6 @@ class MstfanLearned(Learned, frozen=True):
     levels: dict[str, Baselines] = Field(default_factory=dict)  # by turbine, at the end of training
     spot: Spot | None = None
     reads_neighbours: bool = False  # whether the network has a layer across turbines
-    whole_sizes: bool = False  # whether `expected` is taken before the last activation; not so in format 1
 
     mean: np.ndarray  # of each column of a row
     spread: np.ndarray

@@ -133,7 +133,7 @@ class Mstfan(BatchedModel[MstfanSettings, MstfanLearned]):
 
         def results(residuals: np.ndarray, whole: np.ndarray) -> Iterator[DayResult]:
             actual = steps.rows[0, scored][:, learned.watched_columns]
-            expected = actual - (whole if learned.whole_sizes else residuals) * learned.sigma
+            expected = actual - whole * learned.sigma
             found = ScoredSteps(steps.time[scored], learned, actual, expected, residuals / learned.usual)
             area = self._steps(self.settings.voting_area)
             return day_results(found, days, state, levels, self.settings, area, self.config)

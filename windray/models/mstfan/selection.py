@@ -48,7 +48,6 @@ def choose_signals(fit: Iterable[Examples], config: Config, settings: MstfanSett
         watched=names[watched].tolist(),
         remarks=[remark] if left_out else [],
         reads_neighbours=accompanied,
-        whole_sizes=True,
         mean=mean,
         spread=spread,
         operation_columns=operation,

@@ -34,11 +34,11 @@ class NbmLearned(Learned, frozen=True):
     sensors_used: np.ndarray
     turbines: dict[str, int] = Field(default_factory=dict)
     levels: np.ndarray = np.empty(0)  # the corrections: (turbines, 1 + the network's features, sensors)
-    error_slopes: np.ndarray = np.empty(0)  # (1 + features, sensors), to `log_errors`; empty in format 1
+    error_slopes: np.ndarray = np.empty(0)  # (1 + features, sensors), to `log_errors`
     residual_mean: np.ndarray = np.empty(0)
     residual_sigma: np.ndarray = np.empty(0)
     held_out_limit: np.ndarray = np.empty(0)
-    held_out_lower_limit: np.ndarray = np.empty(0)  # empty in format 1, whose chart is one-sided
+    held_out_lower_limit: np.ndarray = np.empty(0)
 
     def scale_inputs(self, examples: Examples) -> Examples:
         """The examples whose last row has every input, over scaled rows with a column that marks complete ones."""
@@ -62,10 +62,8 @@ class NbmLearned(Learned, frozen=True):
         expected = (predicted + correction[0] + features @ correction[1:]) * self.sensor_spread + self.sensor_mean
         return np.where(self.sensors_used, expected, np.float32(np.nan))
 
-    def weights(self, features: np.ndarray, power: float) -> np.ndarray | float:
+    def weights(self, features: np.ndarray, power: float) -> np.ndarray:
         """Each row's weight, from (rows, features): (usual error / predicted error) ** power."""
-        if not self.error_slopes.size:
-            return 1.0
         return np.exp(-power * (with_constant(features) @ self.error_slopes).clip(*LOG_ERROR_RANGE))
 
 

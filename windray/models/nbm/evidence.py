@@ -61,10 +61,9 @@ def chart_days(
 
 
 def _limits(learned: NbmLearned, settings: NbmSettings, steps: np.ndarray) -> tuple[np.ndarray | float, np.ndarray]:
-    """The chart's lower and upper limit after these steps. The paper's chart has no lower one, nor has format 1's."""
+    """The chart's lower and upper limit after these steps. The paper's chart has no lower one."""
     mean = learned.residual_mean
     upper = control_limit(mean, learned.residual_sigma, steps, settings.chart_weight, settings.chart_width)
     if settings.limit == "formula":
         return -np.inf, upper
-    lower = np.minimum(2 * mean - upper, learned.held_out_lower_limit) if learned.held_out_lower_limit.size else -np.inf
-    return lower, np.maximum(upper, learned.held_out_limit)
+    return np.minimum(2 * mean - upper, learned.held_out_lower_limit), np.maximum(upper, learned.held_out_limit)

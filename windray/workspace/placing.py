@@ -1,4 +1,4 @@
-"""Opening a workspace for a config's types, and bringing one of an earlier format up to date.
+"""Where each of a config's types lies in the workspace.
 
 The first type keeps its tables at the workspace's root, as a fleet without `types` does.
 Each other has a folder of its own.
@@ -28,10 +28,10 @@ def placed(types: Mapping[str, Config]) -> dict[str, Config]:
     return {own: config.placed(at_root=own == name) for own, config in types.items()}
 
 
-def migrate(types: Mapping[str, Config]) -> int:
-    """Give every stored day's scores today's columns, and its type's name. Returns the number of days rewritten.
+def record_places(types: Mapping[str, Config]) -> int:
+    """Store which type lies at the root. If it has a new name, the stored scores get that. Returns their days.
 
-    The caller holds the lock. The layout is written last, so the next run completes a migration that was killed.
+    The caller holds the lock. The layout is written last, so the next run completes a renaming that was killed.
     """
     workspace = Workspace.of(next(iter(types.values()))).whole_fleet
     layout = Layout(root_type=next((name for name, config in types.items() if config.at_root), None))
@@ -39,12 +39,12 @@ def migrate(types: Mapping[str, Config]) -> int:
         return 0
     earlier = stored.root_type if stored and stored.root_type else DEFAULT_TYPE
     rewritten = 0
-    for day in results.days_in(workspace, "scores") if layout.root_type else ():
+    for day in results.days_in(workspace, "scores") if layout.root_type not in (None, earlier) else ():
         try:
             scores = results.read_scores(workspace, day)
         except DamagedError:
             continue  # whoever needs that day is told
-        if scores is not None:
+        if scores is not None and earlier in scores["type"]:
             renamed = scores.with_columns(pl.col("type").replace(earlier, layout.root_type))
             workspace.write_frame(results.scores_path(day), renamed)
             rewritten += 1
