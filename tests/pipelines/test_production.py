@@ -69,14 +69,14 @@ def test_a_wrong_rated_power_or_unit_gives_a_message_and_no_mwh(cli, config):
     assert found["availability"].count() == 8
 
 
-def test_a_version_of_format_1_gets_its_power_curves_once(cli, tmp_path):
+def test_a_version_of_format_1_keeps_the_books_from_its_first_night(cli, tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
     config, day = tmp_path / "fleet.yaml", pl.read_parquet(tmp_path / "expected.parquet")["date"][0]
-    assert "Learning the power curves" in cli("score", "-c", config, "--date", day)
+    cli("score", "-c", config, "--date", day)
     first = production(config)
     power = table(config, "archive/scada").filter(pl.col("time").dt.date() == day)[POWER]
     assert first["produced_mwh"].sum() == pytest.approx(power.clip(0, 2100).sum() / 6000, rel=0.02)
-    assert "Learning the power curves" not in cli("score", "-c", config, "--date", day)
+    cli("score", "-c", config, "--date", day)
     assert_frame_equal(production(config), first)
 
 

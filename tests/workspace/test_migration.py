@@ -13,8 +13,9 @@ from polars.testing import assert_frame_equal
 from tests.fleets import Killed, amend, killed_at, table
 from windray import Fleet, InputError
 from windray.alerts.answers import Answer
+from windray.production.curves import read_curves
 from windray.tables import FORMAT
-from windray.workspace import migrations, results
+from windray.workspace import migrations, results, versions
 from windray.workspace.layout import Workspace
 from windray.workspace.storage import Storage
 
@@ -205,6 +206,19 @@ def test_quiet_days_and_dismissals_outlive_the_conversion_and_a_damaged_state(cl
         ("performance", date(2025, 6, 10), 1, None, "loss"),
         ("YAW", None, 0, date(2025, 6, 11), "fault"),
     ]
+
+
+@pytest.mark.parametrize("were_learned", [False, True])
+def test_a_version_of_format_1_gets_power_curves_from_the_archive_unless_format_2_has_learned_them(
+    config, were_learned
+):
+    folder = next(config.parent.glob("workspace/models/2*"))
+    edit_json(folder / "manifest.json", lambda manifest: manifest.update(until=str(LAST)))
+    if were_learned:
+        (folder / "curves.json").write_text(json.dumps({"format": 2, "turbines": {}, "of_type": None, "settings": {}}))
+    Fleet(config).ingest()
+    workspace = workspace_of(config)
+    assert len(read_curves(workspace, versions.require_live(workspace)).turbines) == (0 if were_learned else 2)
 
 
 def test_a_damaged_version_is_named_costs_only_itself_and_is_converted_once_restored(cli, tmp_path):

@@ -47,11 +47,8 @@ def _convert_day(workspace: Workspace, day: date) -> None:
                 tables = _read(workspace, own)
                 if len(tables) < len(own):  # no version is named so, and the next night warms up with the alerts kept
                     kept["model_version"] = ""
-                named = (
-                    *(rows["farm"].unique() for rows in tables.values()),
-                    [one["farm"] for one in record["alerts"]],
-                )
-                for name in [farm] if farm else sorted(set[str]().union(*named)):
+                named = {one["farm"] for one in record["alerts"]}.union(*(rows["farm"] for rows in tables.values()))
+                for name in [farm] if farm else sorted(named):
                     state = _farm_state(name, record, {part: rows.filter(farm=name) for part, rows in tables.items()})
                     workspace.write(f"{start}{folder_name(name)}.parquet", results.state_bytes(state))
             write_fields(workspace, path, kept)
