@@ -23,8 +23,8 @@ class SignalLimits(BaseModel, frozen=True):
     high: float  # 99th percentile
     step: float  # 99th percentile of the change from one row to the next
     repeats: float  # share of rows that equal the one before
-    working: float = 0  # 1st percentile while the turbine works; 0 in format 1
-    present: float = 0  # share of the turbine's rows with a reading; 0 in format 1
+    working: float  # 1st percentile while the turbine works
+    present: float  # share of the turbine's rows with a reading
 
     @property
     def steady(self) -> bool:
