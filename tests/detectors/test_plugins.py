@@ -48,6 +48,10 @@ class Learner(HotOil):
         day.state = pl.DataFrame({"days": [days]})
         yield windray.Finding(turbine=day.turbines[0], reason="Counting", value=days, normal=self.learned["highest"])
 
+class Recalls(HotOil):
+    def detect(self, day):
+        yield windray.Finding(turbine=day.turbines[0], reason="Counting", value=day.history["date"].n_unique())
+
 class Needy(HotOil):
     needs = ["Vibration"]
 
@@ -216,3 +220,11 @@ def test_the_example_package_offers_a_detector_that_finds_a_turbine_that_keeps_r
     alerts = fleet.findings().filter("alert", detector="restarts")
     assert set(alerts["turbine"]) == {"T03"}
     assert HOT <= alerts["date"].min() <= HOT + timedelta(1)
+
+
+def test_one_that_is_added_later_has_its_history_on_its_first_night(config):
+    fleet_with(config).score(day=UNTIL)
+    found = fleet_with(config, ("Recalls", {})).score(day=UNTIL + timedelta(1))
+    assert found.status == 0
+    days = windray.Fleet(config).findings(farm="North").filter(detector="my_checks:Recalls")["value"].item()
+    assert days > 30

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import partial
@@ -70,8 +70,9 @@ def scored_days(
             f"The live version was trained on the days before {manifest.until}, so their scores say little of how it "
             "does. They are marked `in_sample`. `windray backtest` scores the past fairly."
         )
-    previous, days = _beginning(run, manifest, turbines, first, last)
-    job, scorer = _work(run, manifest, previous, first, as_of)
+    job, scorer = _work(run, manifest, first, as_of)
+    previous, days = _beginning(run, manifest, job.detectors, turbines, first, last)
+    job = replace(job, previous=previous)
 
     parts = _whole_farms(turbines, min(TURBINES_A_PART, -(-len(turbines) // run.executor.cpus)))
     shards = plan.shard(run, parts, len(days))
@@ -92,18 +93,29 @@ def scored_days(
     for day in sorted(by_day):
         digests, farms = zip(*by_day.pop(day), strict=True)
         digest = hashlib.sha256(" ".join([manifest.version, *digests]).encode()).hexdigest()[:16]
-        record = DayRecord(model_version=manifest.version, revision=ledger.revision, follows=follows, digest=digest)
+        record = DayRecord(
+            model_version=manifest.version,
+            detectors=list(job.detectors),
+            revision=ledger.revision,
+            follows=follows,
+            digest=digest,
+        )
         scored, follows = _joined(run, job, manifest, day, farms, record), digest
         _review(run, job, scored, farms, is_last=day == final)
         yield scored
 
 
 def _beginning(
-    run: Run, manifest: Manifest, turbines: Sequence[TurbineCoverage], first: date, last: date
+    run: Run,
+    manifest: Manifest,
+    detectors: Collection[str],
+    turbines: Sequence[TurbineCoverage],
+    first: date,
+    last: date,
 ) -> tuple[Previous, list[date]]:
     """What the night goes on from, and its days. Without the whole state of the day before, a warm-up comes first."""
     known = {one.id for one in turbines if one.first < midnight(first)}
-    previous = Previous.before(run.workspace, first, manifest.version, known)
+    previous = Previous.before(run.workspace, first, manifest.version, known, detectors)
     # An alarm log is read anew each night, so a fleet that has nothing else needs no warm-up.
     start = max(first - WARM_UP * manifest.config.has_scada, min(one.first for one in turbines).date())
     run.expect(turbine_days=len(turbines) * len(days_between(first if previous.continues else start, last)))
@@ -114,9 +126,7 @@ def _beginning(
     return replace(previous, continues=False), days_between(min(start, first), last)
 
 
-def _work(
-    run: Run, manifest: Manifest, previous: Previous, first: date, as_of: datetime | None
-) -> tuple[Job, FarmScorer]:
+def _work(run: Run, manifest: Manifest, first: date, as_of: datetime | None) -> tuple[Job, FarmScorer]:
     feedback, ids = alerts.before_scoring(run, first, publishing=as_of is None)
     version, maintenance = (
         ModelVersion.read(run.workspace, manifest, run.config.folder),
@@ -126,7 +136,7 @@ def _work(
     if (curves := read_curves(run.workspace, manifest)) and (warning := Rating.of(run.config, version.limits).warning):
         run.warn(warning)
     job = Job(Loader(run.workspace, manifest.config, maintenance), version, run.id, first, as_of=as_of)
-    job = replace(job, curves=curves, detectors=detectors, previous=previous, folder=f"runs/{run.id}/" * bool(as_of))
+    job = replace(job, curves=curves, detectors=detectors, folder=f"runs/{run.id}/" * bool(as_of))
     return job, FarmScorer(run.config, detectors, version.limits, curves, maintenance, feedback, ids, broken)
 
 

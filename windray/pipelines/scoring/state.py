@@ -22,6 +22,7 @@ class DayRecord(Document):
     """What a day was scored from."""
 
     model_version: str
+    detectors: list[str]
     revision: int  # of the archive
     follows: str | None  # the digest of the day before, as this day found it
     digest: str  # of the version and of every farm's state
@@ -47,19 +48,24 @@ class Previous:
 
     @classmethod
     def before(
-        cls, workspace: Workspace, day: date, version: str, turbines: set[TurbineId] | None = None
+        cls,
+        workspace: Workspace,
+        day: date,
+        version: str,
+        turbines: set[TurbineId] | None = None,
+        detectors: Collection[str] = (),
     ) -> "Previous":
-        """The night continues only from the day before, if this version scored it, and just these `turbines` on it."""
+        """A night continues only from the day before, with its version and `turbines`, and with no new detector."""
         if (last := results.last_scored(workspace, before=day)) is None or (
             scores := results.read_scores(workspace, last[0])
         ) is None:
             return cls(workspace)
         scores, record = scores.filter(type=workspace.type_name), read_record(workspace, *last)
         scored = set(map(TurbineId._make, scores.select(TurbineId._fields).unique().iter_rows()))
-        continues = record is not None and (last[0], record.model_version, scored) == (
-            day - DAY,
-            version,
-            turbines or scored,
+        continues = (
+            record is not None
+            and (last[0], record.model_version, scored) == (day - DAY, version, turbines or scored)
+            and set(detectors) <= set(record.detectors)
         )
         farms = {turbine.farm for turbine in scored}
         return cls(workspace, last, farms, published_alerts(scores), record.digest if record else None, continues)
