@@ -1,12 +1,12 @@
 """Running the detectors on turbines' rows and on a farm's day. One that raises costs only itself."""
 
-import polars.selectors as cs
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from windray import tables
 from windray.config import DAY, UNDERPERFORMANCE, WHOLE_TURBINE, Config
