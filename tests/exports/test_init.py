@@ -499,6 +499,24 @@ def test_units_come_from_headers_and_unit_rows_and_labels_from_a_sheet(tmp_path)
     assert shown == [("Grid power", "kW"), ("Wind", "m/s"), ("Gearbox oil", "°C")]
 
 
+@pytest.mark.parametrize(
+    ("ratings", "expected"),
+    [
+        ((300, 300, 300), 300),
+        ((0.3, 0.3, 0.3), 300),  # the sheet is in MW
+        ((300, 300, 330), None),
+        ((300, 300), None),
+        ((2050, 2050, 2050), None),  # the readings end at 305.5, so their unit is unknown
+    ],
+)
+def test_rated_power_comes_from_a_sheet_that_agrees_with_the_readings(tmp_path, ratings, expected):
+    rows = [("ZZ09", 80, 900), *((name, 80, rated) for name, rated in zip(TURBINES, ratings, strict=False))]
+    files = {"scada.csv": fleet("Turbine,Time,Power,WindSpeed"), "list.csv": table("Name,Hub,Rated_power", rows)}
+    said = initialised(tmp_path, files)
+    assert only_type(tmp_path).signals.rated_power == expected
+    assert ("list.csv" in said) == (expected is None)
+
+
 def test_a_folder_of_alarms_alone_gets_outages_and_components(tmp_path):
     rows = [(1, "Pitch fault", "pitch"), (2, "Waiting for wind", "control"), (3, "Grid loss", "grid")]
     log = table("Turbine,Start,End,Code,Message,System", [("T1", at(row[0]), at(9), *row) for row in rows])

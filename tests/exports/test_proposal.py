@@ -128,6 +128,13 @@ def test_wtphm_reads_as_proposed(real_data, tmp_path):
 
 
 def test_la_haute_borne_reads_as_proposed(real_data, tmp_path):
-    config = copied(real_data / "la-haute-borne", tmp_path)
+    shutil.copy(real_data / "la-haute-borne" / "sub_eolienne_data.csv", tmp_path)
+    config = proposed(tmp_path)
     assert config.signals.operating[:3] == ("P_avg", "Ws_avg", "Ot_avg")
     assert rows_of(config, "scada", tmp_path).height == 9
+
+
+def test_la_haute_borne_gets_its_rated_power_from_the_list_of_turbines(real_data, tmp_path):
+    for name in ("scada-2014.parquet", "turbines.csv"):
+        shutil.copy(real_data / "la-haute-borne" / name, tmp_path)
+    assert proposed(tmp_path).signals.rated_power == 2050

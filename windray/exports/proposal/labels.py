@@ -1,6 +1,7 @@
 """Finding the sheet that describes the signals."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 from windray.config.units import unit_symbol
 from windray.exports.cells.text import as_text
@@ -13,6 +14,11 @@ LABEL = Sign("label, long id, message, meaning")
 FEWEST_SIGNALS = 2
 
 
+class LabelTable(NamedTuple):
+    sheet: Group
+    keys: dict[str, str]  # those of `sources.labels`
+
+
 def descriptions(signals: Collection[str], seen: Survey) -> dict[str, str]:
     """What a sheet says of each signal, where most have names such as `sensor_12` that tell nothing."""
     if 2 * sum(map(MEASURED.fits, signals)) > len(signals) or not (sheet := label_sheet(signals, seen)):
@@ -23,8 +29,8 @@ def descriptions(signals: Collection[str], seen: Survey) -> dict[str, str]:
     return {signal: said[bare_name(signal)] for signal in signals if bare_name(signal) in said}
 
 
-def label_sheet(signals: Collection[str], seen: Survey) -> tuple[Group, dict[str, str]] | None:
-    """The table without times that has a row for most signals, and the keys of `sources.labels` for it."""
+def label_sheet(signals: Collection[str], seen: Survey) -> LabelTable | None:
+    """The table without times that has a row for most signals."""
     wanted, best, most = set(map(bare_name, signals)), None, FEWEST_SIGNALS - 1
     for group in seen.groups:
         if len(group.places) > 1 or any(column.stamps is not None for column in group.columns.values()):
@@ -38,5 +44,5 @@ def label_sheet(signals: Collection[str], seen: Survey) -> tuple[Group, dict[str
                     if 2 * sum(map(bool, map(unit_symbol, one.cells))) > len(one.cells)
                 )
                 keys = {"signal": name, "label": LABEL.best(others), "unit": next(units, None)}
-                best, most = (group, {key: value for key, value in keys.items() if value}), named
+                best, most = LabelTable(group, {key: value for key, value in keys.items() if value}), named
     return best

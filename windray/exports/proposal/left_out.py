@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from windray.exports.proposal.fitting import Fitted
-from windray.exports.proposal.labels import label_sheet
 from windray.exports.proposal.survey import Survey
 from windray.exports.proposal.types import TurbineType
 from windray.wording import some_of
@@ -14,7 +13,7 @@ FILES_NAMED = 20
 def left_out_sentences(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> Iterator[str]:
     """A sentence on each kind of table that no type reads. `sources` are all that were tried."""
     read = [one.source.group for kind in types for one in kind.sources]
-    read += [sheet[0] for kind in types if (sheet := label_sheet(kind.signals.used, seen))]
+    read += [found.sheet for kind in types for found in (kind.labels, kind.rated_power) if found]
     faults = {id(one.source.group): one.outcome.fault for one in sources}
     unknown: list[str] = []
     spare: list[str] = []

@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import polars as pl
+import polars.selectors as cs
 
 from windray.config import Config, ScadaSource
 from windray.errors import InputError
@@ -30,7 +31,7 @@ class Outcome:
     days: set[date] = field(default_factory=set)
     spans: dict[tuple[str | None, str], tuple[datetime, datetime]] = field(default_factory=dict)  # by farm and turbine
     steps: Counter[timedelta] = field(default_factory=Counter)  # from one of a turbine's rows to the next
-    signals: set[str] = field(default_factory=set)
+    peaks: dict[str, float] = field(default_factory=dict)  # each signal's highest reading
     seen: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
     refused: dict[str, InputError] = field(default_factory=dict)
@@ -94,6 +95,8 @@ class Outcome:
             self.steps.update([step] if step else [])
         if "time" in rows.columns:
             self.keys.append(rows.select("farm", "turbine", "time").hash_rows())
+            for signal, peak in rows.select(cs.float().max().fill_null(0)).row(0, named=True).items():
+                self.peaks[signal] = max(peak, self.peaks.get(signal, 0))
         elif "code" in rows.columns:
             self.alarms.append(rows)
             self.ends += rows["end"].count()
@@ -116,7 +119,6 @@ def try_sources(folder: Path, reads: Sequence[tuple[str, AnySource]], config: Co
         outcome.seen += tally.rows - harmless
         outcome.dropped += tally.dropped
         outcome.ends += sum(map(len, tally.clearings))
-        outcome.signals |= tally.columns
         outcome.is_sample |= tally.is_sample
     lost = clashes.found().filter(pl.col("tables").list.n_unique() > 1)["lost"].sum() if clashes.rows else 0
     outcome.overlap = int(lost) * clashes.one_in if limits.too_many(int(lost), clashes.rows) else 0

@@ -14,7 +14,8 @@ from windray.exports.formats.header import fold
 from windray.exports.proposal import turbines
 from windray.exports.proposal.fitting import Fitted, fit_scada
 from windray.exports.proposal.globs import shared_opening
-from windray.exports.proposal.labels import descriptions
+from windray.exports.proposal.labels import LabelTable, descriptions, label_sheet
+from windray.exports.proposal.rated_power import RatedPower, find_rated_power
 from windray.exports.proposal.signals import POWER, WIND_SPEED, Guessed, guess_signals
 from windray.exports.proposal.sources import COMPONENT
 from windray.exports.proposal.survey import Survey
@@ -35,6 +36,8 @@ class TurbineType:
     cadence: timedelta | None  # if it is slower than usual
     codes: dict[str, list[str]]  # the lists of the `outages` section
     systems: list[str]  # the alarm log's categories, where those are parts of the turbine
+    labels: LabelTable | None
+    rated_power: RatedPower | None
 
     @property
     def has_scada(self) -> bool:
@@ -107,7 +110,9 @@ def make_types(
         cadence = step if USUAL_CADENCE < step <= SLOWEST_CADENCE and not DAY % step else None
         alarms = [rows for log in its for rows in log.outcome.alarms]
         codes = sort_codes(pl.concat(alarms)) if alarms else {}
-        types.append(TurbineType(name, [*kind, *its], signals, units, cadence, codes, _systems(its)))
+        peak = max((one.outcome.peaks.get(signals.roles.get("power", ""), 0) for one in kind), default=0)
+        labels, rated = label_sheet(signals.used, seen), find_rated_power(own, peak, seen)
+        types.append(TurbineType(name, [*kind, *its], signals, units, cadence, codes, _systems(its), labels, rated))
     return types
 
 

@@ -11,7 +11,7 @@ from windray.config.units import UNITS, split_unit
 from windray.exports.proposal.entries import Entry, entries_of
 from windray.exports.proposal.fitting import SECTIONS
 from windray.exports.proposal.globs import paths_for
-from windray.exports.proposal.labels import label_sheet
+from windray.exports.proposal.rated_power import RatedPower
 from windray.exports.proposal.signals import Guessed
 from windray.exports.proposal.sources import FOREIGN_UNITS
 from windray.exports.proposal.survey import WORKSPACE, Column, Survey
@@ -75,7 +75,7 @@ def config_text(types: Sequence[TurbineType], left_out: Sequence[str], seen: Sur
 def _sections(one: TurbineType, seen: Survey) -> Iterator[str]:
     if one.cadence:
         yield f"cadence: {format_duration(one.cadence)}  # guess: the time from one row to the next\n"
-    of_scada = (_signals(one.signals), _components(one.signals), _labels(one))
+    of_scada = (_signals(one.signals, one.rated_power), _components(one.signals), _labels(one))
     for section in (_sources(one, seen), *(of_scada if one.has_scada else [_systems(one)]), _outages(one)):
         if text := "\n".join(section):
             yield f"{text}\n"
@@ -92,8 +92,8 @@ def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
     if not entries:
         yield from (NO_MAINTENANCE, *(f"  #     {line.removeprefix('# ')}" for line in (KIND, COVERS)))
     yield FEEDBACK
-    if sheet := label_sheet(one.signals.used, seen):
-        (place,), keys = sheet[0].places, sheet[1]
+    if one.labels:
+        (place,), keys = one.labels.sheet.places, one.labels.keys
         where = {
             "path": paths_for([place.file], seen.files)[0],
             "member": place.origin.member_path,
@@ -158,13 +158,15 @@ def _kind(column: Column) -> Iterator[str]:
         yield f"    {_scalar(word)}: {meaning}"
 
 
-def _signals(signals: Guessed) -> Iterator[str]:
+def _signals(signals: Guessed, rated: RatedPower | None) -> Iterator[str]:
     yield "signals:  # what drives the turbine"
     for role in dict.fromkeys(("power", "wind_speed", *signals.roles)):
         if role in signals.roles:
             yield f"  {role}: {_scalar(signals.roles[role])}  # guess"
         else:
             yield f"  {role}:  # required, and no column's name suggests it: name one, and unlist it below"
+    if rated:
+        yield f"  rated_power: {rated.value:.10g}  # guess: from {_scalar(rated.sheet.files[0])}, in power's unit"
     lists = {
         "drivers": (signals.drivers, "guess"),
         "categorical": (signals.categorical, "guess: codes, which are never averaged"),

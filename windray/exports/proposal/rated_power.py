@@ -1,0 +1,42 @@
+"""Finding the turbines' rated power in a sheet that lists them."""
+
+from collections.abc import Set
+from typing import NamedTuple
+
+from windray.exports.cells.text import as_code
+from windray.exports.proposal.survey import Group, Survey
+from windray.exports.proposal.vocabulary import Sign
+
+RATED_POWER = Sign("rated power, nominal power, capacity, nennleistung", unless="derived reactive")
+UNIT_RATIOS = (1, 1e3, 1e6, 1e-3, 1e-6)  # the sheet and the readings may each be in W, kW or MW
+PEAK_RANGE = (0.8, 1.2)  # of rated power
+
+
+class RatedPower(NamedTuple):
+    value: float  # in the unit of the power readings
+    sheet: Group
+
+
+def find_rated_power(turbines: Set[str], peak: float, seen: Survey) -> RatedPower | None:
+    """The rated power that a sheet gives all of these turbines, if their `peak` reading comes near it.
+
+    The peak shows the unit of the readings, and rules out readings that are a share of rated power.
+    """
+    for sheet in seen.groups:
+        stated = _stated(turbines, sheet)
+        for ratio in UNIT_RATIOS:
+            if stated and PEAK_RANGE[0] <= peak / (stated * ratio) <= PEAK_RANGE[1]:
+                return RatedPower(stated * ratio, sheet)
+    return None
+
+
+def _stated(turbines: Set[str], sheet: Group) -> float | None:
+    """The number in the sheet's column of rated power, if each of the turbines has a row with that same number."""
+    if (rated := RATED_POWER.best(sheet.columns)) is None:
+        return None
+    for column in sheet.columns.values():
+        ratings = dict(zip(as_code(column.raw), sheet.columns[rated].floats, strict=False))
+        values: set[float | None] = {ratings.get(turbine) for turbine in turbines}
+        if len(values) == 1 and None not in values:
+            return values.pop()
+    return None
