@@ -40,9 +40,11 @@ class Planner:
         self.numbers = {entry.key: number for number, entry in ledger.exports.items()}
         self.known = {entry.key: entry for entry in ledger.exports.values()}
         self.pending = [one for one in self.exports if rebuild or not one.is_as_read(self.known.get(one.key))]
-        self.stale = {one.key for one in self.pending}
+        self.pending_keys = {one.key for one in self.pending}
         self.moved: set[tuple[str, str, str | None]] = set()
-        check_headers(config, self.pending, [e for key, e in self.known.items() if key not in self.stale], ledger)
+        check_headers(
+            config, self.pending, [e for key, e in self.known.items() if key not in self.pending_keys], ledger
+        )
 
     def naming_farms(self) -> list[Found]:
         """The exports to read first, since they say which farm each turbine stands on."""
@@ -59,7 +61,11 @@ class Planner:
             names, own = moved.get(entry.settings), {turbine for _, turbine in entry.scope}
             if names and (not any(own) or own & names or NO_FARM in entry.dropped):
                 self.moved.add(key)
-        return [one for one in self.exports if not one.names_farms and (one.key in self.stale or one.key in self.moved)]
+        return [
+            one
+            for one in self.exports
+            if not one.names_farms and (one.key in self.pending_keys or one.key in self.moved)
+        ]
 
     def enter(self, exports: Sequence[Found], results: Sequence[Staged | Failure]) -> None:
         """Enter the exports that were read. One that could not be keeps the rows that it gave before."""

@@ -78,7 +78,7 @@ def _batches(found: Found, config: Config, tally: Tally) -> Iterator[pl.DataFram
     batches, source = read_export(found.export, found.source, config, tally), found.source
     if not isinstance(source, AlarmSource):
         yield from batches
-    elif source.switch or source.until_next:
+    elif source.ends_in_later_row:
         alarms = pl.concat([ALARMS.to_frame(), *batches])
         clearings = pl.concat([ALARMS.to_frame(), *(conform(rows, ALARMS) for rows in tally.clearings)])
         yield with_markers(alarms, clearings, source)

@@ -5,7 +5,6 @@ of its records. Frames here are one partition's rows, each with the number of it
 """
 
 from collections.abc import Collection, Sequence
-from datetime import timedelta
 from typing import NamedTuple
 
 import polars as pl
@@ -14,6 +13,7 @@ from pydantic import BaseModel
 from windray.archive.ledger import Entry
 from windray.archive.pairing import MARKER, without_markers
 from windray.archive.partitions import EXPORT, TIME_COLUMN
+from windray.config import DAY
 from windray.tables import Table
 
 SAME_ROW: dict[Table, tuple[str, ...]] = {
@@ -22,7 +22,6 @@ SAME_ROW: dict[Table, tuple[str, ...]] = {
     "maintenance": ("start", "farm", "turbine", "component", "fault"),
 }
 SAME_EVENT = ("farm", "turbine", "component", "fault", "kind")
-DAY = timedelta(days=1)
 
 
 class Save(BaseModel, frozen=True):

@@ -10,7 +10,8 @@ from pathlib import Path
 from windray.archive.ledger import Entry, Ledger
 from windray.config import AlarmSource, Config, ScadaSource
 from windray.errors import InputError, did_you_mean
-from windray.exports import Export, is_export, signals_in
+from windray.exports import Export, signals_in
+from windray.exports.export import exports_matching
 from windray.exports.reading import AnySource
 from windray.tables import Table
 from windray.workspace.layout import Workspace
@@ -41,8 +42,7 @@ class Found:
     @property
     def has_ends(self) -> bool:
         """Whether it is an alarm log that tells when each alarm ended."""
-        source = self.source
-        return isinstance(source, AlarmSource) and bool(source.has_end or source.switch or source.until_next)
+        return isinstance(self.source, AlarmSource) and self.source.tells_ends
 
     def is_as_read(self, entry: Entry | None) -> bool:
         return entry is not None and (entry.fingerprint, entry.settings) == (self.fingerprint, self.settings)
@@ -50,12 +50,11 @@ class Found:
 
 def exports_at(config: Config, pattern: str) -> list[tuple[Export, str]]:
     """Each export that a source's path names, with its fingerprint."""
-    storage, folder = Workspace.of(config).storage, config.folder
+    storage = Workspace.of(config).storage
     storage.check(pattern.partition("*")[0].rpartition("/")[0] if pattern.count("/") > 2 else pattern)
+    found = exports_matching(storage, pattern, config.folder)
     return [
-        (Export(file.path, file.path.removeprefix(f"{folder}/"), storage), file.fingerprint)
-        for file in storage.files(pattern, folder)
-        if (file.path == pattern or is_export(file.path)) and not file.path.startswith(f"{config.workspace}/")
+        (export, fingerprint) for export, fingerprint in found if not export.path.startswith(f"{config.workspace}/")
     ]
 
 

@@ -49,6 +49,7 @@ def time_zones() -> set[str]:
 
 PathPattern = Annotated[str, AfterValidator(one_group)]
 DateOrder = Literal["day_first", "month_first", "year_first"]
+RecordKind = Literal["failure", "repair", "service", "sensor"]
 TIME_PARTS = ("time_of_day", "year", "month", "hour", "minute", "second")  # keys whose columns complete a stamp
 COLUMN_KEYS = (
     *("time", "start", *TIME_PARTS, "turbine", "farm", "end", "end_time_of_day", "duration", "tag", "value"),
@@ -276,6 +277,16 @@ class AlarmSource(EventSource):
     message: str | None = None
     category: str | None = None
 
+    @property
+    def ends_in_later_row(self) -> bool:
+        """Whether an alarm is ended by a later row of the log: its off row, or the next state."""
+        return self.switch is not None or self.until_next
+
+    @property
+    def tells_ends(self) -> bool:
+        """Whether the log tells when each alarm ended, in any way."""
+        return self.has_end or self.ends_in_later_row
+
     @model_validator(mode="after")
     def _says_which_alarm(self) -> Self:
         if self.code is None and self.message is None:
@@ -294,8 +305,10 @@ class MappedColumn(NamedColumn):
     map: dict[str, str] = Field(default_factory=dict)
 
 
-class KindColumn(MappedColumn):
-    map: dict[str, Literal["failure", "repair", "service", "sensor"]] = Field(default_factory=dict)  # type: ignore[assignment]
+class KindColumn(NamedColumn):
+    """A column, and which kind of record each of its words means."""
+
+    map: dict[str, RecordKind] = Field(default_factory=dict)
 
 
 class Period(Section):

@@ -21,7 +21,7 @@ SWITCHED = pl.Schema([*tables.ALARMS.items(), ("switch", pl.String())])
 
 def read_alarms(layouts: Iterable[Layout], source: AlarmSource, tally: Tally) -> Iterator[pl.DataFrame]:
     batches = (batch for layout in layouts for batch in _alarm_rows(layout, source, tally))
-    if not (source.switch or source.until_next):
+    if not source.ends_in_later_row:
         yield from (batch.drop("switch") for batch in batches)
         return
     # The row that ends an alarm may lie anywhere in the file, so these logs are held whole.

@@ -84,6 +84,16 @@ class Tally:
             self.notes.append(sentence)
 
 
+def exports_matching(storage: Storage, pattern: str, folder: str) -> list[tuple[Export, str]]:
+    """Each export that a file's path, a folder or a glob names, with its fingerprint. Names start at `folder`."""
+    found = []
+    for file in storage.files(pattern, folder):
+        name = file.path.removeprefix(f"{folder}/")
+        if file.path == pattern or is_export(name):
+            found.append((Export(file.path, name, storage), file.fingerprint))
+    return found
+
+
 def is_export(path: str) -> bool:
     """Whether a file may hold data, unlike what people, editors and Spark leave among it."""
     *folders, name = PurePosixPath(path.casefold()).parts

@@ -9,9 +9,8 @@ from windray.config import FeedbackSource
 from windray.exports.cells.stamps import Stamps
 from windray.exports.cells.text import as_code, as_text, translate
 from windray.exports.export import Export, Tally
-from windray.exports.formats.containers import open_tables
 from windray.exports.formats.table import LINE
-from windray.exports.layout import Layout, Wanted, fitting
+from windray.exports.layout import Layout, Wanted, open_layouts
 from windray.exports.limits import CLOCK_RANGE
 
 WORDS = {
@@ -32,18 +31,16 @@ def read_feedback(export: Export, source: FeedbackSource, complain: Callable[[st
     """
     keys = {"alert_id": source.alert_id, "action": source.action, "date": source.date}
     wanted = Wanted(keys, optional={role: getattr(source, role) for role in ("until", *TEXTS)})
-    with open_tables(export, source, wanted.names) as found:
-        sheets = [_answers(layout, source, complain) for layout in fitting(found, wanted, export, Tally())]
+    with open_layouts(export, source, wanted, Tally()) as layouts:
+        sheets = [_answers(layout, source, complain) for layout in layouts]
     return pl.concat([LINES.to_frame(), *sheets])
 
 
 def _answers(layout: Layout, source: FeedbackSource, complain: Callable[[str], None]) -> pl.DataFrame:
     tally = Tally()
-    schema = pl.Schema({LINE: pl.UInt32, **dict.fromkeys(LINES, pl.String)})
-    batches = [tables.conform(rows, schema) for rows in layout.batches(LINES, (), tally)]
+    rows = layout.text_rows(tally)
     if tally.dropped:
         complain(f"{tally.notes[-1]} Mend that line, so that no answer is lost.")
-    rows = pl.concat([schema.to_frame(), *batches])
     rows = rows.filter(as_text(rows["action"]).is_not_null())
 
     def dates() -> Iterator[pl.Series]:

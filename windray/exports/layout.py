@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
 import polars as pl
 
+from windray.config.sources import Dialect
 from windray.errors import InputError, did_you_mean
 from windray.exports.export import Export, Tally
+from windray.exports.formats.containers import open_tables
 from windray.exports.formats.header import locate
 from windray.exports.formats.table import LINE, Table
 from windray.exports.wide import TurbineColumns, column_role
+from windray.tables import conform
 
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -101,14 +105,26 @@ class Layout:
             rows.columns = [roles_at.get(name, name) for name in rows.columns]
             yield rows.with_columns(**twins, **folders) if twins or folders else rows
 
+    def text_rows(self, tally: Tally) -> pl.DataFrame:
+        """All of a small table: `LINE`, and each role's cells as text. A role without a column is null."""
+        schema = pl.Schema({LINE: pl.UInt32, **dict.fromkeys(self.wanted.roles, pl.String)})
+        batches = self.batches(self.wanted.roles, (), tally)
+        return pl.concat([schema.to_frame(), *(conform(rows, schema) for rows in batches)])
+
 
 def hive_keys(path: str) -> dict[str, str | None]:
     pairs = re.findall(r"(?:^|/)([^/=]+)=([^/]*)(?=/)", path)
     return {unquote(key): None if value == HIVE_NULL else unquote(value) for key, value in pairs}
 
 
-def fitting(tables: Iterable[Table], wanted: Wanted, export: Export, tally: Tally) -> Iterator[Layout]:
-    """The tables that have the wanted columns. A workbook or zip file may hold others too, but not only others."""
+@contextmanager
+def open_layouts(export: Export, dialect: Dialect, wanted: Wanted, tally: Tally) -> Iterator[Iterator[Layout]]:
+    """The export's tables that have the wanted columns. Others are passed over, and it is an error if none is left."""
+    with open_tables(export, dialect, wanted.names) as tables:
+        yield _fitting(tables, wanted, export, tally)
+
+
+def _fitting(tables: Iterable[Table], wanted: Wanted, export: Export, tally: Tally) -> Iterator[Layout]:
     misfits: list[tuple[int, str]] = []
     found = False
     for table in tables:

@@ -9,8 +9,7 @@ from windray.config import AlarmSource, Config, MaintenanceSource, ScadaSource
 from windray.exports.alarms import read_alarms
 from windray.exports.changes import Changes
 from windray.exports.export import Export, Tally
-from windray.exports.formats.containers import open_tables
-from windray.exports.layout import Layout, Wanted, fitting
+from windray.exports.layout import Layout, Wanted, open_layouts
 from windray.exports.maintenance import read_maintenance
 from windray.exports.scada import read_scada, signal_role
 from windray.exports.wide import split_column, turbine_columns
@@ -24,23 +23,22 @@ def read_export(export: Export, source: AnySource, config: Config, tally: Tally)
 
     An InputError may come after some batches, and then none of them is to be trusted.
     """
-    wanted = _wanted(source, config)
-    with open_tables(export, source, wanted.names) as tables:
-        layouts = _noting_headers(fitting(tables, wanted, export, tally), source, tally)
+    with open_layouts(export, source, _wanted(source, config), tally) as found:
+        layouts = _noting_headers(found, source, tally)
         if isinstance(source, AlarmSource):
-            yield from _gathered(read_alarms(layouts, source, tally))
+            batches = read_alarms(layouts, source, tally)
         elif isinstance(source, MaintenanceSource):
-            yield from _gathered(rows for layout in layouts for rows in read_maintenance(layout, source, tally))
+            batches = read_maintenance(layouts, source, tally)
         else:
-            yield from _gathered(read_scada(layouts, source, config, tally))
+            batches = read_scada(layouts, source, config, tally)
+        yield from _gathered(batches)
 
 
 def signals_in(export: Export, source: AnySource, config: Config) -> tuple[set[str], list[str]] | None:
     """The configured signals in the export's header, and all its names. None where rows or paths name them."""
     wanted, tally = _wanted(source, config), Tally()
-    with open_tables(export, source, wanted.names) as tables:
-        layouts = _noting_headers(fitting(tables, wanted, export, tally), source, tally)
-        columns = {name for layout in layouts for name in layout.signals}
+    with open_layouts(export, source, wanted, tally) as layouts:
+        columns = {name for layout in _noting_headers(layouts, source, tally) for name in layout.signals}
     if not isinstance(source, ScadaSource):
         return set(), tally.header
     signals_of = Changes(source, config).signals_of

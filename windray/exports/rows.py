@@ -13,7 +13,7 @@ from windray.errors import InputError
 from windray.exports import limits
 from windray.exports.cells.local_time import LocalClock, with_afternoons
 from windray.exports.cells.stamps import Stamps, from_day_number, with_parts_joined, with_time_of_day
-from windray.exports.cells.text import as_code, as_text, by_distinct, translate
+from windray.exports.cells.text import as_code, as_text, by_distinct, renamed
 from windray.exports.ends import Ends
 from windray.exports.export import Tally
 from windray.exports.formats.header import SEPARATORS, fold, names_in
@@ -87,10 +87,10 @@ class Rows:
         rows = self._leave_out(rows, ~pl.col("clock").is_between(*limits.CLOCK_RANGE, "left"), f"time outside {YEARS}")
         self.timed += rows.height
         rows = self._identified(rows)
-        series = rows.select(role for role in ("farm", "turbine", "tag") if role in rows.columns)
+        series = [role for role in ("farm", "turbine", "tag") if role in rows.columns]
         if self.twelve_hours:
-            rows, series = self._with_afternoons(rows, series)
-        rows = rows.with_columns(utc=self.clock.read(rows.select("clock", "offset"), series))
+            rows = self._with_afternoons(rows, series)
+        rows = rows.with_columns(utc=self.clock.read(rows.select("clock", "offset"), rows.select(series)))
         if self.table.zone not in (None, self.source.timezone) and rows["offset"].has_nulls():
             self.tally.note(
                 f'{self.table.origin.name} gives its time zone as "{self.table.zone}", and was read as '
@@ -106,16 +106,15 @@ class Rows:
         rows = rows.drop("clock", "offset", self.time).rename({"utc": self.time})
         return rows.with_columns(end=self.ends.read(rows)) if self.ends else rows
 
-    def _with_afternoons(self, rows: pl.DataFrame, series: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        clock, name = with_afternoons(rows["clock"], series), self.table.origin.name
+    def _with_afternoons(self, rows: pl.DataFrame, series: Collection[str]) -> pl.DataFrame:
+        clock, name = with_afternoons(rows["clock"], rows.select(series)), self.table.origin.name
         if rows.height and not clock.count():
             raise InputError(
                 f"{name}: no day's rows run once through noon, so `twelve_hour_clock` cannot tell AM from PM."
             )
         if (clock != rows["clock"]).any():
             self.tally.note(f"{name} has times without AM and PM. The order of its rows decided between them.")
-        rows = self._leave_out(rows.with_columns(clock), pl.col("clock").is_null(), "no telling AM from PM on its day")
-        return rows, rows.select(series.columns)
+        return self._leave_out(rows.with_columns(clock), pl.col("clock").is_null(), "no telling AM from PM on its day")
 
     def _leave_out(self, rows: pl.DataFrame, unwanted: pl.Expr, reason: str) -> pl.DataFrame:
         kept = self.tally.drop(rows, unwanted, reason)
@@ -167,7 +166,7 @@ class Rows:
         named = {role: as_code(rows[role]) if role in rows else self._constant(role) for role in ("farm", "turbine")}
         rows = rows.with_columns(**named)
         if source.aliases:
-            rows = rows.with_columns(translate(rows["turbine"], source.aliases).fill_null(rows["turbine"]))
+            rows = rows.with_columns(renamed(rows["turbine"], source.aliases))
         rows = self._leave_out(rows, pl.col("turbine").is_null(), "no turbine")
         too_long = pl.any_horizontal(pl.col("farm", "turbine").str.len_bytes() > limits.NAME_LENGTH)
         return self._leave_out(rows, too_long, f"turbine or farm name over {limits.NAME_LENGTH} bytes")

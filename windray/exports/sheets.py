@@ -9,10 +9,9 @@ from windray.config.sources import Dialect
 from windray.errors import InputError
 from windray.exports.cells.numbers import MARKS, typed_numbers
 from windray.exports.cells.text import as_code, as_text
-from windray.exports.export import Export, Tally, is_export
-from windray.exports.formats.containers import open_tables
+from windray.exports.export import Tally, exports_matching
 from windray.exports.formats.table import LINE
-from windray.exports.layout import Layout, Wanted, fitting
+from windray.exports.layout import Layout, Wanted, open_layouts
 from windray.workspace.storage import Storage
 
 CURRENCY = r"(?i)\p{Sc}|^(EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CNY|INR)|(EUR|USD|GBP|CHF|DKK|SEK|NOK|PLN|CNY|INR|kr\.?)$"
@@ -30,27 +29,23 @@ def read_sheet(
 
     Roles in `numbers` and `money` are floats, and the others text. An `optional` role is null where it has no column.
     """
-    storage = Storage(config.storage.endpoint_url)
-    paths = [file.path for file in storage.files(source.path, config.folder)]
-    paths = [path for path in paths if path == source.path or is_export(path)]
-    if not paths:
+    exports = exports_matching(Storage(config.storage.endpoint_url), source.path, config.folder)
+    if not exports:
         raise InputError(f"There is no file at {source.path}. Mend the path, or put the sheet there.")
     required = {role: name for role, name in columns.items() if role not in optional}
     wanted = Wanted(required, optional={role: columns[role] for role in optional if role in columns})
     sheets = []
-    for path in paths:
-        export = Export(path, path.removeprefix(f"{config.folder}/"), storage)
-        with open_tables(export, source, wanted.names) as tables:
-            sheets += [_rows(layout, source, numbers, money) for layout in fitting(tables, wanted, export, Tally())]
+    for export, _ in exports:
+        with open_layouts(export, source, wanted, Tally()) as layouts:
+            sheets += [_rows(layout, source, numbers, money) for layout in layouts]
     return pl.concat(sheets).select(*columns, "place")
 
 
 def _rows(layout: Layout, source: Dialect, numbers: Collection[str], money: Collection[str]) -> pl.DataFrame:
     roles, tally = layout.wanted.roles, Tally()
-    batches = [rows.cast(pl.String) for rows in layout.batches(roles, (), tally)]
+    rows = layout.text_rows(tally)
     if tally.dropped:
         raise InputError(f"{tally.notes[-1]} Mend that line.")
-    rows = pl.concat([pl.Schema(dict.fromkeys((LINE, *roles), pl.String)).to_frame(), *batches], how="diagonal")
     rows = rows.with_columns(as_text(rows[role]) for role in roles)
     repeated_header = pl.all_horizontal(pl.col(role) == layout.header[at] for role, at in layout.positions.items())
     rows = rows.filter(pl.any_horizontal(pl.col(*roles).is_not_null()), ~repeated_header.fill_null(False))
@@ -71,6 +66,5 @@ def _rows(layout: Layout, source: Dialect, numbers: Collection[str], money: Coll
         for fault, cells in faults.items():
             for at in cells.arg_true().head(1):
                 raise InputError(f'{places[at]}: "{rows[role][at]}" in "{roles[role]}" {fault}.')
-    return pl.DataFrame({role: values[role][0] if role in values else as_code(rows[role]) for role in roles}).hstack(
-        [places]
-    )
+    typed = {role: values[role][0] if role in values else as_code(rows[role]) for role in roles}
+    return pl.DataFrame(typed).with_columns(places)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import polars as pl
 
 from windray.config import ScadaSource
-from windray.exports.cells.text import as_code, translate
+from windray.exports.cells.text import as_code, renamed
 from windray.exports.formats.header import SEPARATORS, locate
 from windray.exports.formats.table import Table
 
@@ -59,8 +59,7 @@ def stacked(
         empty = pl.repeat(None, rows.height, dtype=dtype, eager=True)
         alike = [empty if part is None else part if len(types) == 1 else part.cast(dtype) for part in parts]
         signals[name] = pl.concat(alike, rechunk=True)
-    ids = as_code(pl.Series("turbine", list(turbines)))
-    names = translate(ids, aliases).fill_null(ids).to_frame()
+    names = renamed(as_code(pl.Series("turbine", list(turbines))), aliases).to_frame()
     stamps = names.join(rows.select(key for key in keys if key != "turbine"), how="cross", maintain_order="left_right")
     filled = pl.select(pl.any_horizontal(column.is_not_null() for column in signals.values())).to_series()
     return stamps.filter(filled), {name: column.filter(filled) for name, column in signals.items()}

@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection
 from datetime import date
 from functools import lru_cache
+from typing import get_args
 
 from windray.config.sources import DateOrder
 
-ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first", "year_first")
+ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 MONTH_NAMES = (
     "jan ene|feb fev fév|mar mär mrz|apr abr avr|may mai|jun juin|jul juil|"
     "aug ago aoû|sep set|oct okt out|nov|dec dez dic déc"

@@ -17,7 +17,10 @@ def to_utc(stamps: pl.DataFrame, zone: str, doubled: Literal["earliest", "latest
 
 
 def newest_first(times: pl.Series) -> bool:
-    steps = times.diff()
+    return _mostly_backwards(times.diff())
+
+
+def _mostly_backwards(steps: pl.Series) -> bool:
     return (steps < timedelta(0)).sum() > (steps > timedelta(0)).sum()
 
 
@@ -31,7 +34,7 @@ def with_afternoons(clock: pl.Series, series: pl.DataFrame) -> pl.Series:
     rows = series.with_columns(clock).with_columns(morning=morning, day=pl.col("clock").dt.date())
     day = [*series.columns, "day"]
     steps = rows.select(pl.col("morning").diff().over(day)).to_series()
-    backwards = (steps < timedelta(0)).sum() > (steps > timedelta(0)).sum()
+    backwards = _mostly_backwards(steps)
     turns = ((steps > timedelta(0)) if backwards else (steps < timedelta(0))).fill_null(False)
     afternoon = (pl.col("turns").cum_sum().over(day) > 0) != backwards
     whole = (

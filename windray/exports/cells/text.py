@@ -37,6 +37,11 @@ def translate(words: pl.Series, meanings: Mapping[str, str]) -> pl.Series:
     return by_distinct(words, look_up)
 
 
+def renamed(words: pl.Series, names: Mapping[str, str]) -> pl.Series:
+    """As `translate`, but a word that is not in `names` stays."""
+    return translate(words, names).fill_null(words)
+
+
 def by_distinct(cells: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """Convert each distinct value once: ids, codes and dates repeat thousands of times."""
     if cells.dtype in (pl.Categorical, pl.Enum, pl.Null):

@@ -23,11 +23,15 @@ class Origin:
     member_path: str | None = None  # within the innermost zip file
     title: str | None = None  # of the sheet
 
+    def search(self, pattern: str) -> str | None:
+        """What the pattern's group finds in the first path that fits it."""
+        matches = (re.search(pattern, path) for path in self.paths)
+        return next((match[1] for match in matches if match and match[1]), None)
+
     def find(self, pattern: str, key: str) -> str:
-        """What the pattern's group finds in the first path that fits it. `key` is the pattern's place in the config."""
-        for path in self.paths:
-            if (match := re.search(pattern, path)) and match[1]:
-                return match[1]
+        """As `search`, but a pattern that fits no path is an error. `key` is the pattern's place in the config."""
+        if found := self.search(pattern):
+            return found
         raise InputError(
             f"{self.name} does not fit `{key}: '{pattern}'`. Mend the pattern, or narrow the source's `path`."
         )

@@ -14,14 +14,14 @@ from windray.exports.proposal.globs import paths_for
 from windray.exports.proposal.signals import guess_signals
 from windray.exports.proposal.sources import Proposed
 from windray.exports.proposal.survey import Survey
-from windray.exports.proposal.trial import Outcome, spread, try_sources, with_stand_ins
+from windray.exports.proposal.trial import STAND_INS, Outcome, try_sources
 from windray.exports.reading import AnySource
 
 SECTIONS: dict[str, type[AnySource]] = {"scada": ScadaSource, "alarms": AlarmSource, "maintenance": MaintenanceSource}
 FILES_TRIED = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fitted:
     """A source's best settings, and what they gave."""
 
@@ -70,8 +70,8 @@ def _tried(source: Proposed, seen: Survey) -> Fitted:
     outcome = _outcome(source, seen)
     while (doubt := outcome.doubt) and doubt.key not in source.settings:
         outcomes = {choice: _outcome(source.given({doubt.key: choice}), seen) for choice in doubt.choices}
-        fewest = min(len(one.refused) + one.dropped.total() for one in outcomes.values())
-        best = [choice for choice, one in outcomes.items() if len(one.refused) + one.dropped.total() == fewest]
+        losses = {choice: len(one.refused) + one.dropped.total() for choice, one in outcomes.items()}
+        best = [choice for choice, lost in losses.items() if lost == min(losses.values())]
         source, outcome = source.given({doubt.key: best[0] if len(best) == 1 else None}), outcomes[best[0]]
     if not source.fill_down and (merged := _merged_columns(source, outcome)):
         filled = _tried(replace(source, fill_down=merged), seen)
@@ -91,10 +91,11 @@ def _merged_columns(source: Proposed, outcome: Outcome) -> tuple[str, ...]:
 
 def _outcome(source: Proposed, seen: Survey) -> Outcome:
     places = source.group.places
-    settings = with_stand_ins(source.settings.items()) | {"path": str(seen.folder), "fill_down": source.fill_down}
+    settings: dict[str, object] = {"path": str(seen.folder), "fill_down": source.fill_down}
+    settings |= {key: STAND_INS[key] if value is None else value for key, value in source.settings.items()}
     if members := {place.origin.member_path for place in places if place.origin.member_path}:
         settings["member"] = paths_for(members, filter(None, (place.origin.member_path for place in seen.places)))
-    section, files = SECTIONS[source.kind], set(spread(source.group.files, FILES_TRIED))
+    section, files = SECTIONS[source.kind], _sample_of(source.group.files)
     sheets = dict.fromkeys((place.file, place.origin.title) for place in places if place.file in files)
     shared = {place.file for place in seen.places if place.origin.title and place not in places}
     reads = dict.fromkeys((file, title if file in shared else None) for file, title in sheets)
@@ -112,6 +113,12 @@ def _outcome(source: Proposed, seen: Survey) -> Outcome:
     return try_sources(
         seen.folder, [(file, section.model_validate(settings | {"sheet": title})) for file, title in reads], config
     )
+
+
+def _sample_of(files: list[str]) -> set[str]:
+    """About `FILES_TRIED` of the files: half are the first ones, and half are spread evenly over the rest."""
+    half = FILES_TRIED // 2
+    return {*files[:half], *files[half :: len(files) // half + 1]}
 
 
 def _as_one_turbine(fitted: Fitted, seen: Survey) -> Fitted:

@@ -1,9 +1,10 @@
 """Globs that name a set of files, or of a zip file's members."""
 
+import os
 import re
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
-from itertools import takewhile
+from glob import escape
 from pathlib import PurePosixPath
 
 MOST_GLOBS = 12
@@ -12,19 +13,18 @@ DATED = r"(?<![A-Za-z\d])20\d\d([-_.]?\d\d){0,2}(?!\d)"
 
 def paths_for(files: Iterable[str], everything: Iterable[str]) -> list[str]:
     """Globs that match these files and no other, left open for the files that later months will bring."""
-    files, everything = sorted(set(files)), set(everything)
+    files = sorted(set(files))
+    everything = set(everything)
+    others = everything.difference(files)
     if len(files) == 1:
-        pattern = re.sub(DATED, "*", _escaped(files[0])).split("/")
-        return [
-            _escaped(files[0])
-            if any(_matches(file, pattern) for file in everything - set(files))
-            else "/".join(pattern)
-        ]
+        exact = escape(files[0])
+        any_date = re.sub(DATED, "*", exact)
+        return [exact if _matches_any(any_date.split("/"), others) else any_date]
     parts = [file.split("/") for file in files]
     if len(set(map(len, parts))) == 1:
         narrow = [_glob(names) for names in zip(*parts, strict=True)]
         for pattern in (_any_month(narrow), narrow):
-            if not any(_matches(file, pattern) for file in everything - set(files)):
+            if not _matches_any(pattern, others):
                 return ["/".join(pattern)]
     for likeness in (lambda file: (file.count("/"), PurePosixPath(file).suffix), lambda file: re.sub(r"\d+", "", file)):
         kinds: dict[object, list[str]] = {}
@@ -32,12 +32,12 @@ def paths_for(files: Iterable[str], everything: Iterable[str]) -> list[str]:
             kinds.setdefault(likeness(file), []).append(file)
         if len(kinds) > 1:
             return [path for alike in kinds.values() for path in paths_for(alike, everything)]
-    return [_escaped(file) for file in files]
+    return [escape(file) for file in files]
 
 
 def member_globs(members: Collection[str], others: Collection[str]) -> list[str]:
     """Globs for these members of zip files and not the others, open where their names hold numbers."""
-    globs = sorted({re.sub(r"\d+([ ._-]+\d+)*", "*", _escaped(member)) for member in members})
+    globs = sorted({re.sub(r"\d+([ ._-]+\d+)*", "*", escape(member)) for member in members})
     if len(globs) <= MOST_GLOBS and not any(fnmatchcase(other, glob) for other in others for glob in globs):
         return globs
     return paths_for(members, others)
@@ -46,11 +46,11 @@ def member_globs(members: Collection[str], others: Collection[str]) -> list[str]
 def _glob(names: Iterable[str]) -> str:
     distinct = sorted(set(names))
     if len(distinct) == 1:
-        return _escaped(distinct[0])
-    opening = re.sub(r"\d.*", "", shared_opening(distinct))
-    ending = re.sub(r".*\d", "", shared_opening([name[len(opening) :][::-1] for name in distinct])[::-1])
+        return escape(distinct[0])
+    opening = re.sub(r"\d.*", "", shared_prefix(distinct))
+    ending = re.sub(r".*\d", "", shared_prefix([name[len(opening) :][::-1] for name in distinct])[::-1])
     ending = ending if ending.endswith(PurePosixPath(distinct[0]).suffix) else ""
-    return f"{_escaped(opening)}*{_escaped(ending)}"
+    return f"{escape(opening)}*{escape(ending)}"
 
 
 def _any_month(pattern: list[str]) -> list[str]:
@@ -61,16 +61,11 @@ def _any_month(pattern: list[str]) -> list[str]:
     return [*pattern[:year], *(re.sub(r"^[\d_-]+$", "*", name) for name in pattern[year:-1]), pattern[-1]]
 
 
-def shared_opening(names: list[str]) -> str:
-    return "".join(
-        letters[0] for letters in takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    )
+def shared_prefix(names: list[str]) -> str:
+    return os.path.commonprefix(names)  # noqa: RUF071 (letter by letter is meant)
 
 
-def _escaped(name: str) -> str:
-    return re.sub(r"([*?[])", r"[\1]", name)
-
-
-def _matches(file: str, pattern: list[str]) -> bool:
-    names = file.split("/")
-    return len(names) >= len(pattern) and all(map(fnmatchcase, names, pattern))
+def _matches_any(pattern: list[str], files: Iterable[str]) -> bool:
+    """Whether the glob, split at its slashes, matches one of the files or a folder above it."""
+    paths = (file.split("/") for file in files)
+    return any(len(names) >= len(pattern) and all(map(fnmatchcase, names, pattern)) for names in paths)

@@ -14,15 +14,15 @@ def left_out_sentences(types: Sequence[TurbineType], sources: Sequence[Fitted], 
     """A sentence on each kind of table that no type reads. `sources` are all that were tried."""
     read = [one.source.group for kind in types for one in kind.sources]
     read += [found.sheet for kind in types for found in (kind.labels, kind.rated_power) if found]
-    faults = {id(one.source.group): one.outcome.fault for one in sources}
+    faults = {one.source.group: one.outcome.fault for one in sources}
     unknown: list[str] = []
     spare: list[str] = []
-    for group in (group for group in seen.groups if not any(group is one for one in read)):
+    for group in (group for group in seen.groups if group not in read):
         names = [place.origin.name for place in group.places]
-        if fault := faults.get(id(group)):
+        if fault := faults.get(group):
             yield f"Left out: {some_of(sorted(names), FILES_NAMED)}. {fault}"
         else:
-            (spare if id(group) in faults else unknown).extend(names)
+            (spare if group in faults else unknown).extend(names)
     if spare:
         named = some_of(sorted(spare), FILES_NAMED)
         yield f"Left out as totals, as not a turbine's, or as holding none of the signals: {named}"

@@ -10,7 +10,7 @@ import yaml
 from windray.config import Config
 from windray.config.loading import TextLoader
 from windray.config.types import type_documents
-from windray.exports.export import is_export
+from windray.exports.export import exports_matching
 from windray.exports.proposal.fitting import SECTIONS
 from windray.exports.proposal.survey import WORKSPACE
 from windray.exports.proposal.trial import STAND_INS, Outcome, try_sources
@@ -61,5 +61,5 @@ def _fill_open_keys(sections: dict[str, Any]) -> Iterator[str]:
 
 
 def _files(source: AnySource, folder: Path) -> list[str]:
-    names = (file.path.removeprefix(f"{folder}/") for file in Storage().files(source.path, str(folder)))
-    return [name for name in names if is_export(name) and not name.startswith(f"{WORKSPACE}/")]
+    exports = exports_matching(Storage(), source.path, str(folder))
+    return [export.name for export, _ in exports if not export.name.startswith(f"{WORKSPACE}/")]

@@ -15,7 +15,7 @@ from windray.exports.proposal.signals import CODES, MEASURED
 from windray.exports.proposal.survey import Column, Group
 from windray.exports.proposal.tags import in_tags, is_measured, tags_in_paths
 from windray.exports.proposal.times import duration_column, time_columns
-from windray.exports.proposal.turbines import Settings
+from windray.exports.proposal.turbines import Settings, filled_in
 from windray.exports.proposal.vocabulary import Sign, words
 from windray.exports.proposal.wide import in_header
 from windray.exports.rows import without_turbine
@@ -36,6 +36,7 @@ FAULT = Sign("alarm, maintenance, message", unless="id time category code")
 KIND = Sign("maintenance category, category", unless="turbine alarm")
 ONLY_WHOSE = {"wind", "turbine", "farm", "id", "code", "serial", "key", "ident", "wtid"}
 FOREIGN_UNITS = {symbol for symbol, unit in UNITS.items() if symbol != unit.standard in ("°C", "m/s")}
+END_KEYS = {"end", "end_time_of_day"}
 FEW_READINGS = 5  # as many numbers as a log may give with each event
 
 
@@ -90,7 +91,7 @@ def propose_source(group: Group) -> Proposed | None:
     if (times := time_columns(group)) is None:
         return None
     start, keys = times
-    when = {"time": start} | {key: value for key, value in keys.items() if not key.startswith("end")}
+    when = {"time": start} | {key: value for key, value in keys.items() if key not in END_KEYS}
     others = {name: one for name, one in group.columns.items() if name and name not in (start, *keys.values())}
     if wide := _wide(group, [name for name, column in others.items() if column.is_number], when):
         return wide
@@ -99,11 +100,11 @@ def propose_source(group: Group) -> Proposed | None:
     if tagged := _tagged(group, rest, unit, whose | when):
         return tagged
 
-    origin, has_end = group.places[0].origin, bool(keys.keys() & {"end", "end_time_of_day"})
+    origin, has_end = group.places[0].origin, bool(keys.keys() & END_KEYS)
     named_for = words(f"{PurePosixPath(origin.paths[0]).name} {origin.title or ''}")
     code, message, component = CODE.best(rest.labels), MESSAGE.best(rest.texts), COMPONENT.best(rest.texts)
     measured = [name for name in rest.numbers if name != code and words(name).isdisjoint(("id", "duration"))]
-    drives = any("power" in words(name) for name in measured) and any("wind" in words(name) for name in measured)
+    drives = {"power", "wind"} <= {word for name in measured for word in words(name)}
     is_log = has_end or bool(named_for & {"alarm", "maintenance", "status"})
     if is_log and not drives and len(measured) <= FEW_READINGS:
         code = code or NUMBERED_STATE.best(name for name in rest.numbers if name in rest.labels)
@@ -124,7 +125,7 @@ def propose_source(group: Group) -> Proposed | None:
     if "maintenance" in named_for or (component and not code and "alarm" not in named_for):
         texts = [name for name in rest.texts if name != component]
         fault = FAULT.best(texts)
-        roles = _given(component=component or fault or code or message, fault=fault, kind=KIND.best(texts))
+        roles = filled_in(component=component or fault or code or message, fault=fault, kind=KIND.best(texts))
         return Proposed("maintenance", keys | roles, group)
     return _alarms(group, keys, rest, code, message, named_for) if code or message else None
 
@@ -149,7 +150,7 @@ def _whose(columns: dict[str, Column]) -> tuple[Settings, str | None]:
     # A controller may begin every name with "WEC", so numbers count only under a name that says nothing else.
     named = [one for one in labels if one != unit and (not columns[one].is_number or words(one) <= ONLY_WHOSE)]
     turbine = TURBINE.best(named)
-    return _given(turbine=turbine, farm=FARM.best(one for one in named if one != turbine)), unit
+    return filled_in(turbine=turbine, farm=FARM.best(one for one in named if one != turbine)), unit
 
 
 def _wide(group: Group, numbers: list[str], when: Settings) -> Proposed | None:
@@ -195,17 +196,17 @@ def _tagged(group: Group, rest: Columns, unit: str | None, keys: Settings) -> Pr
 def _alarms(
     group: Group, keys: Settings, rest: Columns, code: str | None, message: str | None, named_for: frozenset[str]
 ) -> Proposed:
-    columns, has_end = group.columns, bool(keys.keys() & {"end", "end_time_of_day", "duration"})
+    columns, has_end = group.columns, bool(keys.keys() & {*END_KEYS, "duration"})
     alarm = code or MESSAGE.best(name for name in rest.texts if not _is_on_or_off(columns[name])) or message or ""
     switches = (name for name in rest.labels if name != alarm and _is_switch(columns[name], columns[alarm]))
-    switch = None if keys.keys() & {"end", "end_time_of_day"} else next(switches, None)
+    switch = None if keys.keys() & END_KEYS else next(switches, None)
     if switch:  # its off rows may have a duration too
         keys = {key: name for key, name in keys.items() if not key.startswith("duration")}
     others = [name for name in rest.texts if name not in (alarm, switch)]
     message = (MESSAGE.best(others) or CODE_TEXT.best(others)) if code else alarm
     category = COMPONENT.best(name for name in others if name != message) or CATEGORY.best(others)
     are_states = not has_end and not switch and ("status" in named_for | words(alarm)) and not FAILED.fits(alarm)
-    roles = _given(code=code, message=message, category=category, switch=switch, until_next="true" * are_states)
+    roles = filled_in(code=code, message=message, category=category, switch=switch, until_next="true" * are_states)
     return Proposed("alarms", keys | roles, group)
 
 
@@ -223,7 +224,3 @@ def _is_switch(column: Column, alarm: Column) -> bool:
     rows = pl.DataFrame({"alarm": alarm.raw, "switch": column.raw}).drop_nulls()
     rarer = rows.group_by("alarm", "switch").len().group_by("alarm").agg(pairs=pl.sum("len") - pl.max("len"))
     return 4 * rarer["pairs"].sum() >= rows.height
-
-
-def _given(**settings: str | None) -> Settings:
-    return {key: value for key, value in settings.items() if value}

@@ -15,7 +15,7 @@ from windray.errors import InputError
 from windray.exports.cells import dates
 from windray.exports.cells.stamps import read_stamps
 from windray.exports.cells.text import as_code
-from windray.exports.export import Export, Tally, is_export
+from windray.exports.export import Tally, exports_matching
 from windray.exports.formats.containers import open_tables
 from windray.exports.formats.header import locate
 from windray.exports.formats.table import Origin, Table
@@ -161,7 +161,7 @@ class Place(NamedTuple):
     origin: Origin
 
 
-@dataclass
+@dataclass(eq=False)
 class Group:
     """Tables with the same header."""
 
@@ -187,15 +187,14 @@ class Survey:
 
 
 def survey(folder: Path) -> Survey:
-    storage, root = Storage(), str(folder.absolute())
-    names = [Path(file.path).relative_to(root).as_posix() for file in storage.files(root, start=root)]
-    names = [name for name in names if is_export(name)]
+    root = str(folder.absolute())
+    exports = [export for export, _ in exports_matching(Storage(), root, root)]
     groups: dict[tuple[str, ...], Group] = {}
     unreadable = []
-    for name in names:
+    for export in exports:
+        name = export.name
         if name.startswith(f"{WORKSPACE}/") or any(part.startswith(".") for part in name.split("/")):
             continue
-        export = Export(f"{root}/{name}", name, storage)
         try:
             with open_tables(export, Dialect.model_construct(path=export.path), ()) as tables:
                 for table in (table for table in tables if any(table.header)):
@@ -208,6 +207,7 @@ def survey(folder: Path) -> Survey:
                     group.places.append(Place(name, table.origin))
         except InputError as error:
             unreadable.append(str(error))
+    names = [export.name for export in exports]
     return Survey(Path(root), names, [group for group in groups.values() if group.places], unreadable)
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from windray.exports.cells.durations import seconds_on_clock
 from windray.exports.cells.stamps import read_stamps, with_time_of_day
 from windray.exports.proposal.survey import Column, Group
-from windray.exports.proposal.turbines import Settings, date_in_paths
+from windray.exports.proposal.turbines import Settings, date_in_paths, filled_in
 from windray.exports.proposal.vocabulary import Sign, words
 
 START, END, TIME = Sign("start"), Sign("end"), Sign("time", unless="end")
@@ -58,7 +58,7 @@ def time_columns(group: Group) -> tuple[str, Settings] | None:
         keys = {"time_of_day": clocks[swapped], "end": end, "end_time_of_day": clocks[not swapped]}
     else:
         keys = ({"time_of_day": clocks[0]} if clocks else clock) | {"end": end}
-    return start, {key: name for key, name in keys.items() if name}
+    return start, filled_in(**keys)
 
 
 def duration_column(columns: dict[str, Column]) -> Settings:

@@ -1,7 +1,7 @@
 """Proposed settings, tried on a sample of each file through the readers that `ingest` uses."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -12,7 +12,7 @@ import polars.selectors as cs
 from windray.config import Config, ScadaSource
 from windray.errors import InputError
 from windray.exports import limits
-from windray.exports.clashes import Clashes
+from windray.exports.clashes import KEYS, Clashes
 from windray.exports.export import AmbiguousError, Export, Tally
 from windray.exports.reading import AnySource, read_export
 from windray.workspace.storage import Storage
@@ -94,7 +94,7 @@ class Outcome:
             self.spans[farm, turbine] = min(first, before[0]), max(last, before[1])
             self.steps.update([step] if step else [])
         if "time" in rows.columns:
-            self.keys.append(rows.select("farm", "turbine", "time").hash_rows())
+            self.keys.append(rows.select(KEYS).hash_rows())
             for signal, peak in rows.select(cs.float().max().fill_null(0)).row(0, named=True).items():
                 self.peaks[signal] = max(peak, self.peaks.get(signal, 0))
         elif "code" in rows.columns:
@@ -123,12 +123,3 @@ def try_sources(folder: Path, reads: Sequence[tuple[str, AnySource]], config: Co
     lost = clashes.found().filter(pl.col("tables").list.n_unique() > 1)["lost"].sum() if clashes.rows else 0
     outcome.overlap = int(lost) * clashes.one_in if limits.too_many(int(lost), clashes.rows) else 0
     return outcome
-
-
-def with_stand_ins(settings: Iterable[tuple[str, object]]) -> dict[str, object]:
-    return {key: STAND_INS[key] if value is None else value for key, value in settings}
-
-
-def spread(files: Sequence[str], most: int) -> Collection[str]:
-    """Some of the files: the first, which are neighbours, and others from all over."""
-    return list(dict.fromkeys([*files[: most // 2], *files[most // 2 :: 2 * len(files) // most + 1]]))

@@ -28,6 +28,11 @@ OF_A_READING = {"l", "phase", "actual", "raw", "filtered", "corrected", "measure
 KNOWN_WORDS = {word for meaning in SYNONYMS for word in meaning.split()} - {"turbine", "id", "farm"}
 
 
+def filled_in(**settings: str | None) -> Settings:
+    """The settings that have a value."""
+    return {key: value for key, value in settings.items() if value}
+
+
 def by_path(group: Group, are_tags: bool = False) -> Iterator[Settings]:
     """Ways to find the turbine in the tables' paths, the likeliest first. A table's own name goes before a folder's.
 
@@ -90,8 +95,8 @@ def by_top_folder(places: Sequence[Place]) -> Settings:
 
 def found(places: Sequence[Place], pattern: str) -> list[str]:
     """What the pattern finds in the tables' paths; nothing unless it fits them all."""
-    matches = [next(filter(None, (re.search(pattern, path) for path in one.origin.paths)), None) for one in places]
-    return list(dict.fromkeys(match[1] for match in matches if match)) if all(matches) else []
+    names = [place.origin.search(pattern) for place in places]
+    return list(dict.fromkeys(filter(None, names))) if all(names) else []
 
 
 def are_turbines(names: Sequence[str]) -> bool:

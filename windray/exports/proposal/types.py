@@ -13,7 +13,7 @@ from windray.config import DAY, WHOLE_TURBINE
 from windray.exports.formats.header import fold
 from windray.exports.proposal import turbines
 from windray.exports.proposal.fitting import Fitted, fit_scada
-from windray.exports.proposal.globs import shared_opening
+from windray.exports.proposal.globs import shared_prefix
 from windray.exports.proposal.labels import LabelTable, descriptions, label_sheet
 from windray.exports.proposal.rated_power import RatedPower, find_rated_power
 from windray.exports.proposal.signals import POWER, WIND_SPEED, Guessed, guess_signals
@@ -66,54 +66,68 @@ def sort_into_types(scada: Sequence[Fitted]) -> list[list[Fitted]]:
     if not scada:
         return [[]]
     scada = [one for one in scada if not _is_summary(one, scada)] or scada
-    kinds: list[list[Fitted]] = []
-    for are_one in (_share_turbines, _share_signals):
-        merged: list[list[Fitted]] = []
-        for kind in kinds or [[one] for one in scada]:
-            same = [other for other in merged if are_one(kind, other)]
-            merged = [other for other in merged if not any(other is one for one in same)]
-            merged.append([one for other in (*same, kind) for one in other])
-        kinds = merged
-    for is_of_turbines in (lambda kind: _drives(_values(kind)), lambda kind: not all(map(_is_unnamed, kind))):
-        kinds = list(filter(is_of_turbines, kinds)) or kinds
+    kinds = _joined([[one] for one in scada], _share_turbines)
+    kinds = _joined(kinds, _share_signals)
+    kinds = [kind for kind in kinds if _drives(_values(kind))] or kinds
+    kinds = [kind for kind in kinds if not all(map(_is_unnamed, kind))] or kinds
     if not _drives(_values(kinds[0])):  # without names to go by, the largest is the likeliest
         kinds = [max(kinds, key=lambda kind: len(_values(kind)))]
     return sorted(kinds, key=lambda kind: kind[0].source.group.files[0])
 
 
+def _joined(kinds: list[list[Fitted]], match: Callable[[list[Fitted], list[Fitted]], bool]) -> list[list[Fitted]]:
+    """The lists of sources, with those that match joined into one."""
+    joined: list[list[Fitted]] = []
+    for kind in kinds:
+        same = [other for other in joined if match(kind, other)]
+        joined = [other for other in joined if other not in same]
+        joined.append([one for other in (*same, kind) for one in other])
+    return joined
+
+
 def make_types(
     kinds: list[list[Fitted]], logs: Sequence[Fitted], seen: Survey, sort_codes: CodeSorter
 ) -> list[TurbineType]:
-    """Each type with its logs: those that have its turbines, and those that have nobody's."""
-    known = [{name for one in kind for name in one.turbines} for kind in kinds]
-    types = []
-    for name, kind, own in zip(_names(kinds), kinds, known, strict=True):
-        farms = {farm for one in kind for farm, _ in one.outcome.spans}
-        its = [log for log in logs if log.turbines & own or log.turbines.isdisjoint(set().union(*known))]
-        its = [
-            log
-            for log in its
-            if None in farms or not farms or any(farm in (None, *farms) for farm, _ in log.outcome.spans)
-        ]
-        recorded = {
-            component
-            for log in its
-            if log.source.kind == "maintenance"
-            for component in log.source.group.columns[log.source.settings["component"] or ""].cells
-        }
-        kind = _with_renamed_columns(kind)
-        signals = guess_signals(_values(kind), sorted(recorded), descriptions(_values(kind), seen))
-        used = set(map(fold, signals.used))
-        kind = [one for one in kind if used.intersection(map(fold, (*one.source.values, *one.source.renamed)))] or kind
-        units = {signal: unit for one in kind for signal, unit in one.source.values.items() if unit}
-        step = min(filter(None, (one.outcome.step for one in kind)), default=USUAL_CADENCE)
-        cadence = step if USUAL_CADENCE < step <= SLOWEST_CADENCE and not DAY % step else None
-        alarms = [rows for log in its for rows in log.outcome.alarms]
-        codes = sort_codes(pl.concat(alarms)) if alarms else {}
-        peak = max((one.outcome.peaks.get(signals.roles.get("power", ""), 0) for one in kind), default=0)
-        labels, rated = label_sheet(signals.used, seen), find_rated_power(own, peak, seen)
-        types.append(TurbineType(name, [*kind, *its], signals, units, cadence, codes, _systems(its), labels, rated))
-    return types
+    """A turbine type for each list of SCADA sources."""
+    fleet = _turbines(one for kind in kinds for one in kind)
+    return [
+        _make_type(name, kind, [log for log in logs if _is_log_of(log, kind, fleet)], seen, sort_codes)
+        for name, kind in zip(_names(kinds), kinds, strict=True)
+    ]
+
+
+def _is_log_of(log: Fitted, scada: list[Fitted], fleet: set[str]) -> bool:
+    """Whether the log names turbines of these sources or none of the fleet's, and is not only of other farms."""
+    farms = {farm for one in scada for farm, _ in one.outcome.spans}
+    fits_farm = None in farms or not farms or any(farm in (None, *farms) for farm, _ in log.outcome.spans)
+    return fits_farm and (bool(log.turbines & _turbines(scada)) or log.turbines.isdisjoint(fleet))
+
+
+def _make_type(name: str, scada: list[Fitted], logs: list[Fitted], seen: Survey, sort_codes: CodeSorter) -> TurbineType:
+    recorded = {
+        component
+        for log in logs
+        if log.source.kind == "maintenance"
+        for component in log.source.group.columns[log.source.settings["component"] or ""].cells
+    }
+    scada = _with_renamed_columns(scada)
+    signals = guess_signals(_values(scada), sorted(recorded), descriptions(_values(scada), seen))
+    used = set(map(fold, signals.used))
+    scada = [one for one in scada if used.intersection(map(fold, (*one.source.values, *one.source.renamed)))] or scada
+    step = min(filter(None, (one.outcome.step for one in scada)), default=USUAL_CADENCE)
+    peak = max((one.outcome.peaks.get(signals.roles.get("power", ""), 0) for one in scada), default=0)
+    alarms = [rows for log in logs for rows in log.outcome.alarms]
+    return TurbineType(
+        name=name,
+        sources=[*scada, *logs],
+        signals=signals,
+        units={signal: unit for one in scada for signal, unit in one.source.values.items() if unit},
+        cadence=step if USUAL_CADENCE < step <= SLOWEST_CADENCE and not DAY % step else None,
+        codes=sort_codes(pl.concat(alarms)) if alarms else {},
+        systems=_systems(logs),
+        labels=label_sheet(signals.used, seen),
+        rated_power=find_rated_power(_turbines(scada), peak, seen),
+    )
 
 
 def _systems(logs: Sequence[Fitted]) -> list[str]:
@@ -124,6 +138,10 @@ def _systems(logs: Sequence[Fitted]) -> list[str]:
     return sorted(
         name for name, _ in counts.most_common(MOST_SYSTEMS) if name not in (WHOLE_TURBINE, "other", "unknown")
     )
+
+
+def _turbines(sources: Iterable[Fitted]) -> set[str]:
+    return {name for one in sources for name in one.turbines}
 
 
 def _values(kind: Iterable[Fitted]) -> list[str]:
@@ -169,7 +187,7 @@ def _with_renamed_columns(kind: list[Fitted]) -> list[Fitted]:
         return kind
     roles, renamed = guess_signals(latest.source.values).roles, []
     for one in kind:
-        if any(one is other for other in whole) and not one.outcome.overlaps(latest.outcome):
+        if one in whole and not one.outcome.overlaps(latest.outcome):
             own, names = guess_signals(one.source.values).roles, set(map(fold, one.source.values))
             columns = {name: own[role] for role, name in roles.items() if role in own and fold(name) not in names}
             values = {name: unit for name, unit in one.source.values.items() if name not in columns.values()}
@@ -181,7 +199,7 @@ def _with_renamed_columns(kind: list[Fitted]) -> list[Fitted]:
 def _names(kinds: list[list[Fitted]]) -> list[str]:
     """What each type's paths begin with, if that tells the types apart; else numbers."""
     files = [[file for one in kind for file in one.source.group.files] for kind in kinds]
-    openings = (re.sub(r"[A-Za-z]*\d*$", "", shared_opening(own)) for own in files)  # without what is cut in two
+    openings = (re.sub(r"[A-Za-z]*\d*$", "", shared_prefix(own)) for own in files)  # without what is cut in two
     names = [re.sub(r"[^A-Za-z0-9]+", "_", re.split(r"[/.]|[ _-](?:19|20)\d\d", one)[0]).strip("_") for one in openings]
     if all(len(name) > 1 for name in names) and len({name.casefold() for name in names}) == len(names):
         return names

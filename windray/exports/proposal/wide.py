@@ -31,13 +31,17 @@ SERIAL = r" [(\uff08]\d+[)\uff09]$"
 
 
 class Split(NamedTuple):
-    """A header as one pattern reads it. The first three fields rank it, in their order."""
+    """A header as one pattern reads it."""
 
+    pattern: str
+    signals: dict[str, str]  # a column of each
     drivers: int  # how many of power and wind speed are among the signals
     is_fleet: bool  # it has several turbines
     fullness: float  # the share of all pairs of a turbine and a signal that have a column
-    pattern: str
-    signals: dict[str, str]
+
+    @property
+    def rank(self) -> tuple[int, bool, float]:
+        return self.drivers, self.is_fleet, self.fullness
 
 
 def in_header(names: Sequence[str]) -> tuple[Settings, dict[str, str]] | None:
@@ -48,9 +52,9 @@ def in_header(names: Sequence[str]) -> tuple[Settings, dict[str, str]] | None:
         split = _split(pattern + SERIAL * (numbered and pattern.endswith((".+)", ".*)"))), names)
         if split and (split.drivers == 2 or pattern in PATTERNS):
             splits.append(split)
-            if split[:3] == (2, True, 1):
+            if split.rank == (2, True, 1):  # none can be better
                 break
-    best = max(splits, key=lambda split: split[:3], default=None)
+    best = max(splits, key=lambda split: split.rank, default=None)
     return ({"turbine_from_column": best.pattern}, best.signals) if best else None
 
 
@@ -60,16 +64,13 @@ def _split(pattern: str, names: Sequence[str]) -> Split | None:
     turbines, signals = {turbine for turbine, _ in parts.values()}, {one: name for name, (_, one) in parts.items()}
     if not parts or len(parts) < 0.6 * len(names) or not all(map(could_be_a_turbine, turbines)):
         return None
-    drivers, fullness = (
-        bool(POWER.best(signals)) + bool(WIND_SPEED.best(signals)),
-        len(parts) / len(turbines) / len(signals),
-    )
+    drivers = bool(POWER.best(signals)) + bool(WIND_SPEED.best(signals))
+    fullness = len(parts) / len(turbines) / len(signals)
     may_be_type = len(turbines) == 1 and pattern.endswith("$")  # every name ends in `_F32`
     are_named = all(
         re.match(NAMED_ID, one) or (re.fullmatch(r"[A-Z]{1,4}\d\d+", one) and not may_be_type) for one in turbines
     )
     if len(set(parts.values())) < len(parts) or fullness < 0.7 or not (are_named or (drivers and len(turbines) > 1)):
         return None
-    return Split(
-        drivers, len(turbines) > 1, fullness, pattern, signals | {name: name for name in names if name not in parts}
-    )
+    shared = {name: name for name in names if name not in parts}
+    return Split(pattern, signals | shared, drivers, len(turbines) > 1, fullness)
