@@ -1,4 +1,4 @@
-"""Small operations on a partition's rows. None starts a polars query, which would cost a merge more than its work."""
+"""Small operations on a partition's rows. They avoid polars queries, whose overhead would dominate a merge."""
 
 import numpy as np
 import polars as pl

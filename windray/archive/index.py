@@ -47,7 +47,7 @@ class IndexRow(NamedTuple):
 
 
 def scope_of(turbines: Collection[TurbineId]) -> list[TurbineId]:
-    """Where an export has rows, in brief: its turbines, or else its farms with no turbine, or none for anywhere."""
+    """Where an export has rows: its turbines if few, else its farms (with empty turbines) if few, else nothing."""
     farms = {TurbineId(farm, "") for farm, _ in turbines}
     return next((sorted(scope) for scope in (turbines, farms) if len(scope) <= LONGEST_SCOPE), [])
 

@@ -49,7 +49,7 @@ class Merger:
 
     @cached_property
     def empty(self) -> dict[Table, pl.DataFrame]:
-        """For each table, no rows in the columns that a merge works with. Making one takes as long as a merge."""
+        """An empty frame of each table, in a merge's columns. Cached, since making one takes as long as a merge."""
         schemas = {**self.schemas, "alarms": MARKED_ALARMS}
         return {table: pl.Schema({**own, EXPORT: pl.Int32()}).to_frame() for table, own in schemas.items()}
 
@@ -94,7 +94,7 @@ class _Merge:
         return self.merged
 
     def _start_anew(self) -> bool:
-        """Whether a partition that is missing or damaged may be made again, which takes a rebuild."""
+        """Report a missing or damaged partition, and return whether to make it again. Only a rebuild does."""
         path = partition_path(self.partition)
         if not self.merger.rebuild:
             self.merged.trouble = (
@@ -127,7 +127,7 @@ class _Merge:
         self.rows = self.rows.vstack(self.new) if len(self.rows) else self.new
 
     def _keep(self, rows: pl.DataFrame, save: Save) -> None:
-        """Keep rows of earlier saves. Those of the last give up the export's number, and keep the rank they had."""
+        """Keep rows of earlier saves. Those of the previous save get a new number, with that save's rank."""
         outlived = rows[EXPORT] == save.number
         self.merged.outlived[save.number] = len(without_markers(rows.filter(outlived)))
         last = self._from((save.previous or save.entry).origin, rows.filter(outlived))

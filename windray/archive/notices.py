@@ -1,4 +1,4 @@
-"""What an ingest tells the run of its merges."""
+"""The counts and warnings that an ingest reports after merging."""
 
 import shlex
 from collections import Counter

@@ -1,7 +1,7 @@
 """Alarms that one export raises and another ends, in logs of on and off rows or of states.
 
-Each such export leaves a marker for the first thing that it says of each alarm: a clearing, or a new raising, which
-tells that no clearing was logged. An alarm that its own export leaves open takes its end from the next marker. Markers
+Each such export stores its first event of each alarm as a marker. That is a clearing, or a new raising, which shows
+that no clearing was logged. An alarm that its own export leaves open takes its end from the next marker. Markers
 are also kept with the month before their own, so an alarm finds an end that lies up to the end of the next month.
 """
 
@@ -42,5 +42,5 @@ def paired(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def without_markers(rows: pl.DataFrame) -> pl.DataFrame:
-    """The true rows of any table."""
+    """The rows of any table that are not markers."""
     return rows.filter(pl.col(MARKER).is_null()) if MARKER in rows else rows

@@ -12,7 +12,7 @@ from windray.tables import Table, TurbineId
 from windray.workspace.layout import Workspace, folder_name
 
 DAMAGED = "ingest/damaged"  # where files are kept that the archive could not take over whole
-EXPORT = "windray.export"  # the column that says whose each row is
+EXPORT = "windray.export"  # the column with the number of each row's export
 TIME_COLUMN: dict[Table, str] = {"scada": "time", "alarms": "start", "maintenance": "start"}
 
 

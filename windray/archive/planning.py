@@ -1,4 +1,4 @@
-"""Which exports an ingest reads, and what it makes of them, before it changes the archive."""
+"""The first half of an ingest: choosing the exports to read and writing a plan. The archive is not changed yet."""
 
 from collections.abc import Sequence
 
@@ -92,7 +92,7 @@ class Planner:
         return plan
 
     def review(self) -> None:
-        """Look over the merged archive's turbines."""
+        """After merging, refuse an empty archive and warn of doubtful turbine names."""
         self._refuse_if_empty(bool(self.ledger.turbines()))
         for warning in name_warnings(self.ledger, self.turbines_before, self.config.type_name == DEFAULT_TYPE):
             self.notices.warn(warning)

@@ -1,7 +1,9 @@
 """The merge rule: which of an export's earlier rows a new save of it replaces.
 
-A SCADA or alarm file speaks only for the turbines, days and signals that it holds. A maintenance list speaks for all
-of its records. Frames here are one partition's rows, each with the number of its `EXPORT`.
+A new version of a SCADA or alarm file replaces only the turbines, days and signals that it contains. A new version of
+a maintenance list replaces all of its records.
+
+Frames here are one partition's rows, each with the number of its `EXPORT`.
 """
 
 from collections.abc import Collection, Sequence
@@ -61,7 +63,7 @@ class Save(BaseModel, frozen=True):
         return not old or not new or (new[0] > old[0] and new[1] > old[1])
 
 
-class Outcome(NamedTuple):
+class EarlierRows(NamedTuple):
     """What becomes of earlier rows. Those in neither frame are repeated by the new rows."""
 
     kept: pl.DataFrame
@@ -75,7 +77,7 @@ def after_rereading(old: pl.DataFrame, new: pl.DataFrame, table: Table, signals:
 
 def after_saving(
     old: pl.DataFrame, new: pl.DataFrame, save: Save, signals: Collection[str], beside: Collection[int] = ()
-) -> Outcome:
+) -> EarlierRows:
     """Split the rows of an export's earlier saves.
 
     `beside` has -1 if the save holds this turbine on the day before this month, and 1 if on the day after it.
@@ -83,19 +85,19 @@ def after_saving(
     table = save.entry.table
     key, time = SAME_ROW[table], TIME_COLUMN[table]
     if old.equals(new.head(len(old))):  # the usual night of a growing file
-        return Outcome(old.clear(), old.clear())
+        return EarlierRows(old.clear(), old.clear())
     is_later = new.is_empty() or old[time].max() < new[time].min()  # type: ignore[operator]
-    if is_later and table != "maintenance" and not save.reinterpreted:  # and of a daily one
-        return Outcome(old, old.clear())
+    if is_later and table != "maintenance" and not save.reinterpreted:  # the usual night of a daily file
+        return EarlierRows(old, old.clear())
 
     is_last_save = pl.col(EXPORT) == save.number
     if table == "maintenance":
-        spoken_for = is_last_save & _within_list(old, new, save)
+        covered = is_last_save & _within_list(old, new, save)
     else:
-        spoken_for = _within_days(old, new, save, beside)
+        covered = _within_days(old, new, save, beside)
         if save.reinterpreted and save.entry.span:  # the last save's rows may lie under other names or times
-            spoken_for |= is_last_save & pl.col(time).is_between(*save.entry.span)
-    replaced = old.select(spoken_for.fill_null(False) | is_among(old, new, key)).to_series()
+            covered |= is_last_save & pl.col(time).is_between(*save.entry.span)
+    replaced = old.select(covered.fill_null(False) | is_among(old, new, key)).to_series()
 
     kept, old = old.filter(~replaced), old.filter(replaced)
     values = [name for name in _values(table, signals) if name not in save.missing_signals]
@@ -103,7 +105,7 @@ def after_saving(
         has_missing = pl.any_horizontal(pl.col(missing).is_not_null())
         kept = pl.concat([kept, old.filter(has_missing).with_columns(pl.when(False).then(pl.col(values)).name.keep())])
         old = old.filter(~has_missing | pl.any_horizontal(False, pl.col(values).is_not_null()))
-    return Outcome(kept, _not_repeated(old, new, key, values))
+    return EarlierRows(kept, _not_repeated(old, new, key, values))
 
 
 def collapsed(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
@@ -139,7 +141,7 @@ def holds_its_day(table: Table, has_ends: bool) -> pl.Expr:
 
 
 def _within_list(old: pl.DataFrame, new: pl.DataFrame, save: Save) -> pl.Expr:
-    """True for every record, unless the list has moved on: then from its first, and where one has only been redated."""
+    """True for the records that a new list replaces: all, or if it rolls, those from its start and redated ones."""
     if not save.has_moved_on:
         return pl.lit(True)
     added = new.filter(~is_among(new, old, SAME_ROW["maintenance"]))

@@ -36,7 +36,7 @@ class Found:
 
     @property
     def names_farms(self) -> bool:
-        """Whether it says which farm a turbine stands on. Other exports' turbines are looked up in these."""
+        """Whether it says which farm a turbine stands on. Exports that name no farm take it from these."""
         return self.table == "scada" and bool(self.source.farm or self.source.farm_from_path)
 
     @property

@@ -1,4 +1,4 @@
-"""What the driver asks of a merge, and what it hears back."""
+"""The input and the result of a merge, which pass between the driver and a worker."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence

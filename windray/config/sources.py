@@ -59,7 +59,7 @@ TURBINE_KEYS = ("turbine", "turbine_from_path", "turbine_name", "turbine_from_ta
 
 
 class Dialect(Section):
-    """Where files are, and what they cannot always tell about themselves."""
+    """Where files are, and the settings for reading them that cannot always be detected."""
 
     path: Location
     sheet: str | None = None
@@ -97,7 +97,7 @@ class Source(Dialect):
 
     @property
     def key_columns(self) -> dict[str, str]:
-        """The column that each of its keys names. A signal's is none of these."""
+        """The column that each key names, such as `time` or `turbine`. Signals are not included."""
         given = {key: column for key in COLUMN_KEYS if (column := getattr(self, key, None)) is not None}
         return {key: column.column if isinstance(column, NamedColumn) else column for key, column in given.items()}
 

@@ -49,7 +49,7 @@ class Changes:
         return all(era.column == signal and era.unit in (None, self.units.get(signal)) for era in self.eras[signal])
 
     def _signal(self, signal: str, columns: Mapping[str, pl.Series]) -> pl.Expr:
-        """The signal, with each era's gaps filled from the nearest: a fresh export has new names for old days."""
+        """The signal from each era's column, or else the nearest era's: a fresh export uses new names for old days."""
         eras, values = self.eras[signal], pl.lit(None)
         for index, era in enumerate(eras):
             nearest = [eras[at] for at in sorted(range(len(eras)), key=lambda at: abs(at - index))]

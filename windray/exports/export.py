@@ -41,7 +41,7 @@ class Export:
 
 @dataclass
 class Tally:
-    """What one export held: rows seen, rows dropped and cells blanked by reason, and its columns.
+    """The counts from reading one export: rows seen, rows dropped and cells blanked by reason, and its columns.
 
     With `most_batches`, only the start of each table is read, and `is_sample` tells whether that left some out.
     """
@@ -95,7 +95,7 @@ def exports_matching(storage: Storage, pattern: str, folder: str) -> list[tuple[
 
 
 def is_export(path: str) -> bool:
-    """Whether a file may hold data, unlike what people, editors and Spark leave among it."""
+    """Whether a file may hold data. Readme files, lock files, Spark's markers and the like do not."""
     *folders, name = PurePosixPath(path.casefold()).parts
     return not (
         name.startswith(LITTER_PREFIXES)

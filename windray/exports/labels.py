@@ -39,7 +39,7 @@ def with_sheet_labels(config: Config, warn: Callable[[str], None]) -> Config:
 
 
 def bare_name(name: str) -> str:
-    """What a signal's name and a sheet's spelling of it share: not `Avg`, which a scanned sheet has as `Aug`."""
+    """A name for loose matching: without unit, punctuation and a final `Avg`, which scanned sheets spell `Aug`."""
     return re.sub(r"(?<=.)a(ug|us|vg?)$", "", re.sub(r"\W", "", _without_unit(name)))
 
 

@@ -82,7 +82,7 @@ def _readings(
 
 
 def _is_of_a_named_tag(layout: Layout, source: ScadaSource, names: Collection[str], tally: Tally) -> bool:
-    """Whether a file of one tag is wanted. The others are to it what unnamed columns are to other files."""
+    """Whether the config names the tag in this file's path. Files of other tags are skipped."""
     tag = pl.Series([layout.table.origin.find(source.tag_from_path or "", "tag_from_path")])
     if source.turbine_from_tag:
         tag = split_tags(tag, source.turbine_from_tag)["tag"]
@@ -98,7 +98,7 @@ def _typed(cells: Columns, lines: Columns, numbers: Numbers, codes: Collection[s
 def _from_long_form(
     rows: pl.DataFrame, numbers: Numbers, names: Collection[str], codes: Collection[str], tally: Tally
 ) -> tuple[pl.DataFrame, Columns]:
-    """A row for each turbine and stamp, and a further one where a tag comes again."""
+    """Pivot to a row for each turbine and stamp. A tag that is repeated at a stamp gets a further row."""
     rows = rows.with_columns(translate(rows["tag"], {name: name for name in names}))
     rows = tally.drop(rows, pl.col("tag").is_null(), "tag that the config does not name")
     repeats = rows.select(*KEYS, "tag").hash_rows().n_unique() < rows.height

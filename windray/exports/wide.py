@@ -24,7 +24,7 @@ def split_column(pattern: str, name: str) -> tuple[str, str] | None:
 
 
 def turbine_columns(source: ScadaSource, names: Collection[str], table: Table) -> TurbineColumns:
-    """Where each turbine has the named signals. One that is no turbine's own, such as a mast's, is every turbine's."""
+    """Where each turbine has the named signals. A column without a turbine, such as a mast's, counts for all."""
     pattern, file = source.turbine_from_column or "", table.origin.name
     spellings = [one for name in source.key_columns.values() for one in (name, *source.other_names(name))]
     keys = locate(spellings, table.header, file)

@@ -7,7 +7,7 @@ import polars as pl
 
 
 def to_utc(stamps: pl.DataFrame, zone: str, doubled: Literal["earliest", "latest"]) -> pl.Series:
-    """The stamps in UTC, null for a local time that never was. `doubled` picks a pass of a repeated hour."""
+    """The stamps in UTC, null for a local time that spring skips. `doubled` picks a pass of a repeated hour."""
     clock = pl.col("clock")
     fixed = (clock - pl.duration(minutes=pl.col("offset").fill_null(0))).dt.replace_time_zone("UTC")
     if zone == "UTC":

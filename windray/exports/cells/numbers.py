@@ -62,13 +62,13 @@ class Numbers:
         return readings
 
     def without_missing(self, codes: pl.Series) -> pl.Series:
-        """Codes without the source's own `missing`. The usual marks stay, since `Bad` or 99999 may be a code."""
+        """Codes without the source's own `missing`. The built-in ones stay, since `Bad` or 99999 may be a code."""
         marked = codes.str.to_lowercase().is_in(self.own_missing).fill_null(False)
         self.tally.blank(marked, "marked as missing")
         return codes.set(marked, None)
 
     def finish(self) -> None:
-        """Refuse a column that is mostly text. One word throughout is a sensor's way to say that it is broken."""
+        """Refuse a column that is mostly text. One word throughout, such as `Error`, only gets a note."""
         for name, examples in self.examples.items():
             value, line = next(iter(examples.items()))
             problem = f'{self.table.place(line)}: "{value[:60]}" in "{name}" is not a number'

@@ -28,7 +28,7 @@ MOST_DAYS = 30_000
 
 
 class Stamps:
-    """Reads the stamps of one table. `scan` goes through its time columns anew, should the date order be in doubt."""
+    """Reads the stamps of one table. `scan` reads its time columns again, if the date order is in doubt."""
 
     def __init__(self, name: str, dialect: Dialect, scan: Callable[[], Iterator[pl.Series]], continuous: bool) -> None:
         self.name, self.dialect, self.scan, self.continuous = name, dialect, scan, continuous

@@ -21,7 +21,7 @@ from windray.exports.export import Export, is_export
 from windray.exports.formats.delimited import DelimitedTable
 from windray.exports.formats.encoding import WIDE, encoding_of
 from windray.exports.formats.parquet import ParquetTable
-from windray.exports.formats.table import Origin, Table
+from windray.exports.formats.table import Table, TableOrigin
 from windray.exports.formats.workbooks import SPREADSHEET_XML, check_workbook_size, workbook_sheets, xml_sheets
 
 UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -39,7 +39,7 @@ def open_tables(export: Export, dialect: Dialect, wanted: Collection[str]) -> It
     """Each table in the export, with the row that holds most of the wanted names as its header."""
     try:
         with export.storage.open(export.path) as file:
-            yield _tables(file, Origin(export.name, (export.name,)), dialect, wanted, depth=0)
+            yield _tables(file, TableOrigin(export.name, (export.name,)), dialect, wanted, depth=0)
     except FileNotFoundError as error:
         raise InputError(f"{export.name} is no longer there. Run again once it is back.") from error
     except DAMAGE as error:
@@ -47,7 +47,9 @@ def open_tables(export: Export, dialect: Dialect, wanted: Collection[str]) -> It
         raise InputError(f"{export.name} is damaged or incomplete ({cause}). Export or copy it again.") from error
 
 
-def _tables(file: BinaryIO, origin: Origin, dialect: Dialect, wanted: Collection[str], depth: int) -> Iterator[Table]:
+def _tables(
+    file: BinaryIO, origin: TableOrigin, dialect: Dialect, wanted: Collection[str], depth: int
+) -> Iterator[Table]:
     if depth > limits.PACKING_DEPTH:
         raise InputError(f"{origin.name} is packed more than {limits.PACKING_DEPTH} times over. Unpack it.")
     head = file.read(4096)
@@ -75,7 +77,9 @@ def _tables(file: BinaryIO, origin: Origin, dialect: Dialect, wanted: Collection
         yield DelimitedTable(file, origin, wanted, dialect)
 
 
-def _zipped(file: BinaryIO, origin: Origin, dialect: Dialect, wanted: Collection[str], depth: int) -> Iterator[Table]:
+def _zipped(
+    file: BinaryIO, origin: TableOrigin, dialect: Dialect, wanted: Collection[str], depth: int
+) -> Iterator[Table]:
     with ZipFile(file) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
         if any(member.header_offset < 0 or not member.filename for member in members):

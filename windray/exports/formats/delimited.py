@@ -1,4 +1,4 @@
-"""CSV and its kin. Polars reads each block of well-formed lines; the csv module reads the others, row by row."""
+"""Delimited text. Polars reads each block of well-formed lines; the csv module reads the others, row by row."""
 
 import csv
 import re
@@ -18,7 +18,7 @@ from windray.exports import limits
 from windray.exports.export import Tally
 from windray.exports.formats.encoding import text_blocks
 from windray.exports.formats.header import find_header, lacks_header, stated_zone, unnamed, whole_header
-from windray.exports.formats.table import LINE, Origin, Table
+from windray.exports.formats.table import LINE, Table, TableOrigin
 
 Parsed = TypeVar("Parsed")
 
@@ -35,7 +35,7 @@ class DelimitedTable(Table):
     line_word = "line"
     has_typed_numbers = False
 
-    def __init__(self, file: BinaryIO, origin: Origin, wanted: Collection[str], dialect: Dialect) -> None:
+    def __init__(self, file: BinaryIO, origin: TableOrigin, wanted: Collection[str], dialect: Dialect) -> None:
         self.file, self.dialect = file, dialect
         blocks = text_blocks(file, origin.name, dialect.encoding, Tally())
         lines = (line.decode() for block in blocks for line in block.splitlines(keepends=True))
@@ -89,7 +89,7 @@ class DelimitedTable(Table):
             passed += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # thrice as fast as count()
 
     def _is_regular(self, block: bytes) -> bool:
-        """Whether each line is one whole row. Polars would pad or cut the others without a word."""
+        """Whether each line is one whole row. Polars would pad or cut the others silently."""
         delimiter = self.delimiter.encode()
         skeleton = block.translate(None, bytes(set(range(256)) - set(delimiter + b'"\n')))
         if b'"' in skeleton:
@@ -167,7 +167,7 @@ def _one_ahead(parse: Callable[[int, bytes], Parsed], blocks: Iterable[tuple[int
 def split_rows(lines: list[str], delimiter: str, width: int | None = None) -> Iterator[tuple[int, list[str]]]:
     """Each row with the index of its first line.
 
-    A stray quote costs nothing: neither one that never closes, nor one that a second closes some rows of `width` later.
+    A stray quote loses no rows, whether it never closes or another closes it some whole rows of `width` cells later.
     """
     index = 0
     while index < len(lines):

@@ -82,7 +82,7 @@ def _unix_line_ends(text: bytes) -> bytes:
 
 
 def _end_of_last_row(text: bytes) -> int:
-    """The offset past the last line end outside quotes. A quote long open is a stray one, as in `5" pipe`."""
+    """The offset past the last line end outside quotes. A quote open for 64 kB is ignored, as in `5" pipe`."""
     cut = last = text.rfind(b"\n") + 1
     quotes = text.count(b'"', 0, cut) if b'"' in text else 0
     while quotes % 2 and last - cut < 2**16:

@@ -17,7 +17,7 @@ STAMP = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{2,4}[ T]+\d\d?:\d\d")
 
 
 def fold(name: str) -> str:
-    """A name without what people and programs change in passing: case, spaces and underscores."""
+    """A name in lower case and without spaces and underscores, for comparing."""
     return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 

@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 
 from windray.errors import InputError
 from windray.exports.export import Tally
-from windray.exports.formats.table import LINE, Origin, Table
+from windray.exports.formats.table import LINE, Table, TableOrigin
 
 BATCH_CELLS = 4_000_000
 
 
 class ParquetTable(Table):
-    def __init__(self, file: BinaryIO, origin: Origin) -> None:
+    def __init__(self, file: BinaryIO, origin: TableOrigin) -> None:
         self.parquet = pq.ParquetFile(file, pre_buffer=False, buffer_size=2**20, coerce_int96_timestamp_unit="us")
         super().__init__(origin, self.parquet.schema_arrow.names)
 

@@ -15,7 +15,7 @@ LINE = "line"
 
 
 @dataclass(frozen=True)
-class Origin:
+class TableOrigin:
     """Where a table lies: a name for messages, and the paths that a pattern is tried on, in order."""
 
     name: str
@@ -36,11 +36,11 @@ class Origin:
             f"{self.name} does not fit `{key}: '{pattern}'`. Mend the pattern, or narrow the source's `path`."
         )
 
-    def member(self, path: str) -> "Origin":
-        return Origin(f"{self.name}/{path}", (path, f"{self.name}/{path}"), path)
+    def member(self, path: str) -> "TableOrigin":
+        return TableOrigin(f"{self.name}/{path}", (path, f"{self.name}/{path}"), path)
 
-    def sheet(self, title: str) -> "Origin":
-        return Origin(f'{self.name} (sheet "{title}")', (*self.paths, title), self.member_path, title)
+    def sheet(self, title: str) -> "TableOrigin":
+        return TableOrigin(f'{self.name} (sheet "{title}")', (*self.paths, title), self.member_path, title)
 
 
 class Table(ABC):
@@ -49,7 +49,7 @@ class Table(ABC):
     line_word = "row"
     has_typed_numbers = True  # the format knows a number from text, and spells it with a decimal point
 
-    def __init__(self, origin: Origin, header: list[str], zone: str | None = None) -> None:
+    def __init__(self, origin: TableOrigin, header: list[str], zone: str | None = None) -> None:
         if len(header) > limits.COLUMNS:
             raise InputError(
                 f"{origin.name} has {len(header):,} columns, and the limit is {limits.COLUMNS:,}. Export fewer signals."

@@ -17,7 +17,7 @@ from windray.exports import limits
 from windray.exports.export import Tally
 from windray.exports.formats.encoding import encoding_of
 from windray.exports.formats.header import find_header, fold, stated_zone, whole_header
-from windray.exports.formats.table import LINE, Origin, Table
+from windray.exports.formats.table import LINE, Table, TableOrigin
 
 SPREADSHEET_XML = "urn:schemas-microsoft-com:office:spreadsheet"
 SS = f"{{{SPREADSHEET_XML}}}"
@@ -29,7 +29,7 @@ class Sheet(Table):
     def __init__(
         self,
         cells: pl.DataFrame,
-        origin: Origin,
+        origin: TableOrigin,
         wanted: Collection[str],
         floats: Callable[[], pl.DataFrame] | None = None,
     ) -> None:
@@ -50,7 +50,7 @@ class Sheet(Table):
         yield pl.DataFrame(cells).with_row_index(LINE, 1).slice(self.header_row + 1)
 
 
-def workbook_sheets(file: BinaryIO, origin: Origin, wanted: Collection[str], sheet: str | None) -> Iterator[Sheet]:
+def workbook_sheets(file: BinaryIO, origin: TableOrigin, wanted: Collection[str], sheet: str | None) -> Iterator[Sheet]:
     file.seek(0)
     content = file.read(limits.WORKBOOK_BYTES + 1)
     if len(content) > limits.WORKBOOK_BYTES:
@@ -64,7 +64,7 @@ def workbook_sheets(file: BinaryIO, origin: Origin, wanted: Collection[str], she
         yield Sheet(load(title, "string"), origin.sheet(title), wanted, partial(load, title, "float"))
 
 
-def check_workbook_size(archive: ZipFile, origin: Origin) -> None:
+def check_workbook_size(archive: ZipFile, origin: TableOrigin) -> None:
     """Refuse a workbook before it is loaded: every cell up to the last used row and column takes memory."""
     if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
         raise _too_large(origin)
@@ -77,7 +77,7 @@ def check_workbook_size(archive: ZipFile, origin: Origin) -> None:
                 raise _too_large(origin)
 
 
-def xml_sheets(file: BinaryIO, origin: Origin, wanted: Collection[str], sheet: str | None) -> Iterator[Sheet]:
+def xml_sheets(file: BinaryIO, origin: TableOrigin, wanted: Collection[str], sheet: str | None) -> Iterator[Sheet]:
     sheets: dict[str, pl.DataFrame] = {}
     rows: list[dict[int, str | None]] = []
     for _, element in ElementTree.iterparse(_decoded(file)):
@@ -122,7 +122,7 @@ def _xml_cells(row: ElementTree.Element) -> dict[int, str | None]:
     return cells
 
 
-def _chosen(titles: list[str], sheet: str | None, origin: Origin) -> list[str]:
+def _chosen(titles: list[str], sheet: str | None, origin: TableOrigin) -> list[str]:
     if sheet is None:
         return titles
     if chosen := [title for title in titles if fold(title) == fold(sheet)]:
@@ -131,7 +131,7 @@ def _chosen(titles: list[str], sheet: str | None, origin: Origin) -> list[str]:
     raise InputError(f'{origin.name} has no sheet "{sheet}".{mend}')
 
 
-def _too_large(origin: Origin) -> InputError:
+def _too_large(origin: TableOrigin) -> InputError:
     return InputError(
         f"{origin.name} is past the limit for a workbook: {limits.WORKBOOK_BYTES >> 30} GB unpacked, and "
         f"{limits.WORKBOOK_CELLS:,} cells up to a sheet's last used row and column. Save it as CSV."

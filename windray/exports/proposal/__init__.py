@@ -1,21 +1,21 @@
 """A first fleet.yaml for a folder of exports.
 
-`survey` looks at the files, `sources` guesses from names with `times`, `turbines`, `tags`, `wide` and `signals`,
-`fitting` tries their `alternatives` on the files, `types` sorts them, `writing` words them, and `outcome` reads the
-files by that text.
+The steps: `survey` samples each table. `sources` guesses its kind and its columns' roles from their names. `fitting`
+tries those guesses on the files. `types` sorts the sources into turbine types. `writing` makes the YAML, and
+`read_back` reads the files with it.
 """
 
 from pathlib import Path
 
 from windray.errors import InputError
-from windray.exports.proposal.fitting import Fitted, fit_log, fit_scada
+from windray.exports.proposal.fitting import FittedSource, fit_log, fit_scada
 from windray.exports.proposal.left_out import left_out_sentences
-from windray.exports.proposal.outcome import Proposal, tried
+from windray.exports.proposal.read_back import Proposal, try_config
 from windray.exports.proposal.signals import POWER
 from windray.exports.proposal.sources import propose_source
 from windray.exports.proposal.survey import survey
 from windray.exports.proposal.times import time_columns
-from windray.exports.proposal.types import CodeSorter, make_types, on_their_farms, sort_into_types
+from windray.exports.proposal.types import CodeSorter, make_types, sort_into_types, with_farms_from_folders
 from windray.exports.proposal.writing import config_text
 
 __all__ = ["Proposal", "propose"]
@@ -30,11 +30,12 @@ def propose(folder: Path, sort_codes: CodeSorter = lambda _: {}) -> Proposal:
         raise InputError(f"{folder} is not a folder. Name the folder that holds the exports.")
     seen = survey(folder)
     sources = [source for group in seen.groups if (source := propose_source(group))]
-    scada = on_their_farms([fit_scada(source, seen) for source in sources if source.kind == "scada"], seen)
-    kinds = sort_into_types(_sound(scada) if any(POWER.best(one.source.values) for one in _sound(scada)) else scada)
-    readings = [one for kind in kinds for one in kind]
+    scada = with_farms_from_folders([fit_scada(source, seen) for source in sources if source.kind == "scada"], seen)
+    readable = _without_fault(scada)
+    families = sort_into_types(readable if any(POWER.best(one.source.values) for one in readable) else scada)
+    readings = [one for family in families for one in family]
     logs = [fit_log(source, seen, readings) for source in sources if source.kind != "scada"]
-    if not scada and not any(log.source.kind == "alarms" for log in _sound(logs)):
+    if not scada and not any(log.source.kind == "alarms" for log in _without_fault(logs)):
         untimed = (
             f"{group.places[0].origin.name} has no column of dates among {', '.join(list(group.columns)[:8])}. If its "
             "stamps are in an unusual form, write the config by hand, with `time_format`."
@@ -46,10 +47,10 @@ def propose(folder: Path, sort_codes: CodeSorter = lambda _: {}) -> Proposal:
             f"{folder} holds no SCADA export, a table with a column of times and columns of readings such as power and "
             f"wind speed, and no alarm log. {next(iter(faults), 'Put one there, or name another folder.')}"
         )
-    types = make_types(kinds, _sound(logs), seen, sort_codes)
+    types = make_types(families, _without_fault(logs), seen, sort_codes)
     left_out = list(left_out_sentences(types, [*scada, *logs], seen))
-    return tried(config_text(types, left_out, seen), left_out, seen.folder)
+    return try_config(config_text(types, left_out, seen), left_out, seen.folder)
 
 
-def _sound(sources: list[Fitted]) -> list[Fitted]:
+def _without_fault(sources: list[FittedSource]) -> list[FittedSource]:
     return [one for one in sources if not one.outcome.fault]

@@ -11,9 +11,9 @@ from windray.exports.proposal.sources import Proposed
 from windray.exports.proposal.survey import Column
 from windray.exports.proposal.times import DURATION, lacks_afternoons
 from windray.exports.proposal.turbines import Settings
-from windray.exports.proposal.vocabulary import Sign, words
+from windray.exports.proposal.vocabulary import NameRule, words
 
-READING = Sign(f"{MEASURED.phrases}, value, status, code, alarm, message, tag, year, month, day, hour, minute")
+READING = NameRule(f"{MEASURED.phrases}, value, status, code, alarm, message, tag, year, month, day, hour, minute")
 MOST_COLUMNS_TRIED = 5
 
 
@@ -33,11 +33,18 @@ def alternatives(source: Proposed) -> Iterator[Proposed]:
         ways = [twelve_hours, *(farm_columns + by_column if "turbine" in settings else ()), farms]
     else:
         first, *others = turbines.by_path(group, are_tags=settings.get("tag_from_path") not in (None, turbines.FOLDER))
-        is_weak = turbines.is_weak(first)
+        lacks_turbine_ids = turbines.lacks_turbine_ids(first)
         named = [name for name in spare if _names_turbines(group.columns[name], source)]
-        firm = [way for way in others if not turbines.is_weak(way) and turbines.FOLDERS.isdisjoint(way.values())]
-        ways = [{"turbine": name} for name in named if is_weak or source.kind != "scada"]
-        ways += [first, *by_column, *firm, *(first | more for more in (twelve_hours, {} if is_weak else farms) if more)]
+        firm = [
+            way for way in others if not turbines.lacks_turbine_ids(way) and turbines.FOLDERS.isdisjoint(way.values())
+        ]
+        ways = [{"turbine": name} for name in named if lacks_turbine_ids or source.kind != "scada"]
+        ways += [
+            first,
+            *by_column,
+            *firm,
+            *(first | more for more in (twelve_hours, {} if lacks_turbine_ids else farms) if more),
+        ]
         unlikely = [*_numbered_series(source), *spare]  # a long file's sample may hold only its first turbine
         ways += [*({"turbine": name} for name in unlikely if source.kind == "scada"), *others]
     yield from (source.given(way) for at, way in enumerate(ways) if way and way not in ways[:at])
@@ -65,13 +72,13 @@ def _spare_labels(source: Proposed) -> list[str]:
 
 
 def _names_turbines(column: Column, source: Proposed) -> bool:
-    """Whether its words look like turbines' names, or take turns row by row as only those of readings' sources do."""
+    """Whether its values look like turbines' names or, in SCADA, are text that changes on nearly every row."""
     take_turns = source.kind == "scada" and not column.is_number and len(column.cells.rle()) > 0.9 * len(column.cells)
     return take_turns or turbines.are_turbines(column.cells.unique().to_list())
 
 
 def _numbered_series(source: Proposed) -> list[str]:
-    """The columns of whole numbers that stay the same through each of a few runs, or differ at every stamp."""
+    """The columns that may number turbines: each value fills one run of rows, or occurs once at each stamp."""
     if source.kind != "scada":
         return []
     columns = source.group.columns

@@ -3,22 +3,22 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from windray.exports.proposal.fitting import Fitted
+from windray.exports.proposal.fitting import FittedSource
 from windray.exports.proposal.globs import member_globs, paths_for
-from windray.exports.proposal.survey import Place, Survey
+from windray.exports.proposal.survey import FolderSurvey, Place
 
 
 @dataclass(frozen=True)
-class Entry:
-    fitted: Fitted
+class SourceEntry:
+    fitted: FittedSource
     path: str
     member: Sequence[str] = ()
     sheet: str | None = None
 
 
-def entries_of(sources: Sequence[Fitted], seen: Survey) -> Iterator[Entry]:
-    """Sources with the same settings share their entries. None of these reads a table that is not its own."""
-    alike: dict[str, list[Fitted]] = {}
+def entries_of(sources: Sequence[FittedSource], seen: FolderSurvey) -> Iterator[SourceEntry]:
+    """Entries that select exactly these sources' tables. Sources with the same settings share entries."""
+    alike: dict[str, list[FittedSource]] = {}
     for one in sources:
         source = one.source
         keys = (source.kind, source.settings, source.fill_down, source.renamed, source.foreign_units, one.aliases)
@@ -37,14 +37,14 @@ def entries_of(sources: Sequence[Fitted], seen: Survey) -> Iterator[Entry]:
         if len(by_sheet) > 1 and not _has_rival(same[0], others, sources):
             by_sheet = {None: files}  # a sheet a month, beside a cover: later months are to be read too
         for sheet in sorted(by_sheet, key=str):
-            yield from (Entry(same[0], path, globs, sheet) for path in paths_for(by_sheet[sheet], seen.files))
+            yield from (SourceEntry(same[0], path, globs, sheet) for path in paths_for(by_sheet[sheet], seen.files))
 
 
 def _members(places: set[Place] | list[Place]) -> set[str]:
     return {place.origin.member_path for place in places if place.origin.member_path}
 
 
-def _has_rival(fitted: Fitted, others: list[Place], sources: Sequence[Fitted]) -> bool:
+def _has_rival(fitted: FittedSource, others: list[Place], sources: Sequence[FittedSource]) -> bool:
     """Whether some of these other tables are read as the same kind."""
     same_kind = (one for one in sources if one.source.kind == fitted.source.kind)
     return not {place for one in same_kind for place in one.source.group.places}.isdisjoint(others)

@@ -1,4 +1,4 @@
-"""Choosing among a source's possible settings, by what each makes of the files."""
+"""Choosing among a source's possible settings, by reading the files with each."""
 
 import re
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from windray.exports.proposal.alternatives import alternatives
 from windray.exports.proposal.globs import paths_for
 from windray.exports.proposal.signals import guess_signals
 from windray.exports.proposal.sources import Proposed
-from windray.exports.proposal.survey import Survey
+from windray.exports.proposal.survey import FolderSurvey
 from windray.exports.proposal.trial import STAND_INS, Outcome, try_sources
 from windray.exports.reading import AnySource
 
@@ -22,7 +22,7 @@ FILES_TRIED = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FittedSource:
     """A source's best settings, and what they gave."""
 
     source: Proposed
@@ -34,8 +34,8 @@ class Fitted:
         return {self.aliases.get(name, name) for name in self.outcome.turbines}
 
 
-def fit_scada(source: Proposed, seen: Survey) -> Fitted:
-    """The first settings that lose no rows; else the first that only make files disagree; else the likeliest."""
+def fit_scada(source: Proposed, seen: FolderSurvey) -> FittedSource:
+    """The first alternative with no fault and no clash between files; else the first with no fault; else the first."""
     tried = []
     for one in alternatives(source):
         tried.append(fitted := _tried(one, seen))
@@ -44,8 +44,8 @@ def fit_scada(source: Proposed, seen: Survey) -> Fitted:
     return next((one for one in tried if not one.outcome.fault), tried[0])
 
 
-def fit_log(source: Proposed, seen: Survey, scada: Collection[Fitted]) -> Fitted:
-    """The first settings that give the turbines of the SCADA rows; else the likeliest."""
+def fit_log(source: Proposed, seen: FolderSurvey, scada: Collection[FittedSource]) -> FittedSource:
+    """The first alternative under which the log names turbines of the SCADA rows; else the first."""
     known = {name for one in scada for name in one.turbines}
     farms = filter(None, (one.source.settings.get("farm_from_path") for one in scada))
     farm = next((pattern for pattern in farms if turbines.found(source.group.places, pattern)), None)
@@ -55,18 +55,18 @@ def fit_log(source: Proposed, seen: Survey, scada: Collection[Fitted]) -> Fitted
     first = _tried(ways[0], seen)
     has_no_farms = known and not any(farm for one in scada for farm, _ in one.outcome.spans)
     if has_no_farms and "farm" in source.settings and len(first.outcome.spans) == len(first.turbines):
-        return fit_log(source.without({"farm"}), seen, scada)  # or its turbines would pass for others
+        return fit_log(source.without({"farm"}), seen, scada)  # or its turbines would not match the SCADA rows'
     for one in ways if known else ():
         fitted = first if one is ways[0] else _tried(one, seen)
         if not fitted.outcome.fault and fitted.turbines & known and "turbine_name" not in one.settings:
             return fitted
-    if len(known) == 1 and turbines.is_weak(first.source.settings):
+    if len(known) == 1 and turbines.lacks_turbine_ids(first.source.settings):
         return _tried(_named(first.source, min(known)), seen)
     return replace(first, aliases=_aliases(first.turbines, known))
 
 
-def _tried(source: Proposed, seen: Survey) -> Fitted:
-    """The source's outcome. What some files leave in doubt, others may settle; if not, its key is left open."""
+def _tried(source: Proposed, seen: FolderSurvey) -> FittedSource:
+    """Read the files. An ambiguous key, such as `date_order`, gets the value that loses least, or None on a tie."""
     outcome = _outcome(source, seen)
     while (doubt := outcome.doubt) and doubt.key not in source.settings:
         outcomes = {choice: _outcome(source.given({doubt.key: choice}), seen) for choice in doubt.choices}
@@ -77,7 +77,7 @@ def _tried(source: Proposed, seen: Survey) -> Fitted:
         filled = _tried(replace(source, fill_down=merged), seen)
         if not filled.outcome.fault:
             return filled
-    return Fitted(source, outcome)
+    return FittedSource(source, outcome)
 
 
 def _merged_columns(source: Proposed, outcome: Outcome) -> tuple[str, ...]:
@@ -89,7 +89,7 @@ def _merged_columns(source: Proposed, outcome: Outcome) -> tuple[str, ...]:
     return tuple(one.name for one in named if one.is_written_once and (one.is_date or one.stamps is None))
 
 
-def _outcome(source: Proposed, seen: Survey) -> Outcome:
+def _outcome(source: Proposed, seen: FolderSurvey) -> Outcome:
     places = source.group.places
     settings: dict[str, object] = {"path": str(seen.folder), "fill_down": source.fill_down}
     settings |= {key: STAND_INS[key] if value is None else value for key, value in source.settings.items()}
@@ -121,14 +121,14 @@ def _sample_of(files: list[str]) -> set[str]:
     return {*files[:half], *files[half :: len(files) // half + 1]}
 
 
-def _as_one_turbine(fitted: Fitted, seen: Survey) -> Fitted:
+def _as_one_turbine(fitted: FittedSource, seen: FolderSurvey) -> FittedSource:
     """Files called `jan` and `feb`, or `part1` and `part2`, are one turbine's if each ends as the next begins."""
     spans = sorted(fitted.outcome.spans.values())
     in_turn = len(spans) > 1 and all(one[0] < one[1] <= later[0] for one, later in pairwise(spans))
     are_dates = (
         all(re.search(r"\d{6}", name) for name in fitted.turbines) and "turbine_from_path" in fitted.source.settings
     )
-    if in_turn and (are_dates or turbines.is_weak(fitted.source.settings)):
+    if in_turn and (are_dates or turbines.lacks_turbine_ids(fitted.source.settings)):
         return _tried(_named(fitted.source, turbines.ONLY_TURBINE), seen)
     return fitted
 
@@ -138,7 +138,7 @@ def _named(source: Proposed, turbine: str) -> Proposed:
 
 
 def _aliases(names: Collection[str], known: Collection[str]) -> dict[str, str]:
-    """Each name's turbine of the same number, if that pairs them all off: `WTG 1` and `T01`."""
+    """Map each name to the known turbine with its number, as `WTG 1` to `T01`. Empty unless all pair up."""
 
     def number(name: str) -> int | None:
         return int(digits[0]) if len(digits := re.findall(r"\d+", name)) == 1 else None

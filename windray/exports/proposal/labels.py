@@ -7,10 +7,10 @@ from windray.config.units import unit_symbol
 from windray.exports.cells.text import as_text
 from windray.exports.labels import bare_name
 from windray.exports.proposal.signals import MEASURED
-from windray.exports.proposal.survey import Group, Survey
-from windray.exports.proposal.vocabulary import Sign
+from windray.exports.proposal.survey import FolderSurvey, Group
+from windray.exports.proposal.vocabulary import NameRule
 
-LABEL = Sign("label, long id, message, meaning")
+LABEL = NameRule("label, long id, message, meaning")
 FEWEST_SIGNALS = 2
 
 
@@ -19,7 +19,7 @@ class LabelTable(NamedTuple):
     keys: dict[str, str]  # those of `sources.labels`
 
 
-def descriptions(signals: Collection[str], seen: Survey) -> dict[str, str]:
+def descriptions(signals: Collection[str], seen: FolderSurvey) -> dict[str, str]:
     """What a sheet says of each signal, where most have names such as `sensor_12` that tell nothing."""
     if 2 * sum(map(MEASURED.fits, signals)) > len(signals) or not (sheet := label_sheet(signals, seen)):
         return {}
@@ -29,7 +29,7 @@ def descriptions(signals: Collection[str], seen: Survey) -> dict[str, str]:
     return {signal: said[bare_name(signal)] for signal in signals if bare_name(signal) in said}
 
 
-def label_sheet(signals: Collection[str], seen: Survey) -> LabelTable | None:
+def label_sheet(signals: Collection[str], seen: FolderSurvey) -> LabelTable | None:
     """The table without times that has a row for most signals."""
     wanted, best, most = set(map(bare_name, signals)), None, FEWEST_SIGNALS - 1
     for group in seen.groups:

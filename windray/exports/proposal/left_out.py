@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 
-from windray.exports.proposal.fitting import Fitted
-from windray.exports.proposal.survey import Survey
+from windray.exports.proposal.fitting import FittedSource
+from windray.exports.proposal.survey import FolderSurvey
 from windray.exports.proposal.types import TurbineType
 from windray.wording import some_of
 
 FILES_NAMED = 20
 
 
-def left_out_sentences(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> Iterator[str]:
+def left_out_sentences(
+    types: Sequence[TurbineType], sources: Sequence[FittedSource], seen: FolderSurvey
+) -> Iterator[str]:
     """A sentence on each kind of table that no type reads. `sources` are all that were tried."""
-    read = [one.source.group for kind in types for one in kind.sources]
-    read += [found.sheet for kind in types for found in (kind.labels, kind.rated_power) if found]
+    read = [one.source.group for type_ in types for one in type_.sources]
+    read += [found.sheet for one in types for found in (one.labels, one.rated_power) if found]
     faults = {one.source.group: one.outcome.fault for one in sources}
     unknown: list[str] = []
     spare: list[str] = []

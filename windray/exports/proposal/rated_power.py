@@ -4,10 +4,10 @@ from collections.abc import Set
 from typing import NamedTuple
 
 from windray.exports.cells.text import as_code
-from windray.exports.proposal.survey import Group, Survey
-from windray.exports.proposal.vocabulary import Sign
+from windray.exports.proposal.survey import FolderSurvey, Group
+from windray.exports.proposal.vocabulary import NameRule
 
-RATED_POWER = Sign("rated power, nominal power, capacity, nennleistung", unless="derived reactive")
+RATED_POWER = NameRule("rated power, nominal power, capacity, nennleistung", unless="derived reactive")
 UNIT_RATIOS = (1, 1e3, 1e6, 1e-3, 1e-6)  # the sheet and the readings may each be in W, kW or MW
 PEAK_RANGE = (0.8, 1.2)  # of rated power
 
@@ -17,7 +17,7 @@ class RatedPower(NamedTuple):
     sheet: Group
 
 
-def find_rated_power(turbines: Set[str], peak: float, seen: Survey) -> RatedPower | None:
+def find_rated_power(turbines: Set[str], peak: float, seen: FolderSurvey) -> RatedPower | None:
     """The rated power that a sheet gives all of these turbines, if their `peak` reading comes near it.
 
     The peak shows the unit of the readings, and rules out readings that are a share of rated power.

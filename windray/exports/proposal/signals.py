@@ -5,34 +5,37 @@ from dataclasses import dataclass, replace
 
 from windray.config.fleet import RESERVED_COLUMNS
 from windray.exports.formats.header import fold
-from windray.exports.proposal.vocabulary import Sign, words
+from windray.exports.proposal.vocabulary import NameRule, words
 
-POWER = Sign("active power, power", unless="reactive derived limit counter temperature curve spread code status")
-WIND_SPEED = Sign("wind speed, wind", unless="derived dir direction direcao direccion wdir temperature status code")
-MEASURED = Sign("power, wind, speed, temperature, angle, pressure", unless="alarm")
+POWER = NameRule("active power, power", unless="reactive derived limit counter temperature curve spread code status")
+WIND_SPEED = NameRule("wind speed, wind", unless="derived dir direction direcao direccion wdir temperature status code")
+MEASURED = NameRule("power, wind, speed, temperature, angle, pressure", unless="alarm")
 OPTIONAL_ROLES = {
-    "ambient_temperature": Sign("ambient temperature", unless="converter generator"),
-    "rotor_speed": Sign("rotor speed", unless="derived"),
-    "power_limit": Sign("power limit", unless="reactive"),
+    "ambient_temperature": NameRule("ambient temperature", unless="converter generator"),
+    "rotor_speed": NameRule("rotor speed", unless="derived"),
+    "power_limit": NameRule("power limit", unless="reactive"),
 }
-DRIVERS = (Sign("generator speed", unless="derived"), Sign("pitch angle, pitch", unless="derived temperature current"))
-CODES = Sign("status, code")
-LEFT_OUT = Sign("spread, counter, id, year, month, day, hour, minute")
+DRIVERS = (
+    NameRule("generator speed", unless="derived"),
+    NameRule("pitch angle, pitch", unless="derived temperature current"),
+)
+CODES = NameRule("status, code")
+LEFT_OUT = NameRule("spread, counter, id, year, month, day, hour, minute")
 COMPONENTS = {
-    "GEARBOX": Sign("gearbox"),
-    "GENERATOR_BEARING": Sign("generator bearing"),
-    "MAIN_BEARING": Sign("main bearing, rotor bearing"),
-    "TRANSFORMER": Sign("transformer"),
-    "CONVERTER": Sign("converter"),
-    "GENERATOR": Sign("generator"),
-    "HYDRAULIC_GROUP": Sign("hydraulic"),
-    "PITCH": Sign("pitch"),
+    "GEARBOX": NameRule("gearbox"),
+    "GENERATOR_BEARING": NameRule("generator bearing"),
+    "MAIN_BEARING": NameRule("main bearing, rotor bearing"),
+    "TRANSFORMER": NameRule("transformer"),
+    "CONVERTER": NameRule("converter"),
+    "GENERATOR": NameRule("generator"),
+    "HYDRAULIC_GROUP": NameRule("hydraulic"),
+    "PITCH": NameRule("pitch"),
 }
 MOST_OTHERS = 40
 
 
 @dataclass(frozen=True)
-class Guessed:
+class SignalUses:
     """The signals by their use. `roles` has no power or wind speed where no name suggests them."""
 
     roles: dict[str, str]
@@ -53,7 +56,7 @@ class Guessed:
 
 def guess_signals(
     names: Collection[str], recorded: Collection[str] = (), described: Mapping[str, str] | None = None
-) -> Guessed:
+) -> SignalUses:
     """Give each name a use, by its words and those of its description.
 
     `recorded` are the components in maintenance records, whose spelling is kept.
@@ -65,7 +68,7 @@ def guess_signals(
     texts = {f"{name} {(described or {}).get(name, '')}": name for name in usable}
     free = {text: name for text, name in texts.items() if "spread" not in words(text)}
 
-    def take(sign: Sign) -> str | None:
+    def take(sign: NameRule) -> str | None:
         return free.pop(text) if (text := sign.best(free)) else None
 
     signs = {"power": POWER, "wind_speed": WIND_SPEED, **OPTIONAL_ROLES}
@@ -83,7 +86,7 @@ def guess_signals(
         elif not LEFT_OUT.fits(text):
             others.append(text)
     others.sort(key=lambda text: "temperature" not in words(text))
-    guessed = Guessed(roles, drivers, categorical, components, [free[text] for text in others[:MOST_OTHERS]], [])
+    guessed = SignalUses(roles, drivers, categorical, components, [free[text] for text in others[:MOST_OTHERS]], [])
     used = set(guessed.used)
     return replace(guessed, left_out=[name for name in usable if name not in used])
 

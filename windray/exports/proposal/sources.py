@@ -16,25 +16,25 @@ from windray.exports.proposal.survey import Column, Group
 from windray.exports.proposal.tags import in_tags, is_measured, tags_in_paths
 from windray.exports.proposal.times import duration_column, time_columns
 from windray.exports.proposal.turbines import Settings, filled_in
-from windray.exports.proposal.vocabulary import Sign, words
+from windray.exports.proposal.vocabulary import NameRule, words
 from windray.exports.proposal.wide import in_header
 from windray.exports.rows import without_turbine
 from windray.tables import Table
 
-TURBINE = Sign("turbine id, turbine", unless="status code category time power speed temperature destination model")
-FARM = Sign("farm", unless="power speed status")
-TAG, VALUE = Sign("tag"), Sign("value")
-CODE = Sign("alarm code, code, alarm id, status id", unless="turbine farm")
-NUMBERED_STATE = Sign("main status, main alarm, status, alarm", unless="turbine farm time duration counter")
-MESSAGE = Sign("alarm message, message, alarm, status", unless="code category time")
-FAILED = Sign("alarm, maintenance")
-CODE_TEXT = Sign("code message")
-CATEGORY = Sign("category", unless="turbine")
-SWITCH = Sign("status, active, start, value", unless="sub")
-COMPONENT = Sign("component")
-FAULT = Sign("alarm, maintenance, message", unless="id time category code")
-KIND = Sign("maintenance category, category", unless="turbine alarm")
-ONLY_WHOSE = {"wind", "turbine", "farm", "id", "code", "serial", "key", "ident", "wtid"}
+TURBINE = NameRule("turbine id, turbine", unless="status code category time power speed temperature destination model")
+FARM = NameRule("farm", unless="power speed status")
+TAG, VALUE = NameRule("tag"), NameRule("value")
+CODE = NameRule("alarm code, code, alarm id, status id", unless="turbine farm")
+NUMBERED_STATE = NameRule("main status, main alarm, status, alarm", unless="turbine farm time duration counter")
+MESSAGE = NameRule("alarm message, message, alarm, status", unless="code category time")
+FAILED = NameRule("alarm, maintenance")
+CODE_TEXT = NameRule("code message")
+CATEGORY = NameRule("category", unless="turbine")
+SWITCH = NameRule("status, active, start, value", unless="sub")
+COMPONENT = NameRule("component")
+FAULT = NameRule("alarm, maintenance, message", unless="id time category code")
+KIND = NameRule("maintenance category, category", unless="turbine alarm")
+ID_WORDS = {"wind", "turbine", "farm", "id", "code", "serial", "key", "ident", "wtid"}
 FOREIGN_UNITS = {symbol for symbol, unit in UNITS.items() if symbol != unit.standard in ("°C", "m/s")}
 END_KEYS = {"end", "end_time_of_day"}
 FEW_READINGS = 5  # as many numbers as a log may give with each event
@@ -95,31 +95,31 @@ def propose_source(group: Group) -> Proposed | None:
     others = {name: one for name, one in group.columns.items() if name and name not in (start, *keys.values())}
     if wide := _wide(group, [name for name, column in others.items() if column.is_number], when):
         return wide
-    whose, unit = _whose(others)
-    rest = Columns({name: column for name, column in others.items() if name not in whose.values()})
-    if tagged := _tagged(group, rest, unit, whose | when):
+    ids, unit = _id_columns(others)
+    rest = Columns({name: column for name, column in others.items() if name not in ids.values()})
+    if tagged := _tagged(group, rest, unit, ids | when):
         return tagged
 
     origin, has_end = group.places[0].origin, bool(keys.keys() & END_KEYS)
     named_for = words(f"{PurePosixPath(origin.paths[0]).name} {origin.title or ''}")
     code, message, component = CODE.best(rest.labels), MESSAGE.best(rest.texts), COMPONENT.best(rest.texts)
     measured = [name for name in rest.numbers if name != code and words(name).isdisjoint(("id", "duration"))]
-    drives = {"power", "wind"} <= {word for name in measured for word in words(name)}
+    has_power_and_wind = {"power", "wind"} <= {word for name in measured for word in words(name)}
     is_log = has_end or bool(named_for & {"alarm", "maintenance", "status"})
-    if is_log and not drives and len(measured) <= FEW_READINGS:
+    if is_log and not has_power_and_wind and len(measured) <= FEW_READINGS:
         code = code or NUMBERED_STATE.best(name for name in rest.numbers if name in rest.labels)
         message = message or (None if code or component else rest.wordiest)
     timers = _timers(rest)
     is_event = bool(code or message or component)
     is_steady = group.columns[start].is_regular and "end_time_of_day" not in keys
-    are_readings = len(measured) > FEW_READINGS or (not is_log and (drives or bool(timers)))
+    are_readings = len(measured) > FEW_READINGS or (not is_log and (has_power_and_wind or bool(timers)))
     if measured and (not is_event or (is_steady and are_readings)):
         signals = [name for name in rest.numbers if name not in timers]
         values = {name: others[name].unit for name in signals} | dict.fromkeys(filter(CODES.fits, rest.texts))
-        return Proposed("scada", whose | when, group, values) if values else None
+        return Proposed("scada", ids | when, group, values) if values else None
     if not is_event or "date_from_path" in keys:
         return None
-    keys = whose | {"start": start} | keys
+    keys = ids | {"start": start} | keys
     if not has_end and (keys.keys() & {"time_of_day", "hour"} or not group.columns[start].is_date):
         keys |= duration_column(others)
     if "maintenance" in named_for or (component and not code and "alarm" not in named_for):
@@ -131,7 +131,7 @@ def propose_source(group: Group) -> Proposed | None:
 
 
 def _timers(rest: Columns) -> set[str]:
-    """The columns that count the seconds spent in some state. Beside a clear one, so do those of rare states."""
+    """The columns that count the seconds spent in some state. Doubtful ones count only beside a clear one."""
     columns = [rest.columns[name] for name in rest.numbers if "power" not in words(name)]
     if not any(column.is_timer for column in columns):
         return set()
@@ -140,15 +140,15 @@ def _timers(rest: Columns) -> set[str]:
     }
 
 
-def _whose(columns: dict[str, Column]) -> tuple[Settings, str | None]:
+def _id_columns(columns: dict[str, Column]) -> tuple[Settings, str | None]:
     """The columns of turbines and farms, and that of a long form's units, which may be called `Unit` too."""
     labels = Columns(columns).labels
     is_long = TAG.best(labels) and VALUE.best(columns)
     unit = next(
         (one for one in labels if fold(one) in ("unit", "units", "uom") and (is_long or columns[one].unit)), None
     )
-    # A controller may begin every name with "WEC", so numbers count only under a name that says nothing else.
-    named = [one for one in labels if one != unit and (not columns[one].is_number or words(one) <= ONLY_WHOSE)]
+    # A controller may begin every name with "WEC", so a column of numbers counts only if its name is all ID_WORDS.
+    named = [one for one in labels if one != unit and (not columns[one].is_number or words(one) <= ID_WORDS)]
     turbine = TURBINE.best(named)
     return filled_in(turbine=turbine, farm=FARM.best(one for one in named if one != turbine)), unit
 

@@ -18,7 +18,7 @@ from windray.exports.cells.text import as_code
 from windray.exports.export import Tally, exports_matching
 from windray.exports.formats.containers import open_tables
 from windray.exports.formats.header import locate
-from windray.exports.formats.table import Origin, Table
+from windray.exports.formats.table import Table, TableOrigin
 from windray.exports.layout import hive_keys
 from windray.exports.limits import CLOCK_RANGE
 from windray.exports.proposal.vocabulary import words
@@ -52,7 +52,7 @@ class Column:
 
     @cached_property
     def stamps(self) -> pl.DataFrame | None:
-        """Its first times, if it holds times. A number is one under a name that says so, or as whole minutes."""
+        """Its first times, if it holds times. Numbers count only under a name such as `time`, or as whole minutes."""
         if self._has_numbers and not (
             TIME_NAME.search(self.name) or "time" in words(self.name) or self._counts_minutes
         ):
@@ -95,7 +95,7 @@ class Column:
 
     @property
     def is_timer(self) -> bool:
-        """Whether it counts the seconds of each ten minutes spent in some state, which gives a stop away."""
+        """Whether it counts the seconds of each ten minutes spent in some state: mostly 0 or 600."""
         return self.floats.max() == 600 and _mostly(self.floats.drop_nulls().drop_nans().is_in([0.0, 600.0]))
 
     @property
@@ -116,7 +116,7 @@ class Column:
 
     @property
     def is_written_once(self) -> bool:
-        """Whether it may stand for the empty cells below, as a merged cell does: no cell repeats the one above."""
+        """Whether it looks like merged cells: some are empty, and none repeats the one above."""
         cells = as_code(self.raw.head(SAMPLE_ROWS // 2))
         return cells.has_nulls() and not (cells == cells.shift()).any()
 
@@ -158,7 +158,7 @@ class Place(NamedTuple):
     """Where a table lies. `file` is relative to the folder."""
 
     file: str
-    origin: Origin
+    origin: TableOrigin
 
 
 @dataclass(eq=False)
@@ -175,7 +175,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Survey:
+class FolderSurvey:
     folder: Path
     files: list[str]
     groups: list[Group]
@@ -186,7 +186,7 @@ class Survey:
         return [place for group in self.groups for place in group.places]
 
 
-def survey(folder: Path) -> Survey:
+def survey(folder: Path) -> FolderSurvey:
     root = str(folder.absolute())
     exports = [export for export, _ in exports_matching(Storage(), root, root)]
     groups: dict[tuple[str, ...], Group] = {}
@@ -208,11 +208,11 @@ def survey(folder: Path) -> Survey:
         except InputError as error:
             unreadable.append(str(error))
     names = [export.name for export in exports]
-    return Survey(Path(root), names, [group for group in groups.values() if group.places], unreadable)
+    return FolderSurvey(Path(root), names, [group for group in groups.values() if group.places], unreadable)
 
 
 def _sample(table: Table, partitions: dict[str, str | None]) -> dict[str, Column]:
-    """The columns whose name is their own, or none if the table has no rows."""
+    """A sample of each column with a unique name, or nothing if the table has no rows."""
     positions: dict[str, list[int]] = {}
     for at, name in enumerate(table.header):
         positions.setdefault(name, []).append(at)

@@ -9,14 +9,14 @@ from windray.exports.cells.durations import seconds_on_clock
 from windray.exports.cells.stamps import read_stamps, with_time_of_day
 from windray.exports.proposal.survey import Column, Group
 from windray.exports.proposal.turbines import Settings, date_in_paths, filled_in
-from windray.exports.proposal.vocabulary import Sign, words
+from windray.exports.proposal.vocabulary import NameRule, words
 
-START, END, TIME = Sign("start"), Sign("end"), Sign("time", unless="end")
-DAY, DURATION = Sign("day", unless="power wind temperature"), Sign("duration, counter")
+START, END, TIME = NameRule("start"), NameRule("end"), NameRule("time", unless="end")
+DAY, DURATION = NameRule("day", unless="power wind temperature"), NameRule("duration, counter")
 UNTIL = re.compile(r"(?i)(?<![a-z])(to|until|till|bis|hasta|end|ende)(?![a-z])")
-NO_CLOCK, MONTH = Sign("duration, counter, acknowledged"), Sign("month")
-BEGAN = Sign("start", unless="created changed")  # a work order is created on another day than its work starts
-LASTED = Sign("duration, alarm counter, breakdown counter", unless="kwh cumulative")
+NO_CLOCK, MONTH = NameRule("duration, counter, acknowledged"), NameRule("month")
+WORK_START = NameRule("start", unless="created changed")  # a work order is created on another day than its work starts
+DURATION_NAME = NameRule("duration, alarm counter, breakdown counter", unless="kwh cumulative")
 DURATION_UNITS = {
     "s": "s sec secs second seconds",
     "min": "min mins minute minutes 分钟",
@@ -35,7 +35,7 @@ def time_columns(group: Group) -> tuple[str, Settings] | None:
     if not stamped:
         return _without_dates(group, parts, clock) if clock else None
     written = [name for name in stamped if columns[name].raw.dtype.is_temporal() or ":" in columns[name].cells[-1]]
-    start = BEGAN.best(stamped) or TIME.best(written) or TIME.best(stamped) or stamped[0]
+    start = WORK_START.best(stamped) or TIME.best(written) or TIME.best(stamped) or stamped[0]
     unfilled = [
         name for name, one in columns.items() if "time" in words(name) and not one.is_number and name not in clocks
     ]
@@ -63,7 +63,7 @@ def time_columns(group: Group) -> tuple[str, Settings] | None:
 
 def duration_column(columns: dict[str, Column]) -> Settings:
     """The column of durations, if they are written like 2:30:00 or its name gives their unit."""
-    if (name := LASTED.best(columns)) is None:
+    if (name := DURATION_NAME.best(columns)) is None:
         return {}
     if 2 * seconds_on_clock(columns[name].raw).count() > len(columns[name].cells):
         return {"duration": name}
@@ -107,7 +107,7 @@ def _is_earlier(one: Column, other: Column) -> bool:
 
 
 def _is_the_end(one: Column, other: Column) -> bool:
-    """Whether one time of day ends what the other begins: by its name, or else as most stops are short.
+    """Whether `one` is the end and `other` the start: by their names, or else because most stops last under 12 h.
 
     `Start` and `Stop` do not tell, since they may be the alarm's or the turbine's.
     """

@@ -23,8 +23,8 @@ AFTER_DATE = rf"{DATE}[\d ._-]*[ _-]([^/.]+)\.[^/]*$"
 FOLDER, TOP_FOLDER, SHEET = r"([^/]+)/[^/]+$", r"^([^/]+)/", r"^([^/.]+)$"
 FOLDERS = {FOLDER, TOP_FOLDER}
 OTHER_TITLE = r"(?i)sheet|tabelle|feuil|hoja|planilha|folha|blad|ark|foglio|data|week|jan|feb|mar|q[1-4]$|.*20\d\d$"
-WEAK = (WHOLE_NAME, BEFORE_DATE, AFTER_DATE)
-OF_A_READING = {"l", "phase", "actual", "raw", "filtered", "corrected", "measured", "nacelle", "mast", "met", "grid"}
+FILE_NAME_PATTERNS = (WHOLE_NAME, BEFORE_DATE, AFTER_DATE)
+READING_WORDS = {"l", "phase", "actual", "raw", "filtered", "corrected", "measured", "nacelle", "mast", "met", "grid"}
 KNOWN_WORDS = {word for meaning in SYNONYMS for word in meaning.split()} - {"turbine", "id", "farm"}
 
 
@@ -36,7 +36,7 @@ def filled_in(**settings: str | None) -> Settings:
 def by_path(group: Group, are_tags: bool = False) -> Iterator[Settings]:
     """Ways to find the turbine in the tables' paths, the likeliest first. A table's own name goes before a folder's.
 
-    Where the tables' own names `are_tags`, they are not taken whole.
+    If the tables' names `are_tags`, such as `Power.csv`, a whole name is never taken for a turbine's.
     """
     places = group.places
     titles = {place.origin.title or "" for place in places}
@@ -53,22 +53,26 @@ def by_path(group: Group, are_tags: bool = False) -> Iterator[Settings]:
         patterns += [BEFORE_DATE, AFTER_DATE] if is_dated else [WHOLE_NAME]
     for pattern in patterns:
         names = found(places, pattern)
-        if pattern in WEAK and is_dated and any(re.fullmatch(ONLY_DATE, name) for name in names):
+        if pattern in FILE_NAME_PATTERNS and is_dated and any(re.fullmatch(ONLY_DATE, name) for name in names):
             continue
-        if pattern in WEAK and len(names) == 1 and not re.search(r"\d", names[0]):
+        if pattern in FILE_NAME_PATTERNS and len(names) == 1 and not re.search(r"\d", names[0]):
             yield {"turbine_name": names[0]}
         elif names:
-            yield {"turbine_from_path": _plainest(places, pattern)}
+            yield {"turbine_from_path": _simplest_pattern(places, pattern)}
     yield {"turbine_name": ONLY_TURBINE}
     for pattern in (SHEET, FOLDER, TOP_FOLDER):
         if len(found(places, pattern)) > 1:
             yield {"turbine_from_path": pattern}
 
 
-def _plainest(places: Sequence[Place], pattern: str) -> str:
+def _simplest_pattern(places: Sequence[Place], pattern: str) -> str:
     """A pattern that is easier to read, such as `(WTG\\d+)`, if one finds the same in every table's path."""
     shapes = {re.sub(r"\d+", r"\\d+", name) for name in found(places, pattern)}
-    if len(shapes) == 1 and pattern not in (*WEAK, FOLDER) and re.fullmatch(r"[\w -]+\\d\+", shape := shapes.pop()):
+    if (
+        len(shapes) == 1
+        and pattern not in (*FILE_NAME_PATTERNS, FOLDER)
+        and re.fullmatch(r"[\w -]+\\d\+", shape := shapes.pop())
+    ):
         for plain in (f"({shape})", f"({shape}){IN_OWN_NAME}"):
             if all(found([place], plain) == found([place], pattern) for place in places):
                 return plain
@@ -80,9 +84,9 @@ def date_in_paths(group: Group) -> Settings:
     return {"date_from_path": WHOLE_DATE} if found(group.places, WHOLE_DATE) else {}
 
 
-def is_weak(settings: Settings) -> bool:
-    """Whether the turbine's name is only a file's, or a stand-in."""
-    return "turbine_name" in settings or settings.get("turbine_from_path") in WEAK
+def lacks_turbine_ids(settings: Settings) -> bool:
+    """Whether the turbine is only named after a file, or has a made-up name."""
+    return "turbine_name" in settings or settings.get("turbine_from_path") in FILE_NAME_PATTERNS
 
 
 def by_top_folder(places: Sequence[Place]) -> Settings:
@@ -105,7 +109,7 @@ def are_turbines(names: Sequence[str]) -> bool:
 
 
 def could_be_a_turbine(name: str) -> bool:
-    """Whether nothing in the name speaks of a reading or a part."""
+    """Whether the name has no word for a reading or a part."""
     return re.fullmatch(r"[A-Z]{1,2}[-_ ]?\d\d+", name) is not None or words(name).isdisjoint(
-        KNOWN_WORDS | OF_A_READING
+        KNOWN_WORDS | READING_WORDS
     )

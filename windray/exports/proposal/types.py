@@ -12,14 +12,15 @@ import polars as pl
 from windray.config import DAY, WHOLE_TURBINE
 from windray.exports.formats.header import fold
 from windray.exports.proposal import turbines
-from windray.exports.proposal.fitting import Fitted, fit_scada
+from windray.exports.proposal.fitting import FittedSource, fit_scada
 from windray.exports.proposal.globs import shared_prefix
 from windray.exports.proposal.labels import LabelTable, descriptions, label_sheet
 from windray.exports.proposal.rated_power import RatedPower, find_rated_power
-from windray.exports.proposal.signals import POWER, WIND_SPEED, Guessed, guess_signals
+from windray.exports.proposal.signals import POWER, WIND_SPEED, SignalUses, guess_signals
 from windray.exports.proposal.sources import COMPONENT
-from windray.exports.proposal.survey import Survey
+from windray.exports.proposal.survey import FolderSurvey
 
+Family = list[FittedSource]  # the SCADA sources of one turbine type
 CodeSorter = Callable[[pl.DataFrame], dict[str, list[str]]]
 
 USUAL_CADENCE, SLOWEST_CADENCE = timedelta(minutes=10), timedelta(hours=1)
@@ -30,8 +31,8 @@ ALIKE = 0.7  # the share of their signals that two layouts of one type have in c
 @dataclass(frozen=True)
 class TurbineType:
     name: str
-    sources: list[Fitted]
-    signals: Guessed
+    sources: list[FittedSource]
+    signals: SignalUses
     units: dict[str, str]
     cadence: timedelta | None  # if it is slower than usual
     codes: dict[str, list[str]]  # the lists of the `outages` section
@@ -44,9 +45,9 @@ class TurbineType:
         return any(one.source.kind == "scada" for one in self.sources)
 
 
-def on_their_farms(scada: list[Fitted], seen: Survey) -> list[Fitted]:
-    """Tell farms apart by their folders, where two give a turbine of one name power and wind at the same time."""
-    whole = [one for one in scada if _drives(one.source.values) and "farm" not in one.source.settings]
+def with_farms_from_folders(scada: list[FittedSource], seen: FolderSurvey) -> list[FittedSource]:
+    """Take each top folder for a farm, if two folders have power and wind for the same turbine name and time."""
+    whole = [one for one in scada if _has_power_and_wind(one.source.values) and "farm" not in one.source.settings]
     farms = turbines.by_top_folder([place for one in scada for place in one.source.group.places])
     for one, other in combinations(whole if farms else (), 2):
         tops = [set(turbines.found(each.source.group.places, farms["farm_from_path"] or "")) for each in (one, other)]
@@ -61,49 +62,51 @@ def on_their_farms(scada: list[Fitted], seen: Survey) -> list[Fitted]:
     return scada
 
 
-def sort_into_types(scada: Sequence[Fitted]) -> list[list[Fitted]]:
-    """Sources of the same turbines, or of much the same signals, are one type's. Masts and summaries are left out."""
+def sort_into_types(scada: Sequence[FittedSource]) -> list[Family]:
+    """Group the sources that share turbines or most signals. Met masts and summaries are left out."""
     if not scada:
         return [[]]
     scada = [one for one in scada if not _is_summary(one, scada)] or scada
-    kinds = _joined([[one] for one in scada], _share_turbines)
-    kinds = _joined(kinds, _share_signals)
-    kinds = [kind for kind in kinds if _drives(_values(kind))] or kinds
-    kinds = [kind for kind in kinds if not all(map(_is_unnamed, kind))] or kinds
-    if not _drives(_values(kinds[0])):  # without names to go by, the largest is the likeliest
-        kinds = [max(kinds, key=lambda kind: len(_values(kind)))]
-    return sorted(kinds, key=lambda kind: kind[0].source.group.files[0])
+    families = _joined([[one] for one in scada], _share_turbines)
+    families = _joined(families, _share_signals)
+    families = [family for family in families if _has_power_and_wind(_values(family))] or families
+    families = [family for family in families if not all(map(_is_unnamed, family))] or families
+    if not _has_power_and_wind(_values(families[0])):  # without names to go by, the largest is the likeliest
+        families = [max(families, key=lambda family: len(_values(family)))]
+    return sorted(families, key=lambda family: family[0].source.group.files[0])
 
 
-def _joined(kinds: list[list[Fitted]], match: Callable[[list[Fitted], list[Fitted]], bool]) -> list[list[Fitted]]:
-    """The lists of sources, with those that match joined into one."""
-    joined: list[list[Fitted]] = []
-    for kind in kinds:
-        same = [other for other in joined if match(kind, other)]
+def _joined(families: list[Family], match: Callable[[Family, Family], bool]) -> list[Family]:
+    """The families, with those that match joined into one."""
+    joined: list[Family] = []
+    for family in families:
+        same = [other for other in joined if match(family, other)]
         joined = [other for other in joined if other not in same]
-        joined.append([one for other in (*same, kind) for one in other])
+        joined.append([one for other in (*same, family) for one in other])
     return joined
 
 
 def make_types(
-    kinds: list[list[Fitted]], logs: Sequence[Fitted], seen: Survey, sort_codes: CodeSorter
+    families: list[Family], logs: Sequence[FittedSource], seen: FolderSurvey, sort_codes: CodeSorter
 ) -> list[TurbineType]:
-    """A turbine type for each list of SCADA sources."""
-    fleet = _turbines(one for kind in kinds for one in kind)
+    """A turbine type for each family."""
+    fleet = _turbines(one for family in families for one in family)
     return [
-        _make_type(name, kind, [log for log in logs if _is_log_of(log, kind, fleet)], seen, sort_codes)
-        for name, kind in zip(_names(kinds), kinds, strict=True)
+        _make_type(name, family, [log for log in logs if _is_log_of(log, family, fleet)], seen, sort_codes)
+        for name, family in zip(_names(families), families, strict=True)
     ]
 
 
-def _is_log_of(log: Fitted, scada: list[Fitted], fleet: set[str]) -> bool:
+def _is_log_of(log: FittedSource, scada: list[FittedSource], fleet: set[str]) -> bool:
     """Whether the log names turbines of these sources or none of the fleet's, and is not only of other farms."""
     farms = {farm for one in scada for farm, _ in one.outcome.spans}
     fits_farm = None in farms or not farms or any(farm in (None, *farms) for farm, _ in log.outcome.spans)
     return fits_farm and (bool(log.turbines & _turbines(scada)) or log.turbines.isdisjoint(fleet))
 
 
-def _make_type(name: str, scada: list[Fitted], logs: list[Fitted], seen: Survey, sort_codes: CodeSorter) -> TurbineType:
+def _make_type(
+    name: str, scada: list[FittedSource], logs: list[FittedSource], seen: FolderSurvey, sort_codes: CodeSorter
+) -> TurbineType:
     recorded = {
         component
         for log in logs
@@ -130,7 +133,7 @@ def _make_type(name: str, scada: list[Fitted], logs: list[Fitted], seen: Survey,
     )
 
 
-def _systems(logs: Sequence[Fitted]) -> list[str]:
+def _systems(logs: Sequence[FittedSource]) -> list[str]:
     """The commonest categories of the logs whose column for them is named for a system or component."""
     named = [log for log in logs if COMPONENT.fits(log.source.settings.get("category") or "")]
     categories = [rows["category"].drop_nulls() for log in named for rows in log.outcome.alarms]
@@ -140,24 +143,24 @@ def _systems(logs: Sequence[Fitted]) -> list[str]:
     )
 
 
-def _turbines(sources: Iterable[Fitted]) -> set[str]:
+def _turbines(sources: Iterable[FittedSource]) -> set[str]:
     return {name for one in sources for name in one.turbines}
 
 
-def _values(kind: Iterable[Fitted]) -> list[str]:
-    return list(dict.fromkeys(name for one in kind for name in one.source.values))
+def _values(family: Iterable[FittedSource]) -> list[str]:
+    return list(dict.fromkeys(name for one in family for name in one.source.values))
 
 
-def _drives(names: Iterable[str]) -> bool:
+def _has_power_and_wind(names: Iterable[str]) -> bool:
     return bool(POWER.best(names := list(names)) and WIND_SPEED.best(names))
 
 
-def _is_unnamed(one: Fitted) -> bool:
+def _is_unnamed(one: FittedSource) -> bool:
     """Whether its turbine is only the name of a file such as `plant.csv`."""
-    return turbines.is_weak(one.source.settings) and not any(re.search(r"\d", name) for name in one.turbines)
+    return turbines.lacks_turbine_ids(one.source.settings) and not any(re.search(r"\d", name) for name in one.turbines)
 
 
-def _is_summary(one: Fitted, scada: Sequence[Fitted]) -> bool:
+def _is_summary(one: FittedSource, scada: Sequence[FittedSource]) -> bool:
     """Whether it holds daily totals, or a slower copy of what another source has."""
     step = one.outcome.step or timedelta(0)
     finer = (other for other in scada if (other.outcome.step or step) < step and other.outcome.overlaps(one.outcome))
@@ -168,25 +171,25 @@ def _is_summary(one: Fitted, scada: Sequence[Fitted]) -> bool:
     return step > SLOWEST_CADENCE or bool(is_copy) or (only_dates and not step)
 
 
-def _share_turbines(kind: list[Fitted], other: list[Fitted]) -> bool:
-    one, two = ({key for each in sources for key in each.outcome.spans} for sources in (kind, other))
+def _share_turbines(family: Family, other: Family) -> bool:
+    one, two = ({key for each in sources for key in each.outcome.spans} for sources in (family, other))
     return any(name == twin and (farm == its or None in (farm, its)) for farm, name in one for its, twin in two)
 
 
-def _share_signals(kind: list[Fitted], other: list[Fitted]) -> bool:
-    one, two = (set(map(fold, _values(sources))) for sources in (kind, other))
-    same_drivers = all(fold(sign.best(_values(kind)) or "") in two for sign in (POWER, WIND_SPEED))
+def _share_signals(family: Family, other: Family) -> bool:
+    one, two = (set(map(fold, _values(sources))) for sources in (family, other))
+    same_drivers = all(fold(sign.best(_values(family)) or "") in two for sign in (POWER, WIND_SPEED))
     return same_drivers and len(one & two) >= ALIKE * len(one | two)
 
 
-def _with_renamed_columns(kind: list[Fitted]) -> list[Fitted]:
-    """A layout of another period that has its own names for power and wind speed gets `columns` for them."""
-    whole = [one for one in kind if _drives(one.source.values) and one.outcome.spans]
+def _with_renamed_columns(family: Family) -> Family:
+    """Give `columns` to a source of an earlier period whose names for power and wind differ from the latest's."""
+    whole = [one for one in family if _has_power_and_wind(one.source.values) and one.outcome.spans]
     latest = max(whole, key=lambda one: max(last for _, last in one.outcome.spans.values()), default=None)
     if latest is None:
-        return kind
+        return family
     roles, renamed = guess_signals(latest.source.values).roles, []
-    for one in kind:
+    for one in family:
         if one in whole and not one.outcome.overlaps(latest.outcome):
             own, names = guess_signals(one.source.values).roles, set(map(fold, one.source.values))
             columns = {name: own[role] for role, name in roles.items() if role in own and fold(name) not in names}
@@ -196,11 +199,11 @@ def _with_renamed_columns(kind: list[Fitted]) -> list[Fitted]:
     return renamed
 
 
-def _names(kinds: list[list[Fitted]]) -> list[str]:
+def _names(families: list[Family]) -> list[str]:
     """What each type's paths begin with, if that tells the types apart; else numbers."""
-    files = [[file for one in kind for file in one.source.group.files] for kind in kinds]
-    openings = (re.sub(r"[A-Za-z]*\d*$", "", shared_prefix(own)) for own in files)  # without what is cut in two
+    files = [[file for one in family for file in one.source.group.files] for family in families]
+    openings = (re.sub(r"[A-Za-z]*\d*$", "", shared_prefix(own)) for own in files)  # without a half-shared last word
     names = [re.sub(r"[^A-Za-z0-9]+", "_", re.split(r"[/.]|[ _-](?:19|20)\d\d", one)[0]).strip("_") for one in openings]
     if all(len(name) > 1 for name in names) and len({name.casefold() for name in names}) == len(names):
         return names
-    return [f"type{number}" for number in range(1, len(kinds) + 1)]
+    return [f"type{number}" for number in range(1, len(families) + 1)]

@@ -106,8 +106,8 @@ def _parts(word: str) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class Sign:
-    """How a role shows in a name: by all the words of one of `phrases`, and none of `unless`."""
+class NameRule:
+    """A name fits if it has all the words of one of the comma-separated `phrases`, and no word of `unless`."""
 
     phrases: str
     unless: str = ""

@@ -30,7 +30,7 @@ LOOSE_PATTERNS = (  # these fit many a single turbine's header, so they need bot
 SERIAL = r" [(\uff08]\d+[)\uff09]$"
 
 
-class Split(NamedTuple):
+class HeaderSplit(NamedTuple):
     """A header as one pattern reads it."""
 
     pattern: str
@@ -58,8 +58,12 @@ def in_header(names: Sequence[str]) -> tuple[Settings, dict[str, str]] | None:
     return ({"turbine_from_column": best.pattern}, best.signals) if best else None
 
 
-def _split(pattern: str, names: Sequence[str]) -> Split | None:
-    """Numbered sensors look alike, so most turbines must have most signals, and power or wind must be among them."""
+def _split(pattern: str, names: Sequence[str]) -> HeaderSplit | None:
+    """The header as this pattern splits it, or None if that gives no plausible turbines.
+
+    Numbered sensors look like turbines too. So most turbines must have most signals, and either have names such as
+    `WTG01` or have power or wind among their signals.
+    """
     parts = {name: pair for name in names if (pair := split_column(pattern, name))}
     turbines, signals = {turbine for turbine, _ in parts.values()}, {one: name for name, (_, one) in parts.items()}
     if not parts or len(parts) < 0.6 * len(names) or not all(map(could_be_a_turbine, turbines)):
@@ -73,4 +77,4 @@ def _split(pattern: str, names: Sequence[str]) -> Split | None:
     if len(set(parts.values())) < len(parts) or fullness < 0.7 or not (are_named or (drivers and len(turbines) > 1)):
         return None
     shared = {name: name for name in names if name not in parts}
-    return Split(pattern, signals | shared, drivers, len(turbines) > 1, fullness)
+    return HeaderSplit(pattern, signals | shared, drivers, len(turbines) > 1, fullness)

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from windray.config.section import format_duration
 from windray.config.sources import time_zones
 from windray.config.units import UNITS, split_unit
-from windray.exports.proposal.entries import Entry, entries_of
+from windray.exports.proposal.entries import SourceEntry, entries_of
 from windray.exports.proposal.fitting import SECTIONS
 from windray.exports.proposal.globs import paths_for
 from windray.exports.proposal.rated_power import RatedPower
-from windray.exports.proposal.signals import Guessed
+from windray.exports.proposal.signals import SignalUses
 from windray.exports.proposal.sources import FOREIGN_UNITS
-from windray.exports.proposal.survey import WORKSPACE, Column, Survey
+from windray.exports.proposal.survey import WORKSPACE, Column, FolderSurvey
 from windray.exports.proposal.types import TurbineType
 
 OPENING = f"""\
@@ -59,7 +59,7 @@ KINDS = {
 }
 
 
-def config_text(types: Sequence[TurbineType], left_out: Sequence[str], seen: Survey) -> str:
+def config_text(types: Sequence[TurbineType], left_out: Sequence[str], seen: FolderSurvey) -> str:
     """The config, which ends in the sentences on what is `left_out`."""
     lines = [OPENING]
     if len(types) == 1:
@@ -72,7 +72,7 @@ def config_text(types: Sequence[TurbineType], left_out: Sequence[str], seen: Sur
     return "\n".join(lines).rstrip() + "\n"
 
 
-def _sections(one: TurbineType, seen: Survey) -> Iterator[str]:
+def _sections(one: TurbineType, seen: FolderSurvey) -> Iterator[str]:
     if one.cadence:
         yield f"cadence: {format_duration(one.cadence)}  # guess: the time from one row to the next\n"
     of_scada = (_signals(one.signals, one.rated_power), _components(one.signals), _labels(one))
@@ -81,7 +81,7 @@ def _sections(one: TurbineType, seen: Survey) -> Iterator[str]:
             yield f"{text}\n"
 
 
-def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
+def _sources(one: TurbineType, seen: FolderSurvey) -> Iterator[str]:
     yield "sources:"
     for kind in SECTIONS:
         if entries := list(entries_of([source for source in one.sources if source.source.kind == kind], seen)):
@@ -103,7 +103,7 @@ def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
         yield from (f"    {key}: {_scalar(value)}" for key, value in (where | keys).items() if value)
 
 
-def _settings(entry: Entry, signals: Guessed) -> Iterator[str]:
+def _settings(entry: SourceEntry, signals: SignalUses) -> Iterator[str]:
     source = entry.fitted.source
     if entry.member:
         yield f"member: [{', '.join(map(_scalar, entry.member))}]  # the zip file holds other tables too"
@@ -158,7 +158,7 @@ def _kind(column: Column) -> Iterator[str]:
         yield f"    {_scalar(word)}: {meaning}"
 
 
-def _signals(signals: Guessed, rated: RatedPower | None) -> Iterator[str]:
+def _signals(signals: SignalUses, rated: RatedPower | None) -> Iterator[str]:
     yield "signals:  # what drives the turbine"
     for role in dict.fromkeys(("power", "wind_speed", *signals.roles)):
         if role in signals.roles:
@@ -179,7 +179,7 @@ def _signals(signals: Guessed, rated: RatedPower | None) -> Iterator[str]:
         yield from _comment(f"Left out: {', '.join(signals.left_out)}", indent="  ")
 
 
-def _components(signals: Guessed) -> Iterator[str]:
+def _components(signals: SignalUses) -> Iterator[str]:
     if not signals.components:
         yield "# No column's name points to a component. List each one's sensors, as in:"
         yield "# components:\n#   GEARBOX: [Gear_Oil_Temp, Gear_Bearing_Temp]"

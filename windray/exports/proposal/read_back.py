@@ -1,4 +1,4 @@
-"""What a proposed config, read back from its text, makes of a sample of each file."""
+"""The last check of a proposed config: its text is parsed, and the files are read with it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -33,7 +33,8 @@ class Proposal:
         return next(filter(None, (*(outcome.fault for outcome in self.outcomes.values()), *overlaps)), None)
 
 
-def tried(text: str, left_out: list[str], folder: Path) -> Proposal:
+def try_config(text: str, left_out: list[str], folder: Path) -> Proposal:
+    """Parse the proposed YAML, and read a sample of each file with it."""
     document, proposal = yaml.load(text, TextLoader), Proposal(text, left_out)
     for name, sections in type_documents(document).items():
         name = name if "types" in document else ""
