@@ -1,6 +1,6 @@
 """The most that an export may hold. Each limit lies well above what real exports need."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 LINE_BYTES = 4 * 2**20
 COLUMNS = 20_000
@@ -13,9 +13,7 @@ WORKBOOK_CELLS = 100_000_000
 PACKING_DEPTH = 3
 CELLS_COMPARED = 12_000_000  # of one export, to find rows that clash
 
-EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)
-LATEST = datetime(2070, 1, 1, tzinfo=UTC)
-CLOCK_RANGE = (EARLIEST.replace(tzinfo=None), LATEST.replace(tzinfo=None))
+CLOCK_RANGE = (datetime(1990, 1, 1), datetime(2070, 1, 1))  # of stamps as written, in any time zone
 LONGEST_EVENT = timedelta(days=10 * 365)
 
 

@@ -20,7 +20,7 @@ from windray.exports.formats.header import SEPARATORS, fold, names_in
 from windray.exports.formats.table import LINE
 from windray.exports.layout import Layout
 
-YEARS = f"{limits.EARLIEST.year} to {limits.LATEST.year - 1}"
+YEARS = f"{limits.CLOCK_RANGE[0].year} to {limits.CLOCK_RANGE[1].year - 1}"
 
 
 class Rows:
