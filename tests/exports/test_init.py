@@ -504,6 +504,7 @@ def test_units_come_from_headers_and_unit_rows_and_labels_from_a_sheet(tmp_path)
     [
         ((300, 300, 300), 300),
         ((0.3, 0.3, 0.3), 300),  # the sheet is in MW
+        (("300 000",) * 3, 300),  # in W, with its digits grouped
         ((300, 300, 330), None),
         ((300, 300), None),
         ((2050, 2050, 2050), None),  # the readings end at 305.5, so their unit is unknown

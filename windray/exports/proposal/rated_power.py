@@ -3,7 +3,8 @@
 from collections.abc import Set
 from typing import NamedTuple
 
-from windray.exports.cells.text import as_code
+from windray.exports.cells.numbers import typed_numbers
+from windray.exports.cells.text import as_code, as_text
 from windray.exports.proposal.survey import FolderSurvey, Group
 from windray.exports.proposal.vocabulary import NameRule
 
@@ -34,8 +35,9 @@ def _stated(turbines: Set[str], sheet: Group) -> float | None:
     """The number in the sheet's column of rated power, if each of the turbines has a row with that same number."""
     if (rated := RATED_POWER.best(sheet.columns)) is None:
         return None
+    numbers, _ = typed_numbers({rated: as_text(sheet.columns[rated].raw)}, mark=None, whole=())[rated]
     for column in sheet.columns.values():
-        ratings = dict(zip(as_code(column.raw), sheet.columns[rated].floats, strict=False))
+        ratings = dict(zip(as_code(column.raw), numbers, strict=False))
         values: set[float | None] = {ratings.get(turbine) for turbine in turbines}
         if len(values) == 1 and None not in values:
             return values.pop()

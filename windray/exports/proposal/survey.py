@@ -45,12 +45,6 @@ class Column:
         return as_code(self.raw).drop_nulls()
 
     @cached_property
-    def floats(self) -> pl.Series:
-        """Each cell as a number, or null."""
-        text = self.raw.cast(pl.String, strict=False)
-        return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-
-    @cached_property
     def stamps(self) -> pl.DataFrame | None:
         """Its first times, if it holds times. Numbers count only under a name such as `time`, or as whole minutes."""
         if self._has_numbers and not (
@@ -82,7 +76,7 @@ class Column:
 
     @cached_property
     def is_time_of_day(self) -> bool:
-        if 2 * self.floats.count() > len(self._text):
+        if 2 * self._floats.count() > len(self._text):
             return False
         return _mostly(
             self._text.str.contains(r"^\s*(1899-12-3\d )?\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[APap]\.?[Mm]\.?)?\s*$")
@@ -96,12 +90,12 @@ class Column:
     @property
     def is_timer(self) -> bool:
         """Whether it counts the seconds of each ten minutes spent in some state: mostly 0 or 600."""
-        return self.floats.max() == 600 and _mostly(self.floats.drop_nulls().drop_nans().is_in([0.0, 600.0]))
+        return self._floats.max() == 600 and _mostly(self._floats.drop_nulls().drop_nans().is_in([0.0, 600.0]))
 
     @property
     def may_be_timer(self) -> bool:
         """Whether it is nearly always 0, and never more than the seconds of ten minutes."""
-        seconds = self.floats.drop_nulls().drop_nans()
+        seconds = self._floats.drop_nulls().drop_nans()
         return bool(seconds.is_between(0, 600).all()) and (seconds == 0).sum() > 0.9 * len(seconds)
 
     @property
@@ -135,20 +129,22 @@ class Column:
         return text.drop_nulls() if text.has_nulls() else text
 
     @cached_property
+    def _floats(self) -> pl.Series:
+        return self._text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+
+    @cached_property
     def _has_numbers(self) -> bool:
-        if 2 * self.floats.count() >= self._text.count() > 0:
+        if 2 * self._floats.count() >= self._text.count() > 0:
             return True
         return _mostly(self.cells.str.contains(NUMBER) & ~self.cells.str.contains(DATE_IN_DIGITS))
 
     @property
     def _counts_minutes(self) -> bool:
         """Whether its numbers are all whole minutes, as Unix time or as Excel's days."""
-        if self.floats.count() < 3:
+        last = self._floats[-1] or 0
+        if self._floats.count() < 3 or not (last > 1e9 or EXCEL_DAYS[0] < last < EXCEL_DAYS[1]):
             return False
-        last = self.floats.drop_nulls()[-1]
-        if not (last > 1e9 or EXCEL_DAYS[0] < last < EXCEL_DAYS[1]):
-            return False
-        minutes = self.floats / 60 if last > 1e9 else self.floats * 1440
+        minutes = self._floats / 60 if last > 1e9 else self._floats * 1440
         return bool(((minutes - minutes.round()).abs() < 0.01).all()) and (
             last > 1e9 or (minutes.round() % 72 > 0).any()
         )
