@@ -15,7 +15,7 @@ LINE = "line"
 
 
 @dataclass(frozen=True)
-class Origin:
+class TableOrigin:
     """Where a table lies: a name for messages, and the paths that a pattern is tried on, in order."""
 
     name: str
@@ -23,20 +23,24 @@ class Origin:
     member_path: str | None = None  # within the innermost zip file
     title: str | None = None  # of the sheet
 
+    def search(self, pattern: str) -> str | None:
+        """What the pattern's group finds in the first path that fits it."""
+        matches = (re.search(pattern, path) for path in self.paths)
+        return next((match[1] for match in matches if match and match[1]), None)
+
     def find(self, pattern: str, key: str) -> str:
-        """What the pattern's group finds in the first path that fits it. `key` is the pattern's place in the config."""
-        for path in self.paths:
-            if (match := re.search(pattern, path)) and match[1]:
-                return match[1]
+        """As `search`, but a pattern that fits no path is an error. `key` is the pattern's place in the config."""
+        if found := self.search(pattern):
+            return found
         raise InputError(
             f"{self.name} does not fit `{key}: '{pattern}'`. Mend the pattern, or narrow the source's `path`."
         )
 
-    def member(self, path: str) -> "Origin":
-        return Origin(f"{self.name}/{path}", (path, f"{self.name}/{path}"), path)
+    def member(self, path: str) -> "TableOrigin":
+        return TableOrigin(f"{self.name}/{path}", (path, f"{self.name}/{path}"), path)
 
-    def sheet(self, title: str) -> "Origin":
-        return Origin(f'{self.name} (sheet "{title}")', (*self.paths, title), self.member_path, title)
+    def sheet(self, title: str) -> "TableOrigin":
+        return TableOrigin(f'{self.name} (sheet "{title}")', (*self.paths, title), self.member_path, title)
 
 
 class Table(ABC):
@@ -45,7 +49,7 @@ class Table(ABC):
     line_word = "row"
     has_typed_numbers = True  # the format knows a number from text, and spells it with a decimal point
 
-    def __init__(self, origin: Origin, header: list[str], zone: str | None = None) -> None:
+    def __init__(self, origin: TableOrigin, header: list[str], zone: str | None = None) -> None:
         if len(header) > limits.COLUMNS:
             raise InputError(
                 f"{origin.name} has {len(header):,} columns, and the limit is {limits.COLUMNS:,}. Export fewer signals."

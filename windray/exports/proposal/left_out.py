@@ -2,28 +2,29 @@
 
 from collections.abc import Iterator, Sequence
 
-from windray.exports.proposal.fitting import Fitted
-from windray.exports.proposal.labels import label_sheet
-from windray.exports.proposal.survey import Survey
+from windray.exports.proposal.fitting import FittedSource
+from windray.exports.proposal.survey import FolderSurvey
 from windray.exports.proposal.types import TurbineType
 from windray.wording import some_of
 
 FILES_NAMED = 20
 
 
-def left_out_sentences(types: Sequence[TurbineType], sources: Sequence[Fitted], seen: Survey) -> Iterator[str]:
+def left_out_sentences(
+    types: Sequence[TurbineType], sources: Sequence[FittedSource], seen: FolderSurvey
+) -> Iterator[str]:
     """A sentence on each kind of table that no type reads. `sources` are all that were tried."""
-    read = [one.source.group for kind in types for one in kind.sources]
-    read += [sheet[0] for kind in types if (sheet := label_sheet(kind.signals.used, seen))]
-    faults = {id(one.source.group): one.outcome.fault for one in sources}
+    read = [one.source.group for type_ in types for one in type_.sources]
+    read += [found.sheet for one in types for found in (one.labels, one.rated_power) if found]
+    faults = {one.source.group: one.outcome.fault for one in sources}
     unknown: list[str] = []
     spare: list[str] = []
-    for group in (group for group in seen.groups if not any(group is one for one in read)):
+    for group in (group for group in seen.groups if group not in read):
         names = [place.origin.name for place in group.places]
-        if fault := faults.get(id(group)):
+        if fault := faults.get(group):
             yield f"Left out: {some_of(sorted(names), FILES_NAMED)}. {fault}"
         else:
-            (spare if id(group) in faults else unknown).extend(names)
+            (spare if group in faults else unknown).extend(names)
     if spare:
         named = some_of(sorted(spare), FILES_NAMED)
         yield f"Left out as totals, as not a turbine's, or as holding none of the signals: {named}"

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from windray.config.section import format_duration
 from windray.config.sources import time_zones
 from windray.config.units import UNITS, split_unit
-from windray.exports.proposal.entries import Entry, entries_of
+from windray.exports.proposal.entries import SourceEntry, entries_of
 from windray.exports.proposal.fitting import SECTIONS
 from windray.exports.proposal.globs import paths_for
-from windray.exports.proposal.labels import label_sheet
-from windray.exports.proposal.signals import Guessed
+from windray.exports.proposal.rated_power import RatedPower
+from windray.exports.proposal.signals import SignalUses
 from windray.exports.proposal.sources import FOREIGN_UNITS
-from windray.exports.proposal.survey import WORKSPACE, Column, Survey
+from windray.exports.proposal.survey import WORKSPACE, Column, FolderSurvey
 from windray.exports.proposal.types import TurbineType
 
 OPENING = f"""\
@@ -59,7 +59,7 @@ KINDS = {
 }
 
 
-def config_text(types: Sequence[TurbineType], left_out: Sequence[str], seen: Survey) -> str:
+def config_text(types: Sequence[TurbineType], left_out: Sequence[str], seen: FolderSurvey) -> str:
     """The config, which ends in the sentences on what is `left_out`."""
     lines = [OPENING]
     if len(types) == 1:
@@ -72,16 +72,16 @@ def config_text(types: Sequence[TurbineType], left_out: Sequence[str], seen: Sur
     return "\n".join(lines).rstrip() + "\n"
 
 
-def _sections(one: TurbineType, seen: Survey) -> Iterator[str]:
+def _sections(one: TurbineType, seen: FolderSurvey) -> Iterator[str]:
     if one.cadence:
         yield f"cadence: {format_duration(one.cadence)}  # guess: the time from one row to the next\n"
-    of_scada = (_signals(one.signals), _components(one.signals), _labels(one))
+    of_scada = (_signals(one.signals, one.rated_power), _components(one.signals), _labels(one))
     for section in (_sources(one, seen), *(of_scada if one.has_scada else [_systems(one)]), _outages(one)):
         if text := "\n".join(section):
             yield f"{text}\n"
 
 
-def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
+def _sources(one: TurbineType, seen: FolderSurvey) -> Iterator[str]:
     yield "sources:"
     for kind in SECTIONS:
         if entries := list(entries_of([source for source in one.sources if source.source.kind == kind], seen)):
@@ -92,8 +92,8 @@ def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
     if not entries:
         yield from (NO_MAINTENANCE, *(f"  #     {line.removeprefix('# ')}" for line in (KIND, COVERS)))
     yield FEEDBACK
-    if sheet := label_sheet(one.signals.used, seen):
-        (place,), keys = sheet[0].places, sheet[1]
+    if one.labels:
+        (place,), keys = one.labels.sheet.places, one.labels.keys
         where = {
             "path": paths_for([place.file], seen.files)[0],
             "member": place.origin.member_path,
@@ -103,7 +103,7 @@ def _sources(one: TurbineType, seen: Survey) -> Iterator[str]:
         yield from (f"    {key}: {_scalar(value)}" for key, value in (where | keys).items() if value)
 
 
-def _settings(entry: Entry, signals: Guessed) -> Iterator[str]:
+def _settings(entry: SourceEntry, signals: SignalUses) -> Iterator[str]:
     source = entry.fitted.source
     if entry.member:
         yield f"member: [{', '.join(map(_scalar, entry.member))}]  # the zip file holds other tables too"
@@ -158,13 +158,15 @@ def _kind(column: Column) -> Iterator[str]:
         yield f"    {_scalar(word)}: {meaning}"
 
 
-def _signals(signals: Guessed) -> Iterator[str]:
+def _signals(signals: SignalUses, rated: RatedPower | None) -> Iterator[str]:
     yield "signals:  # what drives the turbine"
     for role in dict.fromkeys(("power", "wind_speed", *signals.roles)):
         if role in signals.roles:
             yield f"  {role}: {_scalar(signals.roles[role])}  # guess"
         else:
             yield f"  {role}:  # required, and no column's name suggests it: name one, and unlist it below"
+    if rated:
+        yield f"  rated_power: {rated.value:.10g}  # guess: from {_scalar(rated.sheet.files[0])}, in power's unit"
     lists = {
         "drivers": (signals.drivers, "guess"),
         "categorical": (signals.categorical, "guess: codes, which are never averaged"),
@@ -177,7 +179,7 @@ def _signals(signals: Guessed) -> Iterator[str]:
         yield from _comment(f"Left out: {', '.join(signals.left_out)}", indent="  ")
 
 
-def _components(signals: Guessed) -> Iterator[str]:
+def _components(signals: SignalUses) -> Iterator[str]:
     if not signals.components:
         yield "# No column's name points to a component. List each one's sensors, as in:"
         yield "# components:\n#   GEARBOX: [Gear_Oil_Temp, Gear_Bearing_Temp]"

@@ -1,4 +1,4 @@
-"""What a proposed config, read back from its text, makes of a sample of each file."""
+"""The last check of a proposed config: its text is parsed, and the files are read with it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ import yaml
 from windray.config import Config
 from windray.config.loading import TextLoader
 from windray.config.types import type_documents
-from windray.exports.export import is_export
+from windray.exports.export import exports_matching
 from windray.exports.proposal.fitting import SECTIONS
 from windray.exports.proposal.survey import WORKSPACE
 from windray.exports.proposal.trial import STAND_INS, Outcome, try_sources
@@ -33,7 +33,8 @@ class Proposal:
         return next(filter(None, (*(outcome.fault for outcome in self.outcomes.values()), *overlaps)), None)
 
 
-def tried(text: str, left_out: list[str], folder: Path) -> Proposal:
+def try_config(text: str, left_out: list[str], folder: Path) -> Proposal:
+    """Parse the proposed YAML, and read a sample of each file with it."""
     document, proposal = yaml.load(text, TextLoader), Proposal(text, left_out)
     for name, sections in type_documents(document).items():
         name = name if "types" in document else ""
@@ -61,5 +62,5 @@ def _fill_open_keys(sections: dict[str, Any]) -> Iterator[str]:
 
 
 def _files(source: AnySource, folder: Path) -> list[str]:
-    names = (file.path.removeprefix(f"{folder}/") for file in Storage().files(source.path, str(folder)))
-    return [name for name in names if is_export(name) and not name.startswith(f"{WORKSPACE}/")]
+    exports = exports_matching(Storage(), source.path, str(folder))
+    return [export.name for export, _ in exports if not export.name.startswith(f"{WORKSPACE}/")]
