@@ -41,7 +41,7 @@ def rules_of(config: Config) -> Outages:
 
 
 def gives_ends(config: Config) -> bool:
-    return any(source.end or source.switch or source.until_next for source in config.sources.alarms)
+    return any(source.tells_ends for source in config.sources.alarms)
 
 
 def run_in(rules: Outages) -> timedelta:
