@@ -80,8 +80,8 @@ def measure(forecasts: Forecasts, records: pl.DataFrame, horizon_days: int) -> O
 
 def _on_top(cases: pl.DataFrame, chance: np.ndarray) -> np.ndarray:
     """Whether each case is at the top of its day's list."""
-    place, count = pl.lit(pl.Series(chance)).rank("ordinal", descending=True).over("time"), pl.len().over("time")
-    return cases.select(place <= (count * TOP_SHARE).round().clip(1)).to_series().to_numpy()
+    place, count = pl.col("chance").rank("ordinal", descending=True).over("time"), pl.len().over("time")
+    return cases.with_columns(chance=chance).select(place <= (count * TOP_SHARE).round().clip(1)).to_series().to_numpy()
 
 
 def _measures(chance: np.ndarray, top: np.ndarray, failed: np.ndarray, weight: np.ndarray) -> np.ndarray:
