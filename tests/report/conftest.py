@@ -9,14 +9,16 @@ import yaml
 from windray import tables
 from windray.alerts.lifecycle import alert_id
 from windray.config import Config, load_types
-from windray.features.turbine import midnight
 from windray.detectors.drift.history import DAYS_KEPT, STORED
+from windray.detectors.running import STATE
+from windray.features.turbine import midnight
 from windray.pipelines.check import check_data
 from windray.pipelines.run import Run
 from windray.production.table import PRODUCTION, production_path
+from windray.report import trends
 from windray.tables import TurbineId
 from windray.workspace import results
-from windray.workspace.layout import Workspace, parquet_bytes
+from windray.workspace.layout import Workspace
 
 TODAY = date(2025, 6, 14)
 MARKUP = '"><img id=planted src=x></svg><script>alert(1)</script>$x^$'
@@ -46,7 +48,7 @@ def scores_of(turbine, day=TODAY, *, chance=0.01, since=None, on="GEARBOX", run_
         if component in (on, "turbine") or chance is None:
             row |= {"probability": chance}
             if since and component in (on, "turbine"):
-                row |= {"alert": True, "alert_since": since, "alert_id": name}
+                row |= {"alert": True, "alert_since": since, "alert_id": name, "alert_kind": "fault"}
             row |= others
         rows.append(
             row
@@ -75,13 +77,15 @@ class Fleet:
         self.types = load_types(self.path)
         self.workspace = Workspace.of(self.types["default"])
 
-    def publish(self, *frames):
+    def publish(self, *frames, history=None):
         scores = pl.concat(frames)
         turbines = scores["turbine"].unique().sort()
-        history = {"farm": "default", "turbine": turbines, "model": "nbm", "subject": "oil_temp"}
-        history |= {"levels": np.zeros((len(turbines), DAYS_KEPT)), "hours": np.full((len(turbines), DAYS_KEPT), 24)}
-        state = {"history.parquet": parquet_bytes(pl.DataFrame(history, STORED))}
-        results.commit_day(self.workspace, scores["date"][0], scores["run_id"][0], scores, state)
+        calm = {"farm": "default", "turbine": turbines, "model": "nbm", "subject": "oil_temp"}
+        calm |= {"levels": np.zeros((len(turbines), DAYS_KEPT)), "hours": np.full((len(turbines), DAYS_KEPT), 24)}
+        state = {STATE.format("drift"): pl.DataFrame(calm, STORED) if history is None else history}
+        day, run_id = scores["date"][0], scores["run_id"][0]
+        self.workspace.write(results.state_file(day, run_id, "default"), results.state_bytes(state))
+        results.commit_day(self.workspace, day, run_id, scores, {})
 
     def evidence(self, turbine, excess, expected=50.0, run_id="run"):
         time = [datetime(2025, 6, 14, tzinfo=UTC) + timedelta(hours=hour) for hour in range(24)]
@@ -90,6 +94,9 @@ class Fleet:
             pl.DataFrame(rows | {"actual": expected + excess, "expected": expected}), tables.EVIDENCE
         )
         self.workspace.write_frame(f"{results.evidence_folder(TODAY)}/{run_id}-0000.parquet", frame)
+        mean = {key: rows[key] for key in ("farm", "turbine", "model", "subject")} | {"day": TODAY, "residual": True}
+        if run_id == "run":
+            trends.store(self.workspace, pl.DataFrame([mean | {"actual": expected + excess, "level": excess}]), TODAY)
 
     def details(self, model, turbine, subject, **columns):
         rows = {"farm": "default", "turbine": turbine, "time": datetime(2025, 6, 14, 8, tzinfo=UTC), "subject": subject}

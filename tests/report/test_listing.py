@@ -56,7 +56,8 @@ def test_turbines_without_data_are_named_and_never_look_healthy(scores):
 
 @pytest.mark.parametrize("status", ["sensor_fault", "stopped"])
 def test_underperformance_has_no_probability_and_leaves_no_turbine_unscored(scores, status):
-    own = scores("T1", chance=None, since=TODAY, status=status).head(1).with_columns(component=pl.lit("performance"))
+    own = scores("T1", chance=None, since=TODAY, status=status, alert_kind="loss").head(1)
+    own = own.with_columns(component=pl.lit("performance"))
     assert Ranking.of(pl.concat([scores("T1"), own]), []).headline == "1 new alert, 0 persisting. 1 turbine scored."
 
 

@@ -117,7 +117,7 @@ def test_hot_parts_have_their_own_list_and_quiet_ones_are_in_none(fleet, scores,
         scores("T1", chance=0.08, chronic=True, reason="Hot."),
         scores("T2", chance=0.08, chronic=True, notable=True, reason="Rising; hot."),
         scores("T3", chance=0.08, reason='It stands with the alarm "chronically hot".'),
-        scores("T4", chance=0.05, notable=None),  # as in format 1, which does not say
+        scores("T4", chance=0.05, notable=True),
     )
     page = visit(write_report(fleet.types, TODAY))
     assert cells(page, "#chronic tbody tr") == [["T1", "Gearbox", "Hot."], ["T2", "Gearbox", "Rising; hot."]]
@@ -135,8 +135,8 @@ def test_a_sensor_fault_is_dated_from_its_latest_beginning_however_long_ago(flee
 
 
 def test_an_anemometer_that_reads_high_is_work_and_blinds_nothing(fleet, scores):
-    own = scores("T1", chance=None, status="sensor_fault").head(1).with_columns(component=pl.lit("performance"))
-    fleet.publish(scores("T1"), own)
+    own = scores("T1", chance=None, since=TODAY, status="sensor_fault", alert_kind="loss").head(1)
+    fleet.publish(scores("T1"), own.with_columns(component=pl.lit("performance")))
     reader = Reader(fleet.types)
     assert worklist.work_list(reader, reader.scores_of(None))["blind"].to_list() == [False]
 

@@ -1,14 +1,14 @@
 """The panels that explain one alert."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
 import polars as pl
 
 from windray.config import WHOLE_TURBINE, Config
-from windray.detectors.charts import Chart
+from windray.detectors.charts import Chart, daily_chart
 from windray.detectors.interface import Case
 from windray.detectors.registry import Lineup
 from windray.detectors.running import HISTORY, STATE
@@ -18,6 +18,7 @@ from windray.report import charts
 from windray.report.details import DRAWINGS, leading_features, on_component, subjects_of
 from windray.report.panels import Panel
 from windray.report.reader import Reader, is_turbine
+from windray.report.series import Series
 from windray.report.trends import by_first_model
 from windray.wording import counted, duration, part_name, signal_name
 
@@ -56,17 +57,18 @@ class Explanation:
     charts: list[Chart]  # the detectors'
     data: AlertData
     config: Config
+    series: Series  # the turbine's last weeks
 
     def panels(self) -> list[Panel]:
         """Each chart follows the rows of its signal. Then come the models' own explanations, and the records."""
         details = on_component(self.data.details, self.alert, self.config)
         repairs, panels = self._work().filter("own")["start"].dt.date().to_list(), list[Panel | None]()
-        for chart in self.charts:
+        borrowed = leading_features(details["gated_fusion"])["feature"][:1] if "gated_fusion" in details else ()
+        signals = [chart.signal for chart in self.charts if chart.signal]
+        for chart in [*self.charts, *filter(None, (self._residuals(one) for one in borrowed if one not in signals))]:
             panels += [self._measured(chart.signal), charts.panel(chart, self.alert["opened"], repairs)]
-        if not any(chart.signal for chart in self.charts):
+        if not signals:
             signals = subjects_of(self._on_turbine(self.data.evidence), self.alert["component"], self.config)
-            if "gated_fusion" in details:  # a component without sensors is shown by the signals that gave it away
-                signals += leading_features(details["gated_fusion"])["feature"][:1].to_list()
             panels += map(self._measured, signals[:SIGNALS_DRAWN])
         panels += [DRAWINGS[model].draw(rows, self.config) for model, rows in details.items()]
         return sorted(filter(None, [*panels, self._stoppages(), self._repairs()]), key=lambda panel: panel.wide)
@@ -80,6 +82,14 @@ class Explanation:
         image = charts.measured_against_expected(by_first_model(rows, "subject").sort("time"))
         title = f"{signal_name(sensor, self.config)}: measured against expected"
         return Panel(title, "The last days, while it ran normally.", image=image)
+
+    def _residuals(self, signal: str) -> Chart | None:
+        """The chart of a signal that gave away a component without sensors. No detector draws it for that component."""
+        rows = self.series.of_farm([signal]).select("turbine", "date", value="residual")
+        if self.alert["turbine"] not in rows["turbine"]:
+            return None
+        title = signal_name(signal, self.config)
+        return replace(daily_chart(title, "Measured less expected by day", rows, self.alert["turbine"]), signal=signal)
 
     def _work(self) -> pl.DataFrame:
         """The turbine's records other than routine service, latest first. `own` marks those on this component."""

@@ -2,11 +2,14 @@
 
 import polars as pl
 
+from windray.config import DAY
+from windray.detectors.running import DAYS_REMEMBERED
 from windray.report.briefing import Briefing, Row
 from windray.report.explanation import AlertData, Explanation, detector_charts
 from windray.report.heat import fleet_heat
 from windray.report.pages import render
 from windray.report.reader import Reader, days_up_to, is_turbine
+from windray.report.series import Series
 from windray.tables import TURBINE, TurbineId
 from windray.wording import long_date
 from windray.workspace import results
@@ -27,7 +30,9 @@ def morning_page(reader: Reader, briefing: Briefing) -> str:
     for alert in detailed:
         config = reader.config_of(alert["type"])
         charts = detector_charts(reader, config, alert, briefing.day)
-        explanations.append((alert, Explanation(alert, charts, data[alert["type"]], config).panels()))
+        turbine, first = TurbineId(alert["farm"], alert["turbine"]), briefing.day - (DAYS_REMEMBERED - 1) * DAY
+        series = Series(reader, config, turbine, first, briefing.day)
+        explanations.append((alert, Explanation(alert, charts, data[alert["type"]], config, series).panels()))
     anchors = {alert["alert_id"] for alert in detailed}
     return render(
         "morning.html",

@@ -55,11 +55,16 @@ class Series:
         """A row a day, with the component's chance, status and the facts of its reason; the turbine's has losses."""
         return self.every_day(component_days(self.reader, self.turbine, component, self.days["date"].to_list()))
 
+    def of_farm(self, signals: Sequence[str]) -> pl.DataFrame:
+        """The rows of `TRENDS` for all the turbines of its farm, with the `residual`."""
+        names = [trends.FILES.path(self.turbine.farm, month) for month in months(self.first, self.last) if signals]
+        wanted = pl.col("signal").is_in(signals) & pl.col("date").is_between(self.first, self.last)
+        farm = self.reader.frames(self.workspace, names, trends.TRENDS, wanted)
+        return farm.with_columns(residual=pl.col("measured") - pl.col("expected"))
+
     def daily(self, signals: Sequence[str]) -> pl.DataFrame:
         """A row for each signal and day: measured, expected, their difference, and the neighbours' like figures."""
-        names = [trends.FILES.path(self.turbine.farm, month) for month in months(self.first, self.last) if signals]
-        farm = self.reader.frames(self.workspace, names, trends.TRENDS, pl.col("signal").is_in(signals))
-        farm = farm.with_columns(residual=pl.col("measured") - pl.col("expected"))
+        farm = self.of_farm(signals)
         others = (
             farm.filter(pl.col("turbine") != self.turbine.turbine)
             .group_by("signal", "date")
