@@ -1,9 +1,11 @@
 """A small fleet on disk whose names are awkward on purpose, and ways to read what was made of it."""
 
 import json
+import os
 import shutil
 from contextlib import contextmanager
 from datetime import date, timedelta
+from pathlib import Path
 from unittest import mock
 
 import polars as pl
@@ -13,6 +15,8 @@ from windray.simulate import write_fleet
 from windray.workspace import lock
 from windray.workspace.storage import Storage
 
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.setdefault("WINDRAY_DATA", str(ROOT.parent / "shared" / "data")))  # the real fleets
 DAYS = 64
 UNTIL = date(2025, 2, 24)
 LAST = date(2025, 3, 5)
@@ -65,6 +69,12 @@ def counted_evidence(config):
     """The evidence that the scores name."""
     runs = table(config, "scores").select("day", "run_id").unique()
     return table(config, "evidence").join(runs, ["day", "run_id"]).drop("run_id").sort(pl.all())
+
+
+def stored_state(config, day, farm):
+    """The tables of a farm's nightly state, by name."""
+    (path,) = config.parent.glob(f"workspace/state/day={day}/*-{farm}.parquet")
+    return {name: pl.read_parquet(content) for name, content in pl.read_parquet(path).iter_rows()}
 
 
 def last_record(config):

@@ -1,22 +1,23 @@
 """A workspace whose nights run the real lifecycle and register on evidence that a test draws by hand."""
 
 from datetime import date, timedelta
+from itertools import product
 
 import numpy as np
 import polars as pl
 import yaml
 
-from windray import tables
-from windray.alerts.lifecycle import Alerts
+from tests.farm_days import step
+from windray import Detector, DetectorSettings, Finding, tables
 from windray.alerts.register import Register
 from windray.archive.ledger import Partition
 from windray.archive.partitions import partition_path
 from windray.config import load_config
+from windray.features.limits import CleaningLimits
 from windray.features.turbine import midnight
-from windray.features.logbook import Logbook
-from windray.detectors.drift.settings import DriftSettings
 from windray.pipelines import alerts as pipeline
 from windray.pipelines.run import Run
+from windray.pipelines.scoring.farm_day import FarmScorer
 from windray.production.table import PRODUCTION, production_path
 from windray.tables import TurbineId
 from windray.workspace import results
@@ -25,6 +26,7 @@ START = date(2024, 3, 1)
 TURBINES = [TurbineId("North", "T01"), TurbineId("North", "007"), TurbineId("South", "T01")]
 COMPONENTS = ["GEARBOX", "HYDRAULIC_GROUP", "turbine"]
 THRESHOLD = 0.1
+LIMITS = CleaningLimits(signals={}, rated_power=2000, curve_wind=[], curve_power=[])
 CONFIG = {
     "workspace": "workspace",
     "sources": {
@@ -39,6 +41,26 @@ COSTS = "component,replacement,repair,inspection\nGEARBOX,100000,20000,5000\nHyd
 
 def day(number):
     return START + timedelta(number)
+
+
+class Drawn(Detector):
+    """Its findings are what the test has drawn."""
+
+    def __init__(self, nights):
+        super().__init__(DetectorSettings(), nights.config)
+        self.nights = nights
+
+    def detect(self, day):
+        for turbine, component in product(day.ids, COMPONENTS):
+            at = (day.date - START).days, TURBINES.index(turbine), COMPONENTS.index(component)
+            place, chance = {"turbine": turbine.turbine, "component": component}, self.nights.chance[at]
+            if np.isnan(chance):
+                yield Finding(**place, kind="data", status="no_data", blinds=True, reason="No data came for this day")
+                continue
+            facts = {"signal": "Oil", "value": self.nights.degrees[at], "normal": 0, "unit": "°C"}
+            alert = {"alert": chance >= THRESHOLD, "score": chance / THRESHOLD}
+            told = {"reason": self.nights.reason, "notable": False}
+            yield Finding(**place, probability=chance, **alert, **told, **facts)
 
 
 class Nights:
@@ -96,33 +118,17 @@ class Nights:
     def score(self, first, last=None, version="v1"):
         run = Run("score", self.config)
         feedback, ids = pipeline.before_scoring(run, day(first), publishing=True)
-        alerts = Alerts(TURBINES, COMPONENTS, DriftSettings(), self.states.get(first - 1, ()), ids)
-        logbook = Logbook(self.maintenance, TURBINES, self.config)
+        scorer = FarmScorer(self.config, {"drawn": Drawn(self)}, LIMITS, None, self.maintenance, feedback, ids)
+        names = {"type": "default", "model_version": version, "run_id": "run", "horizon_days": 30}
         for number in range(first, (last or first) + 1):
-            chance = self.chance[number]
-            alerts.take_answers(day(number), feedback)
-            alerts.step(day(number), chance, ~np.isnan(chance), THRESHOLD, logbook.last_repair(day(number)))
-            rows = [self._row(alerts, number, *at) | {"model_version": version} for at in np.ndindex(chance.shape)]
-            self.workspace.write_frame(results.scores_path(day(number)), pl.DataFrame(rows, tables.SCORES))
-            self.states[number] = alerts.stored()
+            scores = []
+            for farm in ("North", "South"):
+                turbines = [one for one in TURBINES if one.farm == farm]
+                scored = step(scorer, turbines, day(number), self.states.get((farm, number - 1)))
+                self.states[farm, number] = scored.state
+                scores.append(scored.scores.with_columns(**{name: pl.lit(one) for name, one in names.items()}))
+            self.workspace.write_frame(
+                results.scores_path(day(number)), tables.conform(pl.concat(scores), tables.SCORES)
+            )
         pipeline.after_scoring(run)
         return run.record
-
-    def _row(self, alerts, number, row, column):
-        shown, blind = column + (COMPONENTS[column] == "turbine"), np.isnan(self.chance[number, row, column])
-        since = alerts.since[row, shown]
-        facts = {"probability": self.chance[number, row, column], "deviation": self.degrees[number, row, column]}
-        return TURBINES[row]._asdict() | {
-            "type": "default",
-            "date": day(number),
-            "component": COMPONENTS[column],
-            "horizon_days": 30,
-            "calibrated": False,
-            "alert": bool(alerts.raised[row, shown]),
-            "alert_since": date.fromordinal(since) if since else None,
-            "alert_id": alerts.name(row, shown) if since else None,
-            "status": "no_data" if blind else "ok",
-            "reason": "No data came for this day." if blind else self.reason,
-            "run_id": "run",
-            **({} if blind else facts | {"signal": "Oil", "unit": "°C"}),
-        }

@@ -12,7 +12,7 @@ import pytest
 
 from tests.alerts.nights import Nights
 from tests.fleets import amend, table
-from windray.pipelines import calibration
+from windray.detectors import drift
 
 
 def test_an_engineer_lists_answers_and_looks_back(cli, tmp_path):
@@ -77,9 +77,9 @@ def test_a_found_fault_reaches_the_next_training_and_an_address_no_file(cli, tmp
     config = amend(tmp_path / "fleet.yaml", notify="json://127.0.0.1/s3cr3t-T0KEN")
     alert = json.loads(cli("alerts", "-c", config, "--format", "json"))[0]
     cli("alerts", "close", alert["alert_id"], "-c", config, "--outcome", "fault found")
-    with mock.patch.object(calibration, "calibrate", side_effect=calibration.calibrate) as calibrate:
+    with mock.patch.object(drift, "fit_calibration", side_effect=drift.fit_calibration) as calibrate:
         cli("train", "-c", config, "--models", "nbm", "--promote")
     assert (alert["turbine"], alert["component"], "failure") in (
-        calibrate.call_args.args[1].select("turbine", "component", "kind").rows()
+        calibrate.call_args.args[0].maintenance.select("turbine", "component", "kind").rows()
     )
     assert not [path for path in tmp_path.glob("workspace/**/*.*") if path.is_file() and b"s3cr3t" in path.read_bytes()]

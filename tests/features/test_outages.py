@@ -1,13 +1,13 @@
+import shutil
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.fleets import DATA, example_config
-from benchmarks.outages import alarm_log
-from windray import tables
-from windray.config import DAY, Config, parse_section
+from tests.fleets import DATA, ROOT, table
+from windray import Fleet, tables
+from windray.config import DAY, Config, load_config, parse_section
 from windray.errors import InputError
 from windray.features.alarm_codes import code_counts, mistakes, proposed_lists
 from windray.features.alarm_feed import dead_since
@@ -102,9 +102,11 @@ def test_an_outage_with_a_work_order_of_its_component_counts_once():
 
 
 @pytest.mark.skipif(not (DATA / "alarm-fleet").exists(), reason="the real alarm log is absent")
-def test_the_real_log_has_561_outages():
-    config = example_config("alarm-fleet")
-    outages = farm_stoppages(standing_alarms(alarm_log(config), config, START), config).filter(kind="outage")
+def test_the_real_log_has_561_outages(tmp_path):
+    path = shutil.copyfile(ROOT / "examples/alarm-fleet/fleet.yaml", tmp_path / "fleet.yaml")
+    Fleet(path).ingest()
+    config, log = load_config(path), table(path, "archive/alarms").sort("farm", "turbine", "start")
+    outages = farm_stoppages(standing_alarms(log, config, START), config).filter(kind="outage")
     later = outages["start"].is_between(datetime(2018, 7, 1, tzinfo=UTC), datetime(2019, 2, 15, tzinfo=UTC))
     assert (len(outages), later.sum()) == (561, 143)
 

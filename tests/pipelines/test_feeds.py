@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 import yaml
 
-from tests.fleets import UNTIL, amend, change_scada, last_record, remove_trimmed, table
+from tests.fleets import UNTIL, amend, change_scada, last_record, remove_trimmed, stored_state, table
 from windray.features.turbine import midnight
 
 DAYS = [UNTIL + timedelta(offset) for offset in range(11)]
@@ -64,8 +64,8 @@ def test_fahrenheit_keeps_an_alert_open_and_stays_out_of_the_history(cli, config
     gearbox = rows(config, 9, NORTH_7, component="GEARBOX").row(0, named=True)
     assert (gearbox["alert"], gearbox["probability"], gearbox["status"]) == (True, None, "sensor_fault")
     assert rows(config, 9, NORTH_3)["probability"].is_not_null().all()
-    (history,) = (config.parent / f"workspace/state/day={DAYS[9]}").glob("*-North-history.parquet")
-    levels = pl.read_parquet(history).filter(farm="North", turbine="007", model="nbm", subject=GEARBOX[0])["levels"]
+    history = stored_state(config, DAYS[9], "North")["state of drift"]
+    levels = history.filter(farm="North", turbine="007", model="nbm", subject=GEARBOX[0])["levels"]
     assert levels.item().tail(5).is_nan().to_list() == [False, True, True, True, True]
 
 

@@ -138,7 +138,7 @@ def test_a_backtest_measures_the_model_beside_the_baseline(trained, cli, tmp_pat
 def test_a_challenger_goes_live_if_it_is_no_worse_on_the_days_that_neither_has_seen(trained, cli, tmp_path):
     config = amend(copy_of(trained, tmp_path), models={"t2v_lstm": QUICK, "secnn": QUICK | {"skip_gram_epochs": 1}})
     said = cli("train", "-c", config, "--until", UNTIL + timedelta(5))
-    assert "its chances of an outage are no worse than the live version's" in said
+    assert "Counting stoppages...\n" * 2 + "From 2025-06-05 to 2025-07-09 it is no worse than the live version" in said
     assert "It is now live" in said
 
 

@@ -13,9 +13,9 @@ from tests.fleets import UNTIL, amend, change_scada, copy_of, counted_evidence, 
 from tests.servers import ROOT
 from windray import plugins
 from windray.config import load_config
+from windray.models import version
 from windray.models.sections import model_settings
 from windray.pipelines.distributed.cluster import Cluster
-from windray.scoring import version
 
 EXAMPLE = ROOT / "examples/plugins"
 BRIEF = {"epochs": 2, "steps": 40, "learning_rate": 0.01}

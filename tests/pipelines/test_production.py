@@ -8,13 +8,9 @@ import pytest
 import yaml
 from polars.testing import assert_frame_equal
 
-from tests.fleets import amend, copy_of, table
+from tests.fleets import amend, copy_of, stored_state, table
 from tests.pipelines.test_feeds import DAYS, NORTH_1, NORTH_3, POWER, STAMP, change, rows, score
-from windray.config import load_config
 from windray.production.table import power_curves
-from windray.tables import TurbineId
-from windray.workspace import results
-from windray.workspace.layout import Workspace
 
 
 def exported_mwh(config, unit, first, last):
@@ -52,8 +48,7 @@ def test_a_derate_opens_an_alert_and_a_stop_is_told_alike_in_a_replay_and_night_
     assert stopped["stop_mwh"] == pytest.approx(would_have, rel=0.15)
     assert f"stood still since {DAYS[3]}" in rows(config, 4, NORTH_3, component="turbine")["reason"].item()
 
-    workspace = Workspace.of(load_config(config))
-    curves = power_curves(workspace, DAYS[4], results.run_of(workspace, DAYS[4]), TurbineId(*NORTH_1)).drop_nulls()
+    curves = power_curves(stored_state(config, DAYS[4], "North")["production"], "T01").drop_nulls()
     assert 0.8 < curves["now_kw"].sum() / curves["then_kw"].sum() < 0.95
 
 
@@ -82,7 +77,7 @@ def test_a_version_of_format_1_learns_its_power_curves_on_its_first_night(cli, t
 
 @pytest.mark.slow
 def test_a_lost_production_state_is_warmed_up_again(cli, config):
-    (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-North-production.parquet")
+    (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-North.parquet")
     state.unlink()
     shutil.rmtree(config.parent / "workspace/production")
     assert f"turbines, 2025-01-01 to {DAYS[1]}" in score(cli, config, 1)

@@ -4,8 +4,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from benchmarks.fleets import DATA, ROOT
-from tests.fleets import amend, scores
+from tests.fleets import DATA, ROOT, amend, scores
 from windray.features.planted_faults import PlantedFault, plant_fault
 from windray.features.turbine import midnight
 from windray.tables import TurbineId

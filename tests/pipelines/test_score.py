@@ -27,6 +27,7 @@ from tests.fleets import (
     last_record,
     remove_trimmed,
     scores,
+    stored_state,
     table,
 )
 from windray import tables
@@ -34,9 +35,9 @@ from windray.config import load_config
 from windray.features.turbine import midnight
 from windray.models.nbm.model import Nbm
 from windray.models.secnn.model import Secnn
-from windray.pipelines import health
 from windray.pipelines import score as pipeline
 from windray.pipelines.run import Run
+from windray.pipelines.scoring import days
 
 DAYS = [UNTIL + timedelta(offset) for offset in range(10)]
 OIL, STAMP = "Gear_Oil_Temp_Avg", pl.col("Timestamp")
@@ -153,15 +154,15 @@ def test_a_farm_that_joins_during_a_range_is_watched_from_its_first_day_as_on_it
             json.loads(next(one.parent.glob(f"workspace/state/day={day}/*-day.json")).read_text())
             for one in (config, nightly)
         )
-        assert (ranged["feeds"], ranged["digest"]) == (alone["feeds"], alone["digest"])
-    assert ranged["feeds"]["heard"]["West"] == [str(DAYS[1])]
+        assert ranged["digest"] == alone["digest"]
+    assert stored_state(config, DAYS[2], "West")["state of quality"].filter(kind="heard")["seen"].to_list() == [DAYS[1]]
 
 
 def test_neither_the_farms_that_share_a_worker_nor_the_days_scored_at_once_change_anything(cli, config, tmp_path):
     warm(config, "T02", 1)
     apart = copy_of(config, tmp_path / "apart")
     score(cli, config, 1, 6)
-    with mock.patch.object(health, "TURBINES_A_PART", 1), mock.patch.object(pipeline, "DAYS_AT_ONCE", (4, 4)):
+    with mock.patch.object(days, "TURBINES_A_PART", 1), mock.patch.object(pipeline, "DAYS_AT_ONCE", (4, 4)):
         score(cli, apart, 1, 6)
     assert_same_results(config, apart)
     assert_frame_equal(*(table(one, "production").drop("run_id") for one in (config, apart)))
@@ -191,7 +192,7 @@ def test_rescoring_a_day_with_changed_data_redoes_the_days_after_it(cli, config,
 
 def test_damaged_state_is_rebuilt_by_a_warm_up(cli, config, tmp_path):
     kept = copy_of(config, tmp_path / "kept")
-    next(config.parent.glob("workspace/state/*/*-South-history.parquet")).write_text("damaged")
+    next(config.parent.glob("workspace/state/*/*-South.parquet")).write_text("damaged")
     for fleet in (config, kept):
         score(cli, fleet, 1)
     assert_frame_equal(scores(config).drop("reason"), scores(kept).drop("reason"), abs_tol=1e-3)

@@ -97,7 +97,7 @@ def test_without_alarms_or_records_it_fits_what_it_can_and_says_what_the_rest_la
         models={name: {"preset": "tiny"} for name in MODELS},
     )
     said = cli("train", "-c", config)
-    assert "with nbm, ctsan, mstfan." in said
+    assert "with nbm, ctsan and mstfan." in said
     for name in ("secnn", "t2v_lstm", "gated_fusion"):
         assert f"{name} is left out: it lacks" in said
 

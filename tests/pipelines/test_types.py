@@ -81,7 +81,7 @@ def test_one_types_failure_costs_only_itself_shows_in_its_rows_and_is_made_up_fo
 
 
 def test_a_night_killed_between_its_types_is_not_announced(cli, config):
-    def killed(run, manifest, day, scores, recent):
+    def killed(run, manifest, day, scores):
         raise Killed
 
     latest = config.parent / "workspace/latest.json"

@@ -1,19 +1,21 @@
 """A made-up farm of 2 MW turbines whose true losses are known: 20 days of training, and then the days to score."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
 import numpy as np
 import polars as pl
 
-from windray import tables
+from tests.farm_days import step
+from windray import DetectorSettings, tables
 from windray.config import DAY, Config
+from windray.detectors.performance import Performance
 from windray.features.cleaning import Records, clean
 from windray.features.limits import measure_limits
+from windray.pipelines.scoring.farm_day import FarmScorer
 from windray.production.curves import Curves, learn_curve
-from windray.production.rating import Rating
 from windray.production.summary import summarise
-from windray.production.tracker import Tracker
 
 START, TRAINING, SCORED = datetime(2025, 1, 1, tzinfo=UTC), 20, 8
 ONSET, ROWS = START + TRAINING * DAY, (TRAINING + SCORED) * 144
@@ -94,15 +96,23 @@ def score(*rows, alarms=(), turbines=3, dismissed_on=None):
     """Each scored day, with these rows for the first turbines."""
     own = [summaries(number, one, DAYS, alarms) for number, one in enumerate(rows)]
     own += [untouched(number).filter(pl.col("day") >= DAYS[0]) for number in range(len(rows), turbines)]
-    tracker, found = Tracker(TURBINES[:turbines], curves(), Rating.of(CONFIG, limits()), CONFIG), pl.concat(own)
+    detector, found = Performance(DetectorSettings(), CONFIG), pl.concat(own)
+    detector.budget = CONFIG.production.threshold_rate  # its share of the default budget, beside drift
+    scorer, state, days = FarmScorer(CONFIG, {"performance": detector}, limits(), curves()), None, []
     warm_up = pl.concat(untouched(number) for number in range(turbines))
-    for offset in range(-12, 0):
-        tracker.step(day := (ONSET + offset * DAY).date(), warm_up.filter(day=day))
-    return [tracker.step(day, found.filter(day=day), np.full(turbines, day == dismissed_on)) for day in DAYS]
+    for day in (DAYS[0] + offset * DAY for offset in range(-12, 0)):
+        state = step(scorer, TURBINES[:turbines], day, state, warm_up=True, production=warm_up.filter(day=day)).state
+    for day in DAYS:
+        if day == dismissed_on:
+            answer = {"alert_id": days[-1].scores["alert_id"].drop_nulls()[0], "action": "dismiss", "date": day}
+            scorer = replace(scorer, feedback=pl.DataFrame([answer], tables.FEEDBACK))
+        days.append(step(scorer, TURBINES[:turbines], day, state, production=found.filter(day=day)))
+        state = days[-1].state
+    return days
 
 
 def table(days):
-    return pl.concat(day.table[0] for day in days)
+    return pl.concat(day.production[0] for day in days)
 
 
 def losses(days):

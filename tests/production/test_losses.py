@@ -31,6 +31,10 @@ HOUR = timedelta(hours=1)
 STOP, CAP = P.clip(upper_bound=-5), pl.min_horizontal(P, 800 + 3 * (P * 999).sin())
 
 
+def long_stops(day):
+    return day.findings.filter(component="turbine")["reason"].to_list()
+
+
 @pytest.mark.parametrize("turbines", [3, 1])
 @pytest.mark.parametrize(
     ("changes", "cause"),
@@ -73,7 +77,7 @@ def test_a_stop_has_its_start_and_alarm_and_is_long_from_its_second_day():
     assert found["stop_alarm"].to_list()[:6] == ["901 Generator hot"] * 5 + [None]
     assert found["availability"].to_list()[:5] == pytest.approx([38 / 144, 0, 0, 0, 0.5], abs=1e-5)
     assert found["stop_mwh"][3] == pytest.approx(found["lost_stopped_mwh"][:4].sum(), rel=0.01)
-    assert "since 2025-01-21 06:20 UTC" in days[1].long_stops[0]
+    assert "since 2025-01-21 06:20 UTC" in long_stops(days[1])[0]
 
 
 def test_a_storm_beyond_cut_out_is_no_loss():
@@ -86,7 +90,7 @@ def test_a_limit_of_nothing_is_curtailment_where_the_farm_shares_it(turbines, ca
     rows = [changed(number, STOP, pl.lit(0.0).alias("Limit")) for number in range(turbines)]
     days = score(*rows)
     assert losses(days)[cause] == pytest.approx(mwh_taken(rows[0]), rel=0.05)
-    assert (table(days)["availability"].min(), bool(days[-1].long_stops)) == ((1, False) if cause else (0, True))
+    assert (table(days)["availability"].min(), bool(long_stops(days[-1]))) == ((1, False) if cause else (0, True))
 
 
 def test_an_alarm_that_still_stands_is_the_stops_rather_than_one_that_ended_at_once():

@@ -5,7 +5,6 @@ import polars as pl
 import pytest
 from scipy.optimize import linprog
 
-from benchmarks.simulator import best_f1, best_thresholds
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.clock import DAY, Clock
 from windray.simulate.faults import draw_faults
@@ -21,17 +20,6 @@ def faults(fleet):
 @pytest.fixture(scope="module")
 def without_faults():
     return list(simulate_fleet(12, 180, seed=0, fault_rate=0))
-
-
-def test_best_f1_tries_both_directions():
-    faulty = np.array([True, False, True, False, False])
-    assert best_f1(np.arange(5), faulty) == best_f1(np.arange(5)[::-1], faulty) == pytest.approx(0.8)
-
-
-def test_no_threshold_on_a_raw_signal_finds_a_fault(fleet):
-    best = best_thresholds(fleet)
-    assert len(best) == 9
-    assert all(0 < f1 < 0.7 for f1, _ in best.values()), best
 
 
 @pytest.mark.parametrize(

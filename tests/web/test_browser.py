@@ -6,8 +6,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from benchmarks.fleets import DATA, ROOT
-from tests.fleets import amend
+from tests.fleets import DATA, ROOT, amend
 from tests.report.conftest import MARKUP, TODAY, scores_of
 from tests.web.conftest import serving
 

@@ -7,16 +7,16 @@ import pytest
 from tests.production.farm import DAY, DAYS, ONSET, P, V, changed, config, limits, losses, score
 from windray.config import Config
 from windray.config.production import Production
+from windray.detectors.performance.shortfall import threshold_for
 from windray.features.limits import fleet_limits, measure_limits
 from windray.production.curves import Curves, PowerCurve
-from windray.production.performance import threshold_for
 from windray.production.rating import Rating
 
 CAP = pl.min_horizontal(P, 800 + 3 * (P * 999).sin())
 
 
 def alerted(days, row=0):
-    return [bool(day.scores[row] >= 1) for day in days]
+    return [day.findings.filter(turbine=f"T{row}")["alert"].any() for day in days]
 
 
 @pytest.mark.parametrize(
@@ -33,13 +33,13 @@ def test_a_lasting_shortfall_is_alerted_on_its_own_turbine_with_its_cause(change
     days = score(changed(0, *changes))
     assert alerted(days) == [False] * 2 + [True] * 6
     assert not any(alerted(days, 1) + alerted(days, 2))
-    assert said in days[-1].findings[0].reason
+    assert said in days[-1].findings.filter(turbine="T0")["reason"].item()
 
 
 def test_an_anemometer_that_reads_high_is_a_sensor_finding_and_loses_no_energy():
     days = score(changed(0, V * 1.1))
     assert alerted(days)[-1]
-    assert days[-1].findings[0].sensor_fault
+    assert days[-1].scores.filter(turbine="T0", component="performance")["status"].item() == "sensor_fault"
     assert losses(days[5:])[2] == 0
 
 
@@ -65,11 +65,11 @@ def test_a_dismissal_makes_the_level_normal():
     days = score(changed(0, P * 0.9), dismissed_on=DAYS[3])
     assert alerted(days)[2]
     assert not any(alerted(days)[3:])
-    assert days[-1].table["performance_ratio"][0] == pytest.approx(1, abs=0.01)
+    assert days[-1].production["performance_ratio"][0] == pytest.approx(1, abs=0.01)
 
 
 def test_a_smaller_budget_raises_the_threshold():
-    assert threshold_for(0.5, Production()) > threshold_for(2, Production()) == Production().threshold
+    assert threshold_for(0.1, Production()) > threshold_for(0.4, Production()) == Production().threshold
 
 
 def scaled(factor, rated):

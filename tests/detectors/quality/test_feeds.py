@@ -7,17 +7,20 @@ import numpy as np
 import polars as pl
 import pytest
 
-from windray import tables
+from tests.farm_days import step
+from windray import DetectorSettings, tables
 from windray.config import DAY, Config
+from windray.detectors.interface import Review
+from windray.detectors.quality import Quality
 from windray.errors import InputError
-from windray.features.cleaning import Records, clean
 from windray.features.checks.alarm_log import is_dead
+from windray.features.checks.changes import change_frame
 from windray.features.checks.readings import Kind
-from windray.features.turbine_types import type_limits
-from windray.detectors.quality.lasting import FeedWatch
-from windray.detectors.quality.effects import change_frame
+from windray.features.cleaning import Records, clean
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.turbine import Mode
+from windray.features.turbine_types import type_limits
+from windray.pipelines.scoring.farm_day import FarmScorer
 
 START, ROWS, T1 = datetime(2025, 1, 1, tzinfo=UTC), 10 * 144, tables.TurbineId("default", "T1")
 LAST = (START + 9 * DAY).date()
@@ -72,12 +75,25 @@ def cleaned(*changes, hours=24, limits=LIMITS, keep=True):
     return clean(records, CONFIG, limits)
 
 
-def feeds(found, config=CONFIG):
-    return FeedWatch([T1], config, LIMITS.feeds).step(LAST, change_frame(T1, found.changes))
+QUALITY = Quality(DetectorSettings(), CONFIG)
+
+
+def feeds(found, day=LAST, state=None, limits=LIMITS):
+    changes = change_frame(T1, found.changes).filter(day=day)
+    return step(FarmScorer(CONFIG, {"quality": QUALITY}, limits), [T1], day, state, changes=changes)
+
+
+def failures(scored, fleet=1):
+    """What fails the night, in a fleet of so many turbines."""
+    failed = {}
+    QUALITY.review(
+        Review(scored.scores["date"][0], True, fleet, [scored.notes["quality"]], pytest.fail, failed.setdefault)
+    )
+    return failed
 
 
 def blind(found):
-    return {name for name in (*CONFIG.components, "turbine") if feeds(found).blind(T1, name)}
+    return set(feeds(found).scores.filter(pl.col("reason").str.starts_with("Not scored"))["component"])
 
 
 ALL, SENSED = {"GEARBOX", "GENERATOR", "YAW", "turbine"}, {"GEARBOX", "GENERATOR", "turbine"}
@@ -105,7 +121,7 @@ CHANGES = {
 def test_a_change_is_named_and_blinds_what_depends_on_it(change, cause, components, limits):
     found = cleaned(change, limits=limits)
     assert {one.day for one in found.changes if one.kind != Kind.UNTOLD} == {LAST}
-    (message,) = feeds(found).failures(fleet=1).values()
+    (message,) = failures(feeds(found)).values()
     assert cause in message
     assert f"On {LAST}, on T1" in message
     assert blind(found) == components
@@ -133,7 +149,7 @@ REAL = {
 @pytest.mark.parametrize("limits", [LIMITS, FORMAT_1], ids=["today", "format 1"])
 @pytest.mark.parametrize("changes", REAL.values(), ids=REAL)
 def test_what_a_turbine_really_does_fails_no_night(changes, limits):
-    assert feeds(cleaned(*changes, limits=limits)).failures(fleet=1) == {}
+    assert failures(feeds(cleaned(*changes, limits=limits))) == {}
 
 
 @pytest.mark.parametrize("change", [P * 1000, HEAT * 1.8 + 32])
@@ -150,21 +166,21 @@ def test_changed_readings_reach_no_model():
 
 def test_fahrenheit_in_training_and_celsius_now():
     limits = limits_of(SCADA.with_columns(HEAT * 1.8 + 32))
-    assert "°C for °F" in feeds(cleaned(limits=limits)).blind(T1, "GEARBOX")[1]
+    assert "°C for °F" in feeds(cleaned(limits=limits)).scores.filter(component="GEARBOX")["reason"].item()
 
 
 def test_a_day_of_one_row_fails_the_night_only_where_the_fleet_shares_it():
     found = cleaned(P.clip(lower_bound=900), keep=pl.col("time") <= START + 9 * DAY)
     assert blind(found) == ALL
-    assert feeds(found).failures(fleet=2)
-    assert not feeds(found).failures(fleet=3)
+    assert failures(feeds(found), fleet=2)
+    assert not failures(feeds(found), fleet=3)
 
 
 def test_a_sensor_that_training_lacked_too_is_no_change():
     lacking = limits_of(SCADA.with_columns(pl.lit(None, pl.Float64).alias("Oil_Temp")))
     limits = type_limits({T1: lacking, T1._replace(turbine="T2"): LIMITS}, CONFIG)
     found = cleaned(pl.lit(None).alias("Oil_Temp"), limits=limits)
-    assert (feeds(found).failures(fleet=1), blind(found)) == ({}, set())
+    assert (failures(feeds(found)), blind(found)) == ({}, set())
 
 
 @pytest.mark.parametrize(
@@ -191,9 +207,13 @@ def nights(*parts, memory=LIMITS.feeds.memory):
     frames = [frame for frame, days in parts for _ in range(days)]
     rows = pl.concat([frame[144 * day : 144 * (day + 1)].cast(SCADA.schema) for day, frame in enumerate(frames)])
     records = Records(T1, START, START + 10 * DAY, rows, tables.ALARMS.to_frame(), tables.MAINTENANCE.to_frame())
-    changes = change_frame(T1, clean(records, CONFIG, LIMITS).changes)
-    watch = FeedWatch([T1], CONFIG, LIMITS.feeds.model_copy(update={"memory": memory}))
-    return [" ".join(watch.step((START + day * DAY).date(), changes).failures(fleet=1).values()) for day in range(10)]
+    found, state, said = clean(records, CONFIG, LIMITS), None, []
+    limits = LIMITS.model_copy(update={"feeds": LIMITS.feeds.model_copy(update={"memory": memory})})
+    for day in range(10):
+        scored = feeds(found, (START + day * DAY).date(), state, limits)
+        state = scored.state
+        said.append(" ".join(failures(scored).values()))
+    return said
 
 
 LASTING = [P * 1000, P / 1000, P * 1.65, V * 1.944, pl.col("S").replace("Run", "Running"), pl.col("Oil_Temp") + None]
@@ -216,7 +236,7 @@ def test_a_change_that_no_day_can_show_is_forgotten_in_the_end():
 
 def test_training_again_does_not_hide_a_new_word_for_running():
     renamed = SCADA.with_columns(S=pl.when(pl.col("time") > START + 3 * DAY).then(pl.lit("Running")).otherwise("S"))
-    assert feeds(cleaned(pl.lit("Running").alias("S"), limits=limits_of(renamed))).failures(fleet=1)
+    assert failures(feeds(cleaned(pl.lit("Running").alias("S"), limits=limits_of(renamed))))
 
 
 @pytest.mark.parametrize(

@@ -5,18 +5,17 @@ import numpy as np
 import polars as pl
 import pytest
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import average_precision_score, brier_score_loss, roc_auc_score
 
-from windray import tables
+from windray import Finding, tables
 from windray.config import DAY, Config, parse_section
-from windray.evaluation.outages import _measures, clearly_worse
-from windray.features.turbine import instant, known_at
+from windray.detectors.combine import Combined
+from windray.detectors.outages.backtest import clearly_worse
 from windray.detectors.outages.cases import FarmLog, farm_cases
 from windray.detectors.outages.counts import Counts
-from windray.detectors.outages.fusion import Fusion
 from windray.detectors.outages.logistic import Logistic, sigmoid
 from windray.detectors.outages.model import alerting
-from windray.detectors.outages.scores import HAZARDS
+from windray.detectors.outages.scoring import findings_of
+from windray.features.turbine import instant, known_at
 from windray.simulate import fleet_config
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
@@ -82,37 +81,31 @@ def test_the_regression_is_scikit_learns_and_an_added_input_can_only_add():
     assert (helpful > 0.5, contrary) == (True, 0)
 
 
-def test_the_yardsticks_measures_are_scikit_learns():
-    rng = np.random.default_rng(0)
-    chance = rng.random(400).round(1)
-    came, rows = rng.random(400) < chance, pl.DataFrame({"time": np.tile(np.arange(10), 40)})
-    auc, precision, skill, lift, _ = _measures(rows, chance, came, np.repeat(np.arange(40), 10), np.ones((1, 40)))[0]
-    top = np.argsort(-chance.reshape(40, 10), axis=0, kind="stable")[:2]
-    assert (auc, precision) == pytest.approx((roc_auc_score(came, chance), average_precision_score(came, chance)))
-    assert skill == pytest.approx(1 - brier_score_loss(came, chance) / came.var())
-    assert lift == pytest.approx(np.take_along_axis(came.reshape(40, 10), top, 0).mean() / came.mean())
+def combined(rows, config, *others):
+    """The scores by component, from the hazard's rows for turbine A and from other detectors' findings."""
+    usual = {"turbine": "A", "any": 0.3, "calibrated": True, "reason": None, "silent_since": None, "stopped_by": None}
+    findings = [("outages", one) for row in rows for one in findings_of(usual | row, config)]
+    conditions = pl.DataFrame({"turbine": ["A"], "status": "ok", "failure": None})
+    day = Combined([*findings, *(("drift", one) for one in others)], conditions, list(config.components))
+    return {row["component"]: row for row in day.rows({})}, day.verdicts([])
 
 
 def test_with_scada_both_kinds_of_evidence_count():
-    row = {"farm": "F", "turbine": "A", "any": 0.3, "calibrated": True}
     rows = [
-        row | {"component": "GEARBOX", "probability": 0.2, "score": 1.5, "reason": "Gearbox tripped twice"},
-        row | {"component": "turbine", "probability": 0.1, "score": 0.1},
+        {"component": "GEARBOX", "probability": 0.2, "score": 1.5, "reason": "Gearbox tripped twice"},
+        {"component": "turbine", "probability": 0.1, "score": 0.1},
     ]
-    fusion = Fusion(pl.DataFrame(rows, HAZARDS), [tables.TurbineId("F", "A")], ["GEARBOX", "turbine"], fleet_config(10))
-    chances = fusion.chances(np.array([[0.51, 0.01]]), np.array([[0.01, 0.01]]))
-    assert chances[0] == pytest.approx([0.6, 0.1])
-    assert fusion.any_of(0, chances[0]) == pytest.approx(0.65)
-    assert fusion.risks(np.array([[1.0, 0.5]]), threshold=2).tolist() == [[3, 0.5]]
-    assert fusion.notable.tolist() == [[True, False]]
-    assert fusion.told(0, 0, "ok", "Its oil runs hot") == ("ok", "Its oil runs hot; gearbox tripped twice")
-
-
-def test_a_component_that_only_the_log_watches_is_not_called_unwatched():
-    given = fleet_config(10).model_dump(exclude_unset=True) | {"components": {"YAW": {"alarm_categories": ["yaw"]}}}
-    rows = pl.DataFrame([{"farm": "F", "turbine": "A", "component": "YAW", "probability": 0.01}], HAZARDS)
-    fusion = Fusion(rows, [tables.TurbineId("F", "A")], ["YAW", "turbine"], parse_section(Config, given, "test"))
-    assert fusion.told(0, 0, "ok", "Nothing watches this component") == ("ok", "Nothing unusual")
+    sensed = {"turbine": "A", "calm_probability": 0.01}
+    hot = Finding(**sensed, component="GEARBOX", probability=0.51, score=0.5, reason="Its oil runs hot")
+    scores, verdicts = combined(rows, fleet_config(10), hot, Finding(**sensed, probability=0.01, score=0.25))
+    assert scores["GEARBOX"]["probability"] == pytest.approx(1 - 0.8 * 0.5)
+    assert scores["turbine"]["probability"] == pytest.approx(1 - 0.7 * 0.5)
+    assert {place: verdict.level for place, verdict in verdicts.items()} == {("A", "GEARBOX"): 1.5}
+    assert scores["GEARBOX"]["notable"]
+    assert (scores["GEARBOX"]["status"], scores["GEARBOX"]["reason"]) == (
+        "ok",
+        "Gearbox tripped twice. Its oil runs hot.",
+    )
 
 
 def test_a_version_is_clearly_worse_only_if_many_turbines_say_so():
