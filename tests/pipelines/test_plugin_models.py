@@ -137,7 +137,7 @@ def test_one_that_breaks_in_training_costs_only_itself(cli, config):
     others = ["my_nets:Follower", "my_nets:Circular", "my_nets:extract", "my_nets:score"]
     amend(config, models={name: {"epochs": 1, "steps": 2} for name in [*others, *why]} | NBM)
     said = cli("train", "-c", config, "--until", UNTIL, status=3)
-    assert "with nbm, my_nets:score, my_nets:Tcn, my_nets:Follower." in said
+    assert "with nbm, my_nets:score, my_nets:Tcn and my_nets:Follower." in said
     assert "my_nets:Circular is left out: it lacks a fitted my_nets:Circular" in said
     failures = last_record(config)["failures"]
     assert [name for name, cause in why.items() if cause not in failures[name]] == []
@@ -147,9 +147,9 @@ def test_one_that_breaks_in_training_costs_only_itself(cli, config):
 
 def test_a_fit_that_failed_is_tried_again_once_it_is_mended(cli, config, monkeypatch):
     amend(config, models={"my_nets:loss": BRIEF})
-    assert "no loss" in cli("train", "-c", config, status=1)
+    assert "no loss" in cli("train", "-c", config, status=3)
     monkeypatch.setenv("BROKEN", "no")
-    cli("train", "-c", config)
+    assert "It is now live" in cli("train", "-c", config)
 
 
 def test_one_that_breaks_in_loading_or_scoring_costs_only_itself(cli, config, monkeypatch):
@@ -174,7 +174,7 @@ def test_installed_it_is_found_by_its_entry_point_and_uninstalled_it_costs_only_
     subprocess.run(own_tests, check=True, cwd=ROOT)
     sys.path.append(str(site))
     assert 'Did you mean "tcn"?' in cli("train", "-c", config, "--models", "tcnn", status=2)
-    assert "with nbm, tcn." in cli("train", "-c", amend(config, models={"tcn": BRIEF} | NBM), "--until", UNTIL)
+    assert "with nbm and tcn." in cli("train", "-c", amend(config, models={"tcn": BRIEF} | NBM), "--until", UNTIL)
     cli("score", "-c", config, "--date", UNTIL)
     assert models_with_evidence(config) == {"nbm", "tcn"}
 

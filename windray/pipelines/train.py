@@ -117,6 +117,8 @@ def _deserves_promotion(run: Run, ledger: Ledger, new: versions.Manifest, live: 
     if gone := set(live.config.columns) - set(run.config.columns):
         say(f"The live version reads {', '.join(sorted(gone))}, which the config no longer names.")
         return _none_of(lost)
+    if new.models and not live.models:  # as after a first training in which every model failed
+        return _none_of(lost)
     first, last = max(new.until, live.until, end - LONGEST_COMPARISON), end - DAY
     if first > last:
         say("There is no day that neither version has seen, so the two cannot be compared.")
