@@ -61,7 +61,8 @@ def test_underperformance_is_priced_by_its_lost_energy(nights):
     for number, lost in enumerate((2.0, 4.0)):
         nights.produce(number, lost_underperforming_mwh=lost)
         scores = nights.scores(number).with_columns(pl.col("component").replace("HYDRAULIC_GROUP", "performance"))
-        nights.workspace.write_frame(results.scores_path(day(number)), scores.with_columns(probability=None))
+        scores = scores.with_columns(pl.col("alert_kind").replace("fault", "loss"), probability=None)
+        nights.workspace.write_frame(results.scores_path(day(number)), scores)
     assert ranked(nights, "component", "money_at_risk") == [("performance", 3 * 30 * 80)]
     assert track_record(nights.register).lost_mwh == 6
 

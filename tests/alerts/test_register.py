@@ -39,9 +39,14 @@ def test_a_turbines_own_row_shows_one_of_its_alerts_and_adds_none(nights):
     nights.score(0, 2)
     assert nights.facts("component") == [("HYDRAULIC_GROUP",), ("GEARBOX",), ("turbine",)]
     hydraulics, _, unlisted = nights.ids()
-    assert [nights.scores(number)["alert_id"][2] for number in range(3)] == [hydraulics, hydraulics, unlisted]
-    assert {one.component for one in published_alerts(nights.scores(1))} == {"HYDRAULIC_GROUP", "GEARBOX", None}
-    assert "turbine" in {one.component for one in published_alerts(nights.scores(2))}
+    own = pl.concat(map(nights.scores, range(3))).filter(farm="North", turbine="T01", component="turbine")
+    assert own.select("alert_id", "alert_since").rows() == [
+        (hydraulics, day(0)),
+        (hydraulics, day(0)),
+        (unlisted, day(2)),
+    ]
+    assert set(published_alerts(nights.scores(1))["component"]) == {"HYDRAULIC_GROUP", "GEARBOX"}
+    assert "turbine" in published_alerts(nights.scores(2))["component"]
 
 
 def test_a_blind_component_keeps_its_alert_and_its_last_known_chance(nights):

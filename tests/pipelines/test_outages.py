@@ -10,7 +10,7 @@ import yaml
 from polars.testing import assert_frame_equal
 
 import windray
-from tests.fleets import amend, copy_of, scores
+from tests.fleets import amend, copy_of, scores, small_fleet
 from windray.config import load_config
 from windray.report.stoppages import day_stoppages, worst_codes
 from windray.workspace import results
@@ -125,6 +125,10 @@ def test_a_days_stoppages_have_a_cause_and_similar_cases_and_the_codes_a_rank(tr
     )
 
 
+def test_a_fleet_without_scada_has_no_power_curves(trained):
+    assert not list(trained.parent.glob("workspace/models/*/curves.json"))
+
+
 def test_a_backtest_measures_the_model_beside_the_baseline(trained, cli, tmp_path):
     config = copy_of(trained, tmp_path)
     said = cli("backtest", "-c", config, "--until", day(100), "--to", day(140), "--models", "t2v_lstm")
@@ -133,6 +137,17 @@ def test_a_backtest_measures_the_model_beside_the_baseline(trained, cli, tmp_pat
     assert "The whole log holds 31 forced outages" in said
     assert measured["forecasters"]["windray"]["AUC"]["low"] > 0.7
     assert measured["true_alerts"] > 2 * measured["true_by_chance"]
+
+
+def test_a_component_that_only_the_log_watches_is_not_called_unwatched(cli, tmp_path):
+    config = small_fleet(tmp_path, models={"nbm": {"preset": "tiny", "epochs": 1, "steps": 5}}, outages={})
+    components = yaml.safe_load(config.read_text())["components"] | {"LOGGED": {"alarm_categories": ["yaw"]}}
+    amend(config, components=components, alerts={"horizon": "7d"})
+    cli("train", "-c", config, "--until", "2025-02-24")
+    cli("score", "-c", config, "--date", "2025-02-24")
+    logged = scores(config).filter(component="LOGGED")
+    assert set(logged.select("status", "reason").rows()) == {("ok", "Nothing unusual.")}
+    assert logged["probability"].is_not_null().all()
 
 
 def test_a_challenger_goes_live_if_it_is_no_worse_on_the_days_that_neither_has_seen(trained, cli, tmp_path):

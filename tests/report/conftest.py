@@ -15,7 +15,6 @@ from windray.features.turbine import midnight
 from windray.pipelines.check import check_data
 from windray.pipelines.run import Run
 from windray.production.table import PRODUCTION, production_path
-from windray.report import trends
 from windray.tables import TurbineId
 from windray.workspace import results
 from windray.workspace.layout import Workspace
@@ -94,9 +93,6 @@ class Fleet:
             pl.DataFrame(rows | {"actual": expected + excess, "expected": expected}), tables.EVIDENCE
         )
         self.workspace.write_frame(f"{results.evidence_folder(TODAY)}/{run_id}-0000.parquet", frame)
-        mean = {key: rows[key] for key in ("farm", "turbine", "model", "subject")} | {"day": TODAY, "residual": True}
-        if run_id == "run":
-            trends.store(self.workspace, pl.DataFrame([mean | {"actual": expected + excess, "level": excess}]), TODAY)
 
     def details(self, model, turbine, subject, **columns):
         rows = {"farm": "default", "turbine": turbine, "time": datetime(2025, 6, 14, 8, tzinfo=UTC), "subject": subject}

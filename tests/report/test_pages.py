@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from tests.report.conftest import MARKUP, TODAY
 from windray.errors import InputError
 from windray.pipelines.report import write_report
-from windray.report import morning, worklist
+from windray.report import morning, trends, worklist
 from windray.report.pages import simple_page
 from windray.report.pictures import house_style
 from windray.report.reader import Reader
@@ -84,6 +84,8 @@ def test_an_alert_shows_all_that_speaks_of_its_component(fleet, scores, visit):
 def test_a_component_without_sensors_is_shown_by_the_signals_that_gave_it_away(fleet, scores, visit):
     fleet.publish(scores("T1", chance=0.6, since=TODAY, on="PITCH"))
     fleet.evidence("T1", excess=2)
+    mean = {"farm": "default", "turbine": "T1", "day": TODAY, "model": "nbm", "subject": "oil_temp", "residual": True}
+    trends.store(fleet.workspace, pl.DataFrame([mean | {"actual": 52.0, "level": 2.0}]), TODAY)
     fleet.details("gated_fusion", "T1", "PITCH", feature=["kw", "oil_temp", "air"], contribution=[1.0, 4.0, -2.0])
     fleet.details("t2v_lstm", "T1", "pitch jam", horizon_minutes=[10, 20], probability=0.9, limit=0.5)
     page = visit(write_report(fleet.types, TODAY))

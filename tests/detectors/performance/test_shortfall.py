@@ -8,8 +8,7 @@ from tests.production.farm import DAY, DAYS, ONSET, P, V, changed, config, limit
 from windray.config import Config
 from windray.config.production import Production
 from windray.detectors.performance.shortfall import threshold_for
-from windray.features.limits import fleet_limits, measure_limits
-from windray.production.curves import Curves, PowerCurve
+from windray.production.curves import PowerCurve
 from windray.production.rating import Rating
 
 CAP = pl.min_horizontal(P, 800 + 3 * (P * 999).sin())
@@ -107,10 +106,3 @@ def test_a_curve_that_training_saw_only_in_part_bends_towards_rated_power():
 def test_an_angle_that_is_no_signal_is_refused():
     with pytest.raises(ValueError, match=r"production\.yaw_error.*signals\.other"):
         Config.model_validate(config().model_dump(exclude_unset=True) | {"production": {"yaw_error": "Vane"}})
-
-
-def test_a_fleet_without_scada_has_no_curves():
-    alarms = {"path": "unused", "turbine": "T", "start": "t", "code": "c"}
-    only_alarms = Config(workspace="unused", sources={"alarms": alarms})
-    nothing = fleet_limits([measure_limits(pl.DataFrame(), only_alarms, ONSET, ONSET + DAY)])
-    assert Curves.of({}, only_alarms, nothing).of_type is None
