@@ -26,7 +26,7 @@ from windray.pipelines.arguments import Day, Names, as_day, as_days, as_names, a
 from windray.pipelines.outcomes import AlertResult, IngestResult, RunResult, ScoreResult, TrackRecordResult, TrainResult
 from windray.pipelines.process import process_restored
 from windray.pipelines.progress import shown
-from windray.pipelines.queries import Query
+from windray.pipelines.queries import Query, spelled
 from windray.pipelines.setup import Setup, config_path
 from windray.production.table import PRODUCTION
 from windray.report.spreadsheet import as_csv
@@ -323,7 +323,8 @@ class Fleet:
         return Views(self._setup.types())
 
     def _query(self, start: Day | None, end: Day | None, farm: Names | None, turbine: Names | None) -> Query:
-        return Query.of(self._setup.types(), self._setup.only, start, end, farm, turbine)
+        days, types = as_days(start, end), self._setup.types()
+        return Query(types, self._setup.only, *days, *spelled(types, as_names(farm), as_names(turbine)))
 
     def _register(self) -> Register:
         with shown(self._setup.verbose):

@@ -10,7 +10,6 @@ import click
 
 from windray import __version__
 from windray.cli import alerts, archive, fleet, models, scores, serve
-from windray.cli.running import Invocation
 from windray.errors import WindrayError
 
 COMMANDS = [
@@ -54,7 +53,7 @@ def job(command: str) -> NoReturn:
 def _run(arguments: Sequence[str] | None, is_job: bool) -> NoReturn:
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)  # cron and Kubernetes stop a job as Ctrl-C does
     try:
-        status = windray.main(arguments, "windray", standalone_mode=False, obj=Invocation(is_job))
+        status = windray.main(arguments, "windray", standalone_mode=False, obj=is_job)
     except click.ClickException as error:
         error.show()
         status = error.exit_code

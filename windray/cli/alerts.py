@@ -2,16 +2,12 @@
 
 from collections.abc import Callable
 from datetime import date
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from windray.cli.options import config_option, day_option
 from windray.cli.running import open_fleet
-
-if TYPE_CHECKING:
-    from windray.fleet import Fleet
 
 
 @click.group(invoke_without_command=True)
@@ -20,10 +16,10 @@ if TYPE_CHECKING:
 @click.option("--farm", metavar="NAME", help="Only this farm's.")
 @click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
 @click.pass_context
-def alerts(context: click.Context, config: Path | None, everything: bool, farm: str | None, form: Any) -> None:
+def alerts(context: click.Context, everything: bool, farm: str | None, form: Any) -> None:
     """List the open alerts, most urgent first, or answer one."""
     if not context.invoked_subcommand:
-        click.echo(open_fleet(config).alert_list(everything, farm, form), nl=form != "csv")
+        click.echo(open_fleet().alert_list(everything, farm, form), nl=form != "csv")
 
 
 def answer_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -63,9 +59,9 @@ def dismiss(**given: Any) -> None:
 @answer_options
 @note_option
 @day_option("--until", help="The last day of the snooze. By default it lasts a week.")
-def snooze(until: date | None, **given: Any) -> None:
+def snooze(**given: Any) -> None:
     """Keep the alert open, but quiet for a while."""
-    _answer("snooze", until=until, **given)
+    _answer("snooze", **given)
 
 
 @alerts.command()
@@ -92,25 +88,25 @@ def update(**given: Any) -> None:
 @alerts.command()
 @click.argument("alert_id", metavar="ID")
 @config_option
-def show(alert_id: str, config: Path | None) -> None:
+def show(alert_id: str) -> None:
     """One alert, and its history."""
-    click.echo(_fleet(config).alert(alert_id))
+    click.echo(open_fleet().alert(alert_id))
 
 
 @alerts.command("track-record")
 @config_option
 @day_option("--from", "first", help="By default, the first scored day.")
 @day_option("--to", "last", help="By default, the last.")
-def track_record(config: Path | None, first: date | None, last: date | None) -> None:
+def track_record(first: date | None, last: date | None) -> None:
     """Failures caught and missed, false alerts, and what they were worth."""
-    click.echo(_fleet(config).track_record(first, last))
+    click.echo(open_fleet().track_record(first, last))
 
 
 @alerts.command("test-messages")
 @config_option
-def test_messages(config: Path | None) -> int:
+def test_messages() -> int:
     """Send a test message to each target under `notify`."""
-    errors = _fleet(config).test_messages()
+    errors = open_fleet().test_messages()
     for name, error in errors.items():
         click.echo(f"Failed: {error}" if error else f"{name} took the message.", err=bool(error))
     return int(any(errors.values()))
@@ -119,16 +115,10 @@ def test_messages(config: Path | None) -> int:
 @alerts.command()
 @config_option
 @click.option("--hours", type=click.FloatRange(0, 1e6), default=24, show_default=True, help="The age that is too old.")
-def watch(config: Path | None, hours: float) -> None:
+def watch(hours: float) -> None:
     """Tell the targets if no night has published lately. Run it apart from the night."""
-    click.echo(_fleet(config, night=True).watch(hours))
+    click.echo(open_fleet(night=True).watch(hours))
 
 
-def _answer(action: str, alert_id: str, config: Path | None, **given: Any) -> None:
-    click.echo(_fleet(config).answer(alert_id, action, **given))
-
-
-def _fleet(config: Path | None, night: bool = False) -> "Fleet":
-    """--config may stand before or after the subcommand."""
-    parent = click.get_current_context().parent
-    return open_fleet(config or (parent.params.get("config") if parent else None), night=night)
+def _answer(action: str, alert_id: str, **given: Any) -> None:
+    click.echo(open_fleet().answer(alert_id, action, **given))

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 import windray
-from windray.cli.options import address_option, config_option, type_option
+from windray.cli.options import run_options
 from windray.cli.running import finish, open_fleet
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -36,19 +36,15 @@ def init(folder: Path) -> None:
 
 
 @click.command()
-@config_option
-@address_option
-@type_option
+@run_options
 @click.option("--rebuild", is_flag=True, help="Read every export again.")
-def ingest(config: Path | None, address: str | None, only: str | None, rebuild: bool) -> int:
+def ingest(rebuild: bool) -> int:
     """Bring new or changed exports into the archive."""
-    return finish(open_fleet(config, address, only).ingest(rebuild=rebuild))
+    return finish(open_fleet().ingest(rebuild=rebuild))
 
 
 @click.command()
-@config_option
-@address_option
-@type_option
-def check(config: Path | None, address: str | None, only: str | None) -> int:
+@run_options
+def check() -> int:
     """Ingest, then show the data's coverage, flags and likely slips."""
-    return finish(open_fleet(config, address, only).check())
+    return finish(open_fleet().check())

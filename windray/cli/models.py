@@ -1,18 +1,15 @@
 """Commands that make, measure and choose model versions."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from windray.cli.options import address_option, config_option, day_option, models_option, type_option
+from windray.cli.options import config_option, day_option, models_option, run_options, type_option
 from windray.cli.running import finish, open_fleet
 
 
 @click.command()
-@config_option
-@address_option
-@type_option
+@run_options
 @day_option(
     "--until",
     help="Fit on the data before this day. By default all of it, less two weeks to compare with a live version.",
@@ -20,15 +17,13 @@ from windray.cli.running import finish, open_fleet
 @models_option
 @click.option("--promote", is_flag=True, help="Make the new version live without comparing it with the live one.")
 @click.option("--tuned", is_flag=True, help="Use the best settings of each model's latest sweep.")
-def train(config: Path | None, address: str | None, only: str | None, **options: Any) -> int:
+def train(**options: Any) -> int:
     """Fit the models, and publish a model version."""
-    return finish(open_fleet(config, address, only).train(**options))
+    return finish(open_fleet().train(**options))
 
 
 @click.command()
-@config_option
-@address_option
-@type_option
+@run_options
 @click.option("--model", default="nbm", show_default=True, help="The model whose settings are swept.")
 @day_option("--until", help="Use only the data before this day.")
 @click.option("--trials", type=click.IntRange(1), default=8, show_default=True)
@@ -41,15 +36,13 @@ def train(config: Path | None, address: str | None, only: str | None, **options:
     show_default=True,
     help="So many trials with the lowest loss, and the first, are compared on planted faults. With 0 the loss decides.",
 )
-def tune(config: Path | None, address: str | None, only: str | None, **options: Any) -> int:
+def tune(**options: Any) -> int:
     """Sweep one model's settings. Run it again to resume."""
-    return finish(open_fleet(config, address, only).tune(**options))
+    return finish(open_fleet().tune(**options))
 
 
 @click.command()
-@config_option
-@address_option
-@type_option
+@run_options
 @day_option("--until", required=True, help="Train before this day, and replay from it.")
 @day_option("--origin", "origins", multiple=True, help="Train afresh before this day too. May be repeated.")
 @day_option("--to", "end", help="The last day to replay. By default, the archive's.")
@@ -58,9 +51,9 @@ def tune(config: Path | None, address: str | None, only: str | None, **options: 
 @click.option("--catalogue", is_flag=True, help="Plant every family of faults, not ramps alone. It takes longer.")
 @click.option("--draws", type=click.IntRange(1), default=3, show_default=True, help="How often faults are planted.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Decides where they are planted.")
-def backtest(config: Path | None, address: str | None, only: str | None, **options: Any) -> int:
+def backtest(**options: Any) -> int:
     """Train on the past, replay the rest, and measure."""
-    return finish(open_fleet(config, address, only).backtest(**options))
+    return finish(open_fleet().backtest(**options))
 
 
 @click.command()
@@ -68,11 +61,11 @@ def backtest(config: Path | None, address: str | None, only: str | None, **optio
 @type_option
 @click.option("--promote", metavar="VERSION", help="Make this version the live one.")
 @click.option("--back", is_flag=True, help="Go back to the version that was live before.")
-def models(config: Path | None, only: str | None, promote: str | None, back: bool) -> None:
+def models(promote: str | None, back: bool) -> None:
     """List the model versions, promote one, or go back."""
     if promote and back:
         raise click.UsageError("Give --promote or --back, not both.")
-    fleet = open_fleet(config, only=only)
+    fleet = open_fleet()
     if promote:
         fleet.promote(promote)
     elif back:
@@ -80,7 +73,7 @@ def models(config: Path | None, only: str | None, promote: str | None, back: boo
     if (versions := fleet.models()).is_empty():
         click.echo("There is no model version yet. `windray train` makes one.", err=True)
     for (name,), own in versions.group_by("type", maintain_order=True):
-        if len(fleet.types) > 1 and not only:
+        if len(fleet.types) > 1 and "type" not in click.get_current_context().meta:
             click.echo(f"{name}:")
         for row in own.iter_rows(named=True):
             span = f"from {row['first_day']} until {row['until']}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,14 +49,25 @@ def parse_names(context: click.Context, option: click.Parameter, text: str | Non
     return [name.strip() for name in text.split(",") if name.strip()] if text else None
 
 
-config_option = click.option(
+def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
+    if value is not None:
+        context.meta[str(option.name)] = value
+
+
+# `open_fleet` reads these from the context, so they may stand before or after a subcommand.
+_fleet_option = partial(click.option, expose_value=False, callback=_remember)
+config_option = _fleet_option(
     "-c",
     "--config",
     type=click.Path(path_type=Path),
     help="The fleet's config; else WINDRAY_CONFIG; else ./fleet.yaml.",
 )
-address_option = click.option(
+address_option = _fleet_option(
     "--address", envvar="RAY_ADDRESS", metavar="HOST:PORT", help="A Ray cluster; else RAY_ADDRESS; else this machine."
 )
-type_option = click.option("--type", "only", metavar="NAME", help="Only this turbine type. By default, all.")
+type_option = _fleet_option("--type", metavar="NAME", help="Only this turbine type. By default, all.")
 models_option = click.option("--models", metavar="A,B", callback=parse_names, help="Only these models.")
+
+
+def run_options(command: Callable[..., int]) -> Callable[..., int]:
+    return config_option(address_option(type_option(command)))

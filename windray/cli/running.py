@@ -1,7 +1,5 @@
 """From a command's options to its fleet, and from a run's result to the terminal."""
 
-from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -12,16 +10,11 @@ if TYPE_CHECKING:
     from windray.fleet import Fleet, RunResult
 
 
-@dataclass(frozen=True)
-class Invocation:
-    is_job: bool
-
-
-def open_fleet(
-    config: Path | None, address: str | None = None, only: str | None = None, night: bool = False
-) -> "Fleet":
-    invocation = click.get_current_context().find_object(Invocation)
-    return windray.Fleet.for_command(config, address, only, job=bool(invocation and invocation.is_job), night=night)
+def open_fleet(night: bool = False) -> "Fleet":
+    """The fleet that --config, --address and --type name. The context's `obj` says whether the command is a job."""
+    context = click.get_current_context()
+    config, address, only = map(context.meta.get, ("config", "address", "type"))
+    return windray.Fleet.for_command(config, address, only, job=context.obj, night=night)
 
 
 def finish(result: "RunResult") -> int:

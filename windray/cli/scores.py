@@ -1,42 +1,31 @@
 """Commands that score days and show the result."""
 
 from datetime import date, datetime
-from pathlib import Path
 
 import click
 
-from windray.cli.options import address_option, config_option, day_option, parse_time, type_option
+from windray.cli.options import config_option, day_option, parse_time, run_options
 from windray.cli.running import finish, open_fleet
 
 
 @click.command()
-@config_option
-@address_option
-@type_option
+@run_options
 @day_option("--date", "day", help="One UTC day. By default yesterday, and any days that are still due.")
 @day_option("--from", "first", help="The first of several days.")
 @day_option("--to", "last", help="The last of them. By default yesterday.")
 @click.option("--as-of", metavar="TIME", callback=parse_time, help="Score the day up to this time, or up to `now`.")
-def score(
-    config: Path | None,
-    address: str | None,
-    only: str | None,
-    day: date | None,
-    first: date | None,
-    last: date | None,
-    as_of: datetime | None,
-) -> int:
+def score(day: date | None, first: date | None, last: date | None, as_of: datetime | None) -> int:
     """Write each turbine's fault probabilities."""
     if sum(map(bool, (day, first or last, as_of))) > 1:
         raise click.UsageError("Give one of --date, --from with --to, and --as-of.")
     if last and (first is None or first > last):
         raise click.UsageError("--to needs a --from that lies on or before it.")
-    return finish(open_fleet(config, address, only, night=not as_of).score(first, last, day=day, as_of=as_of))
+    return finish(open_fleet(night=not as_of).score(first, last, day=day, as_of=as_of))
 
 
 @click.command()
 @config_option
 @day_option("--date", "day", help="By default, the latest scored day.")
-def report(config: Path | None, day: date | None) -> None:
+def report(day: date | None) -> None:
     """Write the HTML report, and its list as CSV."""
-    click.echo(open_fleet(config).report(day))
+    click.echo(open_fleet().report(day))

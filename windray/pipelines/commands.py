@@ -47,9 +47,8 @@ def score_days(run: Run, first: date | None, last: date | None, is_range: bool) 
         first = last = next(source.covers.last for source in run.config.sources.maintenance if source.covers)
     tables = score(run, first, last)
     last = tables.scores["date"][0]
-    register = Register.read(run.types, last)
     more = ["", range_summary(Register.read(run.types), first, last)] if first and is_range else []
-    return _scored(run, tables, rank(register), *more)
+    return _scored(run, tables, rank(Register.read(run.types, last)), *more)
 
 
 def score_day_so_far(run: Run, as_of: datetime) -> ScoreResult:

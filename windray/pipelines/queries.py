@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -15,12 +16,14 @@ from windray.archive.partitions import read_rows
 from windray.config import DAY, Config
 from windray.errors import InputError, did_you_mean
 from windray.features.turbine import midnight
-from windray.pipelines.arguments import Day, Names, as_days, as_names
+from windray.pipelines.arguments import as_names
 from windray.pipelines.assets import listed_turbines
 from windray.tables import TurbineId
 from windray.wording import some_of
 from windray.workspace import results
 from windray.workspace.layout import Workspace
+
+Selected = tuple[str, ...]  # names of farms or turbines
 
 
 @dataclass(frozen=True)
@@ -31,30 +34,8 @@ class Query:
     only: str | None  # a turbine type
     first: date | None
     last: date | None
-    farms: tuple[str, ...]
-    turbines: tuple[str, ...]
-
-    @classmethod
-    def of(
-        cls,
-        types: Mapping[str, Config],
-        only: str | None,
-        start: Day | None = None,
-        end: Day | None = None,
-        farm: Names | None = None,
-        turbine: Names | None = None,
-    ) -> "Query":
-        """Check a caller's filters. A farm or turbine must be in the archive, or have been scored."""
-        days, farms, turbines = as_days(start, end), as_names(farm), as_names(turbine)
-        if farms or turbines:
-            workspaces = [Workspace.of(config) for config in types.values()]
-            known = {one for workspace in workspaces for one in Ledger.read(workspace).turbines()}
-            try:
-                farms, turbines = _spelled(known, farms, turbines)
-            except InputError:
-                known |= set(AlertDays.read(workspaces[0].whole_fleet).turbines)
-                farms, turbines = _spelled(known, farms, turbines)
-        return cls(types, only, *days, farms, turbines)
+    farms: Selected
+    turbines: Selected
 
     def scores(self) -> pl.DataFrame:
         return self._by_day(tables.SCORES, lambda day: [results.read_scores(self._whole_fleet, day)])
@@ -134,10 +115,18 @@ def of_type(config: Config, types: Mapping[str, Config]) -> list[TurbineCoverage
     return [held[one] for one in sorted(own)]
 
 
-def _spelled(
-    known: set[TurbineId], farms: tuple[str, ...], turbines: tuple[str, ...]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The farms and the turbines on them, as the workspace spells their names."""
+def spelled(types: Mapping[str, Config], farms: Selected, turbines: Selected) -> tuple[Selected, Selected]:
+    """A caller's farms and turbines as the workspace spells them. Each must be in the archive, or have been scored."""
+    if not (farms or turbines):
+        return (), ()
+    workspaces = [Workspace.of(config) for config in types.values()]
+    known = {one for workspace in workspaces for one in Ledger.read(workspace).turbines()}
+    with suppress(InputError):
+        return _spelled(known, farms, turbines)
+    return _spelled(known | set(AlertDays.read(workspaces[0].whole_fleet).turbines), farms, turbines)
+
+
+def _spelled(known: set[TurbineId], farms: Selected, turbines: Selected) -> tuple[Selected, Selected]:
     farms = tuple(_one_of({one.farm for one in known}, name, "farm") for name in farms)
     there = {one.turbine for one in known if not farms or one.farm in farms}
     kind = f"turbine of {some_of(farms)}" if farms else "turbine"

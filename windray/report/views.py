@@ -42,45 +42,34 @@ class Views:
 
     NOT_FOUND: ClassVar = (UnknownNameError, UnknownAlertError, NotScoredError)
     MOST_DAYS: ClassVar = {"daily": YEAR.days + 1, "rows": ROW_DAYS + 1}  # that a chart may fetch at once
+    templates = staticmethod(environment)
+    csv = staticmethod(as_csv)
 
     types: Mapping[str, Config]
 
     def fresh(self) -> "Views":
         return Views(self.types)
 
-    @staticmethod
-    def render(package: str, template: str, values: Values) -> str:
-        """Fill in a package's template, which may use the report's parts and filters."""
-        return environment(package).get_template(template).render(values)
+    @cached_property
+    def reader(self) -> Reader:
+        return Reader(self.types)
 
-    @staticmethod
-    def csv(rows: pl.DataFrame) -> bytes:
-        return as_csv(rows)
-
-    @property
-    def remarks(self) -> list[str]:
-        """What was damaged, and left out of what has been read so far."""
-        return sorted(self._reader.remarks)
+    @cached_property
+    def register(self) -> Register:
+        return Register.read(self.types)
 
     @property
     def currency(self) -> str:
         return currency_of(self.types)
 
-    @property
-    def scored_days(self) -> list[date]:
-        return self._reader.scored_days
-
-    def scores_of(self, day: date | None) -> pl.DataFrame:
-        return self._reader.scores_of(day)
-
     def days_up_to(self, last: date, count: int) -> list[date]:
         """So many days, but none before the first scored one."""
-        return [day for day in days_up_to(last, count) if day >= self.scored_days[0]]
+        return [day for day in days_up_to(last, count) if day >= self.reader.scored_days[0]]
 
     def briefing(self, scores: pl.DataFrame, farm: str | None) -> Briefing:
         if farm and farm not in scores["farm"]:
             raise UnknownNameError(f'No farm "{farm}" has been scored.')
-        return Briefing.read(self._reader, Register.read(self.types, scores["date"][0]), scores, farm)
+        return Briefing.read(self.reader, Register.read(self.types, scores["date"][0]), scores, farm)
 
     def today_list(self, name: str | None, briefing: Briefing, wanted: pl.Expr) -> pl.DataFrame | None:
         """One of the briefing's lists as it is downloaded, or None if there is no such list."""
@@ -101,28 +90,21 @@ class Views:
 
     def past_scores(self, turbines: pl.DataFrame, days: list[date], wanted: pl.Expr = EVERY_ROW) -> pl.DataFrame:
         where = wanted & pl.col("turbine").is_in(turbines["turbine"].implode())
-        rows = self._reader.scores(days, "probability", "alert", "status", where=where)
+        rows = self.reader.scores(days, "probability", "alert", "status", where=where)
         return rows.join(turbines, TURBINE, "semi", maintain_order="left")
 
     def heat(self, turbines: pl.DataFrame, days: list[date], wanted: pl.Expr) -> Values:
         return {"cells": day_cells(self.past_scores(turbines, days, wanted), days), "labels": day_labels(days)}
 
     def losses(self, turbines: pl.DataFrame, days: list[date], wanted: pl.Expr) -> pl.DataFrame:
-        return losses(self._reader, days, wanted).join(turbines, TURBINE, "semi", maintain_order="left")
+        return losses(self.reader, days, wanted).join(turbines, TURBINE, "semi", maintain_order="left")
 
     def alerts(self) -> pl.DataFrame:
-        self._reader.remarks.update(self._register.problems)
-        return self._register.alerts
-
-    def alert_id(self, name: str) -> str:
-        """The id as the register spells it."""
-        return self._register.alert(name)["alert_id"]
-
-    def answer(self, alert_id: str, action: str, **given: Any) -> None:
-        self._register.answer(alert_id, action, **given)
+        self.reader.remarks.update(self.register.problems)
+        return self.register.alerts
 
     def alert(self, alert_id: str) -> Values:
-        register = self._register
+        register = self.register
         alert = register.alert(alert_id)
         alert |= next(rank(register).filter(alert_id=alert["alert_id"]).iter_rows(named=True), {})
         name = TurbineId(alert["farm"], alert["turbine"])
@@ -130,8 +112,8 @@ class Views:
         # An alert's last day says least of why it was raised, so a closed one is shown by its worst.
         told = register.peaks[alert["alert_id"]] if alert["closed"] else alert | {"date": alert["last_day"]}
         view = ComponentView(
-            reader=self._reader,
-            config=self._reader.config_of(alert["type"]),
+            reader=self.reader,
+            config=self.reader.config_of(alert["type"]),
             turbine=name,
             component=alert["component"],
             first_scored=known.first,
@@ -153,14 +135,14 @@ class Views:
 
     def turbine(self, name: TurbineId, component: str | None, day: date | None) -> Values:
         """A turbine up to a day, by default its latest, and one component, by default its worst."""
-        register = self._register
+        register = self.register
         if (known := register.scored.turbines.get(name)) is None:
             raise UnknownNameError(f'No turbine "{name}" has been scored.')
         wanted = min(max(day or known.last, known.first), known.last)
-        day = max((one for one in self.scored_days if one <= wanted), default=wanted)
-        if (scores := self.scores_of(day).filter(is_turbine(*name))).is_empty():
+        day = max((one for one in self.reader.scored_days if one <= wanted), default=wanted)
+        if (scores := self.reader.scores_of(day).filter(is_turbine(*name))).is_empty():
             raise UnknownNameError(f"{name} was not scored on {day}.")
-        config = self._reader.config_of(known.type)
+        config = self.reader.config_of(known.type)
         components = dict.fromkeys(
             [*config.components, WHOLE_TURBINE, *([UNDERPERFORMANCE] if config.has_scada else [])]
         )
@@ -171,11 +153,11 @@ class Views:
             raise UnknownNameError(f'{name} has no component "{shown}".')
         score, alerts = components[shown], register.alerts.filter(is_turbine(*name))
         signal = score and score["signal"]
-        view = ComponentView(self._reader, config, name, shown, known.first, day, day, alerts, signal)
+        view = ComponentView(self.reader, config, name, shown, known.first, day, day, alerts, signal)
         return {"view": view, "components": components, "score": score, "peaks": register.peaks, "type": known.type}
 
     def series(self, type_name: str | None, name: TurbineId, first: date, last: date) -> Series:
-        return Series(self._reader, self._reader.config_of(type_name), name, first, last)
+        return Series(self.reader, self.reader.config_of(type_name), name, first, last)
 
     def chance_chart(self, series: Series, component: str) -> Values:
         """The probability by day, the sizes that the reasons gave by signal, and the whole days of standstill."""
@@ -194,21 +176,13 @@ class Views:
         return {"time": lists["time"], "causes": causes}
 
     def track_record(self, first: date | None, last: date | None) -> Values:
-        self.scores_of(None)  # raises if nothing is scored
-        record = track_record.track_record(self._register, first, last)
-        self._reader.remarks.update(self._register.problems)
+        self.reader.scores_of(None)  # raises if nothing is scored
+        record = track_record.track_record(self.register, first, last)
+        self.reader.remarks.update(self.register.problems)
         live = (Workspace.of(config).read_document(versions.LIVE, versions.Live) for config in self.types.values())
         return {
             "record": record,
             "live": {one.version for one in live if one},
             "formula": track_record.FORMULA,
-            "currency": self._register.costs.currency,
+            "currency": self.register.costs.currency,
         }
-
-    @cached_property
-    def _reader(self) -> Reader:
-        return Reader(self.types)
-
-    @cached_property
-    def _register(self) -> Register:
-        return Register.read(self.types)

@@ -33,13 +33,13 @@ def alert(alert_id: str) -> str:
 
 @pages.post("/<alert_id>")
 def answer(alert_id: str) -> wrappers.Response | tuple[str, int]:
-    form = request.form
-    known, action, by = g.views.alert_id(alert_id), form.get("action", ""), g.user or form.get("by", "").strip()
+    form, known = request.form, g.views.register.alert(alert_id)["alert_id"]  # as the register spells it
+    action, by = form.get("action", ""), g.user or form.get("by", "").strip()
     given: dict[str, Any] = {name: form.get(name, "").replace("\r\n", "\n").strip() for name in TEXTS}
     if action == "note" and given["owner"]:
         action = "assign"
     try:
-        g.views.answer(alert_id, action, by=by, until=day_given("until"), **given)
+        g.views.register.answer(alert_id, action, by=by, until=day_given("until"), **given)
     except InputError as error:
         return _alert_page(alert_id, str(error)), 400
     response = redirect(url_for("alerts.alert", alert_id=known, saved=1), 303)

@@ -14,7 +14,7 @@ pages = Blueprint("fleet", __name__)
 
 @pages.get("/fleet")
 def fleet() -> str | Response:
-    scores = g.views.scores_of(day_given("day"))
+    scores = g.views.reader.scores_of(day_given("day"))
     days, wanted, by_name = _days(scores), asked_rows("farm", "component"), request.args.get("order") == "name"
     turbines = g.views.worst_by_turbine(scores.filter(asked_rows("farm", "type", "component")), by_name)
     if "csv" in request.args:
@@ -33,7 +33,7 @@ def fleet() -> str | Response:
 
 @pages.get("/losses")
 def losses() -> str | Response:
-    scores = g.views.scores_of(day_given("day"))
+    scores = g.views.reader.scores_of(day_given("day"))
     days, turbines = _days(scores), scores.filter(asked_rows("farm", "type"))
     rows = g.views.losses(turbines, days, asked_rows("farm"))
     if "csv" in request.args:

@@ -27,11 +27,11 @@ def page(template: str, **values: Any) -> str:
         "alert_url": alert_url,
         "turbine_url": turbine_url,
         "user": g.get("user"),
-        "remarks": views.remarks if views else [],
+        "remarks": sorted(views.reader.remarks) if views else [],
         "has_scada": bool(views) and any(config.has_scada for config in views.types.values()),
         "several_types": bool(views) and len(views.types) > 1,
     }
-    return current_app.extensions["views"].render("windray.web", template, shared | values)
+    return current_app.extensions["views"].templates("windray.web").get_template(template).render(shared | values)
 
 
 def chart_page(template: str, view: Any, shown_from: date | None = None, **values: Any) -> str:

@@ -12,11 +12,11 @@ pages = Blueprint("today", __name__)
 
 @pages.get("/")
 def today() -> str | Response:
-    scores, name = g.views.scores_of(day_given("day")), request.args.get("csv")
+    scores, name = g.views.reader.scores_of(day_given("day")), request.args.get("csv")
     briefing = g.views.briefing(scores, request.args.get("farm"))
     if (rows := g.views.today_list(name, briefing, asked_rows("farm"))) is not None:
         return download(rows, f"{name}-{briefing.day}")
-    days = g.views.scored_days
+    days = g.views.reader.scored_days
     age = (datetime.now(UTC).date() - days[-1]).days
     return page(
         "today.html",
