@@ -8,16 +8,18 @@ from dataclasses import replace
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
-from benchmarks.production import REPORTED, between
+from benchmarks.production import REPORTED, between, step
+from windray import DetectorSettings
 from windray.config import DAY, Config
+from windray.detectors.quality import Quality
+from windray.detectors.quality.effects import failures
+from windray.features.checks.changes import change_frame
 from windray.features.cleaning import Records, clean
-from windray.features.turbine_types import type_limits
-from windray.detectors.quality.lasting import FeedWatch
-from windray.detectors.quality.effects import change_frame
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.splits import Split
-from windray.features.turbine import midnight
-from windray.detectors.drift.trace import days_between
+from windray.features.turbine import days_between, midnight
+from windray.features.turbine_types import type_limits
+from windray.pipelines.scoring.farm_day import FarmScorer
 
 
 def changes_of(config: Config) -> dict[str, list[pl.Expr]]:
@@ -41,12 +43,15 @@ def changes_of(config: Config) -> dict[str, list[pl.Expr]]:
 def warned_days(fleet: list[Records], config: Config, limits: CleaningLimits) -> tuple[int, int]:
     """Of the turbine-days with rows, those with a warning, and all."""
     changes = pl.concat(change_frame(one.id, clean(one, config, limits).changes) for one in fleet)
-    warned, watch = 0, FeedWatch([one.id for one in fleet], config, limits.feeds)
+    scorer, warned, state = FarmScorer(config, {"quality": Quality(DetectorSettings(), config)}, limits), 0, {}
     with_rows = {(one.id, day) for one in fleet for day in one.scada["time"].dt.date().unique()}
     for day in days_between(fleet[0].start.date(), (fleet[0].end - DAY).date()):
-        feeds = watch.step(day, changes)
-        for turbine, own in feeds.changes.items() if feeds.failures(len(fleet)) else ():
-            warned += (turbine, day) in with_rows and bool(replace(feeds, changes={turbine: own}).failures(1))
+        scored = step(scorer, fleet, day, state, changes=changes)
+        state, found = scored.state, scored.notes["quality"]
+        for turbine in (
+            one.id for one in fleet if (one.id, day) in with_rows and any(failures(found, day, len(fleet)))
+        ):
+            warned += any(failures([one for one in found if one.turbine == turbine], day, 1))
     return warned, len(with_rows)
 
 

@@ -10,8 +10,7 @@ from windray.config import DAY, Compute
 from windray.features.blocks import examples_block
 from windray.features.splits import Split
 from windray.features.turbine import midnight
-from windray.features.windows import Examples
-from windray.models.interface import Model
+from windray.models import Examples, Model
 from windray.models.registry import MODELS, build_model, settings_class
 from windray.pipelines.run import Run
 from windray.simulate import fleet_config, simulate_fleet

@@ -25,12 +25,12 @@ from xgboost import XGBClassifier
 from windray.features.cleaning import clean
 from windray.features.limits import CleaningLimits
 from windray.features.splits import Split
-from windray.features.turbine import Turbine, instant
-from windray.features.windows import Examples, chunks
+from windray.features.turbine import instant
+from windray.features.windows import chunks
+from windray.models import Examples, Fitted, Turbine
 from windray.models.gated_fusion.evidence import crack_probability
 from windray.models.gated_fusion.model import GatedFusion
 from windray.models.gated_fusion.settings import GatedFusionSettings
-from windray.models.interface import Fitted
 from windray.simulate import fleet_config, simulate_fleet
 from windray.testing.in_memory import fit_in_memory, learn_limits, simulated_records
 from windray.training.batches import examples_of, training_batches

@@ -4,7 +4,7 @@ import json
 import shutil
 import sys
 import tempfile
-from datetime import date
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
 
@@ -13,8 +13,6 @@ import numpy as np
 import polars as pl
 
 from benchmarks.processes import WINDRAY, Cost, measure, ray_start
-from windray.config import DAY
-from windray.features.turbine import midnight
 
 TURBINES, SIGNALS = 300, [f"Signal_{number}" for number in range(40)]
 CONFIG = f"""\
@@ -26,11 +24,13 @@ POLARS_ALONE = "import polars, sys; polars.scan_csv(sys.argv[1], try_parse_dates
 
 
 def write_export(path: Path, days: int) -> None:
-    rng, first = np.random.default_rng(0), midnight(date(2025, 1, 1))
+    rng, first = np.random.default_rng(0), datetime(2025, 1, 1, tzinfo=UTC)
     units = pl.DataFrame({"Unit": [f"T{number:03}" for number in range(TURBINES)]})
     with path.open("wb") as file:
         for day in range(days):
-            times = pl.datetime_range(first + day * DAY, first + (day + 1) * DAY, "10m", closed="left", eager=True)
+            times = pl.datetime_range(
+                first + timedelta(day), first + timedelta(day + 1), "10m", closed="left", eager=True
+            )
             rows = times.to_frame("Time").join(units, how="cross")
             values = pl.DataFrame(rng.integers(1000, 9000, (len(rows), len(SIGNALS))) / 100, SIGNALS)
             rows.hstack(values).write_csv(file, include_header=not day, datetime_format="%Y-%m-%d %H:%M:%S")

@@ -17,8 +17,8 @@ import torch
 from benchmarks.fleets import example_config, exported_records
 from windray.evaluation.baseline import Baseline, fit_sensor, healthy_rows
 from windray.features.splits import Split
-from windray.features.turbine import Mode, Turbine, midnight
-from windray.models.interface import Fitted
+from windray.features.turbine import midnight
+from windray.models import Fitted, Mode, Turbine
 from windray.models.nbm.data import NbmLearned
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings

@@ -11,7 +11,8 @@ from windray.config import Config
 from windray.exports import Export, Tally, read_export
 from windray.features.cleaning import Records
 from windray.features.splits import Split
-from windray.features.turbine import Turbine, midnight
+from windray.features.turbine import midnight
+from windray.models import Turbine
 from windray.testing.in_memory import clean_all, learn_limits
 from windray.workspace.storage import Storage
 

@@ -71,6 +71,7 @@ def write_scores(workspace: Workspace, fleet: pl.DataFrame, days: list[date]) ->
         rows = rows.with_columns(
             alert=raised,
             notable=raised,
+            alert_kind=pl.when(raised).then(pl.lit("fault")),
             probability=pl.when(~broken).then(pl.Series(RNG.beta(1, 40, len(rows))).round(6) + 0.4 * raised),
             status=pl.when(broken).then(pl.lit("sensor_fault")).otherwise(pl.lit("ok")),
             reason=pl.when(raised).then(pl.lit("It runs 4.2 °C above normal.")).otherwise(pl.lit("Nothing unusual.")),

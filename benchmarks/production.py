@@ -6,7 +6,6 @@ Settings are chosen with `--choosing`, on the days before those that docs/produc
 """
 
 import argparse
-import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
@@ -15,17 +14,19 @@ import numpy as np
 import polars as pl
 
 from benchmarks.fleets import example_config, exported_records
+from windray import DetectorSettings
 from windray.config import DAY, Config
+from windray.detectors.performance import Performance
 from windray.features.cleaning import RUN_IN, Records, clean
-from windray.features.turbine_types import type_limits
 from windray.features.limits import measure_limits
-from windray.features.turbine import midnight
-from windray.detectors.drift.trace import days_between
+from windray.features.summaries import CONDITIONS
+from windray.features.turbine import days_between, midnight
+from windray.features.turbine_types import type_limits
+from windray.pipelines.scoring.days import WARM_UP
+from windray.pipelines.scoring.farm_day import FarmScorer, ScoredFarm
+from windray.pipelines.scoring.summaries import DailyTables
 from windray.production.curves import Curves, learn_curve
-from windray.production.rating import Rating
 from windray.production.summary import summarise
-from windray.production.tracker import ProductionDay, Tracker
-from windray.pipelines.scoring.shards import WARM_UP
 
 FAULT_DAYS, ALERT_WITHIN, JOINED_GAP = 28, 14, 7
 LOSSES = ("lost_stopped_mwh", "lost_curtailed_mwh", "lost_underperforming_mwh")
@@ -85,16 +86,12 @@ class Replay:
         self.curves = Curves.of(learned, config, self.limits)
         self.days = days_between(max(start, self.first - WARM_UP), end - DAY)
         self.summaries = pl.concat(self._summarise(records, self.days) for records in fleet)
-        self.run()
-
-    def run(self) -> None:
-        """Score the untouched rows, and keep the tracker as each day found it."""
-        names, rating = [records.id for records in self.fleet], Rating.of(self.config, self.limits)
-        tracker, self._trackers, self.untouched = Tracker(names, self.curves, rating, self.config), {}, {}
+        detector = Performance(DetectorSettings(), config)
+        detector.budget = config.production.threshold_rate  # its share of the default budget, beside drift
+        self.scorer, self.untouched = FarmScorer(config, {"performance": detector}, self.limits, self.curves), {}
         for day in self.days:
-            self._trackers[day] = copy.copy(tracker)
-            tracker.state = copy.deepcopy(tracker.state)
-            self.untouched[day] = tracker.step(day, self.summaries.filter(day=day))
+            state = self._state_before(day)
+            self.untouched[day] = step(self.scorer, fleet, day, state, day < self.first, production=self.summaries)
 
     def cases(self, fault: Fault, signal: str | None = None, every: int = 30) -> Iterator[Case]:
         """Each turbine in turn, with an onset every so many days, staggered from one turbine to the next."""
@@ -112,25 +109,38 @@ class Replay:
                 taken = float(before["produced"].sum() - own["produced"].sum()) * self.limits.rated_power / 1000
                 yield Case(row, days, pl.concat([self.summaries.filter(others, pl.col("day").is_in(days)), own]), taken)
 
-    def score(self, case: Case) -> list[ProductionDay]:
-        tracker = copy.copy(self._trackers[case.days[0]])
-        tracker.state = copy.deepcopy(tracker.state)
-        return [tracker.step(day, case.summaries.filter(day=day)) for day in case.days]
+    def score(self, case: Case) -> list[ScoredFarm]:
+        scored, state = [], self._state_before(case.days[0])
+        for day in case.days:
+            scored.append(step(self.scorer, self.fleet, day, state, production=case.summaries))
+            state = scored[-1].state
+        return scored
+
+    def finding(self, scored: ScoredFarm, row: int) -> dict:
+        """A turbine's finding of underperformance; empty if it has none."""
+        own = scored.findings.filter(turbine=self.fleet[row].id.turbine, component="performance")
+        return next(own.iter_rows(named=True), {})
+
+    def alerted(self, scored: ScoredFarm, row: int) -> bool:
+        return self.finding(scored, row).get("alert", False)
 
     def alerts(self) -> list[tuple[int, date, date]]:
         """The untouched rows' alerts: the turbine's row, and the first and last day at the threshold."""
         found = []
         for row in range(len(self.fleet)):
-            days = [day for day, one in self.untouched.items() if day >= self.first and one.scores[row] >= 1]
+            days = [day for day, one in self.untouched.items() if day >= self.first and self.alerted(one, row)]
             for run in np.split(np.array(days), np.flatnonzero(np.diff(np.array(days)) > (JOINED_GAP + 1) * DAY) + 1):
                 found += [(row, run[0], run[-1])] if len(run) else []
         return found
 
-    def days_to_alert(self, case: Case, scored: list[ProductionDay]) -> float:
+    def days_to_alert(self, case: Case, scored: list[ScoredFarm]) -> float:
         """Only a day on which the untouched rows are not at the threshold counts."""
         pairs = zip(case.days, scored, strict=True)
-        new = [one.scores[case.row] >= 1 and not self.untouched[day].scores[case.row] >= 1 for day, one in pairs]
+        new = [self.alerted(one, case.row) and not self.alerted(self.untouched[day], case.row) for day, one in pairs]
         return new.index(True) + 1 if any(new) else np.inf
+
+    def _state_before(self, day: date) -> dict:
+        return before.state if (before := self.untouched.get(day - DAY)) else {}
 
     def _summarise(self, records: Records, days: list[date]) -> pl.DataFrame:
         turbine = clean(between(records, days[0] - RUN_IN, days[-1] + DAY), self.config, self.limits).turbine
@@ -144,8 +154,18 @@ def between(records: Records, first: date, end: date) -> Records:
     )
 
 
-def losses(days: list[ProductionDay], row: int) -> np.ndarray:
-    return pl.concat(one.table[row] for one in days).select(LOSSES).sum().to_numpy()[0]
+def step(
+    scorer: FarmScorer, fleet: list[Records], day: date, state: dict, warm_up: bool = False, **tables: pl.DataFrame
+) -> ScoredFarm:
+    """One farm's day, as a night scores it. `tables` are those of `DailyTables`, for any days."""
+    seen = {"day": day, "hours_seen": 24, "hours_running": 24, "broken": []}
+    conditions = pl.DataFrame([one.id._asdict() | seen for one in fleet], CONDITIONS)
+    today = DailyTables(conditions=conditions, **{name: rows.filter(day=day) for name, rows in tables.items()})
+    return scorer.step(fleet[0].id.farm, day, midnight(day) + DAY, today, state, warm_up)
+
+
+def losses(days: list[ScoredFarm], row: int) -> np.ndarray:
+    return pl.concat(one.production[row] for one in days).select(LOSSES).sum().to_numpy()[0]
 
 
 def report_faults(replay: Replay) -> None:
@@ -167,21 +187,21 @@ def report_faults(replay: Replay) -> None:
         ("An anemometer that reads 8% high", replay.config.signals.wind_speed, lambda wind: 1.08 * wind),
         ("A 15% derate", None, derate(0.15)),
     ):
-        findings = [replay.score(case)[-1].findings.get(case.row) for case in replay.cases(fault, signal)]
-        blamed = sum(bool(finding and finding.sensor_fault) for finding in findings)
+        findings = [replay.finding(replay.score(case)[-1], case.row) for case in replay.cases(fault, signal)]
+        blamed = sum("anemometer" in finding.get("reason", "") for finding in findings)
         print(f"{name} is blamed on the anemometer after four weeks in {blamed} of {len(findings)} cases.")
 
 
 def report_untouched(replay: Replay) -> None:
-    table = pl.concat(one.table for day, one in replay.untouched.items() if day >= replay.first)
+    table = pl.concat(one.production for day, one in replay.untouched.items() if day >= replay.first)
     alerts, years = replay.alerts(), table["produced_mwh"].count() / 365
     print(f"Untouched: {len(alerts)} alerts in {years:.2f} turbine-years.")
     for row, first, last in alerts:
-        print(f"  {replay.fleet[row].id}, {first} to {last}: {replay.untouched[first].findings[row].reason}.")
+        print(f"  {replay.fleet[row].id}, {first} to {last}: {replay.finding(replay.untouched[first], row)['reason']}.")
     print(table.select(pl.col("produced_mwh", *LOSSES).sum().round(), pl.col("availability").mean()).row(0, named=True))
     for day, one in replay.untouched.items():
-        for row, reason in one.long_stops.items() if day >= replay.first else ():
-            print(f"  {day} {replay.fleet[row].id}: {reason}.")
+        for turbine, reason in one.findings.filter(component="turbine").select("turbine", "reason").rows():
+            print(f"  {day} {turbine}: {reason}.")
 
 
 def main() -> None:

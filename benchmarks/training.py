@@ -16,7 +16,7 @@ import yaml
 
 from benchmarks.fits import CONFIG, Prepared, prepare, run_on_ray
 from benchmarks.processes import WINDRAY, measure
-from windray.features.windows import Examples
+from windray.models import Examples
 from windray.models.registry import MODELS, build_model
 from windray.simulate import write_fleet
 

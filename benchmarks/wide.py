@@ -2,7 +2,7 @@
 
 import resource
 import tempfile
-from datetime import date
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import click
@@ -10,20 +10,20 @@ import numpy as np
 import polars as pl
 
 from benchmarks.processes import WINDRAY, measure
-from windray.config import DAY
-from windray.features.turbine import midnight
 
 SIGNALS = ["Power", "WindSpeed", *(f"Temperature{number}" for number in range(28))]
 
 
 def write_export(path: Path, turbines: int, days: int) -> float:
     """Write the file, and return the sum of its power readings."""
-    rng, first, power = np.random.default_rng(0), midnight(date(2025, 1, 1)), 0.0
+    rng, first, power = np.random.default_rng(0), datetime(2025, 1, 1, tzinfo=UTC), 0.0
     names = [f"T{number:03}_{signal}" for number in range(turbines) for signal in SIGNALS]
     with path.open("w") as file:
         file.write(",".join(["Time", *names]) + "\n")
         for day in range(days):
-            times = pl.datetime_range(first + day * DAY, first + (day + 1) * DAY, "10m", closed="left", eager=True)
+            times = pl.datetime_range(
+                first + timedelta(day), first + timedelta(day + 1), "10m", closed="left", eager=True
+            )
             values = rng.integers(1000, 9000, (len(times), len(names))) / 100
             power += values[:, :: len(SIGNALS)].sum()
             lines = pl.Series(values).cast(pl.List(pl.String)).list.join(",")

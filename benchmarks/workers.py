@@ -11,8 +11,7 @@ import torch
 from torch import nn
 
 from benchmarks.fits import prepare, run_on_ray
-from windray.features.windows import Examples
-from windray.models.interface import Model
+from windray.models import Examples, Model
 from windray.models.registry import MODELS
 from windray.models.serialising import network_from_bytes
 from windray.training.batches import held_out_batches

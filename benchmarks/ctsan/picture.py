@@ -11,9 +11,9 @@ from benchmarks.ctsan.unseen import Unseen
 from benchmarks.fleets import ROOT
 from windray.config import DAY
 from windray.features.turbine import instant
+from windray.models import Fitted
 from windray.models.ctsan.data import CtsanLearned
 from windray.models.ctsan.model import Ctsan
-from windray.models.interface import Fitted
 
 MARGIN = 14 * DAY
 

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from windray.features.windows import Examples
+from windray.models import Examples
 from windray.models.ctsan.data import CtsanLearned
 from windray.models.ctsan.model import Ctsan
 from windray.training.batches import training_batches

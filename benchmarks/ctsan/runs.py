@@ -11,7 +11,7 @@ import polars as pl
 from windray.config import DAY, Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
-from windray.features.turbine import Mode, Turbine, rows_in
+from windray.models import Mode, Turbine, rows_in
 from windray.models.ctsan.model import Ctsan
 from windray.models.ctsan.settings import CtsanSettings
 from windray.models.nbm.model import Nbm

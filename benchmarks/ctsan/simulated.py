@@ -14,13 +14,12 @@ from benchmarks.ctsan.picture import draw
 from benchmarks.ctsan.rivals import Cnn, Gru, fit_lightgbm, fit_network
 from benchmarks.ctsan.unseen import Unseen
 from windray.features.splits import Split
-from windray.features.windows import Examples
+from windray.models import Examples, Fitted
 from windray.models.ctsan.data import CtsanLearned, channels
 from windray.models.ctsan.mining import label_of
 from windray.models.ctsan.model import Ctsan
 from windray.models.ctsan.network import AttentionOutput
 from windray.models.ctsan.settings import CtsanSettings
-from windray.models.interface import Fitted
 from windray.models.nbm.model import Nbm
 from windray.models.nbm.settings import NbmSettings
 from windray.simulate import fleet_config, simulate_fleet

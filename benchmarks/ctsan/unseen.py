@@ -7,12 +7,10 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY
-from windray.features.turbine import Turbine, rows_in
-from windray.features.windows import Examples
+from windray.models import Examples, Fitted, Turbine, rows_in
 from windray.models.ctsan.data import Residuals, follow_residuals, over_limit
 from windray.models.ctsan.mining import EpisodeMiner, FailureEpisode, RecordUse, label_of
 from windray.models.ctsan.model import Ctsan
-from windray.models.interface import Fitted
 
 STRIDE = DAY * 7 / 24  # between scored windows; it walks through the hours of the day
 

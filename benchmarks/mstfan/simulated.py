@@ -12,8 +12,7 @@ from sklearn.metrics import f1_score, precision_recall_curve, precision_score, r
 from benchmarks.mstfan.rivals import rival
 from windray.config import DAY, Config
 from windray.features.splits import Split
-from windray.features.turbine import Turbine
-from windray.models.interface import Fitted
+from windray.models import Fitted, Turbine
 from windray.simulate import fleet_config, simulate_fleet
 from windray.simulate.catalogue import WEAR
 from windray.tables import TurbineId

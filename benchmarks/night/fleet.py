@@ -21,7 +21,7 @@ from windray.config import DAY
 from windray.simulate import write_fleet
 
 TONIGHT = date(2025, 11, 29)  # late in a month, whose file is then nearly at its largest
-WITHOUT_WARM_UP = "import windray, windray.pipelines.scoring.night as night; night.WARM_UP *= 0; windray.main()"
+WITHOUT_WARM_UP = "import windray, windray.pipelines.scoring.days as days; days.WARM_UP *= 0; windray.main()"
 
 
 @dataclass(frozen=True)

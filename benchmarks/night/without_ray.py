@@ -13,9 +13,10 @@ from windray.archive.ledger import Ledger
 from windray.archive.loader import Loader, clean
 from windray.archive.partitions import read_maintenance
 from windray.config import load_config
-from windray.pipelines.scoring.shards import Gathered, Job, evidence, read_shard
-from windray.pipelines.scoring.state import previous_state
 from windray.models.version import ModelVersion
+from windray.pipelines.scoring.shards import Job, evidence, read_shard
+from windray.pipelines.scoring.state import Previous
+from windray.pipelines.scoring.summaries import Gathered
 from windray.workspace import versions
 from windray.workspace.layout import Workspace
 
@@ -29,7 +30,7 @@ class Night:
         self.version = ModelVersion.read(self.workspace, versions.live_manifest(self.workspace))
         self.loader = Loader(self.workspace, config, read_maintenance(self.workspace))
         self.turbines = Ledger.read(self.workspace).coverages()
-        self.state = previous_state(self.workspace, TONIGHT, self.version.name, {one.id for one in self.turbines}).state
+        self.previous = Previous.before(self.workspace, TONIGHT, self.version.name)
 
     def replace_forward_passes(self, replacement: Callable) -> None:
         """Each is then a call of `replacement(name, forward, *inputs)`."""
@@ -39,7 +40,7 @@ class Night:
             setattr(fitted.network, method, lambda *inputs, own=(name, forward): replacement(*own, *inputs))
 
     def score(self, together: int) -> None:
-        job = Job(self.loader, self.version, "plain", TONIGHT, folder="scratch/", state=self.state)
+        job = Job(self.loader, self.version, "plain", TONIGHT, folder="scratch/", previous=self.previous)
         work = self.turbines
         for first in range(0, len(work), together):
             block = clean(
@@ -59,7 +60,7 @@ def main() -> None:
 @main.command()
 @click.argument("config", type=Path)
 def loop(config: Path) -> None:
-    """Turbine by turbine, a window at a time. It writes the evidence, and leaves out ingest and health."""
+    """Turbine by turbine, a window at a time. It writes the evidence, and leaves out ingest and the detectors."""
 
     def singly(name: str, forward: Callable, *inputs: torch.Tensor) -> object:
         parts = [forward(*window) for window in zip(*(one.split(1) for one in inputs), strict=True)]

@@ -16,8 +16,8 @@ from benchmarks.secnn.real import beside_baselines
 from windray import tables
 from windray.config import Config
 from windray.features.stoppages import Stoppage
-from windray.features.turbine import Turbine, midnight
-from windray.models.interface import Fitted
+from windray.features.turbine import midnight
+from windray.models import Fitted, Turbine
 from windray.models.secnn.data import SecnnLearned
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings

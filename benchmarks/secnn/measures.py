@@ -10,8 +10,8 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics import precision_recall_fscore_support
 from sklearn.metrics.pairwise import cosine_similarity
 
-from windray.features.turbine import Turbine, instant
-from windray.models.interface import Fitted
+from windray.features.turbine import instant
+from windray.models import Fitted, Turbine
 from windray.models.secnn.data import Case, SecnnLearned, directions, encode
 from windray.models.secnn.evidence import SEPARATOR, UNFAMILIAR, result_of
 from windray.models.secnn.model import Secnn

@@ -17,8 +17,8 @@ from windray.config import Config
 from windray.features.alarms import alarm_names
 from windray.features.splits import Split
 from windray.features.stoppages import Marks, find_stoppages
-from windray.features.turbine import Turbine, midnight
-from windray.models.interface import Fitted
+from windray.features.turbine import midnight
+from windray.models import Fitted, Turbine
 from windray.models.secnn.data import SecnnLearned
 from windray.models.secnn.evidence import UNFAMILIAR, UNKNOWN
 from windray.models.secnn.model import Secnn

@@ -11,7 +11,8 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.secnn.measures import baselines, diagnoses, macro_f, show
 from windray.features.splits import Split
-from windray.features.turbine import Turbine, midnight
+from windray.features.turbine import midnight
+from windray.models import Turbine
 from windray.models.secnn.evidence import UNKNOWN
 from windray.models.secnn.model import Secnn
 from windray.models.secnn.settings import SecnnSettings

@@ -13,7 +13,7 @@ from benchmarks.t2v_lstm import contenders, events, splits
 from benchmarks.t2v_lstm.measures import RANKED_HORIZONS, measure
 from benchmarks.t2v_lstm.plot import plot
 from windray.features.alarms import alarm_names
-from windray.models.interface import Fitted
+from windray.models import Fitted
 from windray.models.t2v_lstm.rows.data import RowsLearned
 from windray.models.t2v_lstm.rows.model import RowForm
 from windray.models.t2v_lstm.settings import T2vLstmSettings

@@ -8,9 +8,7 @@ import numpy as np
 from torch import Tensor, nn
 
 from benchmarks.t2v_lstm.splits import Fleet
-from windray.features.turbine import Turbine
-from windray.features.windows import Examples
-from windray.models.interface import Fitted
+from windray.models import Examples, Fitted, Turbine
 from windray.models.t2v_lstm.network import RowForecaster
 from windray.models.t2v_lstm.rows.data import UNKNOWN, RowsLearned, Sequences, input_count, marks
 from windray.models.t2v_lstm.rows.limits import Outcomes

@@ -9,8 +9,7 @@ from sklearn.metrics import average_precision_score
 from benchmarks.outages import CHOOSING, REPORTED, alarm_fleet, parted
 from windray.config.section import format_duration
 from windray.features.turbine import midnight
-from windray.features.windows import Examples
-from windray.models.interface import Fitted
+from windray.models import Examples, Fitted
 from windray.models.t2v_lstm.events.model import EventForm, EventsLearned
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 from windray.testing.in_memory import fit_in_memory

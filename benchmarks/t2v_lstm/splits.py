@@ -7,7 +7,8 @@ from benchmarks.fleets import example_config, exported_records
 from windray.config import Config
 from windray.features.cleaning import Records
 from windray.features.splits import Split
-from windray.features.turbine import Turbine, midnight
+from windray.features.turbine import midnight
+from windray.models import Turbine
 from windray.simulate import fleet_config, simulate_fleet
 from windray.testing.in_memory import clean_all, learn_limits, simulated_records
 
