@@ -3,33 +3,19 @@
 from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
+from inspect import isfunction
 from typing import Any
 
 import polars as pl
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from windray import __version__
+from windray import __version__, wording
 from windray.alerts.ranking import FORMULA
 from windray.config import UNDERPERFORMANCE
 from windray.report.heat import RISK_STEPS, risk_shade
 from windray.report.pictures import image_source
 from windray.tables import DEFAULT_FARM
-from windray.wording import (
-    counted,
-    duration,
-    long_date,
-    money,
-    number,
-    part_name,
-    percent,
-    printable,
-    short_date,
-    signal_name,
-    some_of,
-    status_name,
-    turbine_name,
-)
 
 Block = str | pl.DataFrame | Figure
 WRITTEN_NUMBER = r"^([<>-]?[\d.]*%?|\d+ of \d+)$"  # a blank or a dash fits in too
@@ -53,10 +39,10 @@ def _cell(value: Any) -> str:
         case int():
             return f"{value:,}"
         case float():
-            return number(value)
+            return wording.number(value)
         case datetime():
             return f"{value:%Y-%m-%d %H:%M}"
-    return printable(str(value))
+    return wording.printable(str(value))
 
 
 def _is_numeric(column: pl.Series) -> bool:
@@ -65,7 +51,7 @@ def _is_numeric(column: pl.Series) -> bool:
 
 @cache
 def environment(*packages: str) -> Environment:
-    """The report's templates, and before them those of these packages."""
+    """The report's templates, and before them those of these packages. Each function of `wording` is a filter."""
     made = Environment(
         loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "windray.report")]),
         autoescape=True,
@@ -75,20 +61,7 @@ def environment(*packages: str) -> Environment:
     )
     made.globals |= {"version": __version__, "risk_steps": RISK_STEPS, "default_farm": DEFAULT_FARM}
     made.globals |= {"ranking_formula": FORMULA, "energy_tab": UNDERPERFORMANCE}
-    words = (
-        counted,
-        duration,
-        long_date,
-        money,
-        part_name,
-        percent,
-        short_date,
-        signal_name,
-        some_of,
-        status_name,
-        turbine_name,
-    )
-    made.filters |= {one.__name__: one for one in (*words, image_source, risk_shade)}
-    made.filters |= {"cell": _cell, "is_numeric": _is_numeric}
+    made.filters |= {name: one for name, one in vars(wording).items() if isfunction(one)}
+    made.filters |= {"cell": _cell, "is_numeric": _is_numeric, "image_source": image_source, "risk_shade": risk_shade}
     made.tests["table"] = lambda value: isinstance(value, pl.DataFrame)
     return made
