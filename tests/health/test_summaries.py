@@ -5,9 +5,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from windray.features.turbine import instant, midnight
 from windray.detectors.drift.settings import DriftSettings
 from windray.features.summaries import daily_means, load_at
+from windray.features.turbine import instant, midnight
 from windray.models.evidence import evidence_frame
 
 START = midnight(date(2025, 1, 1))

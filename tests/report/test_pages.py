@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from tests.report.conftest import MARKUP, TODAY
 from windray.errors import InputError
 from windray.pipelines.report import write_report
-from windray.report import morning, worklist
+from windray.report import morning, trends, worklist
 from windray.report.pages import simple_page
 from windray.report.pictures import house_style
 from windray.report.reader import Reader
@@ -84,6 +84,8 @@ def test_an_alert_shows_all_that_speaks_of_its_component(fleet, scores, visit):
 def test_a_component_without_sensors_is_shown_by_the_signals_that_gave_it_away(fleet, scores, visit):
     fleet.publish(scores("T1", chance=0.6, since=TODAY, on="PITCH"))
     fleet.evidence("T1", excess=2)
+    mean = {"farm": "default", "turbine": "T1", "day": TODAY, "model": "nbm", "subject": "oil_temp", "residual": True}
+    trends.store(fleet.workspace, pl.DataFrame([mean | {"actual": 52.0, "level": 2.0}]), TODAY)
     fleet.details("gated_fusion", "T1", "PITCH", feature=["kw", "oil_temp", "air"], contribution=[1.0, 4.0, -2.0])
     fleet.details("t2v_lstm", "T1", "pitch jam", horizon_minutes=[10, 20], probability=0.9, limit=0.5)
     page = visit(write_report(fleet.types, TODAY))
@@ -117,7 +119,7 @@ def test_hot_parts_have_their_own_list_and_quiet_ones_are_in_none(fleet, scores,
         scores("T1", chance=0.08, chronic=True, reason="Hot."),
         scores("T2", chance=0.08, chronic=True, notable=True, reason="Rising; hot."),
         scores("T3", chance=0.08, reason='It stands with the alarm "chronically hot".'),
-        scores("T4", chance=0.05, notable=None),  # as in format 1, which does not say
+        scores("T4", chance=0.05, notable=True),
     )
     page = visit(write_report(fleet.types, TODAY))
     assert cells(page, "#chronic tbody tr") == [["T1", "Gearbox", "Hot."], ["T2", "Gearbox", "Rising; hot."]]
@@ -135,8 +137,8 @@ def test_a_sensor_fault_is_dated_from_its_latest_beginning_however_long_ago(flee
 
 
 def test_an_anemometer_that_reads_high_is_work_and_blinds_nothing(fleet, scores):
-    own = scores("T1", chance=None, status="sensor_fault").head(1).with_columns(component=pl.lit("performance"))
-    fleet.publish(scores("T1"), own)
+    own = scores("T1", chance=None, since=TODAY, status="sensor_fault", alert_kind="loss").head(1)
+    fleet.publish(scores("T1"), own.with_columns(component=pl.lit("performance")))
     reader = Reader(fleet.types)
     assert worklist.work_list(reader, reader.scores_of(None))["blind"].to_list() == [False]
 

@@ -6,14 +6,14 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from windray.pipelines.scoring.scores import Scorer
 
 from windray import tables
 from windray.config import Config
-from windray.detectors.drift.training import calibrate
-from windray.features.turbine import midnight
 from windray.detectors.drift.estimation import CalibrationDays
+from windray.detectors.drift.training import calibrate
 from windray.features.summaries import CONDITIONS, DAILY_MEANS, Summaries
-from windray.pipelines.scoring.scores import Scorer
+from windray.features.turbine import midnight
 
 FIRST, TRAINED, DAYS = date(2025, 1, 1), 150, 210
 CONFIG = Config(
