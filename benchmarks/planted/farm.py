@@ -17,9 +17,8 @@ from windray.features.planted_faults import TAUGHT, UNSEEN, PlantedFault, draw_f
 from windray.features.splits import Split
 from windray.features.turbine import Turbine, days_between, midnight
 from windray.models.interface import Fitted, Model, State
-from windray.models.scoring import score_days
 from windray.tables import TurbineId
-from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits
+from windray.testing.in_memory import clean_all, fit_in_memory, learn_limits, score_days
 
 SIZE = 0.5  # of a fault's usual rise
 WARM_UP = 60 * DAY

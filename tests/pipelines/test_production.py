@@ -8,13 +8,9 @@ import pytest
 import yaml
 from polars.testing import assert_frame_equal
 
-from tests.fleets import amend, copy_of, table
+from tests.fleets import amend, copy_of, stored_state, table
 from tests.pipelines.test_feeds import DAYS, NORTH_1, NORTH_3, POWER, STAMP, change, rows, score
-from windray.config import load_config
 from windray.production.table import power_curves
-from windray.tables import TurbineId
-from windray.workspace import results
-from windray.workspace.layout import Workspace
 
 
 def exported_mwh(config, unit, first, last):
@@ -52,8 +48,7 @@ def test_a_derate_opens_an_alert_and_a_stop_is_told_alike_in_a_replay_and_night_
     assert stopped["stop_mwh"] == pytest.approx(would_have, rel=0.15)
     assert f"stood still since {DAYS[3]}" in rows(config, 4, NORTH_3, component="turbine")["reason"].item()
 
-    workspace = Workspace.of(load_config(config))
-    curves = power_curves(workspace, DAYS[4], results.run_of(workspace, DAYS[4]), TurbineId(*NORTH_1)).drop_nulls()
+    curves = power_curves(stored_state(config, DAYS[4], "North")["production"], "T01").drop_nulls()
     assert 0.8 < curves["now_kw"].sum() / curves["then_kw"].sum() < 0.95
 
 
@@ -69,20 +64,20 @@ def test_a_wrong_rated_power_or_unit_gives_a_message_and_no_mwh(cli, config):
     assert found["availability"].count() == 8
 
 
-def test_a_version_of_format_1_learns_its_power_curves_on_its_first_night(cli, tmp_path):
+def test_a_version_of_format_1_keeps_the_books_from_its_first_night(cli, tmp_path):
     shutil.unpack_archive(Path(__file__).parents[1] / "stored/format-1.zip", tmp_path)
     config, day = tmp_path / "fleet.yaml", pl.read_parquet(tmp_path / "expected.parquet")["date"][0]
-    assert "has no power curves" in cli("score", "-c", config, "--date", day)
+    cli("score", "-c", config, "--date", day)
     first = production(config)
     power = table(config, "archive/scada").filter(pl.col("time").dt.date() == day)[POWER]
     assert first["produced_mwh"].sum() == pytest.approx(power.clip(0, 2100).sum() / 6000, rel=0.02)
-    assert "has no power curves" not in cli("score", "-c", config, "--date", day)
+    cli("score", "-c", config, "--date", day)
     assert_frame_equal(production(config), first)
 
 
 @pytest.mark.slow
 def test_a_lost_production_state_is_warmed_up_again(cli, config):
-    (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-North-production.parquet")
+    (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-North.parquet")
     state.unlink()
     shutil.rmtree(config.parent / "workspace/production")
     assert f"turbines, 2025-01-01 to {DAYS[1]}" in score(cli, config, 1)

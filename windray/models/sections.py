@@ -9,7 +9,7 @@ from windray.config import Config, parse_section
 from windray.errors import InputError, did_you_mean
 from windray.failures import Failure
 from windray.models.registry import GROUP, MODELS, in_order, settings_class
-from windray.models.settings import Range, Settings
+from windray.models.settings import Range, SearchSpace, Settings
 from windray.plugins import installed
 from windray.workspace import versions
 from windray.workspace.layout import Workspace
@@ -24,9 +24,8 @@ def model_settings(config: Config, names: Sequence[str] | None = None) -> dict[s
     A plug-in that cannot be imported has a `Failure` in place of its settings.
     """
     found: dict[str, Settings | Failure] = {}
-    for name in dict.fromkeys(
-        [*(config.models or ()), *(chosen := names or (MODELS if config.models is None else config.models))]
-    ):
+    chosen = names or (MODELS if config.models is None else config.models)
+    for name in dict.fromkeys([*(config.models or ()), *chosen]):
         try:
             found[name] = settings_of(config, name)
         except Exception as error:  # on import, or in a validator of the plug-in's
@@ -45,7 +44,7 @@ def settings_of(config: Config, name: str) -> Settings:
     return settings
 
 
-def search_space(config: Config, name: str) -> dict[str, Range | list[Any]]:
+def search_space(config: Config, name: str) -> SearchSpace:
     """The model's own space, with each setting under its `search` key replaced; `null` there leaves one out."""
     settings, place = settings_class(name, config.folder), f"models.{name}.search"
     own = dict((config.models or {}).get(name) or {})

@@ -15,10 +15,10 @@ from windray.errors import InputError
 from windray.exports.cells import dates
 from windray.exports.cells.stamps import read_stamps
 from windray.exports.cells.text import as_code
-from windray.exports.export import Export, Tally, is_export
+from windray.exports.export import Tally, exports_matching
 from windray.exports.formats.containers import open_tables
 from windray.exports.formats.header import locate
-from windray.exports.formats.table import Origin, Table
+from windray.exports.formats.table import Table, TableOrigin
 from windray.exports.layout import hive_keys
 from windray.exports.limits import CLOCK_RANGE
 from windray.exports.proposal.vocabulary import words
@@ -46,7 +46,7 @@ class Column:
 
     @cached_property
     def stamps(self) -> pl.DataFrame | None:
-        """Its first times, if it holds times. A number is one under a name that says so, or as whole minutes."""
+        """Its first times, if it holds times. Numbers count only under a name such as `time`, or as whole minutes."""
         if self._has_numbers and not (
             TIME_NAME.search(self.name) or "time" in words(self.name) or self._counts_minutes
         ):
@@ -89,7 +89,7 @@ class Column:
 
     @property
     def is_timer(self) -> bool:
-        """Whether it counts the seconds of each ten minutes spent in some state, which gives a stop away."""
+        """Whether it counts the seconds of each ten minutes spent in some state: mostly 0 or 600."""
         return self._floats.max() == 600 and _mostly(self._floats.drop_nulls().drop_nans().is_in([0.0, 600.0]))
 
     @property
@@ -110,7 +110,7 @@ class Column:
 
     @property
     def is_written_once(self) -> bool:
-        """Whether it may stand for the empty cells below, as a merged cell does: no cell repeats the one above."""
+        """Whether it looks like merged cells: some are empty, and none repeats the one above."""
         cells = as_code(self.raw.head(SAMPLE_ROWS // 2))
         return cells.has_nulls() and not (cells == cells.shift()).any()
 
@@ -154,10 +154,10 @@ class Place(NamedTuple):
     """Where a table lies. `file` is relative to the folder."""
 
     file: str
-    origin: Origin
+    origin: TableOrigin
 
 
-@dataclass
+@dataclass(eq=False)
 class Group:
     """Tables with the same header."""
 
@@ -171,7 +171,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Survey:
+class FolderSurvey:
     folder: Path
     files: list[str]
     groups: list[Group]
@@ -182,16 +182,15 @@ class Survey:
         return [place for group in self.groups for place in group.places]
 
 
-def survey(folder: Path) -> Survey:
-    storage, root = Storage(), str(folder.absolute())
-    names = [Path(file.path).relative_to(root).as_posix() for file in storage.files(root, start=root)]
-    names = [name for name in names if is_export(name)]
+def survey(folder: Path) -> FolderSurvey:
+    root = str(folder.absolute())
+    exports = [export for export, _ in exports_matching(Storage(), root, root)]
     groups: dict[tuple[str, ...], Group] = {}
     unreadable = []
-    for name in names:
+    for export in exports:
+        name = export.name
         if name.startswith(f"{WORKSPACE}/") or any(part.startswith(".") for part in name.split("/")):
             continue
-        export = Export(f"{root}/{name}", name, storage)
         try:
             with open_tables(export, Dialect.model_construct(path=export.path), ()) as tables:
                 for table in (table for table in tables if any(table.header)):
@@ -204,11 +203,12 @@ def survey(folder: Path) -> Survey:
                     group.places.append(Place(name, table.origin))
         except InputError as error:
             unreadable.append(str(error))
-    return Survey(Path(root), names, [group for group in groups.values() if group.places], unreadable)
+    names = [export.name for export in exports]
+    return FolderSurvey(Path(root), names, [group for group in groups.values() if group.places], unreadable)
 
 
 def _sample(table: Table, partitions: dict[str, str | None]) -> dict[str, Column]:
-    """The columns whose name is their own, or none if the table has no rows."""
+    """A sample of each column with a unique name, or nothing if the table has no rows."""
     positions: dict[str, list[int]] = {}
     for at, name in enumerate(table.header):
         positions.setdefault(name, []).append(at)

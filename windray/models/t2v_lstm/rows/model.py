@@ -15,7 +15,7 @@ from windray.features.turbine import Turbine, instant, rows_in
 from windray.features.windows import Examples, chunks
 from windray.models.batching import Arrays, BatchedModel, Pending
 from windray.models.days import day_slices, midnights
-from windray.models.interface import Batch, DayResult, Fitted, Inventory, Model
+from windray.models.interface import AN_ALARM_LOG, Batch, DayResult, Fitted, Inventory, Model
 from windray.models.t2v_lstm.evidence import Forecasts
 from windray.models.t2v_lstm.network import RowForecaster, Time2Vec, TimeLstm, loss
 from windray.models.t2v_lstm.rows import data
@@ -33,7 +33,6 @@ ROWS_FOR_LIMITS = 500_000
 class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
     """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once faults are known."""
 
-    learned_type = RowsLearned
     windows_at_once = 128
 
     @property
@@ -52,7 +51,7 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
     def missing_inputs(self, inventory: Inventory) -> list[str]:
         if not self.config.has_scada:
             return ["SCADA rows, which `form: rows` reads"]
-        return [] if inventory.alarms else ["an alarm log (sources.alarms) with alarms on the training days"]
+        return [] if inventory.alarms else [AN_ALARM_LOG]
 
     def extract(self, turbine: Turbine, upstream: Mapping[str, Fitted[Any]]) -> Examples:
         line = timeline(turbine, self.config.measurements, self.interval)
@@ -84,19 +83,15 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
         rows = np.flatnonzero(pool["measured"] & (pool["after"] > 0))
         if not len(rows):
             return
-        weights, span = self.class_weights(learned)[sequences.labels], self.horizons + 1
-        chance = maximum_filter1d(weights, span, origin=-(span // 2)).astype(np.float64)
+        class_weights, span = self.class_weights(learned), self.horizons + 1
+        chance = maximum_filter1d(class_weights[sequences.labels], span, origin=-(span // 2)).astype(np.float64)
         for drawn in rng.choice(rows, (max(len(rows) // size, 1), size), p=chance[rows] / chance[rows].sum()):
-            columns = self._windows(sequences, drawn)
-            columns |= {"labels": sequences.ahead(drawn, self.horizons), "chance": chance[drawn]}
-            yield self.batch(Examples(columns), learned)
-
-    def batch(self, examples: Examples, learned: RowsLearned) -> Batch:
-        labels = examples["labels"]
-        weights = self.class_weights(learned)[labels] * (labels != UNKNOWN) / examples["chance"][:, None]
-        arrays = {"windows": examples["windows"], "gaps": examples["gaps"], "labels": labels.clip(min=0)}
-        arrays["weights"] = (weights / weights.sum()).astype(np.float32)
-        return {name: torch.from_numpy(values) for name, values in arrays.items()}
+            windows, gaps = self._windows(sequences, drawn)
+            labels = sequences.ahead(drawn, self.horizons)
+            weights = class_weights[labels] * (labels != UNKNOWN) / chance[drawn, None]
+            weights = (weights / weights.sum()).astype(np.float32)
+            arrays = {"windows": windows, "gaps": gaps, "labels": labels.clip(min=0), "weights": weights}
+            yield {name: torch.from_numpy(values) for name, values in arrays.items()}
 
     loss = staticmethod(loss)
 
@@ -146,11 +141,11 @@ class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
 
     def _inputs(self, sequences: Sequences, rows: np.ndarray) -> Iterator[Arrays]:
         for part in chunks(Examples({"row": rows}), WINDOWS_CUT_AT_ONCE):
-            yield list(self._windows(sequences, part["row"]).values())
+            yield self._windows(sequences, part["row"])
 
-    def _windows(self, sequences: Sequences, rows: np.ndarray) -> dict[str, np.ndarray]:
+    def _windows(self, sequences: Sequences, rows: np.ndarray) -> Arrays:
         windows, gaps = sequences.windows(rows, self._rows(self.settings.window))
-        return {"windows": windows, "gaps": gaps * (self.interval / HOUR)}
+        return windows, gaps * (self.interval / HOUR)
 
     def _rows(self, span: timedelta) -> int:
         return rows_in(span, self.interval)
