@@ -11,7 +11,6 @@ from tests.detectors.drift.nights import calibrate, score
 from windray import tables
 from windray.config import Config
 from windray.detectors.drift.estimation import CalibrationDays
-from windray.detectors.drift.training import calibrate
 from windray.features.summaries import CONDITIONS, DAILY_MEANS, Summaries
 from windray.features.turbine import midnight
 

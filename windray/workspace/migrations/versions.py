@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 import safetensors.numpy
 
+from windray.config import Config
 from windray.tables import FORMAT
 from windray.workspace.layout import DamagedError, Workspace
 from windray.workspace.migrations.fields import RESPELLED, Fields, baselines, read_fields, renamed, write_fields
@@ -93,7 +94,7 @@ def _converted(
     if HAZARD in sums:
         detectors["outages"] = {"settings": {}, "learned": read(HAZARD)}
     if manifest.config.has_scada:
-        detectors["drift"] = _drift(calibration, settings)
+        detectors["drift"] = _drift(calibration, settings, manifest.config)
     files |= {f"detectors/{name}.json": _json(fields) for name, fields in detectors.items()}
 
     if old["format"] == 1:
@@ -111,9 +112,13 @@ def _converted(
     return old | {"checksums": sums, "detectors": list(detectors), "skill": _skill(calibration.get("skill"))}, files
 
 
-def _drift(calibration: Fields, stored: Fields) -> Fields:
+def _drift(calibration: Fields, stored: Fields, config: Config) -> Fields:
     settings = {name: value for name, value in stored.items() if name not in DROPPED_SETTINGS}
     scales = renamed(calibration["scales"], units="sigmas", anchors="offsets", anchored_from="offsets_from")
+    if not scales.get("correlations"):  # format 1 took the sensors of one component to move as one
+        groups = [(model, config.components_of(subject)) for model, subject, _ in scales["channels"]]
+        alike = np.array([[one == other for other in groups] for one in groups]).reshape(len(groups), len(groups))
+        scales["correlations"] = np.maximum(0.999 * alike, np.eye(len(groups))).tolist()
     risk_models = renamed(calibration["risk_models"], **RESPELLED)
     learned = calibration | {"scales": scales | {"settings": settings}, "risk_models": risk_models}
     return {"settings": settings, "learned": learned}
