@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import polars as pl
+from pydantic import ValidationError
 
 from windray.errors import CannotTrain, WindrayError
+from windray.plugins import line_of
 from windray.workspace.storage import StorageError
 
 Result = TypeVar("Result")
@@ -28,7 +30,13 @@ class Failure:
             return cls(str(error), isinstance(error, CannotTrain))
         if os.environ.get("WINDRAY_DEBUG"):
             traceback.print_exception(error)
-        return cls(f"{type(error).__name__}: {error}")
+        return cls(f"{type(error).__name__}: {_text(error)}{line_of(error)}")
+
+
+def _text(error: BaseException) -> str:
+    if not isinstance(error, ValidationError):
+        return str(error)
+    return "; ".join(f"{'.'.join(map(str, (error.title, *one['loc'])))}: {one['msg']}" for one in error.errors())
 
 
 def or_failure(function: Callable[..., Result], *arguments: Any) -> Result | Failure:

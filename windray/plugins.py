@@ -11,6 +11,7 @@ from importlib.machinery import ModuleSpec
 from importlib.metadata import entry_points
 from importlib.util import spec_from_loader
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any, TypeVar
 
 from windray.errors import WindrayError
@@ -46,6 +47,20 @@ def load(path: str, base: type[Base], folder: str) -> type[Base]:
     if own:
         _SOURCES.keep(path.replace(":", ".").partition(".")[0], folder)
     return found
+
+
+def source_of(kind: type) -> bytes:
+    """All the source of the module or package that a user's class comes from, as it was loaded."""
+    stem = f"driver:/{kind.__module__.partition('.')[0]}"
+    return b"".join(text for file, text in sorted(_SOURCES.files.items()) if file.startswith((f"{stem}.", f"{stem}/")))
+
+
+def line_of(error: BaseException) -> str:
+    """The last line of a plug-in that an error passed through, as " (my_checks.py, line 23)"; else empty."""
+    for frame, line in reversed(list(walk_tb(error.__traceback__))):
+        with suppress(ImportError):
+            return f" ({Path(_SOURCES.get_filename(frame.f_globals.get('__name__', ''))).name}, line {line})"
+    return ""
 
 
 def portable(function: Callable[..., Result]) -> Callable[..., Result]:

@@ -52,6 +52,10 @@ class Recalls(HotOil):
     def detect(self, day):
         yield windray.Finding(turbine=day.turbines[0], reason="Counting", value=day.history["date"].n_unique())
 
+class Mean(HotOil):
+    def detect(self, day):
+        yield windray.Finding(turbine=day.turbines[0], reason="Counting", value=day.history["peak"].mean())
+
 class Needy(HotOil):
     needs = ["Vibration"]
 
@@ -228,3 +232,32 @@ def test_one_that_is_added_later_has_its_history_on_its_first_night(config):
     assert found.status == 0
     days = windray.Fleet(config).findings(farm="North").filter(detector="my_checks:Recalls")["value"].item()
     assert days > 30
+
+
+def test_an_edited_summary_is_worked_out_anew_for_the_earlier_days(config):
+    fleet_with(config, ("Mean", {})).score(day=UNTIL)
+    (config.parent / "my_checks.py").write_text((HOT_OIL + OTHERS).replace(".max())", ".max() + 1000)"))
+    del sys.modules["my_checks"]
+    fleet = fleet_with(config, ("Mean", {}))
+    fleet.score(day=UNTIL + timedelta(1))
+    before, after = fleet.findings(farm="North").filter(detector="my_checks:Mean")["value"]
+    assert after - before == pytest.approx(1000, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("def summarise", "def summarize", "HotOil.summarize must be spelled `summarise`"),
+        ("    def detect", "    class Settings: ...\n    def detect", "must subclass windray.DetectorSettings"),
+        ("peak > 70", "peak > hot", "NameError: name 'hot' is not defined (my_checks.py, line 11)"),
+        (
+            "peak > 70:\n                yield windray.Finding(",
+            "1: yield windray.Finding(x=1, ",
+            "Finding.x: Unexpected",
+        ),
+    ],
+)
+def test_a_slip_in_the_code_is_pointed_at(config, old, new, message):
+    (config.parent / "my_checks.py").write_text(HOT_OIL.replace(old, new))
+    failures = fleet_with(config, ("HotOil", {})).score(day=UNTIL).failures
+    assert message in failures["my_checks:HotOil"]

@@ -36,16 +36,16 @@ print(windray.__file__)
 @pytest.mark.parametrize(
     ("sections", "models", "budgets"),
     [
-        ({}, ["nbm"], {"quality": 0, "drift": 1.6, "performance": 0.4}),
-        ({"outages": {}}, ["nbm"], {"quality": 0, "outages": 8 / 9, "drift": 8 / 9, "performance": 2 / 9}),
-        ({"detectors": {"performance": False}}, ["nbm"], {"quality": 0, "drift": 2}),
-        ({}, [], {"quality": 0, "performance": 0.5}),
+        ({}, ["nbm"], {"drift": 1.6, "performance": 0.4}),
+        ({"outages": {}}, ["nbm"], {"outages": 8 / 9, "drift": 8 / 9, "performance": 2 / 9}),
+        ({"detectors": {"performance": False}}, ["nbm"], {"drift": 2}),
+        ({}, [], {"performance": 0.5}),
     ],
 )
 def test_the_detectors_that_run_share_the_budget(trained_fleet, tmp_path, sections, models, budgets):
     config = load_config(amend(Path(shutil.copy(trained_fleet, tmp_path)), **sections))
     ready = Lineup.of(config).with_inputs(config, models).ready
-    assert {name: one.budget for name, one in ready.items()} == pytest.approx(budgets)
+    assert {name: one.budget for name, one in ready.items() if one.budget} == pytest.approx(budgets)
 
 
 @pytest.fixture(scope="module")

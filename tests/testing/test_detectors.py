@@ -92,3 +92,16 @@ class CannotDraw(Peaks):
 def test_a_broken_rule_is_named(detector, rule):
     with pytest.raises(AssertionError, match=f"Broken rule: {rule}"):
         check_detector(detector)
+
+
+class Boiling(Peaks):
+    def detect(self, day):
+        for turbine in day.summaries.filter(pl.col("peak") > 120)["turbine"]:
+            yield windray.Finding(turbine=turbine, reason="Boiling")
+
+
+def test_a_condition_of_ones_own_can_be_planted():
+    def plant(turbine, rows):
+        return rows.with_columns(pl.col("Gear_Oil_Temp_Avg") + 80 * (turbine == "T04"))
+
+    assert set(check_detector(Boiling, plant=plant)["turbine"]) == {"T04"}

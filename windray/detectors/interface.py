@@ -18,6 +18,7 @@ from windray.detectors.charts import Chart, daily_chart
 from windray.detectors.finding import Finding
 from windray.detectors.replay import Forecasts, Skill, Variants
 from windray.detectors.training import Backtest, Farm, Training, Trial
+from windray.errors import did_you_mean
 from windray.features.limits import CleaningLimits
 from windray.features.summaries import Summaries
 from windray.production.books import Books
@@ -97,6 +98,12 @@ class Detector(ABC):
         self.learned: Any = None  # what `fit` returned
         self.budget = 0.0  # the false alerts a turbine-year that it may raise
 
+    def __init_subclass__(cls) -> None:
+        if not issubclass(cls.Settings, DetectorSettings):
+            raise TypeError(f"{cls.__name__}.Settings must subclass windray.DetectorSettings")
+        if hasattr(cls, "summarize") and not cls.defines("summarise"):
+            raise TypeError(f"{cls.__name__}.summarize must be spelled `summarise`")
+
     @classmethod
     def defines(cls, method: str) -> bool:
         """Whether it has its own form of one of the optional methods."""
@@ -106,8 +113,9 @@ class Detector(ABC):
         """Why it cannot run with a version of this config and these models, each reason to follow "it lacks"."""
         if self.defines("summarise") and not trained.has_scada:
             return ["SCADA rows"]
-        mend = "list it under signals.other, and run `windray train --promote`"
-        return [f'the signal "{name}": {mend}' for name in self.needs if name not in trained.columns]
+        mend = "To add a signal, list it under signals.other and run `windray train --promote`"
+        lacking = [name for name in self.needs if name not in trained.columns]
+        return [f'the signal "{name}".{did_you_mean(name, trained.columns)} {mend}' for name in lacking]
 
     def fit(self, training: Training) -> Any:
         """Learn from the training days. The model version stores the result, which is `self.learned` from then on."""

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from hashlib import sha256
 
 from pydantic import TypeAdapter
 
@@ -77,6 +78,14 @@ class Lineup:
             if detector.defines("fit"):
                 self.keep(name, or_failure(_restored, detector, version.detectors.get(name)))
         return self
+
+
+def edition(name: str, detector: Detector) -> str:
+    """A detector's name. That of a user's own changes with its source or settings, which outdate what it remembers."""
+    if name in BUILT_IN:
+        return name
+    made_of = plugins.source_of(type(detector)) + detector.settings.model_dump_json().encode()
+    return f"{name} {sha256(made_of).hexdigest()[:12]}"
 
 
 def stored(detector: Detector) -> bytes:

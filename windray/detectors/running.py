@@ -85,11 +85,11 @@ def unheard(found: Detected, open_alerts: Mapping[tuple[str, str], str | None]) 
 
 
 def _history(earlier: pl.DataFrame | None, day: Day) -> pl.DataFrame:
-    """The last weeks' summaries. They begin anew when the detector's columns change."""
-    if earlier is None or not earlier.width or (day.summaries.width and earlier.columns != day.summaries.columns):
+    """The last weeks' summaries."""
+    if earlier is None or not earlier.width:
         return day.summaries
     kept = earlier.filter(pl.col("date") > day.date - DAYS_REMEMBERED * DAY)
-    return pl.concat([kept, day.summaries], how="vertical_relaxed") if len(day.summaries) else kept
+    return pl.concat([kept, day.summaries], how="diagonal_relaxed") if len(day.summaries) else kept
 
 
 def _detected(detector: Detector, day: Day) -> list[Finding]:

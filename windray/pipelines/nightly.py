@@ -61,11 +61,15 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
     """Fail a day on which too few turbines have data: a dead feed must never look like a healthy fleet."""
     told = latest(day, scores)
     if told.coverage < run.config.nightly.min_coverage:
+        mend = (
+            "Check the feed, or name a day with --date."
+            if told.turbines_with_data < told.turbines
+            else "The scores say why."
+        )
         run.fail(
             "coverage",
-            f"Only {told.turbines_with_data} of {told.turbines} turbines have data for {day}, and "
-            f"{told.coverage:.0%} of the components were scored, below nightly.min_coverage "
-            f"({run.config.nightly.min_coverage:.0%}). Check the feed, or name a day with --date.",
+            f"{told.turbines_with_data} of {told.turbines} turbines have data for {day}, and {told.coverage:.0%} of the "
+            f"components were scored, below nightly.min_coverage ({run.config.nightly.min_coverage:.0%}). {mend}",
         )
     elif thin := [name for name, share in told.component_coverage.items() if share < run.config.nightly.min_coverage]:
         run.warn(f"On {day}, {', '.join(thin)} could be scored on too few turbines. The scores say why.")

@@ -26,7 +26,8 @@ def top_of_the_list(ranking: Ranking, production: pl.DataFrame | None = None) ->
         lines.append(f"... and {len(stops) - ALERTS_PRINTED:,} more long stops, which `windray report` lists.")
     for (status,), rows in ranking.unscored.group_by("status", maintain_order=True):
         names = sorted({name for names in rows["names"] for name in names})
-        lines.append(f"Not scored ({status.replace('_', ' ')}): {some_of(names)}.")
+        what = "With unwatched components" if status == "unwatched" else f"Not scored ({status.replace('_', ' ')})"
+        lines.append(f"{what}: {some_of(names)}.")
     return "\n".join(map(printable, lines))
 
 

@@ -2,7 +2,7 @@
 
 import copy
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -23,18 +23,20 @@ from windray.report.reader import Reader
 from windray.simulate import write_fleet
 from windray.simulate.clock import START
 
+Plant = Callable[[str, pl.DataFrame], pl.DataFrame]
 TURBINES, TRAINED, SCORED = 4, 40, 6
 FIRST, LAST = START + TRAINED * DAY, START + (TRAINED + SCORED - 1) * DAY
 
 
 def check_detector(
-    detector: type[Detector], settings: Mapping[str, Any] | None = None, **sections: Any
+    detector: type[Detector], settings: Mapping[str, Any] | None = None, plant: Plant | None = None, **sections: Any
 ) -> pl.DataFrame:
     """Raise AssertionError, naming the rule, unless the detector keeps the contract. Returns its findings.
 
     It runs alone on four simulated turbines. In the scored days, T01's gearbox warms by 5 °C a day and its power falls
-    by a fifth, T02 loses its gearbox sensors for two days, and T03 sends nothing on one day. `sections` replace those
-    of the fleet's config: no model is trained unless `models` names one.
+    by a fifth, T02 loses its gearbox sensors for two days, and T03 sends nothing on one day. `plant` takes a
+    turbine's name and exported rows, and returns the rows with a condition of your own in them. `sections` replace
+    those of the fleet's config: no model is trained unless `models` names one.
     """
     path = f"{detector.__module__}:{detector.__qualname__}"
     name = next((known for known, its in BUILT_IN.items() if its == path), path)
@@ -43,6 +45,9 @@ def check_detector(
         config = _simulated(
             Path(scratch, "range"), {"models": [], "compute": {"engine": "local"}, **sections, "detectors": chosen}
         )
+        if plant:
+            for file in config.parent.glob("exports/scada/*.parquet"):
+                plant(file.stem[-3:], pl.read_parquet(file)).write_parquet(file)
         try:
             _holds("it trains", (in_one_go := Fleet(config)).train(FIRST))
         except WindrayError as error:

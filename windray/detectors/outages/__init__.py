@@ -32,7 +32,11 @@ class Outages(Detector):
     learned: HazardModel
 
     def missing_inputs(self, trained: Config, models: Collection[str]) -> list[str]:
-        return [] if reads_outages(trained) else ["an alarm log and an `outages` section"]
+        return (
+            []
+            if reads_outages(trained)
+            else ["an alarm log and " * (not trained.sources.alarms) + "an `outages` section"]
+        )
 
     def fit(self, training: Training) -> HazardModel:
         assert training.outages

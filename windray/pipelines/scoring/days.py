@@ -17,6 +17,7 @@ from windray.archive.logs import by_farm
 from windray.archive.partitions import read_maintenance
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.detectors.interface import Review
+from windray.detectors.registry import edition
 from windray.detectors.running import DAYS_REMEMBERED
 from windray.errors import InputError
 from windray.failures import Failure, or_failure
@@ -71,7 +72,8 @@ def scored_days(
             "does. They are marked `in_sample`. `windray backtest` scores the past fairly."
         )
     job, scorer = _work(run, manifest, first, as_of)
-    previous, days = _beginning(run, manifest, job.detectors, turbines, first, last)
+    editions = [edition(*pair) for pair in job.detectors.items()]
+    previous, days = _beginning(run, manifest, editions, turbines, first, last)
     job = replace(job, previous=previous)
 
     parts = _whole_farms(turbines, min(TURBINES_A_PART, -(-len(turbines) // run.executor.cpus)))
@@ -95,7 +97,7 @@ def scored_days(
         digest = hashlib.sha256(" ".join([manifest.version, *digests]).encode()).hexdigest()[:16]
         record = DayRecord(
             model_version=manifest.version,
-            detectors=list(job.detectors),
+            detectors=editions,
             revision=ledger.revision,
             follows=follows,
             digest=digest,

@@ -55,7 +55,7 @@ class Previous:
         turbines: set[TurbineId] | None = None,
         detectors: Collection[str] = (),
     ) -> "Previous":
-        """A night continues only from the day before, with its version and `turbines`, and with no new detector."""
+        """A night continues only from the day before, and with the same version, `turbines` and `detectors`."""
         if (last := results.last_scored(workspace, before=day)) is None or (
             scores := results.read_scores(workspace, last[0])
         ) is None:
