@@ -22,8 +22,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils import parametrizations, parametrize
 
-from windray.models import Batch, Examples
+from windray.features.windows import Examples
 from windray.models.device_windows import compact
+from windray.training.batches import Batch
 from windray.training.loop import Training, gpu_trouble
 
 SAVED = Path(__file__).with_name("output") / "gpu"

@@ -12,7 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import windray
-from tests.fleets import UNTIL, amend, copy_of
+from tests.fleets import UNTIL, copy_of
 from tests.servers import ROOT
 
 DATA = Path(os.environ.get("WINDRAY_DATA", ROOT.parent / "shared/data"))
@@ -22,13 +22,12 @@ real = pytest.mark.skipif(not DATA.is_dir(), reason="the real data is absent")
 @real
 def test_the_what_if_script_plots_edp_and_expects_warmer_oil_in_warmer_air(tmp_path, monkeypatch, capsys):
     config = Path(shutil.copy(ROOT / "examples/edp/fleet.yaml", tmp_path))
-    amend(config, models={"nbm": {"preset": "tiny"}}, training={"history": "200d"})
     monkeypatch.setenv("WINDRAY_DATA", str(DATA))
     monkeypatch.setattr(sys, "argv", ["what_if.py", str(config)])
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/what_if.py"))
     error, rise = map(float, re.findall(r"(-?\d+\.\d) °C", capsys.readouterr().out))
-    assert error < 4
+    assert error < 2
     assert 0 < rise < 5
     assert (tmp_path / "what-if.png").read_bytes().startswith(b"\x89PNG")
     assert not (tmp_path / "workspace/evidence").exists()
@@ -71,6 +70,7 @@ def test_unedited_rows_give_the_evidence_of_their_night_and_an_edit_changes_it(t
         (lambda rows: rows.with_columns(turbine=pl.lit("T9")), "no turbine North/T9"),
         (lambda rows: rows.with_columns(pl.col("time").cast(pl.String)), "`time` must hold"),
         (lambda rows: rows.with_columns(Gear_Oil_Temp_Avg=pl.lit("hot")), "Gear_Oil_Temp_Avg must hold numbers"),
+        (lambda rows: rows.with_columns(Ambient_Temp_Avg=20.0), "counts as a stuck sensor"),
         (lambda rows: rows.to_dicts(), "Give a polars frame"),
     ],
 )

@@ -22,7 +22,7 @@ from windray.alerts.track_record import track_record
 from windray.config import find_config
 from windray.errors import InputError
 from windray.pipelines import alerts, archive, commands, models
-from windray.pipelines.arguments import Day, Names, as_day, as_days, as_names, as_time, at_least
+from windray.pipelines.arguments import Day, Names, as_day, as_days, as_names, as_time, at_least, chosen
 from windray.pipelines.outcomes import AlertResult, IngestResult, RunResult, ScoreResult, TrackRecordResult, TrainResult
 from windray.pipelines.process import process_restored
 from windray.pipelines.progress import shown
@@ -108,7 +108,7 @@ class Fleet:
         """Fit the models on the days before `until`, and publish a version. It goes live unless it is worse."""
         day = as_day(until)
         with self._setup.running("train") as run:
-            return commands.train_fleet(run, day, as_names(models) or None, promote, tuned)
+            return commands.train_fleet(run, day, chosen(models), promote, tuned)
 
     def tune(
         self,
@@ -134,7 +134,7 @@ class Fleet:
         until: Day,
         *,
         end: Day | None = None,
-        origins: Iterable[Day] = (),
+        origins: Day | Iterable[Day] = (),
         models: Names | None = None,
         plant: bool = False,
         catalogue: bool = False,
@@ -145,7 +145,8 @@ class Fleet:
         from windray.pipelines.backtest import backtest
 
         at_least(1, draws=draws)
-        days, last, names = [as_day(day) for day in (until, *origins)], as_day(end), as_names(models) or None
+        further = [origins] if isinstance(origins, Day) else origins
+        days, last, names = [as_day(day) for day in (until, *further)], as_day(end), chosen(models)
         seeds = [seed * 1000 + n for n in range(draws * (plant or catalogue))]
         with self._setup.running("backtest") as run:
             return RunResult.of(run, run.each_type(lambda own: backtest(own, days, last, names, seeds, catalogue)))
@@ -324,7 +325,7 @@ class Fleet:
 
     def _query(self, start: Day | None, end: Day | None, farm: Names | None, turbine: Names | None) -> Query:
         days, types = as_days(start, end), self._setup.types()
-        return Query(types, self._setup.only, *days, *spelled(types, as_names(farm), as_names(turbine)))
+        return Query(types, self._setup.only, *days, *spelled(types, chosen(farm), chosen(turbine)))
 
     def _register(self) -> Register:
         with shown(self._setup.verbose):

@@ -1,5 +1,6 @@
 """Finding a user's own class by the name that the config gives it, and taking its source to the workers."""
 
+import filecmp
 import pkgutil
 import sys
 from collections.abc import Callable
@@ -7,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from importlib import invalidate_caches
 from importlib.abc import MetaPathFinder, SourceLoader
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.metadata import entry_points
 from importlib.util import spec_from_loader
 from pathlib import Path
@@ -45,8 +46,17 @@ def load(path: str, base: type[Base], folder: str) -> type[Base]:
     if not (isinstance(found, type) and issubclass(found, base)):
         raise PluginError(f"{path} is not a subclass of windray's {base.__name__}.")
     if own:
-        _SOURCES.keep(path.replace(":", ".").partition(".")[0], folder)
+        _require_own_file(package := path.replace(":", ".").partition(".")[0], folder)
+        _SOURCES.keep(package, folder)
     return found
+
+
+def _require_own_file(package: str, folder: str) -> None:
+    """Refuse a module that Python has from elsewhere, as from another fleet, if the config's folder has another."""
+    beside = getattr(PathFinder.find_spec(package, [folder]), "origin", None)
+    loaded = getattr(sys.modules.get(package), "__file__", None)
+    if beside and loaded and Path(loaded).is_file() and not filecmp.cmp(beside, loaded, shallow=False):
+        raise PluginError(f"{beside} cannot be imported, since Python has {loaded} by that name. Rename one of them.")
 
 
 def source_of(kind: type) -> bytes:

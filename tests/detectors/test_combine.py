@@ -18,7 +18,9 @@ def finding(component="GEARBOX", **fields):
 
 def combined(*findings, status="ok", failed=()):
     """Each finding comes with its detector's name."""
-    conditions = pl.DataFrame({"turbine": ["T1"], "status": [status], "failure": ["its file is damaged"]})
+    conditions = pl.DataFrame(
+        {"turbine": ["T1"], "status": [status], "failure": ["its file is damaged"], "failed_detectors": None}
+    )
     return Combined(findings, conditions, ["GEARBOX", "PITCH"], failed)
 
 

@@ -56,6 +56,11 @@ class Mean(HotOil):
     def detect(self, day):
         yield windray.Finding(turbine=day.turbines[0], reason="Counting", value=day.history["peak"].mean())
 
+class Counts(windray.Detector):
+    def detect(self, day):
+        day.state = pl.DataFrame({"days": [1 + (0 if day.state is None else day.state.item())]})
+        yield windray.Finding(turbine=day.turbines[0], reason="Counting", value=day.state.item())
+
 class Needy(HotOil):
     needs = ["Vibration"]
 
@@ -146,7 +151,7 @@ def test_its_alert_stays_open_while_it_fails_or_is_switched_off(config):
     assert "out of order" in fleet.score(UNTIL, LAST - timedelta(4)).failures["my_checks:Tunable"]
     assert fleet_with(config).score(LAST - timedelta(3), LAST).status == 0
     assert open_days(fleet)[-1] == LAST
-    assert "could not judge it today" in fleet.alerts(turbine="T03")["reason"][0]
+    assert "no longer runs" in fleet.alerts(turbine="T03")["reason"][0]
 
 
 @pytest.mark.parametrize(
@@ -227,9 +232,11 @@ def test_the_example_package_offers_a_detector_that_finds_a_turbine_that_keeps_r
 
 
 def test_one_that_is_added_later_has_its_history_on_its_first_night(config):
-    fleet_with(config).score(day=UNTIL)
-    found = fleet_with(config, ("Recalls", {})).score(day=UNTIL + timedelta(1))
-    assert found.status == 0
+    fleet_with(config, ("Counts", {})).score(day=UNTIL)
+    fleet = fleet_with(config, ("Counts", {}), ("Recalls", {}))
+    assert fleet.score(day=UNTIL + timedelta(1)).status == 0
+    counted = fleet.findings(farm="North").filter(detector="my_checks:Counts")["value"]
+    assert counted[1] == counted[0] + 1, "the others keep their state"
     days = windray.Fleet(config).findings(farm="North").filter(detector="my_checks:Recalls")["value"].item()
     assert days > 30
 
@@ -261,3 +268,31 @@ def test_a_slip_in_the_code_is_pointed_at(config, old, new, message):
     (config.parent / "my_checks.py").write_text(HOT_OIL.replace(old, new))
     failures = fleet_with(config, ("HotOil", {})).score(day=UNTIL).failures
     assert message in failures["my_checks:HotOil"]
+
+
+def test_a_dead_sensor_does_not_silence_a_rule_on_another(config):
+    change_scada(config, "T03", pl.when(DAY < HOT - timedelta(1)).then("Gear_Bear_Temp_Avg"))
+    fleet = fleet_with(config, ("HotOil", {}))
+    rows = fleet.score(UNTIL, HOT).scores.filter(farm="North", turbine="T03").filter("alert")
+    assert rows.select("component", "status", "probability").rows()[0] == ("GEARBOX", "no_data", None)
+    assert all("Oil reached 78 °C." in reason for reason in rows["reason"])
+
+
+def test_a_summary_that_fails_is_named_in_the_reason(config):
+    result = fleet_with(config, ("BadSummary", {})).score(day=UNTIL)
+    assert all(
+        "my_checks:BadSummary failed today" in one for one in result.scores.filter(component="turbine")["reason"]
+    )
+
+
+def test_an_uninstalled_detector_costs_only_itself(config):
+    result = windray.Fleet(amend(config, detectors={"oil_watch": {}})).score(day=UNTIL)
+    assert (result.status, list(result.failures)) == (3, ["oil_watch"])
+    assert result.scores["probability"].is_not_null().any()
+
+
+def test_another_fleets_file_of_the_same_name_is_not_taken_for_its_own(config, tmp_path):
+    fleet_with(config, ("HotOil", {})).score(day=UNTIL)
+    other = copy_of(config, tmp_path / "other")
+    (other.parent / "my_checks.py").write_text(HOT_OIL.replace("70", "50"))
+    assert "Rename one of them" in windray.Fleet(other).score(day=UNTIL).failures["my_checks:HotOil"]

@@ -7,7 +7,7 @@ from windray import Finding
 from windray.detectors.drift.history import DAYS_KEPT, STORED
 from windray.detectors.finding import findings_table
 from windray.features.summaries import ALARM_LOG
-from windray.report.explanation import detector_charts
+from windray.report.explanation import detector_panels
 from windray.report.reader import Reader
 from windray.workspace import results
 
@@ -26,7 +26,7 @@ def drawn(fleet, scores):
         finding = Finding(turbine="T1", component="GEARBOX", alert=True, **facts)
         findings = findings_table("default", TODAY, [("drift", finding)]).with_columns(run_id=pl.lit("run"))
         fleet.workspace.write_frame(results.table_path("findings", TODAY), findings)
-        charts = detector_charts(Reader(fleet.types), fleet.types["default"], findings.row(0, named=True), TODAY)
+        charts = detector_panels(Reader(fleet.types), fleet.types["default"], findings.row(0, named=True), TODAY)
         return [chart.title.split(":")[0] for chart in charts]
 
     return subjects

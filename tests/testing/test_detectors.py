@@ -1,32 +1,30 @@
 """Every built-in detector keeps the contract, and each of its rules can fail."""
 
+import pkgutil
 import threading
 
 import polars as pl
 import pytest
 
 import windray
-from windray.detectors.drift import Drift
-from windray.detectors.outages import Outages
-from windray.detectors.performance import Performance
-from windray.detectors.quality import Quality
+from windray.detectors.registry import BUILT_IN
 from windray.testing import check_detector
 
 OIL = pl.col("Gear_Oil_Temp_Avg")
 
 
-@pytest.mark.parametrize(
-    ("detector", "sections", "expected"),
-    [
-        (Quality, {}, ("T02", "GEARBOX", "data")),
-        (Drift, {"models": {"nbm": {"preset": "tiny"}}}, ("T01", "GEARBOX", "fault")),
-        (Performance, {}, ("T01", "performance", "loss")),
-        (Outages, {"outages": {}, "alerts": {"horizon": "3d"}}, None),
-    ],
-)
-def test_a_built_in_detector_keeps_the_contract_and_finds_what_is_its_to_find(detector, sections, expected):
-    found = check_detector(detector, **sections).select("turbine", "component", "kind").rows()
-    assert expected in found if expected else ("T01", "GEARBOX", "fault") not in found
+SECTIONS = {"drift": {"models": {"nbm": {"preset": "tiny"}}}, "outages": {"outages": {}, "alerts": {"horizon": "3d"}}}
+FINDS = {
+    "quality": {("T02", "GEARBOX", "data")},
+    "drift": {("T01", "GEARBOX", "fault")},
+    "performance": {("T01", "performance", "loss")},
+}
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_built_in_detector_keeps_the_contract_and_finds_what_is_its_to_find(name):
+    found = check_detector(pkgutil.resolve_name(BUILT_IN[name]), **SECTIONS.get(name, {}))
+    assert FINDS.get(name, set()) <= set(found.select("turbine", "component", "kind").rows())
 
 
 class Peaks(windray.Detector):

@@ -148,6 +148,8 @@ def test_every_public_name_resolves():
 
 
 def test_the_model_in_the_manual_keeps_the_contract(tmp_path):
-    model, test = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text(encoding="utf-8"))[:2]
+    model, test = re.findall(
+        r"(?s)```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text(encoding="utf-8").partition("## A model")[2]
+    )[:2]
     (tmp_path / "manual.py").write_text(model + test.replace("from my_nets import Dense", ""), encoding="utf-8")
     runpy.run_path(tmp_path / "manual.py")["test_it_keeps_the_contract"]()

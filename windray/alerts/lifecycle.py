@@ -1,8 +1,8 @@
 """An alert's life: it opens when a finding asks for it, keeps its id while it lasts, and closes without flapping."""
 
 import hashlib
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -19,9 +19,10 @@ Ids = Callable[[TurbineId, str, date, date], str]
 # The nightly state has a row for each place that has an open alert, or had one that was dismissed.
 ALERT_STATE = pl.Schema(
     dict.fromkeys(PLACE, pl.String())
-    | {"since": pl.Date(), "quiet_days": pl.Int64(), "dismissed": pl.Date()}
-    | {"kind": pl.String(), "detector": pl.String()}  # of the finding that last asked for it
+    | {"since": pl.Date(), "quiet_days": pl.Int64(), "kind": pl.String(), "detectors": pl.List(pl.String)}
+    | {"dismissed": pl.List(pl.Struct({"detector": pl.String, "date": pl.Date}))}
 )
+ANY_DETECTOR = ""  # where the state does not say whose alert it is
 
 
 def alert_id(turbine: TurbineId, component: str | None, since: date) -> str:
@@ -48,9 +49,12 @@ def advance(
 class _Alert:
     since: date | None = None
     quiet_days: int = 0
-    dismissed: date | None = None
     kind: str = "fault"
-    detector: str | None = None
+    detectors: Sequence[str] = ()  # those that last asked for it
+    dismissed: dict[str, date] = field(default_factory=dict)  # a dismissal answers only the detectors that had asked
+
+    def dismissed_for(self, detector: str) -> date | None:
+        return self.dismissed.get(detector) or self.dismissed.get(ANY_DETECTOR)
 
 
 class FarmAlerts:
@@ -60,7 +64,10 @@ class FarmAlerts:
         self, farm: str, day: date, state: pl.DataFrame, feedback: pl.DataFrame, rules: Alerts, ids: Ids | None = None
     ) -> None:
         self.farm, self.day, self.rules, self.ids = farm, day, rules, ids
-        self.alerts: dict[Place, _Alert] = {(row[1], row[2]): _Alert(*row[3:]) for row in state.iter_rows()}
+        self.alerts: dict[Place, _Alert] = {
+            (turbine, component): _Alert(*own, {one["detector"]: one["date"] for one in dismissed or ()})  # type: ignore[call-arg]
+            for _, turbine, component, *own, dismissed in state.iter_rows()
+        }
         self.confirmed, self.snoozed = set[Place](), set[Place]()
         said = feedback.filter(pl.col("date") <= day).sort("date", maintain_order=True) if self.open else ()
         latest = {name.casefold(): rest for name, *rest in said.iter_rows()} if len(said) else {}  # type: ignore[union-attr]
@@ -71,30 +78,35 @@ class FarmAlerts:
             elif action == "snooze" and day <= (until or given + rules.snooze):
                 self.snoozed.add(place)
             elif action == "dismiss":
-                self.alerts[place].dismissed = day
+                self.alerts[place].dismissed |= dict.fromkeys(self.alerts[place].detectors, day)
 
     @property
-    def open(self) -> dict[Place, str | None]:
-        """The places with an open alert, each with the detector that last asked for it."""
-        return {place: alert.detector for place, alert in self.alerts.items() if alert.since}
+    def open(self) -> dict[Place, Sequence[str]]:
+        """The places with an open alert, each with the detectors that last asked for it."""
+        return {place: alert.detectors for place, alert in self.alerts.items() if alert.since}
 
-    @property
-    def dismissed(self) -> dict[Place, date]:
-        return {place: alert.dismissed for place, alert in self.alerts.items() if alert.dismissed}
+    def dismissed(self, detector: str) -> dict[Place, date]:
+        """When each alert that this detector had asked for was last dismissed."""
+        return {place: day for place, alert in self.alerts.items() if (day := alert.dismissed_for(detector))}
 
     def step(self, verdicts: Mapping[Place, Verdict], last_repair: Callable[[Place], int]) -> dict[Place, OpenAlert]:
         """Open and close alerts, and return those that are then open. A confirmed alert has no quiet days."""
         for place, verdict in verdicts.items():
             alert = self.alerts.setdefault(place, _Alert())
             level = max(verdict.level, self.rules.closes_below) if place in self.confirmed else verdict.level
-            since, dismissed = (one.toordinal() if one else NEVER for one in (alert.since, alert.dismissed))
+            since = _ordinal(alert.since)
+            if alert.since:  # any dismissal closes it
+                dismissed = _ordinal(max(alert.dismissed.values(), default=None))
+            else:  # it rests only if all that ask for it were dismissed
+                dismissed = min((_ordinal(alert.dismissed_for(name)) for name in verdict.asking), default=NEVER)
             today, repaired = self.day.toordinal(), last_repair(place)
             opened, quiet = advance(
                 since, alert.quiet_days, today, level, verdict.judged, repaired, dismissed, self.rules
             )
             alert.since, alert.quiet_days = date.fromordinal(int(opened)) if opened else None, int(quiet)
-            if verdict.detector:
-                alert.kind, alert.detector = verdict.kind, verdict.detector
+            if verdict.asking:
+                kept = [name for name in alert.detectors if name in verdict.undecided]
+                alert.kind, alert.detectors = verdict.kind, sorted({*verdict.asking, *kept})
         return {
             place: OpenAlert(self._id(place), alert.since, alert.kind, place in self.confirmed, place in self.snoozed)
             for place, alert in self.alerts.items()
@@ -102,8 +114,11 @@ class FarmAlerts:
         }
 
     def state(self) -> pl.DataFrame:
-        kept = ((place, alert) for place, alert in sorted(self.alerts.items()) if alert.since or alert.dismissed)
-        rows = [(self.farm, *place, *asdict(alert).values()) for place, alert in kept]
+        rows = [
+            (self.farm, *place, one.since, one.quiet_days, one.kind, list(one.detectors), _as_rows(one.dismissed))
+            for place, one in sorted(self.alerts.items())
+            if one.since or one.dismissed
+        ]
         return pl.DataFrame(rows, ALERT_STATE, orient="row")
 
     def _id(self, place: Place) -> str:
@@ -111,7 +126,16 @@ class FarmAlerts:
         return self.ids(turbine, place[1], since, self.day) if self.ids else alert_id(turbine, place[1], since)
 
 
+def _ordinal(day: date | None) -> int:
+    return day.toordinal() if day else NEVER
+
+
+def _as_rows(dismissed: Mapping[str, date]) -> list[dict[str, Any]]:
+    return [{"detector": name, "date": day} for name, day in sorted(dismissed.items())]
+
+
 def published_alerts(scores: pl.DataFrame) -> pl.DataFrame:
     """In `ALERT_STATE`, the alerts that a day's scores show as open, for a night that finds the nightly state lost."""
     rows = scores.drop_nulls("alert_id").filter((pl.col("component") != WHOLE_TURBINE) | pl.col("alert_id").is_unique())
-    return conform(rows.with_columns(since="alert_since", kind="alert_kind", quiet_days=0), ALERT_STATE)
+    rows = rows.with_columns(since="alert_since", kind="alert_kind", quiet_days=0, detectors=[ANY_DETECTOR])
+    return conform(rows, ALERT_STATE)

@@ -10,6 +10,7 @@ import polars as pl
 
 from windray.config import WHOLE_TURBINE
 from windray.detectors.finding import Finding
+from windray.detectors.registry import BUILT_IN
 from windray.wording import listed
 
 Place = tuple[str, str]  # a turbine, and one of its components
@@ -26,7 +27,8 @@ class Verdict(NamedTuple):
     level: float  # an alert opens at 1
     judged: bool  # whether the day may count towards closing it
     kind: str
-    detector: str | None  # the one that asks for the alert
+    asking: list[str]  # the detectors that ask for the alert
+    undecided: list[str]  # those that could not tell
 
 
 class OpenAlert(NamedTuple):
@@ -42,7 +44,13 @@ class _Place:
 
     def __init__(self, given: Sequence[tuple[str, Finding]] = ()) -> None:
         blinding = [pair for pair in given if pair[1].blinds]
-        self.blind, self.counted = bool(blinding), blinding or given
+        unreadable = {name for _, one in blinding for name in (one.signal, *one.other_signals) if name}
+        # Where a place is blind, no probability counts. A plain rule's alert on a signal that is still read does.
+        rules = [
+            (by, one) for by, one in given if one.alert and one.probability is None and one.signal not in unreadable
+        ]
+        self.blind, self.counted = bool(blinding), [*rules, *blinding] if blinding else given
+        self.asking = [name for name, one in self.counted if one.alert]
         # The most urgent first. What is wrong with the data comes after what is wrong with the turbine.
         self.findings = sorted(
             (one for _, one in self.counted),
@@ -74,8 +82,10 @@ class Combined:
         components: Sequence[str],
         failed: Sequence[str] = (),
     ) -> None:
-        """`conditions` has each turbine's `status` and `failure`. `failed` names the detectors that raised."""
-        self.components, self.failed = components, failed
+        """`conditions` has each turbine's `status` and `failure`. `failed` names the detectors that raised on all."""
+        self.components = components
+        own_failures = conditions.select("turbine", "failed_detectors").iter_rows()
+        self.failed = {turbine: list(dict.fromkeys([*failed, *(own or ())])) for turbine, own in own_failures}
         self.conditions = {row[0]: row[1:] for row in conditions.select("turbine", "status", "failure").iter_rows()}
         given = defaultdict(list)
         for name, finding in findings:
@@ -84,14 +94,15 @@ class Combined:
 
     def verdicts(self, open_alerts: Iterable[Place]) -> dict[Place, Verdict]:
         """For each place that has an open alert, or asks for one."""
-        asking = [key for key, place in self.places.items() if any(one.alert for _, one in place.counted)]
         verdicts = {}
-        for turbine, component in dict.fromkeys([*open_alerts, *asking]):
-            counted = self.places[turbine, component].counted
-            name, worst = max(counted, key=lambda pair: pair[1].level, default=(None, Finding(turbine=turbine)))
-            judged = all(one.judged and not one.blinds for _, one in counted)
-            judged &= self.conditions[turbine][0] not in ("no_data", "failed")
-            verdicts[turbine, str(component)] = Verdict(worst.level, judged, worst.kind, name if worst.alert else None)
+        for turbine, component in dict.fromkeys(
+            [*open_alerts, *(key for key, one in self.places.items() if one.asking)]
+        ):
+            place = self.places[turbine, component]
+            worst = max((one for _, one in place.counted), key=lambda one: one.level, default=Finding(turbine=turbine))
+            undecided = [name for name, one in place.counted if one.blinds or not one.judged]
+            judged = not undecided and self.conditions[turbine][0] not in ("no_data", "failed")
+            verdicts[turbine, str(component)] = Verdict(worst.level, judged, worst.kind, place.asking, undecided)
         return verdicts
 
     def rows(self, alerts: Mapping[Place, OpenAlert]) -> Iterator[Row]:
@@ -113,7 +124,8 @@ class Combined:
         place = self.places[turbine, component]
         status, sentences = self._told(turbine, place)
         if status in ("ok", "stopped") and component in self.components and not place.counted:
-            status, sentences = ("failed", [self._failures]) if self.failed else ("unwatched", [UNWATCHED])
+            ours = [name for name in self.failed[turbine] if name in BUILT_IN]  # a user's own need not have watched it
+            status, sentences = ("failed", [_left_out(ours)]) if ours else ("unwatched", [UNWATCHED])
         if alert and not place.news and all(one.judged for one in place.findings) and status == "ok":
             sentences.insert(0, STILL_OPEN)
         return {
@@ -136,12 +148,15 @@ class Combined:
         places = {name: self.places[turbine, name] for name in self.components}
         for flag in ("notable", "chronic"):
             row[flag] |= any(parts[name][flag] for name in places)
-        if not own.blind:
-            if news := [name for name, place in places.items() if place.news]:
-                worst = max(news, key=lambda name: places[name].probability or 0)
-                first, *rest = parts[worst]["sentences"]
+        if news := [name for name, place in places.items() if place.news and (place.asking or not own.blind)]:
+            worst = max(news, key=lambda name: (bool(places[name].asking), places[name].probability or 0))
+            first, *rest = parts[worst]["sentences"]
+            if own.asking:
+                row["sentences"].append(f"Also {worst}: {first}")
+            else:
                 row["sentences"] = list(dict.fromkeys([f"Most likely {worst}: {first}", *rest, *row["sentences"]]))
                 row |= _facts(places[worst].findings)
+        if not own.blind:
             row["probability"] = (
                 None if row["status"] == "no_data" else self._any_failure(turbine, [*places.values(), own])
             )
@@ -151,7 +166,8 @@ class Combined:
             blind := [name for name, place in places.items() if place.blind or parts[name]["status"] == "unwatched"]
         ):
             row["sentences"].append(f"{listed(blind)} could not be scored")
-        row["sentences"] += [self._failures] * bool(self.failed)
+        if failed := self.failed[turbine]:
+            row["sentences"].append(_left_out(failed))
         return row
 
     def _any_failure(self, turbine: str, places: Sequence[_Place]) -> float | None:
@@ -176,9 +192,9 @@ class Combined:
             sentences.append("No data came for this day" if status == "no_data" else "The turbine stood still today")
         return shown, list(dict.fromkeys(sentences))
 
-    @property
-    def _failures(self) -> str:
-        return f"{listed(self.failed)} failed today and {'is' if len(self.failed) == 1 else 'are'} left out"
+
+def _left_out(failed: Sequence[str]) -> str:
+    return f"{listed(failed)} failed today and {'is' if len(failed) == 1 else 'are'} left out"
 
 
 def _excess(finding: Finding) -> float:

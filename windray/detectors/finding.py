@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Literal
 
 import polars as pl
-from pydantic import AfterValidator, ConfigDict, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, model_validator
 from pydantic.dataclasses import dataclass
 
 from windray.config import WHOLE_TURBINE
@@ -15,13 +15,13 @@ from windray.tables import FINDINGS
 Kind = Literal["fault", "loss", "data"]
 Status = Literal["ok", "stopped", "no_data", "sensor_fault", "failed"]
 Number = Annotated[
-    float | None, AfterValidator(lambda number: None if number is None or math.isnan(number) else number)
+    float | None, AfterValidator(lambda number: number if number is not None and math.isfinite(number) else None)
 ]
 
 
 @dataclass(frozen=True, kw_only=True, config=ConfigDict(extra="forbid"))
 class Finding:
-    """Only `turbine` is required. A number that is NaN counts as not given."""
+    """Only `turbine` is required. A number that is NaN or infinite counts as not given."""
 
     turbine: str
     # One of the config's components, or "turbine" for the turbine itself. Any other name gets a row in the scores while
@@ -35,7 +35,7 @@ class Finding:
     value: Number = None  # what the signal read,
     normal: Number = None  # and what it should have read
     unit: str | None = None
-    since: date | None = None
+    since: Annotated[date | None, BeforeValidator(lambda day: day.date() if isinstance(day, datetime) else day)] = None
     z_score: Number = None
     other_signals: tuple[str, ...] = ()  # the further signals, alarm codes or faults that the reason names
 
@@ -48,7 +48,7 @@ class Finding:
     chronic: bool = False  # the part has always been like this
     status: Status = "ok"  # any other replaces the status in the scores
     judged: bool = True  # False if the detector could not tell today, so that an open alert stays open
-    blinds: bool = False  # no detector's word on this component counts today
+    blinds: bool = False  # today no probability counts for this component, and no finding on these signals
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "Finding":

@@ -45,11 +45,11 @@ class Day:
     evidence: Summaries  # the models' daily means, and what each turbine did
     feed_changes: pl.DataFrame  # what cleaning found, in `features.checks.changes.FEED_CHANGES`
     maintenance: pl.DataFrame  # the farm's records
-    dismissed: Dismissals  # by turbine and component: when someone last dismissed its alert
     books: Books | None  # the farm's production, where it has SCADA
 
     summaries: pl.DataFrame = field(default_factory=pl.DataFrame)  # `turbine`, `date` and what `summarise` gave
     history: pl.DataFrame = field(default_factory=pl.DataFrame)  # the same for the last 60 days, oldest first
+    dismissed: Dismissals = field(default_factory=dict)  # by turbine and component: when its own alert was dismissed
     findings: Sequence[Finding] = ()  # those of the detectors that ran before
     state: pl.DataFrame | None = None  # what the day before left here. Set it to leave something for the next
     note: Any = None  # set it to hand something to `review`

@@ -41,7 +41,8 @@ class Lineup:
             path = _path(name)
             if section is False:
                 continue
-            if isinstance(found := or_failure(plugins.load, path, Detector, config.folder), Failure):
+            found = path if isinstance(path, Failure) else or_failure(plugins.load, path, Detector, config.folder)
+            if isinstance(found, Failure):
                 lineup.left_out[name] = found
                 continue
             settings = parse_section(found.Settings, section if isinstance(section, dict) else {}, f"detectors.{name}")
@@ -103,13 +104,12 @@ def _restored(detector: Detector, content: bytes | None) -> Detector | Failure:
     return detector
 
 
-def _path(name: str) -> str:
+def _path(name: str) -> str | Failure:
+    """A misspelt name is an error. One that is merely unknown may have been uninstalled, which costs only itself."""
     if name in BUILT_IN or ":" in name:
         return BUILT_IN.get(name, name)
-    if name not in (installed := plugins.installed(GROUP)):
-        known = [*BUILT_IN, *installed]
-        mend = (
-            did_you_mean(name, known) or f' Give one of {", ".join(known)}, or an import path such as "my_checks:Hot".'
-        )
+    if name in (installed := plugins.installed(GROUP)):
+        return installed[name]
+    if mend := did_you_mean(name, [*BUILT_IN, *installed]):
         raise InputError(f'In the config, detectors: there is no detector "{name}".{mend}')
-    return installed[name]
+    return Failure(f'No installed package offers the detector "{name}". Install it, or write "module:Class".')

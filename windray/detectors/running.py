@@ -1,6 +1,6 @@
 """Running the detectors on turbines' rows and on a farm's day. One that raises costs only itself."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import polars.selectors as cs
 from windray import tables
 from windray.config import DAY, UNDERPERFORMANCE, WHOLE_TURBINE, Config
 from windray.detectors.finding import Finding
-from windray.detectors.interface import Day, Detector
+from windray.detectors.interface import Day, Detector, Dismissals
 from windray.errors import did_you_mean
 from windray.failures import Failure, or_failure
 from windray.features.turbine import Mode, Turbine
@@ -31,6 +31,8 @@ def summarised(detector: Detector, turbine: Turbine) -> pl.DataFrame | None:
     days = detector.summarise(rows.with_columns(as_read, cs.string().replace("", None)))
     if not isinstance(days, pl.DataFrame) or days.schema.get("date") != pl.Date or days["date"].is_duplicated().any():
         raise TypeError("summarise must return a polars frame with one row a day, and the day in the column `date`")
+    if pl.Object in days.dtypes:
+        raise TypeError("summarise must return a polars frame that Parquet can hold")
     values = days.drop("date", *tables.TURBINE, strict=False)
     days = days.select(**{key: pl.lit(name) for key, name in turbine.id._asdict().items()}, date="date").hstack(values)
     days = days.filter(values.select(pl.any_horizontal(pl.all().is_not_null())).to_series()) if values.width else days
@@ -53,15 +55,16 @@ def detect_all(
     day: Day,
     summaries: Mapping[str, pl.DataFrame],
     state: Mapping[str, pl.DataFrame],
+    dismissed: Callable[[str], Dismissals],
 ) -> Detected:
     """Run each detector in turn on the day's `summaries`, from the `state` that the day before left."""
     found = Detected()
     for name, detector in detectors.items():
         own = replace(day, state=state.get(STATE.format(name)), findings=[one for _, one in found.findings])
-        own.summaries, earlier = summaries.get(name, pl.DataFrame()), own.state
+        own.summaries, own.dismissed, earlier = summaries.get(name, pl.DataFrame()), dismissed(name), own.state
+        findings = or_failure(_detected, detector, own, state.get(HISTORY.format(name)))
         if detector.defines("summarise"):
-            own.history = found.state[HISTORY.format(name)] = _history(state.get(HISTORY.format(name)), own)
-        findings = or_failure(_detected, detector, own)
+            found.state[HISTORY.format(name)] = own.history
         if isinstance(findings, Failure):
             found.failures[name], own.state = findings.why, earlier
         else:
@@ -73,15 +76,24 @@ def detect_all(
     return found
 
 
-def unheard(found: Detected, open_alerts: Mapping[tuple[str, str], str | None]) -> Iterator[Finding]:
+def held_open(
+    found: Detected, open_alerts: Mapping[tuple[str, str], Sequence[str]], failed: Collection[str]
+) -> Iterator[tuple[str, Finding]]:
     """A remark for each open alert whose own detector had no word today, since silence must not close an alert.
 
-    `open_alerts` has, by turbine and component, the detector that last asked for each.
+    `open_alerts` has, by turbine and component, the detectors that last asked for each. An unnamed one may be any.
     """
-    for (turbine, component), name in open_alerts.items():
-        if name and turbine not in found.heard.get(name, ()):
+    for (turbine, component), names in open_alerts.items():
+        for name in (one for known in names for one in ([known] if known else failed)):
+            if turbine in found.heard.get(name, ()):
+                continue
             reason = f"{name} could not judge it today, so its alert stays open"
-            yield Finding(turbine=turbine, component=component, kind="data", reason=reason, notable=False, judged=False)
+            if name not in (*found.heard, *failed):  # it has no say, so another detector can take the alert over
+                name, reason = "", f"{name} no longer runs, so its alert stays open until someone answers it"
+            yield (
+                name,
+                Finding(turbine=turbine, component=component, kind="data", reason=reason, notable=False, judged=False),
+            )
 
 
 def _history(earlier: pl.DataFrame | None, day: Day) -> pl.DataFrame:
@@ -92,9 +104,11 @@ def _history(earlier: pl.DataFrame | None, day: Day) -> pl.DataFrame:
     return pl.concat([kept, day.summaries], how="diagonal_relaxed") if len(day.summaries) else kept
 
 
-def _detected(detector: Detector, day: Day) -> list[Finding]:
-    if detector.defines("summarise") and day.summaries.is_empty():
-        return []
+def _detected(detector: Detector, day: Day, history: pl.DataFrame | None) -> list[Finding]:
+    if detector.defines("summarise"):
+        day.history = _history(history, day)
+        if day.summaries.is_empty():
+            return []
     findings = list(detector.detect(day) or ())
     if day.state is not None and (not isinstance(day.state, pl.DataFrame) or pl.Object in day.state.dtypes):
         raise TypeError("day.state must be a polars frame that Parquet can hold")
@@ -107,6 +121,8 @@ def _checked(finding: Finding, turbines: Sequence[str], config: Config) -> Findi
         raise TypeError(f"detect must yield windray.Finding, not {type(finding).__name__}")
     if finding.turbine not in turbines:
         raise ValueError(f'this farm has no turbine "{finding.turbine}".{did_you_mean(finding.turbine, turbines)}')
+    "".join(text for text in vars(finding).values() if isinstance(text, str)).encode()  # refuses half of a character
     if finding.component in (None, WHOLE_TURBINE, UNDERPERFORMANCE, *config.components):
         return finding
-    return replace(finding, component=config.component_named(finding.component) or finding.component)
+    whole = WHOLE_TURBINE if str(finding.component).casefold() == WHOLE_TURBINE else None
+    return replace(finding, component=config.component_named(finding.component) or whole or finding.component)

@@ -42,6 +42,7 @@ CONDITIONS = pl.Schema(
         "broken": pl.List(pl.String),
         "failure": pl.String,  # why the turbine could not be scored
         "failed_models": pl.List(pl.String),
+        "failed_detectors": pl.List(pl.String),  # those whose `summarise` raised
     }
 )
 

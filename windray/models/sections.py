@@ -24,7 +24,7 @@ def model_settings(config: Config, names: Sequence[str] | None = None) -> dict[s
     A plug-in that cannot be imported has a `Failure` in place of its settings.
     """
     found: dict[str, Settings | Failure] = {}
-    chosen = names or (MODELS if config.models is None else config.models)
+    chosen = next(given for given in (names, config.models, MODELS) if given is not None)
     for name in dict.fromkeys([*(config.models or ()), *chosen]):
         try:
             found[name] = settings_of(config, name)

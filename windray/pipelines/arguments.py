@@ -47,3 +47,8 @@ def at_least(minimum: int, **numbers: float | None) -> None:
     for name, number in numbers.items():
         if number is not None and number < minimum:
             raise InputError(f"`{name}` is {number}. Give {minimum} or more.")
+
+
+def chosen(given: Names | None) -> tuple[str, ...] | None:
+    """None chooses all, and an empty list nothing."""
+    return None if given is None else as_names(given)

@@ -68,8 +68,8 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
         )
         run.fail(
             "coverage",
-            f"{told.turbines_with_data} of {told.turbines} turbines have data for {day}, and {told.coverage:.0%} of the "
-            f"components were scored, below nightly.min_coverage ({run.config.nightly.min_coverage:.0%}). {mend}",
+            f"{told.turbines_with_data} of {told.turbines} turbines have data for {day}, and {told.coverage:.0%} of "
+            f"the components were scored, below nightly.min_coverage ({run.config.nightly.min_coverage:.0%}). {mend}",
         )
     elif thin := [name for name, share in told.component_coverage.items() if share < run.config.nightly.min_coverage]:
         run.warn(f"On {day}, {', '.join(thin)} could be scored on too few turbines. The scores say why.")

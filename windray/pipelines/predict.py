@@ -32,6 +32,11 @@ def predict(types: Mapping[str, Config], rows: pl.DataFrame) -> pl.DataFrame:
     spans = rows.group_by(TURBINE).agg(first=pl.min("time"), last=pl.max("time"))
     evidence = pl.concat([tables.EVIDENCE.to_frame(), *found]).join(spans, TURBINE)
     within = evidence.filter(pl.col("time").is_between("first", "last")).drop("first", "last")
+    if len(rows) and within.is_empty():
+        raise InputError(
+            "No model says anything of these rows. Cleaning sets aside those in which the turbine does not run "
+            "normally, and a signal with one value throughout counts as a stuck sensor: add to it instead."
+        )
     return within.with_columns(run_id=pl.lit(None, pl.String)).sort(*TURBINE, "model", "subject", "time")
 
 
@@ -51,7 +56,7 @@ def _checked(rows: pl.DataFrame, known: set[TurbineId], types: Mapping[str, Conf
     measured = {name for config in types.values() for name in config.measurements}
     if texts := [name for name, kind in rows.schema.items() if name in measured and kind == pl.String]:
         raise InputError(f"{texts[0]} must hold numbers, not text.")
-    return rows.cast({"time": tables.TIME}).sort("time")
+    return rows.cast({"time": tables.TIME, "farm": pl.String, "turbine": pl.String}).sort("time")
 
 
 def _evidence(config: Config, fleet: Sequence[TurbineCoverage], rows: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -16,19 +16,19 @@ from windray.archive.partitions import read_rows
 from windray.config import DAY, Config
 from windray.errors import InputError, did_you_mean
 from windray.features.turbine import midnight
-from windray.pipelines.arguments import as_names
+from windray.pipelines.arguments import chosen
 from windray.pipelines.assets import listed_turbines
 from windray.tables import TurbineId
 from windray.wording import some_of
 from windray.workspace import results
 from windray.workspace.layout import Workspace
 
-Selected = tuple[str, ...]  # names of farms or turbines
+Selected = tuple[str, ...] | None  # names of farms or turbines
 
 
 @dataclass(frozen=True)
 class Query:
-    """The days from `first` to `last`, of some farms and turbines. What is None or empty selects all."""
+    """The days from `first` to `last`, of some farms and turbines. What is None selects all."""
 
     types: Mapping[str, Config]
     only: str | None  # a turbine type
@@ -91,15 +91,21 @@ class Query:
             return pl.concat([schema.to_frame(), *(frame for day in pool.map(rows, days) for frame in day)])
 
     def _wanted(self, rows: pl.DataFrame) -> pl.DataFrame:
-        asked = {"farm": self.farms, "turbine": self.turbines, "type": as_names(self.only)}
-        tests = [pl.col(column).is_in(names) for column, names in asked.items() if names and column in rows.columns]
+        asked = {"farm": self.farms, "turbine": self.turbines, "type": chosen(self.only)}
+        tests = [
+            pl.col(column).is_in(names)
+            for column, names in asked.items()
+            if names is not None and column in rows.columns
+        ]
         return rows.filter(tests) if tests else rows
 
     def _archived(self, config: Config) -> list[TurbineCoverage]:
         return [
             one
             for one in of_type(config, self.types)
-            if one.id.farm in (self.farms or [one.id.farm]) and one.id.turbine in (self.turbines or [one.id.turbine])
+            if all(
+                names is None or name in names for name, names in zip(one.id, (self.farms, self.turbines), strict=True)
+            )
         ]
 
     def _rows(self, workspace: Workspace, schema: pl.Schema, coverage: TurbineCoverage) -> pl.DataFrame:
@@ -118,7 +124,7 @@ def of_type(config: Config, types: Mapping[str, Config]) -> list[TurbineCoverage
 def spelled(types: Mapping[str, Config], farms: Selected, turbines: Selected) -> tuple[Selected, Selected]:
     """A caller's farms and turbines as the workspace spells them. Each must be in the archive, or have been scored."""
     if not (farms or turbines):
-        return (), ()
+        return farms, turbines
     workspaces = [Workspace.of(config) for config in types.values()]
     known = {one for workspace in workspaces for one in Ledger.read(workspace).turbines()}
     with suppress(InputError):
@@ -127,10 +133,10 @@ def spelled(types: Mapping[str, Config], farms: Selected, turbines: Selected) ->
 
 
 def _spelled(known: set[TurbineId], farms: Selected, turbines: Selected) -> tuple[Selected, Selected]:
-    farms = tuple(_one_of({one.farm for one in known}, name, "farm") for name in farms)
+    farms = farms and tuple(_one_of({one.farm for one in known}, name, "farm") for name in farms)
     there = {one.turbine for one in known if not farms or one.farm in farms}
     kind = f"turbine of {some_of(farms)}" if farms else "turbine"
-    return farms, tuple(_one_of(there, name, kind) for name in turbines)
+    return farms, turbines and tuple(_one_of(there, name, kind) for name in turbines)
 
 
 def _one_of(known: set[str], name: str, kind: str) -> str:

@@ -85,7 +85,7 @@ def combined(rows, config, *others):
     """The scores by component, from the hazard's rows for turbine A and from other detectors' findings."""
     usual = {"turbine": "A", "any": 0.3, "calibrated": True, "reason": None, "silent_since": None, "stopped_by": None}
     findings = [("outages", one) for row in rows for one in findings_of(usual | row, config)]
-    conditions = pl.DataFrame({"turbine": ["A"], "status": "ok", "failure": None})
+    conditions = pl.DataFrame({"turbine": ["A"], "status": "ok", "failure": None, "failed_detectors": None})
     day = Combined([*findings, *(("drift", one) for one in others)], conditions, list(config.components))
     return {row["component"]: row for row in day.rows({})}, day.verdicts([])
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import partial
@@ -72,7 +72,7 @@ def scored_days(
             "does. They are marked `in_sample`. `windray backtest` scores the past fairly."
         )
     job, scorer = _work(run, manifest, first, as_of)
-    editions = [edition(*pair) for pair in job.detectors.items()]
+    editions = {name: edition(name, detector) for name, detector in job.detectors.items()}
     previous, days = _beginning(run, manifest, editions, turbines, first, last)
     job = replace(job, previous=previous)
 
@@ -97,7 +97,7 @@ def scored_days(
         digest = hashlib.sha256(" ".join([manifest.version, *digests]).encode()).hexdigest()[:16]
         record = DayRecord(
             model_version=manifest.version,
-            detectors=editions,
+            detectors=list(editions.values()),
             revision=ledger.revision,
             follows=follows,
             digest=digest,
@@ -110,14 +110,14 @@ def scored_days(
 def _beginning(
     run: Run,
     manifest: Manifest,
-    detectors: Collection[str],
+    editions: Mapping[str, str],
     turbines: Sequence[TurbineCoverage],
     first: date,
     last: date,
 ) -> tuple[Previous, list[date]]:
     """What the night goes on from, and its days. Without the whole state of the day before, a warm-up comes first."""
     known = {one.id for one in turbines if one.first < midnight(first)}
-    previous = Previous.before(run.workspace, first, manifest.version, known, detectors)
+    previous = Previous.before(run.workspace, first, manifest.version, known, editions)
     # An alarm log is read anew each night, so a fleet that has nothing else needs no warm-up.
     start = max(first - WARM_UP * manifest.config.has_scada, min(one.first for one in turbines).date())
     run.expect(turbine_days=len(turbines) * len(days_between(first if previous.continues else start, last)))

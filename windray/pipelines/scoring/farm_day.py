@@ -13,7 +13,7 @@ from windray.config import Config
 from windray.detectors.combine import Combined
 from windray.detectors.finding import findings_table
 from windray.detectors.interface import Day, Detector
-from windray.detectors.running import detect_all, unheard
+from windray.detectors.running import detect_all, held_open
 from windray.features.limits import CleaningLimits
 from windray.features.logbook import NEVER, Logbook
 from windray.features.summaries import Summaries, with_status
@@ -77,18 +77,18 @@ class FarmScorer:
             evidence=Summaries(today.means, conditions),
             feed_changes=today.changes,
             maintenance=maintenance,
-            dismissed={} if warm_up else alerts.dismissed,
             books=books,
         )
-        found = detect_all(self.detectors, seen, today.by_detector, state)
+        found = detect_all(
+            self.detectors, seen, today.by_detector, state, (lambda _: {}) if warm_up else alerts.dismissed
+        )
         kept = found.state | ({BOOKS: books.close()} if books else {})
         if warm_up:
             return ScoredFarm(kept | {ALERTS: state.get(ALERTS, stored)}, found.failures)
 
-        held = [("", one) for one in unheard(found, alerts.open)]
-        combined = Combined(
-            [*found.findings, *held], conditions, list(self.config.components), [*self.broken, *found.failures]
-        )
+        failed = [*self.broken, *found.failures]
+        findings = [*found.findings, *held_open(found, alerts.open, failed)]
+        combined = Combined(findings, conditions, list(self.config.components), failed)
         logbook = Logbook(maintenance, turbines, self.config)
         repairs = {
             (name, part): int(last)

@@ -52,6 +52,8 @@ def score_part(job: Job, scorer: FarmScorer, previous: Previous, part: Part) -> 
         for day, today in own.items():
             extra = {name: rows.filter(date=day) for name, rows in read.items() if len(rows)}
             today = replace(today, by_detector={**today.by_detector, **extra})
+            if day == job.write_from:
+                state = {**state, **previous.beside_newcomers(farm)}
             scored = scorer.step(farm, day, job.end_of(day), today, state, warm_up=day < job.write_from)
             state = scored.state
             for name, why in scored.failures.items():

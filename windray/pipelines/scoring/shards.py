@@ -238,6 +238,8 @@ class _Shard:
             return [] if found is None else [found]
         if len(days) == 1:
             self.failures.setdefault(name, f"{name} failed on {turbine.id} on {days[0]}: {found.why}")
+            condition = next(one for one in reversed(self.conditions) if one["day"] == days[0])
+            condition.setdefault("failed_detectors", []).append(name)
         return [one for day in days if len(days) > 1 for one in self._summaries(name, turbine, [day])]
 
     def _take(self, turbine: Turbine, model: str, frames: Sequence[pl.DataFrame]) -> None:

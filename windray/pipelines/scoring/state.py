@@ -1,15 +1,16 @@
 """The nightly state: what one scored day hands to the next. Workers read and write it, in one file for each farm."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
 
 from windray.alerts.lifecycle import ALERT_STATE, published_alerts
 from windray.config import DAY
+from windray.detectors.running import HISTORY, STATE
 from windray.pipelines.scoring.farm_day import ALERTS, State
 from windray.tables import TurbineId
 from windray.workspace import results
@@ -22,7 +23,7 @@ class DayRecord(Document):
     """What a day was scored from."""
 
     model_version: str
-    detectors: list[str]
+    detectors: list[str]  # their editions
     revision: int  # of the archive
     follows: str | None  # the digest of the day before, as this day found it
     digest: str  # of the version and of every farm's state
@@ -45,6 +46,7 @@ class Previous:
     published: pl.DataFrame = field(default_factory=ALERT_STATE.to_frame)  # its alerts, by its scores
     digest: str | None = None
     continues: bool = False  # whether the night goes on from all of its state
+    newcomers: Collection[str] = ()  # the detectors that are new or edited since, if all else could continue
 
     @classmethod
     def before(
@@ -53,22 +55,21 @@ class Previous:
         day: date,
         version: str,
         turbines: set[TurbineId] | None = None,
-        detectors: Collection[str] = (),
+        editions: Mapping[str, str] | None = None,
     ) -> "Previous":
-        """A night continues only from the day before, and with the same version, `turbines` and `detectors`."""
+        """A night continues only from the day before, and with the same version, `turbines` and detectors."""
         if (last := results.last_scored(workspace, before=day)) is None or (
             scores := results.read_scores(workspace, last[0])
         ) is None:
             return cls(workspace)
         scores, record = scores.filter(type=workspace.type_name), read_record(workspace, *last)
         scored = set(map(TurbineId._make, scores.select(TurbineId._fields).unique().iter_rows()))
-        continues = (
-            record is not None
-            and (last[0], record.model_version, scored) == (day - DAY, version, turbines or scored)
-            and set(detectors) <= set(record.detectors)
-        )
         farms = {turbine.farm for turbine in scored}
-        return cls(workspace, last, farms, published_alerts(scores), record.digest if record else None, continues)
+        previous = cls(workspace, last, farms, published_alerts(scores), record.digest if record else None)
+        if record is None or (last[0], record.model_version, scored) != (day - DAY, version, turbines or scored):
+            return previous
+        newcomers = [name for name, edition in (editions or {}).items() if edition not in record.detectors]
+        return replace(previous, continues=not newcomers, newcomers=newcomers)
 
     def is_whole(self, farms: Sequence[str]) -> bool:
         return all(self._stored(farm) is not None for farm in farms if farm in self.farms)
@@ -77,6 +78,12 @@ class Previous:
         if (stored := self._stored(farm)) is None:
             return {ALERTS: self.published.filter(farm=farm)}
         return {name: rows for name, rows in stored.items() if self.continues or name == ALERTS}
+
+    def beside_newcomers(self, farm: str) -> State:
+        """The state that outlives a warm-up which only the newcomers needed: that of all the others."""
+        theirs = {part.format(name) for name in self.newcomers for part in (STATE, HISTORY)}
+        stored = (self._stored(farm) or {}) if self.newcomers else {}
+        return {name: rows for name, rows in stored.items() if name not in theirs}
 
     def of_models(self, turbines: Sequence[TurbineId]) -> dict[TurbineId, dict[str, str]]:
         """Each turbine's models' states, as JSON."""

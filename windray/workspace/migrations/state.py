@@ -66,7 +66,10 @@ def _read(workspace: Workspace, files: dict[str, str]) -> Tables:
 
 
 def _farm_state(farm: str, record: Fields, old: Tables) -> Tables:
-    state = {"alerts": _alerts(farm, record), "state of quality": _feeds(farm, record.get("feeds", {}))}
+    state = {
+        "alerts": _alerts(farm, record, "drift" if len(old.get("history", ())) else ""),
+        "state of quality": _feeds(farm, record.get("feeds", {})),
+    }
     if "history" in old:
         state["state of drift"] = old["history"]
     if "models" in old:
@@ -79,14 +82,22 @@ def _farm_state(farm: str, record: Fields, old: Tables) -> Tables:
     return state
 
 
-def _alerts(farm: str, record: Fields) -> pl.DataFrame:
-    """Without the turbines' own rows, which had no component."""
+def _alerts(farm: str, record: Fields, detector: str) -> pl.DataFrame:
+    """Without the turbines' own rows, which had no component. The alerts on components become this detector's."""
     rows = pl.DataFrame([one for one in record["alerts"] if one["farm"] == farm and one["component"]], ALERTS)
     if record["format"] == 1:
         rows = rows.with_columns(pl.col("component").replace(RESPELLED))
-    kind = pl.when(component=UNDERPERFORMANCE).then(pl.lit("loss")).otherwise(pl.lit("fault"))
-    days = pl.col("since", "dismissed").str.to_date("%Y-%m-%d")
-    return rows.with_columns(days, kind=kind, detector=pl.lit(None, pl.String))
+    loss, rows = (
+        pl.col("component") == UNDERPERFORMANCE,
+        rows.with_columns(pl.col("since", "dismissed").str.to_date("%F")),
+    )
+    dismissal = pl.concat_list(pl.struct(detector=pl.lit(""), date="dismissed"))
+    return rows.select(
+        pl.exclude("dismissed"),
+        kind=pl.when(loss).then(pl.lit("loss")).otherwise(pl.lit("fault")),
+        detectors=pl.concat_list(pl.when(loss).then(pl.lit("performance")).otherwise(pl.lit(detector))),
+        dismissed=pl.when(pl.col("dismissed").is_not_null()).then(dismissal),
+    )
 
 
 def _feeds(farm: str, feeds: Fields) -> pl.DataFrame:
