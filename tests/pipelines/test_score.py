@@ -261,7 +261,7 @@ def test_a_model_that_fails_tonight_is_named_and_left_out(cli, config, monkeypat
 
 
 def test_a_dead_feed_does_not_look_like_a_healthy_fleet(cli, config):
-    assert "Only 0 of 4 turbines have data" in cli("score", "-c", config, "--date", LAST + timedelta(1), status=3)
+    assert "0 of 4 turbines have data" in cli("score", "-c", config, "--date", LAST + timedelta(1), status=3)
 
 
 @pytest.fixture

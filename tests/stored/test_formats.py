@@ -34,7 +34,7 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     )
     # The drift detector has lost some rules since format 2, which moves the figures of older versions a little.
     figures = ["probability"] if number < 3 else ["probability", "deviation", "z_score"]
-    compared = expected.drop("run_id", "reason", "probability", "deviation", "z_score")
+    compared = expected.drop("run_id", "reason", "probability", "deviation", "z_score", strict=False)
     assert_frame_equal(found.select(compared.columns), compared)
     assert_frame_equal(found[figures], expected[figures], abs_tol=0.02 if number < 3 else 1e-3)
 

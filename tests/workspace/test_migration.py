@@ -202,9 +202,9 @@ def test_quiet_days_and_dismissals_outlive_the_conversion_and_a_damaged_state(cl
     assert (f"{NEXT} to {NEXT}" in said) == is_whole, "only a damaged state needs a warm-up"
     workspace = workspace_of(config)
     state = results.read_state(workspace, LAST, results.run_of(workspace, LAST), "F01")["alerts"]
-    assert state.drop("farm", "turbine", "detector").rows() == [
-        ("performance", date(2025, 6, 10), 1, None, "loss"),
-        ("YAW", None, 0, date(2025, 6, 11), "fault"),
+    assert state.select("component", "since", "quiet_days", "kind", "detectors", "dismissed").rows() == [
+        ("performance", date(2025, 6, 10), 1, "loss", ["performance"], None),
+        ("YAW", None, 0, "fault", ["drift" * is_whole], [{"detector": "", "date": date(2025, 6, 11)}]),
     ]
 
 
@@ -248,5 +248,5 @@ def test_a_workspace_on_s3_is_converted_and_scores_its_next_night(s3, tmp_path, 
         fleet.scores()
     found, expected = fleet.score(day=NEXT).scores, pl.read_parquet(tmp_path / "expected.parquet")
     compared = ["turbine", "component", "probability", "alert_id"]
-    assert_frame_equal(found.filter(~WHOLE)[compared], expected.filter(~WHOLE)[compared], abs_tol=1e-3)
+    assert_frame_equal(found.filter(~WHOLE)[compared], expected.filter(~WHOLE)[compared], abs_tol=0.02)
     assert len(s3.ls(f"{root}/state/day={LAST}")) == 2

@@ -1,6 +1,6 @@
 """What the live models make of rows that the caller has edited. It runs in this process, and stores nothing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import polars as pl
 
@@ -10,7 +10,8 @@ from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.config import Config
 from windray.errors import InputError, WindrayError, did_you_mean
-from windray.features import neighbours
+from windray.features import blocks, neighbours
+from windray.features.checks.readings import Kind
 from windray.features.turbine import days_between
 from windray.models.version import ModelVersion
 from windray.pipelines.executor import LocalExecutor
@@ -32,11 +33,6 @@ def predict(types: Mapping[str, Config], rows: pl.DataFrame) -> pl.DataFrame:
     spans = rows.group_by(TURBINE).agg(first=pl.min("time"), last=pl.max("time"))
     evidence = pl.concat([tables.EVIDENCE.to_frame(), *found]).join(spans, TURBINE)
     within = evidence.filter(pl.col("time").is_between("first", "last")).drop("first", "last")
-    if len(rows) and within.is_empty():
-        raise InputError(
-            "No model says anything of these rows. Cleaning sets aside those in which the turbine does not run "
-            "normally, and a signal with one value throughout counts as a stuck sensor: add to it instead."
-        )
     return within.with_columns(run_id=pl.lit(None, pl.String)).sort(*TURBINE, "model", "subject", "time")
 
 
@@ -74,7 +70,16 @@ def _evidence(config: Config, fleet: Sequence[TurbineCoverage], rows: pl.DataFra
         job, days = Job(loader, version, "", first, previous=previous), days_between(min(start, first), last)
         name, shards, clean, _ = plan(job, days, [[[coverages[one] for one in group]]])
         for block in LocalExecutor(config).stream(name, shards, clean):
+            broken = blocks.unnest(block["changes"])
+            _refuse_stuck(own, pl.concat(broken).filter(pl.col("day") >= first, kind=Kind.BROKEN)["signal"])
             evidence, failures = evidence_rows(job, days, block)
             if failures:
                 raise WindrayError(" ".join(f"{what}: {why}" for what, why in failures.items()))
             yield evidence
+
+
+def _refuse_stuck(rows: pl.DataFrame, broken: Iterable[str]) -> None:
+    """Cleaning blanks a signal that was set to one value, and the models would then silently say nothing."""
+    for name in broken:
+        if name in rows.columns and rows[name].drop_nulls().n_unique() == 1:
+            raise InputError(f"{name} has one value throughout, which counts as a stuck sensor. Add to it instead.")

@@ -65,7 +65,7 @@ class Farm:
             for t, s, d in found
         ]
         days = range(-TRAINED, self.later.shape[2])
-        seen = [(*turbine, day(d), 24, 20, 20, [], None, []) for turbine in self.turbines for d in days]
+        seen = [(*turbine, day(d), 24, 20, 20, [], None, [], []) for turbine in self.turbines for d in days]
         summaries = Summaries(
             pl.DataFrame(rows, DAILY_MEANS, orient="row"), pl.DataFrame(seen, CONDITIONS, orient="row")
         )

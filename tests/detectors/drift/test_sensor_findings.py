@@ -51,7 +51,9 @@ class Farm:
             for model, subject, levels in series
             for row, number in np.argwhere(~np.isnan(levels)).tolist()
         ]
-        seen = [(*one, day(number), 24, 20, 20, [], None, []) for one in TURBINES for number in range(TRAINED + LATER)]
+        seen = [
+            (*one, day(number), 24, 20, 20, [], None, [], []) for one in TURBINES for number in range(TRAINED + LATER)
+        ]
         return Summaries(pl.DataFrame(rows, DAILY_MEANS, orient="row"), pl.DataFrame(seen, CONDITIONS, orient="row"))
 
     def scores(self, calibration=None):
