@@ -10,9 +10,9 @@ from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
 from windray.config import Config
 from windray.errors import InputError, WindrayError, did_you_mean
+from windray.failures import Failure
 from windray.features import blocks, neighbours
-from windray.features.checks.readings import Kind
-from windray.features.turbine import days_between
+from windray.features.turbine import Turbine, days_between
 from windray.models.version import ModelVersion
 from windray.pipelines.executor import LocalExecutor
 from windray.pipelines.queries import of_type
@@ -70,16 +70,17 @@ def _evidence(config: Config, fleet: Sequence[TurbineCoverage], rows: pl.DataFra
         job, days = Job(loader, version, "", first, previous=previous), days_between(min(start, first), last)
         name, shards, clean, _ = plan(job, days, [[[coverages[one] for one in group]]])
         for block in LocalExecutor(config).stream(name, shards, clean):
-            broken = blocks.unnest(block["changes"])
-            _refuse_stuck(own, pl.concat(broken).filter(pl.col("day") >= first, kind=Kind.BROKEN)["signal"])
+            _refuse_stuck(own, blocks.cleaned_turbines(block, manifest.config))
             evidence, failures = evidence_rows(job, days, block)
             if failures:
                 raise WindrayError(" ".join(f"{what}: {why}" for what, why in failures.items()))
             yield evidence
 
 
-def _refuse_stuck(rows: pl.DataFrame, broken: Iterable[str]) -> None:
+def _refuse_stuck(rows: pl.DataFrame, cleaned: Iterable[Turbine | Failure]) -> None:
     """Cleaning blanks a signal that was set to one value, and the models would then silently say nothing."""
-    for name in broken:
-        if name in rows.columns and rows[name].drop_nulls().n_unique() == 1:
-            raise InputError(f"{name} has one value throughout, which counts as a stuck sensor. Add to it instead.")
+    for turbine in (one for one in cleaned if isinstance(one, Turbine)):
+        own = rows.filter(turbine=turbine.id.turbine)
+        for name, broken in turbine.broken.items():
+            if broken.any() and name in own.columns and own[name].drop_nulls().n_unique() == 1:
+                raise InputError(f"{name} has one value throughout, which counts as a stuck sensor. Add to it instead.")
