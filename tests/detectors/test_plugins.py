@@ -139,6 +139,15 @@ def test_its_alert_closes_after_three_quiet_days_and_may_be_on_a_component_of_it
     assert len(fleet.scores().filter(component="OIL_COOLER")) == 3
 
 
+def test_its_chart_stays_on_quiet_days_and_its_closed_alert_is_shown_by_a_day_with_a_finding(config):
+    fleet = fleet_with(config, ("HotOil", {}))
+    fleet.score(UNTIL, HOT + timedelta(2))
+    pages, address = create_app(fleet, Access()).test_client(), f"/alerts/{fleet.alerts(turbine='T03')['alert_id'][0]}"
+    assert "peak: against its neighbours" in pages.get(address).text
+    fleet.score(HOT + timedelta(3), LAST)
+    assert f"At its worst, on {HOT.day} " in pages.get(address).text
+
+
 def test_a_day_without_its_sensor_is_no_quiet_day_and_no_error(config):
     change_scada(config, "T03", pl.when(~DAY.is_between(HOT + timedelta(1), HOT + timedelta(2))).then(OIL))
     fleet = fleet_with(config, ("Tunable", {"component": "OIL_COOLER"}))

@@ -44,6 +44,7 @@ DAYS = pl.Schema(
         "z_score": pl.Float64(),
         "model_version": pl.String(),
         "alert_kind": pl.String(),
+        "notable": pl.Boolean(),  # whether the day had a finding
         "lost_mwh": pl.Float64(),  # to underperformance, for an alert on lost energy
         "withdrawn": pl.Boolean(),  # it was published, and the day has since been scored without it
     }

@@ -193,8 +193,9 @@ class Register:
 
     @cached_property
     def peaks(self) -> dict[str, dict[str, Any]]:
-        """By alert, the date, reason and signal of its likeliest day or, without a chance, of its largest deviation."""
-        days = self.standing_days.sort("probability", pl.col("deviation").abs(), "date").unique("alert_id", keep="last")
+        """By alert, the date, reason and signal of its worst day with a finding: by chance, or else by deviation."""
+        order = "notable", "probability", pl.col("deviation").abs(), "date"
+        days = self.standing_days.sort(order).unique("alert_id", keep="last")
         return days.select("alert_id", "date", "reason", "signal").rows_by_key("alert_id", named=True, unique=True)
 
     @cached_property

@@ -126,7 +126,7 @@ class Combined:
         if status in ("ok", "stopped") and component in self.components and not place.counted:
             ours = [name for name in self.failed[turbine] if name in BUILT_IN]  # a user's own need not have watched it
             status, sentences = ("failed", [_left_out(ours)]) if ours else ("unwatched", [UNWATCHED])
-        if alert and not place.news and all(one.judged for one in place.findings) and status == "ok":
+        if alert and not place.news and all(one.judged for one in place.findings) and status in ("ok", "unwatched"):
             sentences.insert(0, STILL_OPEN)
         return {
             "turbine": turbine,

@@ -17,7 +17,7 @@ HOW_TO_READ = (
     "flagged in its last 14 days. Chance is what the same alerts get when they are shifted in time. An alert is false "
     "unless it opened between 60 days before and 7 days after a recorded failure of its component, so a real fault "
     "that nobody recorded counts as false. Brackets hold 95% intervals, from resampled turbine-months. Each model and "
-    "the baselines go through the same drift detector as the whole; a model's own flags do not. Brier skill is over the "
+    "the baselines go through the same detector as the whole; a model's own flags do not. Brier skill is over the "
     "base rate of these days. CARE can reach 0.6 with no true hit: read it beside the rest."
 )
 Sections = list[tuple[str, pl.DataFrame]]

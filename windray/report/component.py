@@ -121,13 +121,14 @@ class ComponentView:
 
     @property
     def panels(self) -> list[Panel]:
-        """The detectors' charts of a day with findings, less those that the page draws itself, and the models' own."""
-        place, drawn = (
-            self.turbine._asdict() | {"component": self.component},
-            [*self.signals, self.curve and self.config.signals.power],
+        """The detectors' charts of an alert or finding, less those that the page draws itself, and the models' own."""
+        then_open = self.alerts.filter(
+            pl.lit(self.explained).is_between("opened", "last_day"), component=self.component
         )
-        found = len(self.reader.findings(self.explained, is_turbine(*self.turbine)).filter(component=self.component))
-        own = detector_panels(self.reader, self.config, place, self.explained) if found else []
+        place = self.turbine._asdict() | {"component": self.component, "opened": then_open["opened"].max()}
+        found = self.reader.findings(self.explained, is_turbine(*self.turbine)).filter(component=self.component)
+        own = detector_panels(self.reader, self.config, place, self.explained) if len(found) or len(then_open) else []
+        drawn = [*self.signals, self.curve and self.config.signals.power]
         panels = [panel for panel in own if panel.signal is None or panel.signal not in drawn]
         panels += [DRAWINGS[model].draw(rows, self.config) for model, rows in self.details.items()]
         return sorted(panels, key=lambda panel: panel.wide)

@@ -29,10 +29,13 @@ REPAIRS_LISTED = 5
 def detector_panels(reader: Reader, config: Config, place: Mapping[str, Any], day: date) -> list[Panel]:
     """What each detector draws of a `farm`, `turbine` and `component` on a day. One that fails is remarked on.
 
-    The charts mark the component's repairs, and the day on which its alert `opened` if `place` has that.
+    The charts mark the component's repairs, and the day on which its alert `opened` if `place` has that. A
+    detector that found nothing today is given its findings of that day.
     """
     farm, turbine, component = place["farm"], place["turbine"], place["component"]
-    findings = reader.findings(day, is_turbine(farm, turbine)).filter(component=component)
+    days = [reader.findings(one, is_turbine(farm, turbine)) for one in (day, place.get("opened") or day)]
+    findings = pl.concat([days[0], days[1].join(days[0].filter(component=component), "detector", "anti")])
+    findings = findings.filter(component=component)
     repairs = _work(reader.maintenance(config, day), place, config).filter("own")["start"].dt.date().to_list()
     state, panels = reader.state(config, day, farm), list[Panel]()
 

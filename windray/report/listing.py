@@ -17,8 +17,9 @@ def top_of_the_list(ranking: Ranking, production: pl.DataFrame | None = None) ->
         lines += ["", *_alert_lines(alerts.head(ALERTS_PRINTED))]
         if len(alerts) > ALERTS_PRINTED:
             lines.append(f"... and {len(alerts) - ALERTS_PRINTED:,} more, which `windray report` lists.")
-        lines += ["", f"Each chance is that of a failure within {ranking.horizon_days} days."]
-        if not alerts.head(ALERTS_PRINTED).drop_nulls("probability")["calibrated"].all():
+        if len(with_chance := alerts.head(ALERTS_PRINTED).drop_nulls("probability")):
+            lines += ["", f"Each chance is that of a failure within {ranking.horizon_days} days."]
+        if not with_chance["calibrated"].all():
             lines.append("* Uncalibrated: too few recorded failures back it, so it rests on a prior.")
     stops = [] if production is None else production.filter("long_stop").sort(TURBINE).to_dicts()
     lines += [f"{turbine_name(stop)}: {long_stop(stop)}." for stop in stops[:ALERTS_PRINTED]]

@@ -46,7 +46,8 @@ def convert_scores(root: Workspace, confirm_lock: Callable[[], None], warn: Call
 
     _with_alert_kind(root, "alerts/alerts.parquet")
     standing = pl.concat(alerts)
-    if (registered := _with_alert_kind(root, "register/days.parquet", "lost_mwh", "withdrawn")) is not None:
+    notable = pl.lit(True).alias("notable")
+    if (registered := _with_alert_kind(root, "register/days.parquet", notable, "lost_mwh", "withdrawn")) is not None:
         standing = pl.concat([standing, registered.select(ALERT_DAYS.names()).join(standing, "alert_id", "anti")])
     if aliases := list(_aliases(standing)):
         root.write_frame(results.ALIASES, pl.DataFrame(aliases, ["alias", "alert_id"], orient="row"))
@@ -72,12 +73,12 @@ def _scores(old: pl.DataFrame, lone: set[str]) -> pl.DataFrame:
     return scores.with_columns(pl.col("alert_id").replace(replaced)).with_columns(alert_kind=ALERT_KIND)
 
 
-def _with_alert_kind(root: Workspace, name: str, *after: str) -> pl.DataFrame | None:
+def _with_alert_kind(root: Workspace, name: str, *after: str | pl.Expr) -> pl.DataFrame | None:
     """Give a table the column, before the columns `after`. Returns it, if it can be read."""
     with suppress(DamagedError):
         if (content := root.read(name)) is not None:
             if "alert_kind" not in (rows := root.frame_from(name, content)):
-                rows = rows.select(pl.exclude(after), ALERT_KIND.alias("alert_kind"), *after)
+                rows = rows.select(pl.exclude("lost_mwh", "withdrawn"), ALERT_KIND.alias("alert_kind"), *after)
                 index = {k: v for k, v in pl.read_parquet_metadata(io.BytesIO(content)).items() if k == "windray.index"}
                 root.write(name, parquet_bytes(rows, index))
             return rows
