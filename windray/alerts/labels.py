@@ -1,4 +1,4 @@
-"""Outcomes as maintenance records: what an inspection found is a label for the next training."""
+"""Alerts as maintenance records for the next training: what an inspection found, and which days are not normal."""
 
 from datetime import timedelta
 
@@ -8,9 +8,11 @@ from windray import tables
 from windray.alerts.answers import FAULT_FOUND, SENSOR_FAULT
 from windray.alerts.register import Register
 from windray.config import WHOLE_TURBINE, Config
+from windray.features.labels import IN_ALERT
 from windray.tables import PLACE
 
 KINDS = {FAULT_FOUND: "failure", SENSOR_FAULT: "sensor"}
+BEFORE_AN_ALERT = timedelta(days=7)  # in which its fault was already growing
 LOGGED_WITHIN = timedelta(days=7)
 
 
@@ -28,10 +30,25 @@ def findings(register: Register) -> pl.DataFrame:
 
 
 def with_outcomes(maintenance: pl.DataFrame, register: Register, config: Config) -> pl.DataFrame:
-    """One type's maintenance records, and one more for each finding, on the day on which its alert closed."""
+    """One type's maintenance records, one for each finding on the day its alert closed, and one for each alert's days.
+
+    An alert that someone dismissed has no record: they have said that this level is normal.
+    """
     own = [name for name in register.alerts["type"].unique() if register.config_of(name).type_name == config.type_name]
     found = findings(register).filter(
         pl.col("type").is_in(own), pl.col("component").is_in([*config.components, WHOLE_TURBINE])
     )
-    records = found.with_columns(start=pl.col("closed").cast(pl.Datetime("us")).dt.replace_time_zone("UTC"))
-    return pl.concat([maintenance, tables.conform(records, tables.MAINTENANCE)]).sort("start", maintain_order=True)
+    alerts = register.alerts.filter(pl.col("type").is_in(own), pl.col("closed_because").ne_missing("dismissed"))
+    alerts = alerts.filter(pl.col("alert_kind") != "data")
+    records = (
+        found.with_columns(start=_midnight("closed")),
+        alerts.with_columns(
+            start=_midnight("opened") - BEFORE_AN_ALERT, end=_midnight("closed"), kind=pl.lit(IN_ALERT)
+        ),
+    )
+    conformed = (tables.conform(rows, tables.MAINTENANCE) for rows in records)
+    return pl.concat([maintenance, *conformed]).sort("start", maintain_order=True)
+
+
+def _midnight(day: str) -> pl.Expr:
+    return pl.col(day).cast(pl.Datetime("us")).dt.replace_time_zone("UTC")

@@ -38,7 +38,8 @@ def advance(
     Days are ordinals, with NEVER for none. A backtest gives arrays, and so steps many thresholds at once.
     """
     quiet = np.where(judged, np.where((level < rules.closes_below) & (since > NEVER), quiet + 1, 0), quiet)
-    closed = (quiet >= rules.quiet_to_close.days) | (np.maximum(last_repair, dismissed) >= since)
+    mended = (last_repair >= since) & (quiet > 0) & judged  # after a repair, one quiet day is enough
+    closed = (quiet >= rules.quiet_to_close.days) | mended | (dismissed >= since) | (since == NEVER)
     rested = today >= np.maximum(
         last_repair + rules.rest_after_repair.days, dismissed + rules.rest_after_dismissal.days
     )
@@ -85,9 +86,13 @@ class FarmAlerts:
         """The places with an open alert, each with the detectors that last asked for it."""
         return {place: alert.detectors for place, alert in self.alerts.items() if alert.since}
 
-    def dismissed(self, detector: str) -> dict[Place, date]:
-        """When each alert that this detector had asked for was last dismissed."""
-        return {place: day for place, alert in self.alerts.items() if (day := alert.dismissed_for(detector))}
+    def of(self, detector: str) -> tuple[dict[Place, date], dict[Place, date]]:
+        """Of the alerts that this detector asked for: when the open ones opened, and when each was last dismissed."""
+        own = {detector, ANY_DETECTOR}
+        return (
+            {place: alert.since for place, alert in self.alerts.items() if alert.since and own & set(alert.detectors)},
+            {place: day for place, alert in self.alerts.items() if (day := alert.dismissed_for(detector))},
+        )
 
     def step(self, verdicts: Mapping[Place, Verdict], last_repair: Callable[[Place], int]) -> dict[Place, OpenAlert]:
         """Open and close alerts, and return those that are then open. A confirmed alert has no quiet days."""

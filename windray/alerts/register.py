@@ -245,7 +245,7 @@ class Register:
         causes = {
             "retired": turbine.last <= last,
             "merged": span["merged"],
-            "repaired": any(last <= day <= closed for day in work),
+            "repaired": any(span["opened"] <= day <= closed for day in work),
         }
         return {"closed": closed, "closed_because": next((why for why in causes if causes[why]), "back to normal")}
 

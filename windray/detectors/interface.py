@@ -24,7 +24,7 @@ from windray.features.summaries import Summaries
 from windray.production.books import Books
 from windray.tables import TurbineId
 
-Dismissals = Mapping[tuple[str, str], date]
+DaysByPlace = Mapping[tuple[str, str], date]  # by turbine and component
 CHARTS = 3  # of a detector's summaries, for one alert
 
 
@@ -49,7 +49,8 @@ class Day:
 
     summaries: pl.DataFrame = field(default_factory=pl.DataFrame)  # `turbine`, `date` and what `summarise` gave
     history: pl.DataFrame = field(default_factory=pl.DataFrame)  # the same for the last 60 days, oldest first
-    dismissed: Dismissals = field(default_factory=dict)  # by turbine and component: when its own alert was dismissed
+    opened: DaysByPlace = field(default_factory=dict)  # when each of its own open alerts opened
+    dismissed: DaysByPlace = field(default_factory=dict)  # when each of its own alerts was last dismissed
     findings: Sequence[Finding] = ()  # those of the detectors that ran before
     state: pl.DataFrame | None = None  # what the day before left here. Set it to leave something for the next
     note: Any = None  # set it to hand something to `review`

@@ -11,7 +11,7 @@ import polars.selectors as cs
 from windray import tables
 from windray.config import DAY, UNDERPERFORMANCE, WHOLE_TURBINE, Config
 from windray.detectors.finding import Finding
-from windray.detectors.interface import Day, Detector, Dismissals
+from windray.detectors.interface import Day, DaysByPlace, Detector
 from windray.errors import did_you_mean
 from windray.failures import Failure, or_failure
 from windray.features.turbine import Mode, Turbine
@@ -55,13 +55,14 @@ def detect_all(
     day: Day,
     summaries: Mapping[str, pl.DataFrame],
     state: Mapping[str, pl.DataFrame],
-    dismissed: Callable[[str], Dismissals],
+    alerts_of: Callable[[str], tuple[DaysByPlace, DaysByPlace]],
 ) -> Detected:
     """Run each detector in turn on the day's `summaries`, from the `state` that the day before left."""
     found = Detected()
     for name, detector in detectors.items():
         own = replace(day, state=state.get(STATE.format(name)), findings=[one for _, one in found.findings])
-        own.summaries, own.dismissed, earlier = summaries.get(name, pl.DataFrame()), dismissed(name), own.state
+        own.summaries, earlier = summaries.get(name, pl.DataFrame()), own.state
+        own.opened, own.dismissed = ({}, {}) if day.warm_up else alerts_of(name)
         findings = or_failure(_detected, detector, own, state.get(HISTORY.format(name)))
         if detector.defines("summarise"):
             found.state[HISTORY.format(name)] = own.history

@@ -8,6 +8,7 @@ from windray.config import DAY, Config
 from windray.features.outages import FORCED_OUTAGE, rules_of
 from windray.features.turbine import Turbine, midnight
 
+IN_ALERT = "alert"  # the kind of a record, made only for training, of the days on which a part was in alert
 AROUND_A_VISIT = timedelta(hours=6)
 
 
@@ -16,7 +17,7 @@ def healthy(turbine: Turbine, config: Config, component: str | None = None) -> n
 
     A failure or a bad sensor casts doubt on the weeks around it, for its own component; a failure of no listed
     component does so for all. A forced outage is far commoner, and casts doubt on a day or so. Any work casts doubt
-    on its own hours.
+    on its own hours, and an alert on its own days.
     """
     rows = np.ones(len(turbine), bool)
     records = turbine.maintenance.select("start", "end", "component", "fault", "kind")
@@ -24,7 +25,11 @@ def healthy(turbine: Turbine, config: Config, component: str | None = None) -> n
         before = after = AROUND_A_VISIT
         recorded = config.component_named(named)
         concerned = component is None or recorded == component or (recorded is None and kind == "failure")
-        if fault == FORCED_OUTAGE and concerned:
+        if kind == IN_ALERT:
+            if not concerned:
+                continue
+            end = end or turbine.end
+        elif fault == FORCED_OUTAGE and concerned:
             before = after = rules_of(config).unhealthy_within
         elif kind in ("failure", "sensor") and concerned:
             before, after = config.training.before_failure, config.training.after_failure
@@ -61,4 +66,11 @@ def covered(turbine: Turbine, config: Config) -> np.ndarray:
     rows = np.full(len(turbine), periods is None)
     for start, end in periods or ():
         rows[turbine.row_at(start) : turbine.row_at(end)] = True
+    return rows
+
+
+def in_alert(turbine: Turbine, component: str) -> np.ndarray:
+    rows = np.zeros(len(turbine), bool)
+    for start, end in turbine.maintenance.filter(kind=IN_ALERT, component=component).select("start", "end").iter_rows():
+        rows[turbine.row_at(start) : turbine.row_at(end or turbine.end)] = True
     return rows

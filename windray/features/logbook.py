@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, WHOLE_TURBINE, Config
-from windray.features.labels import covered_periods
+from windray.features.labels import IN_ALERT, covered_periods
 from windray.features.outages import FORCED_OUTAGE
 from windray.features.turbine import midnight
 from windray.tables import TurbineId
@@ -23,6 +23,11 @@ class Logbook:
         self.components = [*config.components, WHOLE_TURBINE]
         self.shape = len(turbines), len(self.components)
         rows = {turbine: row for row, turbine in enumerate(turbines)}
+        self._alerts = [
+            (rows[farm, turbine], self.components.index(component), start.toordinal())
+            for farm, turbine, start, end, component, _, _ in maintenance.filter(kind=IN_ALERT).iter_rows()
+            if (farm, turbine) in rows and component in self.components and end is None
+        ]
         records = [
             (
                 rows[TurbineId(farm, turbine)],
@@ -33,7 +38,7 @@ class Logbook:
                 fault != FORCED_OUTAGE,  # the log does not say that anything was repaired
             )
             for farm, turbine, start, end, component, fault, kind in maintenance.iter_rows()
-            if (farm, turbine) in rows and kind != "service"
+            if (farm, turbine) in rows and kind not in ("service", IN_ALERT)
         ]
         self.row, self.column, self.start, self.end, failure, work = np.array(records, int).reshape(-1, 6).T
         self.failure, self.work = failure.astype(bool), work.astype(bool)
@@ -46,6 +51,13 @@ class Logbook:
         worked = np.where(self.end <= today, np.maximum(self.start, self.end), self.start)
         np.maximum.at(latest, (self.row[known], self.column[known]), worked[known])
         return latest
+
+    def in_alert(self, days: Sequence[date]) -> np.ndarray:
+        """Whether each day lies in an alert that is still open, as (days, turbines, components)."""
+        found, ordinals = np.zeros((len(days), *self.shape), bool), np.array([day.toordinal() for day in days])
+        for row, column, start in self._alerts:
+            found[ordinals >= start, row, column] = True
+        return found
 
     def failure_counts(self, first: date, last: date, outages: bool = True) -> np.ndarray:
         """The number of failures on these days, with or without the forced `outages`, which a night does not have."""

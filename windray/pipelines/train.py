@@ -6,19 +6,23 @@ from datetime import UTC, date, datetime
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+import polars as pl
+
 from windray import __version__
 from windray.archive.ledger import Ledger, TurbineCoverage
 from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
-from windray.config import DAY
+from windray.config import DAY, UNDERPERFORMANCE
 from windray.detectors.registry import Lineup
 from windray.detectors.training import Trial
 from windray.errors import InputError
 from windray.failures import Failure, or_failure
+from windray.features.labels import IN_ALERT, in_alert
 from windray.features.limits import CleaningLimits
 from windray.features.outages import reads_outages
 from windray.features.splits import Split
-from windray.features.turbine import midnight
+from windray.features.turbine import Mode, known_at, midnight
 from windray.models.sections import model_settings
 from windray.models.settings import Settings
 from windray.models.version import ModelVersion
@@ -88,8 +92,15 @@ def _power_curves(fitting: "Fitting") -> dict[str, bytes]:
 
 
 def _power_curve(loader: Loader, limits: CleaningLimits, split: Split, turbine: TurbineCoverage) -> PowerCurve | None:
-    start = max(split.start, split.end - loader.config.production.curve_history)
-    return learn_curve(loader.cleaned(loader.records(turbine, start, split.end), limits).turbine, loader.config, limits)
+    """From its last weeks, or from those before an alert on its power that is still open."""
+    alerts = loader.maintenance.filter(**turbine.id._asdict(), kind=IN_ALERT, component=UNDERPERFORMANCE)
+    end = max(
+        min([split.end, *known_at(alerts, split.end).filter(pl.col("end").is_null())["start"]]), split.start + DAY
+    )
+    start = max(split.start, end - loader.config.production.curve_history)
+    rows = loader.cleaned(loader.records(turbine, start, end), limits).turbine
+    mode = np.where(in_alert(rows, UNDERPERFORMANCE), Mode.OFF_CURVE, rows.mode)
+    return learn_curve(replace(rows, mode=mode), loader.config, limits)
 
 
 def _manifest(fitting: "Fitting", lineup: Lineup, learned: list[str]) -> versions.Manifest:

@@ -158,29 +158,47 @@ def test_the_only_neighbour_running_cooler_after_its_repair_opens_no_alert():
     assert farm.alerted() == set()
 
 
-def test_one_wild_day_opens_no_alert():
+@pytest.mark.parametrize(("degrees", "days"), [(7, []), (40, [day(20)])])
+def test_one_day_opens_an_alert_only_if_it_is_loud(degrees, days):
     farm = Farm()
-    farm.later[0, GEARBOX, 20] += 40
-    assert farm.alerted() == set()
+    farm.later[0, GEARBOX, 20] += degrees
+    assert farm.alerts()["date"].head(1).to_list() == days
 
 
-@pytest.mark.parametrize(("recorded", "alerted"), [(True, set()), (False, {("T1", "GEARBOX")})])
-def test_a_new_level_is_no_fault_after_a_recorded_repair(recorded, alerted):
+@pytest.mark.parametrize(("degrees", "recorded", "alerts"), [(2.5, True, False), (2.5, False, True), (9, True, True)])
+def test_after_a_recorded_repair_only_a_small_rise_is_a_new_normal(degrees, recorded, alerts):
     farm = Farm()
-    farm.later[1, GEARBOX, 10:] += 5
+    farm.later[1, GEARBOX, 10:] += degrees
     if recorded:
         farm.repair(1, 10)
-    assert farm.alerted() == alerted
+    assert (day(59) in farm.alerts()["date"]) == alerts
 
 
-def test_a_repair_closes_the_alert_and_a_later_drift_opens_another():
+def test_a_repair_that_works_closes_the_alert_and_a_later_drift_opens_another():
     farm = Farm(days=TRAINED + 90)
-    farm.drift(1, start=0, days=15)
+    farm.later[1, GEARBOX, 5:26] += 6
     farm.repair(1, 25)
     farm.drift(1, start=55, days=15)
     alerts = farm.alerts()
-    assert alerts.filter(pl.col("date") < day(55))["date"].max() == day(24)
+    assert day(25) <= alerts.filter(pl.col("date") < day(55))["date"].max() <= day(28)
     assert alerts["alert_id"].n_unique() == 2
+
+
+@pytest.mark.parametrize("turbines", [1, 6])
+def test_a_lasting_step_keeps_one_alert_through_a_repair_that_does_not_mend_it(turbines):
+    farm = Farm(turbines, days=TRAINED + 120)
+    farm.later[0, GEARBOX, 5:] += 4
+    farm.repair(0, 50)
+    alerts = farm.alerts()
+    assert (alerts["alert_id"].n_unique(), alerts["date"].max()) == (1, day(119))
+
+
+def test_a_fault_that_the_whole_farm_shares_alerts_on_every_turbine_for_as_long_as_it_lasts():
+    farm = Farm(days=TRAINED + 90)
+    farm.later[:, 2, 5:] += 20
+    alerts = farm.alerts().filter(date=day(89))
+    assert (len(alerts), set(alerts["component"])) == (6, {"GENERATOR"})
+    assert "so do its neighbours" in alerts["reason"][0]
 
 
 def test_a_drift_of_a_year_is_not_absorbed():
@@ -188,7 +206,6 @@ def test_a_drift_of_a_year_is_not_absorbed():
     farm.drift(0, start=0, degrees=7, days=365)
     late = farm.alerts().filter(pl.col("date") >= day(300), turbine="T0", component="GEARBOX")
     assert len(late) == 30
-    assert "at training" in late["reason"][-1]
 
 
 @pytest.mark.parametrize(("turbines", "failing"), [(1, [0]), (2, [1]), (4, [0, 1]), (8, [0, 1, 2, 3])])

@@ -84,8 +84,8 @@ def low_air(farm):
     farm.expected[0, :, ONSET:] -= 7.5
 
 
-def low_power(farm):
-    farm.expected[0, :, ONSET:] -= 8
+def high_power(farm):
+    farm.expected[0, :, ONSET:] += 8
 
 
 def swap(farm):
@@ -93,7 +93,7 @@ def swap(farm):
 
 
 def offset(farm):
-    farm.actual[0, OIL, ONSET:] += 18
+    farm.actual[0, OIL, ONSET:] -= 18
 
 
 def stuck(farm):
@@ -104,9 +104,9 @@ def stuck(farm):
     ("fault", "words", "signal"),
     [
         (low_air, "too low since", "Air"),
-        (low_power, "Nearly all sensors have read high since", None),
+        (high_power, "Nearly all sensors have read low since", None),
         (swap, "have given each other's readings since", "Oil"),
-        (offset, "too high since", "Oil"),
+        (offset, "too low since", "Oil"),
         (stuck, "has not moved since about", "Oil"),
     ],
 )
@@ -205,8 +205,40 @@ def test_a_part_that_comes_back_hot_from_its_repair_alerts_within_a_week():
     assert farm.scores().filter("alert", turbine="T0")["date"].min() <= day(ONSET + 7)
 
 
-def test_one_wild_day_after_a_gap_opens_no_alert():
+@pytest.mark.parametrize(("sensors", "words"), [(OIL, "check the sensor first"), (slice(4), "speed signals first")])
+def test_a_sudden_rise_alerts_on_its_day_and_says_what_else_it_may_be(sensors, words):
     farm = Farm()
-    farm.actual[0, WINDING, ONSET : ONSET + 6] = np.nan
-    farm.actual[0, WINDING, ONSET + 6] += 25
-    assert not farm.scores()["alert"].any()
+    farm.actual[0, sensors, ONSET:] += 25
+    alerts = farm.scores().filter("alert", component="GEARBOX")
+    assert alerts["date"].to_list() == [day(number) for number in range(ONSET, TRAINED + LATER)]
+    assert words in alerts["reason"][-1]
+
+
+def test_a_calm_does_not_close_the_alert_of_a_fault_that_needs_load():
+    farm = Farm()
+    farm.load[:, ONSET : ONSET + 2], farm.load[:, ONSET + 2 :] = 0.9, 0.2
+    farm.actual[0, [OIL, SHAFT], ONSET : ONSET + 2] += 25
+    assert last(farm.scores(), "GEARBOX")["alert"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_larger_faster_or_wider_fault_is_never_quieter(seed):
+    """Rule 8, from a seeded fault that alerts: each way of making it worse keeps its alert and its first place."""
+    rng = np.random.default_rng(seed)
+    mild = {"size": rng.uniform(5, 14), "days": rng.integers(2, 9), "sensors": rng.integers(1, 3), "turbines": 1}
+    worse = {"size": mild["size"] * rng.uniform(1.2, 6), "days": 1, "sensors": mild["sensors"] + rng.integers(1, 3)}
+
+    def outcome(size, days, sensors, turbines):
+        farm, progress = Farm(), ((np.arange(TRAINED + LATER) - ONSET + 1) / days).clip(0, 1)
+        farm.actual[:turbines, :sensors] += size * progress
+        scores = farm.scores()
+        own = scores.filter(turbine="T0", component="GEARBOX")
+        healthy = scores.filter(pl.col("turbine") >= f"T{turbines}", date=own["date"][-1])["probability"].max()
+        assert own["alert"][-1]
+        assert own["probability"][-1] > healthy
+        return own.filter("alert")["date"][0], own["probability"][-1]
+
+    opened, chance = outcome(**mild)
+    for change in (*({key: value} for key, value in worse.items()), {"turbines": 2}):
+        sooner, likelier = outcome(**mild | change)
+        assert sooner <= opened + timedelta(1) and likelier >= 0.8 * chance, change

@@ -3,7 +3,8 @@
 Most false alerts come from weather that the whole farm shares, or from a level that changed at a repair. So each
 turbine is compared with its own past since its last repair, less what its neighbours did. There are two baselines.
 The rolling one is the turbine's earlier weeks, and follows a very slow drift. The fixed one is its level at training,
-called its offset, and does not.
+called its offset, and does not. Three things are never explained away: a loud day, a rise of the whole farm beyond any
+weather, and a part that is in alert (see holding.py).
 """
 
 from dataclasses import dataclass
@@ -12,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from windray.detectors.drift.history import AGE, History
+from windray.detectors.drift.holding import excess_at_load, level_before
 from windray.detectors.drift.settings import DriftSettings
 from windray.stats.medians import median, median_of_others
 
 Array = np.ndarray
 BASELINES = ("rolling", "fixed")
 ROLLING, FIXED = range(len(BASELINES))
+NO_ALERT = -1
 SIGMA_PER_MEAN_SIZE = 1.25  # of a normal law
 
 
@@ -27,7 +30,8 @@ class Pasts(NamedTuple):
     days_since_reset: Array
     trained: Array  # the offset at training, or NaN
     reset_since_training: Array
-    lately_repaired: Array  # whether the last reset was a repair, within `repair_days`
+    declared_normal: Array  # whether an alert was dismissed since training, which ends the fixed baseline
+    alert_age: Array  # the days since its component's alert opened, or NO_ALERT
 
     @property
     def offsets(self) -> Array:
@@ -68,6 +72,18 @@ def since_reset(means: Array, days_since_reset: Array) -> Array:
     return np.where(AGE < days_since_reset[..., None], means, np.float32(np.nan))
 
 
+def most_weather(spreads: Array, settings: DriftSettings) -> Array:
+    """For each channel, as (channels, 1): the largest rise that a farm's turbines can share without being at fault."""
+    return np.maximum(settings.most_weather, settings.most_weather_spreads * spreads)[:, None].astype(np.float32)
+
+
+def _as_weather(shared: Array, most: Array) -> Array:
+    """The part of the neighbours' rise that can be weather. It can be twice the usual where most sensors rise."""
+    if not (shared > most).any():
+        return shared
+    return np.minimum(shared, most + np.nan_to_num(median(shared.transpose(0, 2, 1)))[:, None].clip(0, most))
+
+
 def own_spread(relative: Array, settings: DriftSettings) -> tuple[Array, Array]:
     """The standard deviation of days that are centred on 0, and their number.
 
@@ -88,7 +104,8 @@ def _of_residuals(
 ) -> tuple[Array, Array, Array, Array]:
     """One farm's `sizes`, `standardised`, `own_share` and `days_out`."""
     means = since_reset(all_means, pasts.days_since_reset)
-    in_baseline, weather = _baseline_days(means, settings), _weather(means, all_means, settings)
+    in_baseline, ceiling = _baseline_days(means, settings), most_weather(spreads, settings)
+    weather = _as_weather(_weather(means, all_means, settings), ceiling)
     relative = _centred(means - weather, in_baseline)
     relative -= _own_response(relative, _centred(weather, in_baseline), in_baseline, settings)
     own, days = own_spread(np.where(in_baseline, relative, np.nan), settings)
@@ -97,11 +114,11 @@ def _of_residuals(
 
     # The recent days against each baseline, as (turbines, channels, baselines, days).
     recent = np.s_[..., -settings.recent_days * settings.recent_spans :]
-    since_training = means[recent] - pasts.trained[..., None]
-    season = median_of_others(means[recent] - pasts.offsets[..., None], otherwise=weather[recent])
-    series = np.stack([np.where(in_baseline, np.nan, relative)[recent], since_training - season], axis=2)
-    series = _without_outliers(series, settings.outlier_spreads * spread, settings)
-    shared = np.stack([weather[recent], season], axis=2)
+    season = _as_weather(median_of_others(means - pasts.offsets[..., None], otherwise=weather), ceiling)
+    since_training = means - pasts.trained[..., None] - season
+    series = np.stack([np.where(in_baseline, np.nan, relative)[recent], since_training[recent]], axis=2)
+    today, series = series[..., -1], _without_outliers(series, settings.outlier_spreads * spread, settings)
+    shared = np.stack([weather[recent], season[recent]], axis=2)
 
     ran = np.where(np.isnan(series), 0, hours[recent][..., None, :].astype(np.float32))
     variances = _variances(load, in_baseline, settings)[recent][..., None, :]
@@ -112,15 +129,33 @@ def _of_residuals(
     mean[unknown] = sizes[unknown] = np.nan
 
     error = np.hypot(spread[..., None] * np.sqrt(variance), settings.weather_doubt * shared)
-    scores = mean / error
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = np.fmin((mean + shared) / mean, mean[..., FIXED:] / mean)
 
-    # Without this, a part that is far too warm after its repair would get that warmth as its new baseline.
-    excess = (mean[..., FIXED] - settings.repair_allowance) / error[..., FIXED]
-    too_warm = pasts.lately_repaired & (excess > np.fmax(scores[..., ROLLING], 0))
-    scores[too_warm, ROLLING], sizes[too_warm, ROLLING] = excess[too_warm], sizes[too_warm, FIXED]
-    scores[pasts.reset_since_training, FIXED] = sizes[pasts.reset_since_training, FIXED] = np.nan
+    # A repair begins a new rolling baseline, but does not make a level normal that is well above that at training.
+    repaired = pasts.reset_since_training & ~pasts.declared_normal
+    mean[repaired, FIXED] = (mean[repaired, FIXED] - settings.wander).clip(0)
+    mean[pasts.declared_normal, FIXED] = sizes[pasts.declared_normal, FIXED] = today[pasts.declared_normal, FIXED] = (
+        np.nan
+    )
+    scores = mean / error
+    too_warm = repaired & (scores[..., FIXED] > np.fmax(scores[..., ROLLING], 0))
+    scores[too_warm, ROLLING], sizes[too_warm, ROLLING] = scores[too_warm, FIXED], sizes[too_warm, FIXED]
+
+    if (in_alert := pasts.alert_age > NO_ALERT).any():
+        levels = all_means - np.nan_to_num(pasts.trained)[..., None] - season
+        levels[pasts.declared_normal] = since_reset(levels, pasts.days_since_reset)[pasts.declared_normal]
+        before = level_before(levels, pasts.alert_age, ~np.isnan(pasts.trained) & ~pasts.declared_normal, settings)
+        held = excess_at_load(levels - before[..., None], load, pasts.alert_age, pasts.days_since_reset, settings)
+        held_score = held / np.hypot(spread, settings.weather_doubt * np.nan_to_num(shared[..., FIXED]))
+        holds = in_alert & ~(np.abs(scores[..., ROLLING]) >= np.abs(held_score))
+        scores[holds, ROLLING], sizes[holds, ROLLING] = held_score[holds], held[holds]
+        scores[in_alert & np.isnan(held), FIXED] = np.nan
+
+    today_score = today / (spread[..., None] * np.sqrt(variances[..., -1]))
+    loud = ((today >= settings.loud_size) & (today_score >= settings.loud_spreads))[..., ROLLING, None]
+    loud = loud & (today_score > np.nan_to_num(scores))
+    scores[loud], sizes[loud] = today_score[loud], today[loud]
     return sizes, scores, np.nan_to_num(shares).clip(0, 1), _days_out(relative, sizes[..., ROLLING])
 
 

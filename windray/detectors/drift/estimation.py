@@ -107,6 +107,7 @@ class Estimator:
 
         risks = risk_scores(self.as_unseen.features, weight_table(list(risk_models.values()), scales.models))
         failure_days = trace.logbook.failure_days(trace.days[0], self.days.last)
+        risks[trace.logbook.in_alert(trace.days)] = 0
         peaks = false_peaks(risks * trace.exposure[..., None], failure_days, int(trace.exposure.sum()), self.settings)
         return Calibration(scales=scales, horizon_days=horizon, risk_models=risk_models, false_peaks=peaks, gains=gains)
 

@@ -10,12 +10,14 @@ import polars as pl
 
 from windray.config import DAY, Config
 from windray.detectors.drift.calibration import Scales
-from windray.detectors.drift.deviations import Deviations, Pasts, deviations
+from windray.detectors.drift.deviations import NO_ALERT, Deviations, Pasts, deviations
 from windray.detectors.drift.history import DAYS_KEPT, DayArrays, History
 from windray.detectors.drift.risk_features import Pooling, by_channel, membership
 from windray.detectors.drift.sensor_faults import Chronic, SensorChecks, SensorFault
 from windray.features.logbook import NEVER, Logbook
 from windray.tables import TurbineId
+
+Days = np.ndarray | int  # ordinals, as (turbines, components)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Reading:
     z_scores: np.ndarray  # (turbines, channels, baselines): each deviation in its sigma on healthy days
     own_share: np.ndarray  # as in `Deviations`
     sensor_faults: list[SensorFault]  # those that have not ended
+    doubts: list[SensorFault]  # the rises that may be a sensor's fault, and still count as a part's
     chronic: Chronic
     last_repair: np.ndarray  # a day's ordinal
     scored: np.ndarray  # whether there is enough to give a probability
@@ -66,13 +69,14 @@ class Monitor:
         self.logbook = Logbook(maintenance, self.turbines, self.config)
         self._offsets = self.scales.offsets_of(self.turbines)
 
-    def read(self, day: date, today: DayArrays, dismissed: np.ndarray | int = NEVER) -> Reading:
-        """Take in the next day. A dismissed alert starts a new baseline, as a repair does."""
+    def read(self, day: date, today: DayArrays, dismissed: Days = NEVER, opened: Days = NEVER) -> Reading:
+        """Take in the next day, with when each part's alert was last `dismissed`, and when its open one `opened`."""
         settings, history, sensors = self.settings, self.history, self.sensors
         history.push(today)
         last_repair = self.logbook.last_repair(day)
-        pasts = self._pasts(day, last_repair, dismissed)
-        faults = self.checks.faults(history, pasts)
+        pasts = self._pasts(day, last_repair, dismissed, opened)
+        suspected = self.checks.faults(history, pasts)
+        faults = [one for one in suspected if not one.may_be_heat]
         trusted = self.checks.trusted(history.means, faults)
         found = deviations(history, trusted, self._load(), pasts, self._spreads, settings)
         chronic = self.checks.chronic(history, trusted, pasts)
@@ -91,6 +95,7 @@ class Monitor:
             z_scores,
             found.own_share,
             faults,
+            [one for one in suspected if one.may_be_heat and one.ongoing],
             chronic,
             last_repair,
             scored=(((found.observed & ~faulty) @ sensors) | unsensed) & (today.hours_seen > 0)[:, None],
@@ -110,10 +115,14 @@ class Monitor:
             return np.full((len(self.turbines), 1, DAYS_KEPT), np.nan, np.float32)
         return self.history.means[:, [self.checks.load]]
 
-    def _pasts(self, day: date, last_repair: np.ndarray, dismissed: np.ndarray | int) -> Pasts:
-        repaired, reset = (by_channel(days, self.member) for days in (last_repair, np.maximum(last_repair, dismissed)))
-        lately = (repaired == reset) & (day.toordinal() - repaired < self.settings.repair_days)
-        return Pasts(day.toordinal() - reset, self._offsets, reset >= self.scales.offsets_from.toordinal(), lately)
+    def _pasts(self, day: date, last_repair: np.ndarray, dismissed: Days, opened: Days) -> Pasts:
+        repaired, dismissed, opened = (
+            by_channel(np.broadcast_to(days, last_repair.shape), self.member)
+            for days in (last_repair, dismissed, opened)
+        )
+        today, trained, reset = day.toordinal(), self.scales.offsets_from.toordinal(), np.maximum(repaired, dismissed)
+        alert_age = np.where(opened > dismissed, today - opened, NO_ALERT)
+        return Pasts(today - reset, self._offsets, reset >= trained, dismissed >= trained, alert_age)
 
     def _severity(self, found: Deviations) -> np.ndarray:
         """The factor for each component's largest deviation. It is 1 for a sensor that is not a temperature."""

@@ -18,9 +18,12 @@ from windray.stats.medians import median
 
 
 def near_a_failure(logbook: Logbook, days: Sequence[date], config: Config) -> np.ndarray:
-    """Whether each day is shortly before or after a recorded failure, as (days, turbines, components)."""
+    """Whether each day is near a recorded failure or in an alert that is still open, as (days, turbines, components).
+
+    An alert that has closed may have been false. Without its days, each training would set a lower threshold.
+    """
     before, after = config.training.before_failure, config.training.after_failure
-    return np.array([logbook.fails(day - after, day + before) for day in days])
+    return np.array([logbook.fails(day - after, day + before) for day in days]) | logbook.in_alert(days)
 
 
 def healthy_means(
@@ -31,7 +34,7 @@ def healthy_means(
     config: Config,
     settings: DriftSettings,
 ) -> np.ndarray:
-    """The daily means as (turbines, channels, days), with NaN near a recorded failure."""
+    """The daily means as (turbines, channels, days), with NaN where `near_a_failure`."""
     means = np.array([day.means for day in history.arrays(summaries, days, settings)])
     doubted = near_a_failure(logbook, days, config) @ membership(history.channels, config).T
     return np.where(doubted, np.nan, means).transpose(1, 2, 0)
@@ -40,12 +43,19 @@ def healthy_means(
 def measure_offsets(
     summaries: Summaries, span: tuple[date, date], maintenance: pl.DataFrame, config: Config, scales: Scales
 ) -> dict[str, list[float]]:
-    """Each turbine's medians on the healthy days of a span, since its last repair; NaN where they are too few."""
-    turbines, days, settings = summaries.turbines, days_between(*span), scales.settings
+    """Each turbine's medians on the healthy days of a span, since its last repair; NaN where they are too few.
+
+    A part that is in alert at the span's end gets the last healthy days before its alert, as far as the summaries go.
+    """
+    turbines, settings = summaries.turbines, scales.settings
     history, logbook = History.empty(turbines, scales.channels), Logbook(maintenance, turbines, config)
-    repaired = by_channel(logbook.last_repair(days[-1]), membership(scales.channels, config))
-    since = np.array([day.toordinal() for day in days]) > repaired[..., None]
-    means = np.where(since, healthy_means(summaries, days, history, logbook, config, settings), np.nan)
+    member = membership(scales.channels, config)
+    in_alert = logbook.in_alert([span[1]])[0] @ member.T
+    days = days_between(min([span[0], *summaries.days[:1]]) if in_alert.any() else span[0], span[1])
+    means, ordinals = healthy_means(summaries, days, history, logbook, config, settings), [*map(date.toordinal, days)]
+    first = np.maximum(by_channel(logbook.last_repair(days[-1]), member) + 1, span[0].toordinal())
+    latest = (~np.isnan(means))[..., ::-1].cumsum(axis=2)[..., ::-1] <= settings.offset_days
+    means = np.where(np.where(in_alert[..., None], latest, ordinals >= first[..., None]), means, np.nan)
     enough = np.count_nonzero(~np.isnan(means), axis=2) >= settings.fewest_offset_days
     offsets = np.where(enough & ~history.classifier, median(means), np.nan).astype(float).round(4)
     return {turbine.key: row.tolist() for turbine, row in zip(turbines, offsets, strict=True)}

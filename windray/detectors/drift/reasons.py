@@ -15,6 +15,10 @@ from windray.stats.medians import median
 from windray.wording import listed
 
 Fields = dict[str, Any]  # of a `Finding`: its reason, and the facts of the signal that it names first
+DOUBTS = {
+    "step": "it rose alone and in one step, so check the sensor first",
+    "driver": "nearly all sensors rose at once, so check the air temperature, power and speed signals first",
+}
 
 
 class Reasons:
@@ -34,7 +38,7 @@ class Reasons:
         since, names = f"since {'before ' * (fault.days.start < 0)}{began}", [*map(self.config.label, fault.signals)]
         side = "high" if fault.size > 0 else "low"
         if fault.kind == "driver":
-            cause = "check the air temperature, power and speed signals, then the nacelle's cooling"
+            cause = "check the air temperature, power and speed signals"
             return {"reason": f"Nearly all sensors have read {side} {since}, all at once: {cause}", "since": began}
         signal, *others = fault.signals
         if fault.kind == "stuck":
@@ -44,7 +48,7 @@ class Reasons:
         reasons = {
             "air": f"{wrong}, by the rest of the farm: check the sensor",
             "swap": f"{listed(names)} have given each other's readings {since}: check their wiring",
-            "step": f"{wrong}, in one step and at every load: check the sensor before the part",
+            "step": f"{wrong}, in one step: check the sensor",
         }
         facts = self._facts(fault.row, signal, fault.size, self.settings.step_days)
         return facts | {"reason": reasons[fault.kind], "since": began, "other_signals": tuple(others)}
@@ -76,6 +80,7 @@ class Reasons:
             clauses.append(f"alarm {self.channels[named[-1]].subject} was raised")
         if others:
             clauses.append("a second check agrees" if others == 1 else f"{others} other checks agree")
+        clauses += self._doubts(row, self.channels[columns[0]].subject)[:1]
         clauses += self._notes(row, own, lead)[:1]
         subjects = dict.fromkeys(self.channels[column].subject for column in named)
         return fields | {"reason": "; ".join(clauses), "other_signals": tuple(subjects)}
@@ -86,6 +91,9 @@ class Reasons:
             if features[self.models.index(self.channels[column].model)].any():
                 return self.channels[column].model
         return self.models[(features * self.weights[component]).sum(axis=1).argmax()]
+
+    def _doubts(self, row: int, signal: str) -> list[str]:
+        return [DOUBTS[one.kind] for one in self.reading.doubts if one.row == row and one.blinds(signal)]
 
     def _notes(self, row: int, columns: list[int], model: str) -> list[str]:
         """What a model itself wrote today about these channels' subjects."""
@@ -124,7 +132,13 @@ class Reasons:
         else:
             text += " what it did at training, a slow change"
         text += "".join(f", and {label} by {amount}" for label, amount in each[1:])
-        text += "; its neighbours do not" if len(self.monitor.turbines) > 2 else ""
+        if len(self.monitor.turbines) > 2:
+            others = np.delete(np.nan_to_num(found.sizes[:, columns[0], baseline]), row)
+            text += (
+                "; so do its neighbours"
+                if np.median(others) * sizes[0] > sizes[0] ** 2 / 2
+                else "; its neighbours do not"
+            )
         return fields | {"reason": text, "z_score": float(self.reading.z_scores[row, columns[0], baseline])}
 
     def _amount(self, signal: str, size: float) -> str:

@@ -1,14 +1,15 @@
 """Telling a sensor's fault from a part's.
 
-A failing part warms gradually or with the load, and its other sensors warm too. So these count as faults of a sensor:
+These count as faults of a sensor:
 
 - an air temperature that differs from the rest of the farm's;
-- a step of nearly all sensors at once, which points to a wrong operating signal (a driver);
 - two sensors that give each other's readings;
 - a reading that is the same day after day;
-- a large step of one sensor alone that is the same at every load.
+- a large fall in one step, of one sensor alone;
+- such a fall of nearly all sensors at once, which points to a wrong operating signal (a driver).
 
-The days of such a fault are not used as evidence on a part, even after the fault has ended.
+The days of such a fault are not used as evidence on a part, even after the fault has ended. A rise in one step may be
+real heat, so it stays evidence, and the alert says to check the sensor first.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,7 +21,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from windray.config import Config
 from windray.detectors.drift.calibration import Scales
-from windray.detectors.drift.deviations import Pasts, since_reset
+from windray.detectors.drift.deviations import Pasts, most_weather, since_reset
 from windray.detectors.drift.history import AGE, DAYS_KEPT, History
 from windray.features.summaries import ALARM_LOG, READINGS
 from windray.stats.medians import median, median_of_others
@@ -42,6 +43,10 @@ class SensorFault:
         """Whether it is in an input of the models, and so spoils the residual of every sensor."""
         return self.kind in ("air", "driver")
 
+    @property
+    def may_be_heat(self) -> bool:
+        return self.kind in ("step", "driver") and self.size > 0
+
     def blinds(self, sensor: str) -> bool:
         return self.blinds_all or sensor in self.signals
 
@@ -56,7 +61,6 @@ class Chronic(NamedTuple):
 class _Step(NamedTuple):
     sensor: int
     size: float
-    before: float  # how far it already stood from its offset
     days: range
     moved: np.ndarray  # how far each of the turbine's sensors moved then
     series: np.ndarray  # the sensor's own days, from where it stood before
@@ -99,7 +103,7 @@ class SensorChecks:
                 series[one.row - farm.start, swapped, max(one.days.start, 0) : one.days.stop] = np.nan
                 found.append(one)
             for row, steps in self._steps(series).items():
-                found += self._explained(farm.start + row, steps, history.means[farm.start + row])
+                found += self._explained(farm.start + row, steps)
         return found
 
     def trusted(self, means: np.ndarray, faults: Sequence[SensorFault]) -> np.ndarray:
@@ -122,14 +126,17 @@ class SensorChecks:
         return Chronic(excess, known & still & (excess >= settings.chronic_size) & self.temperature)
 
     def _air(self, air: np.ndarray, offsets: np.ndarray) -> Iterator[tuple[int, float, range]]:
-        """Each spell of two or more days in which a turbine's air temperature is not the farm's."""
+        """Each spell of two days or more in which a turbine's air temperature is not the farm's.
+
+        One day is enough for twice the error, since the residuals of that day would already raise alerts.
+        """
         usual = np.nan_to_num(offsets - median(offsets))
         errors = _less_the_farm(air - usual[:, None], otherwise=np.nan)
-        for row in np.flatnonzero((np.abs(errors) > self.settings.air_error).sum(axis=1) > 1).tolist():
+        for row in np.flatnonzero((np.abs(errors) > self.settings.air_error).any(axis=1)).tolist():
             known = np.flatnonzero(~np.isnan(errors[row]))
             edges = np.diff(np.abs(errors[row, known]) > self.settings.air_error, prepend=False, append=False)
             for first, end in np.flatnonzero(edges).reshape(-1, 2).tolist():
-                if end - first > 1:
+                if end - first > 1 or abs(errors[row, known[first]]) > 2 * self.settings.air_error:
                     # The day before is included, since the error may have begun during it.
                     days = range(known[first - 1] if first else -1, known[end] + 1 if end < len(known) else DAYS_KEPT)
                     ended = range(days.start, min(days.stop, DAYS_KEPT - 1)) if end < len(known) else days
@@ -151,16 +158,18 @@ class SensorChecks:
     def _series(self, means: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """A farm's daily residuals, less each sensor's offset or its first days, and less the farm's median."""
         first_days = median(np.take_along_axis(means, _known_first(means)[..., : self.settings.step_days], 2))
-        return _less_the_farm(means - np.where(np.isnan(offsets), first_days, offsets)[..., None], otherwise=0)
+        levels = means - np.where(np.isnan(offsets), first_days, offsets)[..., None]
+        return np.maximum(_less_the_farm(levels, otherwise=0), levels - most_weather(self.spreads, self.settings))
 
     def _swaps(self, first_row: int, series: np.ndarray, readings: np.ndarray) -> Iterator[SensorFault]:
         """Each pair of sensors of which each reads what was expected of the other.
 
-        A swap begins with two such days, and ends with two that fit better unswapped. Days on which both sensors read
-        alike are skipped.
+        A swap begins with two such days, or with one that would raise an alert, and ends with two that fit better
+        unswapped. Days on which both sensors read alike are skipped.
         """
         least, tolerance = self.settings.least_swap, self.settings.step_tolerance
-        far = (np.abs(series) >= least).sum(axis=2) > 1
+        loud = np.abs(series[..., -1]) >= self.settings.loud_size
+        far = ((np.abs(series) >= least).sum(axis=2) > 1) | loud
         for row in np.flatnonzero(far.sum(axis=1) > 1).tolist():
             ones, others = np.flatnonzero(far[row])[np.array(np.triu_indices(far[row].sum(), 1))]
             one, other, gap = series[row, ones], series[row, others], readings[row, ones] - readings[row, others]
@@ -169,9 +178,14 @@ class SensorChecks:
             needed = np.where((self.member[ones] & self.member[others]).any(axis=1), self.settings.lone_step, least)
             swapped = (crossed < tolerance * straight) & (np.minimum(np.abs(one), np.abs(other)) >= needed[:, None])
             unswapped, taken = (crossed > straight) & (np.abs(gap) >= least), set[int]()
-            for pair in sorted(np.flatnonzero(swapped.sum(axis=1) > 1), key=lambda pair: -swapped[pair].sum()):
+            at_once = swapped[:, -1] & loud[row, ones] & loud[row, others]
+            for pair in sorted(
+                np.flatnonzero((swapped.sum(axis=1) > 1) | at_once), key=lambda pair: -swapped[pair].sum()
+            ):
                 sensors = ones[pair], others[pair]
-                if taken.isdisjoint(sensors) and (days := _spell(swapped[pair], unswapped[pair])):
+                days = _spell(swapped[pair], unswapped[pair])
+                days = days or (range(DAYS_KEPT - 2, DAYS_KEPT) if at_once[pair] else None)
+                if taken.isdisjoint(sensors) and days:
                     taken.update(sensors)
                     names, size = tuple(self.sensors[n] for n in sensors), float(median(one[pair, swapped[pair]]))
                     yield SensorFault(first_row + row, "swap", names, size, days, days.stop == DAYS_KEPT)
@@ -203,12 +217,10 @@ class SensorChecks:
             earlier = median(series[row][:, known[max(at - width - 1, 0) : max(at - 1, 0)]])
             moved = median(series[row][:, known[at : at + 2]]) - np.nan_to_num(earlier)
             since = np.where(AGE <= AGE[known[at]], shifted, np.nan)
-            steps.setdefault(row, []).append(
-                _Step(sensor, float(size), float(before[row, sensor, at]), days, moved, since)
-            )
+            steps.setdefault(row, []).append(_Step(sensor, float(size), days, moved, since))
         return steps
 
-    def _explained(self, row: int, steps: list[_Step], means: np.ndarray) -> Iterator[SensorFault]:
+    def _explained(self, row: int, steps: list[_Step]) -> Iterator[SensorFault]:
         """The sensor faults among one turbine's steps."""
         settings, tolerance = self.settings, self.settings.step_tolerance
 
@@ -230,22 +242,8 @@ class SensorChecks:
             siblings[step.sensor] = False
             alone = not (step.moved[siblings] / step.size >= tolerance).any() and self.temperature[step.sensor]
             lasting = median(step.series[: step.days.stop]) * np.sign(step.size) >= settings.lone_step
-            if alone and lasting and not (step.size > 0 and self._is_heat(step, means)):
+            if alone and lasting:
                 yield fault("step", step)
-
-    def _is_heat(self, step: _Step, means: np.ndarray) -> bool:
-        """Whether a rise had begun before the step, has gone on since, or grows with the load, as a part's does."""
-        if step.before > self.settings.step_tolerance * step.size:
-            return True
-        sizes = step.series[: step.days.stop - (step.days.stop < DAYS_KEPT)]
-        loads = means[self.load][: len(sizes)] if self.load is not None else np.full(len(sizes), np.nan)
-        if np.median(sizes[~np.isnan(sizes)][-3:]) * (1 - self.settings.step_tolerance) > step.size:
-            return True
-        known = ~np.isnan(sizes + loads)
-        if known.sum() < self.settings.step_days or not loads[known].std():
-            return False
-        (slope, _), covariance = np.polyfit(loads[known], sizes[known], 1, cov=True)
-        return slope > max(self.settings.load_share * step.size, self.settings.load_sigmas * np.sqrt(covariance[0, 0]))
 
 
 def _known_first(values: np.ndarray) -> np.ndarray:

@@ -21,8 +21,13 @@ class DriftSettings(DetectorSettings):
     fewest_baseline_days: int = 7  # of a full rolling baseline
     fewest_new_baseline_days: int = 3  # after a repair the baseline starts with these, and gains a day every two days
     fewest_offset_days: int = 7  # healthy days that a turbine needs for a fixed baseline
-    repair_days: int = 21  # for this long, a repaired part is also compared with its old fixed baseline
-    repair_allowance: float = 10  # the size by which it may exceed that baseline
+    wander: float = 3  # the size by which a healthy or a repaired part may differ from its level at training
+    loud_size: float = 20  # a day this far above normal counts in full, however quiet the days before it were,
+    loud_spreads: float = 6  # if it is also this many spreads
+    most_weather: float = 8  # the size up to which a rise that the neighbours share counts as weather,
+    most_weather_spreads: float = 4  # or this many spreads if that is more
+    telling_load: float = 0.75  # a part in alert is judged on days with this share of the load at which it was hot,
+    telling_days: int = 5  # and on the last so many of them
     outlier_spreads: float = 3  # each day is clipped to this distance from its week's median
     spread_prior_days: float = 20  # a turbine's spread is averaged with the fleet's, which counts as this many days
     response_prior_days: float = 5  # its slope on the weather is averaged with 0, which counts as this many days
@@ -35,9 +40,7 @@ class DriftSettings(DetectorSettings):
     step_days: int = 5  # a step is measured from the median of this many days before it
     step_spreads: float = 4  # the smallest step, in spreads
     least_step: float = 3  # the smallest step, as a size
-    lone_step: float = 12  # from this size, a step of one sensor alone is a fault of that sensor
-    load_share: float = 0.35  # a step is real heat if it grows by this share of its size from idle to full load
-    load_sigmas: float = 3  # that growth must also be this many standard errors
+    lone_step: float = 12  # from this size, a step of one sensor alone points to that sensor
     least_swap: float = 6  # the smallest error of two swapped sensors: smaller ones may mirror each other by chance
     step_tolerance: float = 0.4  # a move of less than this share of a step counts as no move
     shared_step: float = 0.75  # if this share of a turbine's sensors step together, an operating signal is wrong
@@ -90,12 +93,10 @@ class DriftSettings(DetectorSettings):
     days_a_case: float = 10  # successive days say nearly the same, so this many count as one case
     probability_range: tuple[float, float] = (1e-4, 0.99)
 
-    # Reasons and warnings
+    # Reasons
     notable_risk: float = 1  # from this risk score, the reason names a signal
     agreeing_feature: float = 0.6  # from this risk feature, about two sigma, the reason says that a model agrees
     second_signal: float = 2  # from this z-score, the reason names a second signal
-    fleet_shift: float = 0.15  # a run warns if the fleet's median residual is this share of a sensor's usual range
-    fleet_shift_days: int = 14  # the days of that median
 
     # The threshold
     lowest_threshold: float = 1.5  # whatever the budget

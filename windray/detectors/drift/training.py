@@ -15,6 +15,7 @@ from windray.detectors.drift.history import DAYS_KEPT
 from windray.detectors.drift.offsets import measure_offsets
 from windray.detectors.drift.settings import DriftSettings
 from windray.detectors.training import Archive, Training
+from windray.features.labels import IN_ALERT
 from windray.features.planted_faults import TAUGHT, PlantedFault, draw_faults
 from windray.features.splits import Split
 from windray.features.turbine import known_at
@@ -31,7 +32,9 @@ def fit_calibration(training: Training, config: Config, settings: DriftSettings,
     estimator = Estimator(days, records, config, training.models, settings)
     calibration, span = estimator.calibration(), (days.offsets_from(settings), days.last)
     for batch in others:
-        offsets = measure_offsets(training.evidence(batch, *span), span, records, config, calibration.scales)
+        opened = records.filter(pl.col("end").is_null(), kind=IN_ALERT)["start"].dt.date() - settings.offset_days * DAY
+        evidence = training.evidence(batch, max(min([span[0], *opened]), training.split.start.date()), span[1])
+        offsets = measure_offsets(evidence, span, records, config, calibration.scales)
         calibration.scales.offsets.update(offsets)
     if not estimator.draws:
         return calibration

@@ -79,9 +79,7 @@ class FarmScorer:
             maintenance=maintenance,
             books=books,
         )
-        found = detect_all(
-            self.detectors, seen, today.by_detector, state, (lambda _: {}) if warm_up else alerts.dismissed
-        )
+        found = detect_all(self.detectors, seen, today.by_detector, state, alerts.of)
         kept = found.state | ({BOOKS: books.close()} if books else {})
         if warm_up:
             return ScoredFarm(kept | {ALERTS: state.get(ALERTS, stored)}, found.failures)
