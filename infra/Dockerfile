@@ -1,4 +1,4 @@
-# From the checkout's root: docker build -f infra/Dockerfile -t windray:0.1.0 .
+# From the checkout's root: docker build -f infra/Dockerfile -t windray:0.3.0 .
 # One image for every node: torch's Linux wheels bring CUDA's libraries, and the host brings the driver.
 FROM python:3.11-slim
 

@@ -17,7 +17,7 @@ spec:
       serviceAccountName: windray
       containers:
         - name: web
-          image: registry.example.com/windray:0.1.0
+          image: registry.example.com/windray:0.3.0
           command: [windray, serve, --host, 0.0.0.0, --port, "8050", --allow-host, windray.example.com]
           env:
             - {name: WINDRAY_CONFIG, value: /etc/windray/fleet.yaml}

@@ -23,7 +23,7 @@ spec:
         serviceAccountName: windray
         containers:
           - name: ray
-            image: &image registry.example.com/windray:0.1.0
+            image: &image registry.example.com/windray:0.3.0
             env:
               - {name: WINDRAY_CONFIG, value: /etc/windray/fleet.yaml}
             volumeMounts:
