@@ -40,9 +40,7 @@ def advance(
     quiet = np.where(judged, np.where((level < rules.closes_below) & (since > NEVER), quiet + 1, 0), quiet)
     mended = (last_repair >= since) & (quiet > 0) & judged  # after a repair, one quiet day is enough
     closed = (quiet >= rules.quiet_to_close.days) | mended | (dismissed >= since) | (since == NEVER)
-    rested = today >= np.maximum(
-        last_repair + rules.rest_after_repair.days, dismissed + rules.rest_after_dismissal.days
-    )
+    rested = today >= dismissed + rules.rest_after_dismissal.days
     return np.where(closed, np.where((level >= 1) & rested, today, NEVER), since), np.where(closed, 0, quiet)
 
 
@@ -95,16 +93,17 @@ class FarmAlerts:
         )
 
     def step(self, verdicts: Mapping[Place, Verdict], last_repair: Callable[[Place], int]) -> dict[Place, OpenAlert]:
-        """Open and close alerts, and return those that are then open. A confirmed alert has no quiet days."""
+        """Open and close alerts, and return those that are then open. A confirmed one stays open until its repair."""
         for place, verdict in verdicts.items():
             alert = self.alerts.setdefault(place, _Alert())
-            level = max(verdict.level, self.rules.closes_below) if place in self.confirmed else verdict.level
             since = _ordinal(alert.since)
             if alert.since:  # any dismissal closes it
                 dismissed = _ordinal(max(alert.dismissed.values(), default=None))
             else:  # it rests only if all that ask for it were dismissed
                 dismissed = min((_ordinal(alert.dismissed_for(name)) for name in verdict.asking), default=NEVER)
             today, repaired = self.day.toordinal(), last_repair(place)
+            awaits_repair = place in self.confirmed and repaired < since
+            level = max(verdict.level, self.rules.closes_below * awaits_repair)
             opened, quiet = advance(
                 since, alert.quiet_days, today, level, verdict.judged, repaired, dismissed, self.rules
             )

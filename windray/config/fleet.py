@@ -91,8 +91,7 @@ class Alerts(Triage):
     false_per_turbine_year: PositiveFloat = 2.0  # the budget, which the learned detectors share
     closes_below: float = Field(default=0.9, gt=0, le=1)  # an alert closes below this share of its threshold,
     quiet_to_close: Duration = Field(default=3 * DAY, ge=DAY)  # on so many judged days in a row
-    rest_after_repair: Duration = 3 * DAY  # in which no alert opens
-    rest_after_dismissal: Duration = 14 * DAY
+    rest_after_dismissal: Duration = 14 * DAY  # in which that alert does not open again
     snooze: Duration = Field(default=7 * DAY, ge=DAY)  # where the engineer names no date
 
     @field_validator("horizon")

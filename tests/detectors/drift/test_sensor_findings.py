@@ -241,4 +241,5 @@ def test_a_larger_faster_or_wider_fault_is_never_quieter(seed):
     opened, chance = outcome(**mild)
     for change in (*({key: value} for key, value in worse.items()), {"turbines": 2}):
         sooner, likelier = outcome(**mild | change)
-        assert sooner <= opened + timedelta(1) and likelier >= 0.8 * chance, change
+        assert sooner <= opened + timedelta(1), change
+        assert likelier >= 0.8 * chance, change

@@ -153,8 +153,8 @@ def _of_residuals(
         scores[in_alert & np.isnan(held), FIXED] = np.nan
 
     today_score = today / (spread[..., None] * np.sqrt(variances[..., -1]))
-    loud = ((today >= settings.loud_size) & (today_score >= settings.loud_spreads))[..., ROLLING, None]
-    loud = loud & (today_score > np.nan_to_num(scores))
+    loud = (np.fmin.reduce(today, axis=2) >= settings.loud_size) & (today_score[..., ROLLING] >= settings.loud_spreads)
+    loud = loud[..., None] & (today_score > np.nan_to_num(scores))
     scores[loud], sizes[loud] = today_score[loud], today[loud]
     return sizes, scores, np.nan_to_num(shares).clip(0, 1), _days_out(relative, sizes[..., ROLLING])
 

@@ -22,7 +22,7 @@ class DriftSettings(DetectorSettings):
     fewest_new_baseline_days: int = 3  # after a repair the baseline starts with these, and gains a day every two days
     fewest_offset_days: int = 7  # healthy days that a turbine needs for a fixed baseline
     wander: float = 3  # the size by which a healthy or a repaired part may differ from its level at training
-    loud_size: float = 20  # a day this far above normal counts in full, however quiet the days before it were,
+    loud_size: float = 20  # a day this far above both baselines counts in full, however quiet the days before it were,
     loud_spreads: float = 6  # if it is also this many spreads
     most_weather: float = 8  # the size up to which a rise that the neighbours share counts as weather,
     most_weather_spreads: float = 4  # or this many spreads if that is more
