@@ -74,11 +74,19 @@ class Fleet:
         return init_folder(Path(folder))
 
     @staticmethod
-    def simulate(folder: str | Path, turbines: int = 10, days: int = 180, seed: int = 0, verbose: bool = False) -> Path:
+    def simulate(
+        folder: str | Path,
+        turbines: int = 10,
+        days: int = 180,
+        seed: int = 0,
+        verbose: bool = False,
+        *,
+        field_faults: bool = False,
+    ) -> Path:
         """Write a simulated fleet's exports and true faults, and return the path of its fleet.yaml."""
         at_least(1, turbines=turbines, days=days)
         with shown(verbose):
-            return commands.simulate(Path(folder), turbines, days, seed)
+            return commands.simulate(Path(folder), turbines, days, seed, field_faults=field_faults)
 
     @staticmethod
     def demo(folder: str | Path, verbose: bool = False) -> ScoreResult:
@@ -302,7 +310,11 @@ class Fleet:
     def for_command(cls, config: Path | None, address: str | None, type: str | None, job: bool, night: bool) -> "Fleet":
         """A `job` without a config gets a simulated fleet. A `night` tells the targets if its config is refused."""
         simulated = job and find_config(config) is None
-        path = commands.demo_config(Path("simulated-fleet"), larger=0) if simulated else config_path(config)
+        path = (
+            commands.demo_config(Path("simulated-fleet"), larger=0, field_faults=False)
+            if simulated
+            else config_path(config)
+        )
         with shown(True), alerts.failure_told(path) if night else nullcontext():
             fleet = cls(path, address=address, type=type, verbose=True)
         fleet._setup = replace(fleet._setup, own_process=True, needs_ray=job, simulated=simulated)

@@ -23,9 +23,12 @@ def demo(folder: Path) -> int:
 @click.option("--turbines", type=click.IntRange(1), default=10, show_default=True)
 @click.option("--days", type=click.IntRange(1), default=180, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-def simulate(folder: Path, turbines: int, days: int, seed: int) -> None:
+@click.option(
+    "--field-faults", is_flag=True, help="Add faults as real turbines show them: jumps, bursts, trips and more."
+)
+def simulate(folder: Path, turbines: int, days: int, seed: int, field_faults: bool) -> None:
     """Write a simulated fleet's exports, true faults and fleet.yaml."""
-    click.echo(windray.Fleet.simulate(folder, turbines, days, seed, verbose=True))
+    click.echo(windray.Fleet.simulate(folder, turbines, days, seed, verbose=True, field_faults=field_faults))
 
 
 @click.command()

@@ -62,21 +62,21 @@ def _scored(run: Run, tables: DayTables, ranked: pl.DataFrame, *more: str) -> Sc
     return ScoreResult.of(run, text, day=ranking.day, scores=tables.scores)
 
 
-def simulate(folder: Path, turbines: int, days: int, seed: int, larger: int = 0) -> Path:
+def simulate(folder: Path, turbines: int, days: int, seed: int, larger: int = 0, field_faults: bool = False) -> Path:
     """Write a simulated fleet, with `larger` more turbines of a second type. Returns the path of its config."""
     from windray.simulate import write_fleet
     from windray.simulate.clock import START
 
     kinds = " of two types" * bool(larger)
     say(f"Simulating {turbines + larger} turbines{kinds} for {days} days from {START} in {folder}...")
-    return write_fleet(folder, turbines, days, seed, larger=larger)
+    return write_fleet(folder, turbines, days, seed, larger=larger, field_faults=field_faults)
 
 
-def demo_config(folder: Path, larger: int = DEMO_LARGER) -> Path:
+def demo_config(folder: Path, larger: int = DEMO_LARGER, field_faults: bool = True) -> Path:
     """The config of the simulated fleet in this folder, which is written unless it is there."""
     if (folder / "fleet.yaml").exists() and (folder / "truth").is_dir():
         return folder / "fleet.yaml"
-    return simulate(folder, DEMO_TURBINES, DEMO_DAYS, seed=0, larger=larger)
+    return simulate(folder, DEMO_TURBINES, DEMO_DAYS, seed=0, larger=larger, field_faults=field_faults)
 
 
 def demo(run: Run, config: Path) -> ScoreResult:

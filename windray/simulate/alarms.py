@@ -53,6 +53,8 @@ def alarm_log(
 def _flood(rng: Generator, stoppage: Stoppage) -> Iterator[Raised]:
     """Symptoms come some 15 seconds apart, with enough jitter that neighbours often swap."""
     yield Raised(stoppage.start, stoppage.end, _pick(rng, SHUTDOWN))
+    if stoppage.cause.alarm:
+        yield Raised(stoppage.start, stoppage.end, stoppage.cause.alarm)
     for place, symptom in enumerate(stoppage.cause.symptoms):
         if rng.random() < MISSING_SHARE:
             continue

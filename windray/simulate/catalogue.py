@@ -55,6 +55,7 @@ class Cause:
     fault: str
     component: str | None
     symptoms: tuple[str, ...]
+    alarm: Alarm | None = None  # its own code, which is always raised
 
 
 GRID_LOSS = Cause("grid loss", None, ("voltage", "dc link", "breaker", "pitch supply", "feather"))
@@ -144,3 +145,39 @@ UPSETS = (
     Upset("CONVERTER", Alarm("951", "warning", "Converter coolant flow unsteady"), "Conv_Coolant_Temp_Avg", 4, "load"),
     Upset("YAW", Alarm("952", "warning", "Yaw misalignment of {} deg"), "Yaw_Error_Avg", 6, "turbulence"),
 )
+
+
+@dataclass(frozen=True)
+class FieldKind:
+    """A kind of fault that real turbines show. `trace` is what it adds to sensors at its worst and at full load."""
+
+    component: str
+    trace: dict[str, float]
+    age: tuple[float, float] | None  # the range of days from its onset to the period's end; None if it was always there
+    course: tuple[tuple[float, float], ...] = ((0, 1),)  # days since the onset, and the share of the trace by then
+    at_no_load: float = 0.4
+    repair_day: float | None = None
+    in_bursts: bool = False
+    farm_wide: bool = False
+
+
+FARM_WIDE = "farm-wide heat"
+FIELD_KINDS = {
+    "sudden jump": FieldKind("GEARBOX", {"Gear_Bear_Temp_Avg": 25}, (2, 6), at_no_load=1),
+    "bursts of overheating": FieldKind("GENERATOR", {"Gen_Phase2_Temp_Avg": 100}, (8, 20), in_bursts=True),
+    "one phase apart": FieldKind("GENERATOR", {"Gen_Phase3_Temp_Avg": 18}, (6, 20), ((0, 0), (2, 1))),
+    "one phase apart from the first day": FieldKind("GENERATOR", {"Gen_Phase1_Temp_Avg": 11}, None, at_no_load=0),
+    "heat that outlasts its repair": FieldKind(
+        "GENERATOR", {"Gen_BearDE_Temp_Avg": 18}, (16, 20), ((0, 0), (10, 1), (10.25, 0.6)), repair_day=10
+    ),
+    "oil creeping to its trip limit": FieldKind(
+        "GEARBOX", {"Gear_Oil_Temp_Avg": 24, "Gear_Bear_Temp_Avg": 16}, (30, 40), ((0, 0), (35, 1))
+    ),
+    "seven-week step": FieldKind("MAIN_BEARING", {"Main_BearFront_Temp_Avg": 10}, (42, 48), ((0, 1), (49, 1), (49, 0))),
+    FARM_WIDE: FieldKind(
+        "GEARBOX", {"Gear_Oil_Temp_Avg": 8, "Gear_Bear_Temp_Avg": 14}, (6, 20), ((0, 0), (3, 1)), farm_wide=True
+    ),
+}
+OIL_ALARM = Alarm("905", "stop", "Gearbox oil temperature too high")
+OIL_TRIP = Cause("gearbox oil too hot", "GEARBOX", ("heat", "cooling"), OIL_ALARM)
+OUTLASTED_REPAIR = Cause("generator bearing regreased", "GENERATOR", MANUAL_STOP.symptoms)

@@ -9,7 +9,7 @@ from windray.config import DAY, Config, parse_section
 from windray.config.section import format_duration
 from windray.errors import InputError
 from windray.simulate import sensors
-from windray.simulate.catalogue import COMPONENTS, TRIPS, UPSETS, WEAR
+from windray.simulate.catalogue import COMPONENTS, OIL_ALARM, TRIPS, UPSETS, WEAR
 from windray.simulate.clock import CADENCE, START
 from windray.simulate.farm import RATED_POWER
 from windray.simulate.maintenance import COMPONENT_WORDS, KIND_WORDS
@@ -50,9 +50,11 @@ def fleet_config(days: int, start: date = START, cadence: timedelta = CADENCE) -
     return parse_section(Config, yaml.safe_load(fleet_yaml(days, start, cadence)), "simulated fleet")
 
 
-def fleet_yaml(days: int, start: date, cadence: timedelta) -> str:
+def fleet_yaml(days: int, start: date, cadence: timedelta, field_faults: bool = False) -> str:
     if days < 1:
         raise InputError(f"Simulate at least one day, not {days}.")
+    trip_limits = [f"trip_limits: {{{sensors.OIL}: {sensors.OIL_LIMIT}}}  # where the controller stops the turbine"]
+    labels = sensors.LABELS | (sensors.PHASES if field_faults else {})
     return f"""\
 # A simulated fleet. What really happened to it is under truth/, which training and scoring never read.
 workspace: workspace  # relative paths start at this file
@@ -93,21 +95,21 @@ signals:  # what drives the turbine
   drivers: [{sensors.GENERATOR_SPEED}, {sensors.PITCH_ANGLE}, {sensors.TURBULENCE}]
   status: {{column: {sensors.STATUS}, running: [Run]}}
   power_limit: {sensors.POWER_LIMIT}
-  rated_power: {RATED_POWER:g}
+  rated_power: {RATED_POWER:g}{_lines(2, trip_limits if field_faults else [])}
   other:  # of no one component; blade cracks and short faults show here\
 {_lines(4, (f"- {name}" for name, sensor in SENSORS.items() if sensor.component is None))}
 
 components:  # what is watched; one without sensors is known by its alarms and faults\
-{"".join(map(_component, COMPONENTS))}
+{"".join(_component(name, field_faults) for name in COMPONENTS)}
 
 labels:  # what people call each signal, and its unit\
-{_lines(2, (f"{name}: {label}" for name, label in sensors.LABELS.items()))}
+{_lines(2, (f"{name}: {label}" for name, label in labels.items()))}
 
 costs: {{path: costs.csv, price_per_mwh: 60}}  # made up
 """
 
 
-def _component(name: str) -> str:
+def _component(name: str, field_faults: bool) -> str:
     warnings = [wear.warning for wear in WEAR if wear.cause.component == name]
     alarms = [*warnings, *(upset.alarm for upset in UPSETS if upset.component == name)]
     lists = {
@@ -115,6 +117,9 @@ def _component(name: str) -> str:
         "alarm_codes": [alarm.code for alarm in alarms if alarm],
         "faults": [cause.fault for cause in (*(wear.cause for wear in WEAR), *TRIPS) if cause.component == name],
     }
+    if field_faults:
+        lists["sensors"] += sensors.PHASES if name == "GENERATOR" else ()
+        lists["alarm_codes"] += [OIL_ALARM.code] if name == "GEARBOX" else ()
     return f"\n  {name}:" + _lines(4, (f"{key}: [{', '.join(items)}]" for key, items in lists.items() if items))
 
 

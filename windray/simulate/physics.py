@@ -9,6 +9,7 @@ from windray.simulate import sensors
 from windray.simulate.clock import DAY, HOUR, MINUTE, Clock, Span
 from windray.simulate.farm import RATED_POWER, Farm
 from windray.simulate.faults import Fault
+from windray.simulate.field_faults import FieldFault
 from windray.simulate.sensors import SENSORS, is_temperature
 from windray.simulate.spells import Spell
 
@@ -83,6 +84,22 @@ def sensor_signals(
         reading = settled + sensor.spread * level + rng.normal(0, sensor.noise, len(level))
         signed = is_temperature(name) or name == "Yaw_Error_Avg"
         readings[name] = (reading if signed else np.abs(reading)).round(sensor.decimals)
+    return readings
+
+
+def field_signals(
+    clock: Clock, rng: Generator, now: Operation, readings: dict[str, np.ndarray], faults: list[FieldFault]
+) -> dict[str, np.ndarray]:
+    """The readings with the generator's three phases beside its winding, and with the field faults' heat."""
+    winding = readings[sensors.WINDING]
+    phases = {name: winding + rng.normal(0, 0.5) + rng.normal(0, 0.3, len(winding)) for name in sensors.PHASES}
+    readings = readings | {name: values.round(1) for name, values in phases.items()}
+    for fault in faults:
+        for name, rise in fault.kind.trace.items():
+            lag = SENSORS[sensors.WINDING if name in phases else name].lag
+            readings[name] = (readings[name] + rise * clock.lag(fault.effect(clock, now.load, now.running), lag)).round(
+                1
+            )
     return readings
 
 

@@ -13,6 +13,11 @@ GENERATOR_SPEED = "Gen_RPM_Avg"
 PITCH_ANGLE = "Pitch_Angle_Avg"
 POWER_LIMIT = "Power_Limit"
 STATUS = "Turbine_State"
+OIL, WINDING = "Gear_Oil_Temp_Avg", "Gen_Winding_Temp_Avg"
+
+# Only a fleet with field faults has these.
+OIL_LIMIT = 75  # °C, at which the controller stops the turbine
+PHASES = {f"Gen_Phase{number}_Temp_Avg": f"Generator phase {number} (°C)" for number in (1, 2, 3)}
 
 
 @dataclass(frozen=True)

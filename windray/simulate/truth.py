@@ -4,11 +4,13 @@ import polars as pl
 
 from windray.simulate.clock import Clock
 from windray.simulate.faults import Fault
+from windray.simulate.field_faults import FieldFault
 from windray.simulate.glitches import Glitch
 from windray.simulate.stoppages import Stoppage
 
 
-def fault_table(clock: Clock, faults: list[Fault]) -> pl.DataFrame:
+def fault_table(clock: Clock, faults: list[Fault], field_faults: list[FieldFault]) -> pl.DataFrame:
+    """A field fault has only an onset: it is still under way when the period ends."""
     times = ("onset", "detected", "failure", "repaired")
     schema = {"component": str, "fault": str, **dict.fromkeys(times, float), "recorded": bool}
     rows = [
@@ -23,7 +25,8 @@ def fault_table(clock: Clock, faults: list[Fault]) -> pl.DataFrame:
         )
         for one in faults
     ]
-    return pl.DataFrame(rows, schema, orient="row").with_columns(clock.stamp(*times))
+    unended = [(one.kind.component, one.name, one.onset, None, None, None, False) for one in field_faults]
+    return pl.DataFrame([*rows, *unended], schema, orient="row").with_columns(clock.stamp(*times))
 
 
 def stoppage_table(clock: Clock, stoppages: list[Stoppage]) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from windray.errors import InputError
+from windray.simulate.catalogue import FARM_WIDE, FIELD_KINDS
 from windray.simulate.clock import CADENCE, START
 from windray.simulate.description import COSTS_CSV, LARGER_FARM, LARGER_MW, LARGER_NAMES, TYPES_YAML, fleet_yaml
 from windray.simulate.farm import RATED_POWER
@@ -38,12 +39,19 @@ def write_fleet(
     cadence: timedelta = CADENCE,
     fault_rate: float = FAULT_RATE,
     larger: int = 0,
+    field_faults: bool = False,
 ) -> Path:
     """Write what `simulate_fleet` gives, and return the path of its fleet.yaml, which is written last.
 
     `larger` adds a farm of that many turbines of a second type, whose portal has other names and units.
+    `field_faults` gives each farm one fault of each kind that real turbines show. If there is a farm of the second
+    type, it gets the farm-wide fault, and the other farms get the rest.
     """
-    fleet = simulate_fleet(turbines, days, seed, start=start, cadence=cadence, fault_rate=fault_rate)
+    shared = [FARM_WIDE] if field_faults and larger else []
+    kinds = [name for name in FIELD_KINDS if field_faults and name not in shared]
+    fleet = simulate_fleet(
+        turbines, days, seed, start=start, cadence=cadence, fault_rate=fault_rate, field_faults=kinds
+    )
     config, exports, truth = folder / "fleet.yaml", folder / "exports", folder / "truth"
     costs = folder / "costs.csv"
     truths: dict[str, list[pl.DataFrame]] = {"faults": [], "stoppages": [], "sensor_faults": []}
@@ -53,7 +61,9 @@ def write_fleet(
                 raise InputError(f"{path} is already there, and is never overwritten. Simulate into a new folder.")
         (exports / "scada").mkdir(parents=True)
         truth.mkdir()
-        others = simulate_fleet(larger, days, seed + 1, start=start, cadence=cadence) if larger else ()
+        others = (
+            simulate_fleet(larger, days, seed + 1, start=start, cadence=cadence, field_faults=shared) if larger else ()
+        )
         for turbine in chain(fleet, map(_as_larger_type, others)):
             _export(exports, turbine)
             for name, frames in truths.items():
@@ -61,7 +71,9 @@ def write_fleet(
         for name, frames in truths.items():
             pl.concat(frames, rechunk=True).write_parquet(truth / f"{name}.parquet")
         costs.write_text(COSTS_CSV, encoding="utf-8")
-        config.write_text(fleet_yaml(days, start, cadence) + (TYPES_YAML if larger else ""), encoding="utf-8")
+        config.write_text(
+            fleet_yaml(days, start, cadence, field_faults) + (TYPES_YAML if larger else ""), encoding="utf-8"
+        )
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}. Choose another folder.") from error
     return config
