@@ -16,7 +16,7 @@ from windray.archive.partitions import read_maintenance
 from windray.detectors.drift.backtest import Evidence, variants
 from windray.detectors.registry import Lineup
 from windray.evaluation.comparison import Comparison
-from windray.features.planted_faults import FAMILIES, UNSEEN
+from windray.features.planted_faults import FAMILIES, SENSOR_FAULTS, TAUGHT
 from windray.pipelines.backtest import fit_before, measure_variants, prepared
 from windray.pipelines.ingest import ingest
 from windray.pipelines.run import Run
@@ -24,7 +24,7 @@ from windray.report.backtest import backtest_text, origins_text
 
 DRAWS = {"other taught shapes": 2, "sensor faults": 2}
 REPORTED = [(family, seed) for family in FAMILIES for seed in range(DRAWS.get(family, 3))]
-TUNED_ON = [(family, 0) for family in FAMILIES if FAMILIES[family].shapes != UNSEEN]
+TUNED_ON = [(family, 0) for family in FAMILIES if set(FAMILIES[family].shapes) <= {*TAUGHT, *SENSOR_FAULTS}]
 SENSOR_MODELS = ["nbm", "ctsan", "mstfan"]
 
 

@@ -86,3 +86,11 @@ def test_detectors_are_matched_at_the_lowest_threshold_within_a_realised_rate():
     swept = Sweep(untouched, [], CONFIG.alerts, [4, 6, 8])
     assert 5 < swept.thresholds[swept.at_rate(2)] <= 7
     assert swept.skill(swept.at_rate(2)).false_per_turbine_year == 2
+
+
+@pytest.mark.parametrize(("shape", "caught"), [("ramp", 2), ("jump", 1)])
+def test_a_field_fault_is_caught_only_if_its_alert_still_stands_on_its_last_day(shape, caught):
+    fault = PlantedFault(TURBINE, "GEARBOX", ("Oil",), midnight(DAYS[200]), 6, shape)
+    draws = [replace(replay(days), faults=[fault]) for days in (range(200, 205), range(200, 228))]
+    swept = Sweep(replay(), draws, CONFIG.alerts, [3])
+    assert swept.skill(swept.at_threshold(3)).caught == caught

@@ -6,9 +6,18 @@ import polars as pl
 import pytest
 
 from windray.config import Config
-from windray.features.planted_faults import TAUGHT, UNSEEN, PlantedFault, draw_fault, draw_faults, plant_fault
+from windray.features.planted_faults import (
+    FIELD,
+    TAUGHT,
+    UNSEEN,
+    PlantedFault,
+    draw_fault,
+    draw_faults,
+    plant_fault,
+    with_planted_repairs,
+)
 from windray.features.turbine import midnight
-from windray.tables import TurbineId
+from windray.tables import MAINTENANCE, TurbineId
 
 TURBINE, FIRST = TurbineId("F", "T"), date(2025, 1, 1)
 CONFIG = Config(
@@ -30,6 +39,12 @@ SCADA = pl.DataFrame(
         ("late_growth", [50, 52, 51, 58, 50]),
         ("step", [50, 57, 53, 55, 50]),
         ("load_gain", [50, 56, 50, 56, 50]),
+        ("jump", [50, 74, 74, 74, 50]),
+        ("phase_apart", [50, 62, 50, 56, 50]),
+        ("outlasts_repair", [50, 61, 54, 58, 50]),
+        ("oil_creep", [50, 68, 50, 59, 50]),
+        ("long_step", [50, 62, 55, 58, 50]),
+        ("farm_wide", [50, 62, 55, 66, 50]),
         ("offset", [50, 62, 62, 62, 50]),
         ("stuck", [50, 12, 12, 12, 50]),
     ],
@@ -77,3 +92,38 @@ def test_with_room_for_one_fault_a_turbine_components_and_shapes_are_dealt_out_e
     faults = draw_faults(turbines, CONFIG, FIRST, FIRST + timedelta(40), 1, TAUGHT)
     assert sorted(fault.component for fault in faults) == sorted(["GEARBOX", "GENERATOR", "HUB"] * 2)
     assert {fault.shape for fault in faults} == set(TAUGHT) - set(UNSEEN) == set(TAUGHT)
+
+
+def test_bursts_last_under_an_hour_and_do_not_depend_on_the_stretch_or_on_power():
+    fault, time = replace(FAULT, shape="bursts"), np.arange("2025-01-01", "2025-01-29", 10, dtype="datetime64[m]")
+    whole = fault.effect(time, np.full(len(time), np.nan))
+    assert set(whole) == {0, 72}
+    assert set((whole > 0).reshape(28, -1).sum(axis=1)) == {0, 5}
+    assert fault.effect(time[900:], np.ones(len(time) - 900)).tolist() == whole[900:].tolist()
+
+
+def test_field_faults_go_to_parts_that_can_have_them():
+    config = Config(
+        workspace="unused",
+        sources=CONFIG.sources,
+        signals=CONFIG.signals,
+        components={"GEARBOX": ["Shaft", "Oil", "OilPressure"], "GENERATOR": ["Phase1", "Phase2", "Phase3", "Brush"]},
+    )
+    faults = draw_faults([TurbineId("F", name) for name in "ABCDEF"], config, FIRST, FIRST + timedelta(99), 0, FIELD)
+    sensors = {shape: {one.sensors for one in faults if one.shape == shape} for shape in FIELD}
+    assert all(sensors.values())
+    assert sensors["oil_creep"] == {("Oil",)}
+    assert sensors["phase_apart"] <= {("Phase1",), ("Phase2",), ("Phase3",)}
+    assert {one.duration.days for one in faults if one.shape == "long_step"} == {49}
+
+
+def test_a_farm_wide_fault_is_the_same_on_all_turbines_of_a_farm():
+    turbines = [TurbineId(farm, name) for farm in "FG" for name in "ABC"]
+    faults = draw_faults(turbines, CONFIG, FIRST, FIRST + timedelta(40), 0, ["farm_wide"])
+    assert [one.turbine for one in faults] == turbines
+    assert len({(one.turbine.farm, one.component, one.sensors, one.start) for one in faults}) == 2
+
+
+def test_a_repair_is_logged_half_way_through_the_fault_that_outlasts_it():
+    records = with_planted_repairs(MAINTENANCE.to_frame(), [FAULT, replace(FAULT, shape="outlasts_repair")])
+    assert records.select("component", "start", "kind").rows() == [("GEARBOX", midnight(date(2025, 1, 15)), "repair")]

@@ -73,6 +73,8 @@ class Sweep:
             for fault in draw.faults:
                 (days, row, column), (same_days, same_row, _) = draw.stretch.place_of(fault), stretch.place_of(fault)
                 new = planted[days, :, row, column] & ~self.flagged[same_days, :, same_row, column]
+                if fault.is_field_fault:  # an alert that closes while the fault goes on has missed it
+                    new &= planted[days, :, row, column][-1]
                 lead_times.append(new.any(axis=0) * (fault.duration.days - new.argmax(axis=0)))
         self.lead_times = np.array(lead_times, int).reshape(len(self.faults), len(self.thresholds))  # 0 if missed
 

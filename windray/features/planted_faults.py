@@ -11,32 +11,42 @@
 | slow_cooling | p * the load of the last hours, and more while the load drops |
 | intermittent | (0.4 + 0.6 * p) in spells of six hours, which grow from a tenth to two thirds of the time |
 | leak | p * sqrt(load), of which a quarter reaches the nacelle and a tenth every other temperature |
+| jump | 2 on one sensor, at once and at any load |
+| bursts | 6 on one sensor for 50 minutes, on the first day and then on one day in three |
+| phase_apart | load, on one phase of three |
+| outlasts_repair | a ramp to 1.5 by half way, where a repair is logged; then 0.9 * (0.4 + 0.6 * load) |
+| oil_creep | 3 * p * load^2, on the oil |
+| long_step | 0.4 + 0.6 * load, for seven weeks |
+| farm_wide | 2 * p * (0.4 + 0.6 * load), on every turbine of a farm |
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
-from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.features.phases import phase_groups
 from windray.features.turbine import instant, midnight
-from windray.tables import TurbineId
+from windray.tables import MAINTENANCE, TurbineId
 
 TAUGHT = ("ramp", "late_growth", "step", "load_gain", "one_sensor", "falling")
 UNSEEN = ("slow_cooling", "intermittent", "leak")  # for reports only: nothing is trained or tuned on these
+# Field faults are the kinds that real turbines show. They too are for reports only.
+FIELD, FARM_WIDE = ("jump", "bursts", "phase_apart", "outlasts_repair", "oil_creep", "long_step"), "farm_wide"
 SENSOR_FAULTS = ("air_offset", "offset", "swap", "stuck")
 
-RAMP = 28 * DAY
+RAMP, LONG_STEP = 28 * DAY, 49 * DAY
 FAULTS_A_TURBINE = 3
 # The rise at the ramp's end, in °C, by a word in the component's name. The first that fits counts.
 RISES = {"bearing": 15.0, "gear": 6.0, "hydraul": 8.0, "generator": 12.0, "transformer": 15.0}
 USUAL_RISE = 10.0
 OFFSETS = (15.0, 30.0)  # the range of a sensor's error, of either sign
 SPELL = np.timedelta64(6, "h")
+BURST = np.timedelta64(50, "m")
 COOLING_HALF_LIFE = "3h"
 LEAKS = {"nacelle": 0.25, "sensor": 0.1}
 
@@ -55,6 +65,10 @@ class PlantedFault:
     @property
     def end(self) -> datetime:
         return self.start + self.duration
+
+    @property
+    def is_field_fault(self) -> bool:
+        return self.shape in (*FIELD, FARM_WIDE)
 
     def progress(self, time: np.ndarray) -> np.ndarray:
         """From 0 at the start to 1 at the end."""
@@ -82,6 +96,23 @@ class PlantedFault:
                 share = (0.4 + 0.6 * progress) * (chance[(progress * spells).astype(int)] < 0.1 + 0.57 * progress)
             case "leak":
                 share = progress * np.sqrt(load)
+            case "bursts":
+                days, rng = self.duration.days, np.random.default_rng(self.start.toordinal())
+                hours = (24 * np.arange(days) + rng.integers(24, size=days))[np.r_[True, rng.random(days - 1) < 1 / 3]]
+                since = time[:, None] - (instant(self.start) + hours.astype("timedelta64[h]"))
+                share = 6.0 * ((since >= 0 * BURST) & (since < BURST)).any(axis=1)
+            case "jump":
+                share = np.full(len(time), 2.0)
+            case "phase_apart":
+                share = load
+            case "outlasts_repair":
+                share = np.where(progress < 0.5, 3 * progress, 0.9) * (0.4 + 0.6 * load)
+            case "oil_creep":
+                share = 3 * progress * load**2
+            case "long_step":
+                share = 0.4 + 0.6 * load
+            case "farm_wide":
+                share = 2 * progress * (0.4 + 0.6 * load)
             case "offset" | "air_offset":
                 share = np.ones(len(time))
             case _:
@@ -103,6 +134,13 @@ def plant_fault(scada: pl.DataFrame, fault: PlantedFault, power: str, rated_powe
     return scada.with_columns(pl.col(name) + _as_read(share * effect, pl.col(name)) for name, share in shares.items())
 
 
+def with_planted_repairs(maintenance: pl.DataFrame, faults: Sequence[PlantedFault]) -> pl.DataFrame:
+    """The maintenance records, with a repair half way through each fault that outlasts one."""
+    halves = [(one, one.start + one.duration / 2) for one in faults if one.shape == "outlasts_repair"]
+    rows = [(*one.turbine, time, time, one.component, "planted repair", "repair") for one, time in halves]
+    return pl.concat([maintenance, pl.DataFrame(rows, MAINTENANCE, orient="row")])
+
+
 def draw_fault(
     turbine: TurbineId,
     component: str,
@@ -121,14 +159,17 @@ def draw_fault(
     sensors = tuple(name for name in own if "slip" not in name.casefold() and not fall_is_harmful(name)) or own
     if shape == "falling":
         sensors = tuple(filter(fall_is_harmful, own)) or sensors
-    if shape == "one_sensor" or "bearing" in component.casefold():
+    if shape in ("phase_apart", "oil_creep"):
+        sensors = _sensors_for(shape, component, config)
+    if shape in ("one_sensor", "jump", "bursts", "phase_apart") or "bearing" in component.casefold():
         sensors = (sensors[rng.integers(len(sensors))],)
     leaks = {}
     if shape == "leak":
         leaks = {name: LEAKS["sensor"] for name in config.sensors if not fall_is_harmful(name)}
         leaks |= {name: LEAKS["nacelle"] for name in config.measurements if _is_nacelle_temperature(name)}
     falls = shape == "falling" or fall_is_harmful(sensors[0])
-    return PlantedFault(turbine, component, sensors, start, -rise if falls else rise, shape, leaks=leaks)
+    duration = LONG_STEP if shape == "long_step" else RAMP
+    return PlantedFault(turbine, component, sensors, start, -rise if falls else rise, shape, duration, leaks)
 
 
 RAMPS, OF_SENSORS = "ramps", "sensor faults"
@@ -144,6 +185,8 @@ FAMILIES = {
     "half ramps": Family(["ramp"], 0.5),
     "other taught shapes": Family(TAUGHT[1:], 0.5),
     "unseen shapes": Family(UNSEEN, 0.5),
+    "field faults": Family(FIELD, 1),
+    "farm-wide faults": Family([FARM_WIDE], 1),  # drawn apart, as it changes the neighbours of every other fault
     OF_SENSORS: Family(SENSOR_FAULTS, 1),
 }
 
@@ -160,19 +203,27 @@ def draw_faults(
     """Up to three faults a turbine, in different components, each in its own stretch of the days given.
 
     The shapes are dealt out in turn, and so are the components where a turbine has room for only one fault.
+    A shape that needs phases or oil waits for a component that has them. A farm shares its first turbine's `farm_wide`.
     """
     rng = np.random.default_rng(seed)
     components = [name for name, component in config.components.items() if component.sensors]
     days = (last - first).days + 1
     count = min(FAULTS_A_TURBINE, len(components), days // RAMP.days)
-    dealt, faults = cycle(np.roll(shapes, seed).tolist()), []
+    dealt, faults = dict.fromkeys(np.roll(shapes, seed).tolist(), 0), []
     order = rng.permutation(len(turbines)) + seed if count == 1 else ()
     for row, turbine in enumerate(turbines):
         names = [components[order[row] % len(components)]] if count == 1 else rng.permutation(components).tolist()
         for slot, name in enumerate(names[:count]):
             stretch = days // count
             start = midnight(first) + timedelta(slot * stretch + int(rng.integers(stretch - RAMP.days + 1)))
-            faults.append(draw_fault(turbine, name, config, start, rng, next(dealt), size))
+            shape = min((one for one in dealt if _sensors_for(one, name, config)), key=dealt.__getitem__)
+            dealt[shape] += 1
+            faults.append(draw_fault(turbine, name, config, start, rng, shape, size))
+    if FARM_WIDE in shapes:
+        firsts = {one.farm: one for one in reversed(turbines)}
+        return [
+            replace(fault, turbine=one) for one in turbines for fault in faults if fault.turbine == firsts[one.farm]
+        ]
     return faults
 
 
@@ -180,6 +231,16 @@ def fall_is_harmful(sensor: str) -> bool:
     """Whether the name is that of a pressure, a level or a flow, which a failing part lowers."""
     name = sensor.casefold()
     return "temp" not in name and any(word in name for word in ("pres", "druck", "level", "flow"))
+
+
+def _sensors_for(shape: str, component: str, config: Config) -> tuple[str, ...]:
+    """The component's sensors in which a fault of this shape can show."""
+    own = config.components[component].sensors
+    if shape == "phase_apart":
+        return next((phases for name, phases in phase_groups(config) if name == component), ())
+    return tuple(
+        name for name in own if shape != "oil_creep" or ("oil" in name.casefold() and not fall_is_harmful(name))
+    )
 
 
 def _sensor_fault(
