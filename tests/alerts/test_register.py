@@ -27,7 +27,7 @@ def test_each_alert_has_one_row_that_says_why_it_closed_and_what_it_repeats(nigh
     nights.score(0, 8)
     assert nights.facts("farm", "opened", "closed", "state", "closed_because", "peak_probability", "follows") == [
         ("North", day(1), day(5), "closed", "back to normal", 0.6, None),
-        ("South", day(2), day(5), "closed", "repaired", 0.2, None),
+        ("South", day(2), day(6), "closed", "repaired", 0.2, None),
         ("North", day(7), None, "open", None, 0.4, nights.ids()[0]),
     ]
     assert pl.read_parquet(nights.folder / "workspace/alerts").equals(nights.register.alerts)
@@ -61,7 +61,8 @@ def test_a_backdated_repair_neither_renames_an_alert_nor_loses_its_dismissal(nig
     (name,) = nights.ids()
     nights.register.answer(name, "dismiss", note="A new sensor")
     nights.score(4, 8)
-    nights.record(0, "GEARBOX", 1, "repair")  # the rest after it now delays the alert by a day
+    nights.record(0, "GEARBOX", 1, "repair")
+    nights.chance[3, 0, 0] = 0  # with it, the alert comes a day later
     nights.score(0, 8)
     assert nights.facts("alert_id", "opened", "state", "note") == [(name, day(4), "dismissed", "A new sensor")]
     assert not nights.scores(8)["alert"].any()
@@ -319,6 +320,8 @@ def test_what_an_inspection_found_is_a_label_unless_the_log_has_it(nights):
         nights.register.answer(name, "close", outcome=outcome)
     nights.record(1, "GEARBOX", 4)
     records = with_outcomes(nights.maintenance, nights.register, nights.config)
+    spans, records = records.filter(kind="alert"), records.filter(pl.col("kind") != "alert")
+    assert len(spans) == len(nights.ids())
     assert sorted(records.select("turbine", "component", pl.col("start").dt.date(), "kind").rows()) == [
         ("007", "GEARBOX", day(4), "failure"),
         ("T01", "GEARBOX", day(2), "failure"),

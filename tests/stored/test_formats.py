@@ -32,11 +32,15 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     found, expected = (
         one.with_columns(pl.when(~whole).then(pl.col("alert_id", "alert_since"))) for one in (found, expected)
     )
-    # The drift detector has lost some rules since format 2, which moves the figures of older versions a little.
-    figures = ["probability"] if number < 3 else ["probability", "deviation", "z_score"]
     compared = expected.drop("run_id", "reason", "probability", "deviation", "z_score", strict=False)
     assert_frame_equal(found.select(compared.columns), compared)
-    assert_frame_equal(found[figures], expected[figures], abs_tol=0.02 if number < 3 else 1e-3)
+    if number == FORMAT:
+        figures = ["probability", "deviation", "z_score"]
+        assert_frame_equal(found[figures], expected[figures], abs_tol=1e-3)
+    # The drift detector has changed since format 2: a little in all rows, and it holds a part in alert to its old level.
+    change = found["probability"] - expected["probability"]
+    assert change.min() > -0.02
+    assert change.filter(~found["alert"]).max() < 0.02
 
 
 def test_a_component_of_format_1_named_performance_keeps_its_scores_and_its_alert(cli, no_ray, tmp_path):

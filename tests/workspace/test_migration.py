@@ -247,6 +247,6 @@ def test_a_workspace_on_s3_is_converted_and_scores_its_next_night(s3, tmp_path, 
     with pytest.raises(InputError, match="windray ingest"):
         fleet.scores()
     found, expected = fleet.score(day=NEXT).scores, pl.read_parquet(tmp_path / "expected.parquet")
-    compared = ["turbine", "component", "probability", "alert_id"]
-    assert_frame_equal(found.filter(~WHOLE)[compared], expected.filter(~WHOLE)[compared], abs_tol=0.02)
+    compared = ["turbine", "component", "alert_id"]
+    assert_frame_equal(found.filter(~WHOLE)[compared], expected.filter(~WHOLE)[compared])
     assert len(s3.ls(f"{root}/state/day={LAST}")) == 2

@@ -13,15 +13,17 @@ from windray.detectors.drift.backtest import Evidence, variants
 from windray.detectors.drift.calibration import Calibration
 from windray.detectors.drift.charts import residual_charts
 from windray.detectors.drift.findings import Assessment
+from windray.detectors.drift.history import History
 from windray.detectors.drift.monitor import Monitor
 from windray.detectors.drift.promotion import objections, showing
 from windray.detectors.drift.settings import DriftSettings
 from windray.detectors.drift.training import fit_calibration, remarks
 from windray.detectors.finding import Finding
-from windray.detectors.interface import Case, Day, DaysByPlace, Detector
+from windray.detectors.interface import Case, Day, DaysByPlace, Detector, Review
 from windray.detectors.replay import Skill, Variants
 from windray.detectors.training import Backtest, Training, Trial
 from windray.features.logbook import NEVER
+from windray.stats.medians import median
 
 
 class Drift(Detector):
@@ -53,7 +55,19 @@ class Drift(Detector):
             dates = (_ordinals(one, day.turbines, monitor.logbook.components) for one in (day.dismissed, day.opened))
             reading = monitor.read(day.date, today, *dates)
             yield from Assessment(day, monitor, reading, self.learned, self.budget).findings()
+            day.note = _shifts(history, day, monitor.settings)
         day.state = history.to_frame()
+
+    def review(self, review: Review) -> None:
+        """Warn of residuals that the whole fleet shares, since the smaller ones open no alert."""
+        if not (review.is_last and review.notes):
+            return
+        scales, shifts = self.learned.scales, np.abs(median(np.concatenate(review.notes).T))
+        if moved := {scales.channels[at].subject for at in np.flatnonzero(shifts > scales.settings.fleet_shift)}:
+            review.warn(
+                f"Across the fleet, {', '.join(sorted(moved))} have stood far from what the model expects for two "
+                "weeks. If that is a new season or controller setting, retrain; if not, the whole fleet has a fault."
+            )
 
     def charts(self, case: Case) -> list[Chart]:
         return [] if case.state is None else residual_charts(case, case.state, self.config, self.settings)
@@ -84,3 +98,10 @@ def _ordinals(days: DaysByPlace, turbines: Sequence[str], components: Sequence[s
     """The days as (turbines, components)."""
     ordinals = {place: day.toordinal() for place, day in days.items()}
     return np.array([[ordinals.get((turbine, part), NEVER) for part in components] for turbine in turbines])
+
+
+def _shifts(history: History, day: Day, settings: DriftSettings) -> np.ndarray:
+    """Each residual's recent median as a share of its sensor's usual range, as (turbines, channels)."""
+    limits = [day.limits.signals.get(one.subject) if one.residual else None for one in history.channels]
+    spans = np.array([one.span if one and one.span else np.nan for one in limits])
+    return median(history.means[..., -settings.fleet_shift_days :]) / spans

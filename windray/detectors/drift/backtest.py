@@ -18,7 +18,7 @@ from windray.detectors.drift.trace import Draw, Trace
 from windray.detectors.drift.training import calibration_days, planted
 from windray.detectors.replay import WHOLE, Replay, Variant, Variants
 from windray.detectors.training import Backtest
-from windray.features.planted_faults import FAMILIES, OF_SENSORS, PlantedFault, draw_faults
+from windray.features.planted_faults import FAMILIES, OF_SENSORS, PlantedFault, draw_faults, with_planted_repairs
 from windray.features.summaries import ALARM_LOG, Summaries
 from windray.features.turbine import known_at, midnight
 from windray.workspace.layout import DamagedError, Workspace
@@ -118,8 +118,9 @@ def variants(
     estimator = Estimator(evidence.calibration_days, known, config, own.models, settings)
     monitor = Monitor(turbines, config, estimator.scales, maintenance)
 
-    def traced(summaries: Summaries) -> Trace:
-        return Trace.of(monitor.watching(turbines, maintenance), summaries, own.first, own.last)
+    def traced(summaries: Summaries, faults: Sequence[PlantedFault] = ()) -> Trace:
+        records = with_planted_repairs(maintenance, faults)
+        return Trace.of(monitor.watching(turbines, records), summaries, own.first, own.last)
 
     trace, draws, sensor_draws, summaries = traced(evidence.summaries), [], [], [evidence.summaries]
     for family, (faults, changed) in evidence.draws:
@@ -127,7 +128,7 @@ def variants(
             sensor_draws.append(Draw(faults, traced(evidence.summaries.replaced(changed))))
         elif family != CALIBRATION:
             summaries.append(evidence.summaries.replaced(changed))
-            draws.append(Draw(faults, traced(summaries[-1]), family))
+            draws.append(Draw(faults, traced(summaries[-1], faults), family))
 
     models, found, calibrations = [model for model in monitor.scales.models if model not in own.rivals], [], {}
     for name, chosen in ({WHOLE: models} | {one: [one] for one in monitor.scales.models}).items():

@@ -93,10 +93,12 @@ class DriftSettings(DetectorSettings):
     days_a_case: float = 10  # successive days say nearly the same, so this many count as one case
     probability_range: tuple[float, float] = (1e-4, 0.99)
 
-    # Reasons
+    # Reasons and warnings
     notable_risk: float = 1  # from this risk score, the reason names a signal
     agreeing_feature: float = 0.6  # from this risk feature, about two sigma, the reason says that a model agrees
     second_signal: float = 2  # from this z-score, the reason names a second signal
+    fleet_shift: float = 0.15  # a run warns if the fleet's median residual is this share of a sensor's usual range
+    fleet_shift_days: int = 14  # the days of that median
 
     # The threshold
     lowest_threshold: float = 1.5  # whatever the budget

@@ -24,7 +24,7 @@ DROPPED_SETTINGS = [
     *("joined_gap_days", "true_before_days", "true_after_days"),
     *("full_day_hours", "condition_prior_days", "certain_step", "least_residual_sigmas", "prior_years"),
     *("shared_warmth", "shared_floor", "least_size", "least_size_spreads", "confirm_only"),
-    *("repair_days", "repair_allowance", "load_share", "load_sigmas", "fleet_shift", "fleet_shift_days"),
+    *("repair_days", "repair_allowance", "load_share", "load_sigmas"),
 ]
 SUMMARY_SETTINGS = ("idle_weight", "broken_hours", "fewest_hours", "fewest_running_hours")
 # What a version of format 1, which stored no settings, was calibrated with.
