@@ -37,7 +37,7 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     if number == FORMAT:
         figures = ["probability", "deviation", "z_score"]
         assert_frame_equal(found[figures], expected[figures], abs_tol=1e-3)
-    # The drift detector has changed since format 2: a little in all rows, and it holds a part in alert to its old level.
+    # The drift detector has changed since format 2: a little in all rows, and more where a part is in alert.
     change = found["probability"] - expected["probability"]
     assert change.min() > -0.02
     assert change.filter(~found["alert"]).max() < 0.02
