@@ -2,6 +2,7 @@
 
 from windray.config.fleet import UNDERPERFORMANCE, WHOLE_TURBINE, Alerts, Component, Compute, Config, Signals
 from windray.config.loading import find_config, load_config, load_types, parse_section
+from windray.config.rules import Rule
 from windray.config.section import DAY, Duration, Section
 from windray.config.sources import AlarmSource, FeedbackSource, MaintenanceSource, ScadaSource, Source
 from windray.config.types import DEFAULT_TYPE
@@ -19,6 +20,7 @@ __all__ = [
     "Duration",
     "FeedbackSource",
     "MaintenanceSource",
+    "Rule",
     "ScadaSource",
     "Section",
     "Signals",

@@ -5,16 +5,18 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, PrivateAttr, field_validator, model_validator
+from pydantic import Field, FiniteFloat, PositiveFloat, PositiveInt, PrivateAttr, field_validator, model_validator
 
 from windray.config.costs import Costs, Triage
 from windray.config.labels import Label, check_sources, label_of, unit_of
 from windray.config.notify import Targets
 from windray.config.outages import Outages
 from windray.config.production import Production
+from windray.config.rules import Rule
 from windray.config.section import DAY, Duration, Location, Names, Section
 from windray.config.sources import ScadaSource, Sources
 from windray.config.types import DEFAULT_TYPE, Assets
+from windray.errors import did_you_mean
 
 WHOLE_TURBINE = "turbine"
 RESERVED_COLUMNS = ("farm", "turbine", "time")
@@ -44,6 +46,12 @@ class Signals(Section):
     power_limit: str | None = None
     rated_power: PositiveFloat | None = None
     ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    trip_limits: dict[str, FiniteFloat] = Field(default_factory=dict)  # the readings at which the controller stops
+
+    @property
+    def for_training(self) -> Self:
+        """Without the trip limits, which can change without a new model version."""
+        return self.model_copy(update={"trip_limits": {}})
 
     @property
     def operating(self) -> tuple[str, ...]:
@@ -124,6 +132,7 @@ class Config(Section):
     signals: Signals = NO_SIGNALS
     components: dict[str, Component] = Field(default_factory=dict)
     labels: dict[str, Label] = Field(default_factory=dict)
+    rules: tuple[Rule, ...] = ()
     outages: Outages | None = None
     models: dict[str, dict[str, Any] | None] | None = None
     detectors: dict[str, bool | dict[str, Any] | None] = Field(default_factory=dict)  # by name: its settings, or off
@@ -220,6 +229,24 @@ class Config(Section):
             if (angle := getattr(self.production, key)) and angle not in self.measurements:
                 raise ValueError(f'production.{key}: "{angle}" is no signal of this file. List it under signals.other.')
         check_sources(self.columns, self.labels, self.sources.scada)
+        return self
+
+    @model_validator(mode="after")
+    def _limits_and_rules_fit_the_signals(self) -> Self:
+        for name in self.signals.trip_limits:
+            if name not in self.measurements:
+                mend = did_you_mean(name, self.measurements) or " List it under its component."
+                raise ValueError(f'signals.trip_limits: "{name}" is no signal of this file.{mend}')
+        for index, rule in enumerate(self.rules):
+            try:
+                if rule.component not in (None, WHOLE_TURBINE) and not self.component_named(rule.component):
+                    mend = did_you_mean(str(rule.component), list(self.components))
+                    raise ValueError(f'there is no component "{rule.component}".{mend}')
+                if rule.name in (one.name for one in self.rules[:index]):
+                    raise ValueError("an earlier rule has this name")
+                rule.check(self.measurements, self.codes)
+            except ValueError as error:
+                raise ValueError(f'rules[{index}] "{rule.name}": {error}') from error
         return self
 
     @property

@@ -70,6 +70,11 @@ def _validated(document: dict[str, Any], name: str, path: Path, lines: dict[Keys
     except ValidationError as error:
         keys, problem = _first_problem(error)
         unknown = re.search(r'unknown key "(.*?)"', problem)
+        if rule := re.match(r"rules\[(\d+)\]", problem):  # checked with the whole config, so pydantic gives no keys
+            line = lines.get(("types", name, "rules", int(rule[1]))) or lines.get(("rules", int(rule[1])))
+            raise InputError(f"{path}{f', line {line}' if line else ''}: {problem}") from error
+        if keys[:1] == ("rules",) and keys[1:] and isinstance(given := document["rules"][keys[1]], dict):
+            problem += f' The rule is "{given["name"]}".' if given.get("name") else ""
         sought, own = (*keys, unknown[1]) if unknown else keys, ("types", name)
         places = ((*start, *sought[:depth]) for depth in range(len(sought), 0, -1) for start in (own, ()))
         place = next((one for one in (*places, own) if one in lines), ())

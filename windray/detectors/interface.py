@@ -91,6 +91,8 @@ class Detector(ABC):
     Learned: ClassVar[Any] = Any  # the type that `fit` returns, if that is not plain JSON: a pydantic model, say
     needs: Sequence[str] = ()  # the signals without which it cannot run
     budget_weight: ClassVar[float] = 0  # its claim on the budget of false alerts. With 0 it stands outside the budget
+    reads_extremes: ClassVar[bool] = False  # whether its rows keep the spikes and impossibly high readings
+    runs_unfitted: ClassVar[bool] = False  # whether it runs, with `learned` None, on a version that did not fit it
 
     def __init__(self, settings: DetectorSettings, config: Config) -> None:
         self.settings: Any = settings

@@ -18,6 +18,7 @@ from windray.models.version import ModelVersion
 # They run in this order, and users' own after them. Each sees the findings of those before it.
 BUILT_IN = {
     "quality": "windray.detectors.quality:Quality",
+    "limits": "windray.detectors.limits:Limits",
     "outages": "windray.detectors.outages:Outages",
     "drift": "windray.detectors.drift:Drift",
     "performance": "windray.detectors.performance:Performance",
@@ -97,7 +98,7 @@ def stored(detector: Detector) -> bytes:
 
 def _restored(detector: Detector, content: bytes | None) -> Detector | Failure:
     if content is None:
-        return Failure(NOT_FITTED, missing_input=True)
+        return detector if detector.runs_unfitted else Failure(NOT_FITTED, missing_input=True)
     fields: Mapping = json.loads(content)
     detector.settings = detector.Settings.model_validate(fields["settings"])
     detector.learned = TypeAdapter(detector.Learned).validate_python(fields["learned"])

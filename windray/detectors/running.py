@@ -22,8 +22,9 @@ STATE, HISTORY = "state of {}", "summaries of {}"  # the names of a detector's p
 
 def summarised(detector: Detector, turbine: Turbine) -> pl.DataFrame | None:
     """A detector's summaries of a turbine's days, with `farm` and `turbine`. A day that has only nulls has no row."""
-    columns = {"time": turbine.time, "running": turbine.mode >= Mode.CURTAILED, **turbine.signals, **turbine.codes}
-    seen = np.any([~np.isnan(values) for values in turbine.signals.values()], axis=0)
+    signals = turbine.with_extremes() if detector.reads_extremes else turbine.signals
+    columns = {"time": turbine.time, "running": turbine.mode >= Mode.CURTAILED, **signals, **turbine.codes}
+    seen = np.any([~np.isnan(values) for values in signals.values()], axis=0)
     rows = pl.DataFrame(columns, nan_to_null=True).cast({"time": tables.TIME}).filter(seen)
     if rows.is_empty():
         return None

@@ -62,6 +62,7 @@ def cleaned_columns(turbines: Sequence[Turbine]) -> dict[str, object]:
         "rows": pa.LargeListArray.from_arrays(np.cumsum([0, *map(len, turbines)]), rows),
         "alarms": nest([one.alarms for one in turbines]),
         "maintenance": nest([one.maintenance for one in turbines]),
+        "extremes": nest([one.extremes for one in turbines]),
     }
 
 
@@ -74,11 +75,13 @@ def cleaned_turbines(block: pa.Table, config: Config) -> list[Turbine | Failure]
         values = column.to_numpy(zero_copy_only=False)
         arrays[kind][name] = values.astype(str) if kind == "codes" else values
     mode, alarms, maintenance = arrays.pop("mode")[""], unnest(block["alarms"]), unnest(block["maintenance"])
+    extremes = unnest(block["extremes"])
 
     def turbine(row: int, name: TurbineId) -> Turbine:
         own = {kind: {key: values[cells[row]] for key, values in named.items()} for kind, named in arrays.items()}
         start, cadence = block["start"][row].as_py(), block["cadence"][row].as_py()
-        return Turbine(name, start, cadence, mode[cells[row]], **own, alarms=alarms[row], maintenance=maintenance[row])
+        records = {"alarms": alarms[row], "maintenance": maintenance[row], "extremes": extremes[row]}
+        return Turbine(name, start, cadence, mode[cells[row]], **own, **records)  # type: ignore[arg-type]
 
     names, failures = turbine_ids(block), block["failure"].to_pylist()
     groups: dict[int, list[Turbine]] = defaultdict(list)

@@ -1,7 +1,7 @@
 """Cleaning: archived rows to a `Turbine`, by one path for training and scoring."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -14,7 +14,7 @@ from windray.features.checks.sensors import lone_spikes, repeated_rows, stuck_re
 from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
 from windray.features.set_points import at_set_point
-from windray.features.turbine import Mode, Turbine, instant, known_at, rows_in
+from windray.features.turbine import EXTREMES, Mode, Turbine, instant, known_at, rows_in
 from windray.tables import TurbineId
 
 RUN_IN = 2 * DAY  # how much earlier than the wanted rows cleaning must start, to clean them the same every time
@@ -53,7 +53,7 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
         mode = np.full(grid.length, Mode.NORMAL, np.uint8)
         return Cleaned(Turbine(records.id, records.start, config.cadence, mode, {}, {}, {}, alarms, maintenance), flags)
 
-    signals, broken, as_read = {}, {}, {}
+    signals, broken, as_read, extreme = {}, {}, {}, {}
     for name in config.measurements:
         raw = records.scada[name].to_numpy()
         low, high = limits.possible(name, config)
@@ -61,6 +61,8 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
         signals[name] = grid.mean(np.where(impossible, np.nan, raw))
         broken[name] = flags["impossible", name] = grid.any(impossible)
         as_read[name] = grid.mean(raw.clip(-1e30, 1e30)) if impossible.any() else signals[name]
+        if impossible.any() and name not in config.signals.operating:
+            extreme[name] = np.where(as_read[name] > high, as_read[name], np.nan)
     codes = {name: grid.last(_as_text(records.scada[name])) for name in config.codes}
 
     flags["repeated", ""] = repeated_rows(list(signals.values()))
@@ -76,6 +78,8 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
         values, normal = signals[name], limits.signals[name]
         if name != config.signals.wind_speed:
             flags["spike", name] = lone_spikes(values, normal, day)
+            if flags["spike", name].any() and name not in config.signals.operating:
+                extreme[name] = np.where(flags["spike", name], values, extreme.get(name, np.nan))
             values[flags["spike", name]] = np.nan
         if name != config.signals.ambient_temperature or normal.repeats < 0.2:  # at sea, a whole degree can last days
             flags["stuck", name] = stuck_readings(values, normal, producing, day, config.cadence)
@@ -85,6 +89,8 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     for name, rows in changed_rows(changes, day, config).items():
         flags["changed", name] = rows & ~np.isnan(as_read[name])
         signals[name][rows], broken[name][rows] = np.nan, False
+        if name in extreme:
+            extreme[name][rows] = np.nan
     mode = _modes(signals, codes, producing, day, config, limits)
     undriven = [
         one.day for one in changes if one.kind in (Kind.UNIT, Kind.GONE) and one.signal in config.signals.operating
@@ -92,7 +98,17 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     mode[np.isin(day, np.array(undriven, day.dtype))] = Mode.MISSING
     flags |= {(kind.name.lower(), ""): mode == kind for kind in Mode}
     turbine = Turbine(records.id, records.start, config.cadence, mode, signals, codes, broken, alarms, maintenance)
-    return Cleaned(turbine, flags, changes)
+    return Cleaned(_with_extremes(turbine, extreme, flags["repeated", ""]), flags, changes)
+
+
+def _with_extremes(turbine: Turbine, extreme: dict[str, np.ndarray], repeated: np.ndarray) -> Turbine:
+    """`extreme` has, for some signals, the readings to keep aside, and NaN in every other row."""
+    if not extreme:
+        return turbine
+    table = np.array(list(extreme.values()), np.float32)
+    signal, row = np.nonzero(~np.isnan(table) & ~repeated)
+    columns = [turbine.time[row], np.array(list(extreme))[signal], table[signal, row]]
+    return replace(turbine, extremes=pl.DataFrame(dict(zip(EXTREMES, columns, strict=True)), EXTREMES))
 
 
 def _as_text(codes: pl.Series) -> np.ndarray:

@@ -10,6 +10,9 @@ import polars as pl
 
 from windray.tables import TurbineId
 
+EXTREMES = pl.Schema({"time": pl.Datetime("us"), "signal": pl.String(), "value": pl.Float32()})
+NO_EXTREMES = EXTREMES.to_frame()
+
 
 class Mode(IntEnum):
     """What the turbine was doing during a row."""
@@ -55,6 +58,8 @@ class Turbine:
     alarms: pl.DataFrame  # tables.ALARMS, by start
     maintenance: pl.DataFrame  # tables.MAINTENANCE, by start
     neighbours: Mapping[str, np.ndarray] = field(default_factory=dict)  # by key: (rows, mode and measurements)
+    # The spikes and impossibly high readings that cleaning blanked. They are few, so `between` keeps them all.
+    extremes: pl.DataFrame = field(default_factory=lambda: NO_EXTREMES)
 
     def __len__(self) -> int:
         return len(self.mode)
@@ -77,6 +82,18 @@ class Turbine:
         for column, name in enumerate(names):
             table[:, column] = self.signals[name]
         return table
+
+    def with_extremes(self) -> Mapping[str, np.ndarray]:
+        """The signals, with the `extremes` put back."""
+        signals = dict(self.signals)
+        if len(self.extremes):
+            time, names, values = (column.to_numpy() for column in self.extremes)
+            rows = (time - instant(self.start)) // np.timedelta64(self.cadence)
+            for name in set(names):
+                own = (names == name) & (rows >= 0) & (rows < len(self))
+                signals[name] = signals[name].copy()
+                signals[name][rows[own]] = values[own]
+        return signals
 
     def between(self, start: datetime, end: datetime) -> "Turbine":
         """The rows, and the alarms that began, from `start` up to `end`. All maintenance records stay."""

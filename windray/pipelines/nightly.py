@@ -83,8 +83,8 @@ def check_night(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame) -
     if day - manifest.until > run.config.nightly.old_model:
         run.warn(f"The live model was trained until {manifest.until}, {(day - manifest.until).days} days ago. Retrain.")
     config, trained = run.config, manifest.config
-    if (config.signals, config.components, config.alerts.horizon) != (
-        trained.signals,
+    if (config.signals.for_training, config.components, config.alerts.horizon) != (
+        trained.signals.for_training,
         trained.components,
         trained.alerts.horizon,
     ):

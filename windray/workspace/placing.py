@@ -93,4 +93,4 @@ def _same_exports(config: Config, trained: Config) -> bool:
 def _same_signals(config: Config, trained: Config, partly: bool = False) -> bool:
     if partly:
         return config.signals.power == trained.signals.power
-    return (config.signals, config.sensors) == (trained.signals, trained.sensors)
+    return (config.signals.for_training, config.sensors) == (trained.signals.for_training, trained.sensors)

@@ -13,6 +13,7 @@ from windray.config import DAY, Config
 from windray.features.cleaning import Records, clean
 from windray.features.limits import CleaningLimits
 from windray.features.resampling import Grid
+from windray.features.trip_limits import TripSettings, readings_at_stops
 from windray.features.turbine import Mode, instant, midnight
 from windray.report.check.clocks import Clock, read_clock
 from windray.tables import TurbineId
@@ -32,6 +33,7 @@ class Inspection:
     quantiles: list[pl.DataFrame] = field(default_factory=list)  # see `monthly_quantiles`
     curve: list[pl.DataFrame] = field(default_factory=list)  # a sample of `wind`, `power` and `mode`
     clocks: deque[Clock] = field(default_factory=lambda: deque(maxlen=2))  # of the latest stretches
+    stops: list[pl.DataFrame] = field(default_factory=list)  # see `readings_at_stops`
 
     @property
     def rows(self) -> int:
@@ -65,6 +67,8 @@ def inspect(
         for name in config.columns:
             found.readings[name] += int(grid.any(records.scada[name].is_not_null().to_numpy()).sum())
         found.quantiles.append(monthly_quantiles(rows, config))
+        if config.sensors and len(records.alarms):
+            found.stops.append(readings_at_stops(records, config, TripSettings()))
 
         wind, power = signals[config.signals.wind_speed], signals[config.signals.power]
         mode = np.full(grid.length, Mode.NORMAL, np.uint8)

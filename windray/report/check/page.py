@@ -4,12 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
 from windray.archive.ledger import Ledger
 from windray.config import DAY, Config
 from windray.features.limits import CleaningLimits
+from windray.features.trip_limits import TripLimit, TripSettings, learn_trip_limits
 from windray.report.check import coverage
 from windray.report.check.curve import power_curve
 from windray.report.check.inspection import Inspection, fleet_quantiles
@@ -55,6 +57,17 @@ class DataCheck:
     def flags(self) -> Counter[tuple[str, str]]:
         return sum((one.flags for one in self.inspections), Counter())
 
+    @cached_property
+    def trips(self) -> dict[str, TripLimit]:
+        return learn_trip_limits([stops for one in self.inspections for stops in one.stops], TripSettings())
+
+    def trip_table(self) -> pl.DataFrame:
+        given, rows = self.config.signals.trip_limits, []
+        for name in dict.fromkeys([*given, *self.trips]):
+            logged = (trip.limit, trip.code, trip.days) if (trip := self.trips.get(name)) else (None, None, None)
+            rows.append((signal_name(name, self.config), given.get(name), *logged))
+        return pl.DataFrame(rows, ["Signal", "In the config", "By the log", "Code", "Days with a trip"], orient="row")
+
     def turbine_coverage(self) -> str:
         first, last = self.span
         intervals = len(self.inspections) * (last - first + DAY) / self.config.cadence
@@ -76,6 +89,8 @@ class DataCheck:
         warnings = len(self.warnings) + len(self.codes.warnings if self.codes else ())
         found = f"{counted(warnings, 'warning')} to look into." if warnings else "No warnings."
         lines = [self.turbine_coverage(), f"Reading dropped {counted(dropped, 'row')}. {cleaning}"]
+        for name, trip in self.trips.items():
+            lines.append(f"By the log, {name} trips at {trip.limit:g} (code {trip.code}, on {trip.days} days).")
         return "\n".join([*lines, *([self.codes.summary()] if self.codes else []), found])
 
     def page(self) -> str:

@@ -1,0 +1,135 @@
+"""Readings beyond the type's records, parts near their trip limits, and the user's rules. It needs no network."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from windray.config import WHOLE_TURBINE
+from windray.detectors.charts import Chart, daily_chart
+from windray.detectors.finding import Finding
+from windray.detectors.interface import Case, Day, Detector
+from windray.detectors.limits import learning
+from windray.detectors.limits.days import PEAK, SPREAD, DailyPeaks
+from windray.detectors.limits.gauges import Gauge, Weeks
+from windray.detectors.limits.reasons import reason
+from windray.detectors.limits.rules import HOUR, column, rule_findings
+from windray.detectors.limits.settings import LimitSettings
+from windray.detectors.training import Training
+from windray.wording import signal_name
+
+# The alerts that wait for a day at load. The state keeps them after their hot days have left the history.
+WAITING = pl.Schema(
+    {"turbine": pl.String, "component": pl.String, "signal": pl.String, "load": pl.Float64, "date": pl.Date}
+)
+UNPROVEN = "It has not run normally at that load since"
+
+
+class Limits(Detector):
+    Settings = LimitSettings
+    Learned = learning.Learned
+    reads_extremes = True
+    runs_unfitted = True
+
+    @cached_property
+    def _daily(self) -> DailyPeaks:
+        return DailyPeaks(self.config, self.settings)
+
+    def fit(self, training: Training) -> learning.Learned:
+        return learning.learn(training, self.config, self.settings)
+
+    def summarise(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return self._daily.of(rows)
+
+    def detect(self, day: Day) -> Iterator[Finding]:
+        weeks, found = Weeks(day, self.learned or learning.Learned(), self.config, self.settings), []
+        for gauge in weeks.gauges():
+            for turbine in np.unique(weeks.turbine[gauge.score >= min(self.settings.watch, 1)]):
+                if weeks.names[turbine] in day.turbines and (one := self._judged(gauge, weeks, turbine)):
+                    found.append(one)
+        worst = {(one[0].turbine, one[0].component): one for one in sorted(found, key=lambda one: one[0].level)}
+        yield from (finding for finding, _ in worst.values())
+        waiting = [row for _, row in found if row]
+        for row in self._still_waiting(weeks):
+            waiting.append(row)
+            told = f"{self.config.label(row[2])} ran hot on {row[4]}. {UNPROVEN}"
+            yield Finding(turbine=row[0], component=row[1], reason=told, notable=False, judged=False)
+        day.state = pl.DataFrame(waiting, WAITING, orient="row")
+        for rule in self.config.rules:
+            yield from rule_findings(rule, day, self.config)
+
+    def _judged(self, gauge: Gauge, weeks: Weeks, turbine: int) -> tuple[Finding, tuple | None] | None:
+        """One turbine's finding, if any, and its row of `WAITING` if the part has not run normally since it was hot."""
+        settings, day, name, age = self.settings, weeks.day, weeks.names[turbine], weeks.age
+        rows = np.flatnonzero((weeks.turbine == turbine) & ~np.isnan(gauge.score))
+        if dismissed := day.dismissed.get((name, gauge.component)):
+            rows = rows[age[rows] < (day.date - dismissed).days]
+        hot, shown, waiting = rows[gauge.score[rows] >= 1], rows[:0], None
+        if len(hot):
+            breaks = np.flatnonzero(-np.diff(age[hot]) > settings.hold.days)
+            hot = hot[breaks[-1] + 1 :] if len(breaks) else hot
+            latest = hot[age[hot] < age[hot[-1]] + max(settings.hold.days, 1)]
+            load = settings.same_load * np.nan_to_num(weeks.load[latest], nan=settings.least_load).max()
+            normal = rows[(rows > hot[-1]) & (gauge.score[rows] < self.config.alerts.closes_below)]
+            normal = normal[np.nan_to_num(weeks.load[normal]) >= load]
+            if not len(normal):
+                shown, waiting = latest, (name, gauge.component, gauge.signals[0], load, weeks.date_of(hot[-1]))
+            elif age[hot[-1]] < settings.hold.days:
+                mended = self._worked_on(day, name, gauge.component, age[hot[-1]], age[normal[-1]])
+                shown = shown if mended else latest
+        if not (alert := len(shown) > 0):
+            shown = rows[(age[rows] == 0) & (gauge.score[rows] >= settings.watch)]
+            if gauge.kind != "trip" or not len(shown):
+                return None
+        worst = shown[gauge.score[shown].argmax()]
+        finding = Finding(
+            turbine=name,
+            component=gauge.component,
+            alert=alert,
+            reason=reason(gauge, weeks, rows, worst) + (f". {UNPROVEN}" if waiting and age[hot[-1]] else ""),
+            signal=gauge.signals[0],
+            other_signals=gauge.signals[1:],
+            value=gauge.value[worst],
+            normal=gauge.bound[worst],
+            unit=self.config.unit(gauge.signals[0]),
+            since=weeks.date_of(hot[0] if alert else worst),
+            score=gauge.score[worst],
+        )
+        return finding, waiting
+
+    def _worked_on(self, day: Day, turbine: str, component: str, hot: int, normal: int) -> bool:
+        """Whether work on the part ended between a hot day and a normal one, each given by its age in days."""
+        records = day.maintenance.filter(pl.col("kind") != "alert", turbine=turbine)
+        return any(
+            (self.config.component_named(named) or WHOLE_TURBINE) == component
+            and normal < (day.date - (end or start).date()).days <= hot
+            for named, start, end in records.select("component", "start", "end").iter_rows()
+        )
+
+    def _still_waiting(self, weeks: Weeks) -> Iterator[tuple]:
+        """Yesterday's rows of `WAITING` whose hot day has left the history, unless today settles them."""
+        day = weeks.day
+        for row in [] if day.state is None else day.state.filter(pl.col("date") < weeks.date_of(0)).rows():
+            turbine, component, signal, load, hot = row
+            today = day.summaries.filter(pl.col("power") >= load * day.limits.rated_power, turbine=turbine)
+            ran = PEAK.format(signal) in today and today[PEAK.format(signal)].count()
+            if turbine in day.turbines and not ran and day.dismissed.get((turbine, component), hot) <= hot:
+                yield row
+
+    def charts(self, case: Case) -> Iterator[Chart]:
+        if (history := case.history) is None:
+            return
+        for finding in case.findings:
+            signal, others = finding["signal"], tuple(finding["other_signals"] or ())
+            rule = next((one for one in self.config.rules if finding["reason"].startswith(f"{one.name}: ")), None)
+            if rule and (name := column(rule, "longest")) in history:
+                rows = history.select("turbine", "date", value=pl.col(name) / HOUR.total_seconds())
+                yield daily_chart(rule.name, "The hours for which it held without a break", rows, case.turbine)
+            elif signal and (name := (SPREAD if others else PEAK).format(signal)) in history:
+                what = "The spread between the phases by day" if others else "Each day's highest reading"
+                rows = history.select("turbine", "date", value=history[name])
+                chart = daily_chart(signal_name(signal, self.config), what, rows, case.turbine)
+                lines = chart.lines.with_columns(pl.lit(finding["normal"]).alias("record or trip limit"))
+                yield replace(chart, lines=lines, signal=signal)

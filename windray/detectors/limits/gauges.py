@@ -1,0 +1,111 @@
+"""A farm's last weeks, measured against its records and trip limits."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from windray.config import WHOLE_TURBINE, Config
+from windray.detectors.interface import Day
+from windray.detectors.limits.days import PEAK, SPREAD
+from windray.detectors.limits.learning import Learned, Record
+from windray.detectors.limits.settings import LimitSettings, degree, is_temperature
+from windray.features.phases import phase_groups
+from windray.tables import TurbineId
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """One quantity against its bound. Each array has a value for each row of `day.history`."""
+
+    kind: Literal["record", "spread", "trip"]
+    component: str
+    signals: tuple[str, ...]
+    value: np.ndarray
+    bound: np.ndarray
+    score: np.ndarray  # 1 at the threshold of an alert
+    at_full_load: np.ndarray | None = None  # on a warm day
+
+
+class Weeks:
+    """`day.history` as arrays, oldest first."""
+
+    def __init__(self, day: Day, learned: Learned, config: Config, settings: LimitSettings) -> None:
+        self.day, self.learned, self.config, self.settings = day, learned, config, settings
+        names, self.turbine = np.unique(day.history["turbine"].to_numpy().astype(str), return_inverse=True)
+        self.names: list[str] = names.tolist()
+        self.keys = [TurbineId(day.farm, name).key for name in self.names]
+        self.age = (np.datetime64(day.date) - day.history["date"].to_numpy()).astype(int)  # in days
+        self.load = (self._column("power") / day.limits.rated_power).clip(0, 1)
+        self.air = self._column("air")
+
+    def date_of(self, row: int) -> date:
+        return self.day.history["date"][int(row)]
+
+    def gauges(self) -> Iterator[Gauge]:
+        config, records, settings = self.config, self.learned.records, self.settings
+        watched = [(part, name) for part, own in config.components.items() for name in own.sensors]
+        watched = [(part, name) for part, name in watched if PEAK.format(name) in records]
+        for part, name in watched:
+            record, value = records[PEAK.format(name)], self._column(PEAK.format(name))
+            unit = degree(name, record.of_type, config, settings)
+            bound = self._record(record, self.day.limits.signals[name].low if name in self.day.limits.signals else 0)
+            if (value > bound).any() and is_temperature(name, config):
+                bound += self._weather(record, [one for other, one in watched if other != part], unit)
+            yield Gauge("record", part, (name,), value, bound, (value - bound) / (unit * settings.record_margin))
+        for part, phases in phase_groups(config):
+            if widest := records.get(SPREAD.format(phases[0])):
+                value, bound = self._column(SPREAD.format(phases[0])), self._record(widest, 0)
+                least = settings.spread_margin * degree(
+                    phases[0], widest.of_type / settings.spread_share, config, settings
+                )
+                margin = np.maximum(least, settings.spread_share * bound)
+                yield Gauge("spread", part, phases, value, bound, (value - bound) / margin)
+        limits = {name: trip.limit for name, trip in self.learned.trips.items()} | config.signals.trip_limits
+        yield from (self._headroom(name, limit, records) for name, limit in limits.items())
+
+    def _column(self, name: str) -> np.ndarray:
+        known = name in self.day.history
+        return self.day.history[name].to_numpy().astype(float) if known else np.full(len(self.age), np.nan)
+
+    def _record(self, record: Record, idle: float) -> np.ndarray:
+        """Each turbine's record. At more load than training had, its rise above `idle` grows in proportion."""
+        own = np.array([record.of_turbine.get(key, record.of_type) for key in self.keys])[self.turbine]
+        return idle + (own - idle) * np.fmax(self.load / record.load, 1)
+
+    def _weather(self, record: Record, others: list[str], unit: float) -> np.ndarray:
+        """By how much a warmer season than training's raises a record.
+
+        Without an air temperature, that is how far the farm's other components lie above their own records.
+        """
+        if record.air is not None:
+            slope = np.clip(record.air_slope or 0, *self.settings.air_slope)
+            air = self._farm_median(self.air)
+            if not np.isnan(air).all():
+                return slope * np.fmax(air - record.air, 0)
+        columns = [PEAK.format(name) for name in others if is_temperature(name, self.config)]
+        above = [self._farm_median(self._column(one)) - self.learned.records[one].of_type for one in columns]
+        return np.fmax.reduce([np.zeros(len(self.age)), *above]).clip(0, unit * self.settings.season)
+
+    def _farm_median(self, values: np.ndarray) -> np.ndarray:
+        """For each row, the median of its day."""
+        table = np.full((self.age.max() + 1, len(self.names)), np.nan)
+        table[self.age, self.turbine] = values
+        middle = ((~np.isnan(table)).sum(axis=1) - 1) // 2
+        return np.sort(table)[np.arange(len(table)), middle][self.age]
+
+    def _headroom(self, name: str, limit: float, records: Mapping[str, Record]) -> Gauge:
+        """The score is 1 where a day came near the limit, or would have reached it at full load on a warm day."""
+        settings, value, record = self.settings, self._column(PEAK.format(name)), records.get(PEAK.format(name))
+        unit = degree(name, limit, self.config, settings)
+        by_load = unit * settings.load_slope if record is None or record.load_slope is None else record.load_slope
+        by_air = settings.air_slope[0] if record is None or record.air_slope is None else record.air_slope
+        full = np.where(self.load >= settings.least_load, value + by_load * (1 - self.load), np.nan)
+        if is_temperature(name, self.config) and not np.isnan(air := self._farm_median(self.air)).all():
+            full += by_air * np.fmax(np.nanquantile(air, settings.warm_day) - air, 0)
+        near = unit * settings.near
+        score = 1 + (np.fmax(value + near, full) - limit) / near
+        part = next((part for part, own in self.config.components.items() if name in own.sensors), WHOLE_TURBINE)
+        return Gauge("trip", part, (name,), value, np.full(len(value), limit), score, full)

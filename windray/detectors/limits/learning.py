@@ -1,0 +1,98 @@
+"""What training shows: each sensor's record, how it follows load and air, and the trip limits in the alarm log."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+from windray.config import Config
+from windray.detectors.limits.days import PEAK, SPREAD
+from windray.detectors.limits.settings import LimitSettings, degree, is_temperature
+from windray.detectors.training import Farm, Training
+from windray.failures import Failure, or_failure
+from windray.features.outages import FORCED_OUTAGE
+from windray.features.phases import phase_groups
+from windray.features.splits import Split
+from windray.features.trip_limits import TripLimit, TripSettings, learn_trip_limits, readings_at_stops
+from windray.features.turbine import known_at
+from windray.tables import TurbineId
+
+
+class Record(BaseModel, frozen=True):
+    """The most that a sensor, or a winding's spread, has shown."""
+
+    of_type: float
+    of_turbine: dict[str, float]  # by key
+    load: float  # the highest of training
+    air: float | None  # the warmest of the days on which it ran hottest
+    load_slope: float | None = None  # its rise from no load to full load
+    air_slope: float | None = None
+
+
+class Learned(BaseModel, frozen=True):
+    records: dict[str, Record] = {}  # by the summaries' column
+    trips: dict[str, TripLimit] = {}  # by sensor
+
+
+def learn(training: Training, config: Config, settings: LimitSettings) -> Learned:
+    if (days := training.summaries()).is_empty():
+        return Learned()
+    days = days.with_columns(load=(pl.col("power") / training.version.limits.rated_power).clip(0, 1))
+    maintenance, records = known_at(training.maintenance.sort("start"), training.split.end), {}
+    for component, part in config.components.items():
+        sound = days.join(_doubted(maintenance, component, training.split, config), ["farm", "turbine", "date"], "anti")
+        spreads = [phases[0] for name, phases in phase_groups(config) if name == component]
+        for form, name in (*((PEAK, name) for name in part.sensors), *((SPREAD, name) for name in spreads)):
+            own = sound.select("farm", "turbine", "load", "air", value=sound[form.format(name)]).drop_nulls("value")
+            if len(own) >= settings.fewest_days:
+                records[form.format(name)] = _record(own, name, form == SPREAD, config, settings)
+    trips = {}
+    if config.sources.alarms and config.sensors:
+        farms = training.map_farms("Reading trip limits from the log", partial(_stops, training.split, settings.log))
+        trips = learn_trip_limits([one for farm in farms for one in farm], settings.log)
+    for name, trip in trips.items():
+        training.say(f"By the log, code {trip.code} stops a turbine when {name} reaches {trip.limit:g}.")
+    return Learned(records=records, trips=trips)
+
+
+def _doubted(maintenance: pl.DataFrame, component: str, split: Split, config: Config) -> pl.DataFrame:
+    """The turbine-days of any work or alert on a component, and those around its failures and bad sensors."""
+    others = [name.lower() for name in config.components if name != component]
+    own = maintenance.filter(~pl.col("component").fill_null("").str.to_lowercase().is_in(others))
+    grave = pl.col("kind").is_in(["failure", "sensor"]) & pl.col("fault").ne_missing(FORCED_OUTAGE)
+    end = pl.coalesce("end", pl.when(kind="alert").then(pl.lit(split.end)), "start")
+    first = pl.when(grave).then(pl.col("start") - config.training.before_failure).otherwise("start")
+    last = pl.when(grave).then(end + config.training.after_failure).otherwise(end)
+    spans = own.select("farm", "turbine", date=pl.date_ranges(first.dt.date(), last.dt.date()))
+    return spans.explode("date")
+
+
+def _record(days: pl.DataFrame, signal: str, is_spread: bool, config: Config, settings: LimitSettings) -> Record:
+    """A turbine's record leaves its extreme days out. The type's is the median of those, so no one turbine lifts it."""
+    value = pl.col("value")
+    unit = degree(signal, days.select(value.median()).item(), config, settings)
+    reach = unit * (settings.spread_margin if is_spread else settings.record_margin)
+    days = days.filter(value <= value.quantile(settings.usual_days, "higher").over("farm", "turbine") + reach)
+    highest = days.group_by("farm", "turbine").agg(value.max()).sort("farm", "turbine")
+    own = {TurbineId(farm, name).key: top for farm, name, top in highest.iter_rows()}
+    load = days.select(pl.max("load")).item() or 1
+    if is_spread:  # healthy windings differ widely in this, so each is held to its own, and a new one to the widest
+        return Record(of_type=max(own.values()), of_turbine=own, load=load, air=None)
+    of_type = float(np.quantile(list(own.values()), 0.5, method="lower"))
+    own = {key: min(top, of_type + unit * settings.own_record) for key, top in own.items() if top > of_type}
+    air = days.filter(value >= value.quantile(settings.usual_days)).select(pl.max("air")).item()
+    air = air if is_temperature(signal, config) else None
+    loaded = days.filter(pl.col("load") >= settings.least_load).select("value", "load", *["air"] * (air is not None))
+    slopes = {}
+    if len(table := loaded.drop_nulls().sort(pl.all()).to_numpy()) >= settings.fewest_days:
+        table = table - table.mean(axis=0)
+        by_load, *by_air = np.linalg.lstsq(table[:, 1:], table[:, 0])[0]
+        slopes = {"load_slope": max(by_load, 0), "air_slope": np.clip(by_air[0], 0, 1) if by_air else None}
+    return Record(of_type=of_type, of_turbine=own, load=load, air=air, **slopes)
+
+
+def _stops(split: Split, settings: TripSettings, farm: Farm) -> list[pl.DataFrame]:
+    """A turbine that cannot be read is left out: the summaries have named it already."""
+    read = (or_failure(farm.loader.records, one, split.start, split.end) for one in farm.turbines if one.alarm_months)
+    return [readings_at_stops(one, farm.loader.config, settings) for one in read if not isinstance(one, Failure)]

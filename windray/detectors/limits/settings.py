@@ -1,0 +1,53 @@
+"""The settings of the detector `limits`."""
+
+from datetime import timedelta
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from windray.config import DAY, Config, Duration
+from windray.detectors.interface import DetectorSettings
+from windray.features.limits import TEMPERATURE_NAME
+from windray.features.trip_limits import TripSettings
+
+
+class LimitSettings(DetectorSettings):
+    """Degrees are °C. A load is a share of rated power."""
+
+    record_margin: PositiveFloat = 15  # degrees above the record, for an alert
+    spread_margin: PositiveFloat = 5  # the same for the spread between phases,
+    spread_share: float = 0.25  # or this share of its record, if that is more
+    spread_for: Duration = timedelta(hours=1)  # in a day. A phase whose reading stands still this long is left out
+    usual_days: float = Field(default=0.9, gt=0, le=1)  # a record lies at most a margin above this quantile of days
+    own_record: float = 10  # degrees by which a turbine's own record may raise the type's, for that turbine
+    air_slope: tuple[float, float] = (0.5, 1)  # the least and most that a part warms with each degree of air
+    season: float = 15  # without an air temperature, the most degrees by which other components' heat raises a record
+    other_degree: PositiveFloat = 0.02  # of a record or limit: what counts as a degree on a sensor of another kind
+
+    near: PositiveFloat = 5  # degrees under a trip limit, for an alert
+    watch: float = 0.5  # the score from which a part's headroom is reported without an alert
+    sustained: Duration = timedelta(hours=2)  # a day's load is its highest mean power over this long
+    least_load: float = 0.4  # of a day that shows what full load would bring
+    load_slope: float = 12  # degrees from no load to full load, where training has not shown them
+    warm_day: float = Field(default=0.9, ge=0, le=1)  # this quantile of the farm's air in the last 60 days
+    fewest_days: int = Field(default=7, ge=4)  # at load, for a slope or a trend
+    trend_over: Duration = 30 * DAY
+    trend_errors: PositiveFloat = 2.5  # standard errors: the range of a trend's slope, which must not include 0
+    log: TripSettings = TripSettings()
+
+    hold: Duration = 14 * DAY  # for which an alert stands after its last hot day
+    same_load: float = 0.85  # of the hot day's load: a later day with this much can show that the part is normal
+
+    nearby_rows: PositiveInt = 3  # a reading counts only if another one this near in time
+    nearby_share: float = 0.1  # is at most this share lower
+    fixed_jump: float = 0.5  # a repeated highest reading is an unplugged sensor's if the others are this share lower
+
+
+def is_temperature(signal: str, config: Config) -> bool:
+    return config.unit(signal) in ("°C", "°F", "K") or bool(TEMPERATURE_NAME.search(signal))
+
+
+def degree(signal: str, level: float, config: Config, settings: LimitSettings) -> float:
+    """What counts as one degree, in the unit of a signal that reads about `level`."""
+    if is_temperature(signal, config):
+        return 1.8 if config.unit(signal) == "°F" else 1
+    return settings.other_degree * (abs(level) or 1)
