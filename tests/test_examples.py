@@ -39,7 +39,7 @@ def test_la_haute_borne_runs_without_temperatures(cli, tmp_path):
         shutil.copyfile(DATA / "la-haute-borne" / name, tmp_path / name)
     cli("init", tmp_path)
     config = tmp_path / "fleet.yaml"
-    assert "Its detectors: quality, performance." in cli("train", "-c", config, "--until", "2014-11-01")
+    assert "Its detectors: quality, limits, performance." in cli("train", "-c", config, "--until", "2014-11-01")
     assert "4 turbines scored" in cli("score", "-c", config, "--from", "2014-11-01", "--to", "2014-11-30")
     assert "Energy lost" in Path(cli("report", "-c", config).strip()).read_text()
     power = pl.read_parquet(tmp_path / "scada-2014.parquet")

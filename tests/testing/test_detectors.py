@@ -16,6 +16,7 @@ OIL = pl.col("Gear_Oil_Temp_Avg")
 SECTIONS = {"drift": {"models": {"nbm": {"preset": "tiny"}}}, "outages": {"outages": {}, "alerts": {"horizon": "3d"}}}
 FINDS = {
     "quality": {("T02", "GEARBOX", "data")},
+    "limits": {("T01", "GEARBOX", "fault")},
     "drift": {("T01", "GEARBOX", "fault")},
     "performance": {("T01", "performance", "loss")},
 }

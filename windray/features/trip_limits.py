@@ -54,7 +54,10 @@ def readings_at_stops(records: Records, config: Config, settings: TripSettings) 
 
 
 def learn_trip_limits(turbines: Sequence[pl.DataFrame], settings: TripSettings) -> dict[str, TripLimit]:
-    """The limits by sensor, from each turbine's `readings_at_stops`. A code goes to the sensor that it fits best."""
+    """The limits by sensor, from each turbine's `readings_at_stops`.
+
+    A part's sensors are all hot at a trip. The code goes to the one whose readings have the sharpest lower edge.
+    """
     if not turbines:
         return {}
     rows, reading = pl.concat(turbines), pl.col("reading")
@@ -62,14 +65,14 @@ def learn_trip_limits(turbines: Sequence[pl.DataFrame], settings: TripSettings) 
     for name in rows["reading"].struct.fields:
         own = rows.with_columns(reading=rows["reading"].struct.unnest()[name]).drop_nulls("reading")
         peaks, stops = own.filter(pl.col("code").is_null()), own.drop_nulls("code")
-        quartiles = [reading.quantile(share, "linear").alias(str(share)) for share in (0.25, 0.5, 0.75)]
-        for code, days, low, middle, high in stops.group_by("code").agg(pl.len(), *quartiles).iter_rows():
+        quantiles = [reading.quantile(share, "linear").alias(str(share)) for share in (0.05, 0.25, 0.5, 0.75)]
+        for code, days, edge, low, middle, high in stops.group_by("code").agg(pl.len(), *quantiles).iter_rows():
             if days < settings.fewest_days or high - low >= settings.tolerance * low:
                 continue
             hot = peaks.filter(reading >= middle)
             explained = len(hot.join(stops.filter(code=code), ["turbine", "date"], "semi")) / max(len(hot), 1)
             if explained >= settings.explained and len(hot) <= settings.rare * len(peaks):
-                fits.append(((high - low) / low - explained, code, name, round(low, 1), days))
-    best = {code: (limit, name, days) for _, code, name, limit, days in sorted(fits, reverse=True)}
+                fits.append(((middle - edge) / low, -explained, code, name, round(low, 1), days))
+    best = {code: (limit, name, days) for _, _, code, name, limit, days in sorted(fits, reverse=True)}
     highest_first = sorted(best.items(), key=lambda pair: pair[1], reverse=True)  # so a sensor keeps its lowest limit
     return {name: TripLimit(limit=limit, code=code, days=days) for code, (limit, name, days) in highest_first}

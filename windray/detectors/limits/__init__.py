@@ -16,7 +16,7 @@ from windray.detectors.limits.days import PEAK, SPREAD, DailyPeaks
 from windray.detectors.limits.gauges import Gauge, Weeks
 from windray.detectors.limits.reasons import reason
 from windray.detectors.limits.rules import HOUR, column, rule_findings
-from windray.detectors.limits.settings import LimitSettings
+from windray.detectors.limits.settings import LimitSettings, unit_of
 from windray.detectors.training import Training
 from windray.wording import signal_name
 
@@ -48,10 +48,10 @@ class Limits(Detector):
         for gauge in weeks.gauges():
             for turbine in np.unique(weeks.turbine[gauge.score >= min(self.settings.watch, 1)]):
                 if weeks.names[turbine] in day.turbines and (one := self._judged(gauge, weeks, turbine)):
-                    found.append(one)
-        worst = {(one[0].turbine, one[0].component): one for one in sorted(found, key=lambda one: one[0].level)}
-        yield from (finding for finding, _ in worst.values())
-        waiting = [row for _, row in found if row]
+                    found.append((*one, gauge.kind))
+        worst = {(one[0].turbine, one[0].component, one[2]): one for one in sorted(found, key=lambda one: one[0].level)}
+        yield from (finding for finding, _, _ in worst.values())
+        waiting = [row for _, row, _ in found if row]
         for row in self._still_waiting(weeks):
             waiting.append(row)
             told = f"{self.config.label(row[2])} ran hot on {row[4]}. {UNPROVEN}"
@@ -66,14 +66,11 @@ class Limits(Detector):
         rows = np.flatnonzero((weeks.turbine == turbine) & ~np.isnan(gauge.score))
         if dismissed := day.dismissed.get((name, gauge.component)):
             rows = rows[age[rows] < (day.date - dismissed).days]
-        hot, shown, waiting = rows[gauge.score[rows] >= 1], rows[:0], None
+        hot, shown, waiting = self._last_spell(gauge, age, rows), rows[:0], None
         if len(hot):
-            breaks = np.flatnonzero(-np.diff(age[hot]) > settings.hold.days)
-            hot = hot[breaks[-1] + 1 :] if len(breaks) else hot
             latest = hot[age[hot] < age[hot[-1]] + max(settings.hold.days, 1)]
             load = settings.same_load * np.nan_to_num(weeks.load[latest], nan=settings.least_load).max()
-            normal = rows[(rows > hot[-1]) & (gauge.score[rows] < self.config.alerts.closes_below)]
-            normal = normal[np.nan_to_num(weeks.load[normal]) >= load]
+            normal = rows[(rows > hot[-1]) & (np.nan_to_num(weeks.load[rows]) >= load)]
             if not len(normal):
                 shown, waiting = latest, (name, gauge.component, gauge.signals[0], load, weeks.date_of(hot[-1]))
             elif age[hot[-1]] < settings.hold.days:
@@ -83,6 +80,8 @@ class Limits(Detector):
             shown = rows[(age[rows] == 0) & (gauge.score[rows] >= settings.watch)]
             if gauge.kind != "trip" or not len(shown):
                 return None
+        if alert and gauge.score[shown].max() < 1:  # tell of the last day that passed the threshold
+            shown = hot[gauge.score[hot] >= 1][-1:]
         worst = shown[gauge.score[shown].argmax()]
         finding = Finding(
             turbine=name,
@@ -93,11 +92,22 @@ class Limits(Detector):
             other_signals=gauge.signals[1:],
             value=gauge.value[worst],
             normal=gauge.bound[worst],
-            unit=self.config.unit(gauge.signals[0]),
+            unit=unit_of(gauge.signals[0], self.config),
             since=weeks.date_of(hot[0] if alert else worst),
             score=gauge.score[worst],
         )
         return finding, waiting
+
+    def _last_spell(self, gauge: Gauge, age: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The rows of the latest spell. It begins at a score of 1, and days that are still hot prolong it."""
+        still_hot = self.config.alerts.closes_below if gauge.kind == "trip" else self.settings.still_hot
+        spell: list[int] = []
+        for row in rows[gauge.score[rows] >= min(still_hot, 1)]:
+            if spell and age[spell[-1]] - age[row] <= self.settings.hold.days:
+                spell.append(row)
+            elif gauge.score[row] >= 1:
+                spell = [row]
+        return np.array(spell, int)
 
     def _worked_on(self, day: Day, turbine: str, component: str, hot: int, normal: int) -> bool:
         """Whether work on the part ended between a hot day and a normal one, each given by its age in days."""

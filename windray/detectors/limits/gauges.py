@@ -51,17 +51,19 @@ class Weeks:
         for part, name in watched:
             record, value = records[PEAK.format(name)], self._column(PEAK.format(name))
             unit = degree(name, record.of_type, config, settings)
-            bound = self._record(record, self.day.limits.signals[name].low if name in self.day.limits.signals else 0)
+            idle = self.day.limits.signals[name].low if name in self.day.limits.signals else 0
+            bound = self._record(record, idle)
             if (value > bound).any() and is_temperature(name, config):
                 bound += self._weather(record, [one for other, one in watched if other != part], unit)
-            yield Gauge("record", part, (name,), value, bound, (value - bound) / (unit * settings.record_margin))
+            margin = max(unit * settings.record_margin, settings.record_share * (record.of_type - idle))
+            yield Gauge("record", part, (name,), value, bound, (value - bound) / margin)
         for part, phases in phase_groups(config):
             if widest := records.get(SPREAD.format(phases[0])):
                 value, bound = self._column(SPREAD.format(phases[0])), self._record(widest, 0)
-                least = settings.spread_margin * degree(
-                    phases[0], widest.of_type / settings.spread_share, config, settings
-                )
+                least = settings.spread_margin * degree(phases[0], widest.of_type, config, settings)
                 margin = np.maximum(least, settings.spread_share * bound)
+                if (value > bound).any():  # phases part further when the whole farm's run hotter than in training
+                    bound += np.fmax(self._farm_median(np.min([self._above(one) for one in phases], axis=0)), 0)
                 yield Gauge("spread", part, phases, value, bound, (value - bound) / margin)
         limits = {name: trip.limit for name, trip in self.learned.trips.items()} | config.signals.trip_limits
         yield from (self._headroom(name, limit, records) for name, limit in limits.items())
@@ -78,21 +80,26 @@ class Weeks:
     def _weather(self, record: Record, others: list[str], unit: float) -> np.ndarray:
         """By how much a warmer season than training's raises a record.
 
-        Without an air temperature, that is how far the farm's other components lie above their own records.
+        Without an air temperature, that is how far the farm's other components have run above their own records.
         """
         if record.air is not None:
             slope = np.clip(record.air_slope or 0, *self.settings.air_slope)
             air = self._farm_median(self.air)
             if not np.isnan(air).all():
                 return slope * np.fmax(air - record.air, 0)
-        columns = [PEAK.format(name) for name in others if is_temperature(name, self.config)]
-        above = [self._farm_median(self._column(one)) - self.learned.records[one].of_type for one in columns]
+        above = [self._farm_median(self._above(name), True) for name in others if is_temperature(name, self.config)]
         return np.fmax.reduce([np.zeros(len(self.age)), *above]).clip(0, unit * self.settings.season)
 
-    def _farm_median(self, values: np.ndarray) -> np.ndarray:
-        """For each row, the median of its day."""
+    def _above(self, sensor: str) -> np.ndarray:
+        """How far each peak lies above the type's record."""
+        record = self.learned.records.get(PEAK.format(sensor))
+        return self._column(PEAK.format(sensor)) - (record.of_type if record else np.nan)
+
+    def _farm_median(self, values: np.ndarray, so_far: bool = False) -> np.ndarray:
+        """For each row, the median of its day. With `so_far`, that of each turbine's highest up to that day."""
         table = np.full((self.age.max() + 1, len(self.names)), np.nan)
         table[self.age, self.turbine] = values
+        table = np.fmax.accumulate(table[::-1])[::-1] if so_far else table
         middle = ((~np.isnan(table)).sum(axis=1) - 1) // 2
         return np.sort(table)[np.arange(len(table)), middle][self.age]
 

@@ -17,6 +17,7 @@ from windray.features.splits import Split
 from windray.features.trip_limits import TripLimit, TripSettings, learn_trip_limits, readings_at_stops
 from windray.features.turbine import known_at
 from windray.tables import TurbineId
+from windray.wording import some_of
 
 
 class Record(BaseModel, frozen=True):
@@ -44,9 +45,13 @@ def learn(training: Training, config: Config, settings: LimitSettings) -> Learne
         sound = days.join(_doubted(maintenance, component, training.split, config), ["farm", "turbine", "date"], "anti")
         spreads = [phases[0] for name, phases in phase_groups(config) if name == component]
         for form, name in (*((PEAK, name) for name in part.sensors), *((SPREAD, name) for name in spreads)):
-            own = sound.select("farm", "turbine", "load", "air", value=sound[form.format(name)]).drop_nulls("value")
+            own = sound.select("farm", "turbine", "date", "load", "air", value=sound[form.format(name)]).drop_nulls(
+                "value"
+            )
             if len(own) >= settings.fewest_days:
                 records[form.format(name)] = _record(own, name, form == SPREAD, config, settings)
+    if unseen := [name for name in config.sensors if PEAK.format(name) not in records]:
+        training.say(f"No record is kept for {some_of(unseen)}: it takes {settings.fewest_days} days free of faults.")
     trips = {}
     if config.sources.alarms and config.sensors:
         farms = training.map_farms("Reading trip limits from the log", partial(_stops, training.split, settings.log))
@@ -73,7 +78,10 @@ def _record(days: pl.DataFrame, signal: str, is_spread: bool, config: Config, se
     value = pl.col("value")
     unit = degree(signal, days.select(value.median()).item(), config, settings)
     reach = unit * (settings.spread_margin if is_spread else settings.record_margin)
-    days = days.filter(value <= value.quantile(settings.usual_days, "higher").over("farm", "turbine") + reach)
+    days = days.with_columns(above=value - value.quantile(settings.usual_days, "higher").over("farm", "turbine"))
+    high = pl.col("above") > 0
+    weather = (high.sum() > 1) & (high.mean() >= settings.shared_day)
+    days = days.filter((pl.col("above") <= reach) | weather.over("farm", "date"))
     highest = days.group_by("farm", "turbine").agg(value.max()).sort("farm", "turbine")
     own = {TurbineId(farm, name).key: top for farm, name, top in highest.iter_rows()}
     load = days.select(pl.max("load")).item() or 1

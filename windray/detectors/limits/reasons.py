@@ -5,17 +5,18 @@ import math
 import numpy as np
 
 from windray.detectors.limits.gauges import Gauge, Weeks
+from windray.detectors.limits.settings import unit_of
 from windray.wording import listed, number, short_date
 
 
 def reason(gauge: Gauge, weeks: Weeks, rows: np.ndarray, worst: int) -> str:
     """`rows` are one turbine's, and `worst` is the one to tell of."""
     config, day, age = weeks.config, weeks.date_of(worst), weeks.age[worst]
-    unit = f" {unit}" if (unit := config.unit(gauge.signals[0])) else ""
+    unit = f" {unit}" if (unit := unit_of(gauge.signals[0], config)) else ""
     names, value, bound = listed(list(map(config.label, gauge.signals))), gauge.value[worst], gauge.bound[worst]
     when = f"on {day:%A}" if age < 7 else f"on {short_date(day)}"
     if gauge.kind == "record":
-        return f"{names} reached {_shown(value)}{unit} {when}; this type has shown up to {_shown(bound)}"
+        return f"{names} reached {_shown(value)}{unit} {when}; up to {_shown(bound)} is known of this type"
     if gauge.kind == "spread":
         return f"{names} lay {_shown(value)}{unit} apart {when}; up to {_shown(bound)} is usual"
     assert gauge.at_full_load is not None

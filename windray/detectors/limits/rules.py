@@ -11,6 +11,7 @@ import polars as pl
 from windray.config import DAY, WHOLE_TURBINE, Config, Rule
 from windray.detectors.finding import Finding
 from windray.detectors.interface import Day
+from windray.detectors.limits.settings import unit_of
 from windray.wording import duration, number
 
 HOUR = timedelta(hours=1)
@@ -40,7 +41,7 @@ def rule_findings(rule: Rule, day: Day, config: Config) -> Iterator[Finding]:
     if (longest := column(rule, "longest")) not in day.summaries.columns:
         return
     needed, signal = max(rule.lasting, config.cadence), rule.signals[0]
-    component, unit = rule.component or WHOLE_TURBINE, config.unit(signal)
+    component, unit = rule.component or WHOLE_TURBINE, unit_of(signal, config)
     recent = day.history.filter(pl.col(longest).max().over("turbine") > 0)
     for (turbine,), own in recent.group_by("turbine", maintain_order=True):
         days = own.select("date", *(column(rule, part) for part in PARTS)).rows()
@@ -67,7 +68,7 @@ def rule_findings(rule: Rule, day: Day, config: Config) -> Iterator[Finding]:
                 signal=signal,
                 other_signals=rule.signals[1:],
                 value=value,
-                normal=usual and (usual.low + usual.high) / 2,
+                normal=(usual.low + usual.high) / 2 if usual else None,
                 unit=unit,
                 since=since,
                 score=1 + math.log10(held / needed),

@@ -13,14 +13,16 @@ from windray.features.trip_limits import TripSettings
 class LimitSettings(DetectorSettings):
     """Degrees are °C. A load is a share of rated power."""
 
-    record_margin: PositiveFloat = 15  # degrees above the record, for an alert
+    record_margin: PositiveFloat = 15  # degrees above the record, for an alert,
+    record_share: float = 0.45  # or this share of the way from the sensor's usual lowest to its record, if that is more
     spread_margin: PositiveFloat = 5  # the same for the spread between phases,
-    spread_share: float = 0.25  # or this share of its record, if that is more
+    spread_share: PositiveFloat = 0.4  # or this share of its record, if that is more
     spread_for: Duration = timedelta(hours=1)  # in a day. A phase whose reading stands still this long is left out
-    usual_days: float = Field(default=0.9, gt=0, le=1)  # a record lies at most a margin above this quantile of days
+    usual_days: float = Field(default=0.9, gt=0, le=1)  # a record lies at most a margin above this quantile of days,
+    shared_day: float = 0.5  # unless this share of the farm's turbines, and two or more, passed theirs that day
     own_record: float = 10  # degrees by which a turbine's own record may raise the type's, for that turbine
     air_slope: tuple[float, float] = (0.5, 1)  # the least and most that a part warms with each degree of air
-    season: float = 15  # without an air temperature, the most degrees by which other components' heat raises a record
+    season: float = 20  # without an air temperature, the most degrees by which other components' heat raises a record
     other_degree: PositiveFloat = 0.02  # of a record or limit: what counts as a degree on a sensor of another kind
 
     near: PositiveFloat = 5  # degrees under a trip limit, for an alert
@@ -35,6 +37,7 @@ class LimitSettings(DetectorSettings):
     log: TripSettings = TripSettings()
 
     hold: Duration = 14 * DAY  # for which an alert stands after its last hot day
+    still_hot: float = 0.5  # the score from which a day prolongs the alert on a record
     same_load: float = 0.85  # of the hot day's load: a later day with this much can show that the part is normal
 
     nearby_rows: PositiveInt = 3  # a reading counts only if another one this near in time
@@ -44,6 +47,11 @@ class LimitSettings(DetectorSettings):
 
 def is_temperature(signal: str, config: Config) -> bool:
     return config.unit(signal) in ("°C", "°F", "K") or bool(TEMPERATURE_NAME.search(signal))
+
+
+def unit_of(signal: str, config: Config) -> str | None:
+    """Like cleaning, it takes a temperature without a unit to be in °C."""
+    return config.unit(signal) or ("°C" if is_temperature(signal, config) else None)
 
 
 def degree(signal: str, level: float, config: Config, settings: LimitSettings) -> float:
