@@ -20,24 +20,32 @@ DAYS_REMEMBERED = 60  # of a detector's summaries, and so the length of a warm-u
 STATE, HISTORY = "state of {}", "summaries of {}"  # the names of a detector's parts of the nightly state
 
 
+def frame_of(columns: Mapping[str, np.ndarray]) -> pl.DataFrame:
+    """The arrays as a frame, with null for NaN. Given the mapping itself, polars would start a pool of threads."""
+    return pl.DataFrame([pl.Series(name, values, nan_to_null=True) for name, values in columns.items()])
+
+
 def summarised(detector: Detector, turbine: Turbine) -> pl.DataFrame | None:
     """A detector's summaries of a turbine's days, with `farm` and `turbine`. A day that has only nulls has no row."""
     signals = turbine.with_extremes() if detector.reads_extremes else turbine.signals
     columns = {"time": turbine.time, "running": turbine.mode >= Mode.CURTAILED, **signals, **turbine.codes}
     seen = np.any([~np.isnan(values) for values in signals.values()], axis=0)
-    rows = pl.DataFrame(columns, nan_to_null=True).cast({"time": tables.TIME}).filter(seen)
-    if rows.is_empty():
+    if not seen.any():
         return None
+    rows = frame_of({name: values[seen] for name, values in columns.items()})
     as_read = cs.float().cast(pl.Float64).round_sig_figs(7)  # so that 61.9 is not 61.900002, as 32 bits have it
-    days = detector.summarise(rows.with_columns(as_read, cs.string().replace("", None)))
+    codes = [cs.string().replace("", None)] if turbine.codes else []
+    days = detector.summarise(rows.with_columns(pl.col("time").cast(tables.TIME), as_read, *codes))
     if not isinstance(days, pl.DataFrame) or days.schema.get("date") != pl.Date or days["date"].is_duplicated().any():
         raise TypeError("summarise must return a polars frame with one row a day, and the day in the column `date`")
     if pl.Object in days.dtypes:
         raise TypeError("summarise must return a polars frame that Parquet can hold")
     values = days.drop("date", *tables.TURBINE, strict=False)
-    days = days.select(**{key: pl.lit(name) for key, name in turbine.id._asdict().items()}, date="date").hstack(values)
-    days = days.filter(values.select(pl.any_horizontal(pl.all().is_not_null())).to_series()) if values.width else days
-    return days.sort("date") if len(days) else None
+    names = [pl.Series(key, [name] * len(days), pl.String) for key, name in turbine.id._asdict().items()]
+    days = pl.DataFrame([*names, days["date"]]).hstack(values)
+    if values.width and all(column.has_nulls() for column in values):
+        days = days.filter(values.select(pl.any_horizontal(pl.all().is_not_null())).to_series())
+    return days.sort("date") if len(days) > 1 else days if len(days) else None
 
 
 @dataclass

@@ -6,6 +6,7 @@ import polars as pl
 from windray.config import DAY, Config
 from windray.detectors.limits.rules import rule_columns
 from windray.detectors.limits.settings import LimitSettings, is_temperature
+from windray.detectors.running import frame_of
 from windray.features.limits import CELSIUS
 from windray.features.phases import phase_groups
 from windray.features.turbine import rows_in
@@ -46,7 +47,7 @@ class DailyPeaks:
                 rows = rows.with_columns(pl.DataFrame(read[:, day, slot].T, names, orient="row").fill_nan(None))
         for rule in (rule for rule in config.rules if given.issuperset(rule.signals)):
             columns |= rule_columns(rule, rows, by_day, config.cadence)
-        return pl.DataFrame(columns, nan_to_null=True)
+        return frame_of(columns)
 
 
 def _ceiling(name: str, config: Config) -> float:
