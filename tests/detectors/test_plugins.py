@@ -104,7 +104,9 @@ def config(trained_fleet, tmp_path, monkeypatch):
 
 
 def fleet_with(config, *names, **sections):
-    return windray.Fleet(amend(config, detectors={f"my_checks:{name}": own for name, own in names}, **sections))
+    """Without `limits`, which would alert on the hot oil too."""
+    detectors = {f"my_checks:{name}": own for name, own in names} | {"limits": False}
+    return windray.Fleet(amend(config, detectors=detectors, **sections))
 
 
 def open_days(fleet, component="GEARBOX"):
