@@ -104,7 +104,9 @@ def config(trained_fleet, tmp_path, monkeypatch):
 
 
 def fleet_with(config, *names, **sections):
-    return windray.Fleet(amend(config, detectors={f"my_checks:{name}": own for name, own in names}, **sections))
+    """Without `limits`, which would alert on the hot oil too."""
+    detectors = {f"my_checks:{name}": own for name, own in names} | {"limits": False}
+    return windray.Fleet(amend(config, detectors=detectors, **sections))
 
 
 def open_days(fleet, component="GEARBOX"):
@@ -209,7 +211,7 @@ def test_one_that_learns_waits_for_training_and_then_keeps_its_state_from_night_
         ({"drfit": False}, 'there is no detector "drfit". Did you mean "drift"'),
         ({"my_checks:Tunable": {"compnent": "X"}}, 'detectors.my_checks:Tunable: unknown key "compnent". Did you mean'),
         ({"drift": {"recent_days": "many"}}, "detectors.drift.recent_days: this should be a valid integer"),
-        (dict.fromkeys(("quality", "drift", "performance"), False), "No detector can run"),
+        (dict.fromkeys(("quality", "limits", "drift", "performance"), False), "No detector can run"),
     ],
 )
 def test_a_wrong_section_is_refused(config, cli, detectors, message):
