@@ -37,7 +37,7 @@ class SignalLimits(BaseModel, frozen=True):
 
 class CleaningLimits(BaseModel, frozen=True):
     signals: dict[str, SignalLimits]
-    rated_power: float
+    rated_power: float  # only a lower bound, unless the config gives it
     curve_wind: list[float]
     curve_power: list[float]
     statuses: tuple[str, ...] = ()  # the status words of training, other than the one for running
@@ -56,10 +56,21 @@ class CleaningLimits(BaseModel, frozen=True):
         """Whether training had wind enough to show the highest power."""
         return bool(self.power_at(np.array(0.9 * self.curve_wind[-1])) > 0.95 * self.curve_power[-1])
 
-    def most_power(self, config: Config) -> float:
-        """What no turbine of this type exceeds. It is wide where neither the config nor a gale has shown its rating."""
-        known = config.signals.rated_power or self.levels_off
-        return self.top_power * (self.feeds.above_rated if known else self.feeds.above_curve)
+    def knows_rating(self, config: Config) -> bool:
+        """Whether the config or a gale in training has shown the rated power."""
+        return bool(config.signals.rated_power) or self.levels_off
+
+    def top_power_at(self, wind: np.ndarray | float, config: Config) -> np.ndarray | float:
+        """The top power. After a calm training it grows with the cube of any wind that is stronger than training's."""
+        if self.knows_rating(config):
+            return self.top_power
+        stronger = np.fmin(wind / self.curve_wind[-1], np.cbrt(self.feeds.calm_rating))
+        return self.top_power * np.maximum(stronger, 1) ** 3
+
+    def most_power(self, wind: np.ndarray | float, config: Config) -> np.ndarray | float:
+        """What no turbine of this type exceeds at this wind."""
+        margin = self.feeds.above_rated if self.knows_rating(config) else self.feeds.above_curve
+        return margin * self.top_power_at(wind, config)
 
     def wind_for(self, power: np.ndarray) -> np.ndarray:
         return np.interp(power, self.curve_power, self.curve_wind)
@@ -73,7 +84,8 @@ class CleaningLimits(BaseModel, frozen=True):
         if name in config.signals.ranges:
             return config.signals.ranges[name]
         if name == config.signals.power:
-            return -0.2 * self.rated_power, 1.5 * self.rated_power
+            rated = self.rated_power * (1 if self.knows_rating(config) else self.feeds.calm_rating)
+            return -0.2 * rated, 1.5 * rated
         if name == config.signals.wind_speed:
             return 0.0, 5 * self.curve_wind[-1]
         if normal is None or not normal.span:
@@ -118,7 +130,10 @@ def fleet_limits(turbines: Sequence[CleaningLimits]) -> CleaningLimits:
     for name in sorted({name for turbine in turbines for name in turbine.signals}):
         measured = [turbine.signals[name].model_dump() for turbine in turbines if name in turbine.signals]
         signals[name] = SignalLimits(**pl.DataFrame(measured).median().row(0, named=True))
-    winds = np.quantile(np.concatenate([turbine.curve_wind for turbine in turbines]), np.linspace(0, 1, CURVE_POINTS))
+    # Beyond its last point a turbine's curve is flat. So the fleet's ends where most do, or it would seem to level off.
+    winds = np.concatenate([turbine.curve_wind for turbine in turbines])
+    last = np.median([turbine.curve_wind[-1] for turbine in turbines])
+    winds = np.quantile(np.append(winds[winds < last], last), np.linspace(0, 1, CURVE_POINTS))
     return CleaningLimits(
         signals=signals,
         rated_power=float(np.median([turbine.rated_power for turbine in turbines])),

@@ -45,7 +45,7 @@ def _of_rated_power(turbines: Mapping[TurbineId, CleaningLimits], config: Config
 def _misfit(own: CleaningLimits, reference: CleaningLimits, config: Config) -> str | None:
     settings, top, reached = reference.feeds, reference.top_power, own.curve_power[-1]
     levels_off = f"levels off at {reached:.4g}, not at {top:.4g}: likely a turbine of another type"
-    if reached > reference.most_power(config):
+    if reached > reference.most_power(own.curve_wind[-1], config):
         return levels_off
     winds = np.array(own.curve_wind)
     expected = reference.power_at(winds)

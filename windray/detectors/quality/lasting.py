@@ -35,7 +35,7 @@ def follow_changes(day: Day, config: Config) -> tuple[list[LastingChange], list[
     """The changes that hold on this day, and the rows of `STATE` for the next."""
     stored = [] if day.state is None else day.state.rows()
     earlier = [LastingChange(TurbineId(day.farm, name), Kind(kind), *rest) for name, kind, *rest in stored]
-    rows = sorted(day.feed_changes.select("turbine", "kind", "signal", "finding").iter_rows(), key=lambda row: row[0])
+    rows = sorted(_without_weather(day), key=lambda row: row[0])
     changes = [_unless_dead(one, config) for one in _continued(day, rows, earlier, config)]
     changes += _broken(day, {(one.turbine.turbine, one.signal): one for one in earlier if one.kind == Kind.BROKEN})
     kept = [(one.turbine.turbine, str(one.kind), *one[2:]) for one in changes if one.kind in (*LASTING, Kind.BROKEN)]
@@ -50,6 +50,15 @@ def follow_changes(day: Day, config: Config) -> tuple[list[LastingChange], list[
             finding = "has no entry from the whole farm: likely a dead feed"
             changes += [LastingChange(one, kind, ALARM_FEED, finding, heard[-1] + DAY, day.date) for one in day.ids]
     return changes, kept
+
+
+def _without_weather(day: Day) -> list[tuple[str, ...]]:
+    """The day's changes. More power than in training is weather if most of the running turbines have it."""
+    rows = day.feed_changes.select("turbine", "kind", "signal", "finding").rows()
+    running = (day.evidence.conditions["hours_running"] > 0).sum()
+    if sum(row[1] == Kind.HIGH for row in rows) > running / 2:
+        return [row for row in rows if row[1] != Kind.HIGH]
+    return [(name, Kind.TYPE if kind == Kind.HIGH else kind, *rest) for name, kind, *rest in rows]
 
 
 def _continued(

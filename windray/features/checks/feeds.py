@@ -24,7 +24,8 @@ def _power_unit(readings: Readings) -> Iterator[FeedChange]:
     power, limits, name = readings.power, readings.limits, readings.config.signals.power
     rated, expected = limits.top_power, readings.expected
     # An error code is one number over and over. Idling draws a few kW, which in W is as far out as full power.
-    for day, rows in readings.days((np.abs(power) > 3 * rated) & (np.abs(power) < 1500 * rated)):
+    top = limits.top_power_at(readings.wind, readings.config)
+    for day, rows in readings.days((np.abs(power) > 3 * top) & (np.abs(power) < 1500 * top)):
         if len(np.unique(power[rows])) > 2:
             yield FeedChange(day, Kind.UNIT, name, "is far beyond rated power: likely W for kW, or kW for MW")
 
@@ -57,14 +58,15 @@ def _wind_unit(readings: Readings) -> Iterator[FeedChange]:
 def _larger_turbine(readings: Readings) -> Iterator[FeedChange]:
     power, limits, name = readings.power, readings.limits, readings.config.signals.power
     settings, top, expected = limits.feeds, limits.top_power, readings.expected
-    for day, rows in readings.days((power > limits.most_power(readings.config)) & (power < 10 * top)):
-        if np.median(power[rows]) < 3 * top or np.ptp(power[rows]) > 0:
-            yield FeedChange(day, Kind.TYPE, name, f"exceeds the rated {top:.6g}: likely a turbine of another type")
     partial = readings.working & (expected > 2 * settings.working_load * top) & (expected < 0.6 * top)
     above = partial & (power > settings.above_curve * expected) & (power < 3 * top)
     for day, _ in readings.days(above, among=partial, lasting=settings.curve_evidence):
         finding = "lies far above the power curve: likely a turbine of another type, or an anemometer that reads low"
         yield FeedChange(day, Kind.TYPE, name, finding)
+    kind = Kind.TYPE if readings.config.signals.rated_power else Kind.HIGH
+    for day, rows in readings.days((power > limits.most_power(readings.wind, readings.config)) & (power < 10 * top)):
+        if np.median(power[rows]) < 3 * top or np.ptp(power[rows]) > 0:
+            yield FeedChange(day, kind, name, f"exceeds the rated {top:.6g}: likely a turbine of another type")
 
 
 def status_changes(readings: Readings) -> Iterator[FeedChange]:
