@@ -18,7 +18,8 @@ Row = dict[str, Any]
 NOTHING_UNUSUAL = "Nothing unusual"
 STILL_OPEN = "Back near normal, but its alert is still open"
 UNWATCHED = "No detector gives it a probability"
-STATUS_ORDER = ("failed", "sensor_fault", "no_data", "stopped")  # where several hold, the first is shown
+NOT_WATCHED = ("learning", "unwatched")  # the data is sound, but no detector can judge it
+STATUS_ORDER = ("failed", "sensor_fault", "no_data", *NOT_WATCHED, "stopped")  # where several hold, the first is shown
 
 
 class Verdict(NamedTuple):
@@ -162,10 +163,14 @@ class Combined:
             )
         others = [parts[name]["sentences"][0] for name in parts if name not in places and parts[name]["sentences"]]
         row["sentences"] += [sentence for sentence in others if sentence not in row["sentences"]]
-        if not own.blind and (
-            blind := [name for name, place in places.items() if place.blind or parts[name]["status"] == "unwatched"]
-        ):
-            row["sentences"].append(f"{listed(blind)} could not be scored")
+        unscored = [name for name, place in places.items() if place.blind or parts[name]["status"] in NOT_WATCHED]
+        learning = [name for name in places if parts[name]["status"] == "learning"]
+        if learning and row["status"] in ("ok", "stopped") and not any(one.probabilities for one in places.values()):
+            why = next(one.reason for one in places[learning[0]].findings if one.status == "learning")
+            row |= {"status": "learning", "probability": None, "calibrated": False}
+            row["sentences"] += [why] if why and why not in row["sentences"] else []
+        elif unscored and not own.blind:
+            row["sentences"].append(f"{listed(unscored)} could not be scored")
         if failed := self.failed[turbine]:
             row["sentences"].append(_left_out(failed))
         return row
@@ -187,6 +192,7 @@ class Combined:
         if status == "failed":
             return status, [f"It could not be scored: {failure}"]
         sentences, given = [one.reason for one in findings if one.reason], {one.status for one in findings}
+        given -= set(NOT_WATCHED if place.probabilities else ())
         shown = next((one for one in STATUS_ORDER if one in (given if place.blind else {*given, status})), "ok")
         if shown not in (*given, "ok"):
             sentences.append("No data came for this day" if status == "no_data" else "The turbine stood still today")

@@ -13,7 +13,7 @@ from windray.config import WHOLE_TURBINE
 from windray.tables import FINDINGS
 
 Kind = Literal["fault", "loss", "data"]
-Status = Literal["ok", "stopped", "no_data", "sensor_fault", "failed"]
+Status = Literal["ok", "stopped", "no_data", "sensor_fault", "failed", "learning", "unwatched"]
 Number = Annotated[
     float | None, AfterValidator(lambda number: number if number is not None and math.isfinite(number) else None)
 ]
@@ -46,7 +46,7 @@ class Finding:
 
     notable: bool = True  # False for a remark, which only adds its sentence to the scores
     chronic: bool = False  # the part has always been like this
-    status: Status = "ok"  # any other replaces the status in the scores
+    status: Status = "ok"  # any other replaces the scores' status; the last two only without a probability
     judged: bool = True  # False if the detector could not tell today, so that an open alert stays open
     blinds: bool = False  # today no probability counts for this component, and no finding on these signals
 

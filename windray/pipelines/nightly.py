@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime
 
 import polars as pl
 
-from windray.alerts.coverage import IS_COVERED, watched_rows
+from windray.alerts.coverage import IS_COVERED, IS_NOT_WATCHED, IS_WHOLE, watched_rows
 from windray.archive.ledger import Ledger
 from windray.config import DAY, WHOLE_TURBINE
 from windray.errors import InputError, did_you_mean
@@ -43,15 +43,17 @@ def first_due(run: Run, ledger: Ledger, last: date) -> date:
 def latest(day: date, scores: pl.DataFrame) -> results.Latest:
     """What latest.json says of a day's scores."""
     turbines, watched = scores.filter(component=WHOLE_TURBINE), watched_rows(scores)
-    components = watched.filter(pl.col("component") != WHOLE_TURBINE).group_by("component", maintain_order=True)
+    components = watched.filter(~IS_WHOLE).group_by("component", maintain_order=True)
     return results.Latest(
         day=day,
         run_id=str(scores["run_id"].max()),
         model_version=str(scores["model_version"].max()),
         published=datetime.now(UTC),
         turbines=len(turbines),
-        turbines_with_data=len(turbines.filter(IS_COVERED)),
-        coverage=watched.select(IS_COVERED.mean()).item(),
+        turbines_with_data=len(turbines.filter(IS_COVERED | IS_NOT_WATCHED)),
+        coverage=watched.select(IS_COVERED.mean()).item() or 0,
+        learning=len(scores.filter(~IS_WHOLE, status="learning")),
+        unwatched=len(scores.filter(~IS_WHOLE, status="unwatched")),
         component_coverage=dict(components.agg(IS_COVERED.mean()).iter_rows()),
         alerts=int(turbines["alert"].sum()),
     )
@@ -60,7 +62,7 @@ def latest(day: date, scores: pl.DataFrame) -> results.Latest:
 def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
     """Fail a day on which too few turbines have data: a dead feed must never look like a healthy fleet."""
     told = latest(day, scores)
-    if told.coverage < run.config.nightly.min_coverage:
+    if len(watched_rows(scores)) and told.coverage < run.config.nightly.min_coverage:
         mend = (
             "Check the feed, or name a day with --date."
             if told.turbines_with_data < told.turbines
@@ -73,8 +75,9 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
         )
     elif thin := [name for name, share in told.component_coverage.items() if share < run.config.nightly.min_coverage]:
         run.warn(f"On {day}, {', '.join(thin)} could be scored on too few turbines. The scores say why.")
-    if unwatched := scores.filter(status="unwatched")["component"].unique(maintain_order=True).to_list():
-        run.warn(f"No detector gives a probability for {', '.join(unwatched)}. `windray train` says what each lacks.")
+    nowhere = (pl.col("status") == "unwatched") & (pl.col("probability").count().over("component") == 0)
+    if unwatched := scores.filter(nowhere)["component"].unique(maintain_order=True).to_list():
+        run.warn(f"No detector gives a probability for {', '.join(unwatched)}. The scores say why.")
 
 
 def check_night(run: Run, manifest: Manifest, day: date, scores: pl.DataFrame) -> None:

@@ -8,6 +8,7 @@ from windray.tables import TURBINE
 from windray.wording import percent, plain_part_name, printable, some_of, turbine_name
 
 ALERTS_PRINTED = 10
+NOT_WATCHED = {"learning": "Still learning what is normal", "unwatched": "With unwatched components"}
 
 
 def top_of_the_list(ranking: Ranking, production: pl.DataFrame | None = None) -> str:
@@ -27,7 +28,7 @@ def top_of_the_list(ranking: Ranking, production: pl.DataFrame | None = None) ->
         lines.append(f"... and {len(stops) - ALERTS_PRINTED:,} more long stops, which `windray report` lists.")
     for (status,), rows in ranking.unscored.group_by("status", maintain_order=True):
         names = sorted({name for names in rows["names"] for name in names})
-        what = "With unwatched components" if status == "unwatched" else f"Not scored ({status.replace('_', ' ')})"
+        what = NOT_WATCHED.get(status, f"Not scored ({status.replace('_', ' ')})")
         lines.append(f"{what}: {some_of(names)}.")
     return "\n".join(map(printable, lines))
 

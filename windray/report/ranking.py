@@ -6,13 +6,13 @@ from datetime import date
 
 import polars as pl
 
-from windray.alerts.coverage import IS_WATCHED, IS_WHOLE
+from windray.alerts.coverage import IS_NOT_WATCHED, IS_WATCHED, IS_WHOLE
 from windray.tables import PLACE, TURBINE, TurbineId
 from windray.wording import counted
 
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
 IS_UNSCORED = (
-    pl.col("probability").is_null() & (pl.col("status") != "ok") & (IS_WATCHED | (pl.col("status") == "unwatched"))
+    pl.col("probability").is_null() & (pl.col("status") != "ok") & (IS_WATCHED | IS_NOT_WATCHED)
 )
 
 
@@ -57,7 +57,7 @@ class Ranking:
     def runners_up(self) -> pl.DataFrame:
         """The components that show something and have no alert, likeliest first."""
         alone = pl.len().over(TURBINE) == 1
-        return self.rows.filter(~IS_WHOLE | alone, "notable", ~IS_UNSCORED, standing="no alert")
+        return self.rows.filter(~IS_WHOLE | alone, "notable", ~IS_UNSCORED | IS_NOT_WATCHED, standing="no alert")
 
     @property
     def turbines(self) -> int:
@@ -74,6 +74,11 @@ class Ranking:
     def unscored(self) -> pl.DataFrame:
         """A row for each cause, with the turbines' `names` and the `components` that it left without a probability."""
         return _by_cause(self.rows.filter(IS_UNSCORED))
+
+    @property
+    def not_watched(self) -> pl.DataFrame:
+        """Those of `unscored` that are still being learned, or that nothing watches."""
+        return self.unscored.filter(IS_NOT_WATCHED).sort("status", maintain_order=True)
 
     @property
     def headline(self) -> str:

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from windray.alerts.coverage import IS_WHOLE
+from windray.alerts.coverage import IS_NOT_WATCHED, IS_WHOLE
 from windray.config import DAY
 from windray.report.ranking import IS_UNSCORED
 from windray.report.reader import Reader
@@ -16,12 +16,12 @@ CASE = (*PLACE, "status")
 
 
 def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
-    """A row for each turbine and cause that is not `ok`, oldest first.
+    """A row for each turbine and cause of missing or doubtful data, oldest first.
 
     It has the `components` affected, whether any is `blind` (without a probability), and `since`. That day is
     `exact` unless the scores that were searched begin with it.
     """
-    rows = scores.filter(pl.col("status") != "ok")
+    rows = scores.filter(pl.col("status") != "ok", ~IS_NOT_WATCHED)
     rows = rows.join(_starts(reader, rows, scores["date"][0]), CASE)
     # Where the turbine's own row shares a cause, it speaks for the components.
     rows = rows.with_columns(blind=IS_UNSCORED.any().over(*TURBINE, "status"))

@@ -22,7 +22,9 @@ class Latest(Document):
     published: datetime
     turbines: int
     turbines_with_data: int
-    coverage: float  # the share of the turbines' components that were scored
+    coverage: float  # the share of the turbines' watched components that were scored; 0 if none is watched
+    learning: int = 0  # the components with this status, which are outside the coverage
+    unwatched: int = 0  # likewise
     component_coverage: dict[str, float] = Field(default_factory=dict)
     alerts: int
 

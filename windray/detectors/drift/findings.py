@@ -14,6 +14,9 @@ from windray.detectors.finding import Finding, Status
 from windray.detectors.interface import Day
 from windray.wording import listed
 
+LEARNING = "Its normal is still being learned, which takes about {days} days of running after a start, a repair or a gap"
+UNWATCHED = "Nothing watches this component. Give it sensors or alarm codes in the config, and run `windray train`"
+
 
 class Assessment:
     """One day's risk scores and probabilities, as (turbines, components). The last component is the turbine itself."""
@@ -22,6 +25,8 @@ class Assessment:
         self.monitor, self.reading, self.config = monitor, reading, monitor.config
         self.turbines, self.components = day.turbines, monitor.logbook.components
         self.conditions = day.evidence.conditions.to_dicts()
+        self.modelled = {one.subject for at, one in enumerate(monitor.scales.channels) if monitor.member[at].any()}
+        self.lacked = [day.limits.absent.get(turbine.key, ()) for turbine in day.ids]
 
         settings, risk_models = monitor.settings, list(for_components(calibration, self.config).values())
         features = monitor.pooling.features(reading.z_scores, reading.own_share)
@@ -47,16 +52,21 @@ class Assessment:
         """A component's score and probability, then its chronic heat or a remark."""
         reading, risk = self.reading, self.risks[row, column]
         notable = risk >= min(self.monitor.settings.notable_risk, self.threshold)
+        unjudged = None if risk >= self.threshold else self._why_unjudged(row, column)
         yield {
             "alert": risk >= self.threshold,
             "score": risk / self.threshold,
-            "probability": self.probabilities[row, column],
+            "probability": None if unjudged else self.probabilities[row, column],
             "calm_probability": self.calm_probabilities[column],
             "calibrated": self.calibrated[column],
             "judged": reading.scored[row, column] and reading.measured[row, column],
         } | (self.reasons.acute(row, column) if notable else {})
         if not reading.scored[row, column]:
             return
+        if unjudged:
+            yield {"kind": "data", "notable": False, "status": unjudged[0], "reason": unjudged[1]}
+        elif sensors := self._unwatched_sensors(row, column):
+            yield {"kind": "data", "notable": False, "reason": sensors}
         if reading.chronically_hot[row, column]:
             yield {"notable": False, "chronic": True} | self.reasons.chronic(row, column)
         elif not notable and (remark := self._remark(row, column)):
@@ -64,14 +74,33 @@ class Assessment:
 
     def _remark(self, row: int, column: int) -> str | None:
         """What explains the probability of a component that shows nothing unusual."""
-        if self.components[column] == WHOLE_TURBINE:
+        if self.components[column] == WHOLE_TURBINE or self._why_unjudged(row, column):
+            return None
+        return "A recent failure raises its base rate" if self.reading.failed_before[row, column] else None
+
+    def _why_unjudged(self, row: int, column: int) -> tuple[Status, str] | None:
+        """Why a component whose data is sound gets no probability, and what ends that."""
+        component, settings = self.components[column], self.monitor.settings
+        if component == WHOLE_TURBINE or not self.reading.scored[row, column]:
             return None
         if not self.monitor.member[:, column].any():
-            watched = (self.turbines[row], self.components[column]) in self.given_a_probability
-            return None if watched else "Nothing watches this component, so this is its base rate"
+            watched = (self.turbines[row], component) in self.given_a_probability
+            return None if watched else ("unwatched", self._unwatched_sensors(row, column) or UNWATCHED)
         if not self.reading.measured[row, column]:
-            return "Its normal is still being learned, so this is its base rate"
-        return "A recent failure raises its base rate" if self.reading.failed_before[row, column] else None
+            return "learning", LEARNING.format(days=settings.fewest_new_baseline_days + settings.fewest_recent_days)
+        return None
+
+    def _unwatched_sensors(self, row: int, column: int) -> str | None:
+        """A sentence on the sensors that no model was trained on, or that this turbine lacked then and still lacks."""
+        sensors, channels = self._sensors(self.components[column]), self.monitor.scales.channels
+        if new := [name for name in sensors if name not in self.modelled]:
+            names = listed([self.config.label(name) for name in new])
+            return f"Nothing watches {names} until `windray train` has learned from its readings"
+        if lacked := [name for name in sensors if name in self.lacked[row]]:
+            read = {channels[at].subject for at in np.flatnonzero(self.reading.deviations.observed[row])}
+            if names := listed([self.config.label(name) for name in lacked if name not in read]):
+                return f"Nothing watches {names} until this turbine sends its readings"
+        return None
 
     def _on_the_data(self, row: int, column: int) -> Iterator[Fields]:
         """Why a component has no probability, which models failed, and the first fault of its sensors."""

@@ -28,11 +28,12 @@ class Quality(Detector):
             day.books.exclude(one.turbine.turbine for one in misread if one.signal in (roles.power, roles.wind_speed))
         for turbine in dict.fromkeys(one.turbine.turbine for one in changes if not day.warm_up):
             own = [one for one in changes if one.turbine.turbine == turbine]
+            lacked = day.limits.absent.get(own[0].turbine.key, ())
             for component in (*self.config.components, WHOLE_TURBINE):
                 sensors = self.config.components[component].sensors if component != WHOLE_TURBINE else ()
                 watched = roles.operating if turbine in silent else sensors
                 broken = [one for one in own if one.kind == Kind.BROKEN and one.signal in watched]
-                if finding := blinding([one for one in own if one.kind != Kind.BROKEN], component, self.config):
+                if finding := blinding([one for one in own if one.kind != Kind.BROKEN], component, self.config, lacked):
                     yield finding
                 elif broken:
                     names, since = (

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 from windray.config import WHOLE_TURBINE, Config
@@ -22,8 +23,8 @@ MENDS = {
 }
 
 
-def blinding(changes: Sequence[LastingChange], component: str, config: Config) -> Finding | None:
-    """Why one turbine's changes leave a component unscored; None if they do not."""
+def blinding(changes: Sequence[LastingChange], component: str, config: Config, lacked: Sequence[str]) -> Finding | None:
+    """Why one turbine's changes leave a component unscored, or None. `lacked` are the signals that its training lacked."""
     roles = config.signals
     sensors = config.sensors if component == WHOLE_TURBINE else config.components[component].sensors
     driving = {roles.power, roles.wind_speed, *([roles.status.column] if roles.status else [])}
@@ -40,7 +41,7 @@ def blinding(changes: Sequence[LastingChange], component: str, config: Config) -
         return None
     first = causes[0]
     signals = [change.signal for change in causes if change.finding == first.finding]
-    return Finding(
+    finding = Finding(
         turbine=first.turbine.turbine,
         component=component,
         kind="data",
@@ -51,6 +52,10 @@ def blinding(changes: Sequence[LastingChange], component: str, config: Config) -
         other_signals=tuple(signals[1:]),
         since=first.since,
     )
+    if all(change.kind == Kind.ABSENT and change.signal in lacked for change in causes):
+        reason = f"Nothing watches {_some(signals)} until this turbine sends its readings"
+        return replace(finding, status="unwatched", notable=False, reason=reason)
+    return finding
 
 
 def failures(changes: Sequence[LastingChange], day: date, fleet: int) -> Iterator[tuple[str, str]]:
