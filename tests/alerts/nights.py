@@ -61,6 +61,7 @@ class Drawn(Detector):
             alert = {"alert": chance >= THRESHOLD, "score": chance / THRESHOLD}
             told = {"reason": self.nights.reason, "notable": False}
             yield Finding(**place, probability=chance, **alert, **told, **facts)
+        yield from self.nights.findings.get((day.farm, (day.date - START).days), ())
 
 
 class Nights:
@@ -71,6 +72,7 @@ class Nights:
         self.chance = np.full((120, len(TURBINES), len(COMPONENTS)), 0.01)
         self.degrees = np.full(self.chance.shape, 5.0)
         self.records, self.states, self.reason = [], {}, "Oil runs warm."
+        self.findings = {}  # further ones, by farm and day
         self.configure()
 
     def configure(self, **sections):
@@ -121,12 +123,14 @@ class Nights:
         scorer = FarmScorer(self.config, {"drawn": Drawn(self)}, LIMITS, None, self.maintenance, feedback, ids)
         names = {"type": "default", "model_version": version, "run_id": "run", "horizon_days": 30}
         for number in range(first, (last or first) + 1):
-            scores = []
+            scores, findings = [], []
             for farm in ("North", "South"):
                 turbines = [one for one in TURBINES if one.farm == farm]
                 scored = step(scorer, turbines, day(number), self.states.get((farm, number - 1)))
                 self.states[farm, number] = scored.state
+                findings.append(scored.findings)
                 scores.append(scored.scores.with_columns(**{name: pl.lit(one) for name, one in names.items()}))
+            self.workspace.write_frame(results.table_path("findings", day(number)), pl.concat(findings))
             self.workspace.write_frame(
                 results.scores_path(day(number)), tables.conform(pl.concat(scores), tables.SCORES)
             )

@@ -16,13 +16,17 @@ import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
-from tests.alerts.nights import day
+from tests.alerts import nights as drawn
+from tests.alerts.nights import Nights, day
+from windray import Finding
 from windray.alerts.digest import blind_farms
 from windray.config import load_config
 from windray.config.notify import Target
 from windray.errors import InputError
 from windray.features.turbine import midnight
-from windray.pipelines.nightly import latest
+from windray.pipelines.nightly import check_coverage, latest
+from windray.pipelines.run import Run
+from windray.tables import TurbineId
 from windray.workspace import results
 
 SECRET = "s3cr3t-T0KEN"
@@ -230,3 +234,48 @@ def test_a_slip_in_the_config_does_not_print_the_address(nights, typed):
     with pytest.raises(InputError, match="notify") as error:
         load_config(nights.path)
     assert SECRET not in str(error.value)
+
+
+def test_a_fault_that_a_farm_shares_is_one_entry_with_a_link_to_each_alert(tmp_path, hook, monkeypatch):
+    turbines = [*(TurbineId("North", f"T{number}") for number in range(5)), TurbineId("South", "T0")]
+    monkeypatch.setattr(drawn, "TURBINES", turbines)
+    nights = Nights(tmp_path)
+    nights.configure(notify=[{"url": hook.url, "link": "https://windray.example.com"}])
+    nights.chance[:, :4, 0] = 0.2, 0.3, 0.6, 0.2
+    for number in (0, 1):
+        nights.score(number)
+    (message,) = hook.messages
+    assert message["title"] == "windray: 1 new alert"
+    assert message["message"].splitlines()[:2] == ["New: Gearbox on 4 of 5 turbines of North", "The worst is T2."]
+    assert [f"/alerts/{name}" in message["message"] for name in nights.ids()] == [True] * 4
+
+
+def test_a_stuck_sensor_is_told_once_on_a_night_without_alerts_and_again_if_it_returns(nights, hook):
+    nights.configure(notify=hook.url)
+    for number, since in ((1, 1), (2, 1), (4, 4)):
+        facts = {"signal": "Oil", "since": day(since), "reason": "Oil is stuck", "status": "sensor_fault"}
+        nights.findings["North", number] = [Finding(turbine="007", component="GEARBOX", kind="data", **facts)]
+    assert [bool(nights.score(number).counts) for number in range(5)] == [False, True, False, False, True]
+    assert titles(hook) == ["windray: a sensor to check"] * 2
+    assert hook.messages[0]["message"].startswith("North/007: Oil is stuck.")
+
+
+def test_an_open_alert_that_reaches_a_limit_is_told_again(nights, hook):
+    nights.configure(notify=hook.url)
+    nights.chance[:, 0, 0] = 0.2
+    hot = Finding(turbine="T01", component="GEARBOX", alert=True, reason="Oil reached 94 °C")
+    nights.findings = {("North", number): [hot] for number in (1, 2)}
+    for number in range(3):
+        nights.score(number)
+    assert titles(hook) == ["windray: 1 new alert", "windray: 1 alert much worse"]
+
+
+def test_a_farm_that_is_only_learning_is_neither_covered_nor_blind(nights):
+    nights.score(0)
+    learning = nights.scores(0).with_columns(status=pl.lit("learning"), probability=None)
+    assert blind_farms(learning, Target(url="json://localhost"), min_coverage=0.8) == []
+    told = latest(day(0), learning)
+    assert (told.coverage, told.learning, told.turbines_with_data) == (0, 6, 3)
+    run = Run("score", nights.config)
+    check_coverage(run, day(0), learning)
+    assert not run.record.failures

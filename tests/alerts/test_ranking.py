@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 from tests.alerts.nights import COSTS, day
+from windray import Finding
 from windray.alerts.costs import CostTable
 from windray.alerts.inspection import OTHERWISE, what_to_inspect
 from windray.alerts.ranking import rank
@@ -98,3 +99,20 @@ def test_what_to_inspect_follows_the_components_name_unless_the_config_says(nigh
     assert "greasing" in what_to_inspect("GENERATOR_BEARING", nights.config)
     assert "insulation" in what_to_inspect("Generator", nights.config)
     assert what_to_inspect("Tower", nights.config) == OTHERWISE
+
+
+@pytest.mark.parametrize("costs", [False, True])
+def test_a_reading_at_its_limit_ranks_first_whatever_chance_another_detector_gives(nights, costs):
+    if costs:
+        nights.with_costs()
+    nights.chance[:, :, 0], nights.degrees[:, :, 0] = (0.9, 0.01, 0.3), (12, 0.5, 5)
+    facts = {"signal": "Oil", "value": 74, "normal": 75, "unit": "°C"}
+    near = Finding(turbine="007", component="GEARBOX", alert=True, reason="1 °C from its trip limit", **facts)
+    nights.findings["North", 0] = [near]
+    for number in (0, 1):  # on the second day, its alert is only still open
+        nights.score(number)
+        assert ranked(nights, "probability", "urgent", "minor") == [
+            (0.01, True, False),
+            (0.9, False, False),
+            (0.3, False, False),
+        ]

@@ -111,3 +111,30 @@ def test_only_a_finding_that_asks_for_an_alert_opens_one_whatever_its_score():
 def test_a_finding_that_makes_no_sense_is_refused(fields):
     with pytest.raises(ValidationError):
         finding(**fields)
+
+
+LEARNING = {"kind": "data", "notable": False, "status": "learning", "reason": "It is new"}
+
+
+def test_a_turbine_whose_parts_are_all_learning_has_no_probability_and_still_shows_an_alert():
+    findings = [
+        ("a", finding(**LEARNING)),
+        ("a", finding("PITCH", **LEARNING)),
+        ("a", finding("turbine", probability=0.1)),
+    ]
+    assert {(one["status"], one["probability"], one["reason"]) for one in rows(*findings).values()} == {
+        ("learning", None, "It is new.")
+    }
+    findings.append(("b", finding(alert=True, reason="Oil reached 94 °C")))
+    assert combined(*findings).verdicts([])["T1", "GEARBOX"].level == 1
+    gearbox = rows(*findings, alerts={"GEARBOX": OPEN})["GEARBOX"]
+    assert (gearbox["status"], gearbox["alert"], gearbox["reason"]) == (
+        "learning",
+        True,
+        "Oil reached 94 °C. It is new.",
+    )
+
+
+def test_a_part_that_another_detector_gives_a_probability_is_not_learning():
+    gearbox = rows(("log", finding(probability=0.1)), ("sensors", finding(**LEARNING)))["GEARBOX"]
+    assert (gearbox["status"], gearbox["reason"]) == ("ok", "It is new.")

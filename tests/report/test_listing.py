@@ -74,7 +74,7 @@ def test_the_list_says_when_a_chance_is_uncalibrated(scores, calibrated):
 
 
 def test_a_long_list_is_cut_and_says_so(scores):
-    text = top_of_the_list(pl.concat(scores(f"T{n}", chance=0.5, since=TODAY) for n in range(13)))
+    text = top_of_the_list(pl.concat(scores(f"T{n}", chance=0.5, since=TODAY if n < 13 else None) for n in range(27)))
     assert text.count("GEARBOX") == 10
     assert "and 3 more" in text
 
@@ -89,3 +89,21 @@ def test_names_and_reasons_cannot_drive_the_terminal(scores):
 def test_the_listing_loads_no_heavy_library():
     code = "import sys, windray.report.listing; print({'matplotlib', 'jinja2', 'ray', 'torch'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("alerts", "turbines", "kind", "shared"),
+    [(3, 6, "fault", True), (3, 7, "fault", False), (2, 2, "fault", False), (3, 3, "loss", False)],
+)
+def test_a_fault_on_three_turbines_and_half_of_a_farm_is_one_entry(scores, alerts, turbines, kind, shared):
+    day = [scores(f"T{n}", chance=0.2 + n / 10, since=TODAY, alert_kind=kind) for n in range(alerts)]
+    text = top_of_the_list(pl.concat([*day, *(scores(f"T{n}") for n in range(alerts, turbines))]))
+    assert text.count("Nothing unusual") == (1 if shared else alerts)
+    assert ("40%  Gearbox on 3 of 6 turbines" in text, "Also on T1, T0." in text) == (shared, shared)
+
+
+def test_a_turbine_that_is_learning_is_not_fully_scored(scores):
+    assert top_of_the_list(pl.concat([scores("T1"), scores("T2", chance=None, status="learning")])).splitlines() == [
+        "2025-06-14: No alerts. 1 of 2 turbines could not be scored, or only in part.",
+        "Still learning what is normal: T2.",
+    ]

@@ -8,6 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from tests.report.conftest import MARKUP, TODAY
+from windray import Finding
+from windray.detectors.finding import findings_table
 from windray.errors import InputError
 from windray.pipelines.report import write_report
 from windray.report import morning, trends, worklist
@@ -176,7 +178,7 @@ def test_columns_of_written_numbers_are_aligned_alike(tmp_path, visit):
 
 def test_a_large_fleet_lists_every_alert_and_details_only_the_first(fleet, scores, visit, monkeypatch):
     monkeypatch.setattr(morning, "ALERTS_IN_DETAIL", 2)
-    fleet.publish(*(scores(f"T{n:03}", chance=0.3, since=TODAY) for n in range(300)))
+    fleet.publish(*(scores(f"T{n:03}", chance=0.3, since=TODAY, alert_kind="loss") for n in range(300)))
     page = visit(write_report(fleet.types, TODAY))
     counts = [page.locator(rows).count() for rows in ("#alerts li", "#fleet tbody tr", "article")]
     assert counts == [300, 300, 2]
@@ -229,3 +231,17 @@ def test_a_day_that_is_not_scored_is_refused_with_the_way_on(fleet, scores):
     fleet.publish(scores("T1"))
     with pytest.raises(InputError, match=r"2025-06-01 has not been scored; the latest day that has is 2025-06-14"):
         write_report(fleet.types, date(2025, 6, 1))
+
+
+def test_a_shared_fault_a_doubted_sensor_and_new_turbines_are_each_one_entry(fleet, scores, visit):
+    hot = [scores(f"T{number}", chance=number / 10, since=TODAY) for number in (1, 2, 3)]
+    new = [scores(name, chance=None, status="learning", reason="It is new.") for name in ("T4", "T5")]
+    doubt = Finding(turbine="T6", component="GEARBOX", kind="data", reason="Oil jumps about.", since=TODAY)
+    fleet.workspace.write_frame(results.table_path("findings", TODAY), findings_table("default", TODAY, [("a", doubt)]))
+    fleet.publish(*hot, *new, scores("T6"))
+    page = visit(write_report(fleet.types, None))
+    assert page.locator("#alerts h4").all_inner_texts() == ["1 Gearbox on 3 of 6 turbines new"]
+    assert page.locator("#alerts .shared a").all_inner_texts() == ["T3", "T2", "T1"]
+    assert cells(page, "#work tbody tr") == [["T6", "sensor fault", "14 Jun 2025", "Gearbox", "Oil jumps about."]]
+    assert cells(page, "#not-watched tbody tr") == [["T4, T5", "learning", "Whole turbine", "It is new."]]
+    assert "4 of 6" in page.inner_text(".tiles")

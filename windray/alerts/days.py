@@ -177,6 +177,15 @@ def _read_day(workspace: Workspace, day: date) -> tuple[pl.DataFrame, pl.DataFra
     return alerts, scores.filter(component=WHOLE_TURBINE).select(*TURBINE, "type", "date", "model_version")
 
 
+def read_findings(workspace: Workspace, day: date) -> pl.DataFrame:
+    """Empty where the day has no readable table."""
+    try:
+        found = workspace.read_frame(results.table_path("findings", day))
+    except DamagedError:
+        found = None
+    return tables.FINDINGS.to_frame() if found is None else tables.conform(found, tables.FINDINGS)
+
+
 def read_production(workspace: Workspace, day: date) -> pl.DataFrame | None:
     """None where the day has no readable table: its energy is then unknown."""
     try:

@@ -3,7 +3,7 @@
 import html
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -13,15 +13,17 @@ from pydantic import BaseModel, Field
 from windray.alerts.coverage import IS_COVERED, watched_rows
 from windray.alerts.listing import subject
 from windray.alerts.register import Register
+from windray.alerts.shared import Entry, entries
 from windray.config.costs import Triage
 from windray.config.notify import Target
 from windray.production.table import long_stop
-from windray.tables import DEFAULT_FARM, TurbineId
-from windray.wording import counted, money, percent, printable
+from windray.tables import DEFAULT_FARM, PLACE, TurbineId
+from windray.wording import counted, money, percent, printable, turbine_name
 from windray.workspace.layout import Document
 
 ALERTS_IN_FULL = 15
 NOTICES_IN_FULL = 10
+TURBINES_LINKED = 25  # of a shared fault
 LONGEST_LINE = 500
 
 
@@ -30,6 +32,7 @@ class ToldAlert(BaseModel):
     probability: float | None
     signal: str | None
     deviation: float | None
+    urgent: bool = False
 
 
 class Notice(BaseModel):
@@ -49,16 +52,13 @@ class Told(Document):
 
 @dataclass(frozen=True)
 class Digest:
-    opened: list[dict[str, Any]]
-    worse: list[dict[str, Any]]
+    opened: list[Entry]
+    worse: list[Entry]
     notices: list[Notice]
+    alerts: dict[str, ToldAlert] = field(default_factory=dict)  # by id, those of the entries that are news
 
     def __bool__(self) -> bool:
         return bool(self.opened or self.worse or self.notices)
-
-    @property
-    def alerts(self) -> dict[str, ToldAlert]:
-        return {row["alert_id"]: ToldAlert(day=row["last_day"], **row) for row in (*self.opened, *self.worse)}
 
     @property
     def title(self) -> str:
@@ -71,10 +71,10 @@ class Digest:
 
     def body(self, link: str | None, currency: str) -> str:
         link = link and link.rstrip("/")
-        alerts = [("New", row) for row in self.opened] + [("Much worse", row) for row in self.worse]
-        alerts.sort(key=lambda one: one[1]["rank"])
+        alerts = [("New", entry) for entry in self.opened] + [("Much worse", entry) for entry in self.worse]
+        alerts.sort(key=lambda one: one[1].worst["rank"])
         blocks = [[_shortened(notice.text)] for notice in self.notices[:NOTICES_IN_FULL]]
-        blocks += [_alert_lines(news, row, link, currency) for news, row in alerts[:ALERTS_IN_FULL]]
+        blocks += [_alert_lines(news, entry, link, currency) for news, entry in alerts[:ALERTS_IN_FULL]]
         if more := len(alerts) + len(self.notices) - len(blocks):
             blocks.append([f"And {more:,} more."])
         blocks.append([f"All open alerts: {link}/" if link else "`windray alerts` lists all open alerts."])
@@ -92,19 +92,25 @@ def as_html(body: str, link: str | None) -> str:
 
 def alert_news(register: Register, ranked: pl.DataFrame, target: Target, told: Told) -> Digest:
     """The target's open alerts that it has not heard of, and those that are much worse than when it last did."""
-    opened, worse = [], []
-    for alert in ranked.filter(pl.col("state") != "snoozed").iter_rows(named=True):
-        if not serves(target, alert["farm"]):
-            continue
+    alerts = [one for one in ranked.filter(pl.col("state") != "snoozed").to_dicts() if serves(target, one["farm"])]
+    opened, news = set(), {}
+    for alert in alerts:
+        today = {alert["alert_id"]: ToldAlert(day=alert["last_day"], **alert)}
         if (before := told.alerts.get(alert["alert_id"])) is None and "opened" in target.events:
-            opened.append(alert)
+            opened.add(alert["alert_id"])
+            news |= today
             continue
         if before is None:
             first = register.standing_days.filter(alert_id=alert["alert_id"]).row(0, named=True)
-            before = ToldAlert(day=first["date"], **first)
+            before = ToldAlert(day=first["date"], urgent=alert["urgent"], **first)
         if "worse" in target.events and _is_much_worse(alert, before, register.config_of(alert["type"]).alerts):
-            worse.append(alert)
-    return Digest(opened, worse, [])
+            news |= today
+    digest = Digest([], [], [], news)
+    turbines = [name for name, known in register.scored.turbines.items() if known.last == register.last_day]
+    for entry in entries(alerts, turbines):
+        if ids := {alert["alert_id"] for alert in entry.alerts if alert["alert_id"] in news}:
+            (digest.opened if ids & opened else digest.worse).append(entry)
+    return digest
 
 
 def blind_farms(scores: pl.DataFrame, target: Target, min_coverage: float) -> list[Notice]:
@@ -121,6 +127,26 @@ def blind_farms(scores: pl.DataFrame, target: Target, min_coverage: float) -> li
         for farm, day, share, why in farms.filter(pl.col("share") < min_coverage).sort("farm").iter_rows()
         if serves(target, farm) and "blind" in target.events
     ]
+
+
+def sensor_faults(findings: pl.DataFrame, scores: pl.DataFrame, target: Target) -> list[Notice]:
+    """A notice for each `data` finding on the target's turbines, with one key for as long as it lasts.
+
+    A finding that is an alert is told as one. Missing data is left to the notices of a blind farm and a failed feed.
+    """
+    found = findings.filter(~pl.col("alert"), kind="data")
+    found = found.join(
+        scores.filter(pl.col("status").is_in(["no_data", "failed"])), PLACE, "anti", maintain_order="left"
+    )
+    notices: dict[str, Notice] = {}
+    for row in found.iter_rows(named=True):
+        if serves(target, row["farm"]) and "blind" in target.events:
+            key = (
+                f"data {row['since']} {TurbineId(row['farm'], row['turbine']).key} {row['signal'] or row['component']}"
+            )
+            text = f"{turbine_name(row)}: {row['reason'].rstrip('.')}."
+            notices.setdefault(key, Notice(key=key, headline="a sensor to check", text=text))
+    return list(notices.values())
 
 
 def long_stops(production: pl.DataFrame, target: Target) -> list[Notice]:
@@ -141,26 +167,30 @@ def serves(target: Target, farm: str) -> bool:
 def _is_much_worse(alert: Mapping[str, Any], before: ToldAlert, rules: Triage) -> bool:
     if alert["last_day"] <= before.day:
         return False
+    if alert["urgent"] and not before.urgent:
+        return True
     now, then = alert["probability"], before.probability
     likelier = then is not None and (now or 0) > then and now * (1 - then) >= rules.much_worse * then * (1 - now)
     comparable = alert["signal"] == before.signal and alert["deviation"] and before.deviation and not alert["minor"]
     return likelier or (bool(comparable) and alert["deviation"] / before.deviation >= rules.much_larger)
 
 
-def _alert_lines(news: str, alert: Mapping[str, Any], link: str | None, currency: str) -> list[str]:
+def _alert_lines(news: str, entry: Entry, link: str | None, currency: str) -> list[str]:
+    alert = entry.worst
     facts = [f"Open since {alert['opened']}"]
     if alert["probability"] is not None:
         remark = "" if alert["calibrated"] else " (uncalibrated)"
         facts.append(f"{percent(alert['probability'])} chance of a failure within {alert['horizon_days']} days{remark}")
     if alert["money_at_risk"] is not None:
         facts.append(f"{money(alert['money_at_risk'], currency)} at risk")
-    return [
-        f"{news}: {subject(alert)}",
-        f"{'; '.join(facts)}.",
-        _shortened(alert["reason"]),
-        alert["inspect"],
-        f"{link}/alerts/{alert['alert_id']}" if link else f"Alert {alert['alert_id']}",
-    ]
+    lines = [f"{'; '.join(facts)}.", _shortened(alert["reason"]), alert["inspect"]]
+    links = [f"{link}/alerts/{one['alert_id']}" if link else f"Alert {one['alert_id']}" for one in entry.alerts]
+    if not entry.title:
+        return [f"{news}: {subject(alert)}", *lines, *links]
+    links = [f"{one['turbine']}: {own}" for one, own in zip(entry.alerts, links, strict=True)]
+    if more := len(links[TURBINES_LINKED:]):
+        links[TURBINES_LINKED:] = [f"And {counted(more, 'more turbine')}."]
+    return [f"{news}: {entry.title}", f"The worst is {alert['turbine']}.", *lines, *links]
 
 
 def _shortened(text: str) -> str:

@@ -93,7 +93,7 @@ def _cells(alert: Mapping[str, Any], currency: str) -> dict[str, Any]:
     return cells | {
         "Chance": _chance(alert["probability"]),
         "At risk": _amount(alert["money_at_risk"], currency),
-        "Trend": alert["trend"] + ", minor" * alert["minor"],
+        "Trend": alert["trend"] + ", urgent" * alert["urgent"] + ", minor" * alert["minor"],
         "Owner": alert["owner"],
     }
 

@@ -9,8 +9,18 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from windray.alerts.days import read_production
-from windray.alerts.digest import Digest, Notice, Told, alert_news, as_html, blind_farms, long_stops, serves
+from windray.alerts.days import read_findings, read_production
+from windray.alerts.digest import (
+    Digest,
+    Notice,
+    Told,
+    alert_news,
+    as_html,
+    blind_farms,
+    long_stops,
+    sensor_faults,
+    serves,
+)
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.config import Config
@@ -40,6 +50,7 @@ def send_digests(register: Register, failures: Mapping[str, str], warn: Warn) ->
     ranked, sent = rank(register), 0
     scores = results.read_scores(register.workspace, register.last_day) if register.last_day else None
     production = read_production(register.workspace, register.last_day) if register.last_day else None
+    findings = read_findings(register.workspace, register.last_day) if register.last_day else None
     turbines = {str(turbine): turbine.farm for turbine in register.scored.turbines}
     farms = set(turbines.values())
     for recipient in recipients(config):
@@ -55,6 +66,7 @@ def send_digests(register: Register, failures: Mapping[str, str], warn: Warn) ->
                 for what, why in failures.items()
                 if (farm_of := turbines.get(what.rpartition(": ")[2])) is None or serves(target, farm_of)
             ]
+        notices += [] if scores is None or findings is None else sensor_faults(findings, scores, target)
         sent += recipient.tell(replace(alert_news(register, ranked, target, told), notices=notices), told, warn)
     return sent
 

@@ -53,7 +53,7 @@ def score_days(run: Run, first: date | None, last: date | None, is_range: bool) 
 
 def score_day_so_far(run: Run, as_of: datetime) -> ScoreResult:
     tables = score_so_far(run, as_of)
-    return _scored(run, tables, rank_day_so_far(Register.read(run.types), tables.scores))
+    return _scored(run, tables, rank_day_so_far(Register.read(run.types), tables.scores, tables.findings))
 
 
 def _scored(run: Run, tables: DayTables, ranked: pl.DataFrame, *more: str) -> ScoreResult:

@@ -39,5 +39,7 @@ class Rating:
         if (unit not in fitting and rated * MEGAWATTS[unit] > TURBINE_SIZES[1]) or rated * MEGAWATTS[unit] < 0.005:
             return cls(None, f"{no_figures}: no turbine is rated at {rated:.6g} {unit}. Check the unit of {power}.")
         calm = "" if limits.levels_off else " Training had no gale, so it may be more, and losses in strong wind too."
-        guessed = f"Production takes {rated:.4g} {unit} for rated power.{calm} Give signals.rated_power, and train again."
+        guessed = (
+            f"Production takes {rated:.4g} {unit} for rated power.{calm} Give signals.rated_power, and train again."
+        )
         return cls(rated * MEGAWATTS[unit], None if given else guessed)

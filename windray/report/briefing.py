@@ -8,6 +8,7 @@ import polars as pl
 
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register
+from windray.alerts.shared import Entry
 from windray.features.outages import RECENT_STOPPAGES, reads_outages
 from windray.report.losses import long_stops, losses
 from windray.report.ranking import Ranking
@@ -75,11 +76,19 @@ class Briefing:
         return self.ranking.day
 
     @property
-    def by_farm(self) -> dict[str, list[Row]]:
-        """The alerts by farm. The farm with the most urgent one comes first."""
-        farms: dict[str, list[Row]] = {}
-        for alert in self.alerts:
-            farms.setdefault(alert["farm"], []).append(alert)
+    def entries(self) -> list[Entry]:
+        return self.ranking.entries(self.alerts)
+
+    @property
+    def snoozed_entries(self) -> list[Entry]:
+        return [Entry([alert]) for alert in self.snoozed]
+
+    @property
+    def by_farm(self) -> dict[str, list[Entry]]:
+        """The entries by farm. The farm with the most urgent one comes first."""
+        farms: dict[str, list[Entry]] = {}
+        for entry in self.entries:
+            farms.setdefault(entry.worst["farm"], []).append(entry)
         return farms
 
     @property

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from windray.alerts.shared import Entry
 from windray.production.table import long_stop
 from windray.report.ranking import Ranking
 from windray.tables import TURBINE
@@ -14,13 +15,13 @@ NOT_WATCHED = {"learning": "Still learning what is normal", "unwatched": "With u
 def top_of_the_list(ranking: Ranking, production: pl.DataFrame | None = None) -> str:
     """A day's first alerts, its long stops, and the turbines that could not be scored."""
     lines = [f"{ranking.day}: {ranking.headline}"]
-    if len(alerts := ranking.alerts):
-        lines += ["", *_alert_lines(alerts.head(ALERTS_PRINTED))]
+    if alerts := ranking.entries(ranking.alerts.to_dicts()):
+        lines += ["", *_alert_lines(alerts[:ALERTS_PRINTED])]
         if len(alerts) > ALERTS_PRINTED:
             lines.append(f"... and {len(alerts) - ALERTS_PRINTED:,} more, which `windray report` lists.")
-        if len(with_chance := alerts.head(ALERTS_PRINTED).drop_nulls("probability")):
+        if with_chance := [one.worst for one in alerts[:ALERTS_PRINTED] if one.worst["probability"] is not None]:
             lines += ["", f"Each chance is that of a failure within {ranking.horizon_days} days."]
-        if not with_chance["calibrated"].all():
+        if not all(row["calibrated"] for row in with_chance):
             lines.append("* Uncalibrated: too few recorded failures back it, so it rests on a prior.")
     stops = [] if production is None else production.filter("long_stop").sort(TURBINE).to_dicts()
     lines += [f"{turbine_name(stop)}: {long_stop(stop)}." for stop in stops[:ALERTS_PRINTED]]
@@ -47,15 +48,19 @@ def as_text(table: pl.DataFrame) -> str:
         return str(table)
 
 
-def _alert_lines(alerts: pl.DataFrame) -> list[str]:
+def _alert_lines(alerts: list[Entry]) -> list[str]:
     names = [
-        printable(f"{name}  {plain_part_name(part)}") for name, part in alerts.select("name", "component").iter_rows()
+        printable(one.title or f"{one.worst['name']}  {plain_part_name(one.worst['component'])}") for one in alerts
     ]
     width, lines = max(map(len, names)), []
-    for name, row in zip(names, alerts.iter_rows(named=True), strict=True):
+    for name, entry in zip(names, alerts, strict=True):
+        row = entry.worst
         chance = percent(row["probability"]).rjust(4) + (
             " " if row["calibrated"] or row["probability"] is None else "*"
         )
-        age = "new" if row["standing"] == "new" else f"since {row['alert_since']}"
-        lines += [f"{chance} {name:<{width}}  {age:<16}  {row['alert_id']}", f"      {row['reason']}"]
+        since = min(one["alert_since"] for one in entry.alerts)
+        age = "new" if since == row["date"] else f"since {since}"
+        others = some_of([one["turbine"] for one in entry.alerts[1:]])
+        reason = f"The worst is {row['turbine']}: {row['reason']} Also on {others}." if others else row["reason"]
+        lines += [f"{chance} {name:<{width}}  {age:<16}  {row['alert_id']}", f"      {reason}"]
     return lines

@@ -21,7 +21,9 @@ DAYS_OF_EVIDENCE = 3
 
 def morning_page(reader: Reader, briefing: Briefing) -> str:
     """The report as HTML."""
-    detailed = briefing.alerts[:ALERTS_IN_DETAIL]
+    # Each entry's worst alert comes first, so that a fault which a farm shares does not crowd the others out.
+    worst = {entry.worst["alert_id"] for entry in briefing.entries}
+    detailed = sorted(briefing.alerts, key=lambda alert: alert["alert_id"] not in worst)[:ALERTS_IN_DETAIL]
     data = {
         name: alert_data(reader, briefing, [alert for alert in detailed if alert["type"] == name])
         for name in {alert["type"] for alert in detailed}

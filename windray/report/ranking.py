@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import polars as pl
 
 from windray.alerts.coverage import IS_NOT_WATCHED, IS_WATCHED, IS_WHOLE
+from windray.alerts.shared import Entry, entries
 from windray.tables import PLACE, TURBINE, TurbineId
 from windray.wording import counted
 
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
-IS_UNSCORED = (
-    pl.col("probability").is_null() & (pl.col("status") != "ok") & (IS_WATCHED | IS_NOT_WATCHED)
-)
+IS_UNSCORED = pl.col("probability").is_null() & (pl.col("status") != "ok") & (IS_WATCHED | IS_NOT_WATCHED)
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,10 @@ class Ranking:
     def alerts(self) -> pl.DataFrame:
         """Those that are not snoozed, most urgent first."""
         return self.rows.filter(pl.col("standing").is_in(["new", "persisting"]))
+
+    def entries(self, alerts: Iterable[dict[str, Any]]) -> list[Entry]:
+        """These ranked alerts of the day, with a fault that a farm shares as one entry."""
+        return entries(alerts, (TurbineId(*key) for key in self.rows.select(TURBINE).unique().iter_rows()))
 
     @property
     def runners_up(self) -> pl.DataFrame:

@@ -26,6 +26,7 @@ def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
     # Where the turbine's own row shares a cause, it speaks for the components.
     rows = rows.with_columns(blind=IS_UNSCORED.any().over(*TURBINE, "status"))
     rows = rows.filter(IS_WHOLE | ~IS_WHOLE.any().over(*TURBINE, "status")).sort("since", *CASE)
+    rows = pl.concat([rows, _doubts(reader, scores, rows)], how="diagonal_relaxed").sort("since", maintain_order=True)
     return rows.group_by(*TURBINE, "status", "reason", maintain_order=True).agg(
         pl.first("since", "exact", "blind"), components="component"
     )
@@ -34,6 +35,16 @@ def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
 def chronic_parts(scores: pl.DataFrame) -> pl.DataFrame:
     """The components that run far hotter than their neighbours'."""
     return scores.filter("chronic", ~IS_WHOLE).select(*PLACE, "reason").sort(PLACE)
+
+
+def _doubts(reader: Reader, scores: pl.DataFrame, listed: pl.DataFrame) -> pl.DataFrame:
+    """The `data` findings that are no alert and have given no status, on turbines that are not listed as a whole."""
+    found = reader.findings(scores["date"][0], (pl.col("kind") == "data") & ~pl.col("alert"))
+    found = (
+        found.join(scores, TURBINE, "semi").join(listed, PLACE, "anti").join(listed.filter(IS_WHOLE), TURBINE, "anti")
+    )
+    since = {"since": pl.coalesce("since", "date"), "exact": pl.col("since").is_not_null()}
+    return found.select(*PLACE, "reason", status=pl.lit("sensor_fault"), blind=False, **since).sort(PLACE)
 
 
 def _starts(reader: Reader, rows: pl.DataFrame, day: date) -> pl.DataFrame:

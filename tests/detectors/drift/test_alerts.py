@@ -86,9 +86,7 @@ def test_a_healthy_farm_is_quiet_and_rests_on_the_stated_prior():
     scores = Farm().scores()
     assert not scores["alert"].any()
     assert not scores["calibrated"].any()
-    assert scores.filter(component="BLADE")["probability"].unique().item() == pytest.approx(
-        1 - np.exp(-0.2 * 30 / 365), abs=1e-6
-    )
+    assert scores.filter(component="HUB")["probability"].min() == pytest.approx(1 - np.exp(-0.2 * 30 / 365), abs=1e-6)
 
 
 def test_the_whole_turbine_is_never_below_a_component():

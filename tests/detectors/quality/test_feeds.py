@@ -251,3 +251,12 @@ def test_training_refuses_a_rated_power_in_another_unit():
     config = CONFIG.model_copy(update={"signals": CONFIG.signals.model_copy(update={"rated_power": 2})})
     with pytest.raises(InputError, match=r"signals\.rated_power is 2, but P reaches 20\d\d"):
         type_limits({T1: measure_limits(SCADA, config, START, START + 10 * DAY)}, config)
+
+
+def test_a_component_whose_sensors_training_lacked_too_is_unwatched():
+    limits = LIMITS.model_copy(update={"absent": {T1.key: ("Oil_Temp", "Bear_Temp")}})
+    scored = feeds(cleaned(GEARBOX * np.nan, limits=limits), limits=limits)
+    assert scored.scores.filter(component="GEARBOX").select("status", "reason").row(0) == (
+        "unwatched",
+        "Nothing watches Oil_Temp and Bear_Temp until this turbine sends its readings.",
+    )

@@ -24,7 +24,7 @@ MENDS = {
 
 
 def blinding(changes: Sequence[LastingChange], component: str, config: Config, lacked: Sequence[str]) -> Finding | None:
-    """Why one turbine's changes leave a component unscored, or None. `lacked` are the signals that its training lacked."""
+    """Why one turbine's changes leave a component unscored, or None. `lacked` had no readings in training."""
     roles = config.signals
     sensors = config.sensors if component == WHOLE_TURBINE else config.components[component].sensors
     driving = {roles.power, roles.wind_speed, *([roles.status.column] if roles.status else [])}
