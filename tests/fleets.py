@@ -65,6 +65,12 @@ def scores(config):
     return table(config, "scores").drop("run_id").sort("date", "farm", "turbine", "component")
 
 
+def all_scored(rows):
+    """Whether each row has a probability, but for the blades, which nothing watches, and a part that is new."""
+    judged = rows.filter(~pl.col("status").is_in(["learning", "unwatched"]))
+    return len(judged) > len(rows) / 2 and judged["probability"].is_not_null().all()
+
+
 def counted_evidence(config):
     """The evidence that the scores name."""
     runs = table(config, "scores").select("day", "run_id").unique()

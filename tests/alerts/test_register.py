@@ -264,7 +264,7 @@ def test_a_rescoring_killed_at_any_step_keeps_what_was_published(nights, tmp_pat
     nights.chance[1:, 0, 0], nights.chance[1:, 1, 0] = 0.5, 0.5
     nights.score(0, 1)
     nights.chance[2, 2, 0] = 0.5
-    with pytest.raises(Killed), killed_at(1):  # day 2 is published, and the register knows nothing of its new alert
+    with pytest.raises(Killed), killed_at(2):  # day 2 is published, and the register knows nothing of its new alert
         nights.score(2)
     shutil.copytree(tmp_path / "workspace", tmp_path / "before")
     names = nights.ids()

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 import yaml
 
-from tests.fleets import UNTIL, amend, change_scada, last_record, remove_trimmed, stored_state, table
+from tests.fleets import UNTIL, all_scored, amend, change_scada, last_record, remove_trimmed, stored_state, table
 from windray.features.turbine import midnight
 
 DAYS = [UNTIL + timedelta(offset) for offset in range(11)]
@@ -63,7 +63,7 @@ def test_fahrenheit_keeps_an_alert_open_and_stays_out_of_the_history(cli, config
     assert "likely °F for °C" in score(cli, config, 6, 9, status=3)
     gearbox = rows(config, 9, NORTH_7, component="GEARBOX").row(0, named=True)
     assert (gearbox["alert"], gearbox["probability"], gearbox["status"]) == (True, None, "sensor_fault")
-    assert rows(config, 9, NORTH_3)["probability"].is_not_null().all()
+    assert all_scored(rows(config, 9, NORTH_3))
     history = stored_state(config, DAYS[9], "North")["state of drift"]
     levels = history.filter(farm="North", turbine="007", model="nbm", subject=GEARBOX[0])["levels"]
     assert levels.item().tail(5).is_nan().to_list() == [False, True, True, True, True]
@@ -78,7 +78,7 @@ def test_a_gearbox_without_readings_is_not_scored_until_it_is_listed_as_dead(cli
     assert "renamed" in said
     assert rows(config, 1, NORTH_1, component="GEARBOX").select("status", "probability").row(0) == ("no_data", None)
     assert rows(config, 1, NORTH_1, component="GENERATOR")["probability"].item() is not None
-    assert "GEARBOX could not be scored" in rows(config, 1, NORTH_1, component="turbine")["reason"].item()
+    assert "GEARBOX and BLADE could not be scored" in rows(config, 1, NORTH_1, component="turbine")["reason"].item()
     coverage = latest(config)["component_coverage"]
     assert (coverage["GEARBOX"], coverage["GENERATOR"]) == (0.5, 1)
 
@@ -102,7 +102,7 @@ def test_a_new_export_with_renamed_columns_and_watts_fails_until_the_config_mend
     mend = {"from": DAYS[1], "units": {POWER: "W"}, "columns": renamed}
     sources["scada"][1] |= {"units": {POWER: "kW"}, "changes": [mend]}
     score(cli, amend(config, sources=sources), 1, 2)
-    assert rows(config, 2, NORTH_1)["probability"].is_not_null().all()
+    assert all_scored(rows(config, 2, NORTH_1))
 
 
 def test_a_day_of_one_row_is_not_covered(cli, config):
@@ -158,7 +158,7 @@ def test_a_dead_alarm_feed_leaves_what_only_alarms_watch_without_a_probability(c
     said = score(cli, config, 4, status=3)
     assert f"From {DAYS[1]} to {DAYS[4]}, on North/007, North/T01 and North/T03, the alarm log has no entry" in said
     assert rows(config, 4, NORTH_1, component="YAW").select("status", "probability").row(0) == ("no_data", None)
-    assert rows(config, 4, NORTH_1, component="GEARBOX")["probability"].item() is not None
+    assert rows(config, 4, NORTH_1, component="GENERATOR")["probability"].item() is not None
     assert latest(config)["component_coverage"]["YAW"] == 0.25
 
 

@@ -18,6 +18,7 @@ from tests.fleets import (
     NAMES,
     UNTIL,
     Killed,
+    all_scored,
     amend,
     change_scada,
     copy_of,
@@ -249,14 +250,14 @@ def test_one_damaged_turbine_costs_only_itself(cli, config):
     today = scores(config).filter(date=DAYS[5])
     assert set(today.filter(status="failed")["farm"]) == {"South"}
     assert today.filter(farm="South")["probability"].is_null().all()
-    assert today.filter(farm="North")["probability"].is_not_null().all()
+    assert all_scored(today.filter(farm="North"))
 
 
 def test_a_model_that_fails_tonight_is_named_and_left_out(cli, config, monkeypatch):
     monkeypatch.setattr(Secnn, "score_days", lambda *_: 1 / 0)
     assert "secnn on North/007" in score(cli, config, 1, status=3)
     today = scores(config).filter(date=DAYS[1], component="GEARBOX")
-    assert today["probability"].is_not_null().all()
+    assert all_scored(today)
     assert today["reason"].str.contains("secnn failed today").all()
 
 

@@ -10,6 +10,8 @@ from polars.testing import assert_frame_equal
 from tests.fleets import last_record, table
 from windray.tables import FORMAT
 
+GEARBOX = pl.col("component") == "GEARBOX"
+
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
 def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, number):
@@ -32,6 +34,9 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     found, expected = (
         one.with_columns(pl.when(~whole).then(pl.col("alert_id", "alert_since"))) for one in (found, expected)
     )
+    # T01's gearbox is new. The stored scores give it a base rate, which is also part of the turbine's probability.
+    assert found.filter(status="learning").select("turbine", "component").rows() == [("T01", "GEARBOX")]
+    found, expected = (one.filter((pl.col("turbine") != "T01") | ~(whole | GEARBOX)) for one in (found, expected))
     # The drift detector has lost some rules since format 2, which moves the figures of older versions a little.
     figures = ["probability"] if number < 3 else ["probability", "deviation", "z_score"]
     compared = expected.drop("run_id", "reason", "probability", "deviation", "z_score", strict=False)
@@ -53,4 +58,5 @@ def test_a_component_of_format_1_named_performance_keeps_its_scores_and_its_aler
     assert "performance" not in found["component"]
     found = found.filter(date=expected["date"][0], component="Performance")
     assert found["alert"].any()
-    assert_frame_equal(found[compared], expected.filter(component="GEARBOX")[compared], abs_tol=1e-3)
+    found, expected = found.filter(turbine="T02"), expected.filter(GEARBOX, turbine="T02")  # T01's is learning
+    assert_frame_equal(found[compared], expected[compared], abs_tol=1e-3)

@@ -93,7 +93,7 @@ def as_html(body: str, link: str | None) -> str:
 def alert_news(register: Register, ranked: pl.DataFrame, target: Target, told: Told) -> Digest:
     """The target's open alerts that it has not heard of, and those that are much worse than when it last did."""
     alerts = [one for one in ranked.filter(pl.col("state") != "snoozed").to_dicts() if serves(target, one["farm"])]
-    opened, news = set(), {}
+    opened, news = set[str](), dict[str, ToldAlert]()
     for alert in alerts:
         today = {alert["alert_id"]: ToldAlert(day=alert["last_day"], **alert)}
         if (before := told.alerts.get(alert["alert_id"])) is None and "opened" in target.events:

@@ -58,7 +58,7 @@ def rank(register: Register, unpublished: pl.DataFrame | None = None) -> pl.Data
 
     def order(row: dict[str, Any]) -> tuple[Any, ...]:
         chance = usual_chance if row["chance"] is None else row["chance"]
-        size, money = chance * row["weight"], 0
+        size, money = chance * row["weight"], 0.0
         if stakes:
             money = chance * median(stakes) if row["money_at_risk"] is None else row["money_at_risk"]
         if stakes and row["urgent"]:
@@ -68,7 +68,7 @@ def rank(register: Register, unpublished: pl.DataFrame | None = None) -> pl.Data
     return pl.DataFrame([row | {"rank": place} for place, row in enumerate(sorted(rows, key=order), 1)], RANKED)
 
 
-def rank_day_so_far(register: Register, scores: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
+def rank_day_so_far(register: Register, scores: pl.DataFrame, findings: pl.DataFrame | None) -> pl.DataFrame:
     """Like `rank`, as if these unpublished tables had been published for their day."""
     day = scores["date"][0]
     before, is_whole = register.scored.until(day - DAY), pl.col("component") == WHOLE_TURBINE

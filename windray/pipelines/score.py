@@ -29,6 +29,7 @@ class DayTables(NamedTuple):
 
     scores: pl.DataFrame
     production: pl.DataFrame | None
+    findings: pl.DataFrame | None = None  # only of a day that is not published
 
 
 def score(run: Run, first: date | None = None, last: date | None = None) -> DayTables:
@@ -57,7 +58,7 @@ def score_so_far(run: Run, as_of: datetime) -> DayTables:
     days = run.each_type(partial(_score_type_so_far, as_of=as_of)).values()
     say(f"The day so far is in {run.workspace.path(f'runs/{run.id}')}.")
     latest = [one for one in days if one.day == max(other.day for other in days)]
-    return DayTables(pl.concat(one.scores for one in latest), pl.concat(one.production for one in latest))
+    return DayTables(*(pl.concat(getattr(one, table) for one in latest) for table in DayTables._fields))
 
 
 def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> date:
