@@ -9,7 +9,17 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
-from tests.fleets import UNTIL, amend, change_scada, copy_of, counted_evidence, last_record, scores, small_fleet
+from tests.fleets import (
+    UNTIL,
+    all_scored,
+    amend,
+    change_scada,
+    copy_of,
+    counted_evidence,
+    last_record,
+    scores,
+    small_fleet,
+)
 from tests.servers import ROOT
 from windray import plugins
 from windray.config import load_config
@@ -162,7 +172,7 @@ def test_one_that_breaks_in_loading_or_scoring_costs_only_itself(cli, config, mo
     assert {what.partition(" on ")[0] for what in last_record(config)["failures"]} == set(broken)
     assert models_with_evidence(config) == {"nbm"}
     gearboxes = scores(config).filter(component="GEARBOX")
-    assert gearboxes["probability"].is_not_null().all()
+    assert all_scored(gearboxes)
     assert gearboxes["reason"].str.contains("my_nets:lookback.* failed today").all()
 
 

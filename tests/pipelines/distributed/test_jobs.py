@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 import torch
 
-from tests.fleets import LAST, NAMES, UNTIL, amend, copy_of, small_fleet
+from tests.fleets import LAST, NAMES, UNTIL, all_scored, amend, copy_of, small_fleet
 from tests.servers import BIN, ROOT, free_port, started, wait_for
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
@@ -103,7 +103,7 @@ def test_train_and_score_work_on_both_nodes(nodes, s3, config):
     assert len(last_record(s3)["tasks_by_node"]) == 2
     scores = pl.read_parquet(s3.cat_file(f"wind/jobs/workspace/scores/day={LAST}/scores.parquet"))
     assert set(scores.select("farm", "turbine").iter_rows()) == set(NAMES.values())
-    assert scores["probability"].is_not_null().all()
+    assert all_scored(scores)
     assert stored(s3, "latest.json")["day"] == str(LAST)
 
 
