@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import polars as pl
 
-from windray.alerts.coverage import IS_WATCHED, IS_WHOLE
+from windray.alerts.coverage import IS_NOT_WATCHED, IS_WATCHED, IS_WHOLE
+from windray.alerts.shared import Entry, entries
 from windray.tables import PLACE, TURBINE, TurbineId
 from windray.wording import counted
 
 STANDING = pl.Enum(["new", "persisting", "snoozed", "no alert"])
-IS_UNSCORED = (
-    pl.col("probability").is_null() & (pl.col("status") != "ok") & (IS_WATCHED | (pl.col("status") == "unwatched"))
-)
+IS_UNSCORED = pl.col("probability").is_null() & (pl.col("status") != "ok") & (IS_WATCHED | IS_NOT_WATCHED)
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,15 @@ class Ranking:
         """Those that are not snoozed, most urgent first."""
         return self.rows.filter(pl.col("standing").is_in(["new", "persisting"]))
 
+    def entries(self, alerts: Iterable[dict[str, Any]]) -> list[Entry]:
+        """These ranked alerts of the day, with a fault that a farm shares as one entry."""
+        return entries(alerts, (TurbineId(*key) for key in self.rows.select(TURBINE).unique().iter_rows()))
+
     @property
     def runners_up(self) -> pl.DataFrame:
         """The components that show something and have no alert, likeliest first."""
         alone = pl.len().over(TURBINE) == 1
-        return self.rows.filter(~IS_WHOLE | alone, "notable", ~IS_UNSCORED, standing="no alert")
+        return self.rows.filter(~IS_WHOLE | alone, "notable", ~IS_UNSCORED | IS_NOT_WATCHED, standing="no alert")
 
     @property
     def turbines(self) -> int:
@@ -74,6 +78,11 @@ class Ranking:
     def unscored(self) -> pl.DataFrame:
         """A row for each cause, with the turbines' `names` and the `components` that it left without a probability."""
         return _by_cause(self.rows.filter(IS_UNSCORED))
+
+    @property
+    def not_watched(self) -> pl.DataFrame:
+        """Those of `unscored` that are still being learned, or that nothing watches."""
+        return self.unscored.filter(IS_NOT_WATCHED).sort("status", maintain_order=True)
 
     @property
     def headline(self) -> str:

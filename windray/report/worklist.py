@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from windray.alerts.coverage import IS_WHOLE
+from windray.alerts.coverage import IS_NOT_WATCHED, IS_WHOLE
 from windray.config import DAY
 from windray.report.ranking import IS_UNSCORED
 from windray.report.reader import Reader
@@ -16,16 +16,17 @@ CASE = (*PLACE, "status")
 
 
 def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
-    """A row for each turbine and cause that is not `ok`, oldest first.
+    """A row for each turbine and cause of missing or doubtful data, oldest first.
 
     It has the `components` affected, whether any is `blind` (without a probability), and `since`. That day is
     `exact` unless the scores that were searched begin with it.
     """
-    rows = scores.filter(pl.col("status") != "ok")
+    rows = scores.filter(pl.col("status") != "ok", ~IS_NOT_WATCHED)
     rows = rows.join(_starts(reader, rows, scores["date"][0]), CASE)
     # Where the turbine's own row shares a cause, it speaks for the components.
     rows = rows.with_columns(blind=IS_UNSCORED.any().over(*TURBINE, "status"))
     rows = rows.filter(IS_WHOLE | ~IS_WHOLE.any().over(*TURBINE, "status")).sort("since", *CASE)
+    rows = pl.concat([rows, _doubts(reader, scores, rows)], how="diagonal_relaxed").sort("since", maintain_order=True)
     return rows.group_by(*TURBINE, "status", "reason", maintain_order=True).agg(
         pl.first("since", "exact", "blind"), components="component"
     )
@@ -34,6 +35,16 @@ def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
 def chronic_parts(scores: pl.DataFrame) -> pl.DataFrame:
     """The components that run far hotter than their neighbours'."""
     return scores.filter("chronic", ~IS_WHOLE).select(*PLACE, "reason").sort(PLACE)
+
+
+def _doubts(reader: Reader, scores: pl.DataFrame, listed: pl.DataFrame) -> pl.DataFrame:
+    """The `data` findings that are no alert and have given no status, on turbines that are not listed as a whole."""
+    found = reader.findings(scores["date"][0], (pl.col("kind") == "data") & ~pl.col("alert"))
+    found = (
+        found.join(scores, TURBINE, "semi").join(listed, PLACE, "anti").join(listed.filter(IS_WHOLE), TURBINE, "anti")
+    )
+    since = {"since": pl.coalesce("since", "date"), "exact": pl.col("since").is_not_null()}
+    return found.select(*PLACE, "reason", status=pl.lit("sensor_fault"), blind=False, **since).sort(PLACE)
 
 
 def _starts(reader: Reader, rows: pl.DataFrame, day: date) -> pl.DataFrame:
