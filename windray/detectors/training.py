@@ -83,6 +83,9 @@ class Training(Archive, Protocol):
     def summaries(self) -> pl.DataFrame:
         """What the detector's `summarise` gives for each of these days, with `farm` and `turbine`."""
 
+    def readings(self, turbines: Sequence[TurbineId], first: date, last: date) -> pl.DataFrame:
+        """The daily means that `evidence` gives without any model, so no network runs."""
+
 
 @dataclass(frozen=True)
 class Trial:

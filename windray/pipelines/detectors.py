@@ -102,6 +102,10 @@ class TrainingDays(VersionArchive):
         found = replay(self.run, job, self.coverages, self.split.start.date(), (self.split.end - DAY).date())
         return found.by_detector.get(self.learner[0], pl.DataFrame())
 
+    def readings(self, turbines: Sequence[TurbineId], first: date, last: date) -> pl.DataFrame:
+        job = replace(self.job, version=replace(self.version, files={}))
+        return VersionArchive(self.run, job, self.coverages).evidence(turbines, first, last).means
+
 
 def ready_to_learn(run: Run, version: ModelVersion) -> Lineup:
     """The detectors that have their inputs. Each other one is named."""
