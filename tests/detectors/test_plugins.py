@@ -209,7 +209,7 @@ def test_one_that_learns_waits_for_training_and_then_keeps_its_state_from_night_
         ({"drfit": False}, 'there is no detector "drfit". Did you mean "drift"'),
         ({"my_checks:Tunable": {"compnent": "X"}}, 'detectors.my_checks:Tunable: unknown key "compnent". Did you mean'),
         ({"drift": {"recent_days": "many"}}, "detectors.drift.recent_days: this should be a valid integer"),
-        (dict.fromkeys(("quality", "drift", "performance"), False), "No detector can run"),
+        (dict.fromkeys(("quality", "drift", "peers", "performance"), False), "No detector can run"),
     ],
 )
 def test_a_wrong_section_is_refused(config, cli, detectors, message):

@@ -17,6 +17,7 @@ SECTIONS = {"drift": {"models": {"nbm": {"preset": "tiny"}}}, "outages": {"outag
 FINDS = {
     "quality": {("T02", "GEARBOX", "data")},
     "drift": {("T01", "GEARBOX", "fault")},
+    "peers": {("T01", "GEARBOX", "fault")},
     "performance": {("T01", "performance", "loss")},
 }
 

@@ -20,6 +20,7 @@ BUILT_IN = {
     "quality": "windray.detectors.quality:Quality",
     "outages": "windray.detectors.outages:Outages",
     "drift": "windray.detectors.drift:Drift",
+    "peers": "windray.detectors.peers:Peers",
     "performance": "windray.detectors.performance:Performance",
 }
 GROUP = "windray.detectors"

@@ -1,0 +1,99 @@
+"""Peers: how a part stands against its type at the same load and weather, and its phases against each other."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from windray.config import DAY, Config
+from windray.detectors.charts import Chart, daily_chart
+from windray.detectors.finding import Finding
+from windray.detectors.interface import Case, Day, Detector
+from windray.detectors.peers.normal import Measure, Norms, learn, measures_of
+from windray.detectors.peers.settings import PeersSettings
+from windray.detectors.peers.standing import DAYS_KEPT, Standing
+from windray.detectors.training import Training
+from windray.features.turbine import days_between
+from windray.stats.medians import median
+from windray.wording import listed, short_date
+
+
+class Peers(Detector):
+    Settings = PeersSettings
+    Learned = Norms
+    learned: Norms
+
+    def missing_inputs(self, trained: Config, models: Collection[str]) -> list[str]:
+        if not trained.has_scada:
+            return ["SCADA rows"]
+        return [] if measures_of(trained) else ["a component with a temperature sensor"]
+
+    def fit(self, training: Training) -> Norms:
+        start, end = training.split.start.date(), training.split.end.date()
+        means = training.readings(training.turbines, max(start, end - self.settings.training_days * DAY), end - DAY)
+        norms = learn(means, training.maintenance, self.config, self.settings)
+        if lacking := set(measures_of(self.config)) - {one.measure for one in norms.normals}:
+            parts = listed(sorted({one.component for one in lacking}))
+            training.say(f"peers cannot compare all of {parts}: training had too few healthy days under load.")
+        return norms
+
+    def detect(self, day: Day) -> Iterator[Finding]:
+        if not self.learned.normals:
+            return
+        standing = Standing(day, self.learned, self.config, self.settings)
+        day.state, state = standing.frame(), standing.state
+        if day.warm_up:
+            return
+        alerts, scores = state["extreme"] | state["growing"], standing.excess / standing.extreme
+        for component in dict.fromkeys(one.component for one in standing.measures):
+            own = np.flatnonzero([one.component == component for one in standing.measures])
+            worst = own[np.lexsort([one[:, own] for one in (np.fmax(scores, -np.inf), state["listed"], alerts)])[:, -1]]
+            for row, (at, judged) in enumerate(zip(worst, standing.judged[:, own].any(axis=1), strict=True)):
+                if state["listed"][row, at]:
+                    yield self._finding(standing, row, at)
+                elif np.isfinite(score := scores[row, at]):
+                    yield Finding(turbine=day.turbines[row], component=component, score=max(score, 0), judged=judged)
+
+    def _finding(self, standing: Standing, row: int, at: int) -> Finding:
+        state = {name: one[row, at] for name, one in standing.state.items()}
+        (component, signals), level = standing.measures[at], standing.level[row, at]
+        normal, unit = float(median(state["normals"])), self.config.unit(signals[0]) or "°C"
+        names, since = listed([*map(self.config.label, signals)]), date.fromordinal(state["since"])
+        reason = f"{names} runs {level:.0f} {unit} above its type at the same load and weather"
+        if signals[1:]:
+            reason = (
+                f"Its phases lie {normal + level:.0f} {unit} apart under load, where {normal:.0f} is usual for its type"
+            )
+        reason += f", and has stood out since {short_date(since)}"
+        if state["growing"]:
+            reason += f". The difference has grown by {standing.gain[row, at]:.0f} {unit}"
+        return Finding(
+            turbine=standing.day.turbines[row],
+            component=component,
+            alert=standing.judged[row, at] and (state["extreme"] or state["growing"]),
+            notable=state["extreme"] or state["growing"],
+            chronic=True,
+            reason=reason,
+            signal=signals[0],
+            other_signals=signals[1:],
+            value=normal + level,
+            normal=normal,
+            unit=unit,
+            since=since,
+            score=standing.excess[row, at] / standing.extreme[at],
+            judged=standing.judged[row, at],
+        )
+
+    def charts(self, case: Case) -> Iterator[Chart]:
+        if case.state is None:
+            return
+        days = days_between(case.date - (DAYS_KEPT - 1) * DAY, case.date)
+        for one in case.findings:
+            signals = (one["signal"], *one["other_signals"])
+            rows = case.state.filter(measure=Measure(case.component, signals).name)
+            rows = rows.select("turbine", value=pl.col("levels").arr.to_list(), date=days).explode("value", "date")
+            title = "Spread between the phases" if signals[1:] else self.config.label(signals[0])
+            what = f"{one['unit']} above its type at the same load and weather, over its last loaded days"
+            if len(rows):
+                yield daily_chart(title, what, rows, case.turbine)

@@ -1,0 +1,127 @@
+"""How each part of a farm stands against its type, and what is remembered of that from day to day."""
+
+import numpy as np
+import polars as pl
+
+from windray.config import Config
+from windray.detectors.interface import Day
+from windray.detectors.peers.normal import Norms, daily_values
+from windray.detectors.peers.settings import PeersSettings
+from windray.features.logbook import NEVER
+from windray.features.summaries import READINGS
+from windray.stats.medians import median, median_of_others
+
+DAYS_KEPT = 60
+
+
+class Standing:
+    """One farm after one more day. Every array is (turbines, measures), and some have a last axis of days."""
+
+    def __init__(self, day: Day, norms: Norms, config: Config, settings: PeersSettings) -> None:
+        self.day, self.norms, self.config, self.settings = day, norms, config, settings
+        self.measures, keys = [one.measure for one in norms.normals], [one.key for one in day.ids]
+        self.phases = np.array([len(one.signals) > 1 for one in self.measures])
+        self.watch = np.array([one.watch for one in norms.normals])
+        self.extreme = self.watch * np.where(self.phases, settings.extreme_phases, settings.extreme_heat)
+        self.trained = np.array([[one.usual.get(key, np.nan) for one in norms.normals] for key in keys])
+        shape = self.trained.shape
+        self.state = {
+            "differences": np.full((*shape, settings.standing_days), np.nan, np.float32),  # of the last loaded days
+            "normals": np.full((*shape, settings.standing_days), np.nan, np.float32),  # on the same days
+            "levels": np.full((*shape, DAYS_KEPT), np.nan, np.float32),  # the standing difference on each day
+            "usual": self.trained.copy(),  # the difference in training, or else in the turbine's first days
+            "accepted": np.zeros(shape),  # the difference that a dismissal has called normal
+            "dismissed": np.full(shape, NEVER),  # the day of that dismissal
+            "since": np.array([[one.since.get(key, NEVER) for one in norms.normals] for key in keys]),
+            "listed": np.zeros(shape, bool),
+            "extreme": np.zeros(shape, bool),
+            "growing": np.zeros(shape, bool),
+        }
+        if day.state is not None:  # of the same version, and so of the same measures. Turbines may have joined
+            rows = [day.turbines.index(name) for name in day.state["turbine"][:: len(self.measures)]]
+            for name, one in self.state.items():
+                one[rows] = day.state[name].to_numpy().reshape(-1, *one.shape[1:])
+        values, normals = self._today()
+        self.judged = np.isfinite(values - normals)
+        self.level = self._remember(values - normals, normals)
+        self._take_dismissals()
+        self.excess = self.level - self.state["accepted"]
+        self._decide()
+
+    def frame(self) -> pl.DataFrame:
+        names = [one.name for one in self.measures]
+        places = {"turbine": [one for one in self.day.turbines for _ in names], "measure": names * len(self.level)}
+        return pl.DataFrame(places | {name: one.reshape(-1, *one.shape[2:]) for name, one in self.state.items()})
+
+    def _today(self) -> tuple[np.ndarray, np.ndarray]:
+        """Today's values, and what the type would read at the same load and weather. NaN where either is unknown."""
+        day, settings, measures = self.day, self.settings, self.measures
+        means, rows = day.evidence.means.filter(model=READINGS), {name: at for at, name in enumerate(day.turbines)}
+        at = np.array([rows[name] for name in means["turbine"]], int)
+        load, airs, values = daily_values(means, at, len(rows), measures, self.config, settings)
+        for one in (one for one in day.findings if one.status == "sensor_fault"):
+            broken = {one.signal, *one.other_signals}
+            values[rows[one.turbine], [not broken.isdisjoint(signals) for _, signals in measures]] = np.nan
+        air = median(airs) if self.norms.air is not None else np.nan  # the farm's, which one wrong sensor cannot move
+        features = [np.ones(len(load)), load, load**2, np.full(len(load), np.nan_to_num(air, nan=self.norms.air or 0))]
+        normals = np.column_stack(features) @ np.array([one.coefficients for one in self.norms.normals]).T
+        in_range = load[:, None] <= np.array([one.top_load for one in self.norms.normals]) + settings.load_margin
+
+        # The weather is what the neighbours have gained on their usual. Where the load and the air already explain
+        # the day, a neighbour that is extreme itself has a fault, which must not hide the same fault in another.
+        gained = values - normals - np.nan_to_num(self.trained)
+        faulty = in_range & np.isfinite(air) & (gained >= settings.release * self.extreme)
+        alone: np.ndarray = np.zeros_like(values)
+        if np.isnan(
+            air
+        ):  # without neighbours too, the warmest sensor of the turbine's other components tells the weather
+            parts = np.array([one.component for one in measures])
+            others = np.where((parts[:, None] != parts) & ~self.phases, gained[:, None], np.nan)
+            alone = np.fmax.reduce(others, axis=2, initial=0).clip(max=settings.most_weather)
+        weather = median_of_others(np.where(faulty, np.nan, gained), settings.fewest_neighbours, np.nan)
+        weather = np.where(np.isnan(weather) & in_range, alone, weather)
+        return values, np.where(self.phases, np.where(in_range, normals.clip(0), np.nan), normals + weather)
+
+    def _remember(self, differences: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """Add today, and return the standing differences. A day without load leaves them as they were."""
+        state, settings = self.state, self.settings
+        for name, today in {"differences": differences, "normals": normals}.items():
+            state[name][self.judged] = np.dstack([state[name][..., 1:], today])[self.judged]
+        kept = state["differences"]
+        count, long = np.isfinite(kept).sum(axis=2), median(kept)
+        level = np.minimum(long, median(kept[..., -settings.recent_days :]))
+        level = np.where(count >= settings.fewest_days, level, np.nan)
+        state["levels"] = np.dstack([state["levels"][..., 1:], level])
+        state["usual"] = np.where(np.isnan(state["usual"]) & (count == settings.standing_days), long, state["usual"])
+        return level.astype(float)
+
+    def _take_dismissals(self) -> None:
+        """Accept the level of a dismissal's day, or the earliest kept since, until the part is like its type again."""
+        state, day = self.state, self.day
+        for (turbine, component), when in day.dismissed.items():
+            for at in (at for at, one in enumerate(self.measures) if one.component == component):
+                place = day.turbines.index(turbine), at
+                levels = state["levels"][place][-1 - (day.date - when).days :]
+                if state["dismissed"][place] != when.toordinal() and len(levels := levels[np.isfinite(levels)]):
+                    state["dismissed"][place] = when.toordinal()
+                    state["accepted"][place] = levels[0] * (levels[0] >= self.settings.release * self.watch[at])
+        state["accepted"][state["differences"].max(axis=2) < self.settings.release * self.watch] = 0
+
+    def _decide(self) -> None:
+        state, settings, today = self.state, self.settings, self.day.date.toordinal()
+        # A part that was cooler than its type gains nothing until it passes the type.
+        self.gain = self.level - np.maximum(state["usual"], state["accepted"])
+        shares = {
+            "listed": self.excess / self.watch,
+            "extreme": self.excess / self.extreme,
+            "growing": self.gain / (settings.growth * self.watch),
+        }
+        for name, share in shares.items():
+            state[name] = share >= np.where(state[name], settings.release, 1)
+        state["extreme"] &= state["listed"]
+        state["growing"] &= state["listed"]
+        lasting = np.where(state["since"] == NEVER, today, state["since"])
+        high = self.level >= settings.release * self.watch
+        state["since"] = np.where(
+            np.isnan(self.level), state["since"], np.where(high, np.minimum(lasting, today), NEVER)
+        )
