@@ -122,7 +122,7 @@ def test_hot_parts_have_their_own_list_and_quiet_ones_are_in_none(fleet, scores,
         scores("T4", chance=0.05, notable=True),
     )
     page = visit(write_report(fleet.types, TODAY))
-    assert cells(page, "#chronic tbody tr") == [["T1", "Gearbox", "Hot."], ["T2", "Gearbox", "Rising; hot."]]
+    assert [(row[0], row[-1]) for row in cells(page, "#chronic tbody tr")] == [("T1", "Hot."), ("T2", "Rising; hot.")]
     assert [row[0] for row in cells(page, "#runners-up tbody tr")] == ["T2", "T4"]
 
 

@@ -13,7 +13,7 @@ from windray.report.losses import long_stops, losses
 from windray.report.ranking import Ranking
 from windray.report.reader import EVERY_ROW, Reader, days_up_to
 from windray.report.stoppages import day_stoppages, worst_codes
-from windray.report.worklist import chronic_parts, work_list
+from windray.report.worklist import watch_list, work_list
 from windray.tables import PLACE, TURBINE
 from windray.workspace.layout import DamagedError, Workspace
 
@@ -61,7 +61,7 @@ class Briefing:
             snoozed=with_chances(ranked.filter(state="snoozed"), past, days),
             runners_up=with_chances(ranking.runners_up.head(RUNNERS_UP), past, days),
             work=work.join(told, told.columns, "anti", maintain_order="left"),
-            chronic=chronic_parts(scores),
+            chronic=watch_list(reader, scores),
             long_stops=stops,
             losses=losses(reader, days, wanted),
             stoppages=stoppages.filter(wanted),

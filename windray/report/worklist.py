@@ -1,4 +1,4 @@
-"""The work lists: sensor faults and blind turbines with the day on which each began, and parts that always run hot."""
+"""The work lists: sensor faults and blind turbines with the day on which each began, and the watch list."""
 
 from datetime import date
 
@@ -31,9 +31,17 @@ def work_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def chronic_parts(scores: pl.DataFrame) -> pl.DataFrame:
-    """The components that run far hotter than their neighbours'."""
-    return scores.filter("chronic", ~IS_WHOLE).select(*PLACE, "reason").sort(PLACE)
+def watch_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
+    """The components with a standing difference, the highest score first, each with its `difference` and `since`."""
+    parts = scores.filter("chronic", ~IS_WHOLE).select(*PLACE, "alert", whole_reason="reason")
+    found = reader.findings(scores["date"][0], pl.col("chronic")).drop("alert")
+    rows = parts.join(found, PLACE, "left").sort(-pl.col("score"), *PLACE, nulls_last=True)
+    facts = {
+        "difference": (pl.col("value") - pl.col("normal")).round(1),
+        "reason": pl.coalesce("reason", "whole_reason"),
+    }
+    rows = rows.unique(PLACE, keep="first", maintain_order=True).with_columns(**facts).with_row_index("rank", 1)
+    return rows.select("rank", *PLACE, "difference", "unit", "since", "score", "alert", "reason")
 
 
 def _starts(reader: Reader, rows: pl.DataFrame, day: date) -> pl.DataFrame:
