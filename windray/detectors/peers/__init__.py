@@ -46,7 +46,7 @@ class Peers(Detector):
         if day.warm_up:
             return
         alerts, scores = state["extreme"] | state["growing"], standing.excess / standing.extreme
-        for component in dict.fromkeys(one.component for one in standing.measures):
+        for component in sorted({one.component for one in standing.measures} & {*self.config.components}):
             own = np.flatnonzero([one.component == component for one in standing.measures])
             worst = own[np.lexsort([one[:, own] for one in (np.fmax(scores, -np.inf), state["listed"], alerts)])[:, -1]]
             for row, (at, judged) in enumerate(zip(worst, standing.judged[:, own].any(axis=1), strict=True)):
@@ -65,7 +65,7 @@ class Peers(Detector):
             reason = (
                 f"Its phases lie {normal + level:.0f} {unit} apart under load, where {normal:.0f} is usual for its type"
             )
-        reason += f", and has stood out since {short_date(since)}"
+        reason += f". It has stood out since {short_date(since)}"
         if state["growing"]:
             reason += f". The difference has grown by {standing.gain[row, at]:.0f} {unit}"
         return Finding(

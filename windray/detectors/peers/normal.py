@@ -67,7 +67,8 @@ def daily_values(
 
     A value is NaN where the load was too low.
     """
-    names = [config.signals.power, config.signals.ambient_temperature or "", *config.sensors]
+    sensors = (name for one in measures for name in one.signals)
+    names = list(dict.fromkeys([config.signals.power, config.signals.ambient_temperature or "", *sensors]))
     columns = means["subject"].replace_strict({name: at for at, name in enumerate(names)}, default=-1).to_numpy()
     table, values = np.full((count, len(names) + 1), np.nan), np.full((count, len(measures)), np.nan)
     table[rows, columns.astype(int)] = means["level"].to_numpy()
