@@ -85,8 +85,8 @@ def learn(means: pl.DataFrame, records: pl.DataFrame, config: Config, settings: 
     days = means.select("farm", "turbine", "day").unique().sort(pl.all()).with_row_index()
     rows = means.join(days, ["farm", "turbine", "day"], maintain_order="left")["index"].to_numpy()
     load, air, values = daily_values(means, rows, len(days), measures, config, settings)
-    air = days.select(pl.Series(air).fill_nan(None).alias("air"), "farm", "day")
-    air = air.select(pl.median("air").over("farm", "day")).to_series().to_numpy()
+    airs = days.select("farm", "day", air=pl.Series(air).fill_nan(None))
+    air = airs.select(pl.median("air").over("farm", "day")).to_series().to_numpy()
     mean_air = float(np.nanmean(air)) if np.isfinite(air).any() else None
     features = np.column_stack([load, load**2, np.zeros(len(days)) if mean_air is None else air])
     groups = days.group_by("farm", "turbine", maintain_order=True).agg("index").iter_rows()
