@@ -14,10 +14,11 @@ OIL = pl.col("Gear_Oil_Temp_Avg")
 
 
 SECTIONS = {"drift": {"models": {"nbm": {"preset": "tiny"}}}, "outages": {"outages": {}, "alerts": {"horizon": "3d"}}}
+SECTIONS["peers"] = {"plant": lambda turbine, rows: rows.with_columns(OIL + 20 * (turbine == "T04"))}
 FINDS = {
     "quality": {("T02", "GEARBOX", "data")},
     "drift": {("T01", "GEARBOX", "fault")},
-    "peers": {("T01", "GEARBOX", "fault")},
+    "peers": {("T04", "GEARBOX", "fault")},
     "performance": {("T01", "performance", "loss")},
 }
 
