@@ -70,7 +70,7 @@ class Standing:
         # The weather is what the neighbours have gained on their usual. Where the load and the air already explain
         # the day, a neighbour that is extreme itself has a fault, which must not hide the same fault in another.
         gained = values - normals - np.nan_to_num(self.trained)
-        faulty = in_range & np.isfinite(air) & (gained >= settings.release * self.extreme)
+        faulty = in_range & np.isfinite(air) & (gained >= self.extreme)
         alone: np.ndarray = np.zeros_like(values)
         if np.isnan(
             air
@@ -78,7 +78,8 @@ class Standing:
             parts = np.array([one.component for one in measures])
             others = np.where((parts[:, None] != parts) & ~self.phases, gained[:, None], np.nan)
             alone = np.fmax.reduce(others, axis=2, initial=0).clip(max=settings.most_weather)
-        weather = median_of_others(np.where(faulty, np.nan, gained), settings.fewest_neighbours, np.nan)
+        enough = np.isfinite(gained).sum(axis=0) > settings.fewest_neighbours
+        weather = np.where(enough, median_of_others(np.where(faulty, np.nan, gained), 1, np.nan), np.nan)
         weather = np.where(np.isnan(weather) & in_range, alone, weather)
         return values, np.where(self.phases, np.where(in_range, normals.clip(0), np.nan), normals + weather)
 
