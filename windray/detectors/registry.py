@@ -21,6 +21,7 @@ BUILT_IN = {
     "limits": "windray.detectors.limits:Limits",
     "outages": "windray.detectors.outages:Outages",
     "drift": "windray.detectors.drift:Drift",
+    "peers": "windray.detectors.peers:Peers",
     "performance": "windray.detectors.performance:Performance",
 }
 GROUP = "windray.detectors"
