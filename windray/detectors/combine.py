@@ -46,11 +46,9 @@ class _Place:
     def __init__(self, given: Sequence[tuple[str, Finding]] = ()) -> None:
         blinding = [pair for pair in given if pair[1].blinds]
         unreadable = {name for _, one in blinding for name in (one.signal, *one.other_signals) if name}
-        # Where a place is blind, no probability counts. A plain rule's alert on a signal that is still read does.
-        rules = [
-            (by, one) for by, one in given if one.alert and one.probability is None and one.signal not in unreadable
-        ]
-        self.blind, self.counted = bool(blinding), [*rules, *blinding] if blinding else given
+        # Where a place is blind, no probability counts. An alert on a signal that is still read does.
+        alerts = [(by, one) for by, one in given if one.alert and one.signal not in unreadable]
+        self.blind, self.counted = bool(blinding), [*alerts, *blinding] if blinding else given
         self.asking = [name for name, one in self.counted if one.alert]
         # The most urgent first. What is wrong with the data comes after what is wrong with the turbine.
         self.findings = sorted(
@@ -58,7 +56,7 @@ class _Place:
             key=lambda one: (not one.alert, one.kind == "data", not one.notable, -one.level),
         )
         self.news = [one for one in self.findings if one.is_news and (one.alert or one.kind != "data")]
-        self.probabilities = [(name, one) for name, one in self.counted if one.probability is not None]
+        self.probabilities = [(name, one) for name, one in given if one.probability is not None and not blinding]
 
     @property
     def probability(self) -> float | None:

@@ -49,7 +49,7 @@ class Assessment:
                 yield Finding(turbine=self.turbines[row], component=self.components[column], **fields)
 
     def _on_the_part(self, row: int, column: int) -> Iterator[Fields]:
-        """A component's score and probability, then its chronic heat or a remark."""
+        """A component's score and probability, then a remark."""
         reading, risk = self.reading, self.risks[row, column]
         notable = risk >= min(self.monitor.settings.notable_risk, self.threshold)
         unjudged = None if risk >= self.threshold else self._why_unjudged(row, column)
@@ -59,7 +59,7 @@ class Assessment:
             "probability": None if unjudged else self.probabilities[row, column],
             "calm_probability": self.calm_probabilities[column],
             "calibrated": self.calibrated[column],
-            "judged": reading.scored[row, column] and reading.measured[row, column],
+            "judged": (reading.scored & reading.measured & ~reading.suspect)[row, column],
         } | (self.reasons.acute(row, column) if notable else {})
         if not reading.scored[row, column]:
             return
@@ -67,9 +67,7 @@ class Assessment:
             yield {"kind": "data", "notable": False, "status": unjudged[0], "reason": unjudged[1]}
         elif sensors := self._unwatched_sensors(row, column):
             yield {"kind": "data", "notable": False, "reason": sensors}
-        if reading.chronically_hot[row, column]:
-            yield {"notable": False, "chronic": True} | self.reasons.chronic(row, column)
-        elif not notable and (remark := self._remark(row, column)):
+        if not notable and (remark := self._remark(row, column)):
             yield {"kind": "data", "notable": False, "reason": remark}
 
     def _remark(self, row: int, column: int) -> str | None:

@@ -13,7 +13,7 @@ from windray.detectors.drift.calibration import Scales
 from windray.detectors.drift.deviations import NO_ALERT, Deviations, Pasts, deviations
 from windray.detectors.drift.history import DAYS_KEPT, DayArrays, History
 from windray.detectors.drift.risk_features import Pooling, by_channel, membership
-from windray.detectors.drift.sensor_faults import Chronic, SensorChecks, SensorFault
+from windray.detectors.drift.sensor_faults import SensorChecks, SensorFault
 from windray.features.logbook import NEVER, Logbook
 from windray.tables import TurbineId
 
@@ -30,12 +30,10 @@ class Reading:
     own_share: np.ndarray  # as in `Deviations`
     sensor_faults: list[SensorFault]  # those that have not ended
     doubts: list[SensorFault]  # the rises that may be a sensor's fault, and still count as a part's
-    chronic: Chronic
     last_repair: np.ndarray  # a day's ordinal
     scored: np.ndarray  # whether there is enough to give a probability
     measured: np.ndarray  # whether it has a z-score, which takes some days after a gap or a repair
     suspect: np.ndarray  # whether one of its sensors is broken, or blinded by a sensor fault
-    chronically_hot: np.ndarray
     failed_before: np.ndarray  # whether a recent failure adds to its proneness
     severity: np.ndarray  # the factor on its risk score in the probability, from the deviation's size
     proneness: np.ndarray  # the log-odds that chronic heat and earlier failures add
@@ -79,7 +77,7 @@ class Monitor:
         faults = [one for one in suspected if not one.may_be_heat]
         trusted = self.checks.trusted(history.means, faults)
         found = deviations(history, trusted, self._load(), pasts, self._spreads, settings)
-        chronic = self.checks.chronic(history, trusted, pasts)
+        hot = self.checks.chronic(history, trusted, pasts) @ self.checks.member
 
         faults, faulty = [one for one in faults if one.ongoing], today.broken.copy()
         for one in faults:
@@ -96,12 +94,10 @@ class Monitor:
             found.own_share,
             faults,
             [one for one in suspected if one.may_be_heat and one.ongoing],
-            chronic,
             last_repair,
             scored=(((found.observed & ~faulty) @ sensors) | unsensed) & (today.hours_seen > 0)[:, None],
             measured=(~np.isnan(z_scores).all(axis=2) @ sensors) | unsensed,
             suspect=faulty @ sensors,
-            chronically_hot=(hot := chronic.hot @ self.checks.member),
             severity=self._severity(found),
             failed_before=settings.repeat_log_odds * failures > 0,
             proneness=settings.chronic_log_odds * hot + settings.repeat_log_odds * np.log1p(failures),

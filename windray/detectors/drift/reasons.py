@@ -53,14 +53,6 @@ class Reasons:
         facts = self._facts(fault.row, signal, fault.size, self.settings.step_days)
         return facts | {"reason": reasons[fault.kind], "since": began, "other_signals": tuple(others)}
 
-    def chronic(self, row: int, component: int) -> Fields:
-        """How far a component's hottest sensor has long been above its neighbours'."""
-        checks, (excess, hot), days = self.monitor.checks, self.reading.chronic, self.settings.chronic_days
-        worst = int(np.where(hot[row] & checks.member[:, component], excess[row], -np.inf).argmax())
-        signal, size = checks.sensors[worst], float(excess[row, worst])
-        reason = f"{self.config.label(signal)} is chronically hot, {self._amount(signal, size)} above its neighbours"
-        return self._facts(row, signal, size, days) | {"reason": f"{reason} over the last {days} days"}
-
     def acute(self, row: int, component: int) -> Fields:
         """What raised a component's risk score: the leading model's evidence, and what else agrees."""
         features, settings = self.features[row, component], self.settings

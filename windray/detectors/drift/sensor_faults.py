@@ -51,13 +51,6 @@ class SensorFault:
         return self.blinds_all or sensor in self.signals
 
 
-class Chronic(NamedTuple):
-    """How far each sensor stands above its neighbours, as (turbines, sensors)."""
-
-    excess: np.ndarray
-    hot: np.ndarray
-
-
 class _Step(NamedTuple):
     sensor: int
     size: float
@@ -114,7 +107,7 @@ class SensorChecks:
             means[one.row, doubted, max(one.days.start, 0) : one.days.stop] = np.nan
         return means
 
-    def chronic(self, history: History, trusted: np.ndarray, pasts: Pasts) -> Chronic:
+    def chronic(self, history: History, trusted: np.ndarray, pasts: Pasts) -> np.ndarray:
         """The sensors that have long read far above their neighbours', whatever the models expect of them."""
         settings = self.settings
         readings = since_reset(trusted[:, self.readings], pasts.days_since_reset[:, self.residuals])
@@ -123,7 +116,7 @@ class SensorChecks:
             above[farm] -= median_of_others(above[farm], FEWEST_FOR_A_MEDIAN - 1, otherwise=np.nan)
         excess, known = median(above), np.count_nonzero(~np.isnan(above), axis=2) >= settings.chronic_days / 2
         still = median(above[..., -settings.recent_days :]) >= settings.chronic_size / 2
-        return Chronic(excess, known & still & (excess >= settings.chronic_size) & self.temperature)
+        return known & still & (excess >= settings.chronic_size) & self.temperature
 
     def _air(self, air: np.ndarray, offsets: np.ndarray) -> Iterator[tuple[int, float, range]]:
         """Each spell of two days or more in which a turbine's air temperature is not the farm's.
