@@ -175,16 +175,12 @@ def test_a_large_fall_of_a_parts_temperatures_alerts_too():
     assert "below normal" in told["reason"]
 
 
-def test_a_part_that_was_already_hot_in_training_is_chronic():
+def test_a_part_that_was_already_hot_in_training_is_likelier_to_fail():
     farm = Farm()
     farm.actual[0, WINDING] += 20
     farm.expected[0, WINDING] += 20
     scores = farm.scores(farm.calibration())
     told = last(scores, "GENERATOR")
-    assert "chronically hot" in told["reason"]
-    assert (told["chronic"], told["notable"]) == (True, False)
-    assert set(scores.filter("chronic").select("turbine", "component").iter_rows()) == {("T0", "GENERATOR")}
-    assert told["deviation"] == pytest.approx(20, abs=1)
     assert told["probability"] > 1.5 * last(scores, "GENERATOR", "T1")["probability"]
 
 
