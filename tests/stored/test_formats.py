@@ -34,9 +34,8 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     found, expected = (
         one.with_columns(pl.when(~whole).then(pl.col("alert_id", "alert_since"))) for one in (found, expected)
     )
-    # T01's gearbox is new. The stored scores give it a base rate, which is also part of the turbine's probability.
-    assert found.filter(status="learning").select("turbine", "component").rows() == [("T01", "GEARBOX")]
-    found, expected = (one.filter((pl.col("turbine") != "T01") | ~(whole | GEARBOX)) for one in (found, expected))
+    if number < 3:  # T01's gearbox is new, and those formats gave it a base rate
+        found, expected = (one.filter((pl.col("turbine") != "T01") | ~(whole | GEARBOX)) for one in (found, expected))
     compared = expected.drop("run_id", "reason", "probability", "deviation", "z_score", strict=False)
     assert_frame_equal(found.select(compared.columns), compared)
     if number == FORMAT:

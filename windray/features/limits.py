@@ -58,7 +58,7 @@ class CleaningLimits(BaseModel, frozen=True):
 
     def knows_rating(self, config: Config) -> bool:
         """Whether the config or a gale in training has shown the rated power."""
-        return bool(config.signals.rated_power) or self.levels_off
+        return bool(config.signals.rated_power) or not config.has_scada or self.levels_off
 
     def top_power_at(self, wind: np.ndarray | float, config: Config) -> np.ndarray | float:
         """The top power. After a calm training it grows with the cube of any wind that is stronger than training's."""

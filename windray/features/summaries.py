@@ -132,7 +132,7 @@ def reading_means(
         return []
     names = [roles.power, *filter(None, [roles.ambient_temperature]), *config.sensors]
     values = today.values(names)[normal].astype(float)
-    values[:, 0] = (values[:, 0] / rated_power).clip(0, 1)
+    values[:, 0] = (values[:, 0] / rated_power).clip(0)  # above 1 if training was too calm to show the rating
     weights = (values[:, :1] ** 2 + settings.idle_weight) * ~np.isnan(values)
     row = today.id._asdict() | {"day": day, "model": READINGS, "residual": False, "hours": int(hours)}
     sums = zip(names, np.nansum(values * weights, axis=0).tolist(), weights.sum(axis=0).tolist(), strict=True)

@@ -83,7 +83,7 @@ def nights(*turbines, config=config(), maintenance=tables.MAINTENANCE.to_frame()
         )
         told = {("T1", "GEARBOX"): (split.end + dismissed * DAY).date()} if dismissed and number >= dismissed else {}
         today = {"limits": days.filter(date=day.date).drop("farm")}
-        result = detect_all({"limits": detector}, day, today, state, lambda _, told=told: told)
+        result = detect_all({"limits": detector}, day, today, state, lambda _, told=told: ({}, told))
         assert not result.failures
         found[number], state = [one for _, one in result.findings], result.state
     case = Case(

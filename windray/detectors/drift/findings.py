@@ -14,7 +14,7 @@ from windray.detectors.finding import Finding, Status
 from windray.detectors.interface import Day
 from windray.wording import listed
 
-LEARNING = "Its normal is still being learned, which takes about {days} days of running"
+LEARNING = "Its normal is still being learned, which takes up to {days} days of running"
 UNWATCHED = "Nothing watches this component. Give it sensors or alarm codes in the config, and run `windray train`"
 
 

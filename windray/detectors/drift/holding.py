@@ -28,7 +28,7 @@ def level_before(
 def excess_at_load(
     excess: np.ndarray, load: np.ndarray, alert_age: np.ndarray, days_since_reset: np.ndarray, settings: DriftSettings
 ) -> np.ndarray:
-    """The mean excess on the last days at the alert's load, or 0 if it has changed sides. NaN without such a day.
+    """The mean excess on the last days at the alert's load, or 0 if it is small or has changed sides. NaN without such a day.
 
     `excess` is (turbines, channels, days). The alert's load is the mean over its days, weighted by the squared excess.
     """
@@ -42,4 +42,4 @@ def excess_at_load(
     counts &= counts[..., ::-1].cumsum(axis=2)[..., ::-1] <= settings.telling_days
     days = counts.sum(axis=2)
     mean = np.where(counts, during, 0).sum(axis=2) / np.where(days > 0, days, np.nan)
-    return side * (side * mean).clip(0)
+    return np.where(side * mean < settings.least_held, 0, mean)

@@ -26,6 +26,7 @@ class DriftSettings(DetectorSettings):
     loud_spreads: float = 6  # if it is also this many spreads
     most_weather: float = 8  # the size up to which a rise that the neighbours share counts as weather,
     most_weather_spreads: float = 4  # or this many spreads if that is more
+    least_held: float = 2  # a part in alert is held to its old level while it lies this size from it
     telling_load: float = 0.75  # a part in alert is judged on days with this share of the load at which it was hot,
     telling_days: int = 5  # and on the last so many of them
     outlier_spreads: float = 3  # each day is clipped to this distance from its week's median

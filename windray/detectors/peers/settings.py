@@ -17,7 +17,7 @@ class PeersSettings(DetectorSettings):
     watch_phases: PositiveFloat = 5  # phases are listed when they lie this much further apart than the type's,
     watch_phase_share: float = 0.75  # or further by this share of the type's spread, if more
     extreme_heat: PositiveFloat = 2  # times the size at which it is listed: an alert
-    extreme_phases: PositiveFloat = 3  # likewise
+    extreme_phases: PositiveFloat = 5  # likewise. Transformers run without failing with phases 20 degrees apart
     growth: PositiveFloat = 1.5  # likewise, for what a difference has gained on the turbine's usual one
     release: float = Field(default=0.7, gt=0, le=1)  # a listing or an alert lasts down to this share of its threshold
 

@@ -43,7 +43,7 @@ def _convert_day(workspace: Workspace, day: date) -> None:
         } or {None: {name: f"{start}{name}.parquet" for name in ("history", "models")}}
         if record["format"] < FORMAT:
             kept = {name: record.get(name) for name in ("model_version", "revision", "follows", "digest", "farms")}
-            kept["detectors"] = ["quality", "outages", "drift", "performance"]
+            kept["detectors"] = ["quality", "limits", "outages", "drift", "performance"]
             for farm, own in files.items():
                 tables = _read(workspace, own)
                 if len(tables) < len(own):  # no version is named so, and the next night warms up with the alerts kept
