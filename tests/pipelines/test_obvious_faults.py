@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 import pytest
+import yaml
 
 import windray
 from tests.fleets import amend
@@ -105,3 +106,13 @@ def test_all_gearboxes_of_a_farm_warm_together(trained, rows, tmp_path):
     fleet = fleet_with(trained, tmp_path, rows.with_columns(pl.col(OIL, "WTRMBearTemp") + rise(20, ONSET)))
     gearboxes = fleet.score(FIRST, ONSET + timedelta(7)).scores.filter(component="GEARBOX")
     assert gearboxes.filter(date=gearboxes["date"].max())["alert"].sum() == 13
+
+
+def test_the_first_gale_after_a_calm_training_blinds_nothing_and_leaves_most_of_the_farm_quiet(trained, rows, tmp_path):
+    shutil.copytree(trained, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("workspace"))
+    signals = yaml.safe_load((tmp_path / "fleet.yaml").read_text())["signals"] | {"rated_power": None}
+    fleet = windray.Fleet(amend(tmp_path / "fleet.yaml", signals=signals, models=[]))
+    fleet.train(date(2016, 7, 26))
+    result = fleet.score(date(2016, 8, 6), date(2016, 8, 11))
+    assert result.status == 0
+    assert len(fleet.alerts().filter(pl.col("opened") > date(2016, 8, 6))) < 13 / 4

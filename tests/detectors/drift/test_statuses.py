@@ -17,7 +17,9 @@ def test_a_replaced_part_and_a_new_turbine_are_learning_on_their_first_days_of_r
     farm.repair(1, 10)
     farm.means[2, :, : TRAINED + 20] = np.nan
     scores = farm.scores()
-    assert learning_days(scores, "T1", "GEARBOX") == [day(offset) for offset in range(10, 13)], "its level at training serves from its third day"
+    assert learning_days(scores, "T1", "GEARBOX") == [day(offset) for offset in range(10, 13)], (
+        "its level at training serves from its third day"
+    )
     assert learning_days(scores, "T1", "turbine") == []
     assert learning_days(scores, "T2", "turbine") == [day(offset) for offset in range(20, 25)]
 

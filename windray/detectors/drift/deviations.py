@@ -49,18 +49,21 @@ class Deviations:
 
 
 def deviations(
-    history: History, means: Array, load: Array, pasts: Pasts, spreads: Array, settings: DriftSettings
+    history: History, means: Array, load: Array, leeway: Array, pasts: Pasts, spreads: Array, settings: DriftSettings
 ) -> Deviations:
     """Today's deviations.
 
     `means` are the history's, with NaN where a sensor was faulty. `load` is (turbines, 1, days), as a share of rated
-    power. `spreads` has the fleet's spread for each channel.
+    power, and `leeway` likewise, to add to `most_weather`. `spreads` has the fleet's spread for each channel.
     """
     sizes, scores, shares = np.full((3, *means.shape[:2], len(BASELINES)), np.nan, np.float32)
     residual, classifier, days_out = history.residual, history.classifier, np.zeros(means.shape[:2], int)
     for farm in history.farms:
         own, own_pasts = (farm, residual), Pasts(*(part[farm, residual] for part in pasts))
-        found = _of_residuals(means[own], history.hours[own], load[farm], own_pasts, spreads[residual], settings)
+        ceiling = most_weather(spreads[residual], settings) + leeway[farm]
+        found = _of_residuals(
+            means[own], history.hours[own], load[farm], ceiling, own_pasts, spreads[residual], settings
+        )
         sizes[own], scores[own], shares[own], days_out[own] = found
         own = farm, classifier
         sizes[own] = scores[own] = _of_classifiers(since_reset(means[own], pasts.days_since_reset[own]), settings)
@@ -100,11 +103,11 @@ def _mean_size(values: Array) -> tuple[Array, Array]:
 
 
 def _of_residuals(
-    all_means: Array, hours: Array, load: Array, pasts: Pasts, spreads: Array, settings: DriftSettings
+    all_means: Array, hours: Array, load: Array, ceiling: Array, pasts: Pasts, spreads: Array, settings: DriftSettings
 ) -> tuple[Array, Array, Array, Array]:
     """One farm's `sizes`, `standardised`, `own_share` and `days_out`."""
     means = since_reset(all_means, pasts.days_since_reset)
-    in_baseline, ceiling = _baseline_days(means, settings), most_weather(spreads, settings)
+    in_baseline = _baseline_days(means, settings)
     weather = _as_weather(_weather(means, all_means, settings), ceiling)
     relative = _centred(means - weather, in_baseline)
     relative -= _own_response(relative, _centred(weather, in_baseline), in_baseline, settings)

@@ -153,11 +153,20 @@ class Estimator:
             spreads=self._spreads(means).tolist(),
             sigmas=[(1.0, 1.0)] * len(channels),
             offsets={},
+            usual_highs=self._usual_highs(means),
             offsets_from=max(days.first, dates[0] + 2 * settings.fewest_offset_days * DAY),
         )
         span = dates[0], scales.offsets_from - DAY
         scales.offsets.update(measure_offsets(days.summaries, span, self.maintenance, self.config, scales))
         return scales
+
+    def _usual_highs(self, means: np.ndarray) -> dict[str, float]:
+        drivers = self.config.signals.power, self.config.signals.ambient_temperature
+        return {
+            one.subject: float(np.nanquantile(means[:, column], self.settings.usual_high))
+            for column, one in enumerate(self.history.channels)
+            if one.model == READINGS and one.subject in drivers and not np.isnan(means[:, column]).all()
+        }
 
     def _optimism(self, healthy: np.ndarray) -> np.ndarray:
         """For each channel, how much more its model errs on held-out days than on fitted ones.

@@ -28,7 +28,7 @@ def level_before(
 def excess_at_load(
     excess: np.ndarray, load: np.ndarray, alert_age: np.ndarray, days_since_reset: np.ndarray, settings: DriftSettings
 ) -> np.ndarray:
-    """The mean excess on the last days at the alert's load, or 0 if it is small or has changed sides. NaN without such a day.
+    """The mean excess on the last days at the alert's load: 0 if small or on the other side, NaN without such days.
 
     `excess` is (turbines, channels, days). The alert's load is the mean over its days, weighted by the squared excess.
     """

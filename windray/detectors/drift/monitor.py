@@ -11,10 +11,11 @@ import polars as pl
 from windray.config import DAY, Config
 from windray.detectors.drift.calibration import Scales
 from windray.detectors.drift.deviations import NO_ALERT, Deviations, Pasts, deviations
-from windray.detectors.drift.history import DAYS_KEPT, DayArrays, History
+from windray.detectors.drift.history import DAYS_KEPT, Channel, DayArrays, History
 from windray.detectors.drift.risk_features import Pooling, by_channel, membership
 from windray.detectors.drift.sensor_faults import SensorChecks, SensorFault
 from windray.features.logbook import NEVER, Logbook
+from windray.features.summaries import READINGS
 from windray.tables import TurbineId
 
 Days = np.ndarray | int  # ordinals, as (turbines, components)
@@ -76,7 +77,7 @@ class Monitor:
         suspected = self.checks.faults(history, pasts)
         faults = [one for one in suspected if not one.may_be_heat]
         trusted = self.checks.trusted(history.means, faults)
-        found = deviations(history, trusted, self._load(), pasts, self._spreads, settings)
+        found = deviations(history, trusted, self._load(), self._leeway(), pasts, self._spreads, settings)
         hot = self.checks.chronic(history, trusted, pasts) @ self.checks.member
 
         faults, faulty = [one for one in faults if one.ongoing], today.broken.copy()
@@ -110,6 +111,16 @@ class Monitor:
         if self.checks.load is None:
             return np.full((len(self.turbines), 1, DAYS_KEPT), np.nan, np.float32)
         return self.history.means[:, [self.checks.load]]
+
+    def _leeway(self) -> np.ndarray:
+        """How much more of a shared rise each day's load and air can explain, where training seldom had such a day."""
+        leeway, power = np.zeros((len(self.turbines), 1, DAYS_KEPT), np.float32), self.config.signals.power
+        for name, high in self.scales.usual_highs.items():
+            beyond = np.fmax(
+                self.history.means[:, [self.scales.channels.index(Channel(READINGS, name, False))]] - high, 0
+            )
+            leeway += beyond * (self.settings.weather_by_load if name == power else 1)
+        return leeway
 
     def _pasts(self, day: date, last_repair: np.ndarray, dismissed: Days, opened: Days) -> Pasts:
         repaired, dismissed, opened = (

@@ -26,6 +26,8 @@ class DriftSettings(DetectorSettings):
     loud_spreads: float = 6  # if it is also this many spreads
     most_weather: float = 8  # the size up to which a rise that the neighbours share counts as weather,
     most_weather_spreads: float = 4  # or this many spreads if that is more
+    usual_high: float = 0.95  # that grows on a day whose load or air is above this quantile of training's days:
+    weather_by_load: float = 100  # by this size for each rated power, and by a degree for each degree of air
     least_held: float = 2  # a part in alert is held to its old level while it lies this size from it
     telling_load: float = 0.75  # a part in alert is judged on days with this share of the load at which it was hot,
     telling_days: int = 5  # and on the last so many of them

@@ -69,7 +69,7 @@ class Limits(Detector):
         hot, shown, waiting = self._last_spell(gauge, age, rows), rows[:0], None
         if len(hot):
             latest = hot[age[hot] < age[hot[-1]] + max(settings.hold.days, 1)]
-            load = settings.same_load * np.nan_to_num(weeks.load[latest], nan=settings.least_load).max()
+            load = settings.same_load * np.nan_to_num(weeks.load[latest], nan=settings.least_load).max().clip(max=1)
             normal = rows[(rows > hot[-1]) & (np.nan_to_num(weeks.load[rows]) >= load)]
             if not len(normal):
                 shown, waiting = latest, (name, gauge.component, gauge.signals[0], load, weeks.date_of(hot[-1]))

@@ -38,7 +38,7 @@ class Weeks:
         self.names: list[str] = names.tolist()
         self.keys = [TurbineId(day.farm, name).key for name in self.names]
         self.age = (np.datetime64(day.date) - day.history["date"].to_numpy()).astype(int)  # in days
-        self.load = (self._column("power") / day.limits.rated_power).clip(0, 1)
+        self.load = (self._column("power") / day.limits.rated_power).clip(0)  # the rating may be only a lower bound
         self.air = self._column("air")
 
     def date_of(self, row: int) -> date:
@@ -75,7 +75,8 @@ class Weeks:
     def _record(self, record: Record, idle: float) -> np.ndarray:
         """Each turbine's record. At more load than training had, its rise above `idle` grows in proportion."""
         own = np.array([record.of_turbine.get(key, record.of_type) for key in self.keys])[self.turbine]
-        return idle + (own - idle) * np.fmax(self.load / record.load, 1)
+        more = np.fmax(self.load / record.load, self._column("mean power") / record.mean_power)
+        return idle + (own - idle) * np.fmax(more, 1)
 
     def _weather(self, record: Record, others: list[str], unit: float) -> np.ndarray:
         """By how much a warmer season than training's raises a record.
@@ -109,7 +110,7 @@ class Weeks:
         unit = degree(name, limit, self.config, settings)
         by_load = unit * settings.load_slope if record is None or record.load_slope is None else record.load_slope
         by_air = settings.air_slope[0] if record is None or record.air_slope is None else record.air_slope
-        full = np.where(self.load >= settings.least_load, value + by_load * (1 - self.load), np.nan)
+        full = np.where(self.load >= settings.least_load, value + by_load * (1 - self.load).clip(0), np.nan)
         if is_temperature(name, self.config) and not np.isnan(air := self._farm_median(self.air)).all():
             full += by_air * np.fmax(np.nanquantile(air, settings.warm_day) - air, 0)
         near = unit * settings.near

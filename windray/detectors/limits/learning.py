@@ -26,6 +26,7 @@ class Record(BaseModel, frozen=True):
     of_type: float
     of_turbine: dict[str, float]  # by key
     load: float  # the highest of training
+    mean_power: float  # the median of the turbines' highest of a whole day. A transformer takes that long to warm
     air: float | None  # the warmest of the days on which it ran hottest
     load_slope: float | None = None  # its rise from no load to full load
     air_slope: float | None = None
@@ -39,15 +40,15 @@ class Learned(BaseModel, frozen=True):
 def learn(training: Training, config: Config, settings: LimitSettings) -> Learned:
     if (days := training.summaries()).is_empty():
         return Learned()
-    days = days.with_columns(load=(pl.col("power") / training.version.limits.rated_power).clip(0, 1))
+    days = days.with_columns(load=(pl.col("power") / training.version.limits.rated_power).clip(0))
     maintenance, records = known_at(training.maintenance.sort("start"), training.split.end), {}
     for component, part in config.components.items():
         sound = days.join(_doubted(maintenance, component, training.split, config), ["farm", "turbine", "date"], "anti")
         spreads = [phases[0] for name, phases in phase_groups(config) if name == component]
         for form, name in (*((PEAK, name) for name in part.sensors), *((SPREAD, name) for name in spreads)):
-            own = sound.select("farm", "turbine", "date", "load", "air", value=sound[form.format(name)]).drop_nulls(
-                "value"
-            )
+            own = sound.select(
+                "farm", "turbine", "date", "load", "mean power", "air", value=sound[form.format(name)]
+            ).drop_nulls("value")
             if len(own) >= settings.fewest_days:
                 records[form.format(name)] = _record(own, name, form == SPREAD, config, settings)
     if unseen := [name for name in config.sensors if PEAK.format(name) not in records]:
@@ -85,8 +86,9 @@ def _record(days: pl.DataFrame, signal: str, is_spread: bool, config: Config, se
     highest = days.group_by("farm", "turbine").agg(value.max()).sort("farm", "turbine")
     own = {TurbineId(farm, name).key: top for farm, name, top in highest.iter_rows()}
     load = days.select(pl.max("load")).item() or 1
+    power = days.group_by("farm", "turbine").agg(pl.max("mean power")).select(pl.median("mean power")).item() or 1
     if is_spread:  # healthy windings differ widely in this, so each is held to its own, and a new one to the widest
-        return Record(of_type=max(own.values()), of_turbine=own, load=load, air=None)
+        return Record(of_type=max(own.values()), of_turbine=own, load=load, mean_power=power, air=None)
     of_type = float(np.quantile(list(own.values()), 0.5, method="lower"))
     own = {key: min(top, of_type + unit * settings.own_record) for key, top in own.items() if top > of_type}
     air = days.filter(value >= value.quantile(settings.usual_days)).select(pl.max("air")).item()
@@ -97,7 +99,7 @@ def _record(days: pl.DataFrame, signal: str, is_spread: bool, config: Config, se
         table = table - table.mean(axis=0)
         by_load, *by_air = np.linalg.lstsq(table[:, 1:], table[:, 0])[0]
         slopes = {"load_slope": max(by_load, 0), "air_slope": np.clip(by_air[0], 0, 1) if by_air else None}
-    return Record(of_type=of_type, of_turbine=own, load=load, air=air, **slopes)
+    return Record(of_type=of_type, of_turbine=own, load=load, mean_power=power, air=air, **slopes)
 
 
 def _stops(split: Split, settings: TripSettings, farm: Farm) -> list[pl.DataFrame]:
