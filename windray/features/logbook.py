@@ -24,7 +24,7 @@ class Logbook:
         self.shape = len(turbines), len(self.components)
         rows = {turbine: row for row, turbine in enumerate(turbines)}
         self._alerts = [
-            (rows[farm, turbine], self.components.index(component), start.toordinal())
+            (rows[TurbineId(farm, turbine)], self.components.index(component), start.toordinal())
             for farm, turbine, start, end, component, _, _ in maintenance.filter(kind=IN_ALERT).iter_rows()
             if (farm, turbine) in rows and component in self.components and end is None
         ]
