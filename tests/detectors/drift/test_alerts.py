@@ -194,6 +194,7 @@ def test_a_lasting_step_keeps_one_alert_through_a_repair_that_does_not_mend_it(t
 def test_a_fault_that_the_whole_farm_shares_alerts_on_every_turbine_for_as_long_as_it_lasts():
     farm = Farm(days=TRAINED + 90)
     farm.later[:, 2, 5:] += 20
+    farm.later[:, 2, 40:] -= 13  # what is left would by itself pass for weather
     alerts = farm.alerts().filter(date=day(89))
     assert (len(alerts), set(alerts["component"])) == (6, {"GENERATOR"})
     assert "so do its neighbours" in alerts["reason"][0]

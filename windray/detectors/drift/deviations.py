@@ -146,7 +146,9 @@ def _of_residuals(
     scores[too_warm, ROLLING], sizes[too_warm, ROLLING] = scores[too_warm, FIXED], sizes[too_warm, FIXED]
 
     if (in_alert := pasts.alert_age > NO_ALERT).any():
-        levels = all_means - np.nan_to_num(pasts.trained)[..., None] - season
+        # A neighbour in alert shows no weather. Otherwise a whole farm's fault would soon pass for the season.
+        others = median_of_others(np.where(in_alert[..., None], 0, means - pasts.offsets[..., None]), otherwise=weather)
+        levels = all_means - np.nan_to_num(pasts.trained)[..., None] - _as_weather(others, ceiling)
         levels[pasts.declared_normal] = since_reset(levels, pasts.days_since_reset)[pasts.declared_normal]
         before = level_before(levels, pasts.alert_age, ~np.isnan(pasts.trained) & ~pasts.declared_normal, settings)
         held = excess_at_load(levels - before[..., None], load, pasts.alert_age, pasts.days_since_reset, settings)
