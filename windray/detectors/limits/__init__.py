@@ -18,6 +18,7 @@ from windray.detectors.limits.reasons import reason
 from windray.detectors.limits.rules import HOUR, column, rule_findings
 from windray.detectors.limits.settings import LimitSettings, unit_of
 from windray.detectors.training import Training
+from windray.features.labels import IN_ALERT
 from windray.wording import signal_name
 
 # The alerts that wait for a day at load. The state keeps them after their hot days have left the history.
@@ -111,7 +112,7 @@ class Limits(Detector):
 
     def _worked_on(self, day: Day, turbine: str, component: str, hot: int, normal: int) -> bool:
         """Whether work on the part ended between a hot day and a normal one, each given by its age in days."""
-        records = day.maintenance.filter(pl.col("kind") != "alert", turbine=turbine)
+        records = day.maintenance.filter(pl.col("kind") != IN_ALERT, turbine=turbine)
         return any(
             (self.config.component_named(named) or WHOLE_TURBINE) == component
             and normal < (day.date - (end or start).date()).days <= hot

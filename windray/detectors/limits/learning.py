@@ -11,6 +11,7 @@ from windray.detectors.limits.days import PEAK, SPREAD
 from windray.detectors.limits.settings import LimitSettings, degree, is_temperature
 from windray.detectors.training import Farm, Training
 from windray.failures import Failure, or_failure
+from windray.features.labels import IN_ALERT
 from windray.features.outages import FORCED_OUTAGE
 from windray.features.phases import phase_groups
 from windray.features.splits import Split
@@ -67,7 +68,7 @@ def _doubted(maintenance: pl.DataFrame, component: str, split: Split, config: Co
     others = [name.lower() for name in config.components if name != component]
     own = maintenance.filter(~pl.col("component").fill_null("").str.to_lowercase().is_in(others))
     grave = pl.col("kind").is_in(["failure", "sensor"]) & pl.col("fault").ne_missing(FORCED_OUTAGE)
-    end = pl.coalesce("end", pl.when(kind="alert").then(pl.lit(split.end)), "start")
+    end = pl.coalesce("end", pl.when(kind=IN_ALERT).then(pl.lit(split.end)), "start")
     first = pl.when(grave).then(pl.col("start") - config.training.before_failure).otherwise("start")
     last = pl.when(grave).then(end + config.training.after_failure).otherwise(end)
     spans = own.select("farm", "turbine", date=pl.date_ranges(first.dt.date(), last.dt.date()))

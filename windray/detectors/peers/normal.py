@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from windray.config import DAY, Config
 from windray.detectors.peers.settings import PeersSettings
+from windray.features.labels import IN_ALERT
 from windray.features.limits import TEMPERATURE_NAME
 from windray.features.logbook import NEVER
 from windray.features.outages import FORCED_OUTAGE
@@ -109,7 +110,7 @@ def _in_doubt(records: pl.DataFrame, config: Config) -> list[tuple[str, str | No
     spans = []
     for record in records.iter_rows(named=True):
         start, end, kind = record["start"], record["end"] or record["start"], record["kind"]
-        component, near = config.component_named(record["component"]), kind != "alert"
+        component, near = config.component_named(record["component"]), kind != IN_ALERT
         if kind in ("alert", "failure", "sensor") and (component or kind == "failure"):
             margins = config.training.before_failure, config.training.after_failure
             before, after = (DAY, DAY) if record["fault"] == FORCED_OUTAGE else margins
