@@ -28,7 +28,9 @@ class Reasons:
         self, monitor: Monitor, reading: Reading, features: np.ndarray, weights: np.ndarray, means: pl.DataFrame
     ) -> None:
         """`means` are the day's rows of `DAILY_MEANS`, which may have a note from their model."""
-        self.monitor, self.reading, self.features, self.weights, self.means = monitor, reading, features, weights, means
+        self.monitor, self.reading, self.features, self.weights = monitor, reading, features, weights
+        noted = means.filter(means["note"].is_not_null())["turbine", "model", "subject", "note"]
+        self.notes = {(turbine, model, subject): note for turbine, model, subject, note in noted.iter_rows()}
         self.config, self.settings = monitor.config, monitor.settings
         self.channels, self.models = monitor.scales.channels, monitor.scales.models
 
@@ -89,9 +91,8 @@ class Reasons:
 
     def _notes(self, row: int, columns: list[int], model: str) -> list[str]:
         """What a model itself wrote today about these channels' subjects."""
-        about = pl.col("subject").is_in([self.channels[column].subject for column in columns])
-        notes = self.means.filter(about, turbine=self.monitor.turbines[row].turbine, model=model)
-        return notes.sort("subject")["note"].drop_nulls().to_list()
+        turbine, subjects = self.monitor.turbines[row].turbine, {self.channels[column].subject for column in columns}
+        return [self.notes[key] for subject in sorted(subjects) if (key := (turbine, model, subject)) in self.notes]
 
     def _facts(self, row: int, signal: str, size: float, days: int) -> Fields:
         """A signal's median reading of the last days, and its normal. Without readings, they are `size` and 0."""
