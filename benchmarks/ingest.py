@@ -54,7 +54,7 @@ def ingested(folder: Path, engine: str, days: int) -> Cost:
 @click.option("--engine", "engines", multiple=True, default=["local", "ray"], type=click.Choice(["local", "ray"]))
 @click.option("--rounds", default=3, help="Each times polars alone and then each engine. The median ratio is given.")
 def main(days: int, engines: list[str], rounds: int) -> None:
-    starts = {engine: ray_start("polars", data=False).seconds if engine == "ray" else 0 for engine in engines}
+    starts = {engine: ray_start().seconds if engine == "ray" else 0 for engine in engines}
     ratios: dict[str, list[float]] = {engine: [] for engine in engines}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

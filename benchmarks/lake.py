@@ -17,6 +17,11 @@ from windray.simulate import write_fleet
 
 LAST = datetime(2025, 6, 27, tzinfo=UTC)  # so that the short lake and the long one both end with a month's 27 days
 POLARS_ALONE = "import polars, sys; polars.scan_parquet(sys.argv[1]).sink_parquet(sys.argv[2])"
+POLARS_BY_TURBINE = """
+import polars as pl, sys
+rows = pl.scan_parquet(sys.argv[1]).with_columns(pl.selectors.float().cast(pl.Float64))
+rows.sink_parquet(pl.PartitionBy(sys.argv[2], key=["Unit", "year", "month"]), mkdir=True)
+"""
 SIMULATED_TURBINES, SIMULATED_DAYS = 10, 60
 
 
@@ -92,7 +97,9 @@ def main(turbines: int, days: int, decimals: int | None, engine: str) -> None:
                 lake.write(LAST - timedelta(back))
             print(f"{turbines} turbines, {readings.width} signals, {length} days")
             alone = timed("-c", POLARS_ALONE, lake.folder / "lake", folder / "alone.parquet")
-            print(compared("  First ingest to polars' copy", lake.ingest(), alone))
+            divided, first = timed("-c", POLARS_BY_TURBINE, lake.folder / "lake", lake.folder / "copy"), lake.ingest()
+            print(compared("  First ingest to polars' copy", first, alone))
+            print(compared("  The same to its copy into a file for each turbine and month", first, divided))
             stored, given = lake.megabytes("workspace"), lake.megabytes("lake")
             print(f"  Workspace to lake: {stored:.1f} MB to {given:.1f} MB, {stored / given:.2f} times", flush=True)
             nights.append(lake.nights())

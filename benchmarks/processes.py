@@ -14,14 +14,12 @@ import psutil
 
 WINDRAY = Path(sys.executable).with_name("windray")
 EMPTY_RUN = """
-import tempfile, pyarrow
-from windray.pipelines.executor import Shards
+import tempfile
 from windray.pipelines.run import Run
 from windray.simulate import fleet_config
 with Run("benchmark", fleet_config(1).model_copy(update=dict(workspace=tempfile.mkdtemp()))).recorded() as run:
-    run.engine, name = "ray", lambda _: __import__({!r}).__name__
-    shards = Shards([[0]] * run.executor.cpus, lambda group: pyarrow.table(dict(name=[name(group)])))
-    list(run.executor.stream("empty", shards) if {} else run.executor.map(name, shards.groups))
+    run.engine = "ray"
+    list(run.executor.map(lambda _: __import__("polars").__name__, range(run.executor.cpus)))
 """
 
 
@@ -57,6 +55,6 @@ def middle_of_three(run: Callable[[], Cost]) -> Cost:
     return sorted((run() for _ in range(3)), key=lambda cost: cost.seconds)[1]
 
 
-def ray_start(imported: str, data: bool = True) -> Cost:
-    """An empty run of Ray Data, or else of tasks, whose workers only import a module."""
-    return middle_of_three(lambda: measure(sys.executable, "-c", EMPTY_RUN.format(imported, data)))
+def ray_start() -> Cost:
+    """An empty run, whose workers only import polars."""
+    return middle_of_three(lambda: measure(sys.executable, "-c", EMPTY_RUN))

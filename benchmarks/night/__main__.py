@@ -2,6 +2,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import click
@@ -9,13 +10,12 @@ import polars as pl
 
 from benchmarks.fleets import OUTPUT, ROOT
 from benchmarks.night.against import Checkout, compare
-from benchmarks.night.fleet import TONIGHT, Fleet
+from benchmarks.night.fleet import BACKFILLED_DAYS, BACKFILLED_TURBINES, TONIGHT, Fleet
 from benchmarks.night.s3 import night_on_s3, s3_server
-from benchmarks.processes import Cost, measure, middle_of_three, ray_start
+from benchmarks.processes import Cost, measure, middle_of_three
 from windray.config import DAY
 
 DAYS = TONIGHT.day
-WITHOUT_RAY = (sys.executable, "-m", "benchmarks.night.without_ray")
 
 Fleets = Callable[[int, int], Fleet]
 
@@ -32,21 +32,25 @@ def main(context: click.Context, trained: Path, folder: Path) -> None:
 @click.option("--peer", type=click.Path(exists=True), help="The python of a venv that has EnergyFaultDetector.")
 @click.pass_obj
 def rivals(fleets: Fleets, peer: str | None) -> None:
-    """300 turbines, beside the peer, a plain loop and the floor."""
+    """A night of 300 turbines and a day of a backfill, beside the peer and beside the floor."""
     fleet = fleets(300, DAYS)
-    night, start = middle_of_three(fleet.night), ray_start("torch")
-    print(f"windray    {night}\n{fleet.account()}\nRay's start {start}", flush=True)
+    costs = {f"A night, engine {engine}": middle_of_three(partial(fleet.night, engine)) for engine in ("auto", "ray")}
+    print(*(f"{name}: {cost}" for name, cost in costs.items()), fleet.account(), sep="\n", flush=True)
+    seconds = {name: cost.seconds for name, cost in costs.items()}
+    backfill = fleets(BACKFILLED_TURBINES, BACKFILLED_DAYS).backfill(BACKFILLED_DAYS)
+    print(f"A backfill: {backfill}", flush=True)
+    seconds["A backfill, for 300 turbine-days"] = backfill.seconds * 300 / (BACKFILLED_TURBINES * BACKFILLED_DAYS)
 
-    reading, passes = map(float, subprocess.check_output([*WITHOUT_RAY, "floor", fleet.config]).split())
-    allowed = 2 * (reading + passes) + start.seconds
-    print(f"floor: reading {reading:.2f} s, forward passes {passes:.2f} s")
-    print(f"  the night takes {night.seconds / allowed:.2f} times twice the floor plus Ray's start", flush=True)
+    reading, passes = _printed_by("floor", fleet.config)
+    print(f"The floor: reading {reading:.2f} s, forward passes {passes:.2f} s")
+    warm = zip(("a new job", "a driver that has scored before"), _printed_by("warm", fleet.folder), strict=True)
+    for name, own in warm:
+        print(f"A night on a running cluster, from {name}: {own:.1f} s, {own / (reading + passes):.1f} times the floor")
 
-    others = {"plain loop": measure(*WITHOUT_RAY, "loop", fleet.config)}
     if peer:
-        others["peer"] = _peer(fleet, peer)
-    for name, cost in others.items():
-        print(f"{name:10} {cost}: {cost.seconds / night.seconds:.1f} times the night")
+        print(f"The peer: {(theirs := _peer(fleet, peer))}")
+        for name, own in seconds.items():
+            print(f"{name}: {theirs.seconds / own:.1f} times as fast as the peer")
 
 
 @main.command()
@@ -81,6 +85,11 @@ def against(context: click.Context, checkout: Path, rounds: int) -> None:
     compare(Checkout.night, this, other, rounds)
     compare(Checkout.night_on_the_default_engine, this, other, rounds)
     compare(Checkout.backfill, this, other, 1)
+
+
+def _printed_by(*arguments: object) -> list[float]:
+    command = [sys.executable, "-m", "benchmarks.night.yardsticks", *map(str, arguments)]
+    return list(map(float, subprocess.check_output(command).split()))
 
 
 def _peer(fleet: Fleet, python: str) -> Cost:

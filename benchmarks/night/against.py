@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from benchmarks.night.fleet import TONIGHT, Fleet
+from benchmarks.night.fleet import BACKFILLED_DAYS, BACKFILLED_TURBINES, TONIGHT, Fleet
 from benchmarks.processes import Cost, measure
 from windray.config import DAY
 
@@ -33,7 +33,6 @@ workspace: workspace
 sources: {scada: [{path: rows.csv, turbine: Unit, time: Time}]}
 signals: {power: Power, wind_speed: Wind}
 """
-BACKFILLED = 100  # turbines
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,9 @@ class Checkout:
         return self.night("auto")
 
     def backfill(self) -> Cost:
-        days = "--from", TONIGHT - 59 * DAY, "--to", TONIGHT
-        return self.python("-m", "windray", "score", "-c", self.fleet(BACKFILLED, 60).config, *days)
+        days = "--from", TONIGHT - (BACKFILLED_DAYS - 1) * DAY, "--to", TONIGHT
+        config = self.fleet(BACKFILLED_TURBINES, BACKFILLED_DAYS).config
+        return self.python("-m", "windray", "score", "-c", config, *days)
 
     def two_rows(self) -> Cost:
         shutil.rmtree(folder := self.folder / "two-rows", ignore_errors=True)

@@ -21,6 +21,7 @@ from windray.config import DAY
 from windray.simulate import write_fleet
 
 TONIGHT = date(2025, 11, 29)  # late in a month, whose file is then nearly at its largest
+BACKFILLED_TURBINES, BACKFILLED_DAYS = 100, 60
 WITHOUT_WARM_UP = "import windray, windray.pipelines.scoring.days as days; days.WARM_UP *= 0; windray.main()"
 
 
@@ -63,9 +64,15 @@ class Fleet:
         shutil.rmtree(self.workspace, ignore_errors=True)
         shutil.copytree(self.eve, self.workspace, copy_function=os.link)
 
-    def night(self) -> Cost:
+    def night(self, engine: str = "ray") -> Cost:
+        return self._score(engine, "--date", TONIGHT)
+
+    def backfill(self, days: int) -> Cost:
+        return self._score("auto", "--from", TONIGHT - (days - 1) * DAY, "--to", TONIGHT)
+
+    def _score(self, engine: str, *options: object) -> Cost:
         self.rewind()
-        return measure("env", "WINDRAY_ENGINE=ray", WINDRAY, "score", "-c", self.config, "--date", TONIGHT)
+        return measure("env", f"WINDRAY_ENGINE={engine}", WINDRAY, "score", "-c", self.config, *options)
 
     @contextmanager
     def amended(self, **sections: object) -> Iterator[Path]:

@@ -1,19 +1,24 @@
-"""The same models in one plain process, on a workspace whose night has been ingested."""
+"""The least that a night could take, and what it takes once Ray is running. Each is run in a process of its own."""
 
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
 import click
 import torch
 
-from benchmarks.night.fleet import TONIGHT
+import windray
+from benchmarks.night.fleet import TONIGHT, Fleet
+from benchmarks.processes import WINDRAY, Cost, measure, middle_of_three
 from windray.archive.ledger import Ledger
 from windray.archive.loader import Loader, clean
 from windray.archive.partitions import read_maintenance
 from windray.config import load_config
 from windray.models.version import ModelVersion
+from windray.pipelines.distributed.embedded import embedded_ray
 from windray.pipelines.scoring.shards import Job, evidence, read_shard
 from windray.pipelines.scoring.state import Previous
 from windray.pipelines.scoring.summaries import Gathered
@@ -58,24 +63,30 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("config", type=Path)
-def loop(config: Path) -> None:
-    """Turbine by turbine, a window at a time. It writes the evidence, and leaves out ingest and the detectors."""
+@click.argument("folder", type=Path)
+def warm(folder: Path) -> None:
+    """Prints the seconds of a night on a running cluster: from a new job, then from a driver that has scored before."""
+    fleet = Fleet(folder)
+    with embedded_ray({"log_to_driver": False, "logging_level": logging.CRITICAL}):
+        import ray
 
-    def singly(name: str, forward: Callable, *inputs: torch.Tensor) -> object:
-        parts = [forward(*window) for window in zip(*(one.split(1) for one in inputs), strict=True)]
-        is_tuple = isinstance(parts[0], tuple)
-        return type(parts[0])(*map(torch.cat, zip(*parts, strict=True))) if is_tuple else torch.cat(parts)
+        address = ray.get_runtime_context().gcs_address
 
-    night = Night(config)
-    night.replace_forward_passes(singly)
-    night.score(together=1)
+        def as_a_job() -> Cost:
+            fleet.rewind()
+            return measure(WINDRAY, "score", "-c", fleet.config, "--date", TONIGHT, "--address", address)
+
+        def from_here() -> float:
+            fleet.rewind()
+            return _seconds(lambda: windray.Fleet(fleet.config, address=address).score(day=TONIGHT))
+
+        print(middle_of_three(as_a_job).seconds, median(from_here() for _ in range(3)))
 
 
 @main.command()
 @click.argument("config", type=Path)
 def floor(config: Path) -> None:
-    """Prints the seconds to read the night's bytes, then those of its forward passes at their best batch sizes."""
+    """Prints the seconds to read an ingested night's bytes, then those of its forward passes at their best sizes."""
     night, forwards, seen = Night(config), {}, defaultdict(list)
 
     def noted(name: str, forward: Callable, *inputs: torch.Tensor) -> object:
