@@ -14,6 +14,7 @@ from windray.alerts.answers import OUTCOMES
 from windray.alerts.costs import currency_of
 from windray.alerts.ranking import RANKED, rank
 from windray.alerts.register import Register, UnknownAlertError
+from windray.alerts.states import SNOOZED, STATES
 from windray.config import DAY, UNDERPERFORMANCE, WHOLE_TURBINE, Config
 from windray.config.stops import STOP_CATEGORIES
 from windray.errors import InputError
@@ -47,6 +48,7 @@ class Views:
 
     NOT_FOUND: ClassVar = (UnknownNameError, UnknownAlertError, NotScoredError)
     CHANGED: ClassVar = answering.ChangedError
+    STATES: ClassVar = (*STATES, SNOOZED)
     MOST_DAYS: ClassVar = {"daily": YEAR.days + 1, "rows": ROW_DAYS + 1}  # that a chart may fetch at once
     templates = staticmethod(environment)
     csv = staticmethod(as_csv)

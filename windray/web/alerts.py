@@ -22,13 +22,18 @@ pages = Blueprint("alerts", __name__, url_prefix="/alerts")
 @pages.get("")
 def register() -> str | Response:
     alerts = g.views.alerts()
-    not_closed = request.args.get("state") == NOT_CLOSED
-    rows = alerts.filter(asked_rows(*FILTERS[not_closed:]), pl.col("closed").is_null() | (not not_closed))
+    rows = asked_alerts(alerts)
     if "csv" in request.args:
         return download(rows, "alerts")
     offered = choices(alerts, *FILTERS)
     offered["state"].insert(0, NOT_CLOSED)
     return page("register.html", title="Alerts", paged=Paged.of(rows), choices=offered)
+
+
+def asked_alerts(alerts: pl.DataFrame) -> pl.DataFrame:
+    """The alerts that the query's filters leave."""
+    not_closed = request.args.get("state") == NOT_CLOSED
+    return alerts.filter(asked_rows(*FILTERS[not_closed:]), pl.col("closed").is_null() | (not not_closed))
 
 
 @pages.get("/<alert_id>")
