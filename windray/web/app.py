@@ -4,14 +4,15 @@ import logging
 import socket
 from typing import Any
 
-from flask import Flask, g
+from flask import Flask, g, request
+from flask.typing import ResponseReturnValue
 from waitress import create_server
 from werkzeug.exceptions import HTTPException
 
 from windray.errors import InputError, WindrayError
 from windray.fleet import Fleet
-from windray.web import alerts, overview, record, stops, today, turbine
-from windray.web.guards import Access, guard
+from windray.web import alerts, api, overview, record, stops, today, turbine
+from windray.web.guards import API, Access, guard
 from windray.web.responses import RequestError, page
 
 LARGEST_FORM = 200_000  # bytes
@@ -23,7 +24,7 @@ def create_app(fleet: Fleet, access: Access) -> Flask:
     app.extensions["fleet"] = fleet
     app.extensions["views"] = views = fleet.pages
     guard(app, access)
-    for module in (today, overview, turbine, alerts, record, stops):
+    for module in (today, overview, turbine, alerts, record, stops, api):
         app.register_blueprint(module.pages)
 
     @app.before_request
@@ -31,12 +32,16 @@ def create_app(fleet: Fleet, access: Access) -> Flask:
         g.views = views.fresh()
 
     @app.errorhandler(HTTPException)
-    def refused(error: HTTPException) -> tuple[str, int, list[tuple[str, str]]]:
+    def refused(error: HTTPException) -> ResponseReturnValue:
+        if request.path.startswith(API):
+            return api.error_response(error.description, error.code or 500, error.get_headers())
         return page("error.html", title=error.name, message=error.description), error.code or 500, error.get_headers()
 
     @app.errorhandler(WindrayError)
-    def failed(error: WindrayError) -> tuple[str, int]:
+    def failed(error: WindrayError) -> ResponseReturnValue:
         status = 400 if isinstance(error, RequestError) else 404 if isinstance(error, views.NOT_FOUND) else 503
+        if request.path.startswith(API):
+            return api.error_response(str(error), status)
         return page("error.html", title="Nothing to show", message=str(error)), status
 
     return app

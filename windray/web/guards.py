@@ -13,6 +13,7 @@ from windray.errors import InputError
 
 SECRET_VARIABLE = "WINDRAY_WEB_SECRET"
 SHORTEST_SECRET = 16
+API = "/api/"  # how the paths for programs begin
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 HEADERS = {
     "Content-Security-Policy": (
@@ -78,6 +79,8 @@ def _is_cross_site() -> bool:
         return site in ("cross-site", "same-site") and request.headers.get("Sec-Fetch-Mode") != "navigate"
     if site:
         return site != "same-origin"
+    if request.origin is None and request.path.startswith(API):
+        return False  # a program. The API takes only JSON, which a browser never posts without an Origin
     return (request.origin or "").partition("://")[2] != request.host  # over plain HTTP, browsers send only this
 
 
