@@ -2,6 +2,7 @@
 
 import email
 import email.policy
+import json
 import logging
 import pickle
 import socket
@@ -31,6 +32,16 @@ from windray.workspace import results
 def mailbox():
     class Mailbox(list):
         password = "p@ss/w#rd"
+        refused = ()
+
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address in self.refused:
+                return "550 No such mailbox"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
+        def subjects(self, name):
+            return [mail["Subject"] for to, mail in self if f"{name}@example.com" in to]
 
         async def handle_DATA(self, server, session, envelope):
             self.append((envelope.rcpt_tos, email.message_from_bytes(envelope.content, policy=email.policy.default)))
@@ -55,6 +66,16 @@ def titles(hook):
     return [message["title"] for message in hook.messages]
 
 
+def record_of(nights):
+    (record,) = (nights.folder / "workspace/register/sent").glob("????????????????.json")
+    return record
+
+
+def stuck(number):
+    facts = {"signal": "Oil", "since": day(number), "reason": "Oil is stuck", "status": "sensor_fault"}
+    return Finding(turbine="007", component="GEARBOX", kind="data", **facts)
+
+
 def test_a_mail_says_where_why_and_what_to_do_and_keeps_text_as_text(nights, mailbox, monkeypatch):
     monkeypatch.setenv("SMTP_PASSWORD", mailbox.password)
     nights.with_costs()
@@ -68,6 +89,58 @@ def test_a_mail_says_where_why_and_what_to_do_and_keeps_text_as_text(nights, mai
     for part in ("North/T01, GEARBOX", "50% chance", "€40,000 at risk", "5 °C warm. Bcc:", "oil sample", link):
         assert part in text
     assert not (html := mail.get_body(("html",))) or "<b>" not in html.get_content()
+
+
+@pytest.mark.parametrize("second", [",bo@example.com", "&cc=bo@example.com", "&bcc=bo@example.com"])
+def test_a_refused_mailbox_repeats_nothing_for_the_others_and_later_gets_its_own(nights, mailbox, monkeypatch, second):
+    monkeypatch.setenv("SMTP_PASSWORD", mailbox.password)
+    nights.configure(notify=[{"url": mailbox.url + second}])
+    nights.chance[:, 0, 0], nights.findings["North", 2], mailbox.refused = 0.5, [stuck(2)], ["bo@example.com"]
+    for number in range(3):
+        (warning,) = nights.score(number).warnings
+        assert warning.startswith("notify[0], mailbox 2 (E-Mail) did not take")
+    mailbox.refused = []
+    assert not nights.score(3).warnings
+    assert mailbox.subjects("ana") == ["windray: 1 new alert", "windray: a sensor to check"]
+    assert mailbox.subjects("bo") == ["windray: a sensor to check, 1 new alert"]
+    assert "example.com" not in record_of(nights).read_text()
+
+
+def test_each_mailbox_gets_the_notice_of_a_night_on_which_the_password_was_unset(nights, mailbox, monkeypatch):
+    nights.configure(notify=[{"url": f"{mailbox.url},bo@example.com"}])
+    nights.chance[:, 0, 0], nights.findings["North", 1] = 0.5, [stuck(1)]
+    for number, password in enumerate([mailbox.password, "", mailbox.password]):
+        monkeypatch.setenv("SMTP_PASSWORD", password)
+        nights.score(number)
+    assert mailbox.subjects("ana") == mailbox.subjects("bo") == ["windray: 1 new alert", "windray: a sensor to check"]
+
+
+@pytest.mark.parametrize("stored_format", [1, 2])
+def test_what_an_earlier_release_mailed_is_not_mailed_again(nights, mailbox, monkeypatch, stored_format):
+    monkeypatch.setenv("SMTP_PASSWORD", mailbox.password)
+    nights.configure(notify=[{"url": f"{mailbox.url},bo@example.com"}])
+    nights.chance[:, 0, 0] = 0.5
+    nights.score(0)
+    alerts = {nights.ids()[0]: {"day": "2024-03-01", "probability": 0.5, "signal": "Oil", "deviation": 5.0}}
+    waiting = [{"key": "night 2024-03-01", "headline": "the night failed", "text": "It failed.", "reminds": False}]
+    record_of(nights).write_text(
+        json.dumps({"format": stored_format, "alerts": alerts, "notices": {}, "waiting": waiting})
+    )
+    mailbox.clear()
+    for number in (1, 2):
+        nights.score(number)
+    assert mailbox.subjects("ana") == mailbox.subjects("bo") == ["windray: the night failed"]
+
+
+def test_notices_that_have_waited_do_not_hide_a_new_one(nights, hook):
+    nights.configure(notify=hook.url)
+    nights.chance[:11, :2], hook.status = np.nan, 503
+    for number in range(11):
+        nights.score(number)
+    nights.findings["North", 11], hook.status = [stuck(11)], 200
+    nights.score(11)
+    first, second, *_ = hook.messages[0]["message"].split("\n\n")
+    assert (first, second[:29]) == ("North/007: Oil is stuck.", "North is blind: on 2024-03-11")
 
 
 def test_a_target_that_takes_markdown_gets_links_to_the_pages_and_no_others(nights, hook):
@@ -231,8 +304,7 @@ def test_a_fault_that_a_farm_shares_is_one_entry_with_a_link_to_each_alert(tmp_p
 def test_a_stuck_sensor_is_told_once_on_a_night_without_alerts_and_again_if_it_returns(nights, hook):
     nights.configure(notify=hook.url)
     for number, since in ((1, 1), (2, 1), (4, 4)):
-        facts = {"signal": "Oil", "since": day(since), "reason": "Oil is stuck", "status": "sensor_fault"}
-        nights.findings["North", number] = [Finding(turbine="007", component="GEARBOX", kind="data", **facts)]
+        nights.findings["North", number] = [stuck(since)]
     assert [bool(nights.score(number).counts) for number in range(5)] == [False, True, False, False, True]
     assert titles(hook) == ["windray: a sensor to check"] * 2
     assert hook.messages[0]["message"].startswith("North/007: Oil is stuck.")

@@ -46,7 +46,10 @@ class Told(Document):
 
     alerts: dict[str, ToldAlert] = Field(default_factory=dict)
     notices: dict[str, date] = Field(default_factory=dict)  # by key, the day on which it was last given
-    waiting: list[Notice] = Field(default_factory=list)  # those that it could not be sent
+    waiting: list[Notice] = Field(default_factory=list)  # those that it could not be sent, newest first
+    mailboxes: dict[str, "Told"] = Field(
+        default_factory=dict
+    )  # for mail. A mailbox without one starts from this record
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,7 @@ def alert_news(register: Register, ranked: pl.DataFrame, target: Target, told: T
         if before is None:
             first = register.standing_days.filter(alert_id=alert["alert_id"]).row(0, named=True)
             before = ToldAlert(day=first["date"], urgent=alert["urgent"], **first)
-        if "worse" in target.events and _is_much_worse(alert, before, register.config_of(alert["type"]).alerts):
+        if "worse" in target.events and is_much_worse(alert, before, register.config_of(alert["type"]).alerts):
             news |= today
     digest = Digest([], [], [], news)
     turbines = [name for name, known in register.scored.turbines.items() if known.last == register.last_day]
@@ -174,7 +177,7 @@ def serves(target: Target, farm: str) -> bool:
     return not target.farms or farm.casefold() in map(str.casefold, target.farms)
 
 
-def _is_much_worse(alert: Mapping[str, Any], before: ToldAlert, rules: Triage) -> bool:
+def is_much_worse(alert: Mapping[str, Any], before: ToldAlert, rules: Triage) -> bool:
     if alert["last_day"] <= before.day:
         return False
     if alert["urgent"] and not before.urgent:

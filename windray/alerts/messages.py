@@ -1,36 +1,37 @@
-"""Sending digests through Apprise, and remembering what each target has taken, so that nothing is sent twice."""
+"""Sending digests and events, and remembering what each target has taken, so that nothing is sent twice."""
 
 import hashlib
-import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from windray.alerts.days import read_findings
+from windray.alerts.delivery import NO_MAILBOX, is_taken, services_of
 from windray.alerts.digest import (
     Digest,
     Notice,
     Told,
     alert_news,
-    as_html,
     blind_farms,
     ended_snoozes,
     long_stops,
     sensor_faults,
     serves,
 )
+from windray.alerts.events import Outbox
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.config import Config
 from windray.config.notify import Target
 from windray.errors import InputError, WindrayError, did_you_mean
+from windray.wording import counted
 from windray.workspace import results
-from windray.workspace.layout import DamagedError, Workspace
+from windray.workspace.layout import DamagedError, DocumentT, Workspace
 
 if TYPE_CHECKING:
     import apprise
@@ -54,7 +55,7 @@ def send_digests(register: Register, failures: Mapping[str, str], stops: pl.Data
     turbines = {str(turbine): turbine.farm for turbine in register.scored.turbines}
     farms = set(turbines.values())
     for recipient in recipients(config):
-        target, told = recipient.target, recipient.told()
+        target = recipient.target
         for farm in target.farms:
             if farm.casefold() not in map(str.casefold, farms):
                 warn(f'{recipient.name}: no scored farm is named "{farm}".{did_you_mean(farm, farms)}')
@@ -68,7 +69,9 @@ def send_digests(register: Register, failures: Mapping[str, str], stops: pl.Data
                 if (farm_of := turbines.get(what.rpartition(": ")[2])) is None or serves(target, farm_of)
             ]
         notices += [] if scores is None or findings is None else sensor_faults(findings, scores, target)
-        sent += recipient.tell(replace(alert_news(register, ranked, target, told), notices=notices), told, warn)
+        for mailbox in recipient.by_mailbox():
+            told = mailbox.told()
+            sent += mailbox.tell(replace(alert_news(register, ranked, target, told), notices=notices), told, warn)
     return sent
 
 
@@ -82,11 +85,12 @@ def send_failure(everyone: Sequence["Recipient"], error: str, warn: Warn) -> Non
             try:
                 if workspace := recipient.workspace:
                     workspace.storage.check(workspace.root)
-                told = recipient.told()
+                recipient.told()
             except WindrayError:
-                recipient, told = replace(recipient, workspace=None), Told()
-            with suppress(WindrayError):
-                recipient.tell(digest, told, warn)
+                recipient = replace(recipient, workspace=None)
+            for mailbox in recipient.by_mailbox():
+                with suppress(WindrayError):
+                    mailbox.tell(digest, mailbox.told(), warn)
 
 
 @dataclass(frozen=True)
@@ -95,22 +99,37 @@ class Recipient:
     name: str  # its place in the config, which is all that a warning says of it
     workspace: Workspace | None  # which remembers what it was told
     currency: str = ""
+    mailbox: str = NO_MAILBOX  # its key in `services_of`
 
     @classmethod
     def all(cls, targets: Sequence[Target], workspace: Workspace | None, currency: str = "") -> list["Recipient"]:
         return [cls(target, f"notify[{index}]", workspace, currency) for index, target in enumerate(targets)]
 
+    def by_mailbox(self) -> list["Recipient"]:
+        """A recipient for each mailbox of a mail address, so that one which is refused holds back no other."""
+        try:
+            keys = list(services_of(self.target))
+        except InputError:  # `tell` warns of it, and keeps the notices for the mailboxes that are known
+            keys = list(self._read(self._record, Told).mailboxes) or [NO_MAILBOX]
+        return [
+            replace(self, mailbox=key, name=f"{self.name}, mailbox {number}" if len(keys) > 1 else self.name)
+            for number, key in enumerate(keys, 1)
+        ]
+
     def told(self) -> Told:
-        with suppress(DamagedError):
-            return (self.workspace and self.workspace.read_document(self._record, Told)) or Told()
-        return Told()
+        whole = self._read(self._record, Told)
+        return whole.mailboxes.get(self.mailbox, whole).model_copy(update={"mailboxes": {}})
 
     def tell(self, digest: Digest, told: Told, warn: Warn) -> bool:
         """Send what the target has not had. The record is written after, so a kill in between repeats, never loses."""
         today = datetime.now(UTC).date()
         current = {notice.key for notice in digest.notices if not notice.reminds}
         known = {key: day for key, day in told.notices.items() if today - day < REMIND_AFTER or key in current}
-        due = {notice.key: notice for notice in (*told.waiting, *digest.notices) if notice.key not in known}
+        # New notices come first, since a digest has room for only so many.
+        waiting = {notice.key: notice for notice in told.waiting}
+        new = {notice.key: notice for notice in digest.notices}
+        keys = [*(key for key in new if key not in waiting), *waiting]
+        due = {key: new.get(key) or waiting[key] for key in keys if key not in known}
         digest = replace(digest, notices=list(due.values()))
         try:
             if not digest:
@@ -125,42 +144,52 @@ class Recipient:
         self._remember(Told(alerts=self.told().alerts | digest.alerts, notices=known | dict.fromkeys(due, today)))
         return True
 
-    def deliver(self, title: str, body: str) -> None:
-        import apprise
+    def send_events(self, register: Register, alerts: pl.DataFrame, warn: Warn) -> int:
+        """Send the alerts' changes in order, up to the first that the target refuses. Returns how many it took."""
+        record, sent = self._record.replace(".json", "-events.json"), 0
+        outbox = self._read(record, Outbox)
+        outbox.add_changes(register, alerts, self.target)
+        while outbox.waiting:
+            register.workspace.write_document(record, outbox, indent=None)  # a kill repeats one event, under its id
+            event = outbox.waiting[0]
+            try:
+                self.deliver(event.title, event.alert["reason"] or event.title, event.payload(self.target.link))
+            except DeliveryError as error:
+                warn(f"{error} The next run sends the {counted(len(outbox.waiting), 'event')} that it missed.")
+                return sent
+            del outbox.waiting[0]
+            sent += 1
+        if sent:
+            register.workspace.write_document(record, outbox, indent=None)
+        return sent
 
+    def deliver(self, title: str, body: str, fields: Mapping[str, Any] | None = None) -> None:
+        """Send one message. `fields` are further keys of a JSON webhook's object."""
         service = self._service()
-        if service.service_name == "Slack":
-            body = body.replace(">", "\N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK}")  # or `<!channel>` would page it
-        form = apprise.NotifyFormat.TEXT
-        if service.resolve_format(form) != form:  # Apprise would escape the links with the rest, as for Teams
-            body, form = as_html(body, self.target.link), apprise.NotifyFormat.HTML
-        with _unlogged():
-            taken = apprise.Apprise(service).notify(body, title, apprise.NotifyType.WARNING, form)
-        if not taken:
+        if fields:
+            service.payload_extras |= fields  # type: ignore[attr-defined]
+        if not is_taken(service, title, body, self.target.link):
             raise DeliveryError(
                 f"{self.name} ({service.service_name}) did not take its message. Check its address and its server."
             )
 
+    def _read(self, record: str, kind: type[DocumentT]) -> DocumentT:
+        with suppress(DamagedError):
+            return (self.workspace and self.workspace.read_document(record, kind)) or kind()
+        return kind()
+
     def _remember(self, told: Told) -> None:
         if self.workspace:
+            if self.mailbox:
+                whole = self._read(self._record, Told)
+                told = whole.model_copy(update={"mailboxes": whole.mailboxes | {self.mailbox: told}})
             self.workspace.write_document(self._record, told)
 
     def _service(self) -> "apprise.NotifyBase":
-        import apprise
-
         try:
-            address = self.target.address()
+            return services_of(self.target)[self.mailbox]
         except InputError as error:
             raise DeliveryError(f"{self.name} is sent nothing: {error}.") from None
-        asset = apprise.AppriseAsset(app_id="windray", app_desc="windray", image_url_mask="", image_url_logo="")
-        with _unlogged():
-            service = apprise.Apprise.instantiate(address, asset=asset)
-        if service is None:
-            raise DeliveryError(
-                f"{self.name} is sent nothing: Apprise does not know its address. Write it like "
-                "mailtos://user:password@host?to=name@example.com or, for a webhook, jsons://host/path."
-            )
-        return service
 
     @cached_property
     def _record(self) -> str:
@@ -171,14 +200,3 @@ class Recipient:
 
 def recipients(config: Config) -> Sequence[Recipient]:
     return Recipient.all(config.notify, Workspace.of(config), config.costs.currency if config.costs else "")
-
-
-@contextmanager
-def _unlogged() -> Iterator[None]:
-    """Apprise and the HTTP client log addresses, and a webhook's path is its secret."""
-    before = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logging.disable(before)

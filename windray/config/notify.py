@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_va
 from windray.config.section import Names, Section, as_list
 from windray.errors import InputError, did_you_mean
 
-Event = Literal["opened", "worse", "stopped", "blind", "failed"]
+Event = Literal["opened", "worse", "stopped", "blind", "failed", "changes"]
 
 
 class Target(Section):
@@ -18,7 +18,7 @@ class Target(Section):
 
     url: SecretStr
     farms: Names = ()  # none means all
-    events: Annotated[tuple[Event, ...], BeforeValidator(as_list)] = get_args(Event)
+    events: Annotated[tuple[Event, ...], BeforeValidator(as_list)] = ("opened", "worse", "stopped", "blind", "failed")
     link: str | None = Field(default=None, pattern=r"^https?://\S+$")  # where this target's readers find the pages
 
     @model_validator(mode="before")

@@ -61,6 +61,9 @@ def after_scoring(run: Run) -> None:
         first = max(min(scored_now, default=last), last - run.config.nightly.catch_up)
         if sent := send_digests(register, failures, long_stops(run.types, first, last), run.warn):
             run.count("messages sent", sent)
+        for recipient in (one for one in recipients(run.config) if "changes" in one.target.events):
+            if sent := recipient.send_events(register, open_then_closed(register), run.warn):
+                run.count("events sent", sent)
     score_copy.update(Reader(run.types))
 
 
@@ -97,7 +100,7 @@ def watch(path: Path, config: Config, within: timedelta) -> str:
 
 def send_tests(config: Config) -> dict[str, str | None]:
     """Send each target a test message. Returns, by target, why it failed, or None."""
-    if not (everyone := recipients(config)):
+    if not (everyone := [mailbox for recipient in recipients(config) for mailbox in recipient.by_mailbox()]):
         raise InputError('The config has no targets. Add one, as in `notify: [{url: "${TEAMS_URL}"}]`.')
     errors: dict[str, str | None] = dict.fromkeys(recipient.name for recipient in everyone)
     for recipient in everyone:
