@@ -1,4 +1,4 @@
-"""`ray job submit -- python jobs/score_fleet.py` takes the options of `windray score`."""
+"""`ray job submit -- python jobs/score_fleet.py` takes the options of `windray score`, and needs a config."""
 
 import windray
 

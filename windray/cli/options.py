@@ -2,11 +2,16 @@
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
 import click
+
+import windray
+from windray.errors import WindrayError
+
+NIGHT_DEADLINE = "6h"
 
 
 class Day(click.ParamType):
@@ -66,8 +71,37 @@ address_option = _fleet_option(
     "--address", envvar="RAY_ADDRESS", metavar="HOST:PORT", help="A Ray cluster; else RAY_ADDRESS; else this machine."
 )
 type_option = _fleet_option("--type", metavar="NAME", help="Only this turbine type. By default, all.")
+deadline_option = _fleet_option(
+    "--deadline",
+    metavar="TIME",
+    help=f"Stop after this long, such as 90m. By default `none`, or {NIGHT_DEADLINE} for `score` without --from.",
+)
 models_option = click.option("--models", metavar="A,B", callback=parse_names, help="Only these models.")
 
 
 def run_options(command: Callable[..., int]) -> Callable[..., int]:
-    return config_option(address_option(type_option(command)))
+    return config_option(address_option(type_option(deadline_option(command))))
+
+
+def deadline_of(context: click.Context) -> str:
+    """The deadline that was given. Without one, only a night in a process of its own has a deadline."""
+    is_night = context.command.name == "score" and not context.params["first"]
+    return context.meta.get("deadline", NIGHT_DEADLINE if is_night and context.obj != "python" else "none")
+
+
+def metrics_option(command: Callable[..., int]) -> Callable[..., int]:
+    """Adds --metrics-file, which is written however the command ends."""
+
+    @wraps(command)
+    def measured(**options: Any) -> int:
+        given, status = click.get_current_context().meta, 1
+        try:
+            return (status := command(**options))
+        except WindrayError as error:
+            status = error.status
+            raise
+        finally:
+            if file := given.get("metrics_file"):
+                windray.Fleet.write_metrics(file, given.get("config"), status)
+
+    return _fleet_option("--metrics-file", metavar="FILE", help="Write Prometheus's metrics here at the end.")(measured)

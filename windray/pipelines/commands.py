@@ -44,8 +44,6 @@ def train_fleet(run: Run, until: date | None, models: Sequence[str] | None, prom
 
 def score_days(run: Run, first: date | None, last: date | None, is_range: bool) -> ScoreResult:
     """Score and publish days. The text of a range also lists the alerts that were open in it."""
-    if run.record.simulated and not first:  # a made-up fleet has no data for yesterday
-        first = last = next(source.covers.last for source in run.config.sources.maintenance if source.covers)
     tables = score(run, first, last)
     last = tables.scores["date"][0]
     more = ["", range_summary(Register.read(run.types), first, last)] if first and is_range else []

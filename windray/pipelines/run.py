@@ -35,6 +35,7 @@ Result = TypeVar("Result")
 
 PARTLY_FAILED = 3
 FAILURES_SAID = 20
+LAST_NIGHT = "last-night.json"  # a copy of its record, so that a monitor need not list `runs/`
 # What `compute.engine: auto` weighs, in seconds of one core.
 RAY_START, A_TURBINE_DAY, AN_EXPORT_BYTE = 10.0, 0.02, 1 / 30e6
 
@@ -44,6 +45,7 @@ class RunRecord(Document):
     command: str
     windray: str = __version__
     simulated: bool = False  # a job found no config, and made up a fleet
+    night: bool = False  # it scores whole days, and its failure is told
     started: datetime
     ended: datetime | None = None
     status: int | None = None  # the exit status; null while it runs, and if it was killed
@@ -54,6 +56,11 @@ class RunRecord(Document):
     tasks_by_node: dict[str, int] = Field(default_factory=dict)
     failures: dict[str, str] = Field(default_factory=dict)
     warnings: list[str] = Field(default_factory=list)
+
+    def store(self, workspace: Workspace) -> None:
+        workspace.write_document(f"runs/{self.run_id}/run.json", self)
+        if self.night and self.ended:
+            workspace.write_document(LAST_NIGHT, self)
 
 
 class Run:
@@ -66,6 +73,7 @@ class Run:
         address: str | None = None,
         one_node: bool = False,
         only: str | None = None,
+        run_id: str | None = None,
     ) -> None:
         self.types = {types.type_name: types} if isinstance(types, Config) else dict(types)
         self.chosen = [only] if only else list(self.types)
@@ -75,12 +83,11 @@ class Run:
         self.groups: list[list[TurbineId]] = []  # of neighbours, in this run's type, once that is ingested
         self._about = ""  # put before the messages of one of several types
         config = self.types[self.chosen[0]]
-        started = datetime.now(UTC)
-        self.id = f"{started:%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
+        self.id = run_id or new_run_id()
         self.config, self.workspace = config, Workspace.of(config)
         self.cluster = Cluster(address, one_node, self._on_start)
         self.engine = config.compute.engine if config.compute.engine != "auto" else _usual_engine(address)
-        self.record = RunRecord(run_id=self.id, command=command, started=started)
+        self.record = RunRecord(run_id=self.id, command=command, started=datetime.now(UTC))
         self.published = False
 
     @property
@@ -107,7 +114,7 @@ class Run:
     def recorded(self) -> Iterator["Run"]:
         """The run itself. However it ends, the cluster is left and the record holds the true status."""
         self.workspace.storage.check(self.workspace.root)
-        self.workspace.write_document(self.record_path, self.record)
+        self.record.store(self.workspace)
         try:
             yield self
             self.record.status = self.status
@@ -125,7 +132,7 @@ class Run:
                 self.workspace.storage.check(self.workspace.root)
                 for name, text in self.cluster.logs.items():
                     self.workspace.write(f"runs/{self.id}/{name}", text.encode())
-                self.workspace.write_document(self.record_path, self.record)
+                self.record.store(self.workspace)
 
     @contextmanager
     def locked(self) -> Iterator[Lock]:
@@ -230,6 +237,10 @@ class Run:
         check_shared_folders(self.cluster, self.config, self.record_path)
         executor = RayExecutor(self.cluster, self.config)  # a night's few exports leave all but one worker idle
         executor.warm_up(FOR_PLANS if self.record.command == "score" else FOR_INGEST, executor.cpus - 1)
+
+
+def new_run_id() -> str:
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S}-{secrets.token_hex(3)}"
 
 
 def _usual_engine(address: str | None) -> str:
