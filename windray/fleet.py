@@ -25,6 +25,7 @@ from windray.errors import InputError
 from windray.pipelines import alerts, archive, commands, models, stops
 from windray.pipelines.arguments import Day, Names, as_day, as_days, as_month, as_names, as_time, at_least, chosen
 from windray.pipelines.compare import Comparison, YawResult, compare, yaw
+from windray.pipelines.deadline import Deadline
 from windray.pipelines.outcomes import AlertResult, IngestResult, RunResult, ScoreResult, TrackRecordResult, TrainResult
 from windray.pipelines.process import process_restored
 from windray.pipelines.progress import shown
@@ -37,6 +38,8 @@ from windray.report.stop_lists import stop_list
 from windray.tables import EVIDENCE, FINDINGS
 
 if TYPE_CHECKING:
+    from prometheus_client import CollectorRegistry
+
     from windray.pipelines.care import CareResult
     from windray.pipelines.init import Summary
     from windray.report.views import Views
@@ -378,6 +381,7 @@ class Fleet:
 
     def watch(self, hours: float = 24) -> str:
         """Say when the last night published. If that is more than `hours` ago, tell the targets and raise."""
+        at_least(0, hours=hours)
         with shown(self._setup.verbose):
             return alerts.watch(self._setup.path, next(iter(self._setup.configs.values())), timedelta(hours=hours))
 
@@ -422,9 +426,19 @@ class Fleet:
     # For the commands and the web pages only: these are not public API.
 
     @classmethod
-    def for_command(cls, config: Path | None, address: str | None, type: str | None, job: bool, night: bool) -> "Fleet":
-        """A `job` without a config gets a simulated fleet. A `night` tells the targets if its config is refused."""
-        simulated = job and find_config(config) is None
+    def for_command(
+        cls,
+        config: Path | None,
+        address: str | None,
+        type: str | None,
+        job: bool,
+        night: bool,
+        may_simulate: bool,
+        deadline: str,
+        metrics_file: str | None,
+    ) -> "Fleet":
+        """A `job` without a config may get a simulated fleet. A `night` tells the targets if its config is refused."""
+        simulated = job and may_simulate and find_config(config) is None
         path = (
             commands.demo_config(Path("simulated-fleet"), larger=0, field_faults=False)
             if simulated
@@ -432,8 +446,23 @@ class Fleet:
         )
         with shown(True), alerts.failure_told(path) if night else nullcontext():
             fleet = cls(path, address=address, type=type, verbose=True)
-        fleet._setup = replace(fleet._setup, own_process=True, needs_ray=job, simulated=simulated)
+            limit = Deadline.parse(deadline, metrics_file)
+        fleet._setup = replace(fleet._setup, own_process=True, needs_ray=job, simulated=simulated, deadline=limit)
         return fleet
+
+    def metrics(self) -> "CollectorRegistry":
+        """What `serve` gives Prometheus."""
+        from windray.pipelines.metrics import metrics
+
+        return metrics(lambda: self.pages.types)
+
+    @staticmethod
+    def write_metrics(file: str, config: Path | None, status: int) -> None:
+        """The same as a text file, after a night that ended with this status, even for want of a config."""
+        from windray.pipelines.metrics import write_metrics
+
+        with shown(True):
+            write_metrics(file, config, status)
 
     def alert_list(self, everything: bool, farm: str | None, form: Literal["table", "csv", "json"]) -> str | bytes:
         """What `windray alerts` prints."""

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import click
 
@@ -45,18 +45,18 @@ def windray() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the `windray` command with these arguments (default: the process's own), and exit with its status."""
-    _run(arguments, is_job=False)
+    _run(arguments, "shell" if arguments is None else "python")
 
 
 def job(command: str) -> NoReturn:
-    """Run `train`, `tune` or `score` as a cluster job: like `main`, but on a simulated fleet if there is no config."""
-    _run([command, *sys.argv[1:]], is_job=True)
+    """Run `train`, `tune` or `score` as a cluster job. Without a config, the first two simulate a fleet."""
+    _run([command, *sys.argv[1:]], "job")
 
 
-def _run(arguments: Sequence[str] | None, is_job: bool) -> NoReturn:
+def _run(arguments: Sequence[str] | None, caller: Literal["shell", "job", "python"]) -> NoReturn:
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)  # cron and Kubernetes stop a job as Ctrl-C does
     try:
-        status = windray.main(arguments, "windray", standalone_mode=False, obj=is_job)
+        status = windray.main(arguments, "windray", standalone_mode=False, obj=caller)
     except click.ClickException as error:
         error.show()
         status = error.exit_code

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 import click
 
-from windray.cli.options import config_option, day_option, parse_time, run_options
+from windray.cli.options import config_option, day_option, metrics_option, parse_time, run_options
 from windray.cli.running import finish, open_fleet
 
 
@@ -14,6 +14,7 @@ from windray.cli.running import finish, open_fleet
 @day_option("--from", "first", help="The first of several days.")
 @day_option("--to", "last", help="The last of them. By default yesterday.")
 @click.option("--as-of", metavar="TIME", callback=parse_time, help="Score the day up to this time, or up to `now`.")
+@metrics_option
 def score(day: date | None, first: date | None, last: date | None, as_of: datetime | None) -> int:
     """Write each turbine's fault probabilities."""
     if sum(map(bool, (day, first or last, as_of))) > 1:

@@ -11,10 +11,11 @@ from windray.errors import InputError, did_you_mean
 from windray.exports.labels import with_sheet_labels
 from windray.models.sections import model_settings
 from windray.pipelines.alerts import failure_told
+from windray.pipelines.deadline import Deadline
 from windray.pipelines.process import process_restored
 from windray.pipelines.progress import say, shown
 from windray.pipelines.renaming import with_todays_names
-from windray.pipelines.run import Run
+from windray.pipelines.run import Run, new_run_id
 from windray.pipelines.type_names import with_places
 from windray.workspace.layout import Workspace
 from windray.workspace.migrations import require_current
@@ -38,6 +39,7 @@ class Setup:
     own_process: bool = False  # the process ends with the command, so nothing in it has to be restored
     needs_ray: bool = False
     simulated: bool = False  # a job found no config, and made up this fleet
+    deadline: Deadline | None = None
 
     @classmethod
     def read(cls, named: str | Path | None, address: str | None, only: str | None, verbose: bool) -> "Setup":
@@ -64,8 +66,11 @@ class Setup:
     @contextmanager
     def running(self, command: str, night: bool = False) -> Iterator[Run]:
         """A recorded run of the command. If a `night` fails, the message targets are told."""
+        run_id = new_run_id()
         with ExitStack() as stack:
             stack.enter_context(shown(self.verbose))
+            if self.deadline:
+                stack.enter_context(self.deadline.watched(self.path, run_id, night))
             if not self.own_process:
                 stack.enter_context(process_restored())
             if night:
@@ -73,7 +78,11 @@ class Setup:
             for config in self.configs.values():
                 model_settings(config)  # so that a wrong setting stops the run before any work
                 Lineup.of(config)
-            run = stack.enter_context(Run(command, self._placed(), self.address, self.simulated, self.only).recorded())
+            run = Run(command, self._placed(), self.address, self.simulated, self.only, run_id)
+            run.record.night = night
+            stack.enter_context(run.recorded())
+            if self.deadline:
+                stack.enter_context(self.deadline.explained())
             run.expect(needs_ray=self.needs_ray)
             if self.simulated:
                 run.record.simulated = True

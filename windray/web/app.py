@@ -10,7 +10,7 @@ from werkzeug.exceptions import HTTPException
 
 from windray.errors import InputError, WindrayError
 from windray.fleet import Fleet
-from windray.web import alerts, overview, record, stops, today, turbine
+from windray.web import alerts, monitoring, overview, record, stops, today, turbine
 from windray.web.guards import Access, guard
 from windray.web.responses import RequestError, page
 
@@ -23,7 +23,7 @@ def create_app(fleet: Fleet, access: Access) -> Flask:
     app.extensions["fleet"] = fleet
     app.extensions["views"] = views = fleet.pages
     guard(app, access)
-    for module in (today, overview, turbine, alerts, record, stops):
+    for module in (today, overview, turbine, alerts, record, stops, monitoring):
         app.register_blueprint(module.pages)
 
     @app.before_request

@@ -58,6 +58,8 @@ def guard(app: Flask, access: Access) -> None:
 
     @app.before_request
     def check() -> None:
+        if request.endpoint == "monitoring.healthz":  # a probe has no secret, and names the pod by its address
+            return
         if _bare(request.host) not in names:
             abort(400, "This server does not answer to that name. Start it with --allow-host NAME.")
         if _is_cross_site():
