@@ -161,7 +161,7 @@ def test_a_time_means_its_day_in_utc(scored):
         (lambda fleet: fleet.score(start="2025-02-02", end="2025-02-01"), "before it begins"),
         (lambda fleet: fleet.score(end="2025-02-01"), "Give one of"),
         (lambda fleet: fleet.score(day="2025-02-01", as_of="now"), "Give one of"),
-        (lambda fleet: fleet.tune(trials=0), "Give 1 or more"),
+        (lambda fleet: fleet.tune(trials=0), "1 or more"),
         (lambda fleet: fleet.remove(), "Say which rows"),
         (lambda fleet: fleet.remove(turbine="T03", table="scores"), 'no table "scores"'),
         (lambda fleet: fleet.alert("nothing"), "has no alert"),

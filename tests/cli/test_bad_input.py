@@ -4,6 +4,7 @@ import socket
 
 import pytest
 
+import windray
 from tests.fleets import amend, copy_of, last_record, small_fleet
 from windray.pipelines.distributed import cluster
 
@@ -27,6 +28,29 @@ def test_a_missing_column_is_named_with_the_nearest(cli, config):
     assert last_record(config)["status"] == 2
 
 
+@pytest.mark.parametrize(
+    "section",
+    [
+        {"alerts": {"false_per_turbine_year": "inf"}},
+        {"signals": {"power": "kw", "wind_speed": "wind", "trip_limits": {"kw": "nan"}}},
+        {"models": {"nbm": {"learning_rate": "inf"}}},
+        {"models": {"nbm": {"search": {"learning_rate": {"low": 0.1, "high": "inf"}}}}},
+    ],
+)
+def test_a_number_in_the_config_is_finite(cli, config, section):
+    assert "should be a finite number" in cli("ingest", "-c", amend(config, **section), status=2)
+
+
+def test_the_scoring_job_refuses_to_go_without_a_config(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["score_fleet.py"])
+    monkeypatch.setattr(cluster, "embedded_ray", lambda logs: pytest.fail("Ray was started"))
+    with pytest.raises(SystemExit, match="2"):
+        windray.job("score")
+    assert "There is no fleet.yaml here" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_exports_that_are_all_unreadable(cli, config):
     for path in config.parent.glob("exports/scada/*"):
         path.write_bytes(path.read_bytes()[:1000])
@@ -42,6 +66,11 @@ def test_a_path_that_matches_nothing(cli, config):
     ("arguments", "said"),
     [
         (["score"], "Run `windray train` first"),
+        (["score", "--deadline", "nan"], '--deadline: "nan" is not a duration'),
+        (["train", "--deadline", "0s"], "between 1s and 365d"),
+        (["alerts", "watch", "--hours", "nan"], "`hours` is nan"),
+        (["tune", "--minutes", "inf"], "`minutes` is inf"),
+        (["tune", "--gpus-per-trial", "nan"], "`gpus_per_trial` is nan"),
         (["score", "--as-of", "0001-01-01T00:00+05:00"], "too far from now"),
         (["backtest", "--until", ""], "is not a date"),
         (["backtest", "--until", "2025-02-01", "--origin", "0001-01-01"], "too far from now"),

@@ -1,5 +1,6 @@
 """Days, times and names as a Python caller gives them."""
 
+import math
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time
 from typing import overload
@@ -53,8 +54,8 @@ def as_names(given: Names | None) -> tuple[str, ...]:
 
 def at_least(minimum: int, **numbers: float | None) -> None:
     for name, number in numbers.items():
-        if number is not None and number < minimum:
-            raise InputError(f"`{name}` is {number}. Give {minimum} or more.")
+        if number is not None and not minimum <= number < math.inf:  # false for nan too
+            raise InputError(f"`{name}` is {number}. Give a number, {minimum} or more.")
 
 
 def chosen(given: Names | None) -> tuple[str, ...] | None:
