@@ -1,5 +1,6 @@
 # RayCronJob is an alpha feature of KubeRay 1.6 and later. Times follow the operator's clock, taken here to be UTC.
-# Each job has a deadline, and is deleted a week after it succeeded or a month after it failed.
+# With clusterSelector, KubeRay neither stops a job at activeDeadlineSeconds nor deletes it, so each entrypoint ends itself.
+# activeDeadlineSeconds, an hour later, only marks as failed a job that never started.
 apiVersion: ray.io/v1
 kind: RayCronJob
 metadata:
@@ -7,12 +8,8 @@ metadata:
 spec:
   schedule: "0 4 * * *"
   jobTemplate:
-    entrypoint: python jobs/score_fleet.py
-    activeDeadlineSeconds: 21600
-    deletionStrategy:
-      deletionRules:
-        - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
-        - {policy: DeleteSelf, condition: {jobDeploymentStatus: Failed, ttlSeconds: 2592000}}
+    entrypoint: python jobs/score_fleet.py --deadline 6h
+    activeDeadlineSeconds: 25200
     clusterSelector: {ray.io/cluster: windray}
 ---
 apiVersion: ray.io/v1
@@ -22,12 +19,8 @@ metadata:
 spec:
   schedule: "30 5 * * *"
   jobTemplate:
-    entrypoint: windray report
-    activeDeadlineSeconds: 3600
-    deletionStrategy:
-      deletionRules:
-        - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
-        - {policy: DeleteSelf, condition: {jobDeploymentStatus: Failed, ttlSeconds: 2592000}}
+    entrypoint: timeout --kill-after=1m 1h windray report
+    activeDeadlineSeconds: 7200
     clusterSelector: {ray.io/cluster: windray}
 ---
 apiVersion: ray.io/v1
@@ -37,10 +30,6 @@ metadata:
 spec:
   schedule: "0 9 1 * *"
   jobTemplate:
-    entrypoint: python jobs/train_fleet.py
-    activeDeadlineSeconds: 64800
-    deletionStrategy:
-      deletionRules:
-        - {policy: DeleteSelf, condition: {jobStatus: SUCCEEDED, ttlSeconds: 604800}}
-        - {policy: DeleteSelf, condition: {jobDeploymentStatus: Failed, ttlSeconds: 2592000}}
+    entrypoint: python jobs/train_fleet.py --deadline 18h
+    activeDeadlineSeconds: 68400
     clusterSelector: {ray.io/cluster: windray}

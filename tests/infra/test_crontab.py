@@ -23,9 +23,15 @@ def run_as_cron(command, home, windray=None):
         "WINDRAY": windray or Path(sys.executable).with_name("windray"),
         "WINDRAY_CONFIG": home / "wind farm/fleet.yaml",
         "LOGS": home / "wind farm/logs",
+        "METRICS": home / "wind farm/windray.prom",
     }
     environment = {"HOME": home, "PATH": "/usr/bin:/bin"} | {name: ours.get(name, settings[name]) for name in settings}
-    bare = ["env", "-i", *(f"{name}={value}" for name, value in environment.items())]
+    bare = [
+        "env",
+        "-i",
+        f"PYTHONPATH={Path(__file__).parents[2]}",
+        *(f"{name}={value}" for name, value in environment.items()),
+    ]
     return subprocess.run([*bare, "/bin/sh", "-c", script], cwd=home, capture_output=True, text=True, timeout=120)
 
 
@@ -48,13 +54,14 @@ def test_the_line_reaches_windray_and_tells_its_failure(farm, command, message):
     assert message in done.stdout
     (log,) = (farm / "logs").glob(f"{command}-????-??-??.log")
     assert message in log.read_text()
+    assert command != "score" or "windray_night_status 2.0" in (farm / "windray.prom").read_text()
 
 
 @pytest.mark.parametrize("command", ["score", "report", "train"])
 @pytest.mark.parametrize("status", [0, 3])
 def test_the_line_keeps_the_status_and_is_silent_only_on_success(farm, command, status):
     windray = farm / "windray"
-    windray.write_text(f'#!/bin/sh\necho "ran $*" >&2\nexit {status}')
+    windray.write_text(f'#!/bin/sh\necho "ran $1" >&2\nexit {status}')
     windray.chmod(0o755)
 
     done = run_as_cron(command, farm.parent, windray)

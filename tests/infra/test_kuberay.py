@@ -1,5 +1,6 @@
 """KubeRay's schema is in no Python package, so these check that the manifests fit each other and windray."""
 
+import re
 from importlib.metadata import version
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 import yaml
 
 from windray.cli import COMMANDS
+from windray.config.section import parse_duration
 
 ROOT = Path(__file__).parents[2]
 
@@ -54,18 +56,19 @@ def test_the_head_names_a_mounted_config_so_that_no_job_simulates_a_fleet():
 
 @pytest.mark.parametrize("job", JOBS, ids=lambda job: job["entrypoint"])
 def test_each_job_runs_a_real_entry_point_on_the_cluster(job):
-    scripts = [f"python jobs/{path.name}" for path in (ROOT / "jobs").glob("*.py")]
-    assert job["entrypoint"] in [*scripts, *(f"windray {command.name}" for command in COMMANDS)]
+    script, name, options = re.search(r"(?:(jobs/\w+.py)|windray (\w+))(.*)", job["entrypoint"]).groups()
+    name = name or re.search(r'windray.job\("(\w+)"', (ROOT / script).read_text())[1]
+    next(command for command in COMMANDS if command.name == name).make_context(name, options.split())
     assert job["clusterSelector"] == {"ray.io/cluster": CLUSTER["metadata"]["name"]}
 
 
 def test_scoring_is_daily_and_retraining_monthly():
-    days = {one["jobTemplate"]["entrypoint"]: one["schedule"].split()[2:] for one in SCHEDULES}
+    days = {one["jobTemplate"]["entrypoint"].partition(" --")[0]: one["schedule"].split()[2:] for one in SCHEDULES}
     assert days["python jobs/score_fleet.py"] == ["*", "*", "*"]
     assert days["python jobs/train_fleet.py"] == ["1", "*", "*"]
 
 
 @pytest.mark.parametrize("job", JOBS, ids=lambda job: job["entrypoint"])
-def test_each_job_ends_within_a_day_and_is_then_deleted_without_its_cluster(job):
-    assert 0 < job["activeDeadlineSeconds"] < 24 * 3600
-    assert [rule["policy"] for rule in job["deletionStrategy"]["deletionRules"]] == ["DeleteSelf", "DeleteSelf"]
+def test_each_job_ends_itself_within_a_day_since_kuberay_does_not_on_a_shared_cluster(job):
+    own = parse_duration(re.search(r"(?:--deadline|^timeout \S+) (\w+)", job["entrypoint"])[1])
+    assert own.total_seconds() < job["activeDeadlineSeconds"] < 24 * 3600
