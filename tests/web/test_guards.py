@@ -78,9 +78,9 @@ def test_another_site_may_link_to_a_page_and_no_more(week, mode, status):
     assert "frame-ancestors 'none'" in response.headers["Content-Security-Policy"]
 
 
-def test_every_address_asks_for_the_secret(week):
+def test_every_address_but_the_probe_asks_for_the_secret(week):
     client = client_of(week, secret=SECRET)
-    for rule in client.application.url_map.iter_rules():
+    for rule in (one for one in client.application.url_map.iter_rules() if one.rule != "/healthz"):
         address = rule.rule.replace("<alert_id>", week.alert_id).replace("<path:filename>", "charts.js")
         for auth in (None, ("ana", ""), ("ana", f"{SECRET}é")):
             response = client.open(
