@@ -11,7 +11,7 @@ from werkzeug.exceptions import HTTPException
 
 from windray.errors import InputError, WindrayError
 from windray.fleet import Fleet
-from windray.web import alerts, api, overview, record, stops, today, turbine
+from windray.web import alerts, api, monitoring, overview, record, stops, today, turbine
 from windray.web.guards import API, Access, guard
 from windray.web.responses import RequestError, page
 
@@ -24,7 +24,7 @@ def create_app(fleet: Fleet, access: Access) -> Flask:
     app.extensions["fleet"] = fleet
     app.extensions["views"] = views = fleet.pages
     guard(app, access)
-    for module in (today, overview, turbine, alerts, record, stops, api):
+    for module in (today, overview, turbine, alerts, record, stops, api, monitoring):
         app.register_blueprint(module.pages)
 
     @app.before_request
