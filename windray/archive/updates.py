@@ -54,6 +54,7 @@ class Merged:
     duplicates: int = 0
     overruled: Counter[tuple[str, str]] = field(default_factory=Counter)  # rows, by the winning export and the losing
     outlived: dict[int, int] = field(default_factory=dict)  # by save: rows that stay, though it no longer holds them
+    backdated: set[str] = field(default_factory=set)  # the exports that are older than the saves that they replace
     kept_out: int = 0  # new rows that a removal covers
     set_aside: dict[str, Displaced] = field(default_factory=dict)
     trouble: str | None = None
