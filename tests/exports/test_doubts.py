@@ -136,6 +136,16 @@ def test_a_long_table_of_statistics_gives_its_averages(tmp_path, header):
     assert rows.select("time", "ActivePower", "WindSpeed").rows() == readings()
 
 
+def test_a_stray_full_stop_after_a_tag_makes_no_second_signal(tmp_path):
+    long = [
+        ("A1", stamp, tag, value)
+        for row, (stamp, *values) in enumerate(readings())
+        for tag, value in zip(("ActivePower" + "." * (row == 0), "WindSpeed"), values, strict=True)
+    ]
+    rows = archived(tmp_path, {"long.csv": table("turbine,time,signal,value", long)})
+    assert rows.drop("farm", "turbine").rows() == readings()
+
+
 def with_last_rows(*last):
     stamps = [at(10 * step) for step in range(6 + len(last))]
     values = [(power, wind) for _, power, wind in readings()] + list(last)

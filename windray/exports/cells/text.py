@@ -27,12 +27,16 @@ def as_code(cells: pl.Series) -> pl.Series:
     return by_distinct(cells, spell)
 
 
+def fold_word(word: str) -> str:
+    return fold(word).removesuffix(".")
+
+
 def translate(words: pl.Series, meanings: Mapping[str, str]) -> pl.Series:
-    """Each word's meaning, or null. Case and spacing count only between words that differ in nothing else."""
-    loosely = {fold(word): meaning for word, meaning in meanings.items()}
+    """Each word's meaning, or null. Case, spacing and a final full stop count only where nothing else differs."""
+    loosely = {fold_word(word): meaning for word, meaning in meanings.items()}
 
     def look_up(distinct: pl.Series) -> pl.Series:
-        return pl.Series([meanings.get(word) or loosely.get(fold(word)) for word in distinct], dtype=pl.String)
+        return pl.Series([meanings.get(word) or loosely.get(fold_word(word)) for word in distinct], dtype=pl.String)
 
     return by_distinct(words, look_up)
 

@@ -206,7 +206,8 @@ def _tagged(group: Group, rest: Columns, unit: str | None, keys: Settings) -> Pr
     units: dict[str, str | None] = {}
     if tag:
         where: Settings = {"tag": tag}
-        tags = columns[tag].cells.unique(maintain_order=True).to_list()
+        spelled = columns[tag].cells.unique(maintain_order=True).to_list()
+        tags = list({one.removesuffix(".") if one.removesuffix(".") in spelled else one: None for one in spelled})
         if unit:
             units = {
                 str(one).strip(): unit_symbol(of or "")
