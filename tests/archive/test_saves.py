@@ -291,10 +291,10 @@ def test_an_alarm_that_a_file_of_two_months_leaves_open_is_ended_by_the_next(fle
     [
         ([(0, "GEARBOX")], [(9, "GEARBOX")], []),
         ([(0, "GEARBOX"), (5, "YAW")], [(5, "YAW"), (9, "GEARBOX")], []),
-        ([(0, "GEARBOX"), (5, "YAW")], [(5, "YAW")], []),
+        ([(0, "GEARBOX"), (5, "YAW")], [(0, "GEARBOX")], []),
         ([(0, "GEARBOX"), (5, "YAW")], [(5, "YAW"), (9, "PITCH")], [(0, "GEARBOX")]),
     ],
-    ids=["its only failure is moved", "one is moved past the last", "its start is trimmed", "it is a rolling list"],
+    ids=["its only failure is moved", "one is moved past the last", "its last is withdrawn", "it is a rolling list"],
 )
 def test_a_list_speaks_for_all_its_records_unless_it_has_moved_on(fleet, before, after, stays):
     fleet.add_source(RECORDS)
@@ -431,16 +431,20 @@ def test_any_sequence_of_corrections_renames_compactions_and_mends_shows_the_lat
         files[name] = rows
         fleet.write(f"scada/{name}.csv", "Unit,Time,P,V,Oil", [("T01", at(h), 1, 5, oil) for h, oil in rows.items()])
 
-    for step in range(14):
-        action = rng.choice(["save", "save", "correct", "rename", "touch", "compact", "delete", "mend"])
+    actions = ["save", "correct", "rename", "resend", "touch", "compact", "delete", "mend"]
+    for step, action in enumerate(["save", "correct", *rng.permutation([*actions, *actions[:4]])]):
         name, aside = str(rng.choice(sorted(files) or [""])), False
         if action in ("save", "correct") or not files:
             first = int(rng.integers(4))
             deliver("daily" if action == "save" else f"fix{step}", rows := dict.fromkeys(days(first, first + 1), step))
             aside, truth, given = bool(truth.keys() & rows.keys()), truth | rows, given | {step}
         elif action == "rename":
+            (folder / f"{name}.csv").rename(folder / f"renamed{step}.csv")
+            files[f"renamed{step}"] = files.pop(name)
+        elif action == "resend":  # a new file in its place, which wins even where the old one had lost
             (folder / f"{name}.csv").unlink()
-            deliver(f"renamed{step}", files.pop(name))
+            deliver(f"resent{step}", rows := files.pop(name))
+            aside, truth = truth != truth | rows, truth | rows
         elif action == "touch":
             deliver(name, files[name])
         elif action == "compact":
@@ -458,6 +462,37 @@ def test_any_sequence_of_corrections_renames_compactions_and_mends_shows_the_lat
         assert fleet.rows("scada", "time", "Oil") == sorted((hour - ahead, oil) for hour, oil in truth.items()), action
     stored = pl.read_parquet(list(fleet.config.parent.glob("workspace/ingest/set-aside/*/scada/**/*.parquet")))
     assert {*stored["Oil"], *truth.values()} == given
+    assert fleet.rebuilds_to_the_same()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_sequence_of_a_lists_corrections_rolls_and_backups_shows_each_true_record(fleet, seed):
+    """Each record has a day and a component of its own. A correction withdraws one, and takes the next name."""
+    fleet.add_source(RECORDS.replace("start:", "timezone: Etc/GMT-0, start:"))
+    rng, folder = np.random.default_rng(seed), fleet.config.parent / "records"
+    name, listed, truth, wrong, ahead = "orders", [*range(8)], {*range(8)}, {}, 0
+
+    def deliver(name, numbers):
+        fleet.write(f"records/{name}.csv", "Unit,Day,Part", [("T01", at(24 * day), f"P{day}") for day in numbers])
+
+    for step, action in enumerate(["add", "correct", *rng.permutation(["correct", "mend", *["add", "roll"] * 2])]):
+        if action == "add":
+            listed = [*listed, 8 + step]
+        elif action == "roll":
+            listed = listed[1:]
+        elif action == "correct":
+            wrong[name], name, withdrawn = listed, f"orders ({step})", rng.choice(listed)
+            listed, truth = [day for day in listed if day != withdrawn], truth - {withdrawn}
+        else:
+            fleet.amend("GMT-0", f"GMT-{(ahead := 1)}")
+        truth |= {*listed}
+        deliver(name, listed)
+        assert ("set aside" in fleet.run("ingest")) == (action in ("correct", "mend")), action
+        if wrong:  # a wrong list is deleted, or put back
+            path = folder / f"{(other := rng.choice(sorted(wrong)))}.csv"
+            path.unlink() if path.exists() else deliver(other, wrong[other])
+            assert "set aside" not in fleet.run("ingest"), action
+        assert fleet.rows("maintenance", "start") == [(24 * day - ahead,) for day in sorted(truth)], action
     assert fleet.rebuilds_to_the_same()
 
 

@@ -30,6 +30,12 @@ class Origin(NamedTuple):
     ends: datetime
     restored: bool = False  # the rows were set aside and brought back; `ends` is when
     delivered: float = 0  # of its latest row, in a file that has no column for it
+    withdrawn: bool = False  # the rows only note which records a new version has withdrawn from this list
+
+    @property
+    def is_save(self) -> bool:
+        """Whether the rows are there because the export gave them."""
+        return not (self.restored or self.withdrawn)
 
 
 class Placing(BaseModel, frozen=True):

@@ -12,6 +12,7 @@ import polars as pl
 
 from windray.archive.frames import are_equal, exports_of, is_among, retyped
 from windray.archive.ledger import LONG_AGO, Origin, Selection
+from windray.archive.lists import newly_withdrawn
 from windray.archive.mends import Mend
 from windray.archive.pairing import MARKED_ALARMS, SERIES, paired, without_markers
 from windray.archive.partitions import DAMAGED, DELIVERED, EXPORT, TIME_COLUMN, partition_path
@@ -37,7 +38,7 @@ class Merger:
     schemas: Mapping[Table, pl.Schema]
     signals: Sequence[str]
     current: Mapping[int, Origin]  # the exports that are still there
-    retired: Sequence[int]  # those that have gone since the last ingest
+    retired: Sequence[int]  # those that have just been renamed or compacted
     listed_origins: Mapping[int, Origin]
     removals: Sequence[Selection]
     mends: Sequence[Mend]
@@ -99,6 +100,8 @@ class _Merge:
         self._take_saves()
         self._restore()
         purged = self._purge()
+        if self.table == "maintenance":
+            self._withdraw()
         resolved, is_shared = self.contest.resolved(self.rows)
         self.merged.duplicates = len(self.rows) - len(resolved)
         if is_shared and (needless := self.contest.is_needless(self.rows, resolved)).any():
@@ -152,9 +155,11 @@ class _Merge:
             gone = self.before.filter(pl.col(EXPORT).is_in(retired))
             added = as_first_delivered(added, gone.vstack(self.contest.resolved(gone)[0].select(gone.columns)))
         for save in self.update.saves if stored else ():
-            own = [n for n in stored if self.origins[n][:2] == save.entry.key[1:] and not self.origins[n].restored]
+            own = [n for n in stored if self.origins[n][:2] == save.entry.key[1:] and self.origins[n].is_save]
             if own:
                 old, new = self._take(own), self.new.filter(pl.col(EXPORT) == save.number)
+                if save.modified < old[DELIVERED].to_numpy().max() and not save.is_same_file:
+                    self.merged.backdated.add(save.entry.name)
                 if is_contested:
                     dated = as_first_delivered(new, old, self.contest.key if save.is_same_file else ())
                     added = added.filter(pl.col(EXPORT) != save.number).vstack(dated)
@@ -187,23 +192,32 @@ class _Merge:
     def _purge(self) -> pl.DataFrame:
         if not (order := self.merger.purge):
             return self.empty
-        earlier = [n for n, one in self.origins.items() if one.name == order.export and n not in self.merger.current]
+        own = [n for n, one in self.origins.items() if one.name == order.export and not one.withdrawn]
+        earlier = [n for n in own if n not in self.merger.current]
         selections = order.selection.under_all_names(self.workspace.renamings)
         unwanted = pl.col(EXPORT).is_in(earlier) & pl.any_horizontal(one.selects(self.time) for one in selections)
         gone, self.rows = self.rows.filter(unwanted), self.rows.filter(~unwanted)
         return without_markers(gone)
 
+    def _withdraw(self) -> None:
+        """Note the records that a new version of their list under another name lacks. From then on they stay out."""
+        lacking = newly_withdrawn(self.rows, self.origins, {origin.name for origin in self.merger.current.values()})
+        for (number,), own in self.rows.filter(lacking).partition_by(EXPORT, as_dict=True).items():
+            self.rows = self.rows.vstack(self._from(self.origins[number]._replace(withdrawn=True), own))
+
     def _lost(self, resolved: pl.DataFrame, is_shared: bool) -> pl.DataFrame:
         """The rows to set aside: those that the archive does not show whole, unless they were overruled before."""
         contest, cells = self.contest, [*self.contest.key, *self.contest.values]
         lost = contest.losing(pl.concat(self.taken), resolved) if self.taken else self.empty
-        if is_shared and not self.merger.restore and len(losers := contest.losing(self.rows, resolved)):
+        if is_shared and len(losers := contest.losing(self.rows, resolved)):
             is_old = is_among(losers, contest.losing(self.before, contest.resolved(self.before)[0]), cells)
             overruled = losers.filter(~is_old)
             lost = pl.concat([lost.filter(~is_among(lost, losers, cells)), overruled])
-            if self.table == "scada":
-                winners = overruled.select(self.time).join(resolved, self.time, maintain_order="left")
-                names = ([self.origins[n].name for n in rows[EXPORT]] for rows in (winners, overruled))
+            if self.table == "scada" and not self.merger.restore:
+                new_files = [save.number for save in self.update.saves if not save.previous]
+                named = losers.filter(~is_old | losers[EXPORT].is_in(new_files))
+                winners = named.select(self.time).join(resolved, self.time, maintain_order="left")
+                names = ([self.origins[n].name for n in rows[EXPORT]] for rows in (winners, named))
                 self.merged.overruled = Counter(pair for pair in zip(*names, strict=True) if pair[0] != pair[1])
         return lost
 
@@ -233,7 +247,7 @@ class _Merge:
         if len(rows):
             rows = self.contest.ranked(rows)
             names = pl.col(EXPORT).replace_strict({number: origin.name for number, origin in self.origins.items()})
-            rows = rows.select(*(rows[name] for name in self.schema), names)
+            rows = rows.select(*(rows[name] for name in self.schema), names).unique(keep="last", maintain_order=True)
             self.workspace.write_frame(set_aside_path(self.merger.plan_id, self.partition), rows)
             self._count_set_aside(rows)
 

@@ -36,11 +36,12 @@ def name_warnings(ledger: Ledger, before: Set[TurbineId], is_whole_fleet: bool) 
             "If a turbine has a new name, add it under `renamed`."
         )
     if is_whole_fleet and (strangers := ledger.strangers()):
+        farms = {one.farm for one in ledger.turbines()}
         yield (
             f"No {'SCADA rows match the alarms or' if ledger.signals else 'alarms match the'} records of "
             f"{some_of([*map(str, strangers)], LISTED)}, so these are not scored. "
             "If the sources spell a turbine differently, join the spellings with `aliases`."
-        )
+        ) + " If they spell a farm differently, mend the file." * bool({one.farm for one in strangers} - farms)
 
 
 def _plain(name: str) -> tuple[str, ...]:

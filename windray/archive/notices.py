@@ -50,6 +50,11 @@ def report_merges(merged: Mapping[Partition, Merged], saves: Sequence[Save], not
                     f"{save.entry.name} no longer holds {rows:,} of its rows, which stay in the archive. If they are "
                     f"wrong, run `windray archive remove {options}`."
                 )
+    for name in sorted({name for one in merged.values() if one.written for name in one.backdated}):
+        notices.warn(
+            f"{name} is older than the version that it has replaced. If it was put back from a backup by mistake, "
+            "deliver the newer version again."
+        )
     if kept_out := sum(one.kept_out for one in merged.values()):
         notices.count("new rows kept out by a removal", kept_out)
         notices.warn(

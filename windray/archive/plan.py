@@ -37,7 +37,7 @@ class Plan(Document):
     partitions: list[Partition] = Field(default_factory=list)
     saves: list[Save] = Field(default_factory=list)
     pieces: list[Piece] = Field(default_factory=list)
-    retired: list[int] = Field(default_factory=list)
+    retired: list[int] = Field(default_factory=list)  # the exports that were renamed or compacted
     mends: list[Mend] = Field(default_factory=list)
     delta_tables: tuple[tuple[Table, str], ...] = ()
     reshape: bool = False
@@ -144,7 +144,8 @@ class Plan(Document):
             notices.count("rows set aside", sum(rows.rows for rows in exports.values()))
         if exports and not self.purge:
             names, total = sorted(exports), reduce(add, exports.values())
-            why = "a later delivery has changed or withdrawn" + ", or which have moved" * bool(self.mends)
+            why = "the restored rows overrule" if self.restore else "a later delivery has changed or withdrawn"
+            why += ", or which have moved" * bool(self.mends)
             notices.warn(
                 f"{some_of(names, 3)}: set aside {total}, which {why}. "
                 f"`windray archive restore {self.id}` brings them back."

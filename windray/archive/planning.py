@@ -1,5 +1,6 @@
 """The first half of an ingest: choosing the exports to read and writing a plan. The archive is not changed yet."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from windray.archive.index import Partition
@@ -176,11 +177,16 @@ class Planner:
             self.workspace.delete_folder(STAGING)
 
     def _retire_gone(self) -> list[Entry]:
-        """Forget the exports that are gone, unless all of a table's are: then their disk may only be unmounted."""
+        """Forget the exports that are gone, unless all of a table's are: then their disk may only be unmounted.
+
+        A file was renamed if another has its fingerprint. Several that go together may have been compacted.
+        """
         keys, tables = {one.key for one in self.exports}, {one.table for one in self.exports}
         gone = {n: entry for n, entry in self.ledger.exports.items() if entry.key not in keys and entry.table in tables}
-        self.plan.retired = [n for n, entry in gone.items() if not _lies_in(entry, self.delta_tables)]
-        return [self.ledger.retire(number) for number in self.plan.retired]
+        gone = {n: entry for n, entry in gone.items() if not _lies_in(entry, self.delta_tables)}
+        counts, there = Counter(one.table for one in gone.values()), {one.fingerprint for one in self.exports}
+        self.plan.retired = [n for n, one in gone.items() if one.fingerprint in there or counts[one.table] > 1]
+        return [self.ledger.retire(number) for number in gone]
 
     def _enter(self, found: Found, staged: Staged) -> None:
         ledger, entry, previous = self.ledger, staged.entry, self.known.get(found.key)

@@ -44,17 +44,13 @@ class Save(BaseModel, frozen=True):
     def may_be_corrected(self) -> bool:
         """Whether the rows that it no longer holds may have been mistakes, and not merely have rolled out of it.
 
-        That is so of SCADA that ends no later than before, and of a maintenance list that is as long as before. A
-        rolling alarm log ends no later after a quiet day, and so does not tell.
+        That is so of a file that ends no later than before, and of a maintenance list that is as long as before. A
+        rolling alarm log ends no later after every quiet day, and so does not tell.
         """
         before, now = self.previous, self.entry
-        if not (before and before.span and now.span):
+        if not (before and before.span and now.span) or now.table == "alarms":
             return False
-        return (
-            now.span[1] <= before.span[1]
-            if now.table == "scada"
-            else now.table == "maintenance" and now.rows == before.rows
-        )
+        return now.span[1] <= before.span[1] or (now.table == "maintenance" and now.rows == before.rows)
 
 
 def as_first_delivered(new: pl.DataFrame, old: pl.DataFrame, key: Collection[str] = ()) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import polars as pl
 
 from windray.archive.frames import is_among
 from windray.archive.ledger import Origin
-from windray.archive.lists import withdrawn
+from windray.archive.lists import already_withdrawn
 from windray.archive.pairing import without_markers
 from windray.archive.partitions import DELIVERED, EXPORT, TIME_COLUMN, collapsed
 from windray.archive.saves import SAME_ROW
@@ -32,7 +32,7 @@ class Contest:
 
     def gone(self) -> list[int]:
         """The origins that are deleted files or earlier saves."""
-        return [n for n, origin in self.origins.items() if n not in self.current and not origin.restored]
+        return [n for n, origin in self.origins.items() if n not in self.current and origin.is_save]
 
     def ranked(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows, with the winner last: a restored row, then the later delivery, the later end and the later path."""
@@ -43,13 +43,15 @@ class Contest:
 
     def resolved(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
         """Each row once, by time, and whether any origin's rows give way. An empty cell never wins."""
-        standing = rows.filter(~self._withdrawn(rows)) if self.table == "maintenance" else rows
+        standing = rows.filter(~already_withdrawn(rows, self.origins)) if self.table == "maintenance" else rows
         times = standing[TIME_COLUMN[self.table]].to_physical().to_numpy()
         if (times[1:] > times[:-1]).all():
             return standing, len(standing) < len(rows)
         if not standing[list(self.key)].is_duplicated().any():
             return standing.sort(self.key), len(standing) < len(rows)
         resolved = collapsed(self.ranked(standing), self.key).sort(self.key)
+        if self.table == "maintenance":
+            resolved = resolved.with_columns(pl.col("open") & pl.col("end").is_null())
         return resolved, rows.n_unique([*self.key, EXPORT]) > len(resolved)
 
     def is_needless(self, rows: pl.DataFrame, resolved: pl.DataFrame) -> pl.Series:
@@ -61,10 +63,7 @@ class Contest:
         # While some origin disagrees, the gone file's row may be what overrules it.
         is_agreed = self._is_repeated(rows, present, columns)
         needless = is_agreed & ~is_among(rows, rows.filter(~is_agreed), self.key)
-        if self.table == "maintenance":  # likewise, a gone list may be what withdraws a present one's record
-            is_withdrawn = self._withdrawn(rows)
-            needless = is_withdrawn if (is_withdrawn & ~is_gone).any() else needless | is_withdrawn
-        return is_gone & needless
+        return is_gone & (needless | already_withdrawn(rows, self.origins) if self.table == "maintenance" else needless)
 
     def losing(self, rows: pl.DataFrame, resolved: pl.DataFrame) -> pl.DataFrame:
         """The rows that `resolved` lacks, or has a value of changed or emptied. Filling a cell loses nothing."""
@@ -77,6 +76,3 @@ class Contest:
         for name in values:
             repeated &= rows[name].is_null() | rows[name].eq_missing(theirs[name])
         return repeated
-
-    def _withdrawn(self, rows: pl.DataFrame) -> pl.Series:
-        return withdrawn(rows, self.origins, {origin.name for origin in self.current.values()})

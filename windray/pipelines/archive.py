@@ -70,7 +70,8 @@ def restore(run: Run, wanted: str, export: str | None) -> str:
         plan.write(run.workspace)
         results = carry_out(run, plan)
         changed = counted(sum(one.written for one in results), "file")
-        return f"Restored the rows of {wanted}. The archive gained {_by_table(plan, results)}, and {changed} changed."
+        said = f"Restored the rows of {wanted}. The archive gained {_by_table(plan, results)}, and {changed} changed."
+        return said + " They now win over every export, also over a correction." * bool(plan.restore)
 
     return _in_each_type(run, of_one_type)
 
