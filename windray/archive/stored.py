@@ -101,7 +101,7 @@ def packed(rows: pl.DataFrame, metadata: Mapping[str, str]) -> bytes:
     encodings = {name: "DELTA_BINARY_PACKED" for name in ("time", "start") if name in rows}
     for name, values in ((one.name, one.to_numpy()) for one in rows if one.dtype == pl.Float64):
         if 3 * len(np.unique(values)) > len(values):
-            encodings[name] = "PLAIN" if (values.view(np.uint64) % 2**29).any() else "BYTE_STREAM_SPLIT"
+            encodings[name] = "PLAIN" if (values.view(np.uint64) & 2**29 - 1).any() else "BYTE_STREAM_SPLIT"
     table, content = rows.to_arrow(), io.BytesIO()
     with pq.ParquetWriter(
         content,
