@@ -2,7 +2,7 @@
 
     python -m benchmarks.production [--choosing]
 
-Settings are chosen with `--choosing`, on the days before those that docs/production.md reports.
+Settings are chosen with `--choosing`, on the days before those that docs/results.md reports.
 """
 
 import argparse

@@ -48,4 +48,4 @@ def draw(fitted: Fitted[CtsanLearned], unseen: Sequence[Unseen]) -> None:
     bottom.set_yticks(range(len(model.signals)), model.signals, fontsize=7)
     bottom.xaxis.set_major_formatter(ConciseDateFormatter(bottom.xaxis.get_major_locator()))
     figure.colorbar(mesh, ax=bottom, label="Weight of signal")
-    figure.savefig(ROOT / "docs" / "models" / "ctsan-attention.png", dpi=100)
+    figure.savefig(ROOT / "docs" / "pictures" / "ctsan-attention.png", dpi=100)

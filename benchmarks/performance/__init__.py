@@ -1,1 +1,1 @@
-"""Underperformance, yaw and `compare` on real rows. docs/performance.md has the results."""
+"""Underperformance, yaw and `compare` on real rows. docs/results.md has the results."""
