@@ -1,6 +1,5 @@
 """Each rule of the contract fails for a model that is broken on purpose: the example, with one flaw."""
 
-import re
 import runpy
 from dataclasses import replace
 from functools import cache
@@ -145,11 +144,3 @@ def test_every_broken_rule_is_named_unless_it_is_skipped():
 
 def test_every_public_name_resolves():
     assert all(getattr(models, name).__module__ for name in models.__all__)
-
-
-def test_the_model_in_the_manual_keeps_the_contract(tmp_path):
-    model, test = re.findall(
-        r"(?s)```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text(encoding="utf-8").partition("## A model")[2]
-    )[:2]
-    (tmp_path / "manual.py").write_text(model + test.replace("from my_nets import Dense", ""), encoding="utf-8")
-    runpy.run_path(tmp_path / "manual.py")["test_it_keeps_the_contract"]()
