@@ -1,4 +1,7 @@
-"""The models, and the public names for writing one's own (docs/plugins.md). Each is imported when first used."""
+"""The models, and the public names for writing one's own, each imported when first used.
+
+docs/data-engineer/plugins.md is the guide.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
