@@ -7,7 +7,7 @@ from difflib import get_close_matches
 class WindrayError(Exception):
     """The run failed, and published nothing."""
 
-    status = 1
+    status = 1  # the command's exit status
 
 
 class InputError(WindrayError):
@@ -17,7 +17,7 @@ class InputError(WindrayError):
 
 
 class CannotTrain(Exception):
-    """The data turn out too thin for a model. The message follows "it lacks"."""
+    """Raise it in training if the data turn out too thin for a model. The message follows "it lacks"."""
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -46,11 +46,14 @@ if TYPE_CHECKING:
 
 
 class Fleet:
-    """The turbines that one fleet.yaml describes, and their workspace.
+    """The turbines that one fleet.yaml describes, and their workspace. It does all that the commands do.
 
-    The config is by default the file that WINDRAY_CONFIG names, or ./fleet.yaml. `address` names a Ray cluster, `type`
-    narrows all work and tables to one turbine type, and `verbose` shows progress on stderr.
-    Days are UTC, and a period includes both its `start` and its `end`.
+    A day is ISO text, a `date`, or a `datetime`, which stands for its day in UTC. A period includes both its `start`
+    and its `end`. In the methods that return tables, `farm` and `turbine` take a name or a list. Reading tables,
+    `compare` and `yaw` load neither torch nor Ray.
+
+    One bad file or turbine raises nothing: the result's `status` is then 3, and its `failures` say why. A run that
+    fails raises `WindrayError`. A wrong config, export or argument raises `InputError`.
     """
 
     def __init__(
@@ -61,6 +64,13 @@ class Fleet:
         type: str | None = None,
         verbose: bool = False,
     ) -> None:
+        """`config` is by default the file that WINDRAY_CONFIG names, or ./fleet.yaml. It is read once, so make a new
+        `Fleet` after editing it.
+
+        `address` names a Ray cluster as HOST:PORT, in place of RAY_ADDRESS. `type` narrows all work and tables to one
+        turbine type. `verbose` shows progress and warnings on stderr. Otherwise they go to the logger `windray`, at
+        level INFO.
+        """
         self._setup = Setup.read(config, address or os.environ.get("RAY_ADDRESS") or None, type, verbose)
 
     def __repr__(self) -> str:
@@ -130,7 +140,11 @@ class Fleet:
     def train(
         self, until: Day | None = None, *, models: Names | None = None, promote: bool = False, tuned: bool = False
     ) -> TrainResult:
-        """Fit the models on the days before `until`, and publish a version. It goes live unless it is worse."""
+        """Fit the models on the days before `until`, and publish a version. It goes live unless it is worse.
+
+        `models` fits only those. `promote` skips the comparison with the live version. `tuned` takes the best settings
+        of each model's latest sweep.
+        """
         day = as_day(until)
         with self._setup.running("train") as run:
             return commands.train_fleet(run, day, chosen(models), promote, tuned)
@@ -145,7 +159,11 @@ class Fleet:
         gpus_per_trial: float | None = None,
         finalists: int = 3,
     ) -> RunResult:
-        """Sweep one model's settings, or resume its sweep. `train(tuned=True)` uses the best."""
+        """Sweep one model's settings, or resume its sweep. `train(tuned=True)` uses the best.
+
+        It stops after `trials` trials or `minutes` minutes. The `finalists` with the lowest loss are compared on
+        planted faults.
+        """
         from windray.pipelines.tune import Budget, sweep
 
         at_least(1, trials=trials)
@@ -166,7 +184,10 @@ class Fleet:
         draws: int = 3,
         seed: int = 0,
     ) -> RunResult:
-        """Train before `until` and before each of the `origins`, replay the days up to `end`, and measure."""
+        """Train before `until` and before each of the `origins`, replay the days up to `end`, and measure.
+
+        `plant` also adds ramps to a copy of the data, `draws` times, and `catalogue` adds every family of faults.
+        """
         from windray.pipelines.backtest import backtest
 
         at_least(1, draws=draws)
@@ -181,7 +202,8 @@ class Fleet:
     ) -> ScoreResult:
         """Ingest, then score and publish a period or one `day`: by default yesterday and any days still due.
 
-        `as_of` scores a day up to that time, and publishes nothing.
+        `as_of` scores a day up to that time, and publishes nothing. Otherwise it sends the config's messages, also when
+        it fails.
         """
         if sum(map(bool, (day, start or end, as_of))) > 1 or (end and not start):
             raise InputError("Give one of `day`, `start` with or without `end`, and `as_of`.")
@@ -222,7 +244,10 @@ class Fleet:
     def evidence(
         self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
     ) -> pl.DataFrame:
-        """What the models measured and expected, row by row, in the runs that made the published scores."""
+        """What the models measured and expected, row by row, in the runs that made the published scores.
+
+        It is large, so name some days or turbines.
+        """
         return self._query(start, end, farm, turbine).run_table("evidence", EVIDENCE)
 
     def readings(
@@ -238,7 +263,12 @@ class Fleet:
         return self._query(start, end, farm, turbine).alerts(alerts.open_then_closed(self._register()))
 
     def predict(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The evidence that the live models give for these rows, such as edited `readings`. It stores nothing."""
+        """The evidence that the live models give for these rows, such as edited `readings`. It stores nothing.
+
+        The rows replace each turbine's archived ones, from its first row to its last. A signal that they lack, the
+        hours before them, the neighbours and the alarms come from the archive. They are cleaned as at night, so a model
+        says nothing of a row that is impossible or off the power curve.
+        """
         from windray.pipelines.predict import predict
 
         with process_restored():
@@ -360,7 +390,8 @@ class Fleet:
     ) -> AlertResult:
         """Store an answer: confirm, snooze, dismiss, close, normal, reopen, undo or update.
 
-        `by` is by default the login name. An empty `owner`, `work_order` or `outcome` clears it.
+        `assign` and `note` are forms of `update`. `by` is by default the login name. An empty `owner`, `work_order` or
+        `outcome` clears it. `until` is the last day of a snooze.
         """
         by = by or _login_name()
         texts = {"owner": owner, "note": note, "work_order": work_order, "outcome": outcome}

@@ -14,7 +14,9 @@ from windray.cli.running import open_fleet
 @config_option
 @click.option("--all", "everything", is_flag=True, help="Every alert ever raised, newest first.")
 @click.option("--farm", metavar="NAME", help="Only this farm's.")
-@click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
+@click.option(
+    "--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", help="By default, a table."
+)
 @click.pass_context
 def alerts(context: click.Context, everything: bool, farm: str | None, form: Any) -> None:
     """List the open alerts, most urgent first, or answer one."""

@@ -38,7 +38,9 @@ def list_rows() -> None:
 @click.option("--farm", metavar="NAME", help="Only this farm's.")
 @day_option("--from", "start", help="Only from this day on (UTC).")
 @day_option("--to", "end", help="Only up to and including this day (UTC).")
-@click.option("--table", multiple=True, type=click.Choice(["scada", "alarms", "maintenance"]))
+@click.option(
+    "--table", multiple=True, type=click.Choice(["scada", "alarms", "maintenance"]), help="Only this table's."
+)
 @click.option("--export", metavar="PATH", help="Only those that this file gave and no longer holds.")
 def remove(start: date | None, end: date | None, **which: Any) -> int:
     """Take rows out of the archive, until they are restored. The exports are not touched."""

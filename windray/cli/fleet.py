@@ -20,9 +20,9 @@ def demo(folder: Path) -> int:
 
 @click.command()
 @click.argument("folder", type=FOLDER)
-@click.option("--turbines", type=click.IntRange(1), default=10, show_default=True)
-@click.option("--days", type=click.IntRange(1), default=180, show_default=True)
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option("--turbines", type=click.IntRange(1), default=10, show_default=True, help="How many turbines.")
+@click.option("--days", type=click.IntRange(1), default=180, show_default=True, help="How many days.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Another seed gives another fleet.")
 @click.option(
     "--field-faults", is_flag=True, help="Add faults as real turbines show them: jumps, bursts, trips and more."
 )

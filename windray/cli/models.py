@@ -27,7 +27,7 @@ def train(**options: Any) -> int:
 @run_options
 @click.option("--model", default="nbm", show_default=True, help="The model whose settings are swept.")
 @day_option("--until", help="Use only the data before this day.")
-@click.option("--trials", type=click.IntRange(1), default=8, show_default=True)
+@click.option("--trials", type=click.IntRange(1), default=8, show_default=True, help="How many settings are tried.")
 @click.option("--minutes", type=click.FloatRange(0, min_open=True), help="Stop after this long, whatever is left.")
 @click.option("--gpus-per-trial", type=click.FloatRange(0, 1), help="By default a quarter, where there are GPUs.")
 @click.option(

@@ -58,7 +58,11 @@ def _add_figures(name: str, told: str) -> None:
     if name in ("availability", "categories"):
         command = click.option("--monthly", is_flag=True, help="A row for each calendar month.")(command)
         command = click.option(
-            "--by", type=click.Choice(["turbine", "farm", "fleet"]), default="turbine", show_default=True
+            "--by",
+            type=click.Choice(["turbine", "farm", "fleet"]),
+            default="turbine",
+            show_default=True,
+            help="A row for each of these.",
         )(command)
     stops.command(name, help=told)(command)
 

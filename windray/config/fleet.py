@@ -26,32 +26,42 @@ UNDERPERFORMANCE = "performance"  # in the place of a component, for an alert on
 
 
 class StorageOptions(Section):
+    # An S3 server other than AWS. Keys come from the usual AWS variables and files.
     endpoint_url: str | None = Field(default=None, pattern=r"^https?://")
 
 
 class Status(Section):
-    column: str
-    running: Names = Field(min_length=1)
+    column: str  # the column that holds the turbine's state
+    running: Names = Field(min_length=1)  # the values that mean that it runs. Any other value is a standstill
 
 
 class Signals(Section):
-    """What drives the turbine, by the names of the exports' columns."""
+    """Name the signals by the exports' columns. This section is required beside `sources.scada`.
 
-    power: str
-    wind_speed: str
-    ambient_temperature: str | None = None
-    rotor_speed: str | None = None
+    Only the columns that the config names are archived. Naming another later makes the next ingest read the exports
+    again.
+    """
+
+    power: str  # active power, in any unit
+    wind_speed: str  # the wind speed at the nacelle
+    ambient_temperature: str | None = None  # the outside air's temperature
+    rotor_speed: str | None = None  # the rotor's speed
+    # What else drives the turbine, such as the pitch angle. `nbm` predicts the sensors from these and the four above,
+    # so name nothing that a fault would move.
     drivers: Names = ()
-    other: Names = ()
-    categorical: Names = ()
-    status: Status | None = None
-    power_limit: str | None = None
-    vane: str | None = None  # the wind's direction relative to the nacelle, in degrees
-    wind_direction: str | None = None  # or the nacelle's, in degrees from north
-    air_pressure: str | None = None
+    other: Names = ()  # further measurements, for rules and for the models that choose their own inputs
+    categorical: Names = ()  # columns of codes. They stay text, and an interval takes its last one
+    status: Status | None = None  # which states mean that the turbine runs: `{column: State, running: [7]}`
+    power_limit: str | None = None  # the set point, in the unit of `power`
+    vane: str | None = None  # the wind's direction relative to the nacelle, in degrees, for `windray yaw`
+    wind_direction: str | None = None  # the wind's or the nacelle's, in degrees from north. It sharpens `compare`
+    air_pressure: str | None = None  # the air's pressure, with which the power curve is corrected for density
+    # In the unit of `power`. By default, the 99th percentile of the power produced in training.
     rated_power: PositiveFloat | None = None
+    # By signal: `[lowest, highest]` of its possible readings, in place of the learned range.
     ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)
-    trip_limits: dict[str, FiniteFloat] = Field(default_factory=dict)  # the readings at which the controller stops
+    # By signal: the reading at which the controller stops the turbine.
+    trip_limits: dict[str, FiniteFloat] = Field(default_factory=dict)
 
     @property
     def for_training(self) -> Self:
@@ -69,12 +79,16 @@ NO_SIGNALS = Signals(power="", wind_speed="")  # of a fleet that has only an ala
 
 
 class Component(Section):
-    """How a component shows in the data. A bare list is its sensors."""
+    """A bare list is a component's sensors, as in `GEARBOX: [Oil_Temp, Bearing_Temp]`.
 
-    sensors: Names = ()
-    alarm_codes: Names = ()
-    alarm_categories: Names = ()
-    faults: Names = ()
+    Names match the maintenance records in any case. `turbine` is reserved for the whole turbine. In the tables,
+    `performance` stands for underperformance, so a component of that name appears there as `Performance`.
+    """
+
+    sensors: Names = ()  # the signals that its faults move, such as its temperatures
+    alarm_codes: Names = ()  # the codes of the alarms that belong to it
+    alarm_categories: Names = ()  # the alarm log's categories that belong to it
+    faults: Names = ()  # the words in the maintenance records' `fault` column that belong to it
 
     @model_validator(mode="before")
     @classmethod
@@ -83,29 +97,36 @@ class Component(Section):
 
 
 class Training(Section):
-    history: Duration = 730 * DAY
+    history: Duration = 730 * DAY  # how far back training reads
+    # The last share of those days, on which no weight is fitted. They stop the training, and set limits and
+    # calibration. Gaps of over three weeks are not counted.
     held_out: float = Field(default=0.25, gt=0, le=0.5)
+    # A component is not learned as healthy for this long before a recorded failure or sensor fault,
     before_failure: Duration = 30 * DAY
-    after_failure: Duration = 7 * DAY
-    trial: Duration = 14 * DAY
-    seed: int = Field(default=0, ge=0)
+    after_failure: Duration = 7 * DAY  # nor for this long after it
+    trial: Duration = 14 * DAY  # the last days, which a retraining leaves out to compare itself with the live version
+    seed: int = Field(default=0, ge=0)  # the seed of every random draw in training
 
 
 class Compute(Section):
+    # `ray` runs on the cluster that is named, or else on a private Ray. `local` runs in the command's own process,
+    # except `tune`. `auto` takes a cluster that is named, else follows `WINDRAY_ENGINE`, else starts Ray only for work
+    # that is large enough to repay it.
     engine: Literal["auto", "ray", "local"] = "auto"
-    workers: PositiveInt | None = None
+    workers: PositiveInt | None = None  # training workers. By default, one for each GPU that is up, or else 1
+    # `auto` uses GPUs if some are up when training starts. `always` insists on them, and `never` ignores them.
     gpus: Literal["auto", "always", "never"] = "auto"
     wait_for_nodes: Duration = timedelta(0)  # on a cluster that scales up, how long training may wait for its workers
-    retries: int = Field(default=2, ge=0)
+    retries: int = Field(default=2, ge=0)  # how often a fit goes on from its checkpoint after a worker fails
 
 
 class Alerts(Triage):
-    horizon: Duration = 30 * DAY
-    false_per_turbine_year: PositiveFloat = 2.0  # the budget, which the learned detectors share
+    horizon: Duration = 30 * DAY  # how far a probability looks ahead, in whole days
+    false_per_turbine_year: PositiveFloat = 2.0  # the budget of false alerts, which the learned detectors share
     closes_below: float = Field(default=0.9, gt=0, le=1)  # an alert closes below this share of its threshold,
     quiet_to_close: Duration = Field(default=3 * DAY, ge=DAY)  # on so many judged days in a row
     further_rise: PositiveFloat = 0.5  # a dismissed alert comes back when its deviation has grown by this share
-    snooze: Duration = Field(default=7 * DAY, ge=DAY)  # where the engineer names no date
+    snooze: Duration = Field(default=7 * DAY, ge=DAY)  # how long a snooze lasts where no date is given
 
     @field_validator("horizon")
     @classmethod
@@ -116,41 +137,50 @@ class Alerts(Triage):
 
 
 class Nightly(Section):
+    # If a smaller share of the components was scored on the last day, the night publishes and ends with status 3.
     min_coverage: float = Field(default=0.5, ge=0, le=1)
-    silent_after: Duration = Field(default=2 * DAY, ge=DAY)  # a turbine without data for so long fails the night
+    # A turbine without data for this long gives the night status 3. List one that is gone for good under `retired`.
+    silent_after: Duration = Field(default=2 * DAY, ge=DAY)
+    # The longest gap that a night fills. After a longer one, it warns and scores only yesterday.
     catch_up: Duration = 30 * DAY
-    late_data: Duration = 7 * DAY
-    old_model: Duration = 180 * DAY
+    late_data: Duration = 7 * DAY  # how far back days are scored again when their data changes
+    old_model: Duration = 180 * DAY  # a night warns when the live version's training data ended longer ago than this
+    # Older days lose their `evidence/`, `details/` and `state/`. By default they are kept for good. Make it longer than
+    # `late_data`.
     keep_evidence: Duration | None = None
-    keep_checkpoints: Duration = 7 * DAY
+    keep_checkpoints: Duration = 7 * DAY  # how long a failed training's checkpoints are kept
     dead_sensors: dict[str, Names] = Field(default_factory=dict)  # by turbine: signals whose absence fails no night
 
 
 class Config(Section):
     """One turbine type's settings."""
 
-    workspace: WorkspaceLocation
-    storage: StorageOptions = StorageOptions()
+    workspace: WorkspaceLocation  # where everything is stored: a folder, or an `s3://` or `abfss://` address
+    storage: StorageOptions = StorageOptions()  # how S3 is reached
+    # The interval of the models' rows. It lies between `1s` and `1h`, and divides a day. Faster rows are averaged down
+    # to it.
     cadence: Duration = timedelta(minutes=10)
-    assets: Assets | None = None
-    sources: Sources
-    signals: Signals = NO_SIGNALS
-    components: dict[str, Component] = Field(default_factory=dict)
-    labels: dict[str, Label] = Field(default_factory=dict)
-    rules: tuple[Rule, ...] = ()
-    outages: Outages | None = None
-    models: dict[str, dict[str, Any] | None] | None = None
-    detectors: dict[str, bool | dict[str, Any] | None] = Field(default_factory=dict)  # by name: its settings, or off
+    assets: Assets | None = None  # which turbine is of which type
+    sources: Sources  # where the exports are, and what their columns mean
+    signals: Signals = NO_SIGNALS  # what drives the turbine
+    components: dict[str, Component] = Field(default_factory=dict)  # the parts that are watched, by name
+    labels: dict[str, Label] = Field(default_factory=dict)  # by signal: what reasons, pages and charts call it
+    rules: tuple[Rule, ...] = ()  # a list of your own conditions, each of which opens an alert
+    outages: Outages | None = None  # counts long stoppages in the alarm log as failures, and forecasts them
+    models: dict[str, dict[str, Any] | None] | None = None  # the models to train, by name, with their settings
+    # By name: a detector's settings, or `false` to switch it off.
+    detectors: dict[str, bool | dict[str, Any] | None] = Field(default_factory=dict)
     retired: Names = ()  # turbines that are no longer scored, as `T01` or `farm/T01`
-    renamed: dict[Name, Name] = Field(default_factory=dict)  # old name: new, of a turbine, farm, type or component
-    training: Training = Training()
-    compute: Compute = Compute()
-    alerts: Alerts = Alerts()
-    nightly: Nightly = Nightly()
-    costs: Costs | None = None
-    notify: Targets = ()
-    production: Production = Production()
-    stops: Stops = Stops()
+    # New names of turbines, farms, types or components, as in `{T07: N07}`. Each keeps its history.
+    renamed: dict[Name, Name] = Field(default_factory=dict)
+    training: Training = Training()  # which days `windray train` learns from
+    compute: Compute = Compute()  # where the work runs
+    alerts: Alerts = Alerts()  # when alerts open and close, and how they are ordered
+    nightly: Nightly = Nightly()  # what an unattended `windray score` makes up for, fails on and keeps
+    costs: Costs | None = None  # what failures and energy cost, so that alerts are ordered by money
+    notify: Targets = ()  # a list of the targets that are sent messages
+    production: Production = Production()  # what energy counts as lost, and when underperformance opens an alert
+    stops: Stops = Stops()  # the categories of stops, and which of them count as unavailable
     _folder: str = PrivateAttr(default="")
     _type: str = PrivateAttr(default=DEFAULT_TYPE)
     _at_root: bool = PrivateAttr(default=True)

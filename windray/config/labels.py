@@ -14,8 +14,8 @@ from windray.errors import did_you_mean
 class Label(Section):
     """A signal's name for people, and its unit. A bare text is the name, and may end in a unit: `Gearbox oil (°C)`."""
 
-    label: str | None = None
-    unit: str | None = None
+    label: str | None = None  # the signal's name for people
+    unit: str | None = None  # the unit in which it is archived and shown
 
     @model_validator(mode="before")
     @classmethod

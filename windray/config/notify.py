@@ -16,8 +16,10 @@ Event = Literal["opened", "worse", "stopped", "blind", "failed", "changes"]
 class Target(Section):
     """One address, as Apprise writes it. A bare address is a target with the defaults."""
 
-    url: SecretStr
-    farms: Names = ()  # none means all
+    url: SecretStr  # the address. `${NAME}` in it is an environment variable, which keeps a secret out of the file
+    farms: Names = ()  # the farms that it is told of. By default, all
+    # What it is told of: a new alert, a much worse one, a stop of over a day, a blind farm or a faulty sensor, and a
+    # failed night. `changes` sends a JSON webhook every change of an alert.
     events: Annotated[tuple[Event, ...], BeforeValidator(as_list)] = ("opened", "worse", "stopped", "blind", "failed")
     link: str | None = Field(default=None, pattern=r"^https?://\S+$")  # where this target's readers find the pages
 

@@ -14,33 +14,37 @@ class Hazard(Section):
     """The settings of the hazard model."""
 
     memory: Duration = 365 * DAY  # how much of the log is read for each day
-    outage_half_lives: tuple[Span, Span] = (7 * DAY, 90 * DAY)  # of the decayed counts
+    outage_half_lives: tuple[Span, Span] = (7 * DAY, 90 * DAY)  # the half-lives with which past outages are counted
+    # The same for trips, which are stoppages shorter than `min_duration`.
     trip_half_lives: tuple[Span, Span, Span] = (DAY, 7 * DAY, 60 * DAY)
-    visit_half_lives: tuple[Span, ...] = (3 * DAY, 30 * DAY)
+    visit_half_lives: tuple[Span, ...] = (3 * DAY, 30 * DAY)  # the same for service visits
     prior_stoppages: PositiveFloat = 10  # each code starts with this many stoppages, one of them long
-    nuisance_below: float = Field(default=0.03, ge=0, lt=1)  # the share of its stoppages that reach min_duration
+    # A code is a nuisance if a smaller share of its stoppages reach `min_duration`.
+    nuisance_below: float = Field(default=0.03, ge=0, lt=1)
 
-    penalty: PositiveFloat = 300  # on the squared weights of the turbine's counts, and of the networks
-    cause_penalty: PositiveFloat = 100  # on those of a component's
-    least_gain: float = Field(default=0.5, ge=0)  # in held-out log likelihood, before a network is given any weight
-    settling: Duration = 14 * DAY  # the counts of a log's first days are too low to learn from
+    penalty: PositiveFloat = 300  # the ridge penalty on the weights of a turbine's counts and of the networks
+    cause_penalty: PositiveFloat = 100  # the ridge penalty on the weights of a component's counts
+    # The held-out log likelihood, for each day of the horizon, that a network must add to get any weight.
+    least_gain: float = Field(default=0.5, ge=0)
+    settling: Duration = 14 * DAY  # a log's first days, whose counts are too low to learn from
     most_cases: PositiveInt = 200_000  # turbine-days to learn from; a larger fleet gives a sample of its turbines
-    fewest_failures: PositiveInt = 10  # in the fleet, before probabilities count as calibrated
-    fewest_own_failures: PositiveInt = 3  # and of a component
+    fewest_failures: PositiveInt = 10  # probabilities count as calibrated with this many failures in the fleet,
+    fewest_own_failures: PositiveInt = 3  # and this many of the component
 
     least_lift: PositiveFloat = 2  # whatever the budget, an alert needs this many times the average turbine's chance
     notable: PositiveFloat = 0.5  # the share of the threshold from which a reason is given
-    runs: tuple[Span, ...] = Field(default=(3 * DAY, 7 * DAY, 30 * DAY), min_length=1)  # a reason counts trips in one
-    run_sizes: tuple[PositiveInt, ...] = (1, 2, 4, 8, 16)  # and recalls past runs that reached the same of these
+    # The spans in which a reason counts trips.
+    runs: tuple[Span, ...] = Field(default=(3 * DAY, 7 * DAY, 30 * DAY), min_length=1)
+    run_sizes: tuple[PositiveInt, ...] = (1, 2, 4, 8, 16)  # the counts by which a reason recalls past runs of trips
 
 
 class Outages(Section):
     """Lists hold codes, or message templates where the log has none, in any case and with * for any text."""
 
-    routine_codes: Names = ()  # standby, curtailment, cable unwinding: never a fault
-    service_codes: Names = ()  # someone is at the turbine
-    external_categories: Names = ()  # causes outside the turbine, such as the grid
-    min_duration: Duration = timedelta(hours=2)
+    routine_codes: Names = ()  # alarms that are never a fault, such as standby, curtailment and cable unwinding
+    service_codes: Names = ()  # alarms that show that someone is at the turbine
+    external_categories: Names = ()  # the log's categories for causes outside the turbine, such as the grid
+    min_duration: Duration = timedelta(hours=2)  # a shorter stoppage is a trip, and no outage
 
     join_within: Duration = timedelta(minutes=10)  # alarms this close are one stoppage
     before_service: Duration = timedelta(minutes=1)  # a stoppage from this long before a service alarm,
@@ -55,7 +59,7 @@ class Outages(Section):
     silence_factor: PositiveFloat = 2.0  # and for this many times the length of its long gaps,
     silence_quantile: float = Field(default=0.99, gt=0, le=1)  # which is this quantile of them
 
-    hazard: Hazard = Hazard()
+    hazard: Hazard = Hazard()  # how the chance of an outage is worked out
 
     @model_validator(mode="after")
     def _lists_are_apart(self) -> Self:

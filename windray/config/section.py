@@ -99,6 +99,7 @@ def as_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
+# A setting that fleet.yaml gives as a number and a unit, such as `10m`. Its value is a `timedelta`.
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(format_duration, when_used="json")]
 Location = Annotated[str, Field(min_length=1), AfterValidator(resolve_path)]
 WorkspaceLocation = Annotated[Location, AfterValidator(_writable)]

@@ -61,13 +61,14 @@ TURBINE_KEYS = ("turbine", "turbine_from_path", "turbine_name", "turbine_from_ta
 class Dialect(Section):
     """Where files are, and the settings for reading them that cannot always be detected."""
 
-    path: Location
-    sheet: str | None = None
-    member: Names = ()
+    path: Location  # a file, folder or glob: local, or at an address such as `s3://`, `abfss://` or `gs://`
+    sheet: str | None = None  # one sheet of a workbook. By default, every sheet that has the named columns
+    member: Names = ()  # globs for the members of a zip file. By default, every member that has the named columns
+    # The encoding of all its text files, such as `cp1250` or `shift_jis`, where it is not detected.
     encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    date_order: DateOrder | None = None
-    time_format: str | None = None
+    decimal: Literal["point", "comma"] | None = None  # the decimal mark, where a file's numbers do not tell
+    date_order: DateOrder | None = None  # the order of a date's parts, where a file's dates do not tell
+    time_format: str | None = None  # a strftime format, for stamps in a form that is not recognised
 
     @property
     def part(self) -> str | None:
@@ -76,23 +77,29 @@ class Dialect(Section):
 
 
 class Source(Dialect):
-    """Files of one kind and one layout."""
+    """Files of one kind and one layout. Give exactly one key that says which turbine a row belongs to.
 
-    turbine: str | None = None
-    turbine_from_path: PathPattern | None = None
-    turbine_name: Annotated[str, Field(min_length=1)] | None = None
-    farm: str | None = None
-    farm_from_path: PathPattern | None = None
-    aliases: dict[str, str] = Field(default_factory=dict)
-    timezone: str = "UTC"
-    time_of_day: str | None = None
-    year: str | None = None  # with `month`, where `time` or `start` holds the day of the month
-    month: str | None = None
-    hour: str | None = None  # in place of `time_of_day`
-    minute: str | None = None
-    second: str | None = None
-    day_one: date | None = None
-    fill_down: Names = ()  # columns in which an empty cell repeats the one above, as merged cells do
+    A pattern is a regular expression with one pair of brackets around the name. It is tried on a zip member's name,
+    then on the file's path, then on a sheet's name.
+    """
+
+    turbine: str | None = None  # the column of turbines
+    turbine_from_path: PathPattern | None = None  # a pattern for the turbine, such as `'(T\d+)_'`
+    turbine_name: Annotated[str, Field(min_length=1)] | None = None  # the name of the only turbine
+    farm: str | None = None  # the column of farms. Without a farm, all turbines belong to one named `default`
+    farm_from_path: PathPattern | None = None  # a pattern for the farm
+    aliases: dict[str, str] = Field(default_factory=dict)  # other spellings of turbines: `{WTG 1: T01}`
+    timezone: str = "UTC"  # the zone of stamps that carry no offset. For UTC+1 all year, write `Etc/GMT-1`
+    time_of_day: str | None = None  # the column of times, where dates have a column of their own
+    year: str | None = None  # the columns of the year,
+    month: str | None = None  # and of the month, where `time` or `start` holds the day of the month
+    hour: str | None = None  # in place of `time_of_day`: the columns of the hour,
+    minute: str | None = None  # the minute,
+    second: str | None = None  # and the second
+    day_one: date | None = None  # the date of day 1, where days are counted
+    # The columns of times, turbines or farms in which an empty cell repeats the one above, as in merged cells.
+    fill_down: Names = ()
+    # What these files call the config's columns: `{Wind: WindSpeed}`, with the config's name first.
     columns: dict[str, str] = Field(default_factory=dict)
 
     @property
@@ -141,7 +148,9 @@ class Source(Dialect):
 class Spelling(Section):
     """What files call the config's columns, and their signals' units. A name under `units` may hold `*`."""
 
+    # What the files call the config's columns: `{Wind: WindSpeed}`, with the config's name first.
     columns: dict[str, str] = Field(default_factory=dict)
+    # The units in the files, from which readings are converted: `{Power: W, '*_Temp': °F}`. `*` stands for any text.
     units: dict[str, Annotated[str, AfterValidator(known_unit)]] = Field(default_factory=dict)
 
     @staticmethod
@@ -156,7 +165,7 @@ class Spelling(Section):
 class Change(Spelling):
     """Units and column names that hold from a day or a time on, by the source's clock."""
 
-    start: NaiveDatetime = Field(alias="from")
+    start: NaiveDatetime = Field(alias="from")  # the day or time from which they hold
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -174,17 +183,26 @@ class Era(NamedTuple):
 
 
 class ScadaSource(Source, Spelling):
-    time: str
-    interval_ending: Duration | None = None
-    date_from_path: PathPattern | None = None
+    time: str  # the column of stamps
+    interval_ending: Duration | None = None  # `10m` if each stamp marks the end of its ten minutes
+    date_from_path: PathPattern | None = None  # a pattern for the date, where `time` holds only times of day
+    # Whether the times lack AM and PM. The afternoon then begins where a day's clock goes back. A day on which it does
+    # not go back exactly once is dropped and counted.
     twelve_hour_clock: bool = False
+    # `keep_last` where later rows correct earlier ones of the same turbine and stamp.
     repeated_stamps: Literal["refuse", "keep_last"] = "refuse"
-    missing: Names = ()
-    tag: str | None = None
-    tag_from_path: PathPattern | None = None
-    value: str | None = None
+    missing: Names = ()  # further words and numbers that mean no reading: `[Offline, 6553.5]`
+    tag: str | None = None  # in a file with one reading a row: the column that names the signal
+    tag_from_path: PathPattern | None = None  # in place of `tag`: a pattern for the tag of a whole file
+    value: str | None = None  # in a file with one reading a row: the column of readings
+    # A pattern: `'(T\d+)'` reads the tag `T01.Power` as the signal `Power` of `T01`.
     turbine_from_tag: PathPattern | None = None
+    # For a column for each turbine and signal: a pattern such as `'(?P<turbine>T\d+)_(?P<signal>.+)'`. Without the
+    # group `signal`, that is the rest of the name. A column that is no turbine's, such as a mast's, counts for all. A
+    # header of two rows is joined: `T01` over `Power` is `T01 Power`.
     turbine_from_column: Annotated[str, AfterValidator(turbine_group)] | None = None
+    # Later changes of units or names: `[{from: 2024-03-02, units: {Power: W}}]`. The next ingest reads the source's
+    # files again.
     changes: Annotated[tuple[Change, ...], BeforeValidator(as_list)] = ()
 
     @model_validator(mode="after")
@@ -221,7 +239,7 @@ class ScadaSource(Source, Spelling):
 class NamedColumn(Section):
     """A column and how to read its words. A bare name is a column with the defaults."""
 
-    column: str
+    column: str  # the column's name
 
     @model_validator(mode="before")
     @classmethod
@@ -232,10 +250,12 @@ class NamedColumn(Section):
 class SwitchColumn(NamedColumn):
     """The column that tells whether a row raises an alarm or clears it."""
 
+    # The words that raise an alarm.
     raised: Names = (
         *("on", "1", "true", "+", "raised", "active", "set", "start", "came", "come", "in", "alarm"),
         *("incoming", "coming", "activated", "appeared", "begin"),
     )
+    # The words that clear it.
     cleared: Names = (
         *("off", "0", "false", "-", "cleared", "inactive", "reset", "end", "went", "gone", "out", "normal"),
         *("outgoing", "going", "deactivated", "disappeared"),
@@ -245,11 +265,14 @@ class SwitchColumn(NamedColumn):
 class EventSource(Source):
     """A log whose rows begin, and may end."""
 
-    start: str
-    end: str | None = None
+    start: str  # the column of starts
+    end: str | None = None  # the column of ends
+    # The column of the ends' times of day. Without `end`, a time before the start lies on the next day, and 00:00 to
+    # 00:00 is the whole day.
     end_time_of_day: str | None = None
+    # In place of `end`: a column of lengths such as `211:08:29`, `2:30` (hours and minutes) or `1 days 02:30:00`.
     duration: str | None = None
-    duration_unit: Literal["s", "min", "h", "d"] | None = None
+    duration_unit: Literal["s", "min", "h", "d"] | None = None  # the unit of `duration`, where that holds plain numbers
 
     @property
     def has_end(self) -> bool:
@@ -271,11 +294,11 @@ class EventSource(Source):
 
 
 class AlarmSource(EventSource):
-    switch: SwitchColumn | None = None
-    until_next: bool = False
-    code: str | None = None
-    message: str | None = None
-    category: str | None = None
+    switch: SwitchColumn | None = None  # for a log with separate on and off rows: the column that says which
+    until_next: bool = False  # `true` for a list of states, each of which lasts until the turbine's next
+    code: str | None = None  # the column of codes. Give this, `message`, or both
+    message: str | None = None  # the column of messages
+    category: str | None = None  # the column of the log's own categories
 
     @property
     def ends_in_later_row(self) -> bool:
@@ -302,20 +325,21 @@ class AlarmSource(EventSource):
 class MappedColumn(NamedColumn):
     """A column, and a map from the operator's words in it to windray's. A bare name is a column with no map."""
 
-    map: dict[str, str] = Field(default_factory=dict)
+    map: dict[str, str] = Field(default_factory=dict)  # the component that each word means: `{GBX: GEARBOX}`
 
 
 class KindColumn(NamedColumn):
     """A column, and which kind of record each of its words means."""
 
+    # Such as `{Corrective: failure, Planned: service}`. Any other word counts as service, and is reported.
     map: dict[str, RecordKind] = Field(default_factory=dict)
 
 
 class Period(Section):
     """Days, both ends included."""
 
-    first: date = Field(alias="from")
-    last: date = Field(alias="to")
+    first: date = Field(alias="from")  # the first day
+    last: date = Field(alias="to")  # the last day
 
     @model_validator(mode="before")
     @classmethod
@@ -330,40 +354,50 @@ class Period(Section):
 
 
 class MaintenanceSource(EventSource):
-    component: MappedColumn
-    fault: str | None = None
+    component: MappedColumn  # the column of components
+    fault: str | None = None  # the column that says what was wrong
+    # The column that tells failures from routine work. Without it, a row is service if its words are those of routine
+    # work, such as "Routine oil sample", and none names a fault. Any other row is then a failure.
     kind: KindColumn | None = None
+    # The days for which the list is complete, for the whole fleet: `[2016-01-01, 2017-12-31]`.
     covers: Period | None = None
 
 
 class FeedbackSource(Dialect):
-    """A sheet in which engineers answer alerts."""
+    """A sheet in which engineers answer alerts. The keys name its columns, of which it needs the first three."""
 
-    alert_id: str = "alert_id"
-    action: str = "action"
-    date: str = "date"
-    until: str = "until"
-    by: str = "by"
-    owner: str = "owner"
-    note: str = "note"
-    work_order: str = "work_order"
-    outcome: str = "outcome"
+    alert_id: str = "alert_id"  # the alert that a line answers
+    action: str = "action"  # the answer, such as `confirm` or `dismiss`
+    date: str = "date"  # the day from which it holds
+    until: str = "until"  # the last day of a snooze
+    by: str = "by"  # who answers
+    owner: str = "owner"  # who sees to the alert
+    note: str = "note"  # any text, which is kept in the alert's history
+    work_order: str = "work_order"  # its number in your own system
+    outcome: str = "outcome"  # `fault found`, `no fault found` or `sensor fault`
 
 
 class LabelSheet(Dialect):
     """A sheet with a row for each signal. A signal's name or label there may end in its unit."""
 
-    signal: str
-    label: str | None = None
-    unit: str | None = None
+    signal: str  # the column of signals
+    label: str | None = None  # the column of their names for people
+    unit: str | None = None  # the column of their units
 
 
 class Sources(Section):
-    scada: Annotated[tuple[ScadaSource, ...], BeforeValidator(as_list)] = ()
-    alarms: Annotated[tuple[AlarmSource, ...], BeforeValidator(as_list)] = ()
+    """Each list has one entry for each layout of file. Give `scada` or `alarms`, or both.
+
+    Column names match whatever their case, spaces and underscores. A `key=value` folder counts as a column. A first
+    column without a name is `''`, and those of a CSV without a header are `column 1`, `column 2` and so on.
+    """
+
+    scada: Annotated[tuple[ScadaSource, ...], BeforeValidator(as_list)] = ()  # the turbines' readings
+    alarms: Annotated[tuple[AlarmSource, ...], BeforeValidator(as_list)] = ()  # the alarm logs
+    # The lists of failures and work orders.
     maintenance: Annotated[tuple[MaintenanceSource, ...], BeforeValidator(as_list)] = ()
-    feedback: Annotated[tuple[FeedbackSource, ...], BeforeValidator(as_list)] = ()
-    labels: LabelSheet | None = None
+    feedback: Annotated[tuple[FeedbackSource, ...], BeforeValidator(as_list)] = ()  # sheets of answers to alerts
+    labels: LabelSheet | None = None  # a sheet of the signals' names and units. One that cannot be read costs a warning
 
     @model_validator(mode="after")
     def _has_rows(self) -> Self:

@@ -55,11 +55,13 @@ Categories = Annotated[tuple[Category, ...], BeforeValidator(as_list)]
 class Stops(Section):
     """Lists of alarms hold codes, message templates or the log's categories, in any case and with * for any text."""
 
+    # The alarms of each category, as in `{technical standby: [Cable unwinding]}`. The categories are those under
+    # `owner` below, and `out of environmental specification`.
     categories: dict[Category, Names] = Field(default_factory=dict)
     ignore: Names = ()  # alarms that never cause a stop
-    # The categories that count as unavailable, in each view.
+    # The categories that count as unavailable in the owner's view.
     owner: Categories = tuple(name for name in STOP_CATEGORIES if name != WEATHER)
-    maker: Categories = OF_THE_TURBINE
+    maker: Categories = OF_THE_TURBINE  # the categories that count as unavailable in the maker's view
     # Where days and months end: one zone, or one for each farm. By default it is the one that the sources name.
     timezone: Annotated[dict[str, Annotated[str, AfterValidator(_known_zone)]], BeforeValidator(_by_farm)] = Field(
         default_factory=dict
@@ -68,7 +70,8 @@ class Stops(Section):
     order_lasts: Duration = DAY  # a work order without an end is taken to last this long
     farm_share: float = Field(default=0.5, gt=0)  # where this share of a farm stops at once, the fault is no turbine's
     moved_by: Duration = timedelta(minutes=30)  # a reclassification follows a stop that a rescoring moves this far
-    repeats: PositiveInt = 3  # stops of one cause that make a turbine a repeat offender
-    flood: PositiveInt = 3  # different alarms, from which a stop without a component gets a proposed one
+    repeats: PositiveInt = 3  # this many stops of one cause make a turbine a repeat offender
+    flood: PositiveInt = 3  # a stop without a component gets a proposed one if this many different alarms began it
     flood_history: Duration = 180 * DAY  # how far back similar stops are looked for
-    least_similarity: float = Field(default=0.5, ge=0, le=1)  # of a past stop, before it is cited
+    # The least similarity, from 0 to 1, of a past stop that is cited.
+    least_similarity: float = Field(default=0.5, ge=0, le=1)

@@ -10,12 +10,17 @@ WHOLE_SECTIONS = ("components", "models")  # a type that gives one of these inhe
 
 
 class Assets(Dialect):
-    """A sheet with a row a turbine, for exports that mix types. The keys name its columns."""
+    """A sheet with a row a turbine, for exports that mix types. The keys name its columns.
 
-    turbine: str
-    type: str
-    farm: str | None = None
-    rated_power: str | None = None
+    A turbine is named and not scored if the sheet lacks it, gives it an unknown type or two types, or rates it more
+    than a tenth away from the rest of its type. Each type archives the whole of a mixed export, so a slip in the sheet
+    loses no row.
+    """
+
+    turbine: str  # the column of turbines
+    type: str  # the column of their types, by the names under `types`
+    farm: str | None = None  # the column of their farms
+    rated_power: str | None = None  # the column of their rated powers
 
 
 def type_documents(document: dict[str, Any]) -> dict[str, dict[str, Any]]:

@@ -9,8 +9,10 @@ from windray.wording import counted
 
 @dataclass(frozen=True)
 class Chart:
-    title: str
-    caption: str
+    """A line chart on an alert's page."""
+
+    title: str  # the text above it
+    caption: str  # a sentence that says what it shows
     lines: pl.DataFrame  # the first column is the x axis, and each other column a line
     neighbours: pl.DataFrame | None = None  # a column for each other turbine, with the same rows. Drawn as a band
     signal: str | None = None  # the signal that it shows, if any

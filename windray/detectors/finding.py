@@ -21,34 +21,44 @@ Number = Annotated[
 
 @dataclass(frozen=True, kw_only=True, config=ConfigDict(extra="forbid"))
 class Finding:
-    """Only `turbine` is required. A number that is NaN or infinite counts as not given."""
+    """What a detector says of one turbine on one day. Only `turbine` is required.
 
-    turbine: str
+    An alert opens on the first day that asks for it, and closes after `alerts.quiet_to_close` of days that do not. A
+    dismissed alert comes back when `value` or `score` has risen further, so give one of them. A number that is NaN or
+    infinite counts as not given.
+    """
+
+    turbine: str  # the turbine's name, as in `Day.turbines`
     # One of the config's components, or "turbine" for the turbine itself. Any other name gets a row in the scores while
     # its alert is open. With None, the finding only gives the probability that anything on the turbine fails.
     component: str | None = WHOLE_TURBINE
-    kind: Kind = "fault"  # a part is failing; energy is being lost; or the data cannot be trusted
+    kind: Kind = "fault"  # `fault`: a part is failing. `loss`: energy is being lost. `data`: the data cannot be trusted
     alert: bool = False  # whether someone should look
-    reason: str | None = None  # a sentence for a technician
+    # A sentence for a technician. An alert needs one. Without an alert, the scores show it only on a component of the
+    # config.
+    reason: str | None = None
 
-    signal: str | None = None
+    signal: str | None = None  # the signal that the reason is about
     value: Number = None  # what the signal read,
-    normal: Number = None  # and what it should have read
-    unit: str | None = None
+    normal: Number = None  # and what it should have read. The scores' `deviation` is the difference
+    unit: str | None = None  # the unit of both
+    # The day on which it began.
     since: Annotated[date | None, BeforeValidator(lambda day: day.date() if isinstance(day, datetime) else day)] = None
-    z_score: Number = None
+    z_score: Number = None  # the deviation, in standard deviations
     other_signals: tuple[str, ...] = ()  # the further signals, alarm codes or faults that the reason names
 
-    score: Number = None  # 1 at the threshold of an alert. Just under 1, it keeps an open alert from closing
-    probability: Number = None  # of a failure within the horizon
+    # 1 at the threshold of an alert. From `alerts.closes_below`, it keeps an open alert from closing.
+    score: Number = None
+    probability: Number = None  # the chance of a failure within the horizon. It is combined with the other detectors'
     calm_probability: float = 0  # the part of that which a healthy component has too
     calibrated: bool = False  # whether the probability was fitted to recorded failures
 
     notable: bool = True  # False for a remark, which only adds its sentence to the scores
-    chronic: bool = False  # the part has always been like this
-    status: Status = "ok"  # any other replaces the scores' status; the last two only without a probability
+    chronic: bool = False  # whether the part has always been like this, which puts it on the watch list
+    # Any other replaces the scores' status; `learning` and `unwatched` only without a probability.
+    status: Status = "ok"
     judged: bool = True  # False if the detector could not tell today, so that an open alert stays open
-    blinds: bool = False  # today no probability counts for this component, and no finding on these signals
+    blinds: bool = False  # with True, no probability counts today for this component, and no finding on these signals
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "Finding":

@@ -29,37 +29,50 @@ CHARTS = 3  # of a detector's summaries, for one alert
 
 
 class DetectorSettings(Section):
-    """A detector's settings, as its section of the config gives them. Declare them as the fields of a subclass."""
+    """A detector's settings, as its section of the config gives them. Declare them as the fields of a subclass.
+
+    A model version keeps the settings of a detector that has `fit`, so those change at the next training. After a
+    change to your own detector's settings or source, the next night first goes through the last 60 days again.
+    """
 
 
 @dataclass
 class Day:
     """One farm's day, as one detector sees it."""
 
-    date: date
-    farm: str
-    turbines: Sequence[str]  # those whose rows have begun by this day, sorted
+    date: date  # the day, in UTC
+    farm: str  # the farm's name
+    turbines: Sequence[str]  # the farm's turbines of this type whose rows have begun by this day, sorted
     end: datetime  # up to when the day's records are known
-    warm_up: bool  # the day only builds the state up, and its findings are dropped
+    warm_up: bool  # whether the day only builds the state up, so that its findings are dropped
     limits: CleaningLimits  # each signal's usual range in training, and the rated power
     evidence: Summaries  # the models' daily means, and what each turbine did
     feed_changes: pl.DataFrame  # what cleaning found, in `features.checks.changes.FEED_CHANGES`
-    maintenance: pl.DataFrame  # the farm's records
+    maintenance: pl.DataFrame  # the farm's records as known that day. An open order has no `end`
     books: Books | None  # the farm's production, where it has SCADA
 
-    summaries: pl.DataFrame = field(default_factory=pl.DataFrame)  # `turbine`, `date` and what `summarise` gave
-    history: pl.DataFrame = field(default_factory=pl.DataFrame)  # the same for the last 60 days, oldest first
-    opened: DaysByPlace = field(default_factory=dict)  # since when each part has been abnormal that it alerted on
-    worked: DaysByPlace = field(default_factory=dict)  # when work on a part last ended. Judge it by the days since
-    called_normal: DaysByPlace = field(default_factory=dict)  # when someone last said that a part's level is normal
+    # A row a turbine: `turbine`, `date` and what `summarise` gave.
+    summaries: pl.DataFrame = field(default_factory=pl.DataFrame)
+    # The same for the last 60 days, oldest first and today included. It is full from a detector's first night on.
+    history: pl.DataFrame = field(default_factory=pl.DataFrame)
+    # By turbine and component: since when a part that it alerted on has read abnormally, even if the alert was
+    # dismissed.
+    opened: DaysByPlace = field(default_factory=dict)
+    # Likewise: the last day on which work on a part ended or its alert was closed. Judge the part by the days since.
+    worked: DaysByPlace = field(default_factory=dict)
+    # Likewise: the last day on which someone called a part's level normal.
+    called_normal: DaysByPlace = field(default_factory=dict)
     findings: Sequence[Finding] = ()  # those of the detectors that ran before
-    state: pl.DataFrame | None = None  # what the day before left here. Set it to leave something for the next
+    # What the day before left here, or None. Set it to leave something for the next day, and keep no memory on `self`.
+    # A warm-up rebuilds it from 60 days.
+    state: pl.DataFrame | None = None
     # What the last scored day left in `state`. It is given once, on the day after it, if a warm-up replaces that state.
     before_warm_up: pl.DataFrame | None = None
     note: Any = None  # set it to hand something to `review`
 
     @property
     def ids(self) -> list[TurbineId]:
+        """The `turbines`, each with its farm."""
         return [TurbineId(self.farm, name) for name in self.turbines]
 
 
@@ -67,11 +80,11 @@ class Day:
 class Review:
     """One scored day of all the farms of a type."""
 
-    date: date
-    is_last: bool  # of the days that this run scores
-    turbines: int
+    date: date  # the day, in UTC
+    is_last: bool  # whether it is the last day that this run scores
+    turbines: int  # how many turbines the day has
     notes: Sequence[Any]  # each farm's `day.note`, where it was set
-    warn: Callable[[str], None]
+    warn: Callable[[str], None]  # adds a warning to the run
     fail: Callable[[str, str], None]  # takes what failed and why, and gives the run status 3
 
 
@@ -79,22 +92,28 @@ class Review:
 class Case:
     """One turbine's component on one day, with what is stored of that day for its farm."""
 
-    turbine: str
-    component: str
-    date: date
+    turbine: str  # the turbine's name
+    component: str  # the component's name
+    date: date  # the day that the page shows
     findings: Sequence[Mapping[str, Any]]  # this detector's rows of the findings table
     history: pl.DataFrame | None  # as in `Day`
-    state: pl.DataFrame | None
+    state: pl.DataFrame | None  # as `detect` left it that day
     books: pl.DataFrame | None  # the state of the farm's `Books`
 
 
 class Detector(ABC):
-    """Only `detect` is required."""
+    """Turns a farm's day into findings. Only `detect` is required.
 
-    Settings: ClassVar[type[DetectorSettings]] = DetectorSettings
+    It has its settings as `self.settings`, the fleet's config as `self.config`, and what `fit` returned as
+    `self.learned`. If it is switched off or renamed, its open alerts stay open until someone answers them, or another
+    detector asks for the same ones.
+    """
+
+    Settings: ClassVar[type[DetectorSettings]] = DetectorSettings  # its keys in the config. An unknown key is an error
     Learned: ClassVar[Any] = Any  # the type that `fit` returns, if that is not plain JSON: a pydantic model, say
-    needs: Sequence[str] = ()  # the signals without which it cannot run
-    budget_weight: ClassVar[float] = 0  # its claim on the budget of false alerts. With 0 it stands outside the budget
+    needs: Sequence[str] = ()  # the signals without which it is left out, with a warning
+    # Its claim on the budget of false alerts, of which its share is `self.budget`. With 0 it stands outside the budget.
+    budget_weight: ClassVar[float] = 0
     reads_extremes: ClassVar[bool] = False  # whether its rows keep the spikes and impossibly high readings
     runs_unfitted: ClassVar[bool] = False  # whether it runs, with `learned` None, on a version that did not fit it
 
@@ -124,14 +143,20 @@ class Detector(ABC):
         return [f'the signal "{name}".{did_you_mean(name, trained.columns)} {mend}' for name in lacking]
 
     def fit(self, training: Training) -> Any:
-        """Learn from the training days. The model version stores the result, which is `self.learned` from then on."""
+        """Learn from the training days, such as from `training.summaries()`.
+
+        The model version stores the result as JSON, and it is `self.learned` from then on.
+        """
         return None
 
     def summarise(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Reduce one turbine's cleaned rows to a row a day, with a `date` column.
 
-        The rows have `time`, `running` and the signals. They cover whole days, one or many, so let no day's summary
-        depend on another day's rows.
+        The rows are at the config's cadence. They have `time`, `running` and the signals of the live version, with null
+        for no reading. They cover whole days, one or many, so let no day's summary depend on another day's rows.
+
+        A day whose summaries are all null has no row. Only days with a row count towards closing an alert, so give
+        healthy days one too, and compare with your limit in `detect`.
         """
         raise NotImplementedError
 
@@ -141,13 +166,13 @@ class Detector(ABC):
 
     @abstractmethod
     def detect(self, day: Day) -> Iterable[Finding]:
-        """The findings on one farm's day."""
+        """Yield the findings on one farm's day. With `summarise`, it is not called for a day without summaries."""
 
     def review(self, review: Review) -> None:  # noqa: B027
         """Tell whoever runs the night of a problem that the farms' notes show."""
 
     def charts(self, case: Case) -> Iterable[Chart]:
-        """What explains an alert. By default, its summaries beside the neighbours', where it has a finding."""
+        """What explains an alert. By default, its first three summaries beside the neighbours', if it has a finding."""
         if case.findings and case.history is not None:
             for name in case.history.select(cs.numeric()).columns[:CHARTS]:
                 yield daily_chart(name, "By day", case.history.select("turbine", "date", value=name), case.turbine)

@@ -42,10 +42,12 @@ class Archive(Protocol):
     """A type's archive, seen through one model version."""
 
     @property
-    def version(self) -> ModelVersion: ...
+    def version(self) -> ModelVersion:
+        """The model version, with its `config`."""
 
     @property
-    def turbines(self) -> list[TurbineId]: ...
+    def turbines(self) -> list[TurbineId]:
+        """The type's turbines, each with `farm` and `turbine`."""
 
     @property
     def maintenance(self) -> pl.DataFrame:
@@ -67,10 +69,11 @@ class Archive(Protocol):
 
 
 class Training(Archive, Protocol):
-    """The training days."""
+    """The training days, as `Detector.fit` gets them."""
 
     @property
-    def split(self) -> Split: ...
+    def split(self) -> Split:
+        """When they begin and end, and from when they are held out: `start`, `held_out_from` and `end`."""
 
     @property
     def models(self) -> list[str]:

@@ -54,7 +54,7 @@ def healthy(turbine: Turbine, config: Config, component: str | None = None) -> n
 
 
 def healthy_readings(turbine: Turbine, config: Config) -> np.ndarray:
-    """(rows, watched sensors), NaN where a record puts the sensor's component in doubt."""
+    """The watched sensors as a (rows, sensors) array, NaN where a record puts the sensor's component in doubt."""
     readings = turbine.values(config.sensors)
     for name, component in config.components.items():
         readings[np.ix_(~healthy(turbine, config, name), np.isin(config.sensors, component.sensors))] = np.nan

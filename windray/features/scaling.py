@@ -10,6 +10,7 @@ class Moments:
         self.count, self._sum, self._squares = np.zeros((3, columns))
 
     def add(self, rows: np.ndarray) -> None:
+        """Take in a (rows, columns) array."""
         rows = rows.astype(np.float64)
         self.count += (~np.isnan(rows)).sum(axis=0)
         self._sum += np.nansum(rows, axis=0)
@@ -17,6 +18,7 @@ class Moments:
 
     @property
     def mean(self) -> np.ndarray:
+        """Each column's mean, or 0 for one without a reading."""
         return (self._sum / np.maximum(self.count, 1)).astype(np.float32)
 
     @property

@@ -23,12 +23,12 @@ CLOCK_SLACK = np.timedelta64(1, "m")  # a record stamped to the minute may seem 
 class Marks(Section):
     """How a vendor's log marks a stoppage. Lists hold codes, message templates or categories; * is any text."""
 
-    stop: Names = ()
-    back_to_normal: Names = ()
+    stop: Names = ()  # alarms that mark a stop
+    back_to_normal: Names = ()  # alarms that mark the restart
     running: Names = ()  # alarms that are active for as long as the turbine runs
     ignore: Names = ()  # routine entries, kept out of the sequences
-    before: Duration = timedelta(minutes=1)  # a sequence reaches this far either side of the stop
-    after: Duration = timedelta(minutes=20)
+    before: Duration = timedelta(minutes=1)  # a sequence of alarms reaches this far before the stop,
+    after: Duration = timedelta(minutes=20)  # and this far after it
     quiet: Duration = timedelta(minutes=5)  # unless both stop and restart are marked, such a gap ends a sequence
     fewest_alarms: PositiveInt = 3  # the different alarms that make a burst a stoppage, where no stop is marked
     longest_run: Duration = timedelta(days=30)  # how long ago a `running` alarm may have begun

@@ -17,8 +17,8 @@ class TripSettings(Section):
     """When the stops with one alarm code show a sensor's trip limit."""
 
     stops_within: Duration = timedelta(minutes=30)  # an alarm is a stop if the power halves or ceases this soon
-    fewest_days: int = 3  # with such a stop. Only a day's first counts, since a restart begins hot
-    tolerance: float = 0.04  # of the limit: the middle half of the readings at those stops lie this close together
+    fewest_days: int = 3  # the fewest days with such a stop. Only a day's first counts, since a restart begins hot
+    tolerance: float = 0.04  # the middle half of the readings at those stops lie within this share of the limit
     explained: float = 0.6  # of the days on which the sensor passed its usual reading at a stop, this share had one
     rare: float = 0.3  # the most days, as a share of all, on which the sensor may reach the limit
 

@@ -17,11 +17,11 @@ NO_EXTREMES = EXTREMES.to_frame()
 class Mode(IntEnum):
     """What the turbine was doing during a row."""
 
-    MISSING = 0
-    STANDSTILL = 1
-    CURTAILED = 2
-    OFF_CURVE = 3
-    NORMAL = 4
+    MISSING = 0  # there is no row, or it only repeats the one before
+    STANDSTILL = 1  # it gave next to no power, or its status was not running
+    CURTAILED = 2  # its power was held at a set point
+    OFF_CURVE = 3  # it ran far from the power curve
+    NORMAL = 4  # it ran on the curve
 
 
 def midnight(day: date) -> datetime:
@@ -46,18 +46,22 @@ def rows_in_whole(span: timedelta, interval: timedelta, cadence: timedelta) -> i
 
 @dataclass(frozen=True)
 class Turbine:
-    """Rows lie on a regular grid from `start`, so a gap is a run of NaN and a duration is a number of rows."""
+    """One turbine's cleaned rows, alarms and records.
 
-    id: TurbineId
-    start: datetime
-    cadence: timedelta
-    mode: np.ndarray
-    signals: Mapping[str, np.ndarray]  # float32; NaN where missing, or removed by cleaning
-    codes: Mapping[str, np.ndarray]  # text; empty where missing
+    Rows lie on a regular grid from `start`, so a gap is a run of NaN and a duration is a number of rows.
+    """
+
+    id: TurbineId  # its `farm` and `turbine`
+    start: datetime  # the time of the first row
+    cadence: timedelta  # the time between rows
+    mode: np.ndarray  # each row's `Mode`
+    signals: Mapping[str, np.ndarray]  # the measurements as float32, NaN where missing or removed by cleaning
+    codes: Mapping[str, np.ndarray]  # the signals that are text, empty where missing
     broken: Mapping[str, np.ndarray]  # for each signal, where it was stuck or impossible
-    alarms: pl.DataFrame  # tables.ALARMS, by start
-    maintenance: pl.DataFrame  # tables.MAINTENANCE, by start
-    neighbours: Mapping[str, np.ndarray] = field(default_factory=dict)  # by key: (rows, mode and measurements)
+    alarms: pl.DataFrame  # its rows of the alarm log, by start
+    maintenance: pl.DataFrame  # its maintenance records, by start
+    # For each neighbour: an array of its rows, with the mode and then the measurements.
+    neighbours: Mapping[str, np.ndarray] = field(default_factory=dict)
     # The spikes and impossibly high readings that cleaning blanked. They are few, so `between` keeps them all.
     extremes: pl.DataFrame = field(default_factory=lambda: NO_EXTREMES)
 
@@ -66,10 +70,12 @@ class Turbine:
 
     @property
     def end(self) -> datetime:
+        """The time at which the last row ends."""
         return self.start + len(self) * self.cadence
 
     @property
     def time(self) -> np.ndarray:
+        """Each row's time, as numpy's datetime64 in UTC."""
         return instant(self.start) + np.arange(len(self)) * np.timedelta64(self.cadence)
 
     def row_at(self, time: datetime) -> int:
@@ -77,7 +83,7 @@ class Turbine:
         return min(max(-((self.start - time) // self.cadence), 0), len(self))
 
     def values(self, names: Sequence[str]) -> np.ndarray:
-        """A new (rows, names) array."""
+        """These signals as a new (rows, names) array."""
         table = np.empty((len(self), len(names)), np.float32)
         for column, name in enumerate(names):
             table[:, column] = self.signals[name]

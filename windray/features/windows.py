@@ -9,11 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 @dataclass(frozen=True)
 class Examples:
-    """`columns` holds one entry an example: its time, its label, or all of it where a model needs no windows."""
+    """What a model trains on. `examples["name"]` gives a column, and `cut_windows` makes examples that have windows."""
 
+    # Arrays with one entry an example: its time, its label, or all of it where a model needs no windows.
     columns: Mapping[str, np.ndarray]
-    rows: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
-    length: int = 1
+    rows: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))  # the rows that windows are cut from
+    length: int = 1  # the rows of a window
     turbine: str = ""  # whose they are; the pipelines fill it in, and pooling clears it
 
     def __len__(self) -> int:
@@ -24,6 +25,7 @@ class Examples:
 
     @property
     def nbytes(self) -> int:
+        """The memory that they take."""
         return self.rows.nbytes + sum(values.nbytes for values in self.columns.values())
 
     def take(self, chosen: np.ndarray | slice) -> "Examples":

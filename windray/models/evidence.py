@@ -31,7 +31,8 @@ def evidence_frame(
 ) -> pl.DataFrame:
     """A row for each entry of `value`, a (times, subjects) array, that is not NaN. The rest broadcast to its shape.
 
-    A subject is a sensor, a component, or a fault class or alarm code that a component may list. Higher values are
+    Evidence counts for a component if its subject is the component's name, or one of its sensors, faults or alarm
+    codes. Give `actual` and `expected` for a residual, and otherwise let `value` be a probability. Higher values are
     worse, and are flagged above the limit unless `flagged` says otherwise. `weight` is what a residual counts for in
     its day's mean, beside a usual one.
     """

@@ -24,7 +24,7 @@ from windray.features.windows import Examples, shuffled
 from windray.models.days import midnights
 from windray.models.settings import Settings
 
-Batch = dict[str, Tensor]
+Batch = dict[str, Tensor]  # the tensors of some examples, by name
 AN_ALARM_LOG = "an alarm log (sources.alarms) with alarms on the training days"  # for `missing_inputs`
 
 
@@ -46,26 +46,28 @@ LearnedT = TypeVar("LearnedT", bound=Learned)
 class Inventory:
     """What the training days hold."""
 
-    turbines: int
+    turbines: int  # how many turbines there are
     signals: frozenset[str]  # the measurements that have data
-    alarms: int
-    maintenance: pl.DataFrame  # tables.MAINTENANCE
+    alarms: int  # how many alarms there are
+    maintenance: pl.DataFrame  # the maintenance records
 
 
 @dataclass(frozen=True)
 class DayResult:
     """What a model made of one turbine-day."""
 
-    evidence: pl.DataFrame  # made by `evidence.evidence_frame`
-    state: State | None = None
+    evidence: pl.DataFrame  # made by `evidence_frame`
+    state: State | None = None  # what `score` gets on the next day
     details: pl.DataFrame | None = None  # explanations, in a schema of the model's own
-    notes: Mapping[str, str] = field(default_factory=dict)  # subject -> a clause for a score's reason
+    notes: Mapping[str, str] = field(default_factory=dict)  # by subject: a clause for a score's reason
 
 
 @dataclass(frozen=True)
 class Fitted(Generic[LearnedT]):
-    model: "Model[Any, LearnedT]"
-    learned: LearnedT
+    """A trained model, as `finish` and `score` get it."""
+
+    model: "Model[Any, LearnedT]"  # the model, with its settings
+    learned: LearnedT  # what it has learned beside its weights
     network: Any  # the module that `model.network` made: trained, in eval mode, on the CPU
     upstream: Mapping[str, "Fitted[Any]"]  # the models that `model.needs`
 
@@ -78,12 +80,19 @@ def watchable(config: Config) -> list[str]:
 
 
 class Model(ABC, Generic[SettingsT, LearnedT]):
-    """A subclass of `Model[MySettings, MyLearned]` with `extract`, `network`, `loss` and `score` is a whole model."""
+    """A subclass of `Model[MySettings, MyLearned]` with `extract`, `network`, `loss` and `score` is a whole model.
 
-    settings_type: ClassVar[type[Settings]] = Settings
-    learned_type: ClassVar[type[Learned]] = Learned
+    It has `self.settings` and `self.config`. Keep what it learns in the `Learned`, never on the model. Training calls
+    `missing_inputs`, `extract` on each turbine, `prepare`, then `network`, `batch` and `loss`, and last `finish`. A
+    model version stores a plug-in's name, settings and weights, but not its code.
+    """
+
+    settings_type: ClassVar[type[Settings]] = Settings  # taken from the brackets of the base class
+    learned_type: ClassVar[type[Learned]] = Learned  # likewise
+    # The class of `DayResult.state`, if that carries something to the next day.
     state_type: ClassVar[type[State]] = State
-    needs: ClassVar[tuple[str, ...]] = ()  # models that are fitted first, by their names in the config
+    # Models that are fitted first and given as `upstream`, by their names in the config.
+    needs: ClassVar[tuple[str, ...]] = ()
     # Where a class has only a few turbines, a worker's shard is every n-th example of all, not some turbines' own.
     shard_by_example: ClassVar[bool] = False
     # Pairs grow with the square of the cases at hand, so each worker draws whole batches from all the examples.

@@ -12,9 +12,9 @@ from windray.errors import did_you_mean
 class Range(Section):
     """An interval for `windray tune` to draw from. It draws whole numbers for a setting that is one."""
 
-    low: float
-    high: float
-    log: bool = False
+    low: float  # the lowest value
+    high: float  # the highest value
+    log: bool = False  # whether to draw evenly in the logarithm
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -30,19 +30,21 @@ SearchSpace = Mapping[str, Range | list[Any]]  # for each setting, an interval o
 class Settings(Section):
     """The settings of the training loop. A model adds its own, and changes these defaults."""
 
-    presets: ClassVar[Presets] = {}  # a built-in model has `paper` and `tiny`
+    presets: ClassVar[Presets] = {}  # named sets of settings. A built-in model has `paper` and `tiny`
+    # What `windray tune` tries: by setting, a `Range` or a list of values. Name none that `extract` reads.
     search_space: ClassVar[SearchSpace] = {  # none that `extract` reads
         "learning_rate": Range(low=3e-4, high=2e-2, log=True)
     }
-    read_by_prepare: ClassVar[tuple[str, ...]] = ()  # of the search space: a trial that changes one prepares anew
+    # The settings of the search space that `prepare` reads, so that a trial that changes one prepares anew.
+    read_by_prepare: ClassVar[tuple[str, ...]] = ()
 
-    preset: str | None = None
-    epochs: PositiveInt = 20
-    steps: PositiveInt = 100  # batches an epoch, whatever the size of the fleet
-    batch_size: int = Field(default=256, ge=2)  # over all workers together
-    learning_rate: PositiveFloat = 3e-3
-    weight_decay: float = Field(default=0.0, ge=0)
-    anneal: bool = True  # lower the learning rate to zero along a cosine
+    preset: str | None = None  # a named set of settings to start from
+    epochs: PositiveInt = 20  # the most epochs
+    steps: PositiveInt = 100  # batches an epoch
+    batch_size: int = Field(default=256, ge=2)  # examples in a batch
+    learning_rate: PositiveFloat = 3e-3  # AdamW's learning rate
+    weight_decay: float = Field(default=0.0, ge=0)  # AdamW's weight decay
+    anneal: bool = True  # whether the learning rate falls to zero along a cosine
     patience: PositiveInt = 6  # epochs without a better held-out loss, before training stops
 
     def changed(self, **changes: Any) -> Self:

@@ -30,11 +30,14 @@ CAVEAT = "A row is flagged if an alert stood after the day before. CARE can reac
 
 @dataclass(frozen=True, kw_only=True)
 class CareResult(Printed):
-    score: float | None  # None unless there are events of both kinds
+    """What `Fleet.care` returns."""
+
+    score: float | None  # the CARE score. None unless there are both normal and anomalous events
     failures: dict[str, str]  # by event: why it could not be trained or scored in full
 
     @property
     def status(self) -> int:
+        """0, or 3 if there are failures."""
         return PARTLY_FAILED if self.failures else 0
 
 

@@ -28,18 +28,20 @@ MOST_TURBINES = 13  # whose rows are held at once
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Printed):
-    """What a change did. `uplift` and its bounds are in percent, and None where too few rows tell."""
+    """What a change did, as `Fleet.compare` returns it."""
 
-    uplift: float | None
-    low: float | None
-    high: float | None
-    neighbours: tuple[str, ...]
-    effects: pl.DataFrame = field(repr=False, compare=False)
+    uplift: float | None  # the change of power in percent, or None where too few rows tell
+    low: float | None  # the lower end of its interval
+    high: float | None  # the upper end
+    neighbours: tuple[str, ...]  # the turbines that it was compared with
+    effects: pl.DataFrame = field(repr=False, compare=False)  # the change of power and of each sensor
 
 
 @dataclass(frozen=True, kw_only=True)
 class YawResult(Printed):
-    turbines: pl.DataFrame = field(repr=False, compare=False)
+    """What `Fleet.yaw` returns."""
+
+    turbines: pl.DataFrame = field(repr=False, compare=False)  # each turbine's misalignment
 
 
 def compare(

@@ -19,9 +19,9 @@ REFUSALS_SAID = 5
 
 
 class Summary(str):
-    """What `init` prints. Its `status` is 3 if files that look like data will not be read, and else 0."""
+    """The text that `init` prints. The config that it wrote is fleet.yaml in the folder."""
 
-    status = 0
+    status = 0  # 3 if files that look like data will not be read, and else 0
 
 
 def init_folder(folder: Path) -> Summary:

@@ -12,7 +12,9 @@ from windray.pipelines.run import Run
 
 @dataclass(frozen=True, kw_only=True)
 class Printed:
-    text: str = field(repr=False)
+    """A result whose `str()` is what its command prints."""
+
+    text: str = field(repr=False)  # that text
 
     def __str__(self) -> str:
         return self.text
@@ -20,11 +22,13 @@ class Printed:
 
 @dataclass(frozen=True, kw_only=True)
 class RunResult(Printed):
-    run_id: str
+    """What every run returns."""
+
+    run_id: str  # the run's name, which is also that of its folder under `runs/`
     status: int  # 0, or 3 if there are failures
     failures: Mapping[str, str]  # why each file, turbine, model or type failed
-    warnings: tuple[str, ...]
-    counts: Mapping[str, int]
+    warnings: tuple[str, ...]  # what needs a look, and does not change the status
+    counts: Mapping[str, int]  # how many files, rows, turbines and the like it handled
     record: str  # the path of run.json
 
     @classmethod
@@ -48,36 +52,44 @@ class RunResult(Printed):
 
 @dataclass(frozen=True, kw_only=True)
 class IngestResult(RunResult):
-    """The archive holds this many turbines, from the `first` day to the `last`."""
+    """What `Fleet.ingest` returns."""
 
-    turbines: int
-    first: date
-    last: date
+    turbines: int  # how many the archive holds
+    first: date  # the archive's first day
+    last: date  # its last day
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrainResult(RunResult):
-    version: str
+    """What `Fleet.train` returns."""
+
+    version: str  # the name of the new model version
     live: bool  # whether it went live for every chosen type
-    live_types: tuple[str, ...]
+    live_types: tuple[str, ...]  # the types for which it went live
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreResult(RunResult):
-    day: date  # the last one that was scored
-    scores: pl.DataFrame = field(repr=False, compare=False)  # of that day
+    """What `Fleet.score` and `Fleet.demo` return."""
+
+    day: date  # the last day that was scored
+    scores: pl.DataFrame = field(repr=False, compare=False)  # that day's scores
 
 
 @dataclass(frozen=True, kw_only=True)
 class AlertResult(Printed):
-    alert: Mapping[str, Any]  # its row of the register
-    history: pl.DataFrame = field(repr=False, compare=False)
+    """What `Fleet.alert` and `Fleet.answer` return."""
+
+    alert: Mapping[str, Any]  # its row of the table of alerts
+    history: pl.DataFrame = field(repr=False, compare=False)  # its events, oldest first
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrackRecordResult(Printed):
-    caught: int
-    missed: int
-    false_alerts: int
-    failures: pl.DataFrame = field(repr=False, compare=False)
-    alerts: pl.DataFrame = field(repr=False, compare=False)
+    """What `Fleet.track_record` returns."""
+
+    caught: int  # how many failures had an alert in time
+    missed: int  # how many had none
+    false_alerts: int  # how many alerts belonged to no fault
+    failures: pl.DataFrame = field(repr=False, compare=False)  # a row for each failure
+    alerts: pl.DataFrame = field(repr=False, compare=False)  # a row for each alert, with its result

@@ -33,10 +33,13 @@ def check_detector(
 ) -> pl.DataFrame:
     """Raise AssertionError, naming the rule, unless the detector keeps the contract. Returns its findings.
 
+    The detector must train, cope with a dead sensor and a day without rows, give for a range what its nights give,
+    repeat itself, survive being copied to a worker, and draw its charts.
+
     It runs alone on four simulated turbines. In the scored days, T01's gearbox warms by 5 °C a day and its power falls
-    by a fifth, T02 loses its gearbox sensors for two days, and T03 sends nothing on one day. `plant` takes a
-    turbine's name and exported rows, and returns the rows with a condition of your own in them. `sections` replace
-    those of the fleet's config: no model is trained unless `models` names one.
+    by a fifth, T02 loses its gearbox sensors for two days, and T03 sends nothing on one day. `plant` takes a turbine's
+    name and exported rows, and returns the rows with a condition of your own in them. `sections` replace those of the
+    fleet's config: no model is trained unless `models` names one.
     """
     path = f"{detector.__module__}:{detector.__qualname__}"
     name = next((known for known, its in BUILT_IN.items() if its == path), path)

@@ -49,33 +49,39 @@ class CtsanSettings(Settings):
         "sigmoid": [False, True],
     }
 
-    onset: Literal["change_point", "crossing"] = "change_point"
+    onset: Literal["change_point", "crossing"] = "change_point"  # how the start of a recorded fault is dated
     longest_fault: Duration = 60 * DAY  # how far before a record its onset is sought
-    trace: Duration = 2 * DAY  # the running time before a record in which the chart must show the fault
-    normal_stride: Duration = timedelta(hours=5)
-    early_stride: Duration = timedelta(hours=1)
-    late_stride: Duration = timedelta(hours=2)
+    # The running time before a record in which the chart must show the fault. Shorten it for faults that last under 12
+    # hours.
+    trace: Duration = 2 * DAY
+    normal_stride: Duration = timedelta(hours=5)  # the time between training windows of normal running,
+    early_stride: Duration = timedelta(hours=1)  # of a fault's early stage,
+    late_stride: Duration = timedelta(hours=2)  # and of its late stage
 
-    planted_share: float = Field(default=0.75, ge=0, le=1)  # of a class's windows; all, where no record left a trace
+    # The planted share of a class's windows. It is all of them where no record left a trace.
+    planted_share: float = Field(default=0.75, ge=0, le=1)
     planted_sigmas: tuple[PositiveFloat, PositiveFloat] = (0.7, 3.5)  # the range of a planted fault's final size
-    planted_from: float = Field(default=0.3, ge=0, lt=1)  # the share of its course that a planted fault has run
-    falling_share: float = Field(default=0.15, ge=0, le=1)  # of planted faults; other shapes share the rest
+    planted_from: float = Field(default=0.3, ge=0, lt=1)  # the least share of its course that a planted fault has run
+    falling_share: float = Field(default=0.15, ge=0, le=1)  # the share of planted faults that fall
     least_share: float = Field(default=0.05, gt=0, le=0.1)  # the lowest prior probability of each component's fault
 
+    # What it reads: `nbm`'s residuals of the watched sensors, or every measurement.
     inputs: Literal["residuals", "raw"] = "residuals"
-    usual_memory: Duration = 150 * DAY  # over which a turbine's usual offset and gain are followed
-    gain_memory: Duration = Field(default=10 * DAY, ge=DAY)  # over which its present gain is measured
-    window: Duration = DAY
-    interval: Duration = timedelta(hours=3)
+    usual_memory: Duration = 150 * DAY  # the span over which a turbine's usual offset and gain are followed
+    gain_memory: Duration = Field(default=10 * DAY, ge=DAY)  # the span over which its present gain is measured
+    window: Duration = DAY  # how far back the network reads
+    interval: Duration = timedelta(hours=3)  # what one step of the convolution covers
 
-    filters: PositiveInt = 16
-    spatial_attention: bool = True
-    temporal_attention: bool = True
-    sigmoid: bool = False  # before each softmax, as printed; weights then differ by a factor of e at most
+    filters: PositiveInt = 16  # features for each signal and interval
+    spatial_attention: bool = True  # without it, all signals weigh the same, and none is named as an explanation
+    temporal_attention: bool = True  # without it, all intervals weigh the same
+    # A sigmoid before each softmax, as in the paper. Weights then differ by a factor of e at most.
+    sigmoid: bool = False
     jitter: float = Field(default=0.4, ge=0)  # the random shift of each input in training, in standard deviations
-    swap_sensors: bool = True  # in training, so that a fault seen on one blade or phase is known on the others
+    # Swap like sensors in training, so that a fault seen on one blade or phase is known on the others.
+    swap_sensors: bool = True
 
-    score_stride: Duration = Field(default=DAY, le=DAY)
+    score_stride: Duration = Field(default=DAY, le=DAY)  # the time between scored windows
     limit: float = Field(default=0.5, gt=0, lt=1)  # the probability above which a component is flagged
 
     epochs: PositiveInt = 4

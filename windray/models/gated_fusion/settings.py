@@ -37,29 +37,31 @@ class GatedFusionSettings(Settings):
         "blocks": [1, 2],
     }
 
-    component: str | None = None  # by default, the one whose name or faults mention blades or cracks
+    # The component whose failures are the labels. By default, the one whose name or faults mention blades or cracks.
+    component: str | None = None
     cracked_for: Duration = 14 * DAY  # before a recorded failure, the time that is labelled as cracked,
     in_doubt_for: Duration = 45 * DAY  # and the time that is not labelled as sound
 
+    # `departures` from a turbine's own baseline, or `readings` on one scale for the fleet.
     inputs: Literal["departures", "readings"] = "departures"
-    window: Duration = DAY
-    stride: Duration = timedelta(hours=2)
+    window: Duration = DAY  # the span that an input averages
+    stride: Duration = timedelta(hours=2)  # the time between results
     new_turbine: Duration = 14 * DAY  # the running time from which an unseen turbine's baseline is learned
-    level_memory: Duration = 90 * DAY
-    limit: float = Field(default=0.5, gt=0, lt=1)
+    level_memory: Duration = 90 * DAY  # how slowly a baseline follows the readings
+    limit: float = Field(default=0.5, gt=0, lt=1)  # the probability above which a window is flagged
 
-    crack_share: float = Field(default=0.25, gt=0, lt=1)  # of each batch
+    crack_share: float = Field(default=0.25, gt=0, lt=1)  # the cracked share of each batch
     faintest: float = Field(default=0.5, gt=0, le=1)  # in training, a crack is scaled by a factor from this to 1
     jitter: NonNegativeFloat = 1.0  # noise on each input in training, in standard deviations
     label_noise: float = Field(default=0.02, ge=0, lt=0.5)  # the chance that a label is wrong
 
-    embedding: PositiveInt = 16
-    hidden: PositiveInt = 32
-    blocks: PositiveInt = 1
-    heads: PositiveInt = 2
-    dropout: float = Field(default=0.0, ge=0, lt=1)
-    gating: bool = True
-    fusion: bool = True
+    embedding: PositiveInt = 16  # the width of a feature
+    hidden: PositiveInt = 32  # the width of every MLP
+    blocks: PositiveInt = 1  # the Transformer's blocks
+    heads: PositiveInt = 2  # its attention heads
+    dropout: float = Field(default=0.0, ge=0, lt=1)  # dropout in the Transformer, and in the MLPs before it
+    gating: bool = True  # whether the gated residual network is there
+    fusion: bool = True  # whether the fusion module is there
 
     epochs: PositiveInt = 4
     steps: PositiveInt = 80

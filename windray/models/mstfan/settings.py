@@ -37,34 +37,37 @@ class MstfanSettings(Settings):
     }
 
     step: Duration = timedelta(hours=2)  # rows are averaged to steps, and each step is scored
-    window: Duration = timedelta(hours=32)
+    window: Duration = timedelta(hours=32)  # how far back the network reads
     most_signals: PositiveInt = 32  # above this, the least correlated of `signals.other` are dropped
-    least_correlation: float = Field(default=0.3, ge=0, le=1)  # with some sensor, for one of `signals.other`
+    # One of `signals.other` is read if it correlates this well with some sensor.
+    least_correlation: float = Field(default=0.3, ge=0, le=1)
 
-    neighbours: PositiveInt | None = 6  # None joins every signal to every other
+    neighbours: PositiveInt | None = 6  # how many of its most correlated signals each signal attends to. `null` is all
     neighbour_turbines: bool = True  # each signal also attends to the same signal on the turbines of its group
-    graph_layers: NonNegativeInt = 1
-    heads: PositiveInt = 2
-    graph_width: PositiveInt = 16
-    channels: PositiveInt = 32
-    kernel: PositiveInt = 3
-    hidden: PositiveInt = 32
-    dropout: float = Field(default=0.0, ge=0, lt=1)
+    graph_layers: NonNegativeInt = 1  # layers of graph attention. 0 leaves it out
+    heads: PositiveInt = 2  # its attention heads
+    graph_width: PositiveInt = 16  # its width
+    channels: PositiveInt = 32  # the width of the temporal convolution
+    kernel: PositiveInt = 3  # the length of its kernel
+    hidden: PositiveInt = 32  # the width of the BiLSTM
+    dropout: float = Field(default=0.0, ge=0, lt=1)  # the share of units dropped in training
 
-    drifted_share: float = Field(default=0.7, ge=0, le=1)  # of training windows, given a drift for the network to find
+    # The share of training windows that are given a drift for the network to find.
+    drifted_share: float = Field(default=0.7, ge=0, le=1)
     drift_sigmas: tuple[PositiveFloat, PositiveFloat] = (0.4, 6.0)  # the range of a drift's size
-    falling_share: float = Field(default=0.2, ge=0, le=1)  # of the drifts of temperatures
+    falling_share: float = Field(default=0.2, ge=0, le=1)  # the share of the temperatures' drifts that fall
     shared_wander: float = Field(default=1.0, ge=0)  # in sigmas: shifts that the neighbours show too, to be ignored
     neighbour_faults: float = Field(default=0.1, ge=0, le=1)  # the share of neighbours given a drift of their own
     wander: float = Field(default=0.25, ge=0)  # in sigmas: healthy shifts of baseline, to be ignored
-    level_memory: Duration = timedelta(days=90)
+    level_memory: Duration = timedelta(days=90)  # the running time that a baseline remembers
     new_turbine: Duration = timedelta(days=2)  # running time before a signal with no baseline is scored
 
-    risk: float = Field(default=0.03, gt=0, lt=1)  # SPOT's q
+    # The chance q of the threshold method SPOT. Lower it for fewer alarms.
+    risk: float = Field(default=0.03, gt=0, lt=1)
     tail: float = Field(default=0.15, gt=0, le=0.5)  # the share of healthy scores that SPOT takes as peaks
     threshold_rise: float = Field(default=1.25, ge=1)  # how far SPOT may lift the threshold that training found
-    voting_area: Duration = timedelta(hours=8)
-    voting_areas: PositiveInt = 3  # in the observation area
+    voting_area: Duration = timedelta(hours=8)  # the span of one vote in the paper's delay perception
+    voting_areas: PositiveInt = 3  # how many such spans make up its observation area
 
     epochs: PositiveInt = 4
     batch_size: int = Field(default=64, ge=2)
