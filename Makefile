@@ -13,6 +13,7 @@ test: install tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	site=$$(mktemp -d) && trap 'rm -rf "$$site"' EXIT && $(BIN)/mkdocs build --strict --site-dir "$$site"
 	$(SANDBOX) $(BIN)/pytest -m 'not slow and not ray' --numprocesses 2 --dist loadfile
 	$(SANDBOX) $(BIN)/pytest -m 'not slow and ray'
 
