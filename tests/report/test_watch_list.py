@@ -25,3 +25,18 @@ def test_the_watch_list_is_ranked_by_score_and_gives_each_parts_size_and_first_d
         (1, "T2", 20, date(2025, 3, 1), True, "Hot"),
         (2, "T1", 9, date(2025, 3, 1), False, "Warm"),
     ]
+
+
+def test_a_parts_distance_from_its_trip_limit_is_not_given_as_its_difference(fleet, scores):
+    day = [scores("T1", chronic=True), scores("T2", chronic=True)]  # T2's alert was dismissed
+    fleet.publish(*day)
+    trips = {"component": "GEARBOX", "alert": True, "value": 76, "normal": 75, "score": 2, "reason": "Trips"}
+    found = [
+        Finding(turbine="T1", **trips),
+        Finding(turbine="T1", component="GEARBOX", chronic=True, value=70, normal=60, score=0.6, reason="Warm"),
+        Finding(turbine="T2", **trips),
+    ]
+    table = findings_table("default", TODAY, [("any", one) for one in found])
+    fleet.workspace.write_frame(results.table_path("findings", TODAY), table)
+    rows = watch_list(Reader(fleet.types), pl.concat(day))
+    assert rows.select("turbine", "difference", "reason").rows() == [("T2", None, "Trips"), ("T1", 10, "Warm")]

@@ -38,12 +38,14 @@ def watch_list(reader: Reader, scores: pl.DataFrame) -> pl.DataFrame:
     """The components with a standing difference, the highest score first, each with its `difference` and `since`."""
     parts = scores.filter("chronic", ~IS_WHOLE).select(*PLACE, "alert", whole_reason="reason")
     found = reader.findings(scores["date"][0], pl.col("chronic") | pl.col("alert")).drop("alert")
+    found = found.sort("chronic", "score", descending=True, nulls_last=True).unique(PLACE, keep="first")
     rows = parts.join(found, PLACE, "left").sort(-pl.col("score"), *PLACE, nulls_last=True)
+    against_normal = pl.col("chronic") | pl.col("probability").is_not_null()  # and not against a limit
     facts = {
-        "difference": (pl.col("value") - pl.col("normal")).round(1),
+        "difference": pl.when(against_normal).then(pl.col("value") - pl.col("normal")).round(1),
         "reason": pl.coalesce("reason", "whole_reason"),
     }
-    rows = rows.unique(PLACE, keep="first", maintain_order=True).with_columns(**facts).with_row_index("rank", 1)
+    rows = rows.with_columns(**facts).with_row_index("rank", 1)
     return rows.select("rank", *PLACE, "difference", "unit", "since", "score", "alert", "reason")
 
 
