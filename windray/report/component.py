@@ -85,6 +85,13 @@ class ComponentView:
         return list(dict.fromkeys([*self.signals, *self.conditions]))
 
     @cached_property
+    def in_order(self) -> list[str]:
+        """The drawn signals. After the one that the reason names come those furthest from expected in the last week."""
+        week = self._year.filter(pl.col("date").is_between(self.explained - 6 * DAY, self.explained))
+        sizes = dict(week.drop_nulls("residual").group_by("signal").agg(pl.mean("residual").abs()).rows())
+        return sorted(self.drawn, key=lambda one: (one in self.conditions, one != self.signal, -sizes.get(one, 0)))
+
+    @cached_property
     def modelled(self) -> list[str]:
         """The signals that have an expected value on any day."""
         return self.daily.drop_nulls("expected")["signal"].unique().to_list()
