@@ -71,7 +71,10 @@ def _validated(document: dict[str, Any], name: str, path: Path, lines: dict[Keys
         keys, problem = _first_problem(error)
         unknown = re.search(r'unknown key "(.*?)"', problem)
         if rule := re.match(r"rules\[(\d+)\]", problem):  # checked with the whole config, so pydantic gives no keys
-            line = lines.get(("types", name, "rules", int(rule[1]))) or lines.get(("rules", int(rule[1])))
+            own_line = lines.get(("types", name, "rules", int(rule[1])))
+            line = own_line or lines.get(("rules", int(rule[1])))
+            if ("types", name) in lines and not own_line and "is no signal" in problem:
+                problem += f" It was checked for the type {name}. Put a rule that fits only one type under `types`."
             raise InputError(f"{path}{f', line {line}' if line else ''}: {problem}") from error
         if keys[:1] == ("rules",) and keys[1:] and isinstance(given := document["rules"][keys[1]], dict):
             problem += f' The rule is "{given["name"]}".' if given.get("name") else ""

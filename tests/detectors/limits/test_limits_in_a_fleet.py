@@ -9,7 +9,7 @@ import yaml
 import windray
 from benchmarks.casebook import cases
 from tests.fleets import DATA, UNTIL, amend, small_fleet
-from windray.config import DAY, load_config
+from windray.config import DAY, load_config, load_types
 from windray.errors import InputError
 
 real = pytest.mark.skipif(not DATA.is_dir(), reason="the real data is absent")
@@ -44,6 +44,13 @@ def test_a_wrong_rule_is_refused_by_name_and_place(tmp_path, rule, message):
     with pytest.raises(InputError, match=re.escape(message)) as refusal:
         load_config(path)
     assert all(part in str(refusal.value) for part in ("line 7", "rules[1]", '"Mine"'))
+
+
+def test_a_shared_rule_that_one_type_cannot_read_is_refused_with_that_types_name(tmp_path):
+    larger = "{sources: {scada: {path: y, turbine: T, time: t}}, signals: {other: Outside}}"
+    (path := tmp_path / "fleet.yaml").write_text(f"{CONFIG}types:\n  Small:\n  Large: {larger}\n")
+    with pytest.raises(InputError, match=r'"Air temp" is no signal.*for the type Large'):
+        load_types(path)
 
 
 def test_limits_and_rules_hold_from_the_next_night_with_a_version_that_never_fitted_them(tmp_path):
