@@ -17,16 +17,17 @@ FORMULA = (
     "that is logged within 30 days after a fault was found is that same fault.",
     "An alert is true if it belongs to a caught fault, also if it came back within 30 days after that fault was found. "
     "It is late if it belongs to a missed one. It is false if it was dismissed, called normal or closed with no fault "
-    "found, or if it has ended and no failure followed within 60 days. Until then it is pending.",
+    "found, or if it has ended and no failure followed within 60 days. Until then it is too early to say.",
     "Where forced outages are read from the alarm log, each is a failure without a cost. It is caught if an alert "
-    "stood the night before, and makes true an alert that ended at most a horizon earlier.",
+    "was open the night before. An alert is true if an outage began while it was open, or afterwards within the "
+    "horizon: the days ahead that its chance spoke of.",
     "Each case counts on one day, so periods add up: a found fault on its alert's last open day, a failure on its "
     "logged day, a true or late alert with its fault, and any other alert on its first day.",
     "Saved: for each fault that an inspection found, the replacement cost less the repair cost. For underperformance, "
-    "its mean daily loss over one horizon, at the price of a MWh. Spent: one inspection for each false alert. Net is "
-    "saved less spent.",
-    "Avoidable: the same difference for each failure that came although its alert was open in the week before. Nobody "
-    "kept that money, so it stands apart, as does the replacement cost of the missed failures.",
+    "its mean daily loss times the days of the horizon, at the price of a MWh. Spent: one inspection for each false "
+    "alert. Net is saved less spent.",
+    "Avoidable: the replacement cost less the repair cost, for each failure that came although its alert was open in "
+    "the week before. That money was not saved, so the net leaves it out. It also leaves out the missed failures.",
 )
 
 VERSIONS = pl.Schema(
