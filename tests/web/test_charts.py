@@ -1,11 +1,12 @@
 """A turbine's charts, as Chromium shows them on a desk and on a phone."""
 
+import re
 from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 import pytest
 
-from tests.fleets import UNTIL, change_scada, copy_of
+from tests.fleets import UNTIL, amend, change_scada, copy_of
 from tests.report.conftest import TODAY, scores_of
 from tests.web.conftest import SAME_SITE, client_of, serving, table
 from tests.web.test_pages import chart_data
@@ -56,6 +57,15 @@ def modelled(unmodelled):
     trends.store(unmodelled.workspace, rows, TODAY)
     unmodelled.evidence("T1", excess=4.5)
     return unmodelled
+
+
+def test_the_sensor_furthest_from_expected_is_charted_first(unmodelled):
+    amend(unmodelled.path, components={"GEARBOX": ["oil_temp", "front", "rear"]})
+    means = {"farm": "default", "turbine": "T1", "model": "nbm", "residual": True, "day": TODAY, "actual": 60.0}
+    rows = pl.DataFrame(means | {"subject": ["oil_temp", "front", "rear"], "level": [1.0, -3.0, 9.0]})
+    trends.store(unmodelled.workspace, rows, TODAY)
+    charted = re.findall(r'data-kind="measured" data-signal="(\w+)"', client_of(unmodelled).get(GEARBOX).text)
+    assert charted == ["rear", "front", "oil_temp"]
 
 
 def wait_for_span(page, text):

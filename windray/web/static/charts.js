@@ -233,7 +233,7 @@
       overTime(element, [line("Daily mean", "ink", unit, { width: 1 }), line("Measured", "ink", unit, { width: 1 })], [time, mean, none(time)], { fromRows });
     },
     neighbours(element, { unit, time, residual, median, low, high }) {
-      const series = [line("High", "muted", unit, hidden), line("Low", "muted", unit, hidden), line("Neighbours", "others", unit, { width: 1 }), line("This turbine", "red", unit), line("In the reason", "ink", unit, { width: 2 })];
+      const series = [line("High", "muted", unit, hidden), line("Low", "muted", unit, hidden), line("Neighbours", "others", unit, { width: 1 }), line("This turbine", "red", unit), line("As reported", "ink", unit, { width: 2 })];
       overTime(element, series, [time, high, low, median, residual, none(time)], { bands: [{ series: [1, 2], fill: colour("band") }] });
     },
     chance(element, { time, chance, sizes }) {
