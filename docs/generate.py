@@ -217,6 +217,7 @@ def computed_schemas() -> dict[str, Mapping[str, Any]]:
     period = Period.of((day, day), turbines, stored, {"c": config}, records, ENTRIES.to_frame())
     span = {"start": pl.Date(), "end": pl.Date()}
     return {
+        "monthly CSVs": {},
         "readings": tables.scada_schema((), ()),
         "morning CSV": {name: tables.SCORES.get(name, pl.String()) for name in CSV_COLUMNS},
         "stops": period.stops().select(STOP_COLUMNS).schema,
@@ -232,7 +233,7 @@ def computed_schemas() -> dict[str, Mapping[str, Any]]:
 def tables_page() -> Iterator[str]:
     computed, meanings = computed_schemas(), {}
     for name, entry in TEXT["tables"].items():
-        schema = resolve_name(entry["schema"]) if "schema" in entry else computed.get(name, {})
+        schema = resolve_name(entry["schema"]) if "schema" in entry else computed[name]
         if gone := entry.get("columns", {}).keys() - schema.keys():
             raise ValueError(f"generate.yaml describes columns that {name} does not have: {sorted(gone)}")
         own = meanings[name] = TEXT["columns"] | meanings.get(entry.get("like"), {}) | entry.get("columns", {})

@@ -167,7 +167,7 @@ columns:
   run_id: the run that wrote the row
   model_version: the model version that scored it
 
-# A table without `schema` is in `computed_schemas`. `like` lends it the meanings of an earlier one.
+# A table without `schema` takes it from `computed_schemas`. `like` lends it the meanings of an earlier one.
 tables:
   scores:
     schema: windray.tables:SCORES
@@ -422,6 +422,22 @@ tables:
       by: who said so
       note: why
       at: when the entry was made
+  monthly CSVs:
+    about: |
+      `windray report --month` writes these files to `reports/<month>/`.
+
+      | File | Its table | How it differs |
+      | --- | --- | --- |
+      | `turbines.csv`, `farms.csv` | [availability](#availability) | No `start` and `end` |
+      | `total.csv`, `months.csv` | The same, for the fleet | Also `period`, the month's name; `lost_mwh`, all losses; and the `stops`, `stopped_hours` and `unclassified_hours`. `months.csv` adds the scored ones of the three months before |
+      | `energy.csv` | | An `item` for the potential, each loss and what was produced, with its `mwh` and, given a price, its `worth` |
+      | `categories.csv` | [categories](#categories), for the fleet | No `start` and `end` |
+      | `stops.csv` | [stops](#stops) | Also `cause`. Its `lost_mwh` includes `curtailed_mwh` and `icing_mwh` |
+      | `causes.csv` | [causes](#causes) | |
+      | `repeat-offenders.csv` | [repeat offenders](#repeat-offenders) | |
+      | `reliability.csv` | [reliability](#reliability) | |
+      | `alerts.csv` | [track record alerts](#track-record-alerts) | Those that were open in the month, or count in it |
+      | `faults.csv` | [track record failures](#track-record-failures) | |
   trends:
     schema: windray.report.trends:TRENDS
     about: "`trends/<farm>/<month>.parquet` has each sensor's daily mean, for the charts."

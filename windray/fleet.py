@@ -431,7 +431,7 @@ class Fleet:
         models.choose_version(self._setup.chosen(), None)
 
     def removed(self) -> pl.DataFrame:
-        """The rows that are out of the archive, by the run that took them out."""
+        """A row for each run and export whose rows are out of the archive: `type`, `run_id`, `action` and `rows`."""
         return archive.listing(self._setup.chosen())
 
     def remove(

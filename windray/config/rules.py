@@ -23,7 +23,7 @@ class Rule(Section):
     name: str = Field(min_length=1)  # what the alert calls the rule. Each rule has its own
     when: str  # a SQL condition on one row's signals, such as `Oil_Temp > 70 AND Power < 500`
     component: str | None = None  # the component that the alert is on. By default, the whole turbine
-    # How long the condition must hold, up to `30d`. By default, one row is enough.
+    # How long the condition must hold without a break, up to `30d`. By default, one row is enough.
     lasting: Duration = Field(default=timedelta(0), alias="for", le=timedelta(days=30))
 
     @property
