@@ -2,6 +2,7 @@ site_name: windray
 strict: true
 use_directory_urls: false
 exclude_docs: generate.*
+not_in_nav: /index.md  # the site's name links to it
 theme:
   name: mkdocs
   highlightjs: false  # it would be fetched from another host
@@ -14,7 +15,6 @@ validation:
   anchors: warn
 
 nav:
-  - Home: index.md
   - Tutorial: tutorial.md
   - Reliability engineer:
       - engineer/morning.md
@@ -64,5 +64,6 @@ nav:
       - results.md
       - sizing.md
       - simulator.md
-  - Architecture: architecture.md
-  - Development: development.md
+  - Maintainer:
+      - architecture.md
+      - development.md

@@ -79,6 +79,9 @@ introductions:
     return or are given. Any other name is internal. [Python](../data-engineer/python.md) and
     [Plug-ins](../data-engineer/plugins.md) show them in use, and [Tables](tables.md) has the columns of each frame.
 
+    In the signatures of `Fleet`, `Day` means ISO text, a `date` or a `datetime`, and is not the class `windray.Day`.
+    `Names` means one name or a list of names.
+
 # More about a top-level key of fleet.yaml.
 keys:
   models: |
