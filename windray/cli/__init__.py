@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from windray import __version__
-from windray.cli import alerts, archive, compare, fleet, models, scores, serve, stops
+from windray.cli import alerts, archive, compare, fleet, models, output, scores, serve, stops
 from windray.errors import WindrayError
 
 COMMANDS = [
@@ -31,6 +31,9 @@ COMMANDS = [
     alerts.alerts,
     stops.stops,
 ]
+for command in COMMANDS:
+    if command is not serve.serve:  # which has no result
+        output.add_json_option(command)
 
 
 @click.group(commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
@@ -55,21 +58,29 @@ def job(command: str) -> NoReturn:
 
 def _run(arguments: Sequence[str] | None, is_job: bool) -> NoReturn:
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)  # cron and Kubernetes stop a job as Ctrl-C does
+    output.current.set(printed := output.Output())
+    why = None
     try:
-        status = windray.main(arguments, "windray", standalone_mode=False, obj=is_job)
+        with printed.undo:
+            status = windray.main(arguments, "windray", standalone_mode=False, obj=is_job)
     except click.ClickException as error:
         error.show()
-        status = error.exit_code
+        status, why = error.exit_code, error.format_message()
+        printed.as_json |= "--json" in (
+            sys.argv if arguments is None else arguments
+        )  # click may have stopped before it
     except click.Abort:
-        click.echo("Stopped. What was published before stands, and running again completes the rest.", err=True)
-        status = 1
+        status, why = 1, "Stopped. What was published before stands, and running again completes the rest."
+        click.echo(why, err=True)
     except Exception as error:
         if os.environ.get("WINDRAY_DEBUG"):
             raise
         known = isinstance(error, WindrayError)
         hint = "" if known else f" ({type(error).__name__}; set WINDRAY_DEBUG=1 to see where)"
-        click.echo(f"Error: {error}{hint}", err=True)
-        status = error.status if isinstance(error, WindrayError) else 1
+        status, why = error.status if isinstance(error, WindrayError) else 1, f"{error}{hint}"
+        click.echo(f"Error: {why}", err=True)
     finally:
         signal.signal(signal.SIGTERM, earlier)
+    if printed.as_json:
+        printed.print_json(status or 0, why)
     sys.exit(status or 0)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import Any
 
 import click
 
 from windray.cli.options import config_option, day_option
+from windray.cli.output import keep, show, show_table
 from windray.cli.running import open_fleet
 
 
@@ -19,7 +21,7 @@ from windray.cli.running import open_fleet
 def alerts(context: click.Context, everything: bool, farm: str | None, form: Any) -> None:
     """List the open alerts, most urgent first, or answer one."""
     if not context.invoked_subcommand:
-        click.echo(open_fleet().alert_list(everything, farm, form), nl=form != "csv")
+        show_table(partial(open_fleet().alert_list, everything, farm), form)
 
 
 def answer_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -114,12 +116,12 @@ def update(**given: Any) -> None:
     _answer("update", **given)
 
 
-@alerts.command()
+@alerts.command("show")
 @click.argument("alert_id", metavar="ID")
 @config_option
-def show(alert_id: str) -> None:
+def show_alert(alert_id: str) -> None:
     """One alert, and its history."""
-    click.echo(open_fleet().alert(alert_id))
+    show(open_fleet().alert(alert_id))
 
 
 @alerts.command("track-record")
@@ -128,7 +130,7 @@ def show(alert_id: str) -> None:
 @day_option("--to", "last", help="By default, the last.")
 def track_record(first: date | None, last: date | None) -> None:
     """Failures caught and missed, false alerts, and what they were worth."""
-    click.echo(open_fleet().track_record(first, last))
+    show(open_fleet().track_record(first, last))
 
 
 @alerts.command("test-messages")
@@ -138,6 +140,7 @@ def test_messages() -> int:
     errors = open_fleet().test_messages()
     for name, error in errors.items():
         click.echo(f"Failed: {error}" if error else f"{name} took the message.", err=bool(error))
+    keep([{"target": name, "error": error} for name, error in errors.items()])
     return int(any(errors.values()))
 
 
@@ -146,8 +149,8 @@ def test_messages() -> int:
 @click.option("--hours", type=click.FloatRange(0, 1e6), default=24, show_default=True, help="The age that is too old.")
 def watch(hours: float) -> None:
     """Tell the targets if no night has published lately. Run it apart from the night."""
-    click.echo(open_fleet(night=True).watch(hours))
+    show({"text": (told := open_fleet(night=True).watch(hours))}, told)
 
 
 def _answer(action: str, alert_id: str, **given: Any) -> None:
-    click.echo(open_fleet().answer(alert_id, action, **given))
+    show(open_fleet().answer(alert_id, action, **given))

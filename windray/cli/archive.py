@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from windray.cli.options import config_option, day_option, run_options
+from windray.cli.output import keep
 from windray.cli.running import finish, open_fleet
 
 
@@ -25,7 +26,7 @@ def list_rows() -> None:
     from windray.wording import printable
 
     fleet = open_fleet()
-    removed = fleet.removed()
+    keep(removed := fleet.removed())
     for name, run_id, action, rows in removed.iter_rows():
         click.echo(printable(f"{run_id}  {action:9}  {rows}") + f"  ({name})" * (len(fleet.types) > 1))
     hint = "`windray archive restore RUN` brings a run's rows back." if len(removed) else "No rows are out."

@@ -5,6 +5,7 @@ from datetime import date
 import click
 
 from windray.cli.options import config_option, day_option, parse_names, type_option
+from windray.cli.output import show
 from windray.cli.running import open_fleet
 
 
@@ -17,7 +18,7 @@ from windray.cli.running import open_fleet
 @click.option("--neighbours", metavar="A,B", callback=parse_names, help="Turbines that were not changed.")
 def compare(turbine: str, change: date, farm: str | None, days: int, neighbours: list[str] | None) -> None:
     """Say what a change did to power and temperatures."""
-    click.echo(open_fleet().compare(turbine, change, farm=farm, days=days, neighbours=neighbours))
+    show(open_fleet().compare(turbine, change, farm=farm, days=days, neighbours=neighbours))
 
 
 @click.command()
@@ -29,4 +30,4 @@ def compare(turbine: str, change: date, farm: str | None, days: int, neighbours:
 @click.option("--turbine", metavar="A,B", callback=parse_names, help="Only these turbines.")
 def yaw(first: date | None, last: date | None, farm: list[str] | None, turbine: list[str] | None) -> None:
     """Estimate each turbine's standing yaw misalignment."""
-    click.echo(open_fleet().yaw(first, last, farm, turbine))
+    show(open_fleet().yaw(first, last, farm, turbine))

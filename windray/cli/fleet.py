@@ -6,6 +6,7 @@ import click
 
 import windray
 from windray.cli.options import run_options
+from windray.cli.output import show
 from windray.cli.running import finish, open_fleet
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -28,14 +29,16 @@ def demo(folder: Path) -> int:
 )
 def simulate(folder: Path, turbines: int, days: int, seed: int, field_faults: bool) -> None:
     """Write a simulated fleet's exports, true faults and fleet.yaml."""
-    click.echo(windray.Fleet.simulate(folder, turbines, days, seed, verbose=True, field_faults=field_faults))
+    path = windray.Fleet.simulate(folder, turbines, days, seed, verbose=True, field_faults=field_faults)
+    show({"config": path}, path)
 
 
 @click.command()
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 def init(folder: Path) -> int:
     """Look at a folder of exports and write a fleet.yaml for it."""
-    click.echo(summary := windray.Fleet.init(folder))
+    summary = windray.Fleet.init(folder)
+    show({"config": folder / "fleet.yaml", "text": summary}, summary)
     return summary.status
 
 

@@ -6,6 +6,7 @@ import click
 
 import windray
 from windray.cli.options import config_option, day_option, models_option, run_options, type_option
+from windray.cli.output import keep, show
 from windray.cli.running import finish, open_fleet
 
 
@@ -62,7 +63,7 @@ def backtest(care: str | None, **options: Any) -> int:
     if care:
         if any(options[name] for name in ("until", "origins", "end", "plant", "catalogue")):
             raise click.UsageError("--care takes its days and faults from the benchmark. Give only --models with it.")
-        click.echo(result := windray.Fleet.care(care, models=options["models"], verbose=True))
+        show(result := windray.Fleet.care(care, models=options["models"], verbose=True))
         return result.status
     if not options["until"]:
         raise click.UsageError("--until is missing or is not a date. Give one such as 2025-06-01.")
@@ -83,7 +84,8 @@ def models(promote: str | None, back: bool) -> None:
         fleet.promote(promote)
     elif back:
         fleet.back()
-    if (versions := fleet.models()).is_empty():
+    keep(versions := fleet.models())
+    if versions.is_empty():
         click.echo("There is no model version yet. `windray train` makes one.", err=True)
     for (name,), own in versions.group_by("type", maintain_order=True):
         if len(fleet.types) > 1 and "type" not in click.get_current_context().meta:

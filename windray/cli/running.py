@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 import windray
+from windray.cli.output import show
 
 if TYPE_CHECKING:
     from windray.fleet import Fleet, RunResult
@@ -19,7 +20,7 @@ def open_fleet(night: bool = False) -> "Fleet":
 
 def finish(result: "RunResult") -> int:
     """Print a run's result, and return its exit status."""
-    click.echo(result)
+    show(result)
     if result.failures or result.warnings:
         click.echo(f"All failures and warnings are in {result.record}.", err=True)
     return result.status

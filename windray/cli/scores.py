@@ -5,6 +5,7 @@ from datetime import date, datetime
 import click
 
 from windray.cli.options import config_option, day_option, parse_time, run_options
+from windray.cli.output import show
 from windray.cli.running import finish, open_fleet
 
 
@@ -29,4 +30,4 @@ def score(day: date | None, first: date | None, last: date | None, as_of: dateti
 @click.option("--month", metavar="YYYY-MM", help="Write the owner's report of this month instead.")
 def report(day: date | None, month: str | None) -> None:
     """Write the morning report or a month's, as HTML with its tables as CSV."""
-    click.echo(open_fleet().report(day, month=month))
+    show({"path": (path := open_fleet().report(day, month=month))}, path)

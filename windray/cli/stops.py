@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import click
 
 from windray.cli.options import config_option, day_option, parse_time, type_option
+from windray.cli.output import show, show_table
 from windray.cli.running import open_fleet
 
 FIGURES = {
@@ -50,7 +52,7 @@ def _show(figures: str, **given: Any) -> None:
     """Options may stand before or after the subcommand."""
     given = click.get_current_context().meta["period"] | {name: value for name, value in given.items() if value}
     form = given.pop("form", "table")
-    click.echo(open_fleet().stop_list(figures.replace("-", "_"), form, **given), nl=form != "csv")
+    show_table(partial(open_fleet().stop_list, figures.replace("-", "_"), **given), form)
 
 
 def _add_figures(name: str, told: str) -> None:
@@ -83,4 +85,4 @@ def reclassify(turbine: str, at: datetime, category: str | None, undo: bool, **g
         raise click.UsageError("Give either a category or --undo.")
     given["farm"] = given["farm"] or click.get_current_context().meta["period"].get("farm")
     stop = open_fleet().reclassify(turbine, at, category, **given).row(0, named=True)
-    click.echo(f"The stop of {turbine} from {stop['start']:%Y-%m-%d %H:%M} UTC counts as {stop['category']}.")
+    show(stop, f"The stop of {turbine} from {stop['start']:%Y-%m-%d %H:%M} UTC counts as {stop['category']}.")
