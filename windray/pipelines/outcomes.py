@@ -63,6 +63,11 @@ class TrainResult(RunResult):
 
 
 @dataclass(frozen=True, kw_only=True)
+class TuneResult(RunResult):
+    best: Mapping[str, Mapping[str, Any]]  # by type: the swept settings of the best trial
+
+
+@dataclass(frozen=True, kw_only=True)
 class ScoreResult(RunResult):
     day: date  # the last one that was scored
     scores: pl.DataFrame = field(repr=False, compare=False)  # of that day

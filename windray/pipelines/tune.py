@@ -18,8 +18,10 @@ from windray.models.sections import model_settings, search_space, settings_of
 from windray.pipelines.alerts import labelled_maintenance
 from windray.pipelines.detectors import fit_detectors
 from windray.pipelines.ingest import ingest
+from windray.pipelines.outcomes import TuneResult
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.pipelines.tracking import track_sweeps
 from windray.report.sweep import sweep_picture, trial_table
 from windray.training.days import end_of_archive, training_days
 from windray.training.digests import digest, inputs_digest
@@ -40,8 +42,16 @@ class Budget:
     finalists: int = 3  # besides the starting settings
 
 
-def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
-    """Run the trials that the sweep still lacks, store the best settings, and return the results as text."""
+def tune_fleet(run: Run, name: str, until: date | None, budget: Budget) -> TuneResult:
+    results = run.each_type(lambda own: sweep(own, name, until, budget))
+    sweeps = {type_name: found for type_name, (found, _) in results.items()}
+    track_sweeps(run, sweeps)
+    best = {type_name: found.best.settings for type_name, found in sweeps.items() if found.best}
+    return TuneResult.of(run, {type_name: text for type_name, (_, text) in results.items()}, best=best)
+
+
+def sweep(run: Run, name: str, until: date | None, budget: Budget) -> tuple[Sweep, str]:
+    """Run the trials that the sweep still lacks, and store the best settings. Returns the sweep, also as text."""
     config = run.config
     settings, space = settings_of(config, name), search_space(config, name)
     with run.locked():
@@ -71,7 +81,7 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> str:
     write_tuned(run.workspace, name, Tuned(sweep=found.name, settings=found.best.settings))
     with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=4) as style:
         style.set_tbl_formatting("ASCII_MARKDOWN").set_tbl_hide_column_data_types().set_tbl_hide_dataframe_shape()
-        return (
+        return found, (
             f"{table}\n\nThe table and its picture: {run.workspace.path(found.folder)}\n"
             f"`windray train --tuned` uses the best settings:\n{yaml.safe_dump({name: found.best.settings})}"
         )
