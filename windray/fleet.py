@@ -39,6 +39,7 @@ from windray.tables import EVIDENCE, FINDINGS
 if TYPE_CHECKING:
     from windray.pipelines.care import CareResult
     from windray.pipelines.init import Summary
+    from windray.pipelines.outcomes import TuneResult
     from windray.report.views import Views
 
 
@@ -141,15 +142,15 @@ class Fleet:
         minutes: float | None = None,
         gpus_per_trial: float | None = None,
         finalists: int = 3,
-    ) -> RunResult:
+    ) -> "TuneResult":
         """Sweep one model's settings, or resume its sweep. `train(tuned=True)` uses the best."""
-        from windray.pipelines.tune import Budget, sweep
+        from windray.pipelines.tune import Budget, tune_fleet
 
         at_least(1, trials=trials)
         at_least(0, minutes=minutes, gpus_per_trial=gpus_per_trial, finalists=finalists)
         day, budget = as_day(until), Budget(trials, minutes, gpus_per_trial, finalists)
         with self._setup.running("tune") as run:
-            return RunResult.of(run, run.each_type(lambda own: sweep(own, model, day, budget)))
+            return tune_fleet(run, model, day, budget)
 
     def backtest(
         self,

@@ -9,6 +9,7 @@ from pydantic import Field, FiniteFloat, PositiveFloat, PositiveInt, PrivateAttr
 
 from windray.config.costs import Costs, Triage
 from windray.config.labels import Label, check_sources, label_of, unit_of
+from windray.config.mlflow import Mlflow
 from windray.config.notify import Targets
 from windray.config.outages import Outages
 from windray.config.production import Production
@@ -149,6 +150,7 @@ class Config(Section):
     nightly: Nightly = Nightly()
     costs: Costs | None = None
     notify: Targets = ()
+    mlflow: Mlflow | None = Field(default=None, exclude=True)  # no part of a model version
     production: Production = Production()
     stops: Stops = Stops()
     _folder: str = PrivateAttr(default="")

@@ -5,7 +5,7 @@ from typing import Any
 from windray.config.sources import Dialect
 
 DEFAULT_TYPE = "default"
-FLEET_SECTIONS = ("workspace", "storage", "assets", "notify", "renamed", "types")
+FLEET_SECTIONS = ("workspace", "storage", "assets", "notify", "mlflow", "renamed", "types")
 WHOLE_SECTIONS = ("components", "models")  # a type that gives one of these inherits none of its entries
 
 

@@ -35,9 +35,11 @@ def ingest_fleet(run: Run, rebuild: bool) -> IngestResult:
 
 
 def train_fleet(run: Run, until: date | None, models: Sequence[str] | None, promote: bool, tuned: bool) -> TrainResult:
+    from windray.pipelines.tracking import track_versions
     from windray.pipelines.train import train
 
     promoted = run.each_type(lambda own: train(own, until, models, promote, tuned))
+    track_versions(run, promoted)
     live = tuple(name for name in promoted if promoted[name])
     return TrainResult.of(run, run.id, version=run.id, live=len(live) == len(run.chosen), live_types=live)
 
