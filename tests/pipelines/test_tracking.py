@@ -160,6 +160,7 @@ def mlflow(tmp_path_factory):
         "127.0.0.1",
     ]
     environment = os.environ | {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    environment["MLFLOW_MODEL_CATALOG_URI"] = ""  # which the server would otherwise download
     with started([*command, "--port", server.port], cwd=folder, env=environment) as process:
         wait_for(lambda: server.is_up() or process.poll() is not None)
         assert process.poll() is None, "The server did not start"
