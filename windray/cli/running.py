@@ -6,6 +6,7 @@ import click
 
 import windray
 from windray.cli.options import deadline_of
+from windray.cli.output import show
 
 if TYPE_CHECKING:
     from windray.fleet import Fleet, RunResult
@@ -29,7 +30,7 @@ def open_fleet(night: bool = False) -> "Fleet":
 
 def finish(result: "RunResult") -> int:
     """Print a run's result, and return its exit status."""
-    click.echo(result)
+    show(result)
     if result.failures or result.warnings:
         click.echo(f"All failures and warnings are in {result.record}.", err=True)
     return result.status

@@ -9,6 +9,7 @@ from pydantic import Field, FiniteFloat, PositiveFloat, PositiveInt, PrivateAttr
 
 from windray.config.costs import Costs, Triage
 from windray.config.labels import Label, check_sources, label_of, unit_of
+from windray.config.mlflow import Mlflow
 from windray.config.notify import Targets
 from windray.config.outages import Outages
 from windray.config.production import Production
@@ -179,6 +180,7 @@ class Config(Section):
     nightly: Nightly = Nightly()  # what an unattended `windray score` makes up for, fails on and keeps
     costs: Costs | None = None  # what failures and energy cost, so that alerts are ordered by money
     notify: Targets = ()  # a list of the targets that are sent messages
+    mlflow: Mlflow | None = Field(default=None, exclude=True)  # the server that is sent each training and sweep
     production: Production = Production()  # what energy counts as lost, and when underperformance opens an alert
     stops: Stops = Stops()  # the categories of stops, and which of them count as unavailable
     _folder: str = PrivateAttr(default="")

@@ -69,6 +69,11 @@ class TrainResult(RunResult):
 
 
 @dataclass(frozen=True, kw_only=True)
+class TuneResult(RunResult):
+    best: Mapping[str, Mapping[str, Any]]  # by type: the swept settings of the best trial
+
+
+@dataclass(frozen=True, kw_only=True)
 class ScoreResult(RunResult):
     """What `Fleet.score` and `Fleet.demo` return."""
 
