@@ -53,6 +53,7 @@ introductions:
     | `WINDRAY_ENGINE` | `ray` or `local`, where neither [`compute.engine`](config.md#compute) nor a cluster's address decides |
     | `WINDRAY_WEB_SECRET` | The password of shared web pages |
     | `WINDRAY_DEBUG` | `1` shows the traceback behind an error, and Ray's own logs |
+    | `MLFLOW_TRACKING_TOKEN`, or `MLFLOW_TRACKING_USERNAME` and `MLFLOW_TRACKING_PASSWORD` | The credentials of the [MLflow server](config.md#mlflow) |
     | `AWS_MAX_ATTEMPTS` | How often a request to S3 is tried; 7 by default |
 
     Credentials come from the usual AWS variables and files, from `GOOGLE_APPLICATION_CREDENTIALS`, or from one of these:

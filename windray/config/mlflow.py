@@ -12,9 +12,10 @@ from windray.config.section import Duration, Name, Section
 class Mlflow(Section):
     """A bare address is a server with the defaults."""
 
-    url: str
-    experiment: Name = "windray"
-    timeout: Duration = Field(default=timedelta(seconds=10), gt=timedelta(0), le=timedelta(hours=1))  # for a whole run
+    url: str  # the server's `http` or `https` address, without a password
+    experiment: Name = "windray"  # the experiment that the runs are filed under
+    # The longest that sending a training or a sweep may take.
+    timeout: Duration = Field(default=timedelta(seconds=10), gt=timedelta(0), le=timedelta(hours=1))
 
     @model_validator(mode="before")
     @classmethod
