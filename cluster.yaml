@@ -1,4 +1,5 @@
-# A Ray cluster on AWS: `ray up cluster.yaml`, from this folder. docs/operations.md lists what must exist first.
+# A Ray cluster on AWS: `ray up cluster.yaml`, from this folder.
+# docs/data-engineer/cluster.md lists what must exist first.
 # This file passes Ray's schema, and has never been launched.
 cluster_name: windray
 auth_mode: token

@@ -3,6 +3,7 @@
 #   kubectl create secret generic windray-web --from-literal=secret="$(openssl rand -hex 24)"
 #   kubectl port-forward service/windray-web 8050
 # For a shared address, put an Ingress with TLS before the service, and give its name as --allow-host.
+# docs/data-engineer/sharing.md explains the sign-in.
 apiVersion: v1
 kind: ServiceAccount
 metadata:

@@ -1,7 +1,7 @@
 """windray under Airflow 3: a night, and a monthly training.
 
 Copy this file into Airflow's folder of DAGs. windray stays in an environment of its own: on the workers, set WINDRAY to
-its program and WINDRAY_CONFIG to the fleet's config.
+its program and WINDRAY_CONFIG to the fleet's config. docs/data-engineer/integrations.md is the guide.
 """
 
 import json

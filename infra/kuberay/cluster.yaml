@@ -1,4 +1,5 @@
 # The cluster that train.yaml and schedule.yaml submit to. Between jobs only its head runs.
+# docs/data-engineer/cluster.md has the steps.
 apiVersion: v1
 kind: ServiceAccount
 metadata:

@@ -1,4 +1,5 @@
 # Alerting rules for windray's metrics, from `serve` or from `score --metrics-file`.
+# docs/data-engineer/integrations.md lists the metrics.
 # After a change: promtool test rules rules.test.yaml
 groups:
   - name: windray

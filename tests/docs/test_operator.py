@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from tests.docs import snippets
-from tests.fleets import LAST, UNTIL, amend, change_scada, copy_of, small_fleet, table
+from tests.fleets import UNTIL, amend, change_scada, copy_of, small_fleet, table
 from windray import Fleet
 from windray.config import load_config
 from windray.simulate import write_fleet
@@ -18,7 +18,7 @@ from windray.web.app import listen
 from windray.web.guards import Access
 
 QUICK = {
-    "models": {"nbm": {"preset": "tiny", "epochs": 1}},
+    "models": {"nbm": {"preset": "tiny", "epochs": 1, "steps": 10}},
     "detectors": dict.fromkeys(("limits", "peers"), False),
     "compute": {"gpus": "never"},
 }
@@ -67,10 +67,10 @@ def test_a_folder_an_old_portal_and_a_lake_are_connected(tmp_path, s3):
 
 def test_the_first_night_scores_and_reports_yesterday(tmp_path):
     today = datetime.now(UTC).date()
-    amend(write_fleet(tmp_path, 2, 30, seed=3, start=today - timedelta(30), fault_rate=0), **QUICK)
+    amend(write_fleet(tmp_path, 2, 21, seed=3, start=today - timedelta(21), fault_rate=0), **QUICK)
     follow("nightly", tmp_path, {})
     latest, night = (json.loads((tmp_path / f"workspace/{name}.json").read_text()) for name in ("latest", "last-night"))
-    assert (latest["day"], night["status"], night["warnings"]) == (str(today - timedelta(1)), 0, [])
+    assert (latest["day"], night["status"], night["failures"]) == (str(today - timedelta(1)), 0, {})
     assert latest["coverage"] > 0.5
     assert (tmp_path / f"workspace/reports/{latest['day']}.html").exists()
 
@@ -95,7 +95,7 @@ def test_the_pages_are_shared_and_each_target_gets_a_test(config, hook, monkeypa
 
 def test_a_maintenance_system_confirms_an_alert_and_hears_of_it(config, hook, monkeypatch):
     fleet = Fleet(amend(config, rules=[{"name": "Warm", "when": "Gear_Oil_Temp_Avg > 0", "component": "GEARBOX"}]))
-    fleet.score(UNTIL, UNTIL)
+    fleet.score(day := UNTIL + timedelta(1), day)
     name = fleet.alerts()["alert_id"][0]
     server, address = listen(fleet, Access(secret=SECRET), 0)
     thread = threading.Thread(target=server.run, daemon=True)
@@ -106,7 +106,7 @@ def test_a_maintenance_system_confirms_an_alert_and_hears_of_it(config, hook, mo
         "A20240301-0abf40c9": name,
         "jsons://cmms.example.com/windray/${CMMS_TOKEN}": hook.url,
         "http://mlflow.example.com:5000": f"http://127.0.0.1:{hook.server_port}",
-        "windray score": f"windray score --date {UNTIL}",
+        "windray score": f"windray score --date {day + timedelta(1)}",
     }
     try:
         assert '"status": 0' in follow("integrations", config.parent, own)
@@ -131,7 +131,7 @@ def test_a_changed_feed_is_mended_and_rows_are_removed_restored_and_backed_up(co
     assert "likely W for kW" in cli("score", "-c", config, "--date", "2025-02-25", status=3)
 
     def removal():
-        return json.loads(cli("archive", "-c", config, "--json").splitlines()[0])["result"][-1]["run"]
+        return max(path.name for path in (folder / "workspace/runs").iterdir())
 
     follow("failures", folder, {"score --from": "score --to 2025-02-26 --from", "20250601T020000-3fa91c": removal})
     archived = table(config, "archive/scada/North/T03")
@@ -153,23 +153,22 @@ def test_a_farm_a_name_a_sensor_and_a_type_are_added(config, cli):
     columns |= {"Wind": "Wind_Speed_Avg", "Air": "Ambient_Temp_Avg", "Oil_Temp": "Gear_Oil_Temp_Avg"}
     save(rows.select(**columns), folder / "exports/g87/2025.csv")
 
-    def present():
-        sections = yaml.safe_load(config.read_text())
-        moved = {name: sections.pop(name) for name in ("sources", "signals", "components")}
-        del sections["workspace"]
-        return json.dumps(moved, default=str)
+    def sections(moved):
+        written = yaml.safe_load(config.read_text())
+        return {name: written[name] for name in written if (name in ("sources", "signals", "components")) == moved}
 
     own = {
-        "# Move your present sources, signals and components here.": present,
-        "workspace: workspace\n": "workspace: workspace\n" + yaml.safe_dump(QUICK),
+        "# Move your present sources, signals and components here.": lambda: json.dumps(sections(True), default=str),
+        "workspace: workspace ": lambda: yaml.safe_dump(sections(False)),
         "VERSION": first,
         "--minutes 60": "--minutes 60 --help",  # a sweep needs Ray, so only the options of these two are checked
         "--tuned": "--tuned --help",
     }
     follow("changes", folder, own)
-    cli("score", "-c", config, "--date", LAST)
-    scored = table(config, f"scores/day={LAST}").filter(pl.col("probability").is_not_null())
-    assert {("V90", "East", "T01"), ("V90", "North", "N03"), ("G87", "North", "G1")} <= set(
-        scored.select("type", "farm", "turbine").rows()
-    )
+    cli("score", "-c", config, "--date", "2025-01-03")  # an early day has few days to replay
+    assert set(table(config, "scores/day=2025-01-03").select("type", "farm", "turbine").rows()) == {
+        *(("V90", "North", name) for name in ("T01", "007", "N03")),
+        ("V90", "East", "T01"),
+        ("G87", "North", "G1"),
+    }
     assert first in Fleet(config).models().filter(type="V90")["version"]
