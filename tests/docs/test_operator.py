@@ -145,9 +145,7 @@ def test_a_changed_feed_is_mended_and_rows_are_removed_restored_and_backed_up(co
 def test_a_farm_a_name_a_sensor_and_a_type_are_added(config, cli):
     folder, rows = config.parent, rows_of(config, "T01")
     first = Fleet(config).models()["version"][0]
-    signals = yaml.safe_load(config.read_text())["signals"]
-    signals["other"].remove("Conv_Coolant_Temp_Avg")
-    amend(config, signals=signals, training={"history": "21d"}, **QUICK)
+    amend(config, training={"history": "21d"}, **QUICK)
     save(rows.drop("Site").rename({"Unit": "WTG", "Timestamp": "Time"}), folder / "exports/East/2025.csv")
     columns = {"Id": pl.lit("G1"), "Park": "Site", "Time": "Timestamp", "Power": "Grid_Power_Avg"}
     columns |= {"Wind": "Wind_Speed_Avg", "Air": "Ambient_Temp_Avg", "Oil_Temp": "Gear_Oil_Temp_Avg"}
