@@ -40,7 +40,9 @@ def exported_records(config: Config, start: date, end: date) -> list[Records]:
     scada = read(config.sources.scada, tables.scada_schema(config.measurements, config.codes), "time")
     scada = scada.filter(pl.col("time") >= first).unique(["turbine", "time"], keep="last", maintain_order=True)
     alarms = read(config.sources.alarms, tables.ALARMS, "start").filter(pl.col("start") >= first)
-    maintenance = read(config.sources.maintenance, tables.MAINTENANCE, "start")
+    maintenance = read(config.sources.maintenance, tables.ARCHIVED_MAINTENANCE, "start")
+    ended = pl.coalesce("end", pl.when(~pl.col("open")).then("start"))
+    maintenance = maintenance.with_columns(end=ended).drop("open")
     return [
         Records(
             tables.TurbineId(tables.DEFAULT_FARM, name),
