@@ -37,6 +37,8 @@ def changes_of(config: Config) -> dict[str, list[pl.Expr]]:
         "gearbox columns gone": [gearbox + None],
         "a 3.3 MW turbine": [power * 3.3 / 2],
         "real: gearbox 30 °C hotter": [gearbox + 30],
+        "real: gearbox 60 °C hotter": [gearbox + 60],
+        "real: gearbox 80 °C hotter": [gearbox + 80],
         "real: gearbox and generator 40 °C hotter": [both + 40],
         "real: both 60 °C hotter at full load": [both + 60 * (power / power.max()).clip(0)],
         "real: derated by 30%": [power * 0.7],
@@ -44,19 +46,21 @@ def changes_of(config: Config) -> dict[str, list[pl.Expr]]:
     }
 
 
-def warned_days(fleet: list[Records], config: Config, limits: CleaningLimits) -> tuple[int, int]:
-    """Of the turbine-days with rows, those with a warning, and all."""
+def warned_days(fleet: list[Records], config: Config, limits: CleaningLimits) -> tuple[int, int, int]:
+    """Of the turbine-days with rows: those with a warning, all, and those with an alert for heat that looks like °F."""
     changes = pl.concat(change_frame(one.id, clean(one, config, limits).changes) for one in fleet)
     scorer, warned, state = FarmScorer(config, {"quality": Quality(DetectorSettings(), config)}, limits), 0, {}
+    alerted = 0
     with_rows = {(one.id, day) for one in fleet for day in one.scada["time"].dt.date().unique()}
     for day in days_between(fleet[0].start.date(), (fleet[0].end - DAY).date()):
         scored = step(scorer, fleet, day, state, changes=changes)
         state, found = scored.state, scored.notes["quality"]
+        alerted += scored.findings.filter("alert")["turbine"].n_unique()
         for turbine in (
             one.id for one in fleet if (one.id, day) in with_rows and any(failures(found, day, len(fleet)))
         ):
             warned += any(failures([one for one in found if one.turbine == turbine], day, 1))
-    return warned, len(with_rows)
+    return warned, len(with_rows), alerted
 
 
 def main() -> None:
@@ -70,7 +74,7 @@ def main() -> None:
         print(f"{name}, {first} to {end - DAY}. Turbines that do not fit the type: {len(limits.misfits)}.")
         for change, columns in changes_of(config).items():
             changed = [between(replace(one, scada=one.scada.with_columns(columns)), first, end) for one in fleet]
-            print("  {}: {} of {} turbine-days".format(change, *warned_days(changed, config, limits)))
+            print("  {}: {} of {} turbine-days, {} alerting".format(change, *warned_days(changed, config, limits)))
 
 
 if __name__ == "__main__":

@@ -102,6 +102,15 @@ def test_a_derates_loss_is_the_same_after_a_retraining(fleet, turbine_of):
     assert lost["lost_underperforming_mwh"].sum() / lost["expected_mwh"].sum() == pytest.approx(0.12, abs=0.03)
 
 
+def test_a_gearbox_that_grows_as_hot_as_fahrenheit_reads_ranks_first(trained, rows, tmp_path):
+    mild, hot = rows["turbine"].unique().sort()[:2]
+    degrees = pl.col("turbine").replace_strict({mild: 15, hot: 75}, default=0)
+    fleet = fleet_with(trained, tmp_path, rows.with_columns(pl.col(OIL, "WTRMBearTemp") + rise(degrees, ONSET)))
+    fleet.score(FIRST, ONSET + timedelta(2))
+    first = fleet.alerts().sort("rank").row(0, named=True)
+    assert (first["turbine"], first["component"], first["opened"]) == (str(hot), "GEARBOX", ONSET.date())
+
+
 def test_all_gearboxes_of_a_farm_warm_together(trained, rows, tmp_path):
     fleet = fleet_with(trained, tmp_path, rows.with_columns(pl.col(OIL, "WTRMBearTemp") + rise(20, ONSET)))
     gearboxes = fleet.score(FIRST, ONSET + timedelta(7)).scores.filter(component="GEARBOX")

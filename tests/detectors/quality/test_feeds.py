@@ -91,7 +91,7 @@ def failures(scored, fleet=1):
 
 
 def blind(found):
-    return set(feeds(found).scores.filter(pl.col("reason").str.starts_with("Not scored"))["component"])
+    return set(feeds(found).scores.filter(pl.col("reason").str.contains("Not scored"))["component"])
 
 
 ALL, SENSED = {"GEARBOX", "GENERATOR", "YAW", "turbine"}, {"GEARBOX", "GENERATOR", "turbine"}
@@ -106,7 +106,7 @@ CHANGES = {
     "fahrenheit": (HEAT * 1.8 + 32, "°F for °C", SENSED),
     "kelvin": (HEAT + 273.15, "kelvin", SENSED),
     "tenths": (HEAT * 10, "tenths", SENSED),
-    "fahrenheit in the gearbox alone": (GEARBOX * 1.8 + 32, "°F for °C", {"GEARBOX"}),
+    "fahrenheit in the gearbox alone": (GEARBOX * 1.8 + 32, "°F for °C", {"GEARBOX", "turbine"}),
     "fahrenheit in the air alone": (pl.col("Air") * 1.8 + 32, "°F", SENSED),
     "radians a second": (pl.col("Rpm") * 0.1047, "another unit", SENSED),
     "a sensor gone": (pl.lit(None).alias("Oil_Temp"), "renamed", {"GEARBOX"}),
@@ -275,3 +275,20 @@ def test_a_component_whose_sensors_training_lacked_too_is_unwatched():
         "unwatched",
         "Nothing watches Oil_Temp and Bear_Temp until this turbine sends its readings.",
     )
+
+
+@pytest.mark.parametrize(
+    ("change", "components"),
+    [
+        (GEARBOX + 68, {"GEARBOX"}),
+        (GEARBOX + 90, {"GEARBOX"}),
+        (pl.col("^.*_Temp$") + 70, {"GEARBOX", "GENERATOR"}),
+        (HEAT * 1.8 + 32, set()),  # the air shows the unit
+        (GEARBOX + 273.15, set()),
+    ],
+    ids=["68 °C", "90 °C", "two parts", "°F everywhere", "kelvin"],
+)
+def test_heat_that_reads_like_fahrenheit_alerts_unless_the_air_does_too(change, components):
+    alerts = feeds(cleaned(change)).findings.filter("alert", kind="fault")
+    assert set(alerts["component"]) == components
+    assert all("check the unit" in reason.lower() for reason in alerts["reason"])

@@ -10,6 +10,7 @@ from windray.detectors.interface import Day, Detector, Review
 from windray.detectors.quality.effects import blinding, failures
 from windray.detectors.quality.lasting import STATE, follow_changes
 from windray.features.checks.readings import Kind
+from windray.features.checks.temperatures import UNIT_OR_HEAT
 from windray.wording import listed
 
 
@@ -33,6 +34,10 @@ class Quality(Detector):
                 sensors = self.config.components[component].sensors if component != WHOLE_TURBINE else ()
                 watched = roles.operating if turbine in silent else sensors
                 broken = [one for one in own if one.kind == Kind.BROKEN and one.signal in watched]
+                if hot := [one for one in own if one.finding == UNIT_OR_HEAT and one.signal in sensors]:
+                    names = listed([self.config.label(one.signal) for one in hot])
+                    reason = f"{names} read as high as they would in °F. It may be overheating: check the unit too"
+                    yield Finding(turbine=turbine, component=component, alert=True, reason=reason, since=hot[0].since)
                 if finding := blinding([one for one in own if one.kind != Kind.BROKEN], component, self.config, lacked):
                     yield finding
                 elif broken:

@@ -22,8 +22,10 @@ class Conversion(NamedTuple):
 
 
 NORMAL_BY_LOAD = (0.25, 0.85)  # where in its usual range a temperature lies at no load, and at full load
+FAHRENHEIT = Conversion("°F for °C", 1.8, 32, (15, 170))  # the only one that a failing part can imitate
+UNIT_OR_HEAT = "reads far too hot: likely °F for °C, or real heat"
 CONVERSIONS = (
-    Conversion("°F for °C", 1.8, 32, (15, 170)),
+    FAHRENHEIT,
     Conversion("kelvin for °C", 1, 273.15, (15, 170)),
     Conversion("tenths of a degree", 10, 0, (15, 170)),
     Conversion("°C for °F", 1 / 1.8, -32 / 1.8, (100, 340)),
@@ -37,14 +39,16 @@ def temperature_changes(readings: Readings) -> Iterator[FeedChange]:
     sensors = [name for name in known if TEMPERATURE_NAME.search(name)] or known
     found: dict[tuple[object, str], FeedChange] = {}
     likely = [conversion for conversion in CONVERSIONS if _within_reach(readings, sensors, conversion)]
-    for _, change in sorted(one for conversion in likely for one in _converted(readings, sensors, conversion)):
-        found.setdefault((change.day, change.signal), change)
+    hot_air = []
     if air in limits.signals and limits.signals[air].high < limits.feeds.hottest_air:
         values = readings.signals[air]
-        for day, rows in readings.days(values > max(limits.feeds.hottest_air, limits.signals[air].high + 15)):
-            if len(np.unique(values[rows])) > 2:
-                finding = "is hotter than any air: likely °F or kelvin for °C"
-                found.setdefault((day, air), FeedChange(day, Kind.UNIT, air, finding))
+        days = readings.days(values > max(limits.feeds.hottest_air, limits.signals[air].high + 15))
+        hot_air = [day for day, rows in days if len(np.unique(values[rows])) > 2]
+    for _, change in sorted(one for conversion in likely for one in _converted(readings, sensors, conversion, hot_air)):
+        found.setdefault((change.day, change.signal), change)
+    for day in hot_air:
+        finding = "is hotter than any air: likely °F or kelvin for °C"
+        found.setdefault((day, str(air)), FeedChange(day, Kind.UNIT, str(air), finding))
     yield from found.values()
 
 
@@ -62,8 +66,13 @@ def _within_reach(readings: Readings, sensors: list[str], conversion: Conversion
     return reached >= 2
 
 
-def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -> Iterator[tuple[float, FeedChange]]:
-    """The changes that a conversion would explain, each after how far the readings lie from it."""
+def _converted(
+    readings: Readings, sensors: list[str], conversion: Conversion, hot_air: list[date]
+) -> Iterator[tuple[float, FeedChange]]:
+    """The changes that a conversion would explain, each after how far the readings lie from it.
+
+    °F may be real heat, unless the air shows it too, or most sensors of a turbine with three or more components do.
+    """
     config, limits, settings = readings.config, readings.limits, readings.limits.feeds
     names = [name for name in sensors if conversion.highs[0] < limits.signals[name].high < conversion.highs[1]]
     if len(names) < max(2, 0.75 * len(sensors)):
@@ -83,14 +92,15 @@ def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -
     lasting = np.array([_lasting(*one, readings) for one in zip(way, values, gap, strict=True)])
     parts = {tuple(at for at, name in enumerate(names) if name in part.sensors) for part in config.components.values()}
     groups = [list(part) for part in sorted(parts) if part]
-    finding = f"is in another unit than in training: likely {conversion.cause}"
     votes = beyond & (_within(lasting, settings.converted) | _within(way, settings.converted))
     for day, rows in dict(_telling_days(readings, groups, values, np.where(beyond, way, np.nan), lasting)).items():
         # Once a day shows the unit, a rough fit is enough. Where most sensors fit, so do the others and the air.
         fits = votes[:, rows].mean(axis=1) >= 0.25
         changed = [names[at] for group in groups if fits[group].mean() >= 0.5 for at in group]
-        if len(changed) > 0.75 * len(names):
+        if most := len(changed) > 0.75 * len(names):
             changed = [*sensors, *(name for name in limits.signals if name == config.signals.ambient_temperature)]
+        sure = conversion != FAHRENHEIT or day in hot_air or (most and len(groups) > 2)
+        finding = f"is in another unit than in training: likely {conversion.cause}" if sure else UNIT_OR_HEAT
         error = float(np.nanmedian(np.abs(way[fits][:, rows] - 1))) if changed else 0
         yield from ((error, FeedChange(day, Kind.UNIT, name, finding)) for name in changed)
 
@@ -98,7 +108,7 @@ def _converted(readings: Readings, sensors: list[str], conversion: Conversion) -
 def _telling_days(
     readings: Readings, groups: list[list[int]], values: np.ndarray, way: np.ndarray, lasting: np.ndarray
 ) -> Iterator[tuple[date, np.ndarray]]:
-    """The days and rows that heat cannot explain. The fewer components show a unit, the closer they must fit it."""
+    """The days and rows that read like the unit. The fewer components show a unit, the closer they must fit it."""
     settings, read, beyond = readings.limits.feeds, ~np.isnan(values), ~np.isnan(way).all(axis=0)
     for group in (group for group in groups if len(group) >= 2):
         close = np.logical_and.reduce(_within(way[group], settings.converted_alone))
