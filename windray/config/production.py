@@ -31,6 +31,7 @@ class Production(Section):
     icing_margin: float = 0.01  # by more than this share of it
     thaw_above: float = 3.0  # °C; warmer air ends it
     frozen_share: float = 0.25  # in frost, an anemometer that shows under this share of the neighbours' power is iced
+    frozen_for: Duration = timedelta(hours=3)  # or one that reads a calm and has not moved for this long
     iced_share: float = 0.25  # of a day's potential, from which it is a day of ice
     icing_alone: Duration = 3 * DAY  # after so many days of ice that no neighbour shares, it is taken for a shortfall
     tenth_wind: float = 0.92  # a curve without its own 10th percentile takes its power at this share of the wind
@@ -51,6 +52,8 @@ class Production(Section):
     fewest_days: PositiveFloat = 5.0  # of a new or dismissed turbine's level, before it is watched
     season_days: float = Field(default=14, ge=1)  # the memory of the neighbours' level
     weather: PositiveFloat = 0.07  # a sudden shortfall that the whole farm shares is weather, up to this
+    farm_allowance: PositiveFloat = 0.02  # the farm's own CUSUM adds up its daily shortfall beyond this,
+    farm_threshold: PositiveFloat = 0.15  # and is told from here on
     curve_days: float = Field(default=7, ge=1)  # the memory of the power curve "now"
 
     allowance: PositiveFloat = 0.025  # the CUSUM adds up the daily shortfall beyond this
