@@ -187,6 +187,38 @@ def test_a_stop_that_ice_began_is_lost_to_icing(changes, message, ice):
     assert (figures["owner_by_time"].item() == 1) == ice
 
 
+CALM = pl.col("V") / 10
+
+
+@pytest.mark.parametrize(
+    ("before", "wind", "air", "known"),
+    [
+        (P, CALM, FROST, 6 + 10),
+        (P.clip(upper_bound=100), pl.lit(0.0).alias("V"), FROST, 6 + 10),
+        (P.clip(upper_bound=100), CALM, FROST, 48),
+        (P, CALM, pl.col("Air"), 48),
+    ],
+    ids=["the wind drops at once", "the readings stand still", "the wind dies down", "warm air"],
+)
+def test_hours_in_which_all_anemometers_may_be_iced_are_unknown_and_no_calm(before, wind, air, known):
+    stands = pl.col("time") >= WINDY
+    changes = pl.when(stands).then(STOP).otherwise(before), pl.when(stands).then(wind).otherwise("V"), air
+    days = score(*(changed(one, *changes, first=WINDY - HOUR, end=WINDY + 32 * HOUR) for one in range(3)))
+    assert table(days)["hours_known"][:2].sum() == pytest.approx(known)
+    assert of_power(days).running()["hours_known"].to_list() == pytest.approx([6 * 24 + known] * 3)
+    assert ("may be iced" in days[1].scores.filter(component="turbine")["reason"][0]) == (known < 48)
+
+
+def test_a_whole_day_of_iced_anemometers_has_no_loss_and_no_availability():
+    farm = [changed(one, STOP, CALM, FROST, first=WINDY, end=ONSET + 2 * DAY) for one in range(3)]
+    assert table(score(*farm)).select("lost_icing_mwh", "expected_mwh", "availability").row(1) == (None,) * 3
+
+
+def test_one_turbine_that_runs_gives_the_wind_of_all_whose_anemometers_are_iced():
+    farm = [changed(one, STOP, CALM, FROST, first=WINDY, end=WINDY + 17 * HOUR) for one in range(2)]
+    assert table(score(*farm))["lost_icing_mwh"].sum() == pytest.approx(mwh_taken(farm[0]), rel=0.15)
+
+
 def test_a_turbine_that_heavy_ice_stops_is_excused_until_the_thaw():
     since, time = WINDY + 2 * HOUR, pl.col("time")
     power = pl.when(time < since).then(P / 2).otherwise(STOP).alias("P")
@@ -209,6 +241,34 @@ def test_a_grid_loss_does_not_excuse_a_fault_that_outlasts_it():
     alarms = [(WINDY, WINDY + HOUR, "1", "Grid loss"), (WINDY + MINUTE, WINDY + 17 * HOUR, "2", "Converter fault")]
     stops = of_power(score(changed(0, STOP, first=WINDY, end=WINDY + 17 * HOUR), alarms=alarms)).stops()
     assert stops.filter(pl.col("hours") > 1).select("category", "hours").rows() == [(GRID, 3), (FORCED, 14)]
+
+
+@pytest.mark.parametrize(
+    ("late", "rest"),
+    [([("1", None)], FORCED), ([("5", "Grid loss")], UNCLASSIFIED), ([("5", "Grid loss"), ("2", None)], FORCED)],
+    ids=["its fault", "only the grid alarm", "a fault behind the grid alarm"],
+)
+def test_a_turbine_that_stays_down_after_its_farm_restarts_is_not_the_grids(late, rest):
+    alarms = [(f"T{number}", at("03-01 20:00"), at("03-01 23:00"), "1", None) for number in range(1, 6)]
+    alarms += [("T0", at(f"03-01 20:0{2 * n}"), at("03-04 01:00"), *one) for n, one in enumerate(late)]
+    stops = of_log(alarms, *MARCH, turbines=6).stops().sort("start")
+    assert stops.filter(turbine="T0").select("category", "hours").rows() == [(GRID, 3 + 2), (rest, 48)]
+    assert stops.filter(pl.col("turbine") != "T0").select("category", "hours").rows() == [(GRID, 3)] * 5
+
+
+def test_in_the_log_a_fault_that_outlasts_a_grid_alarm_is_the_turbines_and_a_late_feeder_is_the_grids():
+    alarms = [("T0", at("03-01 01:00"), at("03-01 02:00"), "5", "Grid loss")]
+    alarms += [("T0", at("03-01 01:05"), at("03-01 09:00"), "1", None)]
+    alarms += [(f"T{n}", at("03-02 01:00"), at(f"03-02 {20 if n < 4 else 10}:00"), "5", "Grid loss") for n in range(10)]
+    stops = of_log(alarms, *MARCH, turbines=10).stops().filter(turbine="T0").sort("start")
+    assert stops.select("category", "hours").rows() == [(GRID, 3), (FORCED, 5), (GRID, 19)]
+
+
+def test_by_its_power_too_a_turbine_that_stays_down_after_its_farm_restarts_is_not_the_grids():
+    farm = [changed(one, STOP, first=WINDY, end=WINDY + hours * HOUR) for one, hours in enumerate((17, 1, 1))]
+    days = score(*farm, alarms=[(WINDY, WINDY + 17 * HOUR, "2", "Converter fault")])
+    stops = of_power(days).stops().filter(pl.col("hours") > 1.5, turbine="T0")
+    assert stops.select("category", "hours").rows() == [(GRID, 3), (FORCED, 14)]
 
 
 def test_a_fault_in_a_visit_is_a_repair_if_it_lasts_for_days_and_the_grids_if_the_farm_stops_too():

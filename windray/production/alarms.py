@@ -130,14 +130,17 @@ class DayAlarms:
         seen = any(one.code == code and abs(one.start - since) <= self.window for one, _ in self.alarms)
         return seen and category != REQUESTED and time - since >= self.rules.min_duration.total_seconds()
 
-    def first_cause(self, time: float, standing_since: float, overnight: bool) -> Alarm | None:
+    def first_cause(self, time: float, standing_since: float, overnight: bool, left_behind: bool) -> Alarm | None:
         """The alarm of the stop whose first row is at `time`.
 
         An alarm that stands through that row comes first, then one whose meaning is known. A rare entry without an
         end is a cause only where no end could be known: in a log that gives none, or in a stop that lasts `overnight`.
+        The grid is no cause for a turbine that its farm has `left_behind`.
         """
         ranked = []
         for one, category in self.alarms:
+            if left_behind and category == GRID and one.start < time - self.window:
+                continue
             stands = one.end >= time + self.row and one.start >= standing_since - self.window
             fleeting = one.start >= time - self.window and (one.end == one.start or one.end > time - self.row)
             rare = not one.earlier and (one.end > one.start or overnight or not self.gives_ends)

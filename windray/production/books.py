@@ -71,6 +71,11 @@ class Books:
         """(turbines, 2): the potential by its own wind and by its neighbours', over the hours that have both."""
         return wind_sums(self.today, self._implied)
 
+    @property
+    def blind_hours(self) -> np.ndarray:
+        """In which each turbine stood, and iced anemometers may have hidden the wind."""
+        return self._stopped.blind.sum(axis=1) * self._stopped.step / 3600
+
     def close(self) -> pl.DataFrame:
         """Learn from the day, and return the state for the next."""
         state, today, settings, _ = self.state, self.today, self.settings, self._stopped
@@ -89,8 +94,8 @@ class Books:
     def table(self) -> pl.DataFrame:
         """The day's rows of `PRODUCTION`, with `type` and `run_id` still null."""
         today, stopped, state, size = self.today, self._stopped, self.state, self.megawatts or np.nan
-        mwh = np.where(today.seen, size, np.nan)
-        hours = (today.amount("standing_hours") + today.amount("running_hours")).sum(axis=1)
+        known = (~np.isnan(today["row_power"]) & ~stopped.blind).sum(axis=1)
+        mwh, hours = np.where(known, size, np.nan), known * stopped.step / 3600
         losses = {name: lost + stopped.lost(name) for name, lost in {"stopped": 0, **self._running_losses()}.items()}
         shown = stopped.shown
         going_on = np.array([stop.goes_on for stop in shown])
@@ -98,7 +103,7 @@ class Books:
             "produced_mwh": today["produced"] * mwh,
             "expected_mwh": (today["produced"] + sum(losses.values())) * mwh,
             **{f"lost_{cause}_mwh": lost * mwh for cause, lost in losses.items()},
-            "availability": (1 - stopped.hours / np.where(today.seen, hours, np.nan)).clip(min=0),
+            "availability": (1 - stopped.hours / np.where(known, hours, np.nan)).clip(min=0),
             "hours_known": hours,
             "performance_ratio": self.shortfall.ratio,
             "stop_mwh": np.where(going_on, state.stop_loss * size, np.nan),
@@ -132,7 +137,8 @@ class Books:
         today, stopped, size, step = self.today, self._stopped, self.megawatts or np.nan, self._stopped.step
         power, short = today["row_power"], np.nan_to_num(today["row_potential"] - today["row_power"]).clip(min=0)
         held, iced, made = today["row_held"] > 0, today["row_iced"] > 0, np.nan_to_num(power).clip(min=0)
-        counts = {"hours_known": ~np.isnan(power), "hours_idle": stopped.idle, "hours_reduced": held | iced}
+        known = ~np.isnan(power) & ~stopped.blind
+        counts = {"hours_known": known, "hours_idle": stopped.idle, "hours_reduced": held | iced}
         losses = self._running_losses()
         energies = {
             "produced_mwh": (today.amount("produced"), made),

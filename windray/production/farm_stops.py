@@ -1,7 +1,7 @@
 """A farm's stops of one day: each turbine's wind by its neighbours, its stops, and the stop that outlasts the night."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import compress
@@ -15,11 +15,12 @@ from windray.features.alarm_meanings import Meanings
 from windray.features.turbine import midnight
 from windray.production.alarms import DayAlarms
 from windray.production.categories import farm_wide
+from windray.production.icing import doubted_calms
 from windray.production.neighbours import FarmDay, implied_potential, row_potential
 from windray.production.state import BooksState
 from windray.production.stops import DayRows, Stop, day_stops, hours_of
 
-FACTS = ("code", "system", "stands", "sign", "flood")  # of a stop, in `BooksState.stop_facts`
+FACTS = ("code", "system", "stands", "sign", "flood", "farm_ran")  # of a stop, in `BooksState.stop_facts`
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class FarmStops:
 
     by_turbine: list[tuple[DayRows, list[Stop]]]
     idle: np.ndarray  # (turbines, rows): standing, and in no stop
+    blind: np.ndarray  # likewise, but no anemometer of the farm can be believed, so that the row is not known
 
     @property
     def step(self) -> float:
@@ -69,18 +71,27 @@ def follow_stops(
     config: Config,
 ) -> FarmStops:
     """Find each turbine's stops, and leave in the `state` the one that goes on."""
-    idle, meanings, by_turbine = today["row_power"] <= settings.standing_below, Meanings(config), []
-    for turbine, rows in enumerate(_rows(day, today, state, settings)):
+    idle, meanings = today["row_power"] <= settings.standing_below, Meanings(config)
+    doubted = doubted_calms(today, state.calm_doubted, settings)
+    implied = implied_potential(row_potential(today, doubted, settings), state.exposure)
+
+    def stops_of(turbine: int, rows: DayRows, shared: Collection[float] = ()) -> list[Stop]:
         log = DayAlarms(alarms[turbine], meanings, rows.step, settings.alarm_window.total_seconds())
         stop = _remembered(state, turbine)
         quiet = not (stop or log.lasting or idle[turbine].any())
-        by_turbine.append((rows, [] if quiet else day_stops(rows, log, stop, end.timestamp(), settings)))
+        return [] if quiet else day_stops(rows, log, stop, end.timestamp(), settings, shared)
+
+    by_turbine = [(rows, stops_of(at, rows)) for at, rows in enumerate(_rows(day, today, implied, settings))]
     _mark_farm_wide([stops for _, stops in by_turbine], meanings)
+    for turbine, (rows, stops) in enumerate(by_turbine):  # only now is it known which stops the farm's restart ends
+        if shared := [one.since for one in stops if one.sign == "farm"]:
+            stops[:] = stops_of(turbine, rows, shared)
 
     for turbine, (_, stops) in enumerate(by_turbine):
         _remember(state, turbine, next((one for one in stops if one.goes_on), Stop(0)))
         idle[turbine, [row for one in stops for row in one.lost]] = False
-    return FarmStops(by_turbine, idle)
+    blind = idle & doubted & np.isnan(implied)
+    return FarmStops(by_turbine, idle & ~blind, blind)
 
 
 def _mark_farm_wide(by_turbine: Sequence[Sequence[Stop]], meanings: Meanings) -> None:
@@ -94,9 +105,8 @@ def _mark_farm_wide(by_turbine: Sequence[Sequence[Stop]], meanings: Meanings) ->
         stop.sign = "farm"
 
 
-def _rows(day: date, today: FarmDay, state: BooksState, settings: Production) -> list[DayRows]:
+def _rows(day: date, today: FarmDay, implied: np.ndarray, settings: Production) -> list[DayRows]:
     power, own, shut = today["row_power"], today["row_potential"], today["row_shut"]
-    implied = implied_potential(row_potential(today, settings), state.exposure)
     potential = np.nan_to_num(np.where(np.isnan(implied), own, implied))
     windy = (potential > settings.enough_wind) & ~(own < settings.enough_wind / 2) | (potential > settings.sure_wind)
     # Some controllers set their limit to nothing in any stop, so it is an order only where the neighbours share it.
@@ -106,7 +116,8 @@ def _rows(day: date, today: FarmDay, state: BooksState, settings: Production) ->
     part_loss, air = np.where(part & ~iced & ~(today["row_held"] > 0), lacking, 0), today["row_air"]
     frozen = (air < settings.frost_below) & (potential > settings.sure_wind) & (own < settings.frozen_share * potential)
     weather = iced | frozen, air > settings.thaw_above, today["row_gale"] > 0
-    arrays = zip(power, potential, windy, ordered, *weather, part_loss, strict=True)
+    back = today.of_neighbours(np.where(np.isnan(power), np.nan, power > settings.standing_below)) > 0.5
+    arrays = zip(power, potential, windy, ordered, back, *weather, part_loss, strict=True)
     return [DayRows(midnight(day).timestamp(), DAY.total_seconds() / power.shape[1], *one) for one in arrays]
 
 

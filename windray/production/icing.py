@@ -4,8 +4,11 @@ import numpy as np
 
 from windray.config import DAY
 from windray.config.production import Production
+from windray.features.turbine import rows_in
 from windray.production.curves import Operation
 from windray.production.neighbours import FarmDay
+
+STILL_WIND = 0.005  # m/s from one row to the next
 
 
 def iced_rows(
@@ -54,6 +57,24 @@ def doubt_lasting_ice(today: FarmDay, iced_days: np.ndarray, settings: Productio
     for name, values in given_back.items():
         today[name] = np.where(doubted, values, today[name])
     today["row_iced"] = np.where(doubted[:, None], 0, today["row_iced"])
+
+
+def doubted_calms(today: FarmDay, lasting: np.ndarray, settings: Production) -> np.ndarray:
+    """(turbines, rows): where a standing turbine reads a calm that may be an iced anemometer's.
+
+    Wind dies down, and a cup that is free keeps moving. So until a thaw, a calm is doubted that comes within
+    `icing_run` of good power, or whose readings stand still. Such a run of other rows ends the doubt too.
+    `lasting` has 1 where it held at the last midnight, and is set for the next.
+    """
+    power, wind, cold = today["row_power"], today["row_wind"], today["row_air"] <= settings.thaw_above
+    run, long = (rows_in(span, DAY / power.shape[1]) for span in (settings.icing_run, settings.frozen_for))
+    calm = (power <= settings.standing_below) & ~(today["row_potential"] >= settings.enough_wind)
+    still = _on_end(calm & ~(np.abs(np.diff(wind, append=wind[:, -1:])) > STILL_WIND), long)
+    begun = (power > settings.sure_wind) | still
+    ended = _on_end(~calm & ~begun & ~np.isnan(power), run) | (calm & ~cold)
+    doubted = _latest(np.c_[lasting > 0, begun])[:, 1:] > _latest(np.c_[lasting < 0, ended])[:, 1:]
+    lasting[:] = doubted[:, -1]
+    return doubted & calm
 
 
 def _latest(flags: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Stops from the alarm log alone, for a fleet without SCADA. They have hours, and no energy."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
@@ -17,7 +18,7 @@ from windray.production.alarms import FLOOD_LENGTH, TOGETHER
 from windray.production.categories import farm_wide
 from windray.production.stop_table import HOURS, STOPS
 
-START, END = pl.col("start"), pl.col("end")
+START, END, CUT = pl.col("start"), pl.col("end"), pl.col("cut")
 
 
 def with_meanings(alarms: pl.DataFrame, config: Config) -> pl.DataFrame:
@@ -49,11 +50,9 @@ def logged_stops(alarms: pl.DataFrame, edges: Sequence[datetime], turbines: int,
     rules, first, now = rules_of(config), edges[0], edges[-1]
     standing = with_ends(alarms.filter(first - run_in(rules) <= START), config, now)
     routine = pl.col("meaning").is_in(ROUTINE).fill_null(False)
-    faults, others = (_joined(standing.filter(part), config) for part in (~routine, routine))
+    faults, others = _faults(standing.filter(~routine), turbines, config), _joined(standing.filter(routine), config)
     visited = during_service(faults, standing.filter(meaning=SERVICE), rules)
-    owners, starts = faults["turbine"].rle_id().to_numpy(), faults["start"].dt.epoch("s").to_numpy()
-    shared = pl.Series(farm_wide(owners, starts, faults["on_grid"].to_numpy(), turbines, config))
-    sign = pl.when(shared).then(pl.lit("farm")).when(visited).then(pl.lit("visit"))
+    sign = pl.when("shared").then(pl.lit("farm")).when(visited).then(pl.lit("visit"))
     today = (first < END) | (first <= START)
     faults, others = faults.with_columns(sign=sign).filter(today), others.filter(today)
     taken = defaultdict(list)
@@ -85,6 +84,34 @@ def logged_hours(
     return tables.conform(rows.with_columns(hours_known=known, hours_idle=0, hours_reduced=0), HOURS)
 
 
+def _faults(standing: pl.DataFrame, turbines: int, config: Config) -> pl.DataFrame:
+    """The runs of these alarms, each with whether the farm `shared` it.
+
+    A stop is excused until `min_duration` after the grid is back, or the farm: at least half of those that stopped, and
+    so many that the rest make no stop of the farm. What still stands then is a new stop, and not an old grid alarm's.
+    """
+    rules, faults = rules_of(config), _joined(standing, config)
+    owners, starts = faults["turbine"].rle_id().to_numpy(), faults["start"].dt.epoch("s").to_numpy()
+    faults = faults.with_columns(shared=farm_wide(owners, starts, faults["on_grid"].to_numpy(), turbines, config))
+    few = max(rules.most_turbines, math.ceil(config.stops.farm_share * turbines) - 1)
+    left = pl.min_horizontal(pl.len() // 2, pl.when(pl.col("on_grid").any()).then(rules.most_turbines).otherwise(few))
+    event = (START.diff() > rules.join_within).fill_null(True).cum_sum()
+    back = END.sort(descending=True).get(left).over(event)
+    backs = faults.filter("shared").sort("start").select("stoppage", back=back)
+    faults = faults.join(backs, "stoppage", "left", maintain_order="left")
+    faults = faults.with_columns(cut=pl.coalesce("back", "grid_back") + rules.min_duration)
+
+    late = standing.join(faults.filter(CUT < END).select("turbine", "cut", last="end"), "turbine")
+    old = pl.col("meaning").eq_missing(GRID) & (START < CUT)
+    late = late.filter(CUT < END, pl.col("last") >= END).with_columns(
+        pl.when(~old).then(pl.col("code", "message", "category")), start=pl.max_horizontal(START, CUT)
+    )
+    rest = _joined(late.sort("turbine", "start", "code"), config).with_columns(shared=False)
+    return pl.concat([faults.with_columns(end=pl.min_horizontal(END, CUT)), rest], how="diagonal").sort(
+        "turbine", "start"
+    )
+
+
 def _joined(standing: pl.DataFrame, config: Config) -> pl.DataFrame:
     """A row for each run of alarms, with its first one. One that says only how the turbine stopped gives way."""
     only_how = pl.coalesce("message", "code").str.contains(HOW)
@@ -97,11 +124,12 @@ def _joined(standing: pl.DataFrame, config: Config) -> pl.DataFrame:
         standing,
         rules_of(config),
         first("code"),
-        alarm=pl.concat_str(first("code"), first("message"), separator=" ", ignore_nulls=True),
+        alarm=pl.concat_str(first("code"), first("message"), separator=" ", ignore_nulls=True).replace("", None),
         on_grid=pl.col("meaning").eq_missing(GRID).filter(early).any(),
+        grid_back=pl.when(first("meaning") == GRID).then(END.filter(pl.col("meaning") == GRID).max()),
         stands=pl.lit(True),
         system=first("category"),
-        flood=pl.col("code").filter(early).unique(maintain_order=True).head(FLOOD_LENGTH),
+        flood=pl.col("code").filter(early).drop_nulls().unique(maintain_order=True).head(FLOOD_LENGTH),
     )
 
 

@@ -50,11 +50,11 @@ def farm_potential(day: FarmDay, settings: Production) -> np.ndarray:
     return day.of_neighbours(potential / np.where(running + calm > 0, running + calm, np.nan))
 
 
-def row_potential(day: FarmDay, settings: Production) -> np.ndarray:
-    """(turbines, rows): `farm_potential`, row by row."""
+def row_potential(day: FarmDay, doubted: np.ndarray, settings: Production) -> np.ndarray:
+    """(turbines, rows): `farm_potential`, row by row, and without the `doubted` calms."""
     potential = day["row_potential"]
     told = (day["row_power"] > settings.standing_below) | (potential < settings.enough_wind)
-    return day.of_neighbours(np.where(told, potential, np.nan))
+    return day.of_neighbours(np.where(told & ~doubted, potential, np.nan))
 
 
 def implied_potential(farm: np.ndarray, exposure: np.ndarray) -> np.ndarray:

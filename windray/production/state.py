@@ -35,6 +35,7 @@ class BooksState(Arrays):
     stop_alarm: np.ndarray  # text
     stop_facts: np.ndarray  # its other lasting fields, as JSON
     iced_days: np.ndarray  # on end, on which no neighbour was iced
+    calm_doubted: np.ndarray  # 1 where its anemometer may have been iced at midnight
     exposure: np.ndarray  # (turbines, 2): the sums of a least-squares fit of its potential on the neighbours'
     # The recent power curve, as sums by wind bin that fade by the day.
     bin_hours: np.ndarray
@@ -43,4 +44,4 @@ class BooksState(Arrays):
     @classmethod
     def empty(cls, turbines: int, bins: int) -> Self:
         stop = np.zeros(turbines), np.zeros(turbines), np.full(turbines, "", object), np.full(turbines, "", object)
-        return cls(*stop, np.zeros(turbines), np.zeros((turbines, 2)), *np.zeros((2, turbines, bins)))
+        return cls(*stop, *np.zeros((2, turbines)), np.zeros((turbines, 2)), *np.zeros((2, turbines, bins)))

@@ -1,7 +1,7 @@
 """Stops from the power: each turbine's standing rows, stepped through a day. Times are seconds since 1970."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -26,6 +26,7 @@ class Stop:
     stands: bool = False
     sign: str = ""  # see `STOPS`
     flood: list[str] = field(default_factory=list)
+    farm_ran: float = 0  # for how long most neighbours have run again, in a stop of the whole farm
     start: float = 0
     end: float = 0
     goes_on: bool = False
@@ -55,6 +56,7 @@ class DayRows:
     potential: np.ndarray  # by the neighbours' wind, or else its own
     windy: np.ndarray  # whether it should produce
     ordered: np.ndarray  # whether the farm is shut down by order
+    farm_runs: np.ndarray  # whether most of its neighbours do
     iced: np.ndarray  # whether ice is on its blades or its anemometer
     thawed: np.ndarray
     gale: np.ndarray
@@ -64,12 +66,14 @@ class DayRows:
         return self.midnight + row * self.step
 
 
-def day_stops(rows: DayRows, alarms: DayAlarms, stop: Stop | None, end: float, settings: Production) -> list[Stop]:
-    """The day's stops up to `end`. `stop` is the one that went on at the last midnight.
+def day_stops(
+    rows: DayRows, alarms: DayAlarms, stop: Stop | None, end: float, settings: Production, shared: Collection[float]
+) -> list[Stop]:
+    """The day's stops up to `end`. `stop` went on at the last midnight. Those begun at `shared` are the farm's.
 
     A standing turbine is stopped while it has wind, while a fault or a visit holds it down, or by order. A stop that
-    has lost `sure_stop` lasts through calms and gaps, until the turbine produces. A standby, an order, bad weather
-    or a grid loss excuses only its own time: if the turbine stands on after it, that is a new stop.
+    has lost `sure_stop` lasts through calms and gaps, until the turbine produces. A standby, an order, bad weather,
+    a grid loss or a stop of the farm excuses only its own time: if the turbine stands on after it, that is a new stop.
     """
     stops, runs = list[Stop](), (rows.power > settings.standing_below).tolist()
     standing_since = stop.since if stop else rows.midnight
@@ -90,18 +94,22 @@ def day_stops(rows: DayRows, alarms: DayAlarms, stop: Stop | None, end: float, s
         if stop:
             passed = {"ice": rows.thawed[row], "storm": not rows.gale[row]}.get(stop.sign, False)
             lapsed = stopped and alarms.excuse_lapsed(stop.category(alarms), stop.code, stop.since, time, passed)
+            stop.farm_ran += bool(stop.sign == "farm" and rows.farm_runs[row]) * rows.step
+            lapsed |= stopped and stop.farm_ran > alarms.rules.min_duration.total_seconds()
             if lapsed or not ((stopped and by_order == (stop.sign == "order")) or (lasting and np.isnan(power))):
                 _close(stop, row, rows, alarms, runs[row])
                 stops, stop = [*stops, stop], None
         if stopped:
             stop = stop or _open(row, rows, alarms, standing_since, stops[-1] if stops else None, by_order, settings)
+            stop.sign = "farm" if stop.since in shared else stop.sign
             _lose(stop, row, rows.potential[row] * rows.step / 3600)
             sure = rows.potential[row] > settings.sure_wind or stop.loss >= settings.sure_stop
             stop.sign = "" if sure and stop.sign == "low wind" else stop.sign
     if stop:
         stop.end, stop.goes_on = end, True
         stops.append(stop)
-    return sorted([*stops, *_brief(rows, alarms, stops, settings)], key=lambda one: one.start)
+    brief = (replace(one, sign="farm") if one.since in shared else one for one in _brief(rows, alarms, stops, settings))
+    return sorted([*stops, *brief], key=lambda one: one.start)
 
 
 def _brief(rows: DayRows, alarms: DayAlarms, stops: Sequence[Stop], settings: Production) -> Iterator[Stop]:
@@ -141,7 +149,7 @@ def _open(
     """
     time, stop = rows.time(row), Stop(rows.time(row))
     overnight = not (rows.power[row:] > settings.standing_below).any()
-    if cause := alarms.first_cause(time, standing_since, overnight):
+    if cause := alarms.first_cause(time, standing_since, overnight, left_behind=bool(last and last.farm_ran)):
         _blame(stop, cause, stands=cause.end > max(time, cause.start))
         reach = 1 + bool(row and rows.part_loss[row - 1])
         before = rows.power[max(int((cause.start - rows.midnight) // rows.step), 0) : row]

@@ -55,6 +55,7 @@ SUMMARY = pl.Schema(
         # For the stops, a value for each of the day's rows.
         "row_power": pl.List(pl.Float32),
         "row_potential": pl.List(pl.Float32),
+        "row_wind": pl.List(pl.Float32),
         "row_air": pl.List(pl.Float32),
         "row_gale": pl.List(pl.Boolean),  # too windy to restart after a storm
         "row_shut": pl.List(pl.Boolean),  # standing, with `power_limit` at nothing
@@ -142,6 +143,7 @@ def _energies(
         yield f"{name}_potential", _sums(hour, with_wind, 24, potential) / np.where(count, count, np.nan)
     yield "row_power", power
     yield "row_potential", potential
+    yield "row_wind", rows.wind
     yield "row_air", rows.air
     yield "row_gale", rows.wind > settings.restart_share * rows.cut_out
     yield "row_shut", standing & (rows.limit <= settings.standing_below)
