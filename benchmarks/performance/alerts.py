@@ -22,6 +22,16 @@ def is_open(scored: list[ScoredFarm], turbine: str) -> np.ndarray:
     return np.array([one.scores.filter(turbine=turbine, component="performance")["alert"].any() for one in scored])
 
 
+def farm_is_told(scored: list[ScoredFarm]) -> np.ndarray:
+    return np.array([one.findings["reason"].str.contains("whole farm").any() for one in scored])
+
+
+def untouched(replay: Replay) -> str:
+    alerts = [f"{replay.fleet[row].id.turbine} {first} to {last}" for row, first, last in replay.alerts()]
+    told = farm_is_told([one for day, one in replay.untouched.items() if day >= replay.first])
+    return f"untouched: {alerts}, and a loss of the whole farm on {told.sum()} of {len(told)} days"
+
+
 def lasting_faults(replay: Replay) -> None:
     """A yaw error of 15°, which costs cos² below rated power and nothing at it, and a cap that light wind hides."""
     roles, days = replay.config.signals, [day for day in replay.days if day >= replay.first]
@@ -44,14 +54,17 @@ def lasting_faults(replay: Replay) -> None:
 
 def whole_farm(replay: Replay) -> None:
     power, days = replay.config.signals.power, [day for day in replay.days if day >= replay.first]
-    for share in (0.1, 0.15):
-        waits = []
+    for share in (0.03, 0.05, 0.07, 0.1, 0.15):
+        waits, told = [], []
         for onset in range(0, len(days) - 28, 30):
             rows, fault = list(range(len(replay.fleet))), {power: derate(share)(pl.col(power))}
             scored = planted(replay, rows, days[onset : onset + 28], **fault)
             most = np.mean([is_open(scored, one.id.turbine) for one in replay.fleet], axis=0) > 0.5
             waits.append(int(most.argmax()) + 1 if most.any() else None)
+            either = most | farm_is_told(scored)
+            told.append(int(either.argmax()) + 1 if either.any() else None)
         print(f"The whole farm loses {share:.0%}. Days until most turbines alert, for each onset: {waits}.")
+        print(f"  Until that, or a finding on the farm: {told}.")
 
 
 def small_derate(replay: Replay) -> None:
@@ -67,10 +80,9 @@ def report() -> None:
     (config, fleet), (start, end) = farm(HAUTE_BORNE), SPANS[HAUTE_BORNE]
     for month in (3, 5, 6, 4):
         replay = Replay(config, fleet, (start, date(2014, month, 1), end))
-        alerts = [f"{fleet[row].id.turbine} {first} to {last}" for row, first, last in replay.alerts()]
-        print(f"{HAUTE_BORNE}, trained before {replay.first}, untouched: {alerts}")
-    for name in (HAUTE_BORNE, "edp"):
+        print(f"{HAUTE_BORNE}, trained before {replay.first}, {untouched(replay)}")
+    for name in (HAUTE_BORNE, "edp", "quarter"):
         replay = replay if name == HAUTE_BORNE else Replay(*farm(name), REPORTED[name])
-        print(f"{name}, scored from {replay.first}")
-        for part in (whole_farm, lasting_faults, small_derate):
+        print(f"{name}, scored from {replay.first}, {untouched(replay)}")
+        for part in (whole_farm,) if name == "quarter" else (whole_farm, lasting_faults, small_derate):
             part(replay)

@@ -28,12 +28,29 @@ def test_a_hot_calm_in_which_all_anemometers_read_a_little_high_opens_no_alert(t
     summer = {"wind": np.where(t < TRAINED, 8 + 3 * np.sin(5 * t), 5.8), "air": np.where(t < TRAINED, 10, 26)}
     fleet = scored(tmp_path, t, summer | {"reads": 0.2 * (t >= TRAINED)})  # 11% of the power at 5.8 m/s
     assert fleet.alerts().is_empty()
+    assert fleet.findings(start=day(0)).is_empty()
 
 
 def test_a_loss_of_the_whole_farm_alerts_on_each_turbine_even_in_the_heat(tmp_path):
     t = days_of(32)
     fleet = scored(tmp_path, t, {"share": np.where(t < TRAINED, 1, 0.85), "air": np.where(t < TRAINED, 10, 22)})
     assert all(in_alert(fleet, name)[-7:] == list(range(25, 32)) for name in "ABCD")
+
+
+def test_a_small_loss_of_the_whole_farm_is_told_through_a_retraining_until_it_is_mended(tmp_path):
+    t = days_of(60)
+    fleet = scored(tmp_path, t[: 36 * 24], shared := {"share": 1 - 0.05 * (t[: 36 * 24] >= 24)})
+    fleet_of(tmp_path, t, shared | {"share": 1 - 0.05 * ((t >= 24) & (t < 42))}, config=ONLY_POWER)
+    fleet.train(until=day(36), promote=True)
+    warnings = fleet.score(day(36), day(41)).warnings
+    fleet.score(day(42), day(59))
+    told = fleet.findings(start=day(0)).filter(pl.col("reason").str.contains("whole farm"))
+    last = told.filter(date=day(41))
+    assert last.select("turbine", "since").rows() == [(name, day(24)) for name in "ABCD"]
+    assert last["value"].to_list() == pytest.approx([95] * 4, abs=1)
+    assert day(26) <= told["date"].min() <= day(31)
+    assert told["date"].max() < day(50)
+    assert sum("whole farm" in one for one in warnings) == 1
 
 
 @pytest.mark.parametrize(("fault", "size", "hiding"), [("askew", 20, 17), ("cap", 900, 7)])

@@ -8,11 +8,13 @@ import numpy as np
 from windray.config import UNDERPERFORMANCE, Config
 from windray.detectors.charts import Chart
 from windray.detectors.finding import Finding, Status
-from windray.detectors.interface import Case, Day, Detector
+from windray.detectors.interface import Case, Day, Detector, Review
+from windray.detectors.performance.farm import FarmLoss
 from windray.detectors.performance.reasons import underperformance
 from windray.detectors.performance.shortfall import anemometer_explains, follow_shortfall, threshold_for
 from windray.detectors.performance.state import Baseline, Episode, go_on_from
 from windray.production.table import long_stop, power_curves
+from windray.tables import DEFAULT_FARM
 
 
 class Performance(Detector):
@@ -28,12 +30,15 @@ class Performance(Detector):
         assert books
         baseline = Baseline.trained(day.ids, books.curves).restored(day.turbines, day.state)
         episode = Episode.empty(len(day.turbines)).restored(day.turbines, day.state)
+        farm = FarmLoss.empty(len(day.turbines)).restored(day.turbines, day.state)
         if day.before_warm_up is not None:
-            go_on_from(day.before_warm_up, day.turbines, baseline, episode)
+            go_on_from(day.before_warm_up, day.turbines, baseline, episode, farm)
         threshold = threshold_for(self.budget, books.settings)
         self._take_answers(day, baseline, episode, threshold)
-        judged, books.shortfall = follow_shortfall(books, baseline, episode, threshold)
-        day.state = baseline.frame(day.turbines).hstack(episode.frame(day.turbines).drop("turbine"))
+        judged, books.shortfall = follow_shortfall(books, baseline, episode, farm, threshold)
+        day.state = baseline.frame(day.turbines)
+        for part in (episode, farm):
+            day.state = day.state.hstack(part.frame(day.turbines).drop("turbine"))
         if day.warm_up:
             return
         anemometer = anemometer_explains(episode, baseline, books.settings)
@@ -49,10 +54,23 @@ class Performance(Detector):
                 judged=judged[row],
                 **(underperformance(episode, row, anemometer[row], books, self.config) if suspected else {}),
             )
+        for row in np.flatnonzero((farm.farm_told > 0) & (farm.farm_lost > 0) & (episode.alerted == 0)).tolist():
+            yield (told := Finding(turbine=day.turbines[row], kind="loss", **farm.told(row)))
+            day.note = day.note or f"{day.farm}: " * (day.farm != DEFAULT_FARM) + f"{told.reason}."
+        for turbine, hours in zip(day.turbines, books.blind_hours, strict=True):
+            if hours:
+                reason = (
+                    f"The farm's anemometers may be iced, so the wind and the loss of {hours:.1f} hours are unknown"
+                )
+                yield Finding(turbine=turbine, kind="data", reason=reason)
         for stop in books.table().filter("long_stop").iter_rows(named=True):
             since, seen = stop["stopped_since"].date(), stop["hours_known"]
             status: Status = "stopped" if seen else "no_data"
             yield Finding(turbine=stop["turbine"], kind="loss", reason=long_stop(stop), since=since, status=status)
+
+    def review(self, review: Review) -> None:
+        for note in review.notes if review.is_last else ():
+            review.warn(note)
 
     def _take_answers(self, day: Day, baseline: Baseline, episode: Episode, threshold: float) -> None:
         """Learn a level anew that was called normal, or take that back. After work, only a further bad day alerts."""

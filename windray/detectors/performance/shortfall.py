@@ -3,6 +3,7 @@
 import numpy as np
 
 from windray.config.production import Production
+from windray.detectors.performance.farm import FarmLoss
 from windray.detectors.performance.normal import Levels, learn_level, learn_recent, learn_wind, mean_share, normal_level
 from windray.detectors.performance.state import Baseline, Episode
 from windray.production.books import Books, Shortfall
@@ -15,7 +16,7 @@ def threshold_for(budget: float, settings: Production) -> float:
 
 
 def follow_shortfall(
-    books: Books, baseline: Baseline, episode: Episode, threshold: float
+    books: Books, baseline: Baseline, episode: Episode, farm: FarmLoss, threshold: float
 ) -> tuple[np.ndarray, Shortfall]:
     """Step the baselines and episodes by a day. Returns which turbines could be judged, and what they fell short."""
     today, settings, levels = books.today, books.settings, Levels.of(books)
@@ -33,6 +34,7 @@ def follow_shortfall(
     episode.cusum[judged] = (episode.cusum + step).clip(0, settings.ceiling * threshold)[judged]
     suspected = episode.cusum > settings.suspected_above * threshold
     episode.alerted[:] = suspected & ((episode.alerted > 0) | (episode.cusum >= threshold))
+    farm.follow(books, levels, baseline.level, suspected | ~settled)
 
     learns = seen & ~suspected & (vouched | ~settled | (seen.sum() == 1))
     episode.learned += learn_level(baseline, learns, residual, noise, settings)

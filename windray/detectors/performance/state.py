@@ -77,7 +77,9 @@ class Episode(Remembered):
         return cls(*single, *np.zeros((3, turbines, 2)), *np.zeros((2, turbines, BINS)))
 
 
-def go_on_from(earlier: pl.DataFrame, turbines: Sequence[str], baseline: Baseline, episode: Episode) -> None:
+def go_on_from(
+    earlier: pl.DataFrame, turbines: Sequence[str], baseline: Baseline, episode: Episode, farm: Remembered
+) -> None:
     """Take back the state from before a warm-up, which may have learned a lasting shortfall as normal.
 
     The warm-up may have used other curves. Where both have seen the same last days, the difference between their
@@ -91,6 +93,10 @@ def go_on_from(earlier: pl.DataFrame, turbines: Sequence[str], baseline: Baselin
     old_baseline.highest[both] += now - then
     old_baseline.former_level[both] += now - then
     old_baseline.recent, rows = baseline.recent, both | (old_episode.alerted > 0)
-    for new, kept in zip((baseline, episode), (old_baseline, old_episode), strict=True):
+    for new, kept in (
+        (baseline, old_baseline),
+        (episode, old_episode),
+        (farm, deepcopy(farm).restored(turbines, earlier)),
+    ):
         for name, values in vars(new).items():
             values[rows] = vars(kept)[name][rows]
