@@ -91,6 +91,18 @@ def test_without_a_kind_routine_work_is_service_and_all_else_a_failure(read):
     assert '"Routine oil sample" counted as service' in result.tally.notes[0]
 
 
+def test_without_a_kind_an_open_order_is_planned_work_unless_it_says_that_the_part_failed(read):
+    orders = {
+        "Replace the noisy bearing,": "repair",
+        ",": "repair",
+        "Bearing failed,": "failure",
+        "Oil sample,": "service",
+        "Replace the noisy bearing,2024-02-02 10:00": "failure",
+    }
+    rows = log(*(f"00:0{at},T1,Gearbox,{text}" for at, text in enumerate(orders)), header="start,turbine,part,text,end")
+    assert read(rows, "maintenance", component="part", fault="text", end="end")["kind"] == list(orders.values())
+
+
 def feedback(read, text, complain=pytest.fail):
     return read_feedback(read.save(text), FeedbackSource(path="feedback.csv"), complain)
 

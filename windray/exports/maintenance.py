@@ -19,10 +19,11 @@ ROUTINE = (
     r"greasing|greased|lubricat|retorqu|top.?up|topped|(oil|filter) (change|exchange)|"
     r"wartung|inspektion|ölprobe|ölwechsel|rutin|rotina|muestra|amostra|entretien|prélèvement"
 )
+# An order that is still open is planned work, unless its words say that the part has failed.
+FAILED = r"fail|brok|breakdown|burn|seiz|ausfall|aver[ií]a|avaria|fall[oa]|falha|panne"
 FAULTY = (
-    r"fail|fault|damag|brok|break|crack|leak|error|alarm|defect|trip|repair|replac|correct|un(schedul|planned)|found|"
-    r"high|\bhot|heat|nois|vibrat|wear|worn|metal|burn|seiz|"
-    r"schaden|defekt|störung|fehler|tausch|repar|répar|aver[ií]a|avaria|fall[oa]|falha|panne|défaut|remplac"
+    rf"{FAILED}|fault|break|damag|crack|leak|error|alarm|defect|trip|repair|replac|correct|un(schedul|planned)|found|high|"
+    r"\bhot|heat|nois|vibrat|wear|worn|metal|schaden|defekt|störung|fehler|tausch|repar|répar|défaut|remplac"
 )
 
 
@@ -45,10 +46,12 @@ def _kinds_by_words(records: pl.DataFrame, layout: Layout, tally: Tally) -> pl.D
     if len(routine := records.filter(is_routine).select(pl.coalesce("fault", "component")).to_series().unique()):
         named = ", ".join(f'"{text}"' for text in routine.sort().head(3))
         tally.note(
-            f"{layout.table.origin.name}: records such as {named} counted as service, and the others as failures. "
-            "If the list has a column that says which is which, name it under `kind`."
+            f"{layout.table.origin.name}: records such as {named} counted as service, and the others as failures "
+            "once they end. If the list has a column that says which is which, name it under `kind`."
         )
-    return records.with_columns(kind=pl.when(is_routine).then(pl.lit("service")).otherwise(pl.lit("failure")))
+    is_planned = pl.col("open") & ~pl.col("fault").fill_null("").str.contains(f"(?i){FAILED}")
+    kind = pl.when(is_routine).then(pl.lit("service")).when(is_planned).then(pl.lit("repair"))
+    return records.with_columns(kind=kind.otherwise(pl.lit("failure")))
 
 
 def _kinds(cells: pl.Series, column: KindColumn, layout: Layout, tally: Tally) -> pl.Series:
