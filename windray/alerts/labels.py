@@ -9,7 +9,7 @@ from windray.alerts.answers import FAULT_FOUND, SENSOR_FAULT
 from windray.alerts.register import Register
 from windray.alerts.states import BY_HAND, CLOSED, NORMAL
 from windray.config import DAY, WHOLE_TURBINE, Config
-from windray.features.labels import IN_ALERT
+from windray.features.labels import CALLED_NORMAL, IN_ALERT
 from windray.tables import PLACE
 
 KINDS = {FAULT_FOUND: "failure", SENSOR_FAULT: "sensor"}
@@ -37,6 +37,7 @@ def with_outcomes(
 
     - What an inspection found is a record on the day on which its alert closed.
     - Closing an alert, or calling its level normal, begins a new baseline as a repair does.
+      The latter also marks where its alert began.
     - The days of any other alert are not normal. Nor are those of the `episodes` that go on, in `ALERT_STATE`.
     """
     own = [name for name in register.alerts["type"].unique() if register.config_of(name).type_name == config.type_name]
@@ -47,7 +48,11 @@ def with_outcomes(
     lasting = episodes.drop_nulls("since").select(*PLACE, opened="since", alert_kind="kind", last_opened="opened")
     called_normal = register.alerts.filter(state=NORMAL).select(*PLACE, last_opened="opened")
     spans = pl.concat([ended, lasting.join(called_normal, called_normal.columns, "anti")], how="diagonal")
+    began = dict.fromkeys(("start", "end"), _midnight("opened") - BEFORE_AN_ALERT)
     records = (
+        register.alerts.filter(is_listed, state=NORMAL).with_columns(
+            **began, kind=pl.lit(IN_ALERT), fault=pl.lit(CALLED_NORMAL)
+        ),
         findings(register).filter(is_listed).with_columns(**on_closing),
         by_hand.with_columns(**on_closing, kind=pl.lit("repair")),
         spans.filter(pl.col("alert_kind") != "data").with_columns(
