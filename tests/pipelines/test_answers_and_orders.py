@@ -53,8 +53,8 @@ def test_an_order_that_has_not_ended_and_routine_work_change_no_score(config, na
     fleet.score(DAYS[6], DAYS[7])
     after, alert = gearbox(fleet, DAYS[7]), fleet.alert(name).alert
     assert (after["reason"], alert["state"], alert["logged_order"]) == (before["reason"], "confirmed", shown)
-    assert after["probability"] >= before["probability"]
-    assert fleet.track_record().caught == (shown is not None)  # the order is for a failure, and the sample is not
+    assert after["probability"] == pytest.approx(before["probability"], abs=1e-5)
+    assert fleet.track_record().caught == bool(end)  # an open order is no failure yet, and the sample is none
 
 
 def test_a_part_that_is_closed_while_hot_comes_back_and_the_fault_is_a_label_in_training(config, name):

@@ -9,9 +9,10 @@ import polars as pl
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.features.outages import FORCED_OUTAGE, rules_of
 from windray.features.turbine import Turbine, days_between, midnight
-from windray.tables import MAINTENANCE, TurbineId
+from windray.tables import MAINTENANCE, PLACE, TurbineId
 
 IN_ALERT = "alert"  # the kind of a record, made only for training, of the days on which a part was in alert
+CALLED_NORMAL = "called normal"  # the `fault` of such a record without length, where that alert's days begin
 AROUND_A_VISIT = timedelta(hours=6)
 
 
@@ -37,6 +38,18 @@ def doubted_spans(
         elif kind in ("failure", "sensor") and concerned:
             before, after = config.training.before_failure, config.training.after_failure
         yield TurbineId(farm, turbine), start - before, (end or start) + after
+
+
+def as_if_undone(records: pl.DataFrame) -> tuple[pl.DataFrame, dict[tuple[TurbineId, str], int]]:
+    """The records with each part's last alert that was called normal open again, and the ordinals of their starts.
+
+    From these a detector learns the level to go back to, for as long as no answer from that day on calls it normal.
+    """
+    marked = (pl.col("kind") == IN_ALERT) & pl.col("fault").eq_missing(CALLED_NORMAL)
+    last = (marked & (pl.col("start") == pl.col("start").filter(marked).max().over(PLACE))).fill_null(False)
+    starts = records.filter(last).select(*PLACE, "start").rows()
+    reopened = records.with_columns(end=pl.when(~last).then("end"))
+    return reopened, {(TurbineId(farm, name), part): start.toordinal() for farm, name, part, start in starts}
 
 
 def doubted_days(maintenance: pl.DataFrame, config: Config, component: str, last: date) -> set[tuple[str, str, date]]:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, WHOLE_TURBINE, Config
-from windray.features.labels import IN_ALERT, covered_periods
+from windray.features.labels import CALLED_NORMAL, IN_ALERT, covered_periods
 from windray.features.outages import FORCED_OUTAGE
 from windray.features.turbine import midnight
 from windray.tables import TurbineId
@@ -23,11 +23,14 @@ class Logbook:
         self.components = [*config.components, WHOLE_TURBINE]
         self.shape = len(turbines), len(self.components)
         rows = {turbine: row for row, turbine in enumerate(turbines)}
-        self._alerts = [
-            (rows[TurbineId(farm, turbine)], self.components.index(component), start.toordinal())
-            for farm, turbine, start, end, component, _, _ in maintenance.filter(kind=IN_ALERT).iter_rows()
-            if (farm, turbine) in rows and component in self.components and end is None
-        ]
+        self._alerts, self._called = [], np.full(self.shape, date.max.toordinal())
+        for farm, turbine, start, end, component, fault, _ in maintenance.filter(kind=IN_ALERT).iter_rows():
+            if (farm, turbine) in rows and component in self.components:
+                at = rows[TurbineId(farm, turbine)], self.components.index(component)
+                if end is None:
+                    self._alerts.append((*at, start.toordinal()))
+                elif fault == CALLED_NORMAL:
+                    self._called[at] = min(self._called[at], start.toordinal())
         records = [
             (
                 rows[TurbineId(farm, turbine)],
@@ -49,6 +52,10 @@ class Logbook:
         np.maximum.at(latest, (self.row[ended], self.column[ended]), self.end[ended])
         return latest
 
+    def called_normal(self, day: date) -> np.ndarray:
+        """The same, for the parts whose level has been called normal. Only training's records tell of that."""
+        return np.where((last := self.last_repair(day)) >= self._called, last, NEVER)
+
     def repairs_by_place(self, day: date) -> dict[tuple[str, str], date]:
         """The same for one farm, by turbine and component, where there has been any work."""
         last = self.last_repair(day)
@@ -64,11 +71,11 @@ class Logbook:
             found[ordinals >= start, row, column] = True
         return found
 
-    def failure_counts(self, first: date, last: date, outages: bool = True) -> np.ndarray:
-        """The number of failures on these days, with or without the forced `outages`, which a night does not have."""
-        within = (
-            self.failure & (self.work | outages) & (self.start >= first.toordinal()) & (self.start <= last.toordinal())
-        )
+    def failure_counts(self, first: date, last: date, mended: bool = False) -> np.ndarray:
+        """The number of failures on these days. If `mended`, only of those whose work had ended by the last."""
+        within = self.failure & (self.start >= first.toordinal()) & (self.start <= last.toordinal())
+        if mended:
+            within &= self.work & (self.end <= last.toordinal())
         counts = np.zeros(self.shape, int)
         np.add.at(counts, (self.row[within], self.column[within]), 1)
         return counts

@@ -95,7 +95,7 @@ def test_recorded_failures_that_follow_the_evidence_raise_its_probability():
         for row in range(5):
             farm.actual[row, [0, 2], 16 + 5 * row : 24 + 5 * row] += 5
         records = [
-            (*TURBINES[row], midnight(day(24 + 5 * row)), None, component, None, "failure")
+            (*TURBINES[row], *[midnight(day(24 + 5 * row))] * 2, component, None, "failure")
             for row in range(5)
             for component in failed
         ]

@@ -24,6 +24,8 @@ class Scales(BaseModel, frozen=True, ser_json_inf_nan="constants"):
     spreads: list[float]  # of one daily residual
     sigmas: list[tuple[float, float]]  # of the standardised deviation from each baseline
     offsets: dict[str, list[float]]  # each turbine's fixed baselines, or NaN
+    # Where a level was called normal: for each channel, the ordinal of `as_if_undone` and the offset before it.
+    former: dict[str, list[tuple[int, float]]] = {}
     usual_highs: dict[str, float] = {}  # the daily load and air temperature that training seldom passed
     offsets_from: date  # a repair from this day on ends a fixed baseline
 

@@ -73,6 +73,7 @@ class Monitor:
         """Take in the next day. The other arguments are those of `Day`; the log's own repairs need not be given."""
         settings, history, sensors = self.settings, self.history, self.sensors
         history.push(today)
+        called_normal = np.maximum(self.logbook.called_normal(day), called_normal)
         pasts = self._pasts(day, np.maximum(self.logbook.last_repair(day), worked), called_normal, opened)
         suspected = self.checks.faults(history, pasts)
         faults = [one for one in suspected if not one.may_be_heat]
@@ -87,7 +88,7 @@ class Monitor:
             found.standardised[one.row, blinded | self.checks.spoiled] = np.nan
         unsensed, z_scores = ~sensors.any(axis=0), found.standardised / self.pooling.sigmas
         silent = np.isnan(today.means[:, sensors.any(axis=1)]) | today.broken[:, sensors.any(axis=1)]
-        failures = self.logbook.failure_counts(day - settings.repeat_days * DAY, day, outages=False)
+        failures = self.logbook.failure_counts(day - settings.repeat_days * DAY, day, mended=True)
         return Reading(
             day,
             found,
@@ -130,7 +131,12 @@ class Monitor:
         today, trained = day.toordinal(), self.scales.offsets_from.toordinal()
         alert_age = np.where(opened > called_normal, today - opened, NO_ALERT)
         is_reset = np.maximum(repaired, called_normal) >= trained
-        return Pasts(today - reset, self._offsets, is_reset, called_normal >= trained, alert_age)
+        offsets = self._offsets.copy()
+        for row, turbine in enumerate(self.turbines if self.scales.former else ()):
+            if turbine.key in self.scales.former:
+                since, former = np.array(self.scales.former[turbine.key]).T
+                offsets[row] = np.where(called_normal[row] < since, former, offsets[row])
+        return Pasts(today - reset, offsets, is_reset, called_normal >= trained, alert_age)
 
     def _severity(self, found: Deviations) -> np.ndarray:
         """The factor for each component's largest deviation. It is 1 for a sensor that is not a temperature."""

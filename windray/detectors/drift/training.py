@@ -8,14 +8,16 @@ from itertools import groupby
 import numpy as np
 import polars as pl
 
-from windray.config import DAY, Config
+from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.detectors.drift.calibration import Calibration
 from windray.detectors.drift.estimation import CalibrationDays, Estimator, Planted
 from windray.detectors.drift.history import DAYS_KEPT
 from windray.detectors.drift.offsets import measure_offsets
+from windray.detectors.drift.risk_features import by_channel, membership
 from windray.detectors.drift.settings import DriftSettings
 from windray.detectors.training import Archive, Training
-from windray.features.labels import IN_ALERT
+from windray.features.labels import IN_ALERT, as_if_undone
+from windray.features.logbook import NEVER
 from windray.features.planted_faults import TAUGHT, PlantedFault, draw_faults
 from windray.features.splits import Split
 from windray.features.turbine import known_at
@@ -36,6 +38,14 @@ def fit_calibration(training: Training, config: Config, settings: DriftSettings,
         evidence = training.evidence(batch, max(min([span[0], *opened]), training.split.start.date()), span[1])
         offsets = measure_offsets(evidence, span, records, config, calibration.scales)
         calibration.scales.offsets.update(offsets)
+    undone, starts = as_if_undone(records)
+    for turbine in {one for one, _ in starts} & set(training.turbines):
+        since = np.array([[starts.get((turbine, part), NEVER) for part in (*config.components, WHOLE_TURBINE)]])
+        first = date.fromordinal(since[since > NEVER].min()) - settings.offset_days * DAY
+        evidence = training.evidence([turbine], max(first, training.split.start.date()), span[1])
+        own = by_channel(since, membership(calibration.scales.channels, config))[0].tolist()
+        for key, former in measure_offsets(evidence, span, undone, config, calibration.scales).items():
+            calibration.scales.former[key] = list(zip(own, former, strict=True))
     if not estimator.draws:
         return calibration
     draws = [draw.replay(calibration) for draw in estimator.draws]

@@ -14,6 +14,7 @@ from windray.detectors.peers.normal import Measure, Norms, learn, measures_of
 from windray.detectors.peers.settings import PeersSettings
 from windray.detectors.peers.standing import DAYS_KEPT, Standing
 from windray.detectors.training import Training
+from windray.features.labels import as_if_undone
 from windray.features.turbine import days_between, known_at
 from windray.stats.medians import median
 from windray.wording import listed, short_date
@@ -34,6 +35,15 @@ class Peers(Detector):
         means = training.readings(training.turbines, max(start, end - self.settings.training_days * DAY), end - DAY)
         records = known_at(training.maintenance.sort("start"), training.split.end)
         norms = learn(means, records, self.config, self.settings)
+        undone, starts = as_if_undone(records)
+        before = (
+            {one.measure: one.usual for one in learn(means, undone, self.config, self.settings).normals}
+            if starts
+            else {}
+        )
+        for (turbine, part), since in starts.items():
+            for one in (one for one in norms.normals if one.measure.component == part):
+                one.former[turbine.key] = since, before.get(one.measure, {}).get(turbine.key, 0)
         if lacking := set(measures_of(self.config)) - {one.measure for one in norms.normals}:
             parts = listed(sorted({one.component for one in lacking}))
             training.say(f"peers cannot compare all of {parts}: training had too few healthy days under load.")

@@ -40,6 +40,7 @@ class Normal(BaseModel, frozen=True):
     watch: float  # the difference at which a part is listed
     usual: dict[str, float]  # by a turbine's key: its median difference in training
     since: dict[str, int]  # likewise: the ordinal of the day on which a difference began that outlasted training
+    former: dict[str, tuple[int, float]] = {}  # likewise: the ordinal of `as_if_undone`, and `usual` before it
 
 
 class Norms(BaseModel, frozen=True):

@@ -128,7 +128,11 @@ class Standing:
     def _decide(self) -> None:
         state, settings, today = self.state, self.settings, self.day.date.toordinal()
         # A part that was cooler than its type gains nothing until it passes the type.
-        self.gain = self.level - np.maximum(state["usual"], state["accepted"])
+        since, former = np.array(
+            [[one.former.get(own.key, (NEVER, 0)) for own in self.day.ids] for one in self.norms.normals]
+        ).T
+        usual = np.where(self._ordinals(self.day.called_normal) < since, former, state["usual"])
+        self.gain = self.level - np.maximum(usual, state["accepted"])
         shares = {
             "listed": self.excess / self.watch,
             "extreme": self.excess / self.extreme,
