@@ -58,7 +58,7 @@ def rank(register: Register, unpublished: pl.DataFrame | None = None) -> pl.Data
     usual_chance = median([row["chance"] for row in rows if row["chance"] is not None] or [0])
 
     def order(row: dict[str, Any]) -> tuple[Any, ...]:
-        chance = usual_chance if row["chance"] is None else row["chance"]
+        chance = (1 if row["urgent"] else usual_chance) if row["chance"] is None else row["chance"]
         size, money = chance * row["weight"], 0.0
         if stakes:
             money = chance * median(stakes) if row["money_at_risk"] is None else row["money_at_risk"]
