@@ -44,4 +44,5 @@ class BooksState(Arrays):
     @classmethod
     def empty(cls, turbines: int, bins: int) -> Self:
         stop = np.zeros(turbines), np.zeros(turbines), np.full(turbines, "", object), np.full(turbines, "", object)
-        return cls(*stop, *np.zeros((2, turbines)), np.zeros((turbines, 2)), *np.zeros((2, turbines, bins)))
+        days = np.zeros(turbines), np.zeros(turbines)
+        return cls(*stop, *days, np.zeros((turbines, 2)), *np.zeros((2, turbines, bins)))

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Iterator
 
+import numpy as np
 import polars as pl
 
 from windray.config import WHOLE_TURBINE, Config
 from windray.detectors.finding import Finding
 from windray.detectors.interface import Day, Detector, Review
 from windray.detectors.quality.effects import blinding, failures
-from windray.detectors.quality.lasting import STATE, follow_changes
+from windray.detectors.quality.lasting import STATE, LastingChange, follow_changes
 from windray.features.checks.readings import Kind
 from windray.features.checks.temperatures import UNIT_OR_HEAT
 from windray.wording import listed
@@ -35,9 +36,7 @@ class Quality(Detector):
                 watched = roles.operating if turbine in silent else sensors
                 broken = [one for one in own if one.kind == Kind.BROKEN and one.signal in watched]
                 if hot := [one for one in own if one.finding == UNIT_OR_HEAT and one.signal in sensors]:
-                    names = listed([self.config.label(one.signal) for one in hot])
-                    reason = f"{names} read as high as they would in °F. It may be overheating: check the unit too"
-                    yield Finding(turbine=turbine, component=component, alert=True, reason=reason, since=hot[0].since)
+                    yield self._heat(day, hot, component)
                 if finding := blinding([one for one in own if one.kind != Kind.BROKEN], component, self.config, lacked):
                     yield finding
                 elif broken:
@@ -55,6 +54,19 @@ class Quality(Detector):
                         other_signals=tuple(one.signal for one in broken[1:]),
                         since=since,
                     )
+
+    def _heat(self, day: Day, hot: list[LastingChange], component: str) -> Finding:
+        """The alert on a part whose readings are blanked as °F, and may be true."""
+        turbine, usual = hot[0].turbine.turbine, day.limits.signals
+        read = dict(day.feed_changes.filter(turbine=turbine, finding=UNIT_OR_HEAT).select("signal", "value").rows())
+        worst = max(hot, key=lambda one: np.nan_to_num(read[one.signal]) - usual[one.signal].high)
+        value, normal = read[worst.signal], usual[worst.signal].high
+        reason = (
+            f"{self.config.label(worst.signal)} reads {value:.0f}, where up to {normal:.0f} °C is usual. "
+            "It may be overheating, but check the unit too"
+        )
+        facts = {"signal": worst.signal, "value": value, "normal": normal, "unit": "°C", "since": worst.since}
+        return Finding(turbine=turbine, component=component, alert=True, blinds=True, reason=reason, **facts)
 
     def review(self, review: Review) -> None:
         for what, why in failures([one for note in review.notes for one in note], review.date, review.turbines):

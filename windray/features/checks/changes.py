@@ -18,6 +18,7 @@ FEED_CHANGES = pl.Schema(
     dict.fromkeys(("farm", "turbine"), pl.String)
     | {"day": pl.Date}
     | dict.fromkeys(("kind", "signal", "finding"), pl.String)
+    | {"value": pl.Float64}
 )
 
 
@@ -54,5 +55,5 @@ def changed_rows(changes: Sequence[FeedChange], day: np.ndarray, config: Config)
 
 
 def change_frame(turbine: TurbineId, changes: Sequence[FeedChange]) -> pl.DataFrame:
-    rows = [(*turbine, change.day, str(change.kind), change.signal, change.finding) for change in changes]
+    rows = [(*turbine, change.day, str(change.kind), *change[2:]) for change in changes]
     return pl.DataFrame(rows, FEED_CHANGES, orient="row")

@@ -39,7 +39,7 @@ def lingering_units(readings: Readings, changes: Sequence[FeedChange], days: int
             if not abs(now - then) < abs(now - normal.low - normal.span / 2):
                 break
             known.add((later.day, later.signal))
-            yield later
+            yield later._replace(value=now)
 
 
 def _median_on(readings: Readings, values: np.ndarray, change: FeedChange) -> float:

@@ -35,6 +35,7 @@ class FeedChange(NamedTuple):
     kind: Kind
     signal: str
     finding: str  # completes a sentence that begins with the signal; alike for all turbines with the same cause
+    value: float = 0  # of a temperature in another unit: its median reading
 
 
 @dataclass(frozen=True)

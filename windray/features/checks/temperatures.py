@@ -8,6 +8,7 @@ import numpy as np
 
 from windray.features.checks.readings import FeedChange, Kind, Readings
 from windray.features.limits import TEMPERATURE_NAME
+from windray.stats.medians import median
 
 
 class Conversion(NamedTuple):
@@ -102,7 +103,8 @@ def _converted(
         sure = conversion != FAHRENHEIT or day in hot_air or (most and len(groups) > 2)
         finding = f"is in another unit than in training: likely {conversion.cause}" if sure else UNIT_OR_HEAT
         error = float(np.nanmedian(np.abs(way[fits][:, rows] - 1))) if changed else 0
-        yield from ((error, FeedChange(day, Kind.UNIT, name, finding)) for name in changed)
+        for name in changed:
+            yield error, FeedChange(day, Kind.UNIT, name, finding, float(median(readings.signals[name][rows])))
 
 
 def _telling_days(
