@@ -8,7 +8,6 @@ import numpy as np
 
 from windray.features.checks.readings import FeedChange, Kind, Readings
 from windray.features.limits import TEMPERATURE_NAME
-from windray.stats.medians import median
 
 
 class Conversion(NamedTuple):
@@ -104,7 +103,8 @@ def _converted(
         finding = f"is in another unit than in training: likely {conversion.cause}" if sure else UNIT_OR_HEAT
         error = float(np.nanmedian(np.abs(way[fits][:, rows] - 1))) if changed else 0
         for name in changed:
-            yield error, FeedChange(day, Kind.UNIT, name, finding, float(median(readings.signals[name][rows])))
+            read = readings.signals[name][rows & ~np.isnan(readings.signals[name])]
+            yield error, FeedChange(day, Kind.UNIT, name, finding, float(np.median(read)) if len(read) else np.nan)
 
 
 def _telling_days(
