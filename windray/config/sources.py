@@ -357,7 +357,7 @@ class MaintenanceSource(EventSource):
     component: MappedColumn  # the column of components
     fault: str | None = None  # the column that says what was wrong
     # The column that tells failures from routine work. Without it, a row is service if its words are those of routine
-    # work, such as "Routine oil sample", and none names a fault. Any other row is then a failure.
+    # work, such as "Routine oil sample", and none names a fault. Any other row is a failure once it ends.
     kind: KindColumn | None = None
     # The days for which the list is complete, for the whole fleet: `[2016-01-01, 2017-12-31]`.
     covers: Period | None = None
