@@ -3,6 +3,7 @@
 import itertools
 import random
 
+import pyarrow.fs
 import pyarrow.parquet
 import pytest
 from polars.testing import assert_frame_equal
@@ -126,6 +127,15 @@ def test_a_server_that_rejects_the_newer_checksums_is_sent_none(proxy, workspace
     assert workspace.read("new") == workspace.read("a/checkpoint") == streamed(workspace) == CONTENT
     workspace.delete_folder("a")
     assert workspace.children("a") == []
+
+
+def test_a_checkpoint_is_uploaded_with_no_rights_on_the_bucket_itself(proxy, workspace, tmp_path):
+    proxy.fault = lambda method, path: None if tmp_path.name in path else "denied"
+    (tmp_path / "weights").write_bytes(CONTENT)
+    filesystem, path = workspace.storage.for_arrow(workspace.path("fit/1"))
+    filesystem.create_dir(path)  # these two calls are Ray Train's
+    pyarrow.fs.copy_files(str(tmp_path), path, destination_filesystem=filesystem)
+    assert workspace.read("fit/1/weights") == CONTENT
 
 
 @pytest.mark.usefixtures("one_attempt")

@@ -137,8 +137,10 @@ class Storage:
         """A pyarrow filesystem and the path within it, for libraries that read or write on their own."""
         from pyarrow import fs
 
+        from windray.workspace.arrow_objects import ObjectsHandler
+
         filesystem, inner = self.filesystem(path)
-        return fs.PyFileSystem(fs.FSSpecHandler(filesystem)) if is_address(path) else fs.LocalFileSystem(), inner
+        return fs.PyFileSystem(ObjectsHandler(filesystem)) if is_address(path) else fs.LocalFileSystem(), inner
 
     def reader_options(self, path: str) -> dict[str, str]:
         """The `storage_options` with which polars and deltalake reach a path. They may hold a key: store none."""
