@@ -1,5 +1,6 @@
 """The loop, its budget and its checkpoints, on a straight line."""
 
+import copy
 import multiprocessing
 import socket
 from types import SimpleNamespace
@@ -131,6 +132,18 @@ def test_a_gpu_is_left_alone_when_unwanted_and_one_that_does_not_work_is_named(m
     assert device_for("auto") == CPU
     with pytest.raises(InputError, match="the driver is too old"):
         device_for("always")
+
+
+@pytest.mark.parametrize("kind", [nn.RNN, nn.GRU, nn.LSTM])
+@pytest.mark.parametrize("packed", [False, True])
+def test_any_models_recurrent_layer_computes_in_float32_under_mixed_precision(kind, packed):
+    model, plain = Line(), kind(3, 4)
+    model.network = lambda learned: nn.Sequential(copy.deepcopy(plain))
+    rows = torch.randn(5, 2, 3).bfloat16()  # as a layer before it gives them
+    given = nn.utils.rnn.pack_padded_sequence(rows, [5, 3]) if packed else rows
+    with torch.autocast("cpu", torch.bfloat16):
+        found, _ = Training(model, None, 0).network(given)
+    torch.testing.assert_close(found.data, plain(given.float())[0].data)
 
 
 def test_rows_that_batches_share_go_to_the_device_once():

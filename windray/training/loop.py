@@ -15,6 +15,7 @@ from windray.errors import CannotTrain, InputError, WindrayError
 from windray.features.windows import Examples
 from windray.training.batches import Batch, held_out_batches, one_ahead, training_batches
 from windray.training.budget import Amount, Budget
+from windray.training.precision import with_float32_recurrence
 
 if TYPE_CHECKING:
     from windray.models.interface import Model
@@ -97,7 +98,7 @@ class Training:
         )
         self.budget = Budget.of(model, amount or Amount(), self.ranks)
         torch.manual_seed(seed)
-        self.network = self._on_all_ranks(lambda: model.network(learned).to(device))
+        self.network = self._on_all_ranks(lambda: with_float32_recurrence(model.network(learned)).to(device))
         self.objective = Objective(model, self.network)
         self.optimizer = torch.optim.AdamW(
             [weight for weight in self.network.parameters() if weight.requires_grad],
