@@ -142,6 +142,18 @@ def test_two_workers_with_unequal_shards_end_every_network_with_the_same_weights
 
 
 @pytest.mark.slow
+def test_a_fit_whose_workers_never_start_ends_with_an_error(config, monkeypatch):
+    monkeypatch.setenv("RAY_TRAIN_WORKER_GROUP_START_TIMEOUT_S", "1")
+    taken = ray.util.placement_group([{"CPU": ray.cluster_resources()["CPU"]}])
+    assert taken.wait(60)
+    try:
+        with pytest.raises(WindrayError, match="workers did not start.*wait_for_nodes"):
+            fit_on(config, 1, {})
+    finally:
+        ray.util.remove_placement_group(taken)
+
+
+@pytest.mark.slow
 def test_training_goes_on_from_its_checkpoint_when_a_worker_is_killed(config, monkeypatch):
     monkeypatch.setattr(fit, "CHECKPOINT_SECONDS", 0)
     taught = task("nbm", epochs=8, steps=30)

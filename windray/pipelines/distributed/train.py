@@ -1,10 +1,12 @@
 """Networks fitted by Ray Train. Several share one trainer, since starting its workers costs more than a small fit."""
 
+import math
 import tempfile
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -27,6 +29,8 @@ from windray.training.loop import CPU, GPU_MEND, gpu_trouble
 from windray.workspace import checkpoints
 from windray.workspace.layout import Workspace
 
+A_START = timedelta(minutes=1)  # how long Ray Train waits for its workers' CPUs and GPUs, before it tries again
+
 
 def fit_networks(
     cluster: Cluster, config: Config, name: str, tasks: Mapping[str, FitTask], progress: Callable[[int], None]
@@ -36,7 +40,8 @@ def fit_networks(
     filesystem, path = workspace.storage.for_arrow(workspace.path(checkpoints.CHECKPOINTS))
     cuda = workers.use_gpu and _gpus_work(cluster, config)
     loop = partial(_on_each_worker, tasks, config.training.seed, workspace, name, fit.CHECKPOINT_SECONDS, cuda)
-    on_each_worker = portable(loop)
+    on_each_worker, retries = portable(loop), config.compute.retries
+    starts = retries + math.ceil(config.compute.wait_for_nodes / A_START)  # by default, Ray would try for ever
     trainer = TorchTrainer(
         lambda: on_each_worker(),
         torch_config=TorchConfig(backend="nccl" if cuda and torch.distributed.is_nccl_available() else "gloo"),
@@ -51,7 +56,7 @@ def fit_networks(
             storage_path=path,
             storage_filesystem=filesystem,
             checkpoint_config=CheckpointConfig(num_to_keep=1),
-            failure_config=FailureConfig(max_failures=config.compute.retries),
+            failure_config=FailureConfig(max_failures=retries, controller_failure_limit=starts),
         ),
     )
     with cluster.explained():
@@ -116,4 +121,9 @@ def _followed(trainer: TorchTrainer, workspace: Workspace, name: str, update: Ca
         with suppress(WindrayError):
             if progress := checkpoints.read_progress(workspace, name):
                 update(progress.epochs)
+    if type(getattr(outcome.exception(), "controller_failure", None)).__name__ == "WorkerGroupStartupTimeoutError":
+        raise WindrayError(
+            "Training's workers did not start: other work holds the cluster's CPUs or GPUs, or a node has gone. "
+            "Train again later, or raise compute.wait_for_nodes."
+        )
     return outcome.result()
