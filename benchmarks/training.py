@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import tempfile
 import time
 from dataclasses import replace
@@ -15,7 +16,9 @@ import torch
 import yaml
 
 from benchmarks.fits import CONFIG, Prepared, prepare, run_on_ray
-from benchmarks.processes import WINDRAY, measure
+from benchmarks.fleets import ROOT
+from benchmarks.night.against import Checkout
+from benchmarks.processes import Cost
 from windray.models import Examples
 from windray.models.registry import MODELS, build_model
 from windray.simulate import write_fleet
@@ -64,21 +67,41 @@ def speed(rounds: int) -> None:
 @click.option(
     "--brief", is_flag=True, help="Fit each network for a few steps only, as is enough to measure the driver."
 )
-def large(turbines: int, days: int, object_store_mb: int, brief: bool) -> None:
-    """`windray train` as a whole process, ingest included."""
+@click.option("--against", type=click.Path(exists=True, path_type=Path), help="Another checkout, which trains first.")
+def large(turbines: int, days: int, object_store_mb: int, brief: bool, against: Path | None) -> None:
+    """`windray train` as a whole process, ingest included. Each checkout gets the same exports and an empty workspace."""
     os.environ["RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES"] = str(object_store_mb * 10**6)
     with tempfile.TemporaryDirectory() as folder:
         config = write_fleet(Path(folder), turbines, days, seed=1)
         models = {name: {"epochs": 1, "steps": 20} if brief else {} for name in MODELS}
         more = {"models": models, "compute": {"engine": "ray"}}
         config.write_text(yaml.safe_dump(yaml.safe_load(config.read_text()) | more, sort_keys=False))
-        print(measure(WINDRAY, "train", "-c", config))
-        workspace = Path(folder, "workspace")
-        record = json.loads(next(workspace.glob("runs/*/run.json")).read_text())
-        print(f"seconds {record['seconds']}\nMB of examples {record['counts']['bytes of examples'] / 1e6:.0f}")
-        print("trained", *sorted(path.parent.name for path in workspace.glob("models/*/*/weights.safetensors")))
-        for name in ("archive", "models"):
-            print(f"MB of {name} {sum(path.stat().st_size for path in workspace.glob(f'{name}/**/*.*')) / 1e6:.0f}")
+        found = [_trained(Checkout(code.resolve(), Path(folder)), config) for code in (against, ROOT) if code]
+    if against:
+        (theirs, their_steps), (ours, our_steps) = found
+        print(
+            f"{theirs.seconds / ours.seconds:.2f} times as fast, with {our_steps:,} steps against {their_steps:,}, "
+            f"and {ours.driver_gb:.2f} GB in the driver against {theirs.driver_gb:.2f}"
+        )
+
+
+def _trained(checkout: Checkout, config: Path) -> tuple[Cost, int]:
+    """What the training cost, and its steps over all networks."""
+    cost, workspace = checkout.python("-m", "windray", "train", "-c", config), config.with_name("workspace")
+    record, manifest = (
+        json.loads(next(workspace.glob(pattern)).read_text())
+        for pattern in ("runs/*/run.json", "models/*/manifest.json")
+    )
+    counts, archive = record["counts"], sum(path.stat().st_size for path in workspace.glob("archive/**/*.*"))
+    steps = {
+        name: counts[f"{name}: examples drawn"] // one["settings"]["batch_size"] // len(one["ranks"])
+        for name, one in manifest["models"].items()
+    }
+    losses = {name: min(filter(None, one["held_out_losses"]), default=None) for name, one in manifest["models"].items()}
+    print(f"{checkout.code}: {cost}\n  seconds {record['seconds']}\n  steps {steps}\n  held-out losses {losses}")
+    print(f"  {archive / 1e6:.0f} MB of archive, {counts['bytes of examples'] / 1e6:.0f} MB of examples", flush=True)
+    shutil.rmtree(workspace)
+    return cost, sum(steps.values())
 
 
 def _bare_loop(prepared: Prepared, steps: int) -> float:
