@@ -69,7 +69,7 @@ def speed(rounds: int) -> None:
 )
 @click.option("--against", type=click.Path(exists=True, path_type=Path), help="Another checkout, which trains first.")
 def large(turbines: int, days: int, object_store_mb: int, brief: bool, against: Path | None) -> None:
-    """`windray train` as a whole process, ingest included. Each checkout gets the same exports and an empty workspace."""
+    """`windray train` as a whole process, ingest included. Each checkout reads the same exports."""
     os.environ["RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES"] = str(object_store_mb * 10**6)
     with tempfile.TemporaryDirectory() as folder:
         config = write_fleet(Path(folder), turbines, days, seed=1)

@@ -147,7 +147,7 @@ def test_a_fit_whose_workers_never_start_ends_with_an_error(config, monkeypatch)
     taken = ray.util.placement_group([{"CPU": ray.cluster_resources()["CPU"]}])
     assert taken.wait(60)
     try:
-        with pytest.raises(WindrayError, match="workers did not start.*wait_for_nodes"):
+        with pytest.raises(WindrayError, match=r"workers did not start.*wait_for_nodes"):
             fit_on(config, 1, {})
     finally:
         ray.util.remove_placement_group(taken)
