@@ -26,7 +26,7 @@ class RidgeSums:
         features, known = features.astype(float), ~np.isnan(targets)
         weights = known.astype(float) if weights is None else np.where(known, weights, 0.0)
         weighted_targets, unweighted = weights * np.nan_to_num(targets), features.T @ features
-        gram = np.stack([unweighted if (one == 1).all() else (features.T * one) @ features for one in weights.T])
+        gram = np.stack([_weighted_gram(features, one, unweighted) for one in weights.T])
         moments = weighted_targets.T @ features
         if own_offset:
             sums = weights.T @ features
@@ -47,6 +47,13 @@ class RidgeSums:
             penalties[:, 0] = CONSTANT_PENALTY
         equations = self.gram + penalties[:, :, None] * np.eye(penalties.shape[1])
         return np.linalg.solve(equations, self.moments[:, :, None])[:, :, 0].T
+
+
+def _weighted_gram(features: np.ndarray, weights: np.ndarray, unweighted: np.ndarray) -> np.ndarray:
+    """Where most weights are 1, it is quicker to correct the unweighted products for the other rows."""
+    if (others := weights != 1).sum() > len(weights) / 2:
+        return (features.T * weights) @ features
+    return unweighted + (features[others].T * (weights[others] - 1)) @ features[others]
 
 
 def with_constant(features: np.ndarray) -> np.ndarray:
