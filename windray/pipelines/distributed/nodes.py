@@ -52,12 +52,12 @@ def check_shared_folders(cluster: Cluster, config: Config, marker: str) -> None:
 
 def training_workers(cluster: Cluster, compute: Compute) -> Workers:
     """By default one worker for each GPU that the cluster has now, or a single one on a CPU."""
-    gpus = _room_for(cluster, use_gpu=True)
+    gpus = room_for(cluster, use_gpu=True)
     use_gpu = compute.gpus == "always" or (compute.gpus == "auto" and gpus > 0)
     workers = Workers(compute.workers or (max(1, gpus) if use_gpu else 1), use_gpu)
-    if _room_for(cluster, use_gpu) < workers.count and compute.wait_for_nodes and cluster.address:
+    if room_for(cluster, use_gpu) < workers.count and compute.wait_for_nodes and cluster.address:
         _wait_for_nodes(cluster, workers, compute.wait_for_nodes)
-    if (room := _room_for(cluster, use_gpu)) < workers.count:
+    if (room := room_for(cluster, use_gpu)) < workers.count:
         raise InputError(
             f"Training asks for {workers}, and the cluster has room for {room}. "
             "Lower compute.workers or change compute.gpus; if it scales up, raise compute.wait_for_nodes."
@@ -65,7 +65,7 @@ def training_workers(cluster: Cluster, compute: Compute) -> Workers:
     return workers
 
 
-def _room_for(cluster: Cluster, use_gpu: bool) -> int:
+def room_for(cluster: Cluster, use_gpu: bool) -> int:
     here = ray.get_runtime_context().get_node_id()
     nodes = [node for node in ray.nodes() if node["Alive"] and (node["NodeID"] == here or not cluster.one_node)]
     kinds = ("CPU", "GPU") if use_gpu else ("CPU",)
