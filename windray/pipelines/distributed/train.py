@@ -15,15 +15,16 @@ import ray.train.torch
 import torch
 from ray.train import Checkpoint, CheckpointConfig, FailureConfig, Result, RunConfig, ScalingConfig
 from ray.train.torch import TorchConfig, TorchTrainer
+from ray.train.v2._internal.exceptions import WorkerGroupStartupTimeoutError as StartupTimeout
 from torch.nn.parallel import DistributedDataParallel
 
 from windray.config import Config
 from windray.errors import InputError, WindrayError
 from windray.failures import Failure
 from windray.pipelines.distributed.cluster import Cluster, node_name, quieten_ray
-from windray.pipelines.distributed.nodes import training_workers
+from windray.pipelines.distributed.nodes import Workers, room_for, training_workers
 from windray.plugins import portable
-from windray.training import fit
+from windray.training import budget, fit
 from windray.training.fit import Files, FitTask, Trained, Worker
 from windray.training.loop import CPU, GPU_MEND, gpu_trouble
 from windray.workspace import checkpoints
@@ -36,14 +37,38 @@ def fit_networks(
     cluster: Cluster, config: Config, name: str, tasks: Mapping[str, FitTask], progress: Callable[[int], None]
 ) -> dict[str, Trained | Failure]:
     quieten_ray()
-    workspace, workers = Workspace.of(config), training_workers(cluster, config.compute)
-    filesystem, path = workspace.storage.for_arrow(workspace.path(checkpoints.CHECKPOINTS))
+    workers = training_workers(cluster, config.compute)
     cuda = workers.use_gpu and _gpus_work(cluster, config)
-    loop = partial(_on_each_worker, tasks, config.training.seed, workspace, name, fit.CHECKPOINT_SECONDS, cuda)
-    on_each_worker, retries = portable(loop), config.compute.retries
+    shares = {name: tasks}
+    if _worth_two_trainers(cluster, config, workers, tasks):
+        shares = {f"{name}/{half}": dict(list(tasks.items())[half::2]) for half in (0, 1)}
+    trainers = {own: _trainer(cluster, config, own, share, workers, cuda) for own, share in shares.items()}
+    with cluster.explained():
+        results = _followed(trainers, Workspace.of(config), progress)
+        files = {file: content for result in results for file, content in _files(result.checkpoint).items()}
+    outcomes = {model: fit.outcome(model, files) for model in tasks}
+    ranks = [rank for one in outcomes.values() if isinstance(one, Trained) for rank in one.ranks]
+    cluster.tasks_by_node.update(rank["node"] for rank in ranks)
+    return outcomes
+
+
+def _worth_two_trainers(cluster: Cluster, config: Config, workers: Workers, tasks: Mapping[str, FitTask]) -> bool:
+    """Whether a large fit has a second CPU for half of its networks. Each network ends the same either way."""
+    is_large = len(tasks) > 1 and sum(task.amount.nbytes for task in tasks.values()) > budget.POOL_BYTES
+    return is_large and not config.compute.workers and not workers.use_gpu and room_for(cluster, use_gpu=False) > 1
+
+
+def _trainer(
+    cluster: Cluster, config: Config, name: str, tasks: Mapping[str, FitTask], workers: Workers, cuda: bool
+) -> TorchTrainer:
+    workspace, retries = Workspace.of(config), config.compute.retries
+    filesystem, path = workspace.storage.for_arrow(workspace.path(checkpoints.CHECKPOINTS))
+    loop = portable(
+        partial(_on_each_worker, tasks, config.training.seed, workspace, name, fit.CHECKPOINT_SECONDS, cuda)
+    )
     starts = retries + math.ceil(config.compute.wait_for_nodes / A_START)  # by default, Ray would try for ever
-    trainer = TorchTrainer(
-        lambda: on_each_worker(),
+    return TorchTrainer(
+        lambda: loop(),
         torch_config=TorchConfig(backend="nccl" if cuda and torch.distributed.is_nccl_available() else "gloo"),
         scaling_config=ScalingConfig(
             num_workers=workers.count,
@@ -59,12 +84,6 @@ def fit_networks(
             failure_config=FailureConfig(max_failures=retries, controller_failure_limit=starts),
         ),
     )
-    with cluster.explained():
-        files = _files(_followed(trainer, workspace, name, progress).checkpoint)
-    outcomes = {model: fit.outcome(model, files) for model in tasks}
-    ranks = [rank for one in outcomes.values() if isinstance(one, Trained) for rank in one.ranks]
-    cluster.tasks_by_node.update(rank["node"] for rank in ranks)
-    return outcomes
 
 
 def _gpus_work(cluster: Cluster, config: Config) -> bool:
@@ -106,24 +125,26 @@ def _files(checkpoint: Checkpoint | None) -> Files:
         return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
-def _followed(trainer: TorchTrainer, workspace: Workspace, name: str, update: Callable[[int], None]) -> Result:
+def _followed(
+    trainers: Mapping[str, TorchTrainer], workspace: Workspace, update: Callable[[int], None]
+) -> list[Result]:
     """Fit, and show the workers' progress. On the main thread, Ray Train would take Ctrl-C for itself and exit 0."""
-    outcome: Future[Result] = Future()
+    outcomes = [Future[Result]() for _ in trainers]
 
-    def run() -> None:
+    def run(trainer: TorchTrainer, outcome: Future[Result]) -> None:
         try:
             outcome.set_result(trainer.fit())
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
-    while not wait([outcome], timeout=2).done:
+    for pair in zip(trainers.values(), outcomes, strict=True):
+        threading.Thread(target=run, args=pair, daemon=True).start()
+    while wait(outcomes, timeout=2).not_done:
         with suppress(WindrayError):
-            if progress := checkpoints.read_progress(workspace, name):
-                update(progress.epochs)
-    if type(getattr(outcome.exception(), "controller_failure", None)).__name__ == "WorkerGroupStartupTimeoutError":
+            update(sum(one.epochs for name in trainers if (one := checkpoints.read_progress(workspace, name))))
+    if any(isinstance(getattr(one.exception(), "controller_failure", 0), StartupTimeout) for one in outcomes):
         raise WindrayError(
             "Training's workers did not start: other work holds the cluster's CPUs or GPUs, or a node has gone. "
             "Train again later, or raise compute.wait_for_nodes."
         )
-    return outcome.result()
+    return [outcome.result() for outcome in outcomes]
