@@ -1,5 +1,6 @@
 """Plans on Ray Data: a read task for each group of turbines, then a named `map_batches` for each step."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -10,7 +11,7 @@ import ray
 from ray.data import DataContext, Dataset, Datasource, ReadTask
 from ray.data.block import BlockMetadata
 
-from windray.pipelines.distributed.cluster import name_of, node_name, quieten_ray
+from windray.pipelines.distributed.cluster import Cluster, name_of, quieten_ray
 from windray.pipelines.executor import Blocks, Shards, Step
 from windray.plugins import portable
 
@@ -37,6 +38,10 @@ class StoredBlocks(Sequence[pa.Table]):
     """A materialised Dataset's blocks in the object store. Any worker can be handed them, and fetches what it reads."""
 
     references: list[Any]
+    dataset: Dataset | None = None  # for further plans. Making it again from the references would fetch each block
+
+    def __reduce__(self) -> tuple[type, tuple[list[Any]]]:
+        return StoredBlocks, (self.references,)
 
     def __len__(self) -> int:
         return len(self.references)
@@ -60,26 +65,23 @@ def plan(name: str, source: Shards | Blocks, steps: Sequence[Step], placement: d
         dataset = ray.data.read_datasource(turbines, override_num_blocks=len(source.groups), **placement)
     else:
         assert isinstance(source, StoredBlocks)
-        steps = _stored(steps)
-        dataset = ray.data.from_arrow_refs(source.references)
+        assert source.dataset is not None
+        dataset, steps = source.dataset, _stored(steps)
     for step in steps:
         dataset = dataset.map_batches(step, batch_size=None, batch_format="pyarrow", **placement)
     dataset.set_name(name)
     return dataset
 
 
-def blocks_of(dataset: Dataset) -> Iterator[pa.Table]:
-    return iter(dataset.iter_batches(batch_size=None, batch_format="pyarrow", prefetch_batches=0))
-
-
-def note_node(block: pa.Table) -> pa.Table:
-    """A plan's last step, which says for the run's record where the block was made."""
-    own = [name for name in block.column_names if name != "node"]
-    return block.select(own).append_column("node", pa.repeat(node_name(), len(block)))
-
-
-def node_of(block: pa.Table) -> str:
-    return block["node"][0].as_py()
+def references_of(dataset: Dataset, cluster: Cluster) -> Iterator[Any]:
+    """Each block's reference, once it is made. The run's record gains where that was, and then Ray's statistics."""
+    made_on = Counter[str]()
+    for bundle in dataset.iter_internal_ref_bundles():
+        made_on.update(one.exec_stats.node_id for one in bundle.metadata if one.exec_stats)
+        yield from bundle.block_refs
+    hosts = {node["NodeID"]: node["NodeManagerHostname"] for node in ray.nodes()}
+    cluster.tasks_by_node.update({f"{hosts[node]}/{node[:8]}": count for node, count in made_on.items()})
+    cluster.log("ray-data.txt", f"# {dataset.name}\n{dataset.stats()}")
 
 
 def _stored(functions: Sequence[Callable[[Any], pa.Table]]) -> list[Callable[[Any], pa.Table]]:

@@ -44,27 +44,20 @@ class RayExecutor:
                 yield result
 
     def stream(self, name: str, source: Shards | Blocks, *steps: Step) -> Iterator[pa.Table]:
-        from windray.pipelines.distributed.data import blocks_of, node_of, note_node, plan
+        from windray.pipelines.distributed.data import plan, references_of
 
         with self.cluster.explained():
-            dataset = plan(name, source, [*steps, note_node], self.cluster.placement)
-            for block in blocks_of(dataset):
-                self.cluster.tasks_by_node[node_of(block)] += 1
-                yield block
-            self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
+            yield from map(ray.get, references_of(plan(name, source, steps, self.cluster.placement), self.cluster))
 
     def keep(self, name: str, source: Shards | Blocks, *steps: Step) -> Blocks:
         if "ray.data" not in sys.modules:  # all workers are idle while the driver imports it
             self.warm_up(FOR_PLANS, self.cpus)
             import_all(["ray.data"])
-        from windray.pipelines.distributed.data import StoredBlocks, node_of, note_node, plan
+        from windray.pipelines.distributed.data import StoredBlocks, plan, references_of
 
         with self.cluster.explained():
-            dataset = plan(name, source, [*steps, note_node], self.cluster.placement).materialize()
-            self.cluster.log("ray-data.txt", f"# {name}\n{dataset.stats()}")
-            references, ask = dataset.to_arrow_refs(), ray.remote(node_of).options(**self.cluster.placement)
-            self.cluster.tasks_by_node.update(ray.get(list(map(ask.remote, references))))
-            return StoredBlocks(references)
+            dataset = plan(name, source, steps, self.cluster.placement).materialize()
+            return StoredBlocks(list(references_of(dataset, self.cluster)), dataset)
 
     def workers(self) -> str:
         return str(training_workers(self.cluster, self.config.compute))
