@@ -83,8 +83,8 @@ class Training(Archive, Protocol):
     def summaries(self) -> pl.DataFrame:
         """What the detector's `summarise` gives for each of these days, with `farm` and `turbine`."""
 
-    def readings(self, turbines: Sequence[TurbineId], first: date, last: date) -> pl.DataFrame:
-        """The daily means that `evidence` gives without any model, so no network runs."""
+    def readings(self, first: date, last: date) -> pl.DataFrame:
+        """Every turbine's daily means on some of these days, as `evidence` gives them without any model."""
 
 
 @dataclass(frozen=True)

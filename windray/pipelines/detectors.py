@@ -23,10 +23,12 @@ from windray.features.planted_faults import PlantedFault
 from windray.features.splits import Split
 from windray.features.summaries import Summaries
 from windray.models.version import ModelVersion
+from windray.pipelines.executor import Blocks
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.pipelines.scoring.plan import replay
 from windray.pipelines.scoring.shards import Job
+from windray.pipelines.scoring.summaries import DailyTables
 from windray.report import trends
 from windray.tables import TurbineId
 
@@ -80,6 +82,7 @@ class TrainingDays(VersionArchive):
 
     split: Split
     outages: Survey | None
+    cleaned: Blocks  # every turbine on all these days
     learner: tuple[str, Detector] | None = None
     keeps_trends: bool = False  # whether the models' daily means are stored, so that charts begin with a past
     only: str | None = None  # the one model whose evidence counts, if not all
@@ -98,13 +101,15 @@ class TrainingDays(VersionArchive):
 
     def summaries(self) -> pl.DataFrame:
         assert self.learner
-        job = replace(self.job, version=replace(self.version, files={}), detectors=dict([self.learner]))
-        found = replay(self.run, job, self.coverages, self.split.start.date(), (self.split.end - DAY).date())
+        found = self._without_models(self.split.start.date(), (self.split.end - DAY).date(), dict([self.learner]))
         return found.by_detector.get(self.learner[0], pl.DataFrame())
 
-    def readings(self, turbines: Sequence[TurbineId], first: date, last: date) -> pl.DataFrame:
-        job = replace(self.job, version=replace(self.version, files={}))
-        return VersionArchive(self.run, job, self.coverages).evidence(turbines, first, last).means
+    def readings(self, first: date, last: date) -> pl.DataFrame:
+        return self._without_models(first, last, {}).means
+
+    def _without_models(self, first: date, last: date, detectors: Mapping[str, Detector]) -> DailyTables:
+        job = replace(self.job, version=replace(self.version, files={}), detectors=detectors)
+        return replay(self.run, job, self.coverages, first, last, self.cleaned)
 
 
 def ready_to_learn(run: Run, version: ModelVersion) -> Lineup:

@@ -10,12 +10,14 @@ import polars as pl
 import torch
 
 from windray.archive.ledger import Ledger, TurbineCoverage
-from windray.archive.loader import Loader, clean
+from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
+from windray.config import DAY
 from windray.errors import CannotTrain, InputError
 from windray.failures import Failure, or_failure
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.splits import Split
+from windray.features.turbine import days_between
 from windray.features.turbine_types import type_limits
 from windray.models.interface import Inventory, Model
 from windray.models.registry import build_model, in_order, plugin_code
@@ -24,9 +26,10 @@ from windray.models.settings import Settings
 from windray.models.version import ModelVersion
 from windray.pipelines import outages
 from windray.pipelines.detectors import TrainingDays
-from windray.pipelines.executor import Blocks, Shards, Step
+from windray.pipelines.executor import Blocks, Step
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.pipelines.scoring.plan import plan
 from windray.pipelines.scoring.shards import Job
 from windray.training import examples
 from windray.training.digests import digest, inputs_digest
@@ -69,7 +72,8 @@ class Fitting:
     def training_days(self) -> TrainingDays:
         """The training days with the models that have been fitted, as the detectors learn from them."""
         version = replace(self.version, files={name: self.version.files[name] for name in self.fitted})
-        return TrainingDays(self.run, Job(self.loader, version, self.run.id), self.turbines, self.split, self.outages)
+        job = Job(self.loader, version, self.run.id)
+        return TrainingDays(self.run, job, self.turbines, self.split, self.outages, self.cleaned)
 
     def fit(self, settings: Mapping[str, Settings | Failure]) -> None:
         """Fit these models and those that they need. One that cannot be fitted is named, and left out."""
@@ -142,10 +146,13 @@ class Fitting:
         """A block for each group of neighbours, in random order so that any stretch of blocks is a fair sample."""
         groups = self.run.in_groups(self.turbines)
         order = np.random.default_rng(self.run.config.training.seed).permutation(len(groups))
-        reading = partial(self.loader.read, start=self.split.start, end=self.split.end)
-        shards = Shards([[groups[index]] for index in order], reading)
+        job, days = (
+            Job(self.loader, self.version, self.run.id),
+            days_between(self.split.start.date(), (self.split.end - DAY).date()),
+        )
+        _, shards, clean, _ = plan(job, days, [[groups[index]] for index in order])
         with self.run.step("clean", "Cleaning"):
-            return self.run.executor.keep("cleaned", shards, partial(clean, self.loader, self.version.limits))
+            return self.run.executor.keep("cleaned", shards, clean)
 
     def _steps(self, model: Model[Any, Any]) -> list[Step]:
         if hasattr(model, "sentences"):

@@ -31,7 +31,7 @@ class Peers(Detector):
 
     def fit(self, training: Training) -> Norms:
         start, end = training.split.start.date(), training.split.end.date()
-        means = training.readings(training.turbines, max(start, end - self.settings.training_days * DAY), end - DAY)
+        means = training.readings(max(start, end - self.settings.training_days * DAY), end - DAY)
         records = known_at(training.maintenance.sort("start"), training.split.end)
         norms = learn(means, records, self.config, self.settings)
         if lacking := set(measures_of(self.config)) - {one.measure for one in norms.normals}:

@@ -7,7 +7,7 @@ from functools import partial
 from windray.archive.ledger import TurbineCoverage
 from windray.archive.loader import clean
 from windray.features.turbine import days_between, midnight
-from windray.pipelines.executor import Shards, Step
+from windray.pipelines.executor import Blocks, Shards, Step
 from windray.pipelines.run import Run
 from windray.pipelines.scoring.shards import Job, evidence, read_shard
 from windray.pipelines.scoring.summaries import DailyTables, Gathered
@@ -42,13 +42,17 @@ def shard(run: Run, parts: Sequence[Sequence[TurbineCoverage]], days: int) -> li
     return sharded
 
 
-def replay(run: Run, job: Job, turbines: Sequence[TurbineCoverage], first: date, last: date) -> DailyTables:
-    """These turbines' daily tables, on the driver."""
+def replay(
+    run: Run, job: Job, turbines: Sequence[TurbineCoverage], first: date, last: date, cleaned: Blocks = ()
+) -> DailyTables:
+    """These turbines' daily tables, on the driver. If their rows are `cleaned` already, the archive is not read."""
     days, blocks = days_between(first, last), []
     run.expect(turbine_days=len(turbines) * len(days))
     (shards,) = shard(run, [turbines], len(days))
-    with run.step("evidence", f"Scoring {counted(len(turbines), 'turbine')}, {first} to {last}", len(shards)) as update:
-        for block in run.executor.stream(*plan(job, days, shards)):
+    name, source, cleaning, scoring = plan(job, days, shards)
+    label = f"Scoring {counted(len(turbines), 'turbine')}, {first} to {last}"
+    with run.step("evidence", label, len(cleaned or shards)) as update:
+        for block in run.executor.stream(name, cleaned or source, *([scoring] if cleaned else [cleaning, scoring])):
             blocks.append(block)
             update(len(blocks))
     gathered = Gathered.of(blocks)
