@@ -51,15 +51,14 @@ def corpus(model: Any, block: pa.Table) -> pa.Table:
 
 
 def prepare(model: Model[Any, Any], split: Split, examples: Sequence[pa.Table]) -> Prepared:
-    sizes = [(len(one), one.nbytes) for one in ExampleStream(examples, "fit")]
-    amount, size, failures = Amount(*map(sum, zip(*sizes, strict=True))), 0, dict[str, str]()
+    sizes, size, failures = list[tuple[int, int]](), 0, dict[str, str]()
     for block in examples:
+        sizes += [(len(one), one.nbytes) for one in ExampleStream([block], "fit")]
         named = zip(blocks.turbine_ids(block), block["failure"].to_pylist(), strict=True)
         size, failures = size + block.nbytes, failures | {str(turbine): why for turbine, why in named if why}
     none = Failure.of(CannotTrain(f"examples in the fitted days, before {split.held_out_from.date()}"))
-    return Prepared(
-        or_failure(model.prepare, ExampleStream(examples, "fit")) if sizes else none, amount, size, failures
-    )
+    learned = or_failure(model.prepare, ExampleStream(examples, "fit")) if sizes else none
+    return Prepared(learned, Amount(*map(sum, zip(*sizes, strict=True))), size, failures)
 
 
 def finish(task: FitTask, weights: bytes, version: ModelVersion) -> tuple[dict[str, bytes], list[str]]:

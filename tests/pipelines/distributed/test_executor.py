@@ -4,6 +4,7 @@ import json
 import shutil
 import threading
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import timedelta
 
 import psutil
@@ -23,8 +24,9 @@ from windray.pipelines.distributed.data import StoredBlocks
 from windray.pipelines.executor import Shards
 from windray.pipelines.run import Run
 from windray.testing.models import fleet
-from windray.training import fit
+from windray.training import budget, fit
 from windray.training.batches import examples_of
+from windray.training.budget import Amount
 from windray.training.fit import FitTask
 from windray.training.loop import Training
 
@@ -139,6 +141,18 @@ def test_two_workers_with_unequal_shards_end_every_network_with_the_same_weights
         assert len(outcome.ranks) == 2, name
         assert outcome.ranks[0]["weights"] == outcome.ranks[1]["weights"], name
         assert outcome.epochs[-1].loss < outcome.epochs[0].loss, name
+
+
+@pytest.mark.slow
+def test_a_large_fit_is_shared_by_two_trainers_and_each_network_ends_as_it_would_alone(config):
+    large = Amount(nbytes=budget.POOL_BYTES)
+    tasks = {name: replace(task(name, epochs=2, steps=15), amount=large) for name in ("nbm", "mstfan", "secnn")}
+    outcomes = fit_on(config, None, tasks)
+    assert len(list(config.parent.glob("workspace/checkpoints/test/*/progress.json"))) == 2
+    for name, taught in tasks.items():
+        alone = Training(taught.model, taught.learned, seed=0, amount=large)
+        list(alone.epochs(ExampleStream(taught.examples, "fit"), ExampleStream(taught.examples, "held_out")))
+        assert weights_to_bytes(alone.best()) == outcomes[name].weights, name
 
 
 @pytest.mark.slow
