@@ -1,6 +1,6 @@
 """A turbine-day's evidence and operation in a few numbers, so that a whole farm's fit in one process."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -33,6 +33,10 @@ DAILY_MEANS = pl.Schema(
     }
 )
 
+# A fleet's months of daily means take a third of the memory with their names in this form.
+COMPACT_MEANS = pl.Schema({name: pl.Categorical() if kind == pl.String else kind for name, kind in DAILY_MEANS.items()})
+ROWS_A_PIECE = 100_000
+
 CONDITIONS = pl.Schema(
     KEY
     | {
@@ -49,13 +53,13 @@ CONDITIONS = pl.Schema(
 
 @dataclass(frozen=True)
 class Summaries:
-    means: pl.DataFrame
+    means: pl.DataFrame  # DAILY_MEANS or COMPACT_MEANS
     conditions: pl.DataFrame
 
     @classmethod
     def joined(cls, parts: Sequence["Summaries"]) -> "Summaries":
         return cls(
-            pl.concat([DAILY_MEANS.to_frame(), *(part.means for part in parts)], rechunk=True),
+            pl.concat([COMPACT_MEANS.to_frame(), *(part.means.cast(COMPACT_MEANS) for part in parts)]),
             pl.concat([CONDITIONS.to_frame(), *(part.conditions for part in parts)], rechunk=True),
         )
 
@@ -69,8 +73,19 @@ class Summaries:
 
     def replaced(self, others: "Summaries") -> "Summaries":
         """These summaries, with the others' in place of their own on each turbine-day that the others have."""
-        kept = (one.join(others.conditions, KEY.names(), how="anti") for one in (self.means, self.conditions))
+        keys = others.conditions.select(KEY.names())
+        kept = (
+            one.join(keys.cast(one.select(KEY.names()).schema), KEY.names(), how="anti")
+            for one in (self.means, self.conditions)
+        )
         return Summaries.joined([Summaries(*kept), others])
+
+    def pieces(self) -> Iterator[pl.DataFrame]:
+        """The means with their names as text, some rows at a time."""
+        return (rows.cast({pl.Categorical: pl.String}) for rows in self.means.iter_slices(ROWS_A_PIECE))
+
+    def of_farms(self, farms: Collection[str]) -> "Summaries":
+        return Summaries(*(one.filter(pl.col("farm").is_in(farms)) for one in (self.means, self.conditions)))
 
     def before(self, day: date) -> "Summaries":
         return Summaries(self.means.filter(pl.col("day") < day), self.conditions.filter(pl.col("day") < day))

@@ -28,7 +28,8 @@ def by_first_model(rows: pl.DataFrame, *key: str) -> pl.DataFrame:
 
 def store_past(workspace: Workspace, residuals: pl.DataFrame) -> None:
     """Store the training days, so that charts begin with a past. A night may be writing, so no file is changed."""
-    FILES.store_new_months(workspace, _rows(residuals))
+    for month in residuals["day"].dt.month_start().unique():
+        FILES.store_new_months(workspace, _rows(residuals.filter(pl.col("day").dt.month_start() == month)))
 
 
 def store(workspace: Workspace, residuals: pl.DataFrame, first: date) -> None:

@@ -19,7 +19,7 @@ from windray.detectors.drift.training import calibration_days, planted
 from windray.detectors.replay import WHOLE, Replay, Variant, Variants
 from windray.detectors.training import Backtest
 from windray.features.planted_faults import FAMILIES, OF_SENSORS, PlantedFault, draw_faults, with_planted_repairs
-from windray.features.summaries import ALARM_LOG, Summaries
+from windray.features.summaries import ALARM_LOG, DAILY_MEANS, Summaries
 from windray.features.turbine import known_at, midnight
 from windray.workspace.layout import DamagedError, Workspace
 
@@ -84,7 +84,7 @@ class Evidence:
 
     def write(self, workspace: Workspace, folder: str) -> None:
         for prefix, one in zip(_prefixes(folder, self.contents), [self.summaries, *self.changed], strict=True):
-            workspace.write_frame(f"{prefix}levels.parquet", one.means)
+            workspace.write_frame(f"{prefix}levels.parquet", one.means.cast(DAILY_MEANS))
             workspace.write_frame(f"{prefix}conditions.parquet", one.conditions)
         workspace.write(f"{folder}/evidence.json", self.contents.model_dump_json().encode())
 

@@ -138,7 +138,9 @@ class Estimator:
         """The trace with these faults planted, for the farms that have one."""
         farms, first = {one.turbine.farm for one in faults}, min(one.start.date() for one in faults)
         turbines = [one for one in self.history.turbines if one.farm in farms]
-        return Draw(faults, self._traced(scales, self.days.summaries.replaced(changed), turbines, first))
+        return Draw(
+            faults, self._traced(scales, self.days.summaries.of_farms(farms).replaced(changed), turbines, first)
+        )
 
     def _unscaled(self) -> Scales:
         """Scales with sigmas of 1, and with offsets from before the calibration days, as a night's will be."""
@@ -225,7 +227,8 @@ class Estimator:
 def _channels(summaries: Summaries, config: Config, models: Sequence[str]) -> list[Channel]:
     """The channels that the summaries hold and those of the components' alarm codes, in the order of the models."""
     order = [*models, ALARM_LOG, READINGS]
-    seen = summaries.means.group_by("model", "subject").agg(pl.col("residual").any())
+    named = summaries.means.lazy().group_by("model", "subject").agg(pl.col("residual").any())
+    seen = named.collect(engine="streaming")
     channels = {Channel(*row) for row in seen.iter_rows() if row[0] in order}
     if config.sources.alarms:
         channels |= {

@@ -82,10 +82,11 @@ class History:
         # For a turbine that ran, no row from a classifier or the alarm log means 0, not unknown.
         means[(kinds[1] > 0)[..., None] & self.classifier] = 0
         enough = ~pl.col("residual") | (pl.col("hours") >= settings.fewest_hours)
-        found = self._placed(summaries.means.filter(enough).select(*STORED.names()[:4], "day", "level", "hours"))
-        found = found.join(index, "day")
-        at = found["index"], found["row"], found["column"]
-        means[at], hours[at] = found["level"], found["hours"]
+        for rows in summaries.pieces():
+            found = self._placed(rows.filter(enough).select(*STORED.names()[:4], "day", "level", "hours"))
+            found = found.join(index, "day")
+            at = found["index"], found["row"], found["column"]
+            means[at], hours[at] = found["level"], found["hours"]
 
         models, subjects = (np.array([channel[part] for channel in self.channels], str) for part in (0, 1))
         troubled = conditions.filter((pl.col("broken").list.len() > 0) | (pl.col("failed_models").list.len() > 0))

@@ -19,6 +19,8 @@ from windray.features.planted_faults import PlantedFault
 from windray.features.summaries import Summaries
 from windray.features.turbine import days_between
 
+DAYS_AT_ONCE = 16
+
 
 @dataclass(frozen=True)
 class Trace(Stretch):
@@ -42,7 +44,7 @@ class Trace(Stretch):
             else:
                 readings.append(attrgetter(*kept)(monitor.read(day, today)))
         arrays = dict(zip(kept, map(np.array, zip(*readings, strict=True)), strict=True))
-        features = monitor.pooling.features(arrays["z_scores"], arrays["own_share"])
+        features = _features(monitor.pooling, arrays["z_scores"], arrays["own_share"])
         return cls(days[-len(readings) :], monitor.logbook, features=features, **arrays)
 
     def replay(self, calibration: Calibration) -> Replay:
@@ -53,7 +55,13 @@ class Trace(Stretch):
 
     def pooled(self, pooling: Pooling) -> "Trace":
         """The same days with the features of another pooling, such as one that has only some models."""
-        return replace(self, features=pooling.features(self.z_scores, self.own_share))
+        return replace(self, features=_features(pooling, self.z_scores, self.own_share))
+
+
+def _features(pooling: Pooling, z_scores: np.ndarray, own_share: np.ndarray) -> np.ndarray:
+    """Some days at a time, since pooling takes many times the memory of its result."""
+    parts = (np.array_split(one, -(-len(one) // DAYS_AT_ONCE)) for one in (z_scores, own_share))
+    return np.concatenate(list(map(pooling.features, *parts)))
 
 
 class Draw(NamedTuple):

@@ -6,6 +6,7 @@ from functools import partial
 
 from windray.archive.ledger import TurbineCoverage
 from windray.archive.loader import clean
+from windray.features.summaries import COMPACT_MEANS
 from windray.features.turbine import days_between, midnight
 from windray.pipelines.executor import Blocks, Shards, Step
 from windray.pipelines.run import Run
@@ -55,7 +56,7 @@ def replay(
         for block in run.executor.stream(name, cleaned or source, *([scoring] if cleaned else [cleaning, scoring])):
             blocks.append(block)
             update(len(blocks))
-    gathered = Gathered.of(blocks)
+    gathered = Gathered.of(blocks, COMPACT_MEANS)
     for what, why in gathered.failures.items():
         run.fail(what, why)
     return gathered.tables

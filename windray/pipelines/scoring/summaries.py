@@ -62,22 +62,23 @@ class Gathered:
     failures: dict[str, str]
 
     def block(self) -> pa.Table:
+        """The tables as Parquet, which stores each name once."""
         own = [(name, parquet_bytes(rows, quickly=True)) for name, rows in self.tables.by_detector.items()]
-        columns = {name: blocks.nest([vars(self.tables)[name]]) for name in TABLES}
+        columns = {name: [parquet_bytes(vars(self.tables)[name], quickly=True)] for name in TABLES}
         counts = {"flags": [json.dumps(self.flags)], "failures": [json.dumps(self.failures)]}
         return pa.table(columns | counts | {"by_detector": pa.array([own], blocks.ARRAYS)})
 
     @classmethod
-    def of(cls, shards: Iterable[pa.Table]) -> "Gathered":
+    def of(cls, shards: Iterable[pa.Table], means: pl.Schema = DAILY_MEANS) -> "Gathered":
         shared, own = defaultdict[str, list[pl.DataFrame]](list), defaultdict[str, list[pl.DataFrame]](list)
         flags, failures = Counter[str](), dict[str, str]()
         for block in shards:
             for name in TABLES:
-                shared[name] += blocks.unnest(block[name])
+                shared[name].append(pl.read_parquet(block[name][0].as_py()).cast(means if name == "means" else {}))
             for name, content in block["by_detector"][0].as_py():
                 own[name].append(pl.read_parquet(content))
             flags.update(json.loads(block["flags"][0].as_py()))
             failures |= json.loads(block["failures"][0].as_py())
         by_detector = {name: pl.concat(parts, how="diagonal_relaxed") for name, parts in own.items()}
-        joined = {name: pl.concat(parts, rechunk=True) for name, parts in shared.items()}
+        joined = {name: pl.concat(parts) for name, parts in shared.items()}
         return cls(DailyTables(**joined, by_detector=by_detector), flags, failures)
