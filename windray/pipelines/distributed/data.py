@@ -77,7 +77,7 @@ def references_of(dataset: Dataset, cluster: Cluster) -> Iterator[Any]:
     """Each block's reference, once it is made. The run's record gains where that was, and then Ray's statistics."""
     made_on = Counter[str]()
     for bundle in dataset.iter_internal_ref_bundles():
-        made_on.update(one.exec_stats.node_id for one in bundle.metadata if one.exec_stats)
+        made_on.update(one.node_id for one in bundle.metadata)
         yield from bundle.block_refs
     hosts = {node["NodeID"]: node["NodeManagerHostname"] for node in ray.nodes()}
     cluster.tasks_by_node.update({f"{hosts[node]}/{node[:8]}": count for node, count in made_on.items()})
