@@ -64,7 +64,7 @@ def held_out_batches(
     model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], size: int, seed: int, pool_count: int = 1
 ) -> list[Batch]:
     """One fixed sample of batches from all the turbines, so that epochs are compared on the same examples."""
-    rng, wanted = np.random.default_rng(seed), max(8, model.settings.steps // 3)
+    rng, wanted = np.random.default_rng(seed), max(8, model.settings.steps // 10)
     drawn = (islice(model.batches(pool, learned, size, rng), -(-wanted // pool_count)) for pool, _ in pools(turbines))
     return [compact(batch) for batches in drawn for batch in batches]
 
