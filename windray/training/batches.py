@@ -61,12 +61,12 @@ def training_batches(
 
 
 def held_out_batches(
-    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], size: int, seed: int, pool_count: int = 1
+    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], steps: int, seed: int
 ) -> list[Batch]:
-    """One fixed sample of batches from all the turbines, so that epochs are compared on the same examples."""
-    rng, wanted = np.random.default_rng(seed), max(8, model.settings.steps // 10)
-    drawn = (islice(model.batches(pool, learned, size, rng), -(-wanted // pool_count)) for pool, _ in pools(turbines))
-    return [compact(batch) for batches in drawn for batch in batches]
+    """One fixed sample from all the turbines, on which epochs of `steps` are compared: a batch for each ten steps."""
+    rng, size, wanted = np.random.default_rng(seed), model.settings.batch_size, max(8, steps // 10)
+    drawn = [list(map(compact, islice(model.batches(pool, learned, size, rng), wanted))) for pool, _ in pools(turbines)]
+    return [batch for batches in drawn for batch in batches[: -(-wanted // len(drawn))]]
 
 
 def one_ahead(batches: Iterable[Batch], send: Callable[[torch.Tensor], torch.Tensor]) -> Iterator[Batch]:
