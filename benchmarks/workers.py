@@ -23,7 +23,8 @@ SHARDS, SEEDS = (slice(0, 9), slice(9, None)), range(3)
 
 def held_out_loss(model: Model[Any, Any], learned: Any, network: nn.Module, held_out: list[Examples]) -> float:
     with torch.no_grad():
-        return float(np.mean([model.loss(network, one) for one in held_out_batches(model, learned, held_out, 512, 0)]))
+        batches = held_out_batches(model, learned, held_out, size=512, seed=0, steps=330)
+        return float(np.mean([model.loss(network, one) for one in batches]))
 
 
 @click.command()

@@ -8,13 +8,16 @@ import yaml
 
 from tests.fleets import LAST, UNTIL, amend, change_scada, last_record, scores, table
 from windray.config import load_types
+from windray.features.blocks import ExampleStream
 from windray.features.turbine import midnight
-from windray.models.registry import MODELS
+from windray.models.registry import MODELS, build_model
+from windray.models.sections import settings_of
 from windray.pipelines.fitting import Fitting
 from windray.pipelines.ingest import ingest
 from windray.pipelines.run import Run
 from windray.pipelines.tune import Budget, measure_finalists
 from windray.report.sweep import trial_table
+from windray.training import budget
 from windray.training.days import training_days
 from windray.workspace.sweeps import Sweep, Trial
 
@@ -126,6 +129,22 @@ def test_a_backtest_catches_planted_faults_and_leaves_production_alone(cli, conf
     assert whole["planted_caught"] >= 3
     assert "backtest.html" in said
     assert table(config, f"{folder}/conditions.parquet")["day"].max() == LAST
+
+
+def test_a_large_fleet_is_fitted_on_whole_and_only_a_model_that_allows_it_is_checked_on_a_sample(config, monkeypatch):
+    monkeypatch.setattr(budget, "HELD_OUT_TURBINE_DAYS", 14)  # of one turbine
+    with Run("train", load_types(config), None).recorded() as run:
+        with run.locked():
+            ledger = ingest(run)
+        fitting = Fitting(run, ledger, training_days(run.config, ledger, UNTIL))
+        models = {name: build_model(name, settings_of(run.config, name), run.config) for name in ("nbm", "mstfan")}
+        tasks = fitting.prepare(models)
+    fit, held_out = (
+        {name: len(list(ExampleStream(task.examples, part))) for name, task in tasks.items()}
+        for part in ("fit", "held_out")
+    )
+    assert fit["nbm"] == fit["mstfan"] > 1
+    assert held_out["nbm"] == 1 < held_out["mstfan"]
 
 
 @pytest.mark.slow

@@ -88,6 +88,8 @@ class Model(ABC, Generic[SettingsT, LearnedT]):
     shard_by_example: ClassVar[bool] = False
     # Pairs grow with the square of the cases at hand, so each worker draws whole batches from all the examples.
     learns_from_pairs: ClassVar[bool] = False
+    # Whether a large fleet's held-out examples may come from a sample of its turbines.
+    samples_held_out: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         """Take `settings_type` and `learned_type` from the brackets of the base class, unless the class sets them."""

@@ -31,7 +31,7 @@ from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.pipelines.scoring.plan import plan
 from windray.pipelines.scoring.shards import Job
-from windray.training import examples
+from windray.training import budget, examples
 from windray.training.digests import digest, inputs_digest
 from windray.training.fit import FitTask, Trained
 from windray.training.loop import GPU_MEND
@@ -61,6 +61,8 @@ class Fitting:
         self.recorded = self.loader.maintenance
         self.loader, self.outages = outages.label(run, self.loader, self.turbines, split)
         self.version = ModelVersion(run.id, run.config, limits)
+        groups = run.in_groups(self.turbines)  # in random order, so that any stretch of them is a fair sample
+        self.groups = [groups[at] for at in np.random.default_rng(run.config.training.seed).permutation(len(groups))]
         self.cleaned = self._clean()
 
     @property
@@ -143,21 +145,21 @@ class Fitting:
         return [one for one, _ in found], limits, Inventory(len(found), frozenset(limits.signals), alarms, records)
 
     def _clean(self) -> Blocks:
-        """A block for each group of neighbours, in random order so that any stretch of blocks is a fair sample."""
-        groups = self.run.in_groups(self.turbines)
-        order = np.random.default_rng(self.run.config.training.seed).permutation(len(groups))
+        """A block for each group of neighbours."""
         job, days = (
             Job(self.loader, self.version, self.run.id),
             days_between(self.split.start.date(), (self.split.end - DAY).date()),
         )
-        _, shards, clean, _ = plan(job, days, [[groups[index]] for index in order])
+        _, shards, clean, _ = plan(job, days, [[group] for group in self.groups])
         with self.run.step("clean", "Cleaning"):
             return self.run.executor.keep("cleaned", shards, clean)
 
     def _steps(self, model: Model[Any, Any]) -> list[Step]:
         if hasattr(model, "sentences"):
             return [partial(examples.stoppages, model, self.split), partial(examples.corpus, model)]
-        return [partial(examples.windows, model, self.version, self.split)]
+        turbines = [one.id for group in self.groups for one in group] if model.samples_held_out else []
+        sampled = -(-budget.HELD_OUT_TURBINE_DAYS // (self.split.end - self.split.held_out_from).days)
+        return [partial(examples.windows, model, self.version, self.split, frozenset(turbines[sampled:]))]
 
     def _fit_networks(self, tasks: Mapping[str, FitTask]) -> dict[str, Trained]:
         settings = [task.model.settings for task in tasks.values()]

@@ -61,10 +61,10 @@ def training_batches(
 
 
 def held_out_batches(
-    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], steps: int, seed: int
+    model: "Model[Any, Any]", learned: Any, turbines: Iterable[Examples], size: int, seed: int, steps: int
 ) -> list[Batch]:
     """One fixed sample from all the turbines, on which epochs of `steps` are compared: a batch for each ten steps."""
-    rng, size, wanted = np.random.default_rng(seed), model.settings.batch_size, max(8, steps // 10)
+    rng, wanted = np.random.default_rng(seed), max(8, steps // 10)
     drawn = [list(map(compact, islice(model.batches(pool, learned, size, rng), wanted))) for pool, _ in pools(turbines)]
     return [batch for batches in drawn for batch in batches[: -(-wanted // len(drawn))]]
 

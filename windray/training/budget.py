@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 POOL_BYTES = 256 * 2**20  # of the examples that a worker shuffles together
+HELD_OUT_TURBINE_DAYS = 9000  # that are cut into examples, for a model that `samples_held_out`
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """From cleaned turbines to a model's examples and on to its stored files: what workers do before and after a fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from windray.features.windows import Examples
 from windray.models.interface import Fitted, Model
 from windray.models.serialising import from_files, network_from_bytes, to_files
 from windray.models.version import ModelVersion
+from windray.tables import TurbineId
 from windray.training.batches import examples_of
 from windray.training.budget import Amount
 from windray.training.fit import FitTask
@@ -32,10 +33,12 @@ class Prepared:
     failures: dict[str, str]  # by turbine
 
 
-def windows(model: Model[Any, Any], version: ModelVersion, split: Split, block: pa.Table) -> pa.Table:
-    """The step from cleaned turbines to a model's examples."""
+def windows(
+    model: Model[Any, Any], version: ModelVersion, split: Split, unsampled: Set[TurbineId], block: pa.Table
+) -> pa.Table:
+    """The step from cleaned turbines to a model's examples. The `unsampled` turbines give no held-out ones."""
     upstream = {name: version.fitted()[name] for name in model.needs}
-    return _examples(lambda turbine: examples_of(model, turbine, upstream), model.config, split, block)
+    return _examples(lambda turbine: examples_of(model, turbine, upstream), model.config, split, block, unsampled)
 
 
 def stoppages(model: Any, split: Split, block: pa.Table) -> pa.Table:
@@ -73,9 +76,16 @@ def finish(task: FitTask, weights: bytes, version: ModelVersion) -> tuple[dict[s
     return files, list(learned.remarks)
 
 
-def _examples(extract: Callable[[Turbine], Examples], config: Config, split: Split, block: pa.Table) -> pa.Table:
+def _examples(
+    extract: Callable[[Turbine], Examples],
+    config: Config,
+    split: Split,
+    block: pa.Table,
+    unsampled: Set[TurbineId] = frozenset(),
+) -> pa.Table:
     def both_parts(turbine: Turbine) -> list[Examples]:
-        parts = [extract(part) for part in split.cut(turbine)]
+        fit, held_out = split.cut(turbine)
+        parts = [fitted := extract(fit), fitted.take(slice(0)) if turbine.id in unsampled else extract(held_out)]
         if not all(one.columns for one in parts) or any(
             np.asarray(values).dtype.hasobject for one in parts for values in one.columns.values()
         ):

@@ -122,7 +122,9 @@ class Training:
         stream = self.objective.guarded(training_batches(model, self.learned, fit, size, rng, budget.steps_a_pool))
         # A resumed run passes over the batches that it has had, and so ends where an undisturbed one would.
         batches = self._prefetched(islice(stream, len(self.history) * budget.steps, None))
-        checks = self._on_all_ranks(lambda: held_out_batches(model, self.learned, held_out, budget.steps, self.seed))
+        checks = self._on_all_ranks(
+            lambda: held_out_batches(model, self.learned, held_out, settings.batch_size, self.seed, budget.steps)
+        )
         objective = distribute(self.objective) if distribute else self.objective
 
         while not self.finished:

@@ -48,6 +48,7 @@ class Ctsan(BatchedModel[CtsanSettings, CtsanLearned]):
     state_type = CtsanState
     needs = ("nbm",)
     shard_by_example = True
+    samples_held_out = True
     windows_at_once = 32
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:

@@ -36,6 +36,7 @@ class Nbm(RangeModel[NbmSettings, NbmLearned]):
     """Predicts each sensor from operating signals alone: given sensors too, it would predict the fault as well."""
 
     state_type = NbmState
+    samples_held_out = True
 
     def lookback(self, upstream: Mapping[str, Fitted[Any]]) -> timedelta:
         return self._length * self.config.cadence + self.settings.longest_gap + BRIDGED

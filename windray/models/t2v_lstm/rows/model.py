@@ -33,6 +33,7 @@ ROWS_FOR_LIMITS = 500_000
 class RowForm(BatchedModel[T2vLstmSettings, RowsLearned]):
     """Forecasts fault alarms. Its examples are stretches of a timeline, cut into windows once faults are known."""
 
+    samples_held_out = True
     windows_at_once = 128
 
     @property
