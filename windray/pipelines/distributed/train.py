@@ -15,7 +15,6 @@ import ray.train.torch
 import torch
 from ray.train import Checkpoint, CheckpointConfig, FailureConfig, Result, RunConfig, ScalingConfig
 from ray.train.torch import TorchConfig, TorchTrainer
-from ray.train.v2._internal.exceptions import WorkerGroupStartupTimeoutError as StartupTimeout
 from torch.nn.parallel import DistributedDataParallel
 
 from windray.config import Config
@@ -142,7 +141,8 @@ def _followed(
     while wait(outcomes, timeout=2).not_done:
         with suppress(WindrayError):
             update(sum(one.epochs for name in trainers if (one := checkpoints.read_progress(workspace, name))))
-    if any(isinstance(getattr(one.exception(), "controller_failure", 0), StartupTimeout) for one in outcomes):
+    causes = [type(getattr(one.exception(), "controller_failure", None)).__name__ for one in outcomes]
+    if "WorkerGroupStartupTimeoutError" in causes:  # Ray does not export that class
         raise WindrayError(
             "Training's workers did not start: other work holds the cluster's CPUs or GPUs, or a node has gone. "
             "Train again later, or raise compute.wait_for_nodes."
