@@ -80,7 +80,7 @@ def _trainer(
             storage_path=path,
             storage_filesystem=filesystem,
             checkpoint_config=CheckpointConfig(num_to_keep=1),
-            failure_config=FailureConfig(max_failures=retries, controller_failure_limit=starts),
+            failure_config=FailureConfig(max_failures=retries, controller_failure_limit=starts),  # type: ignore[call-arg]
         ),
     )
 
