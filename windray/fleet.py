@@ -25,6 +25,7 @@ from windray.errors import InputError
 from windray.pipelines import alerts, archive, commands, models, stops
 from windray.pipelines.arguments import Day, Names, as_day, as_days, as_month, as_names, as_time, at_least, chosen
 from windray.pipelines.compare import Comparison, YawResult, compare, yaw
+from windray.pipelines.deadline import Deadline
 from windray.pipelines.outcomes import AlertResult, IngestResult, RunResult, ScoreResult, TrackRecordResult, TrainResult
 from windray.pipelines.process import process_restored
 from windray.pipelines.progress import shown
@@ -37,17 +38,23 @@ from windray.report.stop_lists import stop_list
 from windray.tables import EVIDENCE, FINDINGS
 
 if TYPE_CHECKING:
+    from prometheus_client import CollectorRegistry
+
     from windray.pipelines.care import CareResult
     from windray.pipelines.init import Summary
+    from windray.pipelines.outcomes import TuneResult
     from windray.report.views import Views
 
 
 class Fleet:
-    """The turbines that one fleet.yaml describes, and their workspace.
+    """The turbines that one fleet.yaml describes, and their workspace. It does all that the commands do.
 
-    The config is by default the file that WINDRAY_CONFIG names, or ./fleet.yaml. `address` names a Ray cluster, `type`
-    narrows all work and tables to one turbine type, and `verbose` shows progress on stderr.
-    Days are UTC, and a period includes both its `start` and its `end`.
+    A day is ISO text, a `date`, or a `datetime`, which stands for its day in UTC. A period includes both its `start`
+    and its `end`. In the methods that return tables, `farm` and `turbine` take a name or a list. Reading tables,
+    `compare` and `yaw` load neither torch nor Ray.
+
+    One bad file or turbine raises nothing: the result's `status` is then 3, and its `failures` say why. A run that
+    fails raises `WindrayError`. A wrong config, export or argument raises `InputError`.
     """
 
     def __init__(
@@ -58,6 +65,13 @@ class Fleet:
         type: str | None = None,
         verbose: bool = False,
     ) -> None:
+        """`config` is by default the file that WINDRAY_CONFIG names, or ./fleet.yaml. It is read once, so make a new
+        `Fleet` after editing it.
+
+        `address` names a Ray cluster as HOST:PORT, in place of RAY_ADDRESS. `type` narrows all work and tables to one
+        turbine type. `verbose` shows progress and warnings on stderr. Otherwise they go to the logger `windray`, at
+        level INFO.
+        """
         self._setup = Setup.read(config, address or os.environ.get("RAY_ADDRESS") or None, type, verbose)
 
     def __repr__(self) -> str:
@@ -127,7 +141,11 @@ class Fleet:
     def train(
         self, until: Day | None = None, *, models: Names | None = None, promote: bool = False, tuned: bool = False
     ) -> TrainResult:
-        """Fit the models on the days before `until`, and publish a version. It goes live unless it is worse."""
+        """Fit the models on the days before `until`, and publish a version. It goes live unless it is worse.
+
+        `models` fits only those. `promote` skips the comparison with the live version. `tuned` takes the best settings
+        of each model's latest sweep.
+        """
         day = as_day(until)
         with self._setup.running("train") as run:
             return commands.train_fleet(run, day, chosen(models), promote, tuned)
@@ -141,15 +159,19 @@ class Fleet:
         minutes: float | None = None,
         gpus_per_trial: float | None = None,
         finalists: int = 3,
-    ) -> RunResult:
-        """Sweep one model's settings, or resume its sweep. `train(tuned=True)` uses the best."""
-        from windray.pipelines.tune import Budget, sweep
+    ) -> "TuneResult":
+        """Sweep one model's settings, or resume its sweep. `train(tuned=True)` uses the best.
+
+        It stops after `trials` trials or `minutes` minutes. The `finalists` with the lowest loss are compared on
+        planted faults.
+        """
+        from windray.pipelines.tune import Budget, tune_fleet
 
         at_least(1, trials=trials)
         at_least(0, minutes=minutes, gpus_per_trial=gpus_per_trial, finalists=finalists)
         day, budget = as_day(until), Budget(trials, minutes, gpus_per_trial, finalists)
         with self._setup.running("tune") as run:
-            return RunResult.of(run, run.each_type(lambda own: sweep(own, model, day, budget)))
+            return tune_fleet(run, model, day, budget)
 
     def backtest(
         self,
@@ -163,7 +185,10 @@ class Fleet:
         draws: int = 3,
         seed: int = 0,
     ) -> RunResult:
-        """Train before `until` and before each of the `origins`, replay the days up to `end`, and measure."""
+        """Train before `until` and before each of the `origins`, replay the days up to `end`, and measure.
+
+        `plant` also adds ramps to a copy of the data, `draws` times, and `catalogue` adds every family of faults.
+        """
         from windray.pipelines.backtest import backtest
 
         at_least(1, draws=draws)
@@ -178,7 +203,8 @@ class Fleet:
     ) -> ScoreResult:
         """Ingest, then score and publish a period or one `day`: by default yesterday and any days still due.
 
-        `as_of` scores a day up to that time, and publishes nothing.
+        `as_of` scores a day up to that time, and publishes nothing. Otherwise it sends the config's messages, also when
+        it fails.
         """
         if sum(map(bool, (day, start or end, as_of))) > 1 or (end and not start):
             raise InputError("Give one of `day`, `start` with or without `end`, and `as_of`.")
@@ -219,7 +245,10 @@ class Fleet:
     def evidence(
         self, start: Day | None = None, end: Day | None = None, farm: Names | None = None, turbine: Names | None = None
     ) -> pl.DataFrame:
-        """What the models measured and expected, row by row, in the runs that made the published scores."""
+        """What the models measured and expected, row by row, in the runs that made the published scores.
+
+        It is large, so name some days or turbines.
+        """
         return self._query(start, end, farm, turbine).run_table("evidence", EVIDENCE)
 
     def readings(
@@ -235,7 +264,12 @@ class Fleet:
         return self._query(start, end, farm, turbine).alerts(alerts.open_then_closed(self._register()))
 
     def predict(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The evidence that the live models give for these rows, such as edited `readings`. It stores nothing."""
+        """The evidence that the live models give for these rows, such as edited `readings`. It stores nothing.
+
+        The rows replace each turbine's archived ones, from its first row to its last. A signal that they lack, the
+        hours before them, the neighbours and the alarms come from the archive. They are cleaned as at night, so a model
+        says nothing of a row that is impossible or off the power curve.
+        """
         from windray.pipelines.predict import predict
 
         with process_restored():
@@ -357,7 +391,8 @@ class Fleet:
     ) -> AlertResult:
         """Store an answer: confirm, snooze, dismiss, close, normal, reopen, undo or update.
 
-        `by` is by default the login name. An empty `owner`, `work_order` or `outcome` clears it.
+        `assign` and `note` are forms of `update`. `by` is by default the login name. An empty `owner`, `work_order` or
+        `outcome` clears it. `until` is the last day of a snooze.
         """
         by = by or _login_name()
         texts = {"owner": owner, "note": note, "work_order": work_order, "outcome": outcome}
@@ -378,6 +413,7 @@ class Fleet:
 
     def watch(self, hours: float = 24) -> str:
         """Say when the last night published. If that is more than `hours` ago, tell the targets and raise."""
+        at_least(0, hours=hours)
         with shown(self._setup.verbose):
             return alerts.watch(self._setup.path, next(iter(self._setup.configs.values())), timedelta(hours=hours))
 
@@ -396,7 +432,7 @@ class Fleet:
         models.choose_version(self._setup.chosen(), None)
 
     def removed(self) -> pl.DataFrame:
-        """The rows that are out of the archive, by the run that took them out."""
+        """A row for each run and export whose rows are out of the archive: `type`, `run_id`, `action` and `rows`."""
         return archive.listing(self._setup.chosen())
 
     def remove(
@@ -422,9 +458,19 @@ class Fleet:
     # For the commands and the web pages only: these are not public API.
 
     @classmethod
-    def for_command(cls, config: Path | None, address: str | None, type: str | None, job: bool, night: bool) -> "Fleet":
-        """A `job` without a config gets a simulated fleet. A `night` tells the targets if its config is refused."""
-        simulated = job and find_config(config) is None
+    def for_command(
+        cls,
+        config: Path | None,
+        address: str | None,
+        type: str | None,
+        job: bool,
+        night: bool,
+        may_simulate: bool,
+        deadline: str,
+        metrics_file: str | None,
+    ) -> "Fleet":
+        """A `job` without a config may get a simulated fleet. A `night` tells the targets if its config is refused."""
+        simulated = job and may_simulate and find_config(config) is None
         path = (
             commands.demo_config(Path("simulated-fleet"), larger=0, field_faults=False)
             if simulated
@@ -432,8 +478,23 @@ class Fleet:
         )
         with shown(True), alerts.failure_told(path) if night else nullcontext():
             fleet = cls(path, address=address, type=type, verbose=True)
-        fleet._setup = replace(fleet._setup, own_process=True, needs_ray=job, simulated=simulated)
+            limit = Deadline.parse(deadline, metrics_file)
+        fleet._setup = replace(fleet._setup, own_process=True, needs_ray=job, simulated=simulated, deadline=limit)
         return fleet
+
+    def metrics(self) -> "CollectorRegistry":
+        """What `serve` gives Prometheus."""
+        from windray.pipelines.metrics import metrics
+
+        return metrics(lambda: self.pages.types)
+
+    @staticmethod
+    def write_metrics(file: str, config: Path | None, status: int) -> None:
+        """The same as a text file, after a night that ended with this status, even for want of a config."""
+        from windray.pipelines.metrics import write_metrics
+
+        with shown(True):
+            write_metrics(file, config, status)
 
     def alert_list(self, everything: bool, farm: str | None, form: Literal["table", "csv", "json"]) -> str | bytes:
         """What `windray alerts` prints."""

@@ -27,7 +27,9 @@ UNITS = {"w": 7 * DAY, "d": DAY, "h": timedelta(hours=1), "m": timedelta(minutes
 class Section(BaseModel):
     """Settings that cannot change once read, and that refuse a key they do not know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", populate_by_name=True, coerce_numbers_to_str=True, allow_inf_nan=False
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -97,6 +99,7 @@ def as_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
+# A setting that fleet.yaml gives as a number and a unit, such as `10m`. Its value is a `timedelta`.
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(format_duration, when_used="json")]
 Location = Annotated[str, Field(min_length=1), AfterValidator(resolve_path)]
 WorkspaceLocation = Annotated[Location, AfterValidator(_writable)]
