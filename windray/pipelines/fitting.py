@@ -10,12 +10,14 @@ import polars as pl
 import torch
 
 from windray.archive.ledger import Ledger, TurbineCoverage
-from windray.archive.loader import Loader, clean
+from windray.archive.loader import Loader
 from windray.archive.partitions import read_maintenance
+from windray.config import DAY
 from windray.errors import CannotTrain, InputError
 from windray.failures import Failure, or_failure
 from windray.features.limits import CleaningLimits, measure_limits
 from windray.features.splits import Split
+from windray.features.turbine import days_between
 from windray.features.turbine_types import type_limits
 from windray.models.interface import Inventory, Model
 from windray.models.registry import build_model, in_order, plugin_code
@@ -24,11 +26,12 @@ from windray.models.settings import Settings
 from windray.models.version import ModelVersion
 from windray.pipelines import outages
 from windray.pipelines.detectors import TrainingDays
-from windray.pipelines.executor import Blocks, Shards, Step
+from windray.pipelines.executor import Blocks, Step
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
+from windray.pipelines.scoring.plan import plan
 from windray.pipelines.scoring.shards import Job
-from windray.training import examples
+from windray.training import budget, examples
 from windray.training.digests import digest, inputs_digest
 from windray.training.fit import FitTask, Trained
 from windray.training.loop import GPU_MEND
@@ -58,6 +61,8 @@ class Fitting:
         self.recorded = self.loader.maintenance
         self.loader, self.outages = outages.label(run, self.loader, self.turbines, split)
         self.version = ModelVersion(run.id, run.config, limits)
+        groups = run.in_groups(self.turbines)  # in random order, so that any stretch of them is a fair sample
+        self.groups = [groups[at] for at in np.random.default_rng(run.config.training.seed).permutation(len(groups))]
         self.cleaned = self._clean()
 
     @property
@@ -69,7 +74,8 @@ class Fitting:
     def training_days(self) -> TrainingDays:
         """The training days with the models that have been fitted, as the detectors learn from them."""
         version = replace(self.version, files={name: self.version.files[name] for name in self.fitted})
-        return TrainingDays(self.run, Job(self.loader, version, self.run.id), self.turbines, self.split, self.outages)
+        job = Job(self.loader, version, self.run.id)
+        return TrainingDays(self.run, job, self.turbines, self.split, self.outages, self.cleaned)
 
     def fit(self, settings: Mapping[str, Settings | Failure]) -> None:
         """Fit these models and those that they need. One that cannot be fitted is named, and left out."""
@@ -139,18 +145,21 @@ class Fitting:
         return [one for one, _ in found], limits, Inventory(len(found), frozenset(limits.signals), alarms, records)
 
     def _clean(self) -> Blocks:
-        """A block for each group of neighbours, in random order so that any stretch of blocks is a fair sample."""
-        groups = self.run.in_groups(self.turbines)
-        order = np.random.default_rng(self.run.config.training.seed).permutation(len(groups))
-        reading = partial(self.loader.read, start=self.split.start, end=self.split.end)
-        shards = Shards([[groups[index]] for index in order], reading)
+        """A block for each group of neighbours."""
+        job, days = (
+            Job(self.loader, self.version, self.run.id),
+            days_between(self.split.start.date(), (self.split.end - DAY).date()),
+        )
+        _, shards, clean, _ = plan(job, days, [[group] for group in self.groups])
         with self.run.step("clean", "Cleaning"):
-            return self.run.executor.keep("cleaned", shards, partial(clean, self.loader, self.version.limits))
+            return self.run.executor.keep("cleaned", shards, clean)
 
     def _steps(self, model: Model[Any, Any]) -> list[Step]:
         if hasattr(model, "sentences"):
             return [partial(examples.stoppages, model, self.split), partial(examples.corpus, model)]
-        return [partial(examples.windows, model, self.version, self.split)]
+        turbines = [one.id for group in self.groups for one in group] if model.samples_held_out else []
+        sampled = -(-budget.HELD_OUT_TURBINE_DAYS // (self.split.end - self.split.held_out_from).days)
+        return [partial(examples.windows, model, self.version, self.split, frozenset(turbines[sampled:]))]
 
     def _fit_networks(self, tasks: Mapping[str, FitTask]) -> dict[str, Trained]:
         settings = [task.model.settings for task in tasks.values()]
