@@ -15,6 +15,8 @@ os.environ.update(PRIVATE, AWS_EC2_METADATA_DISABLED="true", WINDRAY_ENGINE="loc
 for name in ("RAY_ADDRESS", "WINDRAY_CONFIG", "WINDRAY_DEBUG"):
     os.environ.pop(name, None)
 
+os.fsync = lambda file: None  # no test cuts the power, and waiting for the disk would be much of their time
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -309,8 +309,8 @@ def test_data_that_has_moved_away_from_the_model_is_told(cli, config):
     assert OIL in said
 
 
-@pytest.mark.slow
-def test_a_night_killed_at_any_step_shows_the_old_day_or_the_new_and_its_rerun_completes(cli, config, tmp_path):
+@pytest.mark.parametrize("every", [5, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_killed_night_shows_the_old_day_or_the_new_and_its_rerun_completes(cli, config, tmp_path, every):
     score(cli, config, 1, 2)
     warm(config, "T02", 1)
     cli("ingest", "-c", config)
@@ -321,7 +321,7 @@ def test_a_night_killed_at_any_step_shows_the_old_day_or_the_new_and_its_rerun_c
         for day in DAYS[1:3]
     ]
 
-    for step in itertools.count():
+    for step in itertools.count(every - 1, every):
         victim = copy_of(config, tmp_path / "victim")
         with killed_at(step), pytest.raises((Killed, SystemExit)) as ended:
             windray.main(["score", "-c", str(victim), "--date", str(DAYS[1])])

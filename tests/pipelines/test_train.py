@@ -73,7 +73,6 @@ def test_a_worse_version_stays_aside_until_promoted_and_open_alerts_survive_it(c
     assert f"live  {first}" in cli("models", "-c", config, "--back")
 
 
-@pytest.mark.slow
 def test_training_sees_nothing_after_its_day_and_an_equal_version_is_promoted(cli, config):
     first = live(config)
     for unit in ("T01", "T02"):

@@ -1,6 +1,5 @@
 """Each pipeline on one embedded Ray, beside the same in one process; several Train workers; workers that die."""
 
-import json
 import shutil
 import threading
 from contextlib import contextmanager, suppress
@@ -64,15 +63,12 @@ def test_ingest_training_and_scoring_give_what_one_process_gives_and_leave_rays_
         assert_frame_equal(*(read(one).drop("model_version") for one in (on_ray, config)), abs_tol=1e-5)
 
 
-def test_the_check_a_backtest_and_a_sweep_run_on_ray(cli, config):
+def test_the_check_and_a_backtest_run_on_ray(cli, config):
     amend(config, models={"nbm": {"preset": "tiny", "epochs": 2, "steps": 20}})
     assert "data-check.html" in cli("check", "-c", config)
     assert last_record(config)["tasks_by_node"]
     assert "backtest.html" in cli("backtest", "-c", config, "--until", UNTIL)
     assert "MapBatches(evidence)" in run_file(config, "ray-data.txt")
-    assert "--tuned" in cli("tune", "-c", config, "--trials", 2, "--finalists", 0)
-    (sweep,) = config.parent.glob("workspace/sweeps/nbm/*/sweep.json")
-    assert [len(trial["losses"]) > 0 for trial in json.loads(sweep.read_text())["trials"]] == [True, True]
 
 
 def test_a_sweep_keeps_off_a_gpu_that_it_did_not_ask_for(monkeypatch):

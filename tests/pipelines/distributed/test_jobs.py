@@ -16,7 +16,7 @@ import torch
 from tests.fleets import LAST, NAMES, UNTIL, all_scored, amend, copy_of, small_fleet
 from tests.servers import BIN, ROOT, free_port, started, wait_for
 
-pytestmark = [pytest.mark.ray, pytest.mark.slow]
+pytestmark = pytest.mark.ray
 
 TINY = {"nbm": {"preset": "tiny"}}
 
@@ -92,7 +92,12 @@ def last_record(s3):
     return json.loads(s3.cat_file(max(s3.glob("wind/jobs/workspace/runs/*/run.json"))))
 
 
-def test_train_and_score_work_on_both_nodes(nodes, s3, config):
+def test_the_three_jobs_work_on_both_nodes(nodes, s3, config):
+    assert "--tuned" in nodes.submit("tune", "-c", config, "--until", UNTIL, "--trials", 2, "--finalists", 0)
+    (sweep,) = s3.glob("wind/jobs/workspace/sweeps/nbm/*/sweep.json")
+    assert [len(trial["losses"]) > 0 for trial in json.loads(s3.cat_file(sweep))["trials"]] == [True, True]
+    s3.rm("wind/jobs/workspace/sweeps", recursive=True)
+
     nodes.submit("train", "-c", config, "--until", UNTIL)
     assert len(last_record(s3)["tasks_by_node"]) == 2
     ranks = stored(s3, f"models/{stored(s3, 'models/live.json')['version']}/manifest.json")["models"]["nbm"]["ranks"]
@@ -107,6 +112,7 @@ def test_train_and_score_work_on_both_nodes(nodes, s3, config):
     assert stored(s3, "latest.json")["day"] == str(LAST)
 
 
+@pytest.mark.slow
 def test_a_sweep_stops_poor_trials_beats_a_poor_start_and_resumes_after_its_driver_is_killed(nodes, s3, config):
     poor = {"preset": "tiny", "learning_rate": 1e-5, "epochs": 6, "steps": 25}
     amend(config, models={"nbm": poor}, compute={"gpus": "never"})
@@ -134,6 +140,7 @@ def test_a_sweep_stops_poor_trials_beats_a_poor_start_and_resumes_after_its_driv
     assert len({trial["node"] for trial in after}) == 2
 
 
+@pytest.mark.slow
 def test_training_goes_to_the_node_with_the_gpu_and_takes_the_swept_settings(nodes, s3, config):
     amend(config, compute={})
     said = nodes.submit("train", "-c", config, "--until", UNTIL, "--tuned", "--promote")
@@ -144,11 +151,13 @@ def test_training_goes_to_the_node_with_the_gpu_and_takes_the_swept_settings(nod
     assert stored(s3, "sweeps/nbm/best.json")["settings"].items() <= model["settings"].items()
 
 
+@pytest.mark.slow
 def test_a_workspace_that_one_node_cannot_see_is_an_error(nodes, config):
     local = amend(copy_of(config, nodes.private / "local"), workspace="workspace")
     assert f"cannot see {local.parent}/workspace" in nodes.submit("train", "-c", local, works=False).replace("\n", "")
 
 
+@pytest.mark.slow
 def test_without_a_config_the_job_says_so_and_trains_a_simulated_fleet_on_one_node(nodes):
     assert "runs on a simulated fleet" in nodes.submit("train", "--models", "nbm", "--until", "2025-01-20")
     (record,) = (nodes.private / "simulated-fleet/workspace/runs").glob("*/run.json")
