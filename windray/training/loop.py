@@ -15,6 +15,7 @@ from windray.errors import CannotTrain, InputError, WindrayError
 from windray.features.windows import Examples
 from windray.training.batches import Batch, held_out_batches, one_ahead, training_batches
 from windray.training.budget import Amount, Budget
+from windray.training.precision import with_float32_recurrence
 
 if TYPE_CHECKING:
     from windray.models.interface import Model
@@ -97,7 +98,7 @@ class Training:
         )
         self.budget = Budget.of(model, amount or Amount(), self.ranks)
         torch.manual_seed(seed)
-        self.network = self._on_all_ranks(lambda: model.network(learned).to(device))
+        self.network = self._on_all_ranks(lambda: with_float32_recurrence(model.network(learned)).to(device))
         self.objective = Objective(model, self.network)
         self.optimizer = torch.optim.AdamW(
             [weight for weight in self.network.parameters() if weight.requires_grad],
@@ -122,7 +123,7 @@ class Training:
         # A resumed run passes over the batches that it has had, and so ends where an undisturbed one would.
         batches = self._prefetched(islice(stream, len(self.history) * budget.steps, None))
         checks = self._on_all_ranks(
-            lambda: held_out_batches(model, self.learned, held_out, settings.batch_size, self.seed, budget.pools)
+            lambda: held_out_batches(model, self.learned, held_out, settings.batch_size, self.seed, budget.steps)
         )
         objective = distribute(self.objective) if distribute else self.objective
 

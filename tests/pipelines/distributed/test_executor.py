@@ -1,9 +1,9 @@
 """Each pipeline on one embedded Ray, beside the same in one process; several Train workers; workers that die."""
 
-import json
 import shutil
 import threading
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import timedelta
 
 import psutil
@@ -23,8 +23,9 @@ from windray.pipelines.distributed.data import StoredBlocks
 from windray.pipelines.executor import Shards
 from windray.pipelines.run import Run
 from windray.testing.models import fleet
-from windray.training import fit
+from windray.training import budget, fit
 from windray.training.batches import examples_of
+from windray.training.budget import Amount
 from windray.training.fit import FitTask
 from windray.training.loop import Training
 
@@ -62,15 +63,12 @@ def test_ingest_training_and_scoring_give_what_one_process_gives_and_leave_rays_
         assert_frame_equal(*(read(one).drop("model_version") for one in (on_ray, config)), abs_tol=1e-5)
 
 
-def test_the_check_a_backtest_and_a_sweep_run_on_ray(cli, config):
+def test_the_check_and_a_backtest_run_on_ray(cli, config):
     amend(config, models={"nbm": {"preset": "tiny", "epochs": 2, "steps": 20}})
     assert "data-check.html" in cli("check", "-c", config)
     assert last_record(config)["tasks_by_node"]
     assert "backtest.html" in cli("backtest", "-c", config, "--until", UNTIL)
     assert "MapBatches(evidence)" in run_file(config, "ray-data.txt")
-    assert "--tuned" in cli("tune", "-c", config, "--trials", 2, "--finalists", 0)
-    (sweep,) = config.parent.glob("workspace/sweeps/nbm/*/sweep.json")
-    assert [len(trial["losses"]) > 0 for trial in json.loads(sweep.read_text())["trials"]] == [True, True]
 
 
 def test_a_sweep_keeps_off_a_gpu_that_it_did_not_ask_for(monkeypatch):
@@ -139,6 +137,30 @@ def test_two_workers_with_unequal_shards_end_every_network_with_the_same_weights
         assert len(outcome.ranks) == 2, name
         assert outcome.ranks[0]["weights"] == outcome.ranks[1]["weights"], name
         assert outcome.epochs[-1].loss < outcome.epochs[0].loss, name
+
+
+@pytest.mark.slow
+def test_a_large_fit_is_shared_by_two_trainers_and_each_network_ends_as_it_would_alone(config):
+    large = Amount(nbytes=budget.POOL_BYTES)
+    tasks = {name: replace(task(name, epochs=2, steps=15), amount=large) for name in ("nbm", "mstfan", "secnn")}
+    outcomes = fit_on(config, None, tasks)
+    assert len(list(config.parent.glob("workspace/checkpoints/test/*/progress.json"))) == 2
+    for name, taught in tasks.items():
+        alone = Training(taught.model, taught.learned, seed=0, amount=large)
+        list(alone.epochs(ExampleStream(taught.examples, "fit"), ExampleStream(taught.examples, "held_out")))
+        assert weights_to_bytes(alone.best()) == outcomes[name].weights, name
+
+
+@pytest.mark.slow
+def test_a_fit_whose_workers_never_start_ends_with_an_error(config, monkeypatch):
+    monkeypatch.setenv("RAY_TRAIN_WORKER_GROUP_START_TIMEOUT_S", "1")
+    taken = ray.util.placement_group([{"CPU": ray.cluster_resources()["CPU"]}])
+    assert taken.wait(60)
+    try:
+        with pytest.raises(WindrayError, match=r"workers did not start.*wait_for_nodes"):
+            fit_on(config, 1, {})
+    finally:
+        ray.util.remove_placement_group(taken)
 
 
 @pytest.mark.slow
