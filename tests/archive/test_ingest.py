@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 
 import windray
 from tests.archive.saving import CONFIG, START, put
-from tests.fleets import Killed, copy_of, dead_runs_hold_no_lock, killed_at, last_record, table
+from tests.fleets import Killed, amend, copy_of, dead_runs_hold_no_lock, killed_at, last_record, table
 from windray.pipelines.run import Run
 from windray.workspace.lock import Holder
 
@@ -132,6 +132,26 @@ def test_a_record_without_a_farm_is_refused_once_it_fits_two(cli, config):
     export(config, "south", [0], turbines=[("South", "007")])
     assert "alarms/a.csv names no farm, and several have 007" in cli("ingest", "-c", config, status=3)
     assert table(config, "archive/alarms")["turbine"].to_list() == ["T02"]
+
+
+def test_a_second_farm_does_not_take_the_turbine_of_a_first_that_has_no_name(cli, tmp_path):
+    config, rows = tmp_path / "fleet.yaml", "Unit,Time,P,V\nT01,2025-01-30 00:00,{0},7\nT01,2025-01-30 00:10,{0},7\n"
+    north, east = ({"path": name, "turbine": "Unit", "time": "Time"} for name in ("North.csv", "East.csv"))
+    config.write_text("workspace: workspace\nsignals: {power: P, wind_speed: V}")
+    put(config, "North.csv", rows.format(100))
+    put(config, "East.csv", rows.format(200))
+    cli("ingest", "-c", amend(config, sources={"scada": [north]}))
+
+    named = {"farm_from_path": r"(\w+)\.csv"}
+    said = cli("ingest", "-c", amend(config, sources={"scada": [north, east | named]}), status=2)
+    assert "North.csv names no farm, and has rows of T01 for the same time as East.csv" in said
+    assert table(config, "archive/scada").select("farm", "P").unique().rows() == [("default", 100)]
+
+    cli("ingest", "-c", amend(config, sources={"scada": [north | named, east | named]}, renamed={"default": "North"}))
+    assert sorted(windray.Fleet(config).readings().select("farm", "P").unique().rows()) == [
+        ("East", 200),
+        ("North", 100),
+    ]
 
 
 def test_names_stay_what_they_are_in_every_reader_also_after_a_signal_is_added(cli, config):

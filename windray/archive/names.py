@@ -1,11 +1,12 @@
-"""Warnings about turbines' names: new ones, two spellings of one, and those that only the logs know."""
+"""Doubts about turbines' names: new ones, two spellings of one, one for two, and those that only the logs know."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Set
 
-from windray.archive.ledger import Ledger
-from windray.tables import TurbineId
+from windray.archive.ledger import Entry, Ledger
+from windray.errors import InputError
+from windray.tables import DEFAULT_FARM, TurbineId
 from windray.wording import some_of
 
 LISTED = 10
@@ -42,6 +43,23 @@ def name_warnings(ledger: Ledger, before: Set[TurbineId], is_whole_fleet: bool) 
             f"{some_of([*map(str, strangers)], LISTED)}, so these are not scored. "
             "If the sources spell a turbine differently, join the spellings with `aliases`."
         ) + " If they spell a farm differently, mend the file." * bool({one.farm for one in strangers} - farms)
+
+
+def refuse_one_name_for_two(ledger: Ledger, unplaced: Entry, taken: Mapping[str, str | None], power: str) -> None:
+    """Refuse a SCADA export without farms whose turbine was taken for another farm's, which has power for that time."""
+    turbines = {TurbineId(farm, name) for name, farm in taken.items() if farm not in (None, DEFAULT_FARM)}
+    if not (turbines and unplaced.span and power in ledger.sources[unplaced.settings].signals):
+        return
+    for other in ledger.exports.values():
+        source = ledger.sources[other.settings]
+        at_once = other.span and other.span[0] < unplaced.span[1] and unplaced.span[0] < other.span[1]
+        if at_once and power in source.signals and (shared := turbines & source.turbines):
+            farm, name = min(shared)
+            raise InputError(
+                f"{unplaced.name} names no farm, and has rows of {name} for the same time as {other.name} has of "
+                f"{farm}/{name}. Give its source `farm` or `farm_from_path`. If its turbines have been scored, also "
+                f"add `renamed: {{{DEFAULT_FARM}: NAME}}` with their farm's name, which keeps their alerts."
+            )
 
 
 def _plain(name: str) -> tuple[str, ...]:

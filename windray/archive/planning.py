@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from windray.archive.index import Partition
 from windray.archive.ledger import Entry, Ledger, SourceRecord
 from windray.archive.mends import find_mends
-from windray.archive.names import name_warnings
+from windray.archive.names import name_warnings, refuse_one_name_for_two
 from windray.archive.notices import Notices
 from windray.archive.partitions import partition_path
 from windray.archive.plan import Plan
@@ -138,6 +138,8 @@ class Planner:
         if scada := [staged for found, staged in self.read if found.table == "scada"]:
             names = (name for one in scada for name in one.header)
             check_signals(self.config, ledger.held(), names, scada[0].entry.name)
+            for one in scada:
+                refuse_one_name_for_two(ledger, one.entry, one.farms_taken, self.config.signals.power)
         schema = ledger.schema_of("scada")
         ledger.keep_signals(self.config)
         plan.reshape = schema != ledger.schema_of("scada") and bool(ledger.index.get("scada"))
