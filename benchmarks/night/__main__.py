@@ -11,6 +11,7 @@ import polars as pl
 from benchmarks.fleets import OUTPUT, ROOT
 from benchmarks.night.against import Checkout, compare
 from benchmarks.night.fleet import BACKFILLED_DAYS, BACKFILLED_TURBINES, TONIGHT, Fleet
+from benchmarks.night.interfaces import timings
 from benchmarks.night.s3 import night_on_s3, s3_server
 from benchmarks.processes import Cost, measure, middle_of_three
 from windray.config import DAY
@@ -71,6 +72,15 @@ def scale(fleets: Fleets) -> None:
         for size, fleet in sizes.items():
             costs[size], requests = night_on_s3(s3, fleet)
             tell("S3", costs, size, f"  {requests.total()} requests {dict(requests)}")
+
+
+@main.command()
+@click.pass_obj
+def interfaces(fleets: Fleets) -> None:
+    """The other commands on a small fleet and a large one, and the same from Python."""
+    for turbines in (30, 300):
+        for words, as_command, from_python in timings(fleets(turbines, DAYS)):
+            print(f"{turbines} turbines, {words}: {as_command:.1f} s, from Python {from_python:.2f} s", flush=True)
 
 
 @main.command()

@@ -1,4 +1,4 @@
-"""Random lives of alerts, against a small model of the table of answers in docs/alerts.md."""
+"""Random lives of alerts, against a small model of the table of answers in docs/engineer/answering.md."""
 
 import random
 from dataclasses import dataclass, field
