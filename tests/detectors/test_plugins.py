@@ -98,6 +98,7 @@ def config(trained_fleet, tmp_path, monkeypatch):
             config, unit, pl.when(noon).then(78).otherwise(OIL.clip(upper_bound=65)).alias(OIL.meta.output_name())
         )
     monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr("windray.pipelines.scoring.days.WARM_UP", timedelta(14))  # 60 days would be most of their time
     yield config
     sys.modules.pop("my_checks", None)
 
@@ -248,7 +249,7 @@ def test_one_that_is_added_later_has_its_history_on_its_first_night(config):
     counted = fleet.findings(farm="North").filter(detector="my_checks:Counts")["value"]
     assert counted[1] == counted[0] + 1, "the others keep their state"
     days = windray.Fleet(config).findings(farm="North").filter(detector="my_checks:Recalls")["value"].item()
-    assert days > 30
+    assert days > 10
 
 
 @pytest.mark.slow
