@@ -21,8 +21,8 @@ from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.alerts.track_record import track_record
 from windray.config import find_config
-from windray.errors import InputError
-from windray.pipelines import alerts, archive, commands, models, stops
+from windray.errors import InputError, WindrayError
+from windray.pipelines import alerts, archive, commands, first_run, models, stops
 from windray.pipelines.arguments import Day, Names, as_day, as_days, as_month, as_names, as_time, at_least, chosen
 from windray.pipelines.compare import Comparison, YawResult, compare, yaw
 from windray.pipelines.deadline import Deadline
@@ -202,6 +202,8 @@ class Fleet:
         self, start: Day | None = None, end: Day | None = None, *, day: Day | None = None, as_of: Day | None = None
     ) -> ScoreResult:
         """Ingest, then score and publish a period or one `day`: by default yesterday and any days still due.
+
+        If nothing is scored yet and the archive ends before yesterday, the default is its last four weeks.
 
         `as_of` scores a day up to that time, and publishes nothing. Otherwise it sends the config's messages, also when
         it fails.
@@ -481,6 +483,12 @@ class Fleet:
             limit = Deadline.parse(deadline, metrics_file)
         fleet._setup = replace(fleet._setup, own_process=True, needs_ray=job, simulated=simulated, deadline=limit)
         return fleet
+
+    def next_step(self, command: str, options: str, is_watched: bool) -> str | None:
+        """What to type after a command. Advice must never fail a command that has done its work."""
+        with suppress(WindrayError):
+            return first_run.next_step(replace(self._setup, verbose=False).chosen(), command, options, is_watched)
+        return None
 
     def metrics(self) -> "CollectorRegistry":
         """What `serve` gives Prometheus."""

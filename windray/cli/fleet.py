@@ -1,5 +1,6 @@
 """Commands that make a fleet, describe one, or bring its data in."""
 
+import shlex
 from pathlib import Path
 
 import click
@@ -31,6 +32,7 @@ def simulate(folder: Path, turbines: int, days: int, seed: int, field_faults: bo
     """Write a simulated fleet's exports, true faults and fleet.yaml."""
     path = windray.Fleet.simulate(folder, turbines, days, seed, verbose=True, field_faults=field_faults)
     show({"config": path}, path)
+    click.echo(f"Next: `windray check -c {shlex.quote(str(path))}`.", err=True)
 
 
 @click.command()

@@ -1,5 +1,7 @@
 """From a command's options to its fleet, and from a run's result to the terminal."""
 
+import shlex
+import sys
 from typing import TYPE_CHECKING
 
 import click
@@ -16,7 +18,7 @@ def open_fleet(night: bool = False) -> "Fleet":
     """The fleet that --config, --address and --type name. The context's `obj` says who calls: see `cli._run`."""
     context = click.get_current_context()
     config, address, only, metrics_file = map(context.meta.get, ("config", "address", "type", "metrics_file"))
-    return windray.Fleet.for_command(
+    fleet = context.meta["fleet"] = windray.Fleet.for_command(
         config,
         address,
         only,
@@ -26,6 +28,7 @@ def open_fleet(night: bool = False) -> "Fleet":
         deadline=deadline_of(context),
         metrics_file=metrics_file,
     )
+    return fleet
 
 
 def finish(result: "RunResult") -> int:
@@ -33,4 +36,18 @@ def finish(result: "RunResult") -> int:
     show(result)
     if result.failures or result.warnings:
         click.echo(f"All failures and warnings are in {result.record}.", err=True)
+    if not (result.status and click.get_current_context().command.name == "score"):
+        name_next_command()
     return result.status
+
+
+def name_next_command() -> None:
+    """Say on stderr what to type next, with the --config that was given."""
+    context = click.get_current_context()
+    given, command = context.meta, context.command.name
+    if context.obj != "job" and command in ("ingest", "check", "train", "tune", "backtest", "score", "report"):
+        options = f" -c {shlex.quote(str(given['config']))}" if "config" in given else ""
+        if not context.params.get("as_of") and (
+            step := given["fleet"].next_step(command, options, sys.stderr.isatty())
+        ):
+            click.echo(step, err=True)

@@ -6,7 +6,7 @@ import click
 
 from windray.cli.options import config_option, day_option, metrics_option, parse_time, run_options
 from windray.cli.output import show
-from windray.cli.running import finish, open_fleet
+from windray.cli.running import finish, name_next_command, open_fleet
 
 
 @click.command()
@@ -17,7 +17,10 @@ from windray.cli.running import finish, open_fleet
 @click.option("--as-of", metavar="TIME", callback=parse_time, help="Score the day up to this time, or up to `now`.")
 @metrics_option
 def score(day: date | None, first: date | None, last: date | None, as_of: datetime | None) -> int:
-    """Write each turbine's fault probabilities."""
+    """Write each turbine's fault probabilities.
+
+    If nothing is scored yet and the archive ends before yesterday, it scores the archive's last four weeks.
+    """
     if sum(map(bool, (day, first or last, as_of))) > 1:
         raise click.UsageError("Give one of --date, --from with --to, and --as-of.")
     if last and (first is None or first > last):
@@ -32,3 +35,4 @@ def score(day: date | None, first: date | None, last: date | None, as_of: dateti
 def report(day: date | None, month: str | None) -> None:
     """Write the morning report or a month's, as HTML with its tables as CSV."""
     show({"path": (path := open_fleet().report(day, month=month))}, path)
+    name_next_command()

@@ -66,7 +66,7 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
     if len(watched_rows(scores)) and told.coverage < run.config.nightly.min_coverage:
         mend = (
             "Check the feed, or name a day with --date."
-            if told.turbines_with_data < told.turbines
+            if told.turbines_with_data < told.turbines and "no_data" in scores["status"]
             else "The scores say why."
         )
         run.fail(

@@ -33,21 +33,30 @@ def say(message: str) -> None:
         logging.getLogger("windray").info(printable(message))
 
 
+def time_left(started: float, done: int, total: int) -> str:
+    """Such as ", about 3 min left", at the pace since the monotonic time `started`. Empty where there is no telling."""
+    if not 0 < done < total:
+        return ""
+    seconds = (time.monotonic() - started) * (total - done) / done
+    return f", about {seconds / 60:.0f} min left" if seconds >= 90 else f", about {max(seconds, 1):.0f} s left"
+
+
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with how much is done. A terminal shows a bar, and a log a line now and then."""
-    console, last_line = Console(stderr=True), time.monotonic()
+    console, last_line = Console(stderr=True), (started := time.monotonic())
     has_bar = console.is_terminal and _verbose.get()
     say(f"{label}...")
-    columns = BarColumn(), TextColumn("{task.completed} of {task.total}"), TimeElapsedColumn()
+    columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
     with Progress(*columns, console=console, transient=True, disable=not has_bar) as bar:
-        task = bar.add_task(label, total=total)
+        task = bar.add_task("", total=total if total > 1 else None)  # a single piece of work gets a bar that pulses
 
         def update(done: int) -> None:
             nonlocal last_line
-            bar.update(task, completed=done)
+            told = f"{done} of {total}{time_left(started, done, total)}"
+            bar.update(task, completed=done, description=told)
             if not has_bar and time.monotonic() - last_line > SECONDS_BETWEEN_LINES:
-                say(f"  {done} of {total}")
+                say(f"  {told}")
                 last_line = time.monotonic()
 
         yield update

@@ -1,6 +1,7 @@
 """One run of one command: its config, workspace and executor, and the record that it leaves."""
 
 import os
+import re
 import secrets
 import time
 import traceback
@@ -24,7 +25,7 @@ from windray.pipelines.executor import Executor, LocalExecutor
 from windray.pipelines.progress import progress, say
 from windray.pipelines.renaming import remember_types, with_todays_names
 from windray.tables import TurbineId
-from windray.wording import counted
+from windray.wording import counted, some_of
 from windray.workspace.layout import Document, Workspace
 from windray.workspace.lock import Lock
 from windray.workspace.placing import record_places
@@ -35,6 +36,8 @@ Result = TypeVar("Result")
 
 PARTLY_FAILED = 3
 FAILURES_SAID = 20
+# What two messages with one cause differ in: a path, a farm's turbine, a file's name or a number.
+PARTICULARS = re.compile(r"[^\s`(]*(?:/|\.(?=[a-z]))[^\s`:,)]+|\b\d[\d,.]*\b")
 LAST_NIGHT = "last-night.json"  # a copy of its record, so that a monitor need not list `runs/`
 # What `compute.engine: auto` weighs, in seconds of one core.
 RAY_START, A_TURBINE_DAY, AN_EXPORT_BYTE = 10.0, 0.02, 1 / 30e6
@@ -81,6 +84,7 @@ class Run:
         self.type_of: dict[TurbineId, str] = {}  # the turbines of the types that have been ingested
         self.strangers: set[TurbineId] = set()  # in some type's alarms or records, and not in its SCADA rows
         self.groups: list[list[TurbineId]] = []  # of neighbours, in this run's type, once that is ingested
+        self._alike: dict[tuple[str, str], list[str]] = {}  # by kind and cause: what each such message was about
         self._about = ""  # put before the messages of one of several types
         config = self.types[self.chosen[0]]
         self.id = run_id or new_run_id()
@@ -127,6 +131,9 @@ class Run:
             raise
         finally:
             self.cluster.stop()
+            for (kind, _), (first, *others) in self._alike.items():
+                if others:
+                    say(f"{kind}: {counted(len(others), 'more message')} like that on {first}: {some_of(others)}.")
             self.record.ended, self.record.tasks_by_node = datetime.now(UTC), dict(self.cluster.tasks_by_node)
             with suppress(WindrayError):
                 self.workspace.storage.check(self.workspace.root)
@@ -215,16 +222,24 @@ class Run:
     def warn(self, message: str) -> None:
         if (message := self._about + message) not in self.record.warnings:
             self.record.warnings.append(message)
-            if len(self.record.warnings) <= FAILURES_SAID:
-                say(f"Warning: {message}")
+            subject = next((one for one in PARTICULARS.findall(message) if re.search("[a-zA-Z]", one)), message)
+            self._say_once("Warning", subject, message)
 
     def fail(self, what: str, why: str) -> None:
         """One file, turbine, model or type has failed. The run goes on, and ends with status 3."""
         told = self._about + (why if what in why else f"{what}: {why}")
-        if (what := self._about + what) not in self.record.failures:
-            self.record.failures[what] = why
-            if len(self.record.failures) <= FAILURES_SAID:
-                say(f"Failed: {told}")
+        if self._about + what not in self.record.failures:
+            self.record.failures[self._about + what] = why
+            self._say_once("Failed", what, told)
+
+    def _say_once(self, kind: str, subject: str, message: str) -> None:
+        """Say the first message of each cause. The run's end names the other subjects, and its record has them all."""
+        cause = message if subject == message else PARTICULARS.sub("", message.replace(subject, ""))
+        if (kind, cause) in self._alike:
+            self._alike[kind, cause].append(subject)
+        elif sum(said == kind for said, _ in self._alike) < FAILURES_SAID:
+            self._alike[kind, cause] = [subject]
+            say(f"{kind}: {message}")
 
     @property
     def record_path(self) -> str:

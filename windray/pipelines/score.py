@@ -1,5 +1,6 @@
 """Score days: evidence by turbine, then findings by farm, then one object that publishes each day."""
 
+import time
 from datetime import UTC, date, datetime
 from functools import partial
 from typing import NamedTuple
@@ -11,13 +12,14 @@ from windray.archive.ledger import Ledger
 from windray.config import DAY
 from windray.errors import InputError
 from windray.features.turbine import midnight
-from windray.pipelines import alerts, nightly
+from windray.pipelines import alerts, first_run, nightly
 from windray.pipelines.ingest import ingest
-from windray.pipelines.progress import say
+from windray.pipelines.progress import say, time_left
 from windray.pipelines.run import Run
 from windray.pipelines.scoring.days import ScoredDay, in_service, scored_days
 from windray.pipelines.scoring.state import last_stale_day
 from windray.workspace import results, versions
+from windray.workspace.layout import Workspace
 from windray.workspace.lock import Lock
 from windray.workspace.names import KnownNames
 
@@ -35,14 +37,17 @@ class DayTables(NamedTuple):
 
 def score(run: Run, first: date | None = None, last: date | None = None) -> DayTables:
     """Score and publish these days, by default all that are due up to yesterday. Returns the last one's tables."""
-    yesterday = datetime.now(UTC).date() - DAY
+    yesterday, is_bare = datetime.now(UTC).date() - DAY, not (first or last)
     last = last or yesterday
     if max(last, first or last) > yesterday:
         raise InputError(
             f"{max(last, first or last)} has not ended yet in UTC. `windray score --as-of TIME` scores a day so far."
         )
     with run.locked() as lock:
-        reached = run.each_type(partial(_score_type, lock=lock, first=first, last=last))
+        if is_bare and any(versions.live_manifest(Workspace.of(run.types[name])) for name in run.chosen):
+            last = first_run.last_day_of_old_data(run, yesterday) or yesterday
+        is_old = is_bare and last < yesterday
+        reached = run.each_type(partial(_score_type, lock=lock, first=first, last=last, is_old=is_old))
         lock.confirm()
         for name, why in run.failed_types.items():
             nightly.mark_failed(run, name, last, why)
@@ -62,11 +67,12 @@ def score_so_far(run: Run, as_of: datetime) -> DayTables:
     return DayTables(*(pl.concat(getattr(one, table) for one in latest) for table in DayTables._fields))
 
 
-def _score_type(run: Run, lock: Lock, first: date | None, last: date) -> date:
+def _score_type(run: Run, lock: Lock, first: date | None, last: date, is_old: bool) -> date:
     """Score the type in hand. Returns the latest day that it published."""
     manifest = versions.require_live(run.workspace)
     ledger = ingest(run)
     nightly.check_retired(run)
+    first = first_run.first_day_shown(last, manifest.until) if is_old else first
     first, names = first or nightly.first_due(run, ledger, last), KnownNames.read(run.workspace)
     if rejoins := (split := names.score_again.get(run.config.type_name, date.max)) <= last:
         say(f"Since {split}, a renamed turbine was scored as two. Those days are scored again.")
@@ -112,10 +118,13 @@ def _publish(run: Run, lock: Lock, ledger: Ledger, manifest: versions.Manifest, 
     fleet, (fewest, most) = in_service(run.config, ledger), DAYS_AT_ONCE
     stretch = min(max(TURBINE_DAYS_AT_ONCE // len(fleet), fewest), most) * DAY
     first = min(last, max(first, min(one.first for one in fleet).date()))
+    days, started = (last - first).days + 1, time.monotonic()
     while first <= last:
         for scored in scored_days(run, ledger, manifest, first, min(first + stretch - DAY, last), last):
             _commit(run, lock, scored)
         first += stretch
+        if (done := days - (last - first).days - 1) < days:
+            say(f"Scored {done} of {days} days{time_left(started, done, days)}.")
     return scored
 
 

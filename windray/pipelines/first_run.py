@@ -1,0 +1,92 @@
+"""A fleet's first runs, which are mostly on old data: the days that a bare `score` takes, and what to type next."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from statistics import median_high
+
+from windray.archive.ledger import Ledger
+from windray.config import DAY, Config
+from windray.pipelines.ingest import ingest
+from windray.pipelines.run import Run
+from windray.workspace import results, versions
+from windray.workspace.layout import DamagedError, Document, Workspace
+
+FIRST_LOOK = "first-look.json"
+DAYS_SHOWN = 28 * DAY
+SAME_SITTING = timedelta(hours=12)  # less than lies between two nights
+
+
+class FirstLook(Document):
+    """A fleet's first `score` found no rows for yesterday, and ended on this day."""
+
+    day: date
+    began: datetime
+
+
+def last_day_of_old_data(run: Run, yesterday: date) -> date | None:
+    """The day on which a bare `score` ends in place of yesterday; None on a fleet that has a live feed, or had one.
+
+    Only the first look, and a repeat of it in the same sitting, succeeds. Any other run fails for want of yesterday's
+    rows, but publishes no empty day that would hide the old ones.
+    """
+    workspace, now, look = run.workspace.whole_fleet, datetime.now(UTC), None
+    scored, long_ago = max(results.days_in(workspace, "scores"), default=None), yesterday - run.config.nightly.catch_up
+    with suppress(DamagedError):
+        look = workspace.read_document(FIRST_LOOK, FirstLook)
+    if scored and scored >= long_ago and not (look and scored <= look.day):
+        return None
+    if (end := _old_end(run.each_type(ingest).values(), run.config, yesterday)) is None or (scored and scored > end):
+        return None
+    if scored is None:
+        workspace.write_document(FIRST_LOOK, look := FirstLook(day=end, began=now))
+    is_same_data = look is not None and look.day == end
+    if look and is_same_data and now - look.began < SAME_SITTING:
+        run.warn(f"The archive has no rows for yesterday. Its last days are scored instead, up to {end}.")
+    elif is_same_data or end < long_ago:
+        mend = "Check the feed or, on old data, name the days with --from and --to."
+        run.fail("feed", f"The feed ends on {end}, so the days up to then are scored, and not yesterday. {mend}")
+    else:
+        return None
+    return end
+
+
+def first_day_shown(end: date, until: date) -> date:
+    """The first of the archive's last days. Those that training saw are left out, unless it saw them all."""
+    return max(end + DAY - DAYS_SHOWN, until if until <= end else date.min)
+
+
+def next_step(types: Mapping[str, Config], command: str, options: str, is_watched: bool) -> str | None:
+    """What to type after this command. A fleet that runs nightly is told only if a person watches the terminal."""
+    config, yesterday = next(iter(types.values())), datetime.now(UTC).date() - DAY
+    workspace = Workspace.of(config)
+    scored = max(results.days_in(workspace.whole_fleet, "scores"), default=date.min)
+    if scored >= yesterday - DAY and not is_watched:
+        return None
+    ledgers, live = [Ledger.read(Workspace.of(one)) for one in types.values()], versions.live_manifest(workspace)
+    if not (begins := [one.first.date() for ledger in ledgers for one in ledger.coverages()]):
+        return None
+    step = {"ingest": "check", "check": "train", "backtest": "train", "tune": "train --tuned", "train": "score"}
+    text = f"`windray {(step | {'score': 'report', 'report': 'serve'})[command]}{options}`."
+    if scored < yesterday - DAY and (end := _old_end(ledgers, config, yesterday)):
+        until = f"--until {end + DAY - min(DAYS_SHOWN, (end - min(begins)).days // 4 * DAY + DAY)}"
+        if command in ("check", "backtest") and not live:
+            text = (
+                f"`windray train {until}{options}`. The data ends on {end}, and this keeps its last days for scoring."
+            )
+        elif command in ("train", "score") and live and live.until > end:
+            text += (
+                " The models were trained on every day there is, so their scores say little. For a fair try, run "
+                f"`windray train {until} --promote{options}` and score again, or `windray backtest {until}{options}`."
+            )
+        elif command == "train" and live and scored > date.min:
+            text = f"`windray score --from {live.until} --to {end}{options}`."
+    return f"Next: {text}"
+
+
+def _old_end(ledgers: Iterable[Ledger], config: Config, yesterday: date) -> date | None:
+    """The last whole day that half of the turbines reach; None if any turbine has rows of yesterday."""
+    lasts = [one.last for ledger in ledgers for one in ledger.coverages() if str(one.id) not in config.retired]
+    if not lasts or max(lasts).date() >= yesterday:
+        return None
+    return (median_high(lasts) + config.cadence).date() - DAY * config.has_scada
