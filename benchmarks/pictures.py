@@ -19,7 +19,7 @@ PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 WIDTH = 1200
 # Each picture shows its page from the top to the bottom of this element.
 ENDS_AT = {
-    "today": "#alerts .cards > li >> nth=2",
+    "today": "#alerts .cards > li:nth-child(-n+3) >> nth=-1",
     "alert": "#charts figure >> nth=1",
     "turbine": "#charts figure >> nth=1",
     "report": "#alerts .cards > li >> nth=1",
