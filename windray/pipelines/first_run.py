@@ -79,7 +79,7 @@ def next_step(types: Mapping[str, Config], command: str, options: str, is_watche
                 " The models were trained on every day there is, so their scores say little. For a fair try, run "
                 f"`windray train {until} --promote{options}` and score again, or `windray backtest {until}{options}`."
             )
-        elif command == "train" and live and scored > date.min:
+        elif command == "train" and live and (scored > date.min or live.until <= end - DAYS_SHOWN):
             text = f"`windray score --from {live.until} --to {end}{options}`."
     return f"Next: {text}"
 

@@ -119,6 +119,8 @@ class Run:
         """The run itself. However it ends, the cluster is left and the record holds the true status."""
         self.workspace.storage.check(self.workspace.root)
         self.record.store(self.workspace)
+        if self.engine != "ray":
+            LocalExecutor(self.config)  # it limits torch's threads, which works only before torch is imported
         try:
             yield self
             self.record.status = self.status
