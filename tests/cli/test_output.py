@@ -12,13 +12,20 @@ import pytest
 
 import windray
 from tests.alerts.nights import Nights
-from tests.docs.test_manual import commands
 from tests.fleets import LAST, UNTIL, amend, copy_of
 from tests.wind_farm import day, days_of, fleet_of
 from windray import cli
 from windray.cli.output import plain
 from windray.cli.stops import FIGURES
 from windray.workspace.sweeps import Sweep, Trial
+
+
+def commands(group, above=""):
+    """Each command with its whole name, such as "stops availability"."""
+    for name, command in getattr(group, "commands", {}).items():
+        yield above + name, command
+        yield from commands(command, f"{above}{name} ")
+
 
 COMMANDS = [name for name, _ in commands(cli.windray) if name != "serve"]
 NOTE = 'Öl "heiß"\\ \x1b[2J </script> 🛠'
