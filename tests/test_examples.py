@@ -42,7 +42,7 @@ def test_la_haute_borne_runs_without_temperatures(cli, tmp_path):
     config = tmp_path / "fleet.yaml"
     assert "Its detectors: quality, limits, performance." in cli("train", "-c", config, "--until", "2014-11-01")
     assert "4 turbines scored" in cli("score", "-c", config, "--from", "2014-11-01", "--to", "2014-11-30")
-    assert "Energy lost" in Path(cli("report", "-c", config).strip()).read_text()
+    assert "Energy lost" in Path(cli("report", "-c", config).splitlines()[0]).read_text()
     power = pl.read_parquet(tmp_path / "scada-2014.parquet")
     power = power.filter(pl.col("Date_time").cast(pl.String).str.starts_with("2014-11"))["P_avg"]
     assert windray.Fleet(config).production()["produced_mwh"].sum() == pytest.approx(

@@ -83,7 +83,7 @@ def test_verbose_shows_progress_for_that_fleet_alone(config, capsys):
 def test_the_text_of_a_result_is_the_commands(cli, config):
     result = Fleet(config).ingest()
     assert (result.turbines, result.first) == (4, date(2025, 1, 1))
-    assert cli("ingest", "-c", config) == f"{Fleet(config).ingest()}\n"
+    assert cli("ingest", "-c", config).startswith(f"{Fleet(config).ingest()}\nNext: ")
 
 
 def test_a_failed_file_is_in_the_result(config):

@@ -50,7 +50,7 @@ def test_one_table_and_one_report_serve_both_types(cli, config):
     ]
     assert turbines["probability"].is_not_null().all()
     assert json.loads((config.parent / "workspace/latest.json").read_text())["turbines"] == 4
-    page = Path(cli("report", "-c", config).strip()).read_text()
+    page = Path(cli("report", "-c", config).splitlines()[0]).read_text()
     assert "F01" in page
     assert "Ridge" in page
 
