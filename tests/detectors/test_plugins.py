@@ -147,7 +147,7 @@ def test_its_chart_stays_on_quiet_days_and_its_closed_alert_is_shown_by_a_day_wi
     pages, address = create_app(fleet, Access()).test_client(), f"/alerts/{fleet.alerts(turbine='T03')['alert_id'][0]}"
     assert "peak: against its neighbours" in pages.get(address).text
     fleet.score(HOT + timedelta(3), LAST)
-    assert f"At its worst, on {HOT.day} " in pages.get(address).text
+    assert f"On {HOT.day} Feb 2025, at its" in pages.get(address).text
 
 
 def test_a_day_without_its_sensor_is_no_quiet_day_and_no_error(config):
