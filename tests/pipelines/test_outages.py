@@ -156,6 +156,16 @@ def test_a_challenger_goes_live_if_it_is_no_worse_on_the_days_that_neither_has_s
     assert "It is now live" in said
 
 
+def test_a_retraining_with_the_default_trial_and_horizon_is_judged_and_goes_live(cli, tmp_path):
+    alarms().filter(pl.col("start") < day(SILENT)).write_parquet(tmp_path / "alarms.parquet")
+    source = {"path": "alarms.parquet", **{name: name for name in ("farm", "turbine", "start", "end", "code")}}
+    given = {"workspace": "w", "sources": {"alarms": source}, "outages": {"routine_codes": ["standby"]}, "models": []}
+    (config := tmp_path / "fleet.yaml").write_text(yaml.safe_dump(given))
+    cli("train", "-c", config, "--until", day(130))
+    said = cli("train", "-c", config)
+    assert "stoppages...\nFrom 2025-06-06 to 2025-06-19 it is no worse than the live version.\nIt is now live" in said
+
+
 def test_init_lists_the_commonest_and_the_longest_codes(cli, tmp_path):
     alarms().write_parquet(tmp_path / "alarms.parquet")
     commonest, longest = cli("init", tmp_path).split("The commonest codes")[1].split("The codes that stand longest")

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from windray import Finding, tables
 from windray.config import DAY, Config, parse_section
 from windray.detectors.combine import Combined
-from windray.detectors.outages.backtest import clearly_worse
+from windray.detectors.outages.backtest import chance_by, clearly_worse
 from windray.detectors.outages.cases import FarmLog, farm_cases
 from windray.detectors.outages.counts import Counts
 from windray.detectors.outages.logistic import Logistic, sigmoid
@@ -106,6 +106,11 @@ def test_with_scada_both_kinds_of_evidence_count():
         "ok",
         "Gearbox tripped twice. Its oil runs hot.",
     )
+
+
+def test_a_chance_is_cut_to_the_days_whose_outcome_is_known():
+    last, days = np.datetime64(100, "D").item(), np.array([60, 70, 85])
+    assert chance_by(last, days, np.full(3, 0.36), 30 * DAY) == pytest.approx([0.36, 0.36, 0.2])  # 0.8² = 0.64
 
 
 def test_a_version_is_clearly_worse_only_if_many_turbines_say_so():

@@ -10,7 +10,7 @@ import polars as pl
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.detectors.finding import Finding
 from windray.detectors.interface import Day, Detector, Review
-from windray.detectors.outages.backtest import clearly_worse, forecasts, turbine_losses
+from windray.detectors.outages.backtest import chance_by, clearly_worse, forecasts, turbine_losses
 from windray.detectors.outages.cases import Counting, components_in, midnights
 from windray.detectors.outages.counts import nuisance_codes
 from windray.detectors.outages.model import HazardModel
@@ -92,15 +92,15 @@ class Outages(Detector):
                 "The live version was trained on other components, outages or another horizon than the config names."
             )
             return []
-        if not len(
-            moments := midnights(midnight(trial.first), midnight(trial.last + DAY) - self.config.alerts.horizon)
-        ):
-            unknown = "no day that is new to both has a known outcome, so make training.trial longer than the horizon"
-            return [] if self.config.has_scada else [unknown]
-        losses = []
+        moments, losses = midnights(midnight(trial.first), midnight(trial.last)), []
         for detector, archive in ((self, trial.new), (live, trial.live)):
             cases = detector._counting(moments).of_fleet(archive)
-            losses.append(turbine_losses(cases, cases.failed(archive.maintenance, self.config), detector.learned))
+            failed = cases.failed(known_at(archive.maintenance, midnight(trial.last + DAY)), self.config).any(axis=1)
+            if not failed.any():  # the lower chances would win, however wrong they are
+                trial.new.say("No outage followed on these days, so the chances of one cannot be compared.")
+                return []
+            chance = chance_by(trial.last, cases.days, detector.learned.chances(cases)[0], self.config.alerts.horizon)
+            losses.append(turbine_losses(cases, failed, chance))
         return ["its chances of an outage are further from what came"] if clearly_worse(*losses) else []
 
     def backtest(self, backtest: Backtest) -> Forecasts:

@@ -1,6 +1,7 @@
 """The hazard model on days that it has not seen: for a backtest, and to compare two versions."""
 
 from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -26,10 +27,15 @@ def forecasts(cases: Cases, records: pl.DataFrame, model: HazardModel, config: C
     return Forecasts(cases.rows, cases.running, cases.heard, failed, found, alerts, float(by_chance))
 
 
-def turbine_losses(cases: Cases, failed: np.ndarray, model: HazardModel) -> np.ndarray:
+def chance_by(last: date, days: np.ndarray, chance: np.ndarray, horizon: timedelta) -> np.ndarray:
+    """Each day's chance, cut to the part of its horizon that has passed by `last`. The risk is spread evenly."""
+    passed = (np.datetime64(last).astype(int) - days) / horizon.days
+    return 1 - (1 - chance) ** passed.clip(max=1)
+
+
+def turbine_losses(cases: Cases, failed: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """Each turbine's log loss over its days."""
-    chance = model.chances(cases)[0]
-    return np.bincount(cases.turbines, -np.log(np.where(failed.any(axis=1), chance, 1 - chance)) * cases.running)
+    return np.bincount(cases.turbines, -np.log(np.where(failed, chance, 1 - chance)) * cases.running)
 
 
 def clearly_worse(losses: np.ndarray, others: np.ndarray) -> bool:
