@@ -12,7 +12,7 @@ from windray.config import DAY, Config
 from windray.detectors.interface import Case, Day
 from windray.detectors.limits import Limits
 from windray.detectors.limits.reasons import days_to_limit
-from windray.detectors.running import HISTORY, detect_all, summarised
+from windray.detectors.running import BEFORE_WARM_UP, HISTORY, STATE, detect_all, summarised
 from windray.features.cleaning import Records, clean
 from windray.features.limits import measure_limits
 from windray.features.logbook import Logbook
@@ -65,8 +65,14 @@ def records(rows, name="T1", alarms=None):
     return Records(tables.TurbineId("default", name), START, end, rows, alarms, tables.MAINTENANCE.to_frame())
 
 
-def nights(*turbines, config=config(), maintenance=tables.MAINTENANCE.to_frame(), fitted=True, called_normal=None):  # noqa: B008
-    """The findings of each day after training, by that day's number. The turbines are T1, T2 and so on."""
+NO_RECORDS = tables.MAINTENANCE.to_frame()
+
+
+def nights(*turbines, config=config(), maintenance=NO_RECORDS, fitted=True, called_normal=None, retrained=None):  # noqa: B008
+    """The findings of each day after training, by that day's number. The turbines are T1, T2 and so on.
+
+    On the day `retrained`, a version to which no earlier day looks hot takes over.
+    """
     split, names = Split.of(START, START + TRAINED * DAY, 0.25), [f"T{at + 1}" for at in range(len(turbines))]
     limits = measure_limits(scada().head(TRAINED * 144), config, START, split.end)
     detector = Limits(Limits.Settings(), config)
@@ -90,6 +96,9 @@ def nights(*turbines, config=config(), maintenance=tables.MAINTENANCE.to_frame()
         day.called_normal = told
         day.worked = Logbook(day.maintenance, day.ids, config).repairs_by_place(day.date)
         today = {"limits": days.filter(date=day.date).drop("farm")}
+        if number == retrained:
+            detector.learned, own = None, STATE.format("limits")
+            state[BEFORE_WARM_UP.format(own)], state[own] = state[own], state[own].clear()
         result = detect_all({"limits": detector}, day, today, state, lambda _: {})
         assert not result.failures
         found[number], state = [one for _, one in result.findings], result.state
@@ -129,6 +138,12 @@ def test_a_worse_fault_scores_higher():
 def test_one_phase_that_stays_up_alerts():
     (one,) = nights(scada().with_columns(during(2, 999, PHASE, PHASE + 15)))[2]
     assert (one.alert, one.component, round(one.value)) == (True, "GENERATOR", 16)
+
+
+@pytest.mark.parametrize("phase", PHASES)
+def test_a_spread_names_the_phase_that_stands_apart_first(phase):
+    (one,) = nights(scada(days=24).with_columns(during(2, 999, pl.col(phase), pl.col(phase) + 15)))[2]
+    assert (one.signal, {one.signal, *one.other_signals}) == (phase, set(PHASES))
 
 
 @pytest.mark.parametrize(
@@ -206,6 +221,13 @@ def test_headroom_alerts_on_an_untrained_first_day_and_outlasts_a_calm():
 
 def test_an_alert_stays_undecided_through_a_calm_that_outlasts_the_history():
     found = nights(scada((1, 66), 88).with_columns(during(0, 24, OIL, OIL + 13)), config=config(trip=75))
+    assert [one.judged for one in found[65]] == [False]
+    assert found[66] == []
+
+
+@pytest.mark.parametrize("retrained", [10, 64])
+def test_a_retraining_leaves_an_alert_waiting_for_its_day_at_load(retrained):
+    found = nights(scada((3, 66), 88).with_columns(HOT_OIL), retrained=retrained)
     assert [one.judged for one in found[65]] == [False]
     assert found[66] == []
 

@@ -20,7 +20,7 @@ from windray.detectors.limits.settings import LimitSettings, unit_of
 from windray.detectors.training import Training
 from windray.wording import signal_name
 
-# The alerts that wait for a day at load. The state keeps them after their hot days have left the history.
+# The alerts that wait for a day at load. The state keeps them when the history no longer shows their hot days.
 WAITING = pl.Schema(
     {"turbine": pl.String, "component": pl.String, "signal": pl.String, "load": pl.Float64, "date": pl.Date}
 )
@@ -52,7 +52,7 @@ class Limits(Detector):
         worst = {(one[0].turbine, one[0].component, one[2]): one for one in sorted(found, key=lambda one: one[0].level)}
         yield from (finding for finding, _, _ in worst.values())
         waiting = [row for _, row, _ in found if row]
-        for row in self._still_waiting(weeks):
+        for row in self._still_waiting(day, {row[:3] for row in waiting}):
             waiting.append(row)
             yield self._unproven(row)
         day.state = pl.DataFrame(waiting, WAITING, orient="row")
@@ -70,12 +70,12 @@ class Limits(Detector):
         if len(hot):
             latest = hot[age[hot] < age[hot[-1]] + max(settings.hold.days, 1)]
             load = settings.same_load * np.nan_to_num(weeks.load[latest], nan=settings.least_load).max().clip(max=1)
+            row = name, gauge.component, weeks.odd_first(gauge, hot[-1])[0], load, weeks.date_of(hot[-1])
             if not (np.nan_to_num(weeks.load[rows[rows > hot[-1]]]) >= load).any():
-                waiting = name, gauge.component, gauge.signals[0], load, weeks.date_of(hot[-1])
+                waiting = row
             if weeks.date_of(hot[-1]) <= worked:  # whether the work helped shows on the next day at that load
                 since_work = rows[age[rows] < (day.date - worked).days]
                 if not (np.nan_to_num(weeks.load[since_work]) >= load).any():
-                    row = name, gauge.component, gauge.signals[0], load, weeks.date_of(hot[-1])
                     return self._unproven(row), row
             elif waiting or age[hot[-1]] < settings.hold.days:
                 shown = latest[age[latest] < (day.date - worked).days]
@@ -87,16 +87,17 @@ class Limits(Detector):
         if alert and gauge.score[shown].max() < 1 and len(passed):  # tell of the last day that passed the threshold
             shown = passed[-1:]
         worst = shown[gauge.score[shown].argmax()]
+        signal, *others = weeks.odd_first(gauge, worst)
         finding = Finding(
             turbine=name,
             component=gauge.component,
             alert=alert,
             reason=reason(gauge, weeks, rows, worst) + (f". {UNPROVEN}" if waiting and age[hot[-1]] else ""),
-            signal=gauge.signals[0],
-            other_signals=gauge.signals[1:],
+            signal=signal,
+            other_signals=tuple(others),
             value=gauge.value[worst],
             normal=gauge.bound[worst],
-            unit=unit_of(gauge.signals[0], self.config),
+            unit=unit_of(signal, self.config),
             since=weeks.date_of(hot[0] if alert else worst),
             score=gauge.score[worst],
         )
@@ -118,10 +119,13 @@ class Limits(Detector):
         told = f"{self.config.label(row[2])} ran hot on {row[4]}. {UNPROVEN}"
         return Finding(turbine=row[0], component=row[1], reason=told, notable=False, judged=False)
 
-    def _still_waiting(self, weeks: Weeks) -> Iterator[tuple]:
-        """Yesterday's rows of `WAITING` whose hot day has left the history, unless today settles them."""
-        day = weeks.day
-        for row in [] if day.state is None else day.state.filter(pl.col("date") < weeks.date_of(0)).rows():
+    def _still_waiting(self, day: Day, shown: set[tuple]) -> Iterator[tuple]:
+        """Yesterday's rows of `WAITING` that today does not settle, less those that the history has `shown` again.
+
+        Their hot day has left the history, or is not hot by a new version's records.
+        """
+        earlier = [rows for rows in (day.state, day.before_warm_up) if rows is not None]
+        for row in {row[:3]: row for rows in earlier for row in rows.rows() if row[:3] not in shown}.values():
             turbine, component, signal, load, hot = row
             today = day.summaries.filter(pl.col("power") >= load * day.limits.rated_power, turbine=turbine)
             ran = PEAK.format(signal) in today and today[PEAK.format(signal)].count()
@@ -134,10 +138,11 @@ class Limits(Detector):
         for finding in case.findings:
             signal, others = finding["signal"], tuple(finding["other_signals"] or ())
             rule = next((one for one in self.config.rules if finding["reason"].startswith(f"{one.name}: ")), None)
+            columns = [(SPREAD if others else PEAK).format(one) for one in (signal, *others)]
             if rule and (name := column(rule, "longest")) in history:
                 rows = history.select("turbine", "date", value=pl.col(name) / HOUR.total_seconds())
                 yield daily_chart(rule.name, "The hours for which it held without a break", rows, case.turbine)
-            elif signal and (name := (SPREAD if others else PEAK).format(signal)) in history:
+            elif signal and (name := next((one for one in columns if one in history), "")):
                 what = "The spread between the phases by day" if others else "Each day's highest reading"
                 rows = history.select("turbine", "date", value=history[name])
                 chart = daily_chart(signal_name(signal, self.config), what, rows, case.turbine)

@@ -46,6 +46,12 @@ class Weeks:
     def date_of(self, row: int) -> date:
         return self.day.history["date"][int(row)]
 
+    def odd_first(self, gauge: Gauge, row: int) -> list[str]:
+        """The gauge's signals. Of three phases, the one whose peak lies furthest from the middle one comes first."""
+        peaks = np.nan_to_num([self._column(PEAK.format(name))[row] for name in gauge.signals])
+        peaks = np.where(peaks > 0, peaks, np.median(peaks))  # the spread leaves out a phase without a reading
+        return [gauge.signals[at] for at in np.argsort(-np.abs(peaks - np.median(peaks)), kind="stable")]
+
     def gauges(self) -> Iterator[Gauge]:
         config, records, settings = self.config, self.learned.records, self.settings
         watched = [(part, name) for part, own in config.components.items() for name in own.sensors]
