@@ -5,7 +5,7 @@ import pytest
 
 import windray
 from tests.fleets import DATA
-from tests.wind_farm import SIGNALS, day, days_of, fleet_of
+from tests.wind_farm import SIGNALS, day, days_of, fleet_of, turbine_rows
 
 T = days_of(60, 72)
 AFTER = T >= 30
@@ -64,6 +64,22 @@ def test_a_standing_misalignment_is_found_from_the_vanes_usual_reading_with_its_
     assert askew["low"] < 8 < askew["high"] < askew["low"] + 6
     made = dict(fleet.readings(end=day(29)).group_by("turbine").agg(pl.col("P").clip(0).sum() / 3000).rows())
     assert askew["lost_mwh"] == pytest.approx((made["C"] - made["B"]) * (askew["degrees"] / 8) ** 2, rel=0.15)
+
+
+@pytest.mark.parametrize("degrees", [0.6, 3], ids=["narrow", "wide"])
+def test_a_vane_that_only_rises_with_the_wind_shows_no_misalignment(tmp_path, degrees):
+    rows = pl.concat(turbine_rows(name, T) for name in "ABCD")
+    fleet_of(tmp_path, T)
+    rows.with_columns(Vane=degrees * (pl.col("V") + pl.col("Vane").shift(fill_value=0) / 3)).write_parquet(
+        tmp_path / "scada.parquet"
+    )
+    fleet = windray.Fleet(tmp_path / "fleet.yaml")
+    fleet.ingest()
+    assert set(fleet.yaw().turbines["verdict"]) == {"cannot tell"}
+
+
+def test_a_misalignment_beyond_the_vanes_swing_is_still_found(tmp_path):
+    assert fleet_of(tmp_path, T, A={"askew": 28}).yaw().turbines["verdict"][0] == "misaligned"
 
 
 def test_yaw_cannot_be_told_from_a_week_or_without_a_neighbour_or_a_vane(cli, folder, tmp_path):

@@ -31,6 +31,9 @@ MISALIGNED, ALIGNED, UNKNOWN = "misaligned", "aligned", "cannot tell"
 class Method:
     loads: tuple[float, float] = (0.1, 0.7)  # shares of rated power at which the blades are not yet pitched
     widest: float = 25  # degrees from the vane's usual reading: no row beyond counts, and no peak is sought there
+    least_swing: float = 3  # the vane's standard deviation, in degrees, below which no peak can be told from noise
+    # Without a sure peak, the gain in log power for each degree must be one that a cosine gives beyond `widest`:
+    slopes: tuple[float, float] = (0.008, 0.05)  # from that of the cosine at 25° to that of its cube at 45°
     outlier: float = 4  # a row this many median deviations from the usual power is left out
     block: timedelta = 3 * DAY  # that is resampled as one
     fewest_blocks: int = 8
@@ -77,24 +80,30 @@ def _verdict(degrees: float, low: float, high: float, by_wind: float) -> tuple[s
 def _peak(power: np.ndarray, reference: np.ndarray, vane: np.ndarray, block: int) -> np.ndarray:
     """The top of a parabola through the log of power over the reference, and its 95% bounds, by the vane's angle.
 
-    A fit that has no top counts as lying at the widest angle, on the side to which power rises.
+    A fit that has no top counts as lying at the widest angle, on the side to which power rises. If the bounds
+    reach that angle with a slope that no cosine gives, something else moves the vane, and any angle fits.
     """
     rows = (reference > METHOD.loads[0]) & (reference < METHOD.loads[1]) & (power > 0) & ~np.isnan(vane)
     vane, ratio = vane - median(vane[rows]), np.log(np.where(rows, power, np.nan) / np.where(rows, reference, np.nan))
     off = np.abs(ratio - median(ratio))
     rows &= (np.abs(vane) < METHOD.widest) & (off <= METHOD.outlier * 1.48 * median(off))
     blocks = np.unique(np.flatnonzero(rows) // block, return_inverse=True)[1]
-    if (count := blocks.max(initial=-1) + 1) < METHOD.fewest_blocks or not np.ptp(vane[rows]):
+    if (count := blocks.max(initial=-1) + 1) < METHOD.fewest_blocks or vane[rows].std() < METHOD.least_swing:
         return np.full(3, np.nan)
     angle, load = vane[rows], np.log(reference[rows])
     table = np.column_stack([angle, angle**2, load, load**2, np.ones(len(load)), ratio[rows]])
     sums = np.array([table[blocks == one].T @ table[blocks == one] for one in range(count)])
 
-    def top(drawn: np.ndarray) -> np.ndarray:
+    def fit(drawn: np.ndarray) -> np.ndarray:
         total = sums[drawn].sum(axis=0)
-        slope, bend = np.linalg.lstsq(total[:-1, :-1], total[:-1, -1])[0][:2]
+        return np.linalg.lstsq(total[:-1, :-1], total[:-1, -1])[0][:2]
+
+    def top(drawn: np.ndarray) -> np.ndarray:
+        slope, bend = fit(drawn)
         return np.clip(slope / max(-2 * bend, 1e-12), -METHOD.widest, METHOD.widest)
 
     found, wider = top(np.arange(count)), 1 + 2 / count  # as Student's t does, since few blocks understate the spread
     bounds = found + wider * (intervals(top, count, METHOD.resamples) - found)
+    if abs(bounds).max() >= METHOD.widest and not METHOD.slopes[0] <= abs(fit(np.arange(count))[0]) <= METHOD.slopes[1]:
+        bounds = np.array([-METHOD.widest, METHOD.widest])
     return np.array([found, *bounds]).clip(-METHOD.widest, METHOD.widest)
