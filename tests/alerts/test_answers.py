@@ -15,6 +15,7 @@ from windray.alerts.register import Register, UnknownAlertError
 from windray.cli.alerts import alerts as command
 from windray.errors import InputError, WindrayError
 from windray.pipelines.scoring.farm_day import ALERTS
+from windray.report.briefing import Briefing
 from windray.report.reader import Reader
 from windray.report.worklist import watch_list
 
@@ -58,6 +59,16 @@ def test_an_alert_that_is_closed_while_its_part_is_hot_comes_back(nights, name):
     with pytest.raises(InputError, match=f"come back as {nights.ids()[1]}"):
         nights.answer(name, "reopen")
     assert nights.answer(name, "undo")["closed_because"] == "merged"
+
+
+def test_the_watch_list_drops_its_badge_as_soon_as_the_alert_is_closed(nights, name):
+    def in_alert():
+        scores = nights.scores(1).with_columns(chronic=pl.col("alert"))
+        return Briefing.read(Reader({"default": nights.config}), nights.register, scores).chronic["alert"].to_list()
+
+    assert in_alert() == [True]
+    nights.answer(name, "dismiss")
+    assert in_alert() == [False]
 
 
 def test_a_dismissed_part_is_on_the_watch_list_until_it_is_normal_and_alerts_when_it_rises(nights, name):

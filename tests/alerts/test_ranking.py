@@ -7,6 +7,7 @@ from tests.alerts.nights import COSTS, day
 from windray import Finding
 from windray.alerts.costs import CostTable
 from windray.alerts.inspection import OTHERWISE, what_to_inspect
+from windray.alerts.listing import alert_table
 from windray.alerts.ranking import rank
 from windray.alerts.track_record import track_record
 from windray.config import load_types
@@ -117,6 +118,8 @@ def test_a_reading_at_its_limit_ranks_first_whatever_chance_another_detector_giv
             (0.9, False, False),
             (0.3, False, False),
         ]
+    listed = alert_table(nights.register, rank(nights.register)).splitlines()[3:]
+    assert [line.split("  ")[-1].strip() for line in listed] == ["urgent", "steady", "steady"]
 
 
 def test_an_alert_on_the_whole_turbine_is_listed_beside_that_of_a_component(nights):

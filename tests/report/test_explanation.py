@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,7 +9,8 @@ from windray import Finding
 from windray.detectors.drift.history import DAYS_KEPT, STORED
 from windray.detectors.finding import findings_table
 from windray.features.summaries import ALARM_LOG
-from windray.report.explanation import detector_panels
+from windray.report.explanation import AlertData, Explanation, detector_panels
+from windray.report.panels import Panel
 from windray.report.reader import Reader
 from windray.workspace import results
 
@@ -45,3 +48,11 @@ def test_a_component_is_not_named_by_a_sensors_label_that_holds_its_name(fleet, 
     models, said = {"oil_temp": "nbm", "GEARBOX": "ctsan"}, {"reason": "Gearbox oil runs hot", "signal": "oil_temp"}
     assert drawn(models, **said) == ["Gearbox oil"]
     assert drawn(models, **said, other_signals=("GEARBOX",)) == ["Gearbox oil", "Gearbox"]
+
+
+def test_a_sensor_that_two_detectors_draw_has_its_rows_drawn_once():
+    drawn = [Panel(title, "", signal="oil") for title in ("Residuals", "Peaks")]
+    explanation = Explanation({}, drawn, AlertData(None, {}, None, None), None, None)
+    parts = {"_measured": lambda _, sensor: Panel(sensor, ""), "_stops": lambda _: None, "_repairs": lambda _: None}
+    with mock.patch.multiple(Explanation, **parts):
+        assert [panel.title for panel in explanation.panels()] == ["oil", "Residuals", "Peaks"]

@@ -102,8 +102,15 @@ def test_a_fault_on_three_turbines_and_half_of_a_farm_is_one_entry(scores, alert
     assert ("40%  Gearbox on 3 of 6 turbines" in text, "Also on T1, T0." in text) == (shared, shared)
 
 
-def test_a_turbine_that_is_learning_is_not_fully_scored(scores):
+def test_a_turbine_that_is_learning_is_named_but_not_called_blind(scores):
     assert top_of_the_list(pl.concat([scores("T1"), scores("T2", chance=None, status="learning")])).splitlines() == [
-        "2025-06-14: No alerts. 1 of 2 turbines could not be scored, or only in part.",
+        "2025-06-14: No alerts. 1 of 2 turbines scored.",
         "Still learning what is normal: T2.",
     ]
+
+
+@pytest.mark.parametrize("status", ["unwatched", "learning"])
+def test_a_part_that_is_unwatched_or_learning_leaves_its_turbine_scored(scores, status):
+    part = scores("T1", chance=None, status=status).head(1).with_columns(component=pl.lit("BLADE"))
+    headline, named = top_of_the_list(pl.concat([scores("T1"), part])).splitlines()
+    assert (headline, named[-5:]) == ("2025-06-14: No alerts. 1 turbine scored.", ": T1.")

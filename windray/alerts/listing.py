@@ -100,10 +100,17 @@ def _cells(alert: Mapping[str, Any], currency: str) -> dict[str, Any]:
     return cells | {
         "Chance": None if alert["urgent"] else _chance(alert["probability"]),
         "At risk": _amount(alert["money_at_risk"], currency),
-        "Trend": alert["trend"] + ", urgent" * alert["urgent"] + ", minor" * alert["minor"],
+        "Trend": _trend(alert),
         "Owner": alert["owner"],
         "Order": alert["logged_order"],
     }
+
+
+def _trend(alert: Mapping[str, Any]) -> str:
+    """An urgent alert shows none: its trend is that of another detector's chance."""
+    if alert["urgent"]:
+        return "urgent"
+    return ", ".join([alert["trend"]] * (alert["trend"] != "unknown") + ["minor"] * alert["minor"])
 
 
 def _chance(probability: float | None) -> str | None:

@@ -57,16 +57,19 @@ class Briefing:
         today = replace(period, first=day)
         stops = long_stops(today, reader.types).filter(pl.col("end").is_null()).drop("key", "text", "end")
         told = stops.select(*TURBINE, status=pl.lit("stopped"))
+        awake = ranked.filter(pl.col("snoozed_until").is_null())
+        # The night's scores do not know of the answers given since.
+        in_alert = pl.col("alert") & pl.struct(PLACE).is_in(awake.select(PLACE).to_struct().implode())
         reader.remarks.update(register.problems)
         return cls(
             ranking=ranking,
             days=days,
             past=past,
-            alerts=with_chances(ranked.filter(pl.col("snoozed_until").is_null()), past, days),
+            alerts=with_chances(awake, past, days),
             snoozed=with_chances(ranked.drop_nulls("snoozed_until"), past, days),
             runners_up=with_chances(ranking.runners_up.head(RUNNERS_UP), past, days),
             work=work.join(told, told.columns, "anti", maintain_order="left"),
-            chronic=watch_list(reader, scores),
+            chronic=watch_list(reader, scores).with_columns(alert=in_alert),
             long_stops=priced(reader, stops, "lost_mwh").sort("start", *TURBINE),
             losses=losses(reader, days, wanted),
             period=period,

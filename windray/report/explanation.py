@@ -78,12 +78,14 @@ class Explanation:
     series: Series  # the turbine's last weeks
 
     def panels(self) -> list[Panel]:
-        """Each chart follows the rows of its signal. Then come the models' own explanations, and the records."""
+        """A signal's rows come before its first chart. Then come the models' own explanations, and the records."""
         details = on_component(self.data.details, self.alert, self.config)
         signals = [panel.signal for panel in self.drawn if panel.signal]
         borrowed = leading_features(details["gated_fusion"])["feature"][:1] if "gated_fusion" in details else ()
         drawn = [*self.drawn, *filter(None, (self._residuals(one) for one in borrowed if one not in signals))]
-        panels = [one for panel in drawn for one in (self._measured(panel.signal), panel)]
+        first = {panel.signal: panel for panel in reversed(drawn)}
+        measured = [self._measured(panel.signal) if first[panel.signal] is panel else None for panel in drawn]
+        panels = [one for pair in zip(measured, drawn, strict=True) for one in pair]
         if not signals:
             signals = subjects_of(self._on_turbine(self.data.evidence), self.alert["component"], self.config)
             panels += map(self._measured, signals[:SIGNALS_DRAWN])

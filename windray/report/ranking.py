@@ -69,7 +69,13 @@ class Ranking:
 
     @property
     def turbines_unscored(self) -> int:
-        return self.rows.filter(IS_UNSCORED).n_unique(TURBINE)
+        """Those on which missing or faulty data, a stop or a failed run left a watched part without a probability."""
+        return self.rows.filter(IS_UNSCORED, ~IS_NOT_WATCHED).n_unique(TURBINE)
+
+    @property
+    def turbines_scored(self) -> int:
+        """The others, less those that are still learning as a whole. One unwatched or learning part does not count."""
+        return self.turbines - self.rows.filter(IS_UNSCORED, ~IS_NOT_WATCHED | IS_WHOLE).n_unique(TURBINE)
 
     def count(self, standing: str) -> int:
         return len(self.rows.filter(standing=standing))
@@ -89,7 +95,8 @@ class Ranking:
         new, persisting = self.count("new"), self.count("persisting")
         alerts = f"{counted(new, 'new alert')}, {persisting:,} persisting" if new + persisting else "No alerts"
         if not (unscored := self.turbines_unscored):
-            return f"{alerts}. {counted(self.turbines, 'turbine')} scored."
+            some = f"{self.turbines_scored:,} of " * (self.turbines_scored < self.turbines)
+            return f"{alerts}. {some}{counted(self.turbines, 'turbine')} scored."
         return f"{alerts}. {unscored:,} of {counted(self.turbines, 'turbine')} could not be scored, or only in part."
 
 
