@@ -5,9 +5,9 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from windray.config import Config
+from windray.config.outages import Outages
 from windray.config.stops import FORCED, GRID, REQUESTED, SERVICE, STANDBY, WEATHER
 from windray.features.alarms import is_among
-from windray.features.outages import rules_of
 
 NO_CAUSE = "no cause"  # such as the entry that says that the turbine runs again
 ROUTINE = (STANDBY, WEATHER, REQUESTED)  # the categories of normal operation
@@ -58,7 +58,7 @@ class Meanings:
     """`of(code, message, system)` is an alarm's Meaning. `system` is the log's own category."""
 
     def __init__(self, config: Config) -> None:
-        self.config, self.rules = config, rules_of(config)
+        self.config, self.rules = config, config.outages or Outages()
         self.of = cache(self._of)
 
     def of_stop(self, code: str | None, alarm: str | None, system: str | None) -> Meaning:
