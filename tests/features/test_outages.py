@@ -130,6 +130,18 @@ def test_a_category_that_never_occurs_and_a_code_that_never_ends_are_named():
     assert '(1, such as "y1")' in endless
 
 
+def test_without_routine_codes_a_standby_is_known_by_its_words():
+    words = {"1": "Waiting for wind", "2": "Cable untwisting", "3": "Standby heater fault", "4": "Remote stop"}
+    alarms = log(*((code, 1440 * at, 1440 * at + 200) for at, code in enumerate(words)))
+    alarms = alarms.with_columns(message=pl.col("code").replace_strict(words))
+
+    def standing(**lists):
+        return standing_alarms(alarms, configured(outages=lists), START + 9 * DAY)["code"].to_list()
+
+    assert standing(service_codes="4") == ["3", "4"]
+    assert standing(routine_codes="1") == ["2", "3", "4"]
+
+
 def test_codes_are_proposed_by_their_words_and_else_by_their_frequency():
     messages = {"1": "Cable untwisting", "2": "Manual stop", "3": "Manual yaw error", "4": "Pitch slow", "5": None}
     alarms = log(*((code, 0, 1) for code in "1234"), *((code, 1440 * day, None) for code in "35" for day in range(30)))
@@ -147,3 +159,10 @@ def test_an_outage_takes_a_day_either_side_from_the_healthy_rows_and_not_a_failu
     turbine = Turbine(tables.TurbineId("F", "T"), START, DAY, np.zeros(60), {}, {}, {}, log(), records)
     assert np.flatnonzero(~healthy(turbine, CONFIG, "PITCH")).tolist() == [39, 40, 41]
     assert np.flatnonzero(~healthy(turbine, CONFIG, "BLADE")).tolist() == [40, 41]
+
+
+def test_without_service_codes_a_visit_is_known_by_its_words():
+    alarms = log(("1", 0, 200), ("p1", 30, 300)).with_columns(message=pl.Series(["Manual stop", "Pitch fault"]))
+    for lists, kind in (({}, "service"), ({"service_codes": "9"}, "outage")):
+        config = configured(outages=lists)
+        assert farm_stoppages(standing_alarms(alarms, config, START + DAY), config)["kind"].to_list() == [kind]

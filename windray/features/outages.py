@@ -1,5 +1,6 @@
 """Stoppages and forced outages, read from the starts and ends of a farm's alarms."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cache
 from itertools import chain
@@ -9,6 +10,8 @@ import polars as pl
 from windray import tables
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.config.outages import Outages
+from windray.config.stops import SERVICE
+from windray.features.alarm_meanings import ROUTINE, by_words
 from windray.features.alarms import alarm_names, among, is_among
 
 FORCED_OUTAGE = "forced outage"  # the `fault` of an outage among the maintenance records
@@ -52,8 +55,19 @@ def run_in(rules: Outages) -> timedelta:
 def standing_alarms(alarms: pl.DataFrame, config: Config, now: datetime) -> pl.DataFrame:
     """The alarms begun before `now` that are not routine, as `with_ends` gives them, each with `service`."""
     rules, alarms = rules_of(config), alarms.with_columns(code=alarm_names(alarms))
-    kept = with_ends(alarms.filter(~among(alarms["code"], rules.routine_codes)), config, now)
-    return kept.with_columns(service=among(kept["code"], rules.service_codes))
+    kept = with_ends(alarms.filter(~_listed(alarms, rules.routine_codes, ROUTINE, rules.service_codes)), config, now)
+    return kept.with_columns(service=_listed(kept, rules.service_codes, [SERVICE]))
+
+
+def _listed(
+    alarms: pl.DataFrame, codes: Sequence[str], meanings: Sequence[str], other: Sequence[str] = ()
+) -> pl.Series:
+    """Whether each alarm is among `codes`. Without any, whether its words have such a meaning and it is no `other`."""
+    if codes:
+        return among(alarms["code"], codes)
+    texts = alarms["message"].fill_null(alarms["code"])
+    fitting = [text for text in texts.unique() if by_words(text) in meanings]
+    return texts.is_in(fitting).fill_null(False) & ~among(alarms["code"], other)
 
 
 def with_ends(alarms: pl.DataFrame, config: Config, now: datetime) -> pl.DataFrame:
