@@ -107,7 +107,7 @@ def mistakes(codes: pl.DataFrame, config: Config) -> list[str]:
         )
     elif not rules.routine_codes:
         found.append(
-            "outages.routine_codes is empty, so a long standby counts as an outage. `windray check` proposes some."
+            "outages.routine_codes is empty, so a standby is known only by its words. `windray check` proposes some."
         )
     totals = (
         codes.filter(~among(codes["code"], rules.routine_codes)).group_by("code").agg(pl.col("raisings", "ended").sum())
