@@ -34,7 +34,8 @@ def exported_records(config: Config, start: date, end: date) -> list[Records]:
             for path, source in exports
             for batch in read_export(Export(path, Path(path).name, Storage()), source, config, Tally())
         )
-        rows = pl.concat([schema.to_frame(), *batches]).with_columns(farm=pl.lit(tables.DEFAULT_FARM))
+        rows = pl.concat([schema.to_frame(), *(batch.select(schema.names()) for batch in batches)])
+        rows = rows.with_columns(farm=pl.lit(tables.DEFAULT_FARM))
         return rows.filter(pl.col(time) < last).unique(maintain_order=True).sort(time, maintain_order=True)
 
     scada = read(config.sources.scada, tables.scada_schema(config.measurements, config.codes), "time")
