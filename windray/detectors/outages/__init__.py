@@ -95,7 +95,7 @@ class Outages(Detector):
         moments, losses = midnights(midnight(trial.first), midnight(trial.last)), []
         for detector, archive in ((self, trial.new), (live, trial.live)):
             cases = detector._counting(moments).of_fleet(archive)
-            failed = cases.failed(known_at(archive.maintenance, midnight(trial.last + DAY)), self.config).any(axis=1)
+            failed = cases.failed(known_at(archive.maintenance, midnight(trial.last + DAY)), self.config)
             if not failed.any():  # the lower chances would win, however wrong they are
                 trial.new.say("No outage followed on these days, so the chances of one cannot be compared.")
                 return []

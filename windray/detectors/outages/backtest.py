@@ -35,7 +35,7 @@ def chance_by(last: date, days: np.ndarray, chance: np.ndarray, horizon: timedel
 
 def turbine_losses(cases: Cases, failed: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """Each turbine's log loss over its days."""
-    return np.bincount(cases.turbines, -np.log(np.where(failed, chance, 1 - chance)) * cases.running)
+    return np.bincount(cases.turbines, -np.log(np.where(failed.any(axis=1), chance, 1 - chance)) * cases.running)
 
 
 def clearly_worse(losses: np.ndarray, others: np.ndarray) -> bool:
