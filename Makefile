@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # A command that everything which starts Ray or a storage client is run through, such as a network sandbox.
 SANDBOX ?=
 
-.PHONY: demo test test-all install tools
+.PHONY: demo test tests-without-ray tests-on-ray test-all install tools
 
 demo: install
 	$(SANDBOX) $(BIN)/windray demo demo
@@ -14,10 +14,16 @@ test: install tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	site=$$(mktemp -d) && trap 'rm -rf "$$site"' EXIT && $(BIN)/mkdocs build --strict --site-dir "$$site"
+	$(MAKE) --jobs 2 --output-sync --no-print-directory tests-without-ray tests-on-ray
+
+# These run side by side, since the tests on Ray spend much of their time waiting.
+tests-without-ray:
 	$(SANDBOX) $(BIN)/pytest -m 'not slow and not ray' --numprocesses 2 --dist loadfile
+
+tests-on-ray:
 	$(SANDBOX) $(BIN)/pytest -m 'not slow and ray'
 
-# Also the long drills: two nodes, killed workers, a failing S3.
+# Also the long drills, such as killed workers and a failing S3.
 test-all: test
 	$(SANDBOX) $(BIN)/pytest -m slow
 

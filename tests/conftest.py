@@ -1,4 +1,5 @@
 import os
+from datetime import timedelta
 from unittest import mock
 
 import pytest
@@ -39,6 +40,12 @@ def cli(capsys):
 def no_ray(monkeypatch):
     """The work runs in this process, as it does in every test that is not marked `ray`."""
     monkeypatch.setenv("WINDRAY_ENGINE", "local")
+
+
+@pytest.fixture
+def short_warm_up(monkeypatch):
+    """For tests that are not about the detectors' memory, whose time would mostly be the 60 days of a warm-up."""
+    monkeypatch.setattr("windray.pipelines.scoring.days.WARM_UP", timedelta(14))
 
 
 @pytest.fixture(autouse=True)

@@ -55,7 +55,7 @@ def check_failures(document: dict[str, Any]) -> None:
 def windray_night() -> None:
     @task(execution_timeout=timedelta(hours=2), multiple_outputs=False)
     def score(params: dict[str, Any]) -> dict[str, Any]:
-        return windray("score", "--date", params["date"] or "")
+        return windray("score", "--deadline", "110m", "--date", params["date"] or "")
 
     @task(execution_timeout=timedelta(minutes=30), multiple_outputs=False)
     def report(params: dict[str, Any]) -> dict[str, Any]:
@@ -70,7 +70,7 @@ def windray_night() -> None:
 def windray_training() -> None:
     @task(execution_timeout=timedelta(hours=12), multiple_outputs=False)
     def train(params: dict[str, Any]) -> dict[str, Any]:
-        return windray("train", "--until", params["until"] or "")
+        return windray("train", "--deadline", "11h", "--until", params["until"] or "")
 
     check_failures(train())
 

@@ -124,3 +124,14 @@ def test_only_a_json_webhook_takes_changes(nights, hook):
     nights.configure(notify=[{"url": hook.url.replace("json:", "form:"), "events": ["changes"]}])
     (warning,) = nights.score(0).warnings
     assert "only a JSON webhook takes `changes`" in warning
+
+
+def test_a_mended_address_gets_the_events_that_waited_for_the_old_one(subscribed, hook):
+    subscribed.chance[:2, 0, 0] = 0.2
+    subscribed.score(0)
+    hook.status = 401
+    subscribed.score(1, 20)
+    hook.status = 200
+    subscribed.configure(notify=[{"url": f"{hook.url}/new-token", "events": ["changes"]}])
+    subscribed.score(21)
+    assert events(hook) == ["opened", "closed"]

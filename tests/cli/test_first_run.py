@@ -14,7 +14,7 @@ from windray.pipelines import first_run, progress, score
 
 
 @pytest.fixture
-def config(trained_fleet, tmp_path):
+def config(trained_fleet, tmp_path, short_warm_up):
     return copy_of(trained_fleet, tmp_path)
 
 
@@ -47,6 +47,7 @@ def test_a_bare_score_ends_on_the_last_days_with_data_and_only_a_later_night_fai
     before = scores(unscored)
     cli("score", "-c", unscored)
     assert scores(unscored).equals(before)
+    assert last_record(unscored)["counts"]["days scored"] == 1
 
     now_is(datetime.now(UTC) + DAY)
     assert f"Failed: The feed ends on {LAST}" in cli("score", "-c", unscored, status=3)

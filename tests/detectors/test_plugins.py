@@ -88,7 +88,7 @@ HOT = UNTIL + timedelta(2)
 
 
 @pytest.fixture
-def config(trained_fleet, tmp_path, monkeypatch):
+def config(trained_fleet, tmp_path, monkeypatch, short_warm_up):
     """The oil stays at 65 °C or less, but that of North/T03 reaches 78 on one day."""
     config = copy_of(trained_fleet, tmp_path / "fleet")
     (config.parent / "my_checks.py").write_text(HOT_OIL + OTHERS)
@@ -98,7 +98,6 @@ def config(trained_fleet, tmp_path, monkeypatch):
             config, unit, pl.when(noon).then(78).otherwise(OIL.clip(upper_bound=65)).alias(OIL.meta.output_name())
         )
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr("windray.pipelines.scoring.days.WARM_UP", timedelta(14))  # 60 days would be most of their time
     yield config
     sys.modules.pop("my_checks", None)
 
@@ -147,7 +146,7 @@ def test_its_chart_stays_on_quiet_days_and_its_closed_alert_is_shown_by_a_day_wi
     pages, address = create_app(fleet, Access()).test_client(), f"/alerts/{fleet.alerts(turbine='T03')['alert_id'][0]}"
     assert "peak: against its neighbours" in pages.get(address).text
     fleet.score(HOT + timedelta(3), LAST)
-    assert f"On {HOT.day} Feb 2025, at its" in pages.get(address).text
+    assert f"At its highest chance, on {HOT.day} " in pages.get(address).text
 
 
 def test_a_day_without_its_sensor_is_no_quiet_day_and_no_error(config):

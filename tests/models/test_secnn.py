@@ -138,6 +138,7 @@ def test_skip_gram_puts_synonyms_together_though_they_never_meet():
     assert [learned.vocabulary[row] for row in nearest] == [name.swapcase() for name in learned.vocabulary]
 
 
+@pytest.mark.slow
 def test_skip_gram_repeats_in_processes_that_hash_differently():
     script = """
 import numpy as np

@@ -103,6 +103,7 @@ def models_with_evidence(config, day=UNTIL):
     return set(counted_evidence(config).filter(day=day)["model"])
 
 
+@pytest.mark.slow
 def test_alone_it_raises_an_alert_and_is_backtested_and_gone_back_to(cli, config):
     amend(config, models=NBM | {"my_nets:Tcn": BRIEF})
     assert "with my_nets:Tcn." in cli("train", "-c", config, "--until", UNTIL, "--models", "my_nets:Tcn")

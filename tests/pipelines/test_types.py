@@ -155,3 +155,11 @@ def test_the_assets_sheet_deals_turbines_out_and_one_that_does_not_fit_is_named(
 
 def test_a_turbine_cannot_be_of_two_types(cli, mixed):
     assert "would be both A and B" in cli("ingest", "-c", amend(mixed, assets=None), status=3)
+
+
+def test_on_old_data_each_type_is_scored_up_to_its_own_last_day(cli, config):
+    cli("archive", "remove", "-c", config, "--type", "W3300", "--from", NEXT + timedelta(1))
+    cli("score", "-c", config, status=3)
+    last = scores(config).group_by("type").agg(pl.max("date")).sort("date")
+    assert last.row(0) == ("W3300", NEXT)
+    assert last["date"][1] == NEXT + timedelta(1)

@@ -197,8 +197,9 @@ CALM = pl.col("V") / 10
         (P.clip(upper_bound=100), pl.lit(0.0).alias("V"), FROST, 6 + 10),
         (P.clip(upper_bound=100), CALM, FROST, 48),
         (P, CALM, pl.col("Air"), 48),
+        (P, CALM + 28, FROST, 48),
     ],
-    ids=["the wind drops at once", "the readings stand still", "the wind dies down", "warm air"],
+    ids=["the wind drops at once", "the readings stand still", "the wind dies down", "warm air", "a cold storm"],
 )
 def test_hours_in_which_all_anemometers_may_be_iced_are_unknown_and_no_calm(before, wind, air, known):
     stands = pl.col("time") >= WINDY

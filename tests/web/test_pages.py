@@ -133,6 +133,7 @@ def test_a_turbines_stops_are_listed_and_marked(week):
     assert re.search("2025-06-10 08:00.*3.0 h.*forced outage", client.get("/turbine?turbine=T1").text, re.S)
 
 
+@pytest.mark.slow
 def test_the_pages_read_and_answer_on_s3(fleet, s3):
     fleet.configure(workspace="s3://wind/pages", storage={"endpoint_url": s3.endpoint_url})
     fleet.publish(scores_of("T1", chance=0.6, since=TODAY - timedelta(2)), scores_of("T3"))

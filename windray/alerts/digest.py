@@ -153,6 +153,7 @@ def sensor_faults(findings: pl.DataFrame, scores: pl.DataFrame, target: Target) 
     found = found.join(
         scores.filter(pl.col("status").is_in(["no_data", "failed"])), PLACE, "anti", maintain_order="left"
     )
+    found = found.sort(pl.col("signal").is_null(), maintain_order=True)  # a digest has room for only so many
     notices: dict[str, Notice] = {}
     for row in found.iter_rows(named=True):
         if serves(target, row["farm"]) and "blind" in target.events:

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     import apprise
 
 SENT = "register/sent"
+OUTBOX = "-events.json"  # how the name of a webhook's record of events ends
 REMIND_AFTER = timedelta(days=7)  # of a file or turbine that keeps failing
 
 Warn = Callable[[str], None]
@@ -144,10 +145,14 @@ class Recipient:
         self._remember(Told(alerts=self.told().alerts | digest.alerts, notices=known | dict.fromkeys(due, today)))
         return True
 
-    def send_events(self, register: Register, alerts: pl.DataFrame, warn: Warn) -> int:
+    def send_events(self, register: Register, alerts: pl.DataFrame, others: Sequence["Recipient"], warn: Warn) -> int:
         """Send the alerts' changes in order, up to the first that the target refuses. Returns how many it took."""
-        record, sent = self._record.replace(".json", "-events.json"), 0
-        outbox = self._read(record, Outbox)
+        record, sent, outbox = self._outbox, 0, Outbox()
+        try:
+            stored = register.workspace.read_document(record, Outbox)
+            outbox = stored or self._take_over(register.workspace, others) or outbox
+        except DamagedError:
+            warn(f"{self.name}: its record of events is damaged. Those that waited are lost; open alerts come anew.")
         outbox.add_changes(register, alerts, self.target)
         while outbox.waiting:
             register.workspace.write_document(record, outbox, indent=None)  # a kill repeats one event, under its id
@@ -162,6 +167,16 @@ class Recipient:
         if sent:
             register.workspace.write_document(record, outbox, indent=None)
         return sent
+
+    def _take_over(self, workspace: Workspace, others: Sequence["Recipient"]) -> Outbox | None:
+        """The outbox of an address that has left the config with events waiting: this one is taken for its mend."""
+        in_use = {one._outbox for one in others}
+        for record in (f"{SENT}/{name}" for name in workspace.children(SENT) if name.endswith(OUTBOX)):
+            if record not in in_use and (outbox := self._read(record, Outbox)).waiting:
+                workspace.write_document(self._outbox, outbox, indent=None)
+                workspace.delete([record])
+                return outbox
+        return None
 
     def deliver(self, title: str, body: str, fields: Mapping[str, Any] | None = None) -> None:
         """Send one message. `fields` are further keys of a JSON webhook's object."""
@@ -190,6 +205,10 @@ class Recipient:
             return services_of(self.target)[self.mailbox]
         except InputError as error:
             raise DeliveryError(f"{self.name} is sent nothing: {error}.") from None
+
+    @property
+    def _outbox(self) -> str:
+        return self._record.replace(".json", OUTBOX)
 
     @cached_property
     def _record(self) -> str:

@@ -58,12 +58,10 @@ def rank(register: Register, unpublished: pl.DataFrame | None = None) -> pl.Data
     usual_chance = median([row["chance"] for row in rows if row["chance"] is not None] or [0])
 
     def order(row: dict[str, Any]) -> tuple[Any, ...]:
-        chance = (1 if row["urgent"] else usual_chance) if row["chance"] is None else row["chance"]
+        chance = 1 if row["urgent"] else usual_chance if row["chance"] is None else row["chance"]
         size, money = chance * row["weight"], 0.0
         if stakes:
             money = chance * median(stakes) if row["money_at_risk"] is None else row["money_at_risk"]
-        if stakes and row["urgent"] and row["money_at_risk"] is None:
-            money = median(stakes)
         return row["snoozed_until"] is not None, row["minor"], -money, not row["urgent"], -size, row["alert_id"]
 
     return pl.DataFrame([row | {"rank": place} for place, row in enumerate(sorted(rows, key=order), 1)], RANKED)

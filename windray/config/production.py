@@ -1,6 +1,6 @@
 """The `production` section of fleet.yaml: what energy counts as lost, and when underperformance opens an alert."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Literal
 
 from pydantic import Field, PositiveFloat
@@ -56,6 +56,8 @@ class Production(Section):
     weather: PositiveFloat = 0.07  # a sudden shortfall that the whole farm shares is weather, up to this
     farm_allowance: PositiveFloat = 0.02  # the farm's own CUSUM adds up its daily shortfall beyond this
     farm_threshold: PositiveFloat = 0.15  # the farm's loss is told once that sum reaches this
+    # The day from which the whole farm's power is to count as normal, as after its anemometers were recalibrated.
+    farm_normal_from: date | None = None
     curve_days: float = Field(default=7, ge=1)  # the memory of the power curve "now"
 
     allowance: PositiveFloat = 0.025  # the CUSUM adds up the daily shortfall beyond this

@@ -61,8 +61,9 @@ def after_scoring(run: Run) -> None:
         first = max(min(scored_now, default=last), last - run.config.nightly.catch_up)
         if sent := send_digests(register, failures, long_stops(run.types, first, last), run.warn):
             run.count("messages sent", sent)
-        for recipient in (one for one in recipients(run.config) if "changes" in one.target.events):
-            if sent := recipient.send_events(register, open_then_closed(register), run.warn):
+        webhooks = [one for one in recipients(run.config) if "changes" in one.target.events]
+        for webhook in webhooks:
+            if sent := webhook.send_events(register, open_then_closed(register), webhooks, run.warn):
                 run.count("events sent", sent)
     score_copy.update(Reader(run.types))
 

@@ -36,7 +36,8 @@ def last_day_of_old_data(run: Run, yesterday: date) -> date | None:
         look = workspace.read_document(FIRST_LOOK, FirstLook)
     if scored and scored >= long_ago and not (look and scored <= look.day):
         return None
-    if (end := _old_end(run.each_type(ingest).values(), run.config, yesterday)) is None or (scored and scored > end):
+    run.each_type(ingest)
+    if (end := _old_end(_ledgers(run.types), run.config, yesterday)) is None or (scored and scored > end):
         return None
     if scored is None:
         workspace.write_document(FIRST_LOOK, look := FirstLook(day=end, began=now))
@@ -51,9 +52,15 @@ def last_day_of_old_data(run: Run, yesterday: date) -> date | None:
     return end
 
 
-def first_day_shown(end: date, until: date) -> date:
-    """The first of the archive's last days. Those that training saw are left out, unless it saw them all."""
-    return max(end + DAY - DAYS_SHOWN, until if until <= end else date.min)
+def days_shown(run: Run, ledger: Ledger, until: date, last: date) -> tuple[date, date]:
+    """The first and last of one type's last days. Those that are scored stay as they are, but for the very last.
+
+    Days that training saw are left out, unless it saw them all.
+    """
+    end = _old_end([ledger], run.config, date.max) or last
+    scored = results.last_scored(run.workspace, before=end + DAY)
+    unscored = min(scored[0] + DAY, end) if scored else date.min
+    return max(end + DAY - DAYS_SHOWN, until if until <= end else date.min, unscored), end
 
 
 def next_step(types: Mapping[str, Config], command: str, options: str, is_watched: bool) -> str | None:
@@ -63,7 +70,7 @@ def next_step(types: Mapping[str, Config], command: str, options: str, is_watche
     scored = max(results.days_in(workspace.whole_fleet, "scores"), default=date.min)
     if scored >= yesterday - DAY and not is_watched:
         return None
-    ledgers, live = [Ledger.read(Workspace.of(one)) for one in types.values()], versions.live_manifest(workspace)
+    ledgers, live = _ledgers(types), versions.live_manifest(workspace)
     if not (begins := [one.first.date() for ledger in ledgers for one in ledger.coverages()]):
         return None
     step = {"ingest": "check", "check": "train", "backtest": "train", "tune": "train --tuned", "train": "score"}
@@ -84,9 +91,13 @@ def next_step(types: Mapping[str, Config], command: str, options: str, is_watche
     return f"Next: {text}"
 
 
+def _ledgers(types: Mapping[str, Config]) -> list[Ledger]:
+    return [Ledger.read(Workspace.of(one)) for one in types.values()]
+
+
 def _old_end(ledgers: Iterable[Ledger], config: Config, yesterday: date) -> date | None:
-    """The last whole day that half of the turbines reach; None if any turbine has rows of yesterday."""
-    lasts = [one.last for ledger in ledgers for one in ledger.coverages() if str(one.id) not in config.retired]
-    if not lasts or max(lasts).date() >= yesterday:
+    """The last whole day that half of a type's turbines reach; None if any turbine has rows of yesterday."""
+    by_type = ([one.last for one in ledger.coverages() if str(one.id) not in config.retired] for ledger in ledgers)
+    if not (lasts := list(filter(None, by_type))) or max(map(max, lasts)).date() >= yesterday:
         return None
-    return (median_high(lasts) + config.cadence).date() - DAY * config.has_scada
+    return (max(map(median_high, lasts)) + config.cadence).date() - DAY * config.has_scada

@@ -49,6 +49,7 @@ def score(run: Run, first: date | None = None, last: date | None = None) -> DayT
         is_old = is_bare and last < yesterday
         reached = run.each_type(partial(_score_type, lock=lock, first=first, last=last, is_old=is_old))
         lock.confirm()
+        last = max(reached.values()) if is_old else last
         for name, why in run.failed_types.items():
             nightly.mark_failed(run, name, last, why)
         _announce(run, max(reached.values()))
@@ -72,7 +73,8 @@ def _score_type(run: Run, lock: Lock, first: date | None, last: date, is_old: bo
     manifest = versions.require_live(run.workspace)
     ledger = ingest(run)
     nightly.check_retired(run)
-    first = first_run.first_day_shown(last, manifest.until) if is_old else first
+    if is_old:
+        first, last = first_run.days_shown(run, ledger, manifest.until, last)
     first, names = first or nightly.first_due(run, ledger, last), KnownNames.read(run.workspace)
     if rejoins := (split := names.score_again.get(run.config.type_name, date.max)) <= last:
         say(f"Since {split}, a renamed turbine was scored as two. Those days are scored again.")

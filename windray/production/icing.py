@@ -68,7 +68,8 @@ def doubted_calms(today: FarmDay, lasting: np.ndarray, settings: Production) -> 
     """
     power, wind, cold = today["row_power"], today["row_wind"], today["row_air"] <= settings.thaw_above
     run, long = (rows_in(span, DAY / power.shape[1]) for span in (settings.icing_run, settings.frozen_for))
-    calm = (power <= settings.standing_below) & ~(today["row_potential"] >= settings.enough_wind)
+    windy = (today["row_potential"] >= settings.enough_wind) | (today["row_gale"] > 0)
+    calm = (power <= settings.standing_below) & ~windy
     still = _on_end(calm & ~(np.abs(np.diff(wind, append=wind[:, -1:])) > STILL_WIND), long)
     begun = (power > settings.sure_wind) | still
     ended = _on_end(~calm & ~begun & ~np.isnan(power), run) | (calm & ~cold)

@@ -4,6 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+import windray
+from tests.fleets import amend
 from tests.wind_farm import day, days_of, fleet_of
 
 ONLY_POWER = {"detectors": dict.fromkeys(("limits", "drift", "peers"), False)}
@@ -92,3 +94,13 @@ def test_a_slow_decline_does_not_become_normal(tmp_path):
     fleet = scored(tmp_path, t, A={"share": np.interp(t, [60, 400], [1, 0.9])})
     assert in_alert(fleet)[-1] == 399
     assert fleet.alerts().filter(pl.col("turbine") != "A").is_empty()
+
+
+def test_a_loss_of_the_whole_farm_is_no_longer_told_once_it_is_called_normal(tmp_path):
+    t = days_of(42)
+    scored(tmp_path, t[: 36 * 24], {"share": 1 - 0.05 * (t[: 36 * 24] >= 24)})
+    fleet_of(tmp_path, t, {"share": 1 - 0.05 * (t >= 24)}, config=ONLY_POWER)
+    fleet = windray.Fleet(amend(tmp_path / "fleet.yaml", production={"farm_normal_from": day(36)}))
+    fleet.train(until=day(36), promote=True)
+    fleet.score(day(36), day(41))
+    assert fleet.findings().filter(pl.col("reason").str.contains("whole farm"))["date"].max() == day(35)

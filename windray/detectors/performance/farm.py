@@ -32,6 +32,10 @@ class FarmLoss(Remembered):
     def follow(self, books: Books, levels: Levels, own_level: np.ndarray, suspected: np.ndarray) -> None:
         """Step by a day, if two turbines show it that have no shortfall of their own."""
         settings, sound = books.settings, ~np.isnan(levels.level) & ~suspected
+        if (accepted := settings.farm_normal_from) and accepted <= books.day:
+            began_before = (self.farm_cusum > 0) & (self.farm_since <= accepted.toordinal())
+            for field in fields(self):
+                getattr(self, field.name)[began_before] = 0
         if sound.sum() < 2:
             return
         warmth = settings.warm_air * np.fmax(books.today["air"] - settings.warm_above, 0)
