@@ -138,6 +138,7 @@ def test_a_backtest_measures_the_model_beside_the_baseline(trained, cli, tmp_pat
     assert measured["true_alerts"] > 2 * measured["true_by_chance"]
 
 
+@pytest.mark.slow
 def test_a_component_that_only_the_log_watches_is_not_called_unwatched(cli, tmp_path):
     config = small_fleet(tmp_path, models={"nbm": {"preset": "tiny", "epochs": 1, "steps": 5}}, outages={})
     components = yaml.safe_load(config.read_text())["components"] | {"LOGGED": {"alarm_categories": ["yaw"]}}

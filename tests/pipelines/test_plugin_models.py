@@ -200,6 +200,7 @@ def test_installed_it_is_found_by_its_entry_point_and_uninstalled_it_costs_only_
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_ray_workers_that_cannot_see_its_files_tune_train_and_score_it(cli, config):
     amend(config, models={"my_nets:Tcn": BRIEF})
     (cluster := Cluster(None)).start()  # before the plug-in is loaded

@@ -62,7 +62,9 @@ def test_it_calls_no_outside_address_is_quiet_and_leaves_nothing(tmp_path, envir
         [*trace, BIN / "windray", "ingest", "-c", config], env=environment, capture_output=True, text=True
     )
     assert ended.returncode == 0, ended.stderr
-    assert all(line.startswith(("Reading", "Merging", "  ")) for line in ended.stderr.splitlines()), ended.stderr
+    assert all(line.startswith(("Reading", "Merging", "  ", "Next: ")) for line in ended.stderr.splitlines()), (
+        ended.stderr
+    )
     addresses = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', calls.read_text()))
     assert addresses
     assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}

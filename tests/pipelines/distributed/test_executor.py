@@ -63,6 +63,7 @@ def test_ingest_training_and_scoring_give_what_one_process_gives_and_leave_rays_
         assert_frame_equal(*(read(one).drop("model_version") for one in (on_ray, config)), abs_tol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_check_and_a_backtest_run_on_ray(cli, config):
     amend(config, models={"nbm": {"preset": "tiny", "epochs": 2, "steps": 20}})
     assert "data-check.html" in cli("check", "-c", config)
@@ -132,6 +133,7 @@ def killing(title, when):
     assert killed
 
 
+@pytest.mark.slow
 def test_two_workers_with_unequal_shards_end_every_network_with_the_same_weights(config):
     for name, outcome in fit_on(config, 2, {name: task(name, epochs=2, steps=15) for name in MODELS}).items():
         assert len(outcome.ranks) == 2, name
