@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from windray.detectors.performance.normal import Levels
-from windray.detectors.performance.state import Remembered
 from windray.production.books import Books
+from windray.production.state import Arrays
 
 
 @dataclass
-class FarmLoss(Remembered):
+class FarmLoss(Arrays):
     """A CUSUM on the farm's median level, against its last weeks. Each turbine keeps it for the days that it knows."""
 
     farm_level: np.ndarray  # in usual wind, and without what warm air costs

@@ -14,16 +14,8 @@ from windray.production.state import Arrays
 from windray.tables import TurbineId
 
 
-class Remembered(Arrays):
-    def restored(self, turbines: Sequence[str], stored: pl.DataFrame | None) -> Self:
-        """A field that the stored state lacks keeps its values."""
-        if stored is not None and (lacking := vars(self).keys() - set(stored.columns)):
-            stored = stored.join(self.frame(turbines).select("turbine", *lacking), "turbine")
-        return super().restored(turbines, stored)
-
-
 @dataclass
-class Baseline(Remembered):
+class Baseline(Arrays):
     """A turbine's normal. Levels are logarithms of the ratio of its power to its curve."""
 
     level: np.ndarray  # beside its neighbours
@@ -51,7 +43,7 @@ class Baseline(Remembered):
 
 
 @dataclass
-class Episode(Remembered):
+class Episode(Arrays):
     """Sums over the days since the CUSUM last stood at zero."""
 
     cusum: np.ndarray
@@ -78,7 +70,7 @@ class Episode(Remembered):
 
 
 def go_on_from(
-    earlier: pl.DataFrame, turbines: Sequence[str], baseline: Baseline, episode: Episode, farm: Remembered
+    earlier: pl.DataFrame, turbines: Sequence[str], baseline: Baseline, episode: Episode, farm: Arrays
 ) -> None:
     """Take back the state from before a warm-up, which may have learned a lasting shortfall as normal.
 
