@@ -47,13 +47,16 @@ class Farm:
         columns = ["farm", "turbine", "day", "model", "subject", "level"]
         return tables.conform(pl.DataFrame(rows, columns, orient="row"), DAILY_MEANS)
 
-    def findings(self, records=(), called_normal=None, restart=None, opened=None):
-        """By day, the findings by turbine and component. On the day `restart`, the state is rebuilt by a warm-up."""
+    def findings(self, records=(), called_normal=None, restart=None, opened=None, before=None):
+        """By day, the findings by turbine and component.
+
+        On the day `restart`, a warm-up of 20 days has rebuilt the state, which was `before` until then.
+        """
         means, self.peers = self.means(), Peers(PeersSettings(), self.config)
         records = pl.DataFrame(list(records), tables.MAINTENANCE, orient="row")
         training = means.filter(pl.col("day") < START + TRAINED * DAY)
         self.peers.learned = learn(training, records, self.config, self.peers.settings)
-        self.state, found = None, {}
+        self.state, self.states, found = None, {}, {}
         for at in range(restart - 20 if restart else TRAINED, DAYS):
             today, warm_up = START + at * DAY, at < (restart or 0)
             names = [name for name in self.names if self.joins[name] <= at < self.leaves[name]]
@@ -62,8 +65,9 @@ class Farm:
             if called_normal and at >= called_normal:
                 day.called_normal = {("T0", "BEARING"): START + called_normal * DAY}
             day.state, day.opened = self.state, {} if warm_up else opened or {}
+            day.before_warm_up = before if at == restart else None
             found[at] = {(one.turbine, one.component): one for one in self.peers.detect(day)}
-            self.state = day.state
+            self.state = self.states[at] = day.state
         return found
 
 
@@ -151,6 +155,16 @@ def test_a_level_that_is_called_normal_is_so_but_a_further_rise_is_not(restart):
     assert not bearing(farm.findings(called_normal=45, restart=restart)).is_news
     farm.values["bearing_temp"][0, 52:] += 20
     assert bearing(farm.findings(called_normal=45, restart=restart)).alert
+
+
+@pytest.mark.parametrize(("then", "now", "alert"), [(20, 40, True), (40, 40, False), (40, 25, False)])
+def test_a_retraining_keeps_the_level_that_was_called_normal_before_its_warm_up(then, now, alert):
+    farm = Farm()
+    farm.values["bearing_temp"][0] += np.where(np.arange(DAYS) < 44, then, now)
+    farm.values["bearing_temp"][0, 44:56] -= (now - 12) * (then == now)  # a mild spell, as the warm-up begins
+    farm.findings(called_normal=42)
+    found = farm.findings(called_normal=42, restart=69, before=farm.states[68])
+    assert bearing(found).alert == alert
 
 
 @pytest.mark.parametrize(("kind", "first", "last"), [("alert", 10, 39), ("alert", 10, None), ("failure", 39, 39)])

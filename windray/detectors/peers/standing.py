@@ -43,6 +43,8 @@ class Standing:
             rows = [day.turbines.index(name) for name in stored["turbine"][:: len(self.measures)]]
             for name, one in self.state.items():
                 one[rows] = stored[name].to_numpy().reshape(-1, *one.shape[1:])
+        if day.before_warm_up is not None:
+            self._keep_answers(day.before_warm_up)
         # A new version's state begins with a warm-up, which cannot show why an alert opened before it.
         old = {place for place, opened in day.opened.items() if (day.date - opened).days >= DAYS_KEPT}
         self.in_old_alert = np.array([[(name, one.component) in old for one in self.measures] for name in day.turbines])
@@ -60,6 +62,20 @@ class Standing:
         names = [one.name for one in self.measures]
         places = {"turbine": [one for one in self.day.turbines for _ in names], "measure": names * len(self.level)}
         return pl.DataFrame(places | {name: one.reshape(-1, *one.shape[2:]) for name, one in self.state.items()})
+
+    def _keep_answers(self, earlier: pl.DataFrame) -> None:
+        """Take back each level that was called normal, since a warm-up may begin after the day of the answer.
+
+        The new version may have another normal. The two versions' levels of the last day show by how much.
+        """
+        state, names = self.state, [one.name for one in self.measures]
+        for old in earlier.filter(pl.col("called_normal") != NEVER).iter_rows(named=True):
+            if old["turbine"] in self.day.turbines and old["measure"] in names:
+                at = self.day.turbines.index(old["turbine"]), names.index(old["measure"])
+                moved = np.nan_to_num(state["levels"][at][-1] - old["levels"][-1])
+                state["accepted"][at] = old["accepted"] and old["accepted"] + moved
+                for name in ("called_normal", "listed", "extreme", "growing"):
+                    state[name][at] = old[name]
 
     def _today(self) -> tuple[np.ndarray, np.ndarray]:
         """Today's values, and what the type would read at the same load and weather. NaN where either is unknown."""
