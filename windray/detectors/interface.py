@@ -66,7 +66,7 @@ class Day:
     # What the day before left here, or None. Set it to leave something for the next day, and keep no memory on `self`.
     # A warm-up rebuilds it from 60 days.
     state: pl.DataFrame | None = None
-    # What the last scored day left in `state`. It is given once, on the day after it, if a warm-up replaces that state.
+    # What the last scored day left in `state`. If a warm-up replaces that state, the next `detect` gets it, once.
     before_warm_up: pl.DataFrame | None = None
     note: Any = None  # set it to hand something to `review`
 

@@ -18,7 +18,7 @@ from windray.features.turbine import Mode, Turbine
 
 DAYS_REMEMBERED = 60  # of a detector's summaries, and so the length of a warm-up
 STATE, HISTORY = "state of {}", "summaries of {}"  # the names of a detector's parts of the nightly state
-BEFORE_WARM_UP = "{} before the warm-up"  # a part as the last scored day left it; never stored
+BEFORE_WARM_UP = "{} before the warm-up"  # a part as the last scored day left it, kept until its detector has run
 
 
 def frame_of(columns: Mapping[str, np.ndarray]) -> pl.DataFrame:
@@ -77,6 +77,8 @@ def detect_all(
         findings = or_failure(_detected, detector, own, state.get(HISTORY.format(name)))
         if detector.defines("summarise"):
             found.state[HISTORY.format(name)] = own.history
+            if own.summaries.is_empty() and own.before_warm_up is not None:
+                found.state[BEFORE_WARM_UP.format(STATE.format(name))] = own.before_warm_up
         if isinstance(findings, Failure):
             found.failures[name], own.state = findings.why, earlier
         else:

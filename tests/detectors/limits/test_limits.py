@@ -232,6 +232,13 @@ def test_a_retraining_leaves_an_alert_waiting_for_its_day_at_load(retrained):
     assert found[66] == []
 
 
+def test_a_retraining_on_a_night_without_rows_leaves_an_alert_waiting_too():
+    rows = scada((3, 66), 88).with_columns(HOT_OIL)
+    found = nights(rows.with_columns(pl.when(~NOW.is_between(63, 65, "left")).then(pl.exclude("time"))), retrained=63)
+    assert [one.judged for one in found[65]] == [False]
+    assert found[66] == []
+
+
 def test_part_load_shows_what_full_load_would_bring():
     rows = scada(days=21).with_columns(during(0, 24, POWER, POWER / 2), during(0, 24, OIL, OIL + 9))
     (one,) = nights(rows, config=config(trip=75), fitted=False)[0]

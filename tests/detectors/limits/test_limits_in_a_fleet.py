@@ -2,12 +2,14 @@
 
 import re
 
+import numpy as np
 import polars as pl
 import pytest
 import yaml
 
 import windray
 from benchmarks.casebook import cases
+from tests import wind_farm
 from tests.fleets import DATA, UNTIL, amend, small_fleet
 from windray.config import DAY, load_config, load_types
 from windray.errors import InputError
@@ -64,6 +66,20 @@ def test_limits_and_rules_hold_from_the_next_night_with_a_version_that_never_fit
         reasons = fleet.findings().filter(detector="limits", alert=True, date=day)["reason"]
         assert reasons.str.contains("trips at 40").any()
         assert reasons.str.starts_with(name).any()
+
+
+@pytest.mark.slow
+def test_an_old_alert_waits_for_load_through_two_retrainings_on_nights_without_rows(tmp_path):
+    t, day = wind_farm.days_of(96), wind_farm.day
+    t = t[(t < 88) | (t >= 91)]
+    wind, heat = np.where(t < 22, 10 + 3 * np.sin(6 * t), 5), 30 * ((t >= 21) & (t < 22))
+    config = {"components": {"GEARBOX": ["Oil"]}, "detectors": dict.fromkeys(("drift", "peers", "performance"), False)}
+    fleet = wind_farm.fleet_of(tmp_path, t, {"wind": wind}, "AB", config, A={"heat": heat})
+    for first, last in ((20, 87), (88, 88), (89, 89)):
+        fleet.train(until=day(first), models=[], promote=True)
+        fleet.score(day(first), day(last))
+    fleet.score(day(90), day(95))
+    assert fleet.scores(turbine="A").filter(component="GEARBOX", date=day(95))["alert"].item()
 
 
 def caught(case):

@@ -89,7 +89,8 @@ class Previous:
         """The state that a warm-up from `first` replaces, if `day` is its first day after the last scored one."""
         due = self.scored and not self.continues and day == max(self.scored[0] + DAY, first)
         stored = (self._stored(farm) or {}) if due else {}
-        return {BEFORE_WARM_UP.format(name): rows for name, rows in stored.items()}
+        # A part that an earlier warm-up replaced, and that its detector has not been given yet, comes first.
+        return {BEFORE_WARM_UP.format(name): stored.get(BEFORE_WARM_UP.format(name), stored[name]) for name in stored}
 
     def of_models(self, turbines: Sequence[TurbineId]) -> dict[TurbineId, dict[str, str]]:
         """Each turbine's models' states, as JSON."""
