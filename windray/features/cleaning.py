@@ -57,7 +57,7 @@ def clean(records: Records, config: Config, limits: CleaningLimits) -> Cleaned:
     signals, broken, as_read, extreme = {}, {}, {}, {}
     for name in config.measurements:
         raw = records.scada[name].to_numpy()
-        low, high = limits.possible(name, config)
+        low, high = limits.possible(name, config, records.scada[config.signals.wind_speed].to_numpy())
         impossible = (raw < low) | (raw > high)
         signals[name] = grid.mean(np.where(impossible, np.nan, raw))
         broken[name] = flags["impossible", name] = grid.any(impossible)

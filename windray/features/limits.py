@@ -63,16 +63,24 @@ class CleaningLimits(BaseModel, frozen=True):
         return bool(config.signals.rated_power) or not config.has_scada or self.levels_off
 
     def top_power_at(self, wind: np.ndarray | float, config: Config) -> np.ndarray | float:
-        """The top power. After a calm training it grows with the cube of any wind that is stronger than training's."""
-        if self.knows_rating(config):
+        """The top power. Unless the config gives it, a calm or a cap may have hidden it in training.
+
+        It then grows with the cube of the wind, from where the curve ends or begins to level off.
+        """
+        if config.signals.rated_power or not config.has_scada:
             return self.top_power
-        stronger = np.fmin(wind / self.curve_wind[-1], np.cbrt(self.feeds.calm_rating))
+        knee = self.curve_wind[-1]
+        if self.levels_off:
+            knee = float(self.wind_for(np.array(0.9 * self.curve_power[-1])))
+            wind = np.fmin(wind, self.feeds.rated_wind)
+        stronger = np.fmin(wind / knee, np.cbrt(self.feeds.calm_rating))
         return self.top_power * np.maximum(stronger, 1) ** 3
 
     def most_power(self, wind: np.ndarray | float, config: Config) -> np.ndarray | float:
         """What no turbine of this type exceeds at this wind."""
-        margin = self.feeds.above_rated if self.knows_rating(config) else self.feeds.above_curve
-        return margin * self.top_power_at(wind, config)
+        if self.knows_rating(config):
+            return self.feeds.above_rated * self.top_power
+        return self.feeds.above_curve * self.top_power_at(wind, config)
 
     def wind_for(self, power: np.ndarray) -> np.ndarray:
         return np.interp(power, self.curve_power, self.curve_wind)
@@ -80,14 +88,17 @@ class CleaningLimits(BaseModel, frozen=True):
     def power_at(self, wind: np.ndarray) -> np.ndarray:
         return np.interp(wind, self.curve_wind, self.curve_power)
 
-    def possible(self, name: str, config: Config) -> tuple[float, float]:
-        """The range that a working sensor can read. It is wide, since a fault must never be cleaned away."""
+    def possible(
+        self, name: str, config: Config, wind: np.ndarray | float = np.inf
+    ) -> tuple[float, np.ndarray | float]:
+        """The range that a working sensor can read, at this wind. It is wide, so that no fault is cleaned away."""
         normal = self.signals.get(name)
         if name in config.signals.ranges:
             return config.signals.ranges[name]
         if name == config.signals.power:
             rated = self.rated_power * (1 if self.knows_rating(config) else self.feeds.calm_rating)
-            return -0.2 * rated, 1.5 * rated
+            most = rated if config.signals.rated_power else np.maximum(rated, self.top_power_at(wind, config))
+            return -0.2 * rated, 1.5 * most
         if name == config.signals.wind_speed:
             return 0.0, 5 * self.curve_wind[-1]
         if normal is None or not normal.span:

@@ -46,7 +46,8 @@ class FeedSettings(Section):
 
     # A turbine is of another type beyond these shares of its type's rated power and power curve.
     above_rated: float = 1.12
-    calm_rating: float = 5.0  # the most by which the rated power may exceed that of a training without a gale
+    calm_rating: float = 5.0  # the most by which the rated power may exceed that of a calm or capped training
+    rated_wind: float = 14.0  # m/s: a turbine without a cap has reached its rated power by this wind
     wrong_rating: float = 3.0  # where the whole type reaches this many times its rated power, training is refused
     above_curve: float = 1.4
     below_curve: float = 0.65  # only in training: on one day, this is underperformance

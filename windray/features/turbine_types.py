@@ -45,14 +45,13 @@ def _of_rated_power(turbines: Mapping[TurbineId, CleaningLimits], config: Config
 def _misfit(own: CleaningLimits, reference: CleaningLimits, config: Config) -> str | None:
     settings, top, reached = reference.feeds, reference.top_power, own.curve_power[-1]
     levels_off = f"levels off at {reached:.4g}, not at {top:.4g}: likely a turbine of another type"
-    if reached > reference.most_power(own.curve_wind[-1], config):
-        return levels_off
     winds = np.array(own.curve_wind)
     expected = reference.power_at(winds)
     partial = (expected > 0.1 * top) & (expected < 0.6 * top) & (winds > reference.curve_wind[0])
-    if not partial.any():
-        return None
-    ratio = float(np.median(np.array(own.curve_power)[partial] / expected[partial]))
+    ratio = float(np.median(np.array(own.curve_power)[partial] / expected[partial])) if partial.any() else 1
+    others_capped = not config.signals.rated_power and ratio < settings.above_rated  # as far as the data can tell
+    if reached > reference.most_power(own.curve_wind[-1], config) and not others_capped:
+        return levels_off
     if not settings.below_curve < ratio < settings.above_curve:
         return f"is {ratio:.0%} of its type's power curve: likely a turbine of another type, or a wrong anemometer"
     return levels_off if own.levels_off and max(ratio, reached / top) < settings.smaller else None

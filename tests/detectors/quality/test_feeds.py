@@ -7,20 +7,22 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.farm_days import step
+from tests.farm_days import RAN_ALL_DAY, step
 from windray import DetectorSettings, tables
 from windray.config import DAY, Config
 from windray.detectors.interface import Review
 from windray.detectors.quality import Quality
 from windray.errors import InputError
-from windray.features.checks.alarm_log import is_dead
+from windray.features.checks.alarm_log import ALARM_FEED, is_dead
 from windray.features.checks.changes import change_frame
-from windray.features.checks.readings import Kind
+from windray.features.checks.readings import FeedChange, Kind
 from windray.features.cleaning import Records, clean
 from windray.features.limits import CleaningLimits, measure_limits
-from windray.features.turbine import Mode
+from windray.features.summaries import CONDITIONS
+from windray.features.turbine import Mode, midnight
 from windray.features.turbine_types import type_limits
 from windray.pipelines.scoring.farm_day import FarmScorer
+from windray.pipelines.scoring.summaries import DailyTables
 
 START, ROWS, T1 = datetime(2025, 1, 1, tzinfo=UTC), 10 * 144, tables.TurbineId("default", "T1")
 LAST = (START + 9 * DAY).date()
@@ -260,6 +262,22 @@ def test_training_again_does_not_hide_a_new_word_for_running():
 def test_an_alarm_feed_is_dead_once_its_silence_is_too_long_for_chance(gaps, days):
     heard = [LAST - int(back) * DAY for back in np.cumsum([0, *gaps])[::-1]]
     assert [is_dead(heard, LAST + silent * DAY, LIMITS.feeds) for silent in (0, days - 1, days)] == [False, False, True]
+
+
+def test_days_on_which_the_whole_farm_stands_do_not_count_as_silence_of_its_alarm_log():
+    log = {"path": "unused", "turbine": "T", "start": "s", "code": "c"}
+    sources = {"scada": {"path": "unused", "turbine": "T", "time": "t"}, "alarms": log}
+    config = Config(workspace="w", sources=sources, signals=CONFIG.signals, components={"YAW": {"alarm_codes": "1"}})
+    scorer, state, failed = FarmScorer(config, {"quality": Quality(DetectorSettings(), config)}, LIMITS), {}, []
+    for number, does in enumerate(["raises"] * 50 + ["stands"] * 5 + ["runs"] * 2 + ["stands"]):
+        day = LAST + number * DAY
+        changes = change_frame(T1, [FeedChange(day, Kind.HEARD, ALARM_FEED, "")] * (does == "raises"))
+        ran = RAN_ALL_DAY | T1._asdict() | {"day": day, "hours_running": 24 * (does != "stands")}
+        today = DailyTables(conditions=pl.DataFrame([ran], CONDITIONS), changes=changes)
+        scored = scorer.step("default", day, midnight(day + DAY), today, state)
+        state = scored.state
+        failed += [number] * bool(failures(scored))
+    assert failed == [56, 57]  # a farm with daily alarms may run for one day without any
 
 
 def test_training_refuses_a_rated_power_in_another_unit():

@@ -2,12 +2,14 @@
 
 from datetime import UTC, datetime
 
+import numpy as np
 import polars as pl
 import pytest
 
 from tests.detectors.quality.test_feeds import CONFIG, LAST, SCADA, START, P, V
 from tests.farm_days import step
 from tests.fleets import DATA
+from tests.wind_farm import SIGNALS, day, days_of, fleet_of
 from windray import DetectorSettings, tables
 from windray.config import DAY, Config
 from windray.detectors.quality import Quality
@@ -54,6 +56,34 @@ def test_a_larger_turbine_and_watts_are_still_found(history):
 def test_one_turbine_that_levels_off_higher_is_of_another_type():
     larger = (1.2 * V**3).clip(upper_bound=2500).alias("P")
     assert "another type" in blinded(SCADA, [P, larger, P])["T1"]
+
+
+@pytest.mark.parametrize(("cap", "freed"), [(500, "ABCD"), (1000, "A")])
+def test_power_above_a_cap_that_lasted_all_through_training_counts_once_it_is_lifted(tmp_path, cap, freed):
+    t = days_of(34, 72)
+    lifted = {name: {"cap": np.where(t < 20, cap, 2000)} for name in freed}
+    config = {"signals": SIGNALS | {"rated_power": None}, "production": {"power_unit": "kW"}}
+    fleet = fleet_of(tmp_path, t, {"cap": cap}, config=config | {"components": {"GEARBOX": ["Oil"]}}, **lifted)
+    fleet.train(until=day(20), models=[])
+    assert not fleet.score(day(20), day(33)).failures
+    exported = pl.read_parquet(tmp_path / "scada.parquet").filter(pl.col("time").dt.date() >= day(20), turbine="A")
+    assert fleet.production(turbine="A")["produced_mwh"].sum() == pytest.approx(exported["P"].sum() / 3000, rel=0.01)
+    assert fleet.alerts().is_empty()
+
+
+def test_more_power_than_the_wind_can_give_is_still_impossible():
+    limits = measure_limits(SCADA, UNRATED, START, START + 10 * DAY)
+    coded = SCADA.with_columns(
+        SCADA["P"].clone().scatter([50, 60], [3277, 9999]), SCADA["V"].clone().scatter([50, 60], [8, 25])
+    )
+    assert np.flatnonzero(cleaned(FARM[0], coded, UNRATED, limits).flags["impossible", "P"]).tolist() == [50, 60]
+
+
+@pytest.mark.parametrize(("size", "misfits"), [(1, 0), (1.25, 1)])
+def test_training_takes_a_higher_top_for_another_type_only_with_more_power_at_partial_load_too(size, misfits):
+    histories = [HISTORIES["capped"], SCADA.with_columns(P * size), HISTORIES["capped"]]
+    limits = [measure_limits(rows, UNRATED, START, START + 10 * DAY) for rows in histories]
+    assert len(type_limits(dict(zip(FARM, limits, strict=True)), UNRATED).misfits) == misfits
 
 
 def test_an_anemometer_that_reads_high_does_not_make_a_calm_look_like_rated_power():

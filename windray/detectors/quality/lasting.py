@@ -42,7 +42,11 @@ def follow_changes(day: Day, config: Config) -> tuple[list[LastingChange], list[
     if watches_alarms(config):
         # The first day stands for the time before the farm was watched.
         heard = [one.seen for one in earlier if one.kind == Kind.HEARD] or [day.date - DAY]
-        heard = (heard + [day.date] * any(row[1] == Kind.HEARD for row in rows))[-day.limits.feeds.heard_days :]
+        stood = not day.evidence.conditions["hours_running"].sum()
+        if any(row[1] == Kind.HEARD for row in rows):
+            heard = [*heard, day.date][-day.limits.feeds.heard_days :]
+        elif stood and not is_dead(heard, day.date - DAY, day.limits.feeds):
+            heard = [one + DAY for one in heard]  # a farm that stands raises no alarms, so the day is not counted
         kept += [("", str(Kind.HEARD), ALARM_FEED, "", one, one) for one in heard]
         if is_dead(heard, day.date, day.limits.feeds):
             # A farm that was never heard from is as blind, but nothing has changed there.
@@ -53,11 +57,15 @@ def follow_changes(day: Day, config: Config) -> tuple[list[LastingChange], list[
 
 
 def _without_weather(day: Day) -> list[tuple[str, ...]]:
-    """The day's changes. More power than in training is weather if most of the running turbines have it."""
+    """The day's changes, less the power above training's that a gale or a lifted cap explains.
+
+    That is so if most of the running turbines have it, or if training learned this turbine's power curve.
+    """
     rows = day.feed_changes.select("turbine", "kind", "signal", "finding").rows()
     running = (day.evidence.conditions["hours_running"] > 0).sum()
-    if sum(row[1] == Kind.HIGH for row in rows) > running / 2:
-        return [row for row in rows if row[1] != Kind.HIGH]
+    shared = sum(row[1] == Kind.HIGH for row in rows) > running / 2
+    trained = {one.turbine for one in day.ids if day.books and one.key in day.books.curves.turbines}
+    rows = [row for row in rows if row[1] != Kind.HIGH or not (shared or row[0] in trained)]
     return [(name, Kind.TYPE if kind == Kind.HIGH else kind, *rest) for name, kind, *rest in rows]
 
 

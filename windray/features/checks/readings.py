@@ -18,7 +18,7 @@ class Kind(StrEnum):
     UNIT = "unit"
     STATUS = "status"  # it produces under a status word that is not listed as running
     TYPE = "type"  # the turbine does not fit its type
-    HIGH = "high"  # more power than in training, with no rated power given: weather if the farm shares it, else TYPE
+    HIGH = "high"  # more power than in training, with no rated power given: TYPE if the turbine is new and alone in it
     SLOW = "slow"  # its rows come more slowly than in training
     GONE = "gone"  # no readings, though the turbine ran
     SPARSE = "sparse"  # hardly any rows, though the turbine ran
