@@ -166,3 +166,20 @@ def test_without_service_codes_a_visit_is_known_by_its_words():
     for lists, kind in (({}, "service"), ({"service_codes": "9"}, "outage")):
         config = configured(outages=lists)
         assert farm_stoppages(standing_alarms(alarms, config, START + DAY), config)["kind"].to_list() == [kind]
+
+
+@pytest.mark.parametrize(
+    ("message", "category", "stops", "found"),
+    [
+        ("Pitch fault", "Stop", {}, ["outage"]),
+        ("Pitch fault", "Warning", {}, ["trip"]),
+        ("Pitch battery warning", None, {}, ["trip"]),
+        ("Pitch battery warning", None, {"categories": {"forced outage": "p1"}}, ["outage"]),
+        ("Pitch fault", None, {"ignore": "p1"}, []),
+        ("System OK", None, {}, []),
+    ],
+)
+def test_an_alarm_that_stops_no_turbine_is_no_outage_however_long_it_stands(message, category, stops, found):
+    alarms = log(("p1", 0, 900)).with_columns(message=pl.lit(message), category=pl.lit(category, pl.String))
+    config = configured(stops=stops)
+    assert farm_stoppages(standing_alarms(alarms, config, START + DAY), config)["kind"].to_list() == found

@@ -337,6 +337,14 @@ def test_a_standby_hides_no_fault_and_a_farm_that_stops_at_once_has_lost_its_gri
     assert found.rows() == [(GRID, 4, 8), (STANDBY, 2, 7), (FORCED, 1, 1)]
 
 
+def test_without_scada_a_warning_that_stands_is_no_stop_unless_the_config_says_so():
+    words = {"1": "Pitch battery warning", "2": "Yaw warning, turbine stopped", "3": "Oil warning"}
+    alarms = [("T0", at(f"03-0{code}T01:00"), at(f"03-0{code}T09:00"), code, text) for code, text in words.items()]
+    config = log_config(stops={"categories": {"forced outage": ["3"]}})
+    stops = of_log(alarms, at("03-01T00:00").date(), at("03-03T00:00").date(), config).stops()
+    assert sorted(stops["code"]) == ["2", "3"]
+
+
 def test_repeat_offenders_are_of_faults_only():
     alarms = [
         ("T0", at(f"03-01 {hour:02}:00"), at(f"03-01 {hour:02}:30"), *alarm)

@@ -6,8 +6,8 @@ from windray.config import Config
 from windray.config.stops import FORCED, SERVICE
 from windray.errors import did_you_mean
 from windray.features.alarm_meanings import NO_CAUSE, ROUTINE, by_words
-from windray.features.alarms import alarm_names, among
-from windray.features.outages import HOURS, gives_ends, rules_of
+from windray.features.alarms import alarm_names, among, rules_of
+from windray.features.outages import HOURS, gives_ends
 
 FEWEST_RAISINGS = 10  # before a code's habits are remarked on
 ROUTINE_A_DAY = 0.3  # raisings a turbine-day, from which a code is part of normal operation

@@ -5,11 +5,11 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from windray.config import Config
-from windray.config.outages import Outages
 from windray.config.stops import FORCED, GRID, REQUESTED, SERVICE, STANDBY, WEATHER
-from windray.features.alarms import is_among
+from windray.features.alarms import is_among, rules_of
 
 NO_CAUSE = "no cause"  # such as the entry that says that the turbine runs again
+WARNING = "warning"  # the role of an alarm under which the turbine runs on
 ROUTINE = (STANDBY, WEATHER, REQUESTED)  # the categories of normal operation
 ICE = r"\bic(e|ing)\b|eisansatz|结冰"
 WORDS = {  # the first that fits counts
@@ -30,6 +30,7 @@ WORDS = {  # the first that fits counts
 }
 # A message that says how the turbine stopped, and not why.
 HOW = r"(?i)^\W*((normal|fast|quick|soft|slow) )?(stop(ped)?|shut ?down|pause)(,|\W*$| #)"
+WARNS, STOPS = r"(?i)\bwarn(ing|ung)", r"(?i)stop|trip|shut ?down|abschalt"
 
 
 class Meaning(NamedTuple):
@@ -58,12 +59,37 @@ class Meanings:
     """`of(code, message, system)` is an alarm's Meaning. `system` is the log's own category."""
 
     def __init__(self, config: Config) -> None:
-        self.config, self.rules = config, config.outages or Outages()
+        self.config, self.rules = config, rules_of(config)
         self.of = cache(self._of)
 
     def of_stop(self, code: str | None, alarm: str | None, system: str | None) -> Meaning:
         """The same for a stop's `alarm`, which is its code and its message in one text."""
         return self.of(code or None, (alarm or "").removeprefix(code or "").strip() or None, system or None)
+
+    def role(self, code: str | None, message: str | None, system: str | None) -> str | None:
+        """What an alarm is to the outages: STANDBY for any routine one, SERVICE, WARNING, GRID, or None for a fault.
+
+        Words make an alarm routine only if `routine_codes` is empty, and a visit only if `service_codes` is.
+        """
+        rules, (category, basis) = self.rules, self.of(code, message, system)
+        if is_among(code, rules.routine_codes):
+            return STANDBY
+        if is_among(code, rules.service_codes):
+            return SERVICE
+        if category in (*ROUTINE, NO_CAUSE) and (basis == "code" or category == NO_CAUSE or not rules.routine_codes):
+            return STANDBY
+        if self.only_warns(code, message, system):
+            return WARNING
+        if category == SERVICE and (basis == "code" or not rules.service_codes):
+            return SERVICE
+        return GRID if category == GRID else None
+
+    def only_warns(self, code: str | None, message: str | None, system: str | None) -> bool:
+        """Whether the log calls an alarm a warning and names no stop, and the config gives it no category."""
+        text = f"{message or code} {system}"
+        return (
+            bool(re.search(WARNS, text)) and not re.search(STOPS, text) and self.of(code, message, system)[1] != "code"
+        )
 
     def _of(self, code: str | None, message: str | None, system: str | None) -> Meaning:
         stops, rules, words = self.config.stops, self.rules, by_words(message or code, system)

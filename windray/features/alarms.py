@@ -6,8 +6,16 @@ from functools import cache
 
 import polars as pl
 
+from windray.config import Config
+from windray.config.outages import Outages
+
 # A whole number that clings to a letter names a part, as in "Q7 breaker open", and is no reading.
 READING = r"\s*[-+]?(\b0x[[:xdigit:]]+|\d+[.,]\d+|\b\d+)"
+
+
+def rules_of(config: Config) -> Outages:
+    """The rules by which the alarm log is read, with or without an `outages` section."""
+    return config.outages or Outages()
 
 
 def alarm_names(alarms: pl.DataFrame) -> pl.Series:

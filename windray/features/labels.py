@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from windray.config import DAY, WHOLE_TURBINE, Config
-from windray.features.outages import FORCED_OUTAGE, rules_of
+from windray.features.alarms import rules_of
+from windray.features.outages import FORCED_OUTAGE
 from windray.features.turbine import Turbine, days_between, midnight
 from windray.tables import MAINTENANCE, PLACE, TurbineId
 

@@ -1,6 +1,5 @@
 """Stoppages and forced outages, read from the starts and ends of a farm's alarms."""
 
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cache
 from itertools import chain
@@ -10,9 +9,9 @@ import polars as pl
 from windray import tables
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.config.outages import Outages
-from windray.config.stops import SERVICE
-from windray.features.alarm_meanings import ROUTINE, by_words
-from windray.features.alarms import alarm_names, among, is_among
+from windray.config.stops import SERVICE, STANDBY
+from windray.features.alarm_meanings import WARNING, Meanings
+from windray.features.alarms import alarm_names, among, is_among, rules_of
 
 FORCED_OUTAGE = "forced outage"  # the `fault` of an outage among the maintenance records
 TURBINE = ("farm", "turbine")
@@ -39,10 +38,6 @@ def reads_outages(config: Config) -> bool:
     return config.outages is not None or not config.has_scada
 
 
-def rules_of(config: Config) -> Outages:
-    return config.outages or Outages()
-
-
 def gives_ends(config: Config) -> bool:
     return any(source.tells_ends for source in config.sources.alarms)
 
@@ -53,21 +48,17 @@ def run_in(rules: Outages) -> timedelta:
 
 
 def standing_alarms(alarms: pl.DataFrame, config: Config, now: datetime) -> pl.DataFrame:
-    """The alarms begun before `now` that are not routine, as `with_ends` gives them, each with `service`."""
-    rules, alarms = rules_of(config), alarms.with_columns(code=alarm_names(alarms))
-    kept = with_ends(alarms.filter(~_listed(alarms, rules.routine_codes, ROUTINE, rules.service_codes)), config, now)
-    return kept.with_columns(service=_listed(kept, rules.service_codes, [SERVICE]))
+    """The alarms begun before `now` that are not routine, as `with_ends` gives them, each with `role` and `service`.
 
-
-def _listed(
-    alarms: pl.DataFrame, codes: Sequence[str], meanings: Sequence[str], other: Sequence[str] = ()
-) -> pl.Series:
-    """Whether each alarm is among `codes`. Without any, whether its words have such a meaning and it is no `other`."""
-    if codes:
-        return among(alarms["code"], codes)
-    texts = alarms["message"].fill_null(alarms["code"])
-    fitting = [text for text in texts.unique() if by_words(text) in meanings]
-    return texts.is_in(fitting).fill_null(False) & ~among(alarms["code"], other)
+    A warning stops no turbine but may foretell a fault, so it is kept as an instant.
+    """
+    alarms, role, named = alarms.with_columns(code=alarm_names(alarms)), pl.col("role"), ["code", "message", "category"]
+    kinds, meanings = alarms.select(named).unique(), Meanings(config)
+    kinds = kinds.with_columns(role=pl.Series([meanings.role(*one) for one in kinds.rows()], dtype=pl.String))
+    kept = alarms.join(kinds.filter(role.ne_missing(STANDBY)), named, nulls_equal=True, maintain_order="left")
+    return with_ends(kept, config, now).with_columns(
+        service=role.eq_missing(SERVICE), end=pl.when(role == WARNING).then("start").otherwise("end")
+    )
 
 
 def with_ends(alarms: pl.DataFrame, config: Config, now: datetime) -> pl.DataFrame:

@@ -12,8 +12,8 @@ from windray import tables
 from windray.config import DAY, Config
 from windray.config.stops import GRID, REQUESTED, SERVICE
 from windray.features.alarm_meanings import HOW, NO_CAUSE, ROUTINE, Meanings
-from windray.features.alarms import alarm_names
-from windray.features.outages import gives_ends, rules_of
+from windray.features.alarms import alarm_names, rules_of
+from windray.features.outages import gives_ends
 from windray.features.turbine import Turbine, midnight
 
 FLOOD_LENGTH = 30  # the different alarms that are kept of a stop

@@ -6,7 +6,8 @@ import polars as pl
 from windray.config import WHOLE_TURBINE, Config
 from windray.config.stops import CORRECTIVE, FORCED, GRID, OF_THE_TURBINE, REQUESTED, SERVICE, UNCLASSIFIED, WEATHER
 from windray.features.alarm_meanings import NO_CAUSE, Meanings
-from windray.features.outages import components_of, rules_of
+from windray.features.alarms import rules_of
+from windray.features.outages import components_of
 from windray.tables import TURBINE
 
 OF_ORDERS = {"failure": FORCED, "sensor": FORCED, "repair": CORRECTIVE, "service": SERVICE}  # the first counts

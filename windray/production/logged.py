@@ -12,8 +12,8 @@ from windray import tables
 from windray.config import Config
 from windray.config.stops import GRID, SERVICE
 from windray.features.alarm_meanings import HOW, NO_CAUSE, ROUTINE, Meanings, by_words
-from windray.features.alarms import alarm_names, among
-from windray.features.outages import during_service, gives_ends, joined, rules_of, run_in, with_ends
+from windray.features.alarms import alarm_names, among, rules_of
+from windray.features.outages import during_service, gives_ends, joined, run_in, with_ends
 from windray.production.alarms import FLOOD_LENGTH, TOGETHER
 from windray.production.categories import farm_wide
 from windray.production.stop_table import HOURS, STOPS
@@ -24,7 +24,7 @@ START, END, CUT = pl.col("start"), pl.col("end"), pl.col("cut")
 def with_meanings(alarms: pl.DataFrame, config: Config) -> pl.DataFrame:
     """The alarms that can stop a turbine, each with its `meaning`.
 
-    A routine code does so only if its words or `stops.categories` say why: others merely inform.
+    A routine code does so only if its words or `stops.categories` say why: others merely inform, as warnings do.
     """
     alarms = alarms.with_columns(
         code=alarm_names(alarms), message=pl.when(pl.col("code").is_not_null()).then("message")
@@ -36,6 +36,7 @@ def with_meanings(alarms: pl.DataFrame, config: Config) -> pl.DataFrame:
     told = pl.Series([by_words(message or code) in ROUTINE for code, message, _ in rows], dtype=pl.Boolean)
     kinds = kinds.with_columns(meaning=pl.Series([meanings.of(*row).category for row in rows], dtype=pl.String)).filter(
         pl.col("meaning").ne_missing(NO_CAUSE),
+        ~pl.Series([meanings.only_warns(*row) for row in rows], dtype=pl.Boolean),
         told | among(kinds["code"], listed) | ~among(kinds["code"], rules_of(config).routine_codes),
     )
     return alarms.join(kinds, ["code", "message", "category"], nulls_equal=True, maintain_order="left")

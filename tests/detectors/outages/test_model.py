@@ -64,6 +64,22 @@ def test_counts_over_many_days_equal_those_from_each_nights_own_log():
             np.testing.assert_allclose(*(getattr(one.counts, field.name) for one in (night, replayed)), atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("words", "minute", "dead"),
+    [
+        ("Grid loss", 6000, [False, False, False, True]),  # it ends on day 8.2, and a day later the silence is too long
+        ("Pitch fault", 6000, [True] * 4),
+        ("Grid loss", 3000, [True] * 4),  # the farm ran on for two days after it began
+    ],
+)
+def test_a_farm_is_silent_and_its_feed_alive_while_a_grid_loss_stands(words, minute, dead):
+    hourly = log(["B"] * 101, ["3"] * 101, np.arange(101) * 60, 1)
+    alarms = pl.concat([hourly, log(["A"], ["9"], [minute], [11800 - minute]).with_columns(message=pl.lit(words))])
+    moments = [START + number * DAY for number in (6, 8, 9, 10)]
+    assert cases(alarms.sort("start"), moments).rows["farm_silent"].to_list() == dead * 2
+    assert [cases(known_at(alarms.sort("start"), one), [one]).rows["farm_silent"][0] for one in moments] == dead
+
+
 def test_a_component_that_never_tripped_alerts_only_as_its_turbines_likeliest_cause():
     found = cases(log(["A", "B"], ["1", "4"], [0, 0], [5, 5]), [START + DAY])  # PITCH on A, no component on B
     assert alerting(found, np.array([[0.3, 0.2], [0.3, 0.2]])).tolist() == [[0.3, 0], [0.3, 0.2]]

@@ -19,7 +19,8 @@ from windray.detectors.outages.training import fit_hazard, remarks_on, training_
 from windray.detectors.replay import Forecasts
 from windray.detectors.training import Backtest, Farm, Training, Trial
 from windray.errors import InputError
-from windray.features.outages import STOPPAGE_DETAILS, reads_outages, recent_stoppages, rules_of
+from windray.features.alarms import rules_of
+from windray.features.outages import STOPPAGE_DETAILS, reads_outages, recent_stoppages
 from windray.features.turbine import instant, known_at, midnight
 from windray.wording import some_of
 

@@ -1,6 +1,6 @@
 """A farm's alarm log as cases, one for each turbine at each moment: for training, scoring and backtests alike."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property, partial
@@ -11,10 +11,11 @@ import polars as pl
 from windray import tables
 from windray.archive.logs import FarmLog
 from windray.config import DAY, WHOLE_TURBINE, Config
+from windray.config.stops import GRID
 from windray.detectors.outages.counts import Counts, count
 from windray.detectors.training import Archive, Farm
 from windray.features.alarm_feed import dead_since
-from windray.features.outages import rules_of
+from windray.features.alarms import rules_of
 from windray.features.turbine import instant
 from windray.stats.alerts import Spells, foretells
 from windray.tables import TURBINE, TurbineId
@@ -110,9 +111,8 @@ def farm_cases(
 ) -> Cases:
     """The cases of every turbine of a farm."""
     rules, parts = rules_of(config), []
-    farm_silent = dead_since(
-        log.alarms["start"].to_numpy(), moments, rules.farm_silence, rules, min(log.turbines.values())
-    )
+    raised, began = log.alarms["start"].to_numpy(), min(log.turbines.values())
+    farm_silent = dead_since(raised, moments, rules.farm_silence, rules, began, _grid_losses(log.standing))
     for turbine, first in log.turbines.items():
         alarms, standing, stoppages = (
             table.filter(turbine=turbine.turbine) for table in (log.alarms, log.standing, log.stoppages)
@@ -131,6 +131,11 @@ def farm_cases(
         networks = {name: forecast(alarms, moments) for name, forecast in forecasts.items()}
         parts.append(Cases(tables.conform(rows, ROWS), counts, networks))
     return Cases.joined(parts)
+
+
+def _grid_losses(standing: pl.DataFrame) -> Iterable[tuple[np.datetime64, np.datetime64]]:
+    losses = standing.filter(role=GRID)
+    return zip(losses["start"].to_numpy(), losses["end"].to_numpy(), strict=True)
 
 
 def _stopped_by(faults: pl.DataFrame, moments: np.ndarray) -> pl.Series:

@@ -5,7 +5,7 @@ import numpy as np
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.detectors.outages.cases import Cases, components_in
 from windray.detectors.outages.model import HazardModel, run_size
-from windray.features.outages import rules_of
+from windray.features.alarms import rules_of
 
 MONTH = 30  # days
 

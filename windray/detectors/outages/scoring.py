@@ -11,7 +11,7 @@ from windray.detectors.finding import Finding, Status
 from windray.detectors.outages.cases import Cases, components_in
 from windray.detectors.outages.model import HazardModel, alerting
 from windray.detectors.outages.reasons import reason
-from windray.features.outages import rules_of
+from windray.features.alarms import rules_of
 
 
 def hazard_rows(cases: Cases, model: HazardModel, config: Config, budget: float) -> pl.DataFrame:

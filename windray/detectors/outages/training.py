@@ -19,7 +19,7 @@ from windray.detectors.outages.model import (
     with_names,
 )
 from windray.errors import InputError
-from windray.features.outages import rules_of
+from windray.features.alarms import rules_of
 from windray.features.splits import Split
 from windray.tables import TurbineId
 
