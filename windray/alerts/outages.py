@@ -9,7 +9,8 @@ import polars as pl
 from windray.alerts.days import AlertDays
 from windray.config import DAY, WHOLE_TURBINE, Config
 from windray.config.stops import FORCED
-from windray.features.outages import STOPPAGE_DETAILS, reads_outages, rules_of
+from windray.features.alarms import rules_of
+from windray.features.outages import STOPPAGE_DETAILS, reads_outages
 from windray.features.turbine import midnight
 from windray.production.reclassified import read_entries, reclassified
 from windray.tables import PLACE, TIME, TURBINE, conform

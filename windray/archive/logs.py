@@ -13,7 +13,8 @@ from windray.archive.loader import Loader
 from windray.config import Config
 from windray.failures import Failure, or_failure
 from windray.features.alarm_codes import code_counts, logged_days
-from windray.features.outages import by_code, farm_stoppages, new_failures, rules_of, run_in, standing_alarms
+from windray.features.alarms import rules_of
+from windray.features.outages import by_code, farm_stoppages, new_failures, run_in, standing_alarms
 from windray.features.turbine import known_at
 from windray.tables import TurbineId
 

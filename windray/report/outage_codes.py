@@ -9,8 +9,8 @@ import polars as pl
 from windray.config import Config
 from windray.features.alarm_codes import code_counts, costliest, logged_days, proposals, proposed_categories
 from windray.features.alarm_meanings import Meanings
-from windray.features.alarms import among
-from windray.features.outages import reads_outages, rules_of
+from windray.features.alarms import among, rules_of
+from windray.features.outages import reads_outages
 from windray.wording import counted, printable
 
 SHOWN, SHOWN_BY_INIT = 15, 5

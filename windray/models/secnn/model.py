@@ -12,7 +12,8 @@ import polars as pl
 import torch
 
 from windray.errors import CannotTrain
-from windray.features.outages import FORCED_OUTAGE, rules_of
+from windray.features.alarms import rules_of
+from windray.features.outages import FORCED_OUTAGE
 from windray.features.stoppages import Marks, Stoppage, bursts, cut_log, explaining_records, find_stoppages
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples

@@ -13,7 +13,8 @@ from windray.archive.logs import FarmLog, by_farm
 from windray.config import WHOLE_TURBINE, Config
 from windray.detectors.training import Farm
 from windray.failures import Failure, or_failure
-from windray.features.outages import gives_ends, rules_of, run_in
+from windray.features.alarms import rules_of
+from windray.features.outages import gives_ends, run_in
 from windray.features.turbine import midnight
 from windray.pipelines.executor import Blocks
 from windray.pipelines.scoring.farm_day import FarmScorer, ScoredFarm

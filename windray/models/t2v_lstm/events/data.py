@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from windray.config import WHOLE_TURBINE, Config
-from windray.features.alarms import alarm_names, among
-from windray.features.outages import FORCED_OUTAGE, components_of, farm_stoppages, rules_of, standing_alarms
+from windray.features.alarms import alarm_names, among, rules_of
+from windray.features.outages import FORCED_OUTAGE, components_of, farm_stoppages, standing_alarms
 from windray.models.t2v_lstm.settings import T2vLstmSettings
 
 HOUR = np.timedelta64(1, "h")

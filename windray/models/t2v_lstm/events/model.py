@@ -12,7 +12,8 @@ from windray.config import DAY
 from windray.config.section import format_duration
 from windray.errors import CannotTrain
 from windray.features.alarm_feed import dead_since
-from windray.features.outages import FORCED_OUTAGE, rules_of
+from windray.features.alarms import rules_of
+from windray.features.outages import FORCED_OUTAGE
 from windray.features.turbine import Turbine, instant
 from windray.features.windows import Examples, chunks
 from windray.models.batching import Arrays, BatchedModel, Pending
