@@ -119,7 +119,7 @@ def test_a_reading_at_its_limit_ranks_first_whatever_chance_another_detector_giv
             (0.3, False, False),
         ]
     listed = alert_table(nights.register, rank(nights.register)).splitlines()[3:]
-    assert [line.split("  ")[-1].strip() for line in listed] == ["urgent", "steady", "steady"]
+    assert [line.split()[5] for line in listed] == ["urgent", "90%*", "30%*"]
 
 
 def test_an_alert_on_the_whole_turbine_is_listed_beside_that_of_a_component(nights):

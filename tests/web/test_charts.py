@@ -195,7 +195,7 @@ def test_up_to_hides_later_alerts_and_a_note_stands_beside_the_reason(fleet, scr
     )
     with serving(fleet.path) as address:
         screen.goto(address + GEARBOX)
-        assert screen.inner_text("#alerts .long").splitlines() == ["Oil is hot.", "Ask Ana"]
+        assert screen.inner_text("#alerts .long").splitlines() == ["On 12 Jun 2025: Oil is hot.", "Ask Ana"]
         screen.fill("[name=day]", "2025-06-11")
         screen.click("button:text('Show')")
         screen.wait_for_selector("#alerts >> text=None has been raised")

@@ -1,5 +1,6 @@
 """The lists of turbines and their downloads, as Chromium shows them on a desk and on a phone."""
 
+import re
 import shutil
 from datetime import timedelta
 from pathlib import Path
@@ -10,6 +11,9 @@ import pytest
 from tests.report.conftest import TODAY, scores_of
 from tests.web.conftest import client_of, serving, table
 from windray import tables
+from windray.detectors.charts import Chart
+from windray.detectors.limits import Limits
+from windray.features.turbine import midnight
 from windray.pipelines.report import write_report
 from windray.report.listing import top_of_the_list
 from windray.report.ranking import Ranking
@@ -82,10 +86,10 @@ def test_a_turbine_that_is_blind_or_stands_still_never_ranks_as_healthy(fleet, s
             *("blade", "30% Whole turbine"),
             *("broken", "stopped"),
             *("still", "1% Gearbox stopped"),
-            *("part", "1% Gearbox 1 part blind"),
+            *("part", "1% Gearbox 1 part not judged"),
             *("sound", "4% Gearbox"),
         ]
-        assert screen.locator("text=1 part blind").is_visible()
+        assert screen.locator("text=1 part not judged").is_visible()
         assert screen.locator("tr:has-text('broken') td.gap.still").count() == 1
 
 
@@ -125,6 +129,41 @@ def test_an_urgent_alert_puts_at_risk_all_that_a_repair_in_time_saves(urgent):
     (urgent.folder / "costs.csv").write_text("component,replacement,repair,inspection\nGEARBOX,100000,20000,5000\n")
     urgent.configure(costs={"path": "costs.csv"})
     assert table(client_of(urgent), "/?csv=alerts")["money_at_risk"].cast(float).to_list() == [80_000, 0.6 * 80_000]
+
+
+def test_an_urgent_alerts_page_draws_its_limit_before_the_daily_means(urgent, monkeypatch):
+    chart = Chart("Oil at its highest", "", pl.DataFrame({"day": [1, 2], "oil": [60, 74]}), signal="oil_temp")
+    monkeypatch.setattr(Limits, "charts", lambda *_: [chart])
+    name = results.read_scores(urgent.workspace, TODAY).filter(turbine="T2")["alert_id"].max()
+    for address in (f"/alerts/{name}", "/turbine?turbine=T2"):
+        above, _, below = client_of(urgent).get(address).text.partition('id="charts"')
+        assert (chart.title in above, chart.title in below) == (True, False)
+
+
+def test_cards_are_numbered_without_gaps_and_a_shared_one_is_as_old_as_its_first_alert(fleet):
+    yesterday = TODAY - timedelta(1)
+    for day in (yesterday, TODAY):
+        fleet.publish(
+            scores_of("T1", day, chance=0.9, since=TODAY) if day == TODAY else scores_of("T1", day),
+            *(scores_of(name, day, chance=0.8, since=yesterday) for name in ("T2", "T3")),
+            scores_of("T4", day, chance=0.3, since=yesterday, on="PITCH"),
+        )
+    page = client_of(fleet).get("/").text
+    headings = [re.sub("<.*?>", "", one).split() for one in re.findall("(?s)<h4>(.*?)</h4>", page)]
+    assert [" ".join(one) for one in headings] == ["1 Gearbox on 3 of 4 turbines 2 days", "2 T4 · Pitch 2 days"]
+    assert re.sub("<.*?>", "", re.search('class="shared">(.*)', page)[1]).startswith("T1 new, ")
+
+
+def test_losses_and_the_report_give_a_turbine_the_same_availability(fleet):
+    fleet.publish(scores_of("T1"))
+    fleet.configure(stops={"categories": {"out of environmental specification": ["Storm"], "forced outage": ["Trip"]}})
+    fleet.production(TODAY, T1={"availability": 15 / 24})
+    fleet.hours(TODAY, T1={})
+    start = midnight(TODAY)
+    fleet.stops(("T1", start, 6, {"alarm": "Storm"}), ("T1", start + timedelta(hours=12), 3, {"alarm": "Trip"}))
+    client = client_of(fleet)
+    shown = table(client, "/losses?csv=1")["availability"], table(client, "/report?csv=turbines")["owner_by_time"]
+    assert [float(one.item()) for one in shown] == [21 / 24] * 2  # the storm does not count
 
 
 def test_a_bookmarked_filter_follows_the_newest_day(week, screen):

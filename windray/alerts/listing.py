@@ -23,6 +23,8 @@ def alert_table(register: Register, alerts: pl.DataFrame) -> str:
     ranked = "rank" in alerts.columns
     heading = f"{counted(len(alerts), 'open alert' if ranked else 'alert')}, as scored up to {register.last_day}."
     rows = [_cells(row, register.costs.currency) for row in alerts.iter_rows(named=True)]
+    if any((row.get("Chance") or row.get("Peak") or "").endswith("*") for row in rows):
+        heading += " A chance with * is uncalibrated: use it only to compare alerts."
     return "\n".join([heading, *_table(rows)])
 
 
@@ -41,7 +43,7 @@ def range_summary(register: Register, first: date, last: date) -> str:
 def alert_history(register: Register, name: str) -> str:
     alert = register.alert(name)
     lines = [answer_line(alert), f"On {alert['last_day']}: {alert['reason']}"]
-    lines.append(f"To inspect: {what_to_inspect(alert['component'], register.config_of(alert['type']))}")
+    lines.append(f"On site: {what_to_inspect(alert['component'], register.config_of(alert['type']))}")
     lines += [f"In the maintenance log: {alert['logged_order']}."] if alert["logged_order"] else []
     lines += [f"It repeats {alert['follows']}."] if alert["follows"] else []
     events = [
@@ -54,7 +56,8 @@ def alert_history(register: Register, name: str) -> str:
 def answer_line(alert: Mapping[str, Any]) -> str:
     owner = f" Owner: {alert['owner']}." if alert["owner"] else ""
     outcome = f" Outcome: {alert['outcome']}." if alert["outcome"] else ""
-    return printable(f"{alert['alert_id']} ({subject(alert)}) is {_state(alert)}.{outcome}{owner}")
+    verb = "was" if alert["closed"] else "is"
+    return printable(f"{alert['alert_id']} ({subject(alert)}) {verb} {_state(alert)}.{outcome}{owner}")
 
 
 def track_record_text(register: Register, record: TrackRecord) -> str:
@@ -66,7 +69,7 @@ def track_record_text(register: Register, record: TrackRecord) -> str:
         f"{record.first} to {record.last}: {record.turbine_years:,.1f} turbine-years.",
         f"Failures: {record.caught:,} caught{lead}; {record.missed:,} missed.",
         f"Alerts: {len(record.alerts):,}, of which {record.false_alerts:,} false "
-        f"({record.false_per_turbine_year or 0:.2f} a turbine-year) and {record.pending:,} pending.",
+        f"({record.false_per_turbine_year or 0:.2f} a turbine-year) and {record.pending:,} too early to say.",
     ]
     if record.priced:
         sums = (
@@ -93,12 +96,12 @@ def _cells(alert: Mapping[str, Any], currency: str) -> dict[str, Any]:
     cells = {"Alert": alert["alert_id"], "Where": subject(alert), "Opened": alert["opened"], "State": _state(alert)}
     if "rank" not in alert:
         return cells | {
-            "Peak": _chance(alert["peak_probability"]),
+            "Peak": _chance(alert["peak_probability"], alert["calibrated"]),
             "Outcome": alert["outcome"],
             "Owner": alert["owner"],
         }
     return cells | {
-        "Chance": None if alert["urgent"] else _chance(alert["probability"]),
+        "Chance": "urgent" if alert["urgent"] else _chance(alert["probability"], alert["calibrated"]),
         "At risk": _amount(alert["money_at_risk"], currency),
         "Trend": _trend(alert),
         "Owner": alert["owner"],
@@ -109,12 +112,12 @@ def _cells(alert: Mapping[str, Any], currency: str) -> dict[str, Any]:
 def _trend(alert: Mapping[str, Any]) -> str:
     """An urgent alert shows none: its trend is that of another detector's chance."""
     if alert["urgent"]:
-        return "urgent"
+        return ""
     return ", ".join([alert["trend"]] * (alert["trend"] != "unknown") + ["minor"] * alert["minor"])
 
 
-def _chance(probability: float | None) -> str | None:
-    return None if probability is None else percent(probability)
+def _chance(probability: float | None, calibrated: bool) -> str | None:
+    return None if probability is None else percent(probability) + "*" * (not calibrated)
 
 
 def _amount(amount: float | None, currency: str) -> str | None:

@@ -15,6 +15,7 @@ Row = dict[str, Any]
 class Entry(NamedTuple):
     alerts: list[Row]  # most urgent first
     title: str | None = None  # only that of a shared fault, which has several alerts
+    place: int | None = None  # in its list, from 1
 
     @property
     def worst(self) -> Row:
@@ -37,4 +38,4 @@ def entries(alerts: Iterable[Row], turbines: Iterable[TurbineId]) -> list[Entry]
         elif alert is alike[0]:
             title = f"{part_name(component)} on {len(alike):,} of {max(sizes[farm], len(alike)):,} turbines"
             found.append(Entry(alike, title if farm == DEFAULT_FARM else f"{title} of {farm}"))
-    return found
+    return [entry._replace(place=place) for place, entry in enumerate(found, 1)]

@@ -58,7 +58,7 @@ def compare(
     if (found := cleaned(_records(config, [own, *others], first, last), config)) is None:
         raise InputError(f"Neither {own.id.turbine} nor its neighbours ran from {first} to {last}.")
     table, names = effects(found[0], change, config, found[1]), tuple(one.id.turbine for one in others)
-    heading = f"{own.id.turbine}, {change + DAY} to {last} against {first} to {change - DAY}, beside {listed(names)}."
+    heading = f"{own.id}, {change + DAY} to {last} against {first} to {change - DAY}, beside {listed(names)}."
     uplift, low, high = table.select("change", "low", "high").row(0)
     text = "\n".join([heading, *_effect_lines(table, config)])
     return Comparison(text=text, uplift=uplift, low=low, high=high, neighbours=names, effects=table)
@@ -147,11 +147,11 @@ def _effect_lines(table: pl.DataFrame, config: Config) -> Iterator[str]:
             )
         else:
             clear = "higher" if row["low"] > 0 else "lower" if row["high"] < 0 else "no clear change"
-            said = f"{row['change']:+5.1f} {row['unit'] or '':2} ({row['low']:+.1f} to {row['high']:+.1f})  {clear}"
+            said = f"{row['change']:+z5.1f} {row['unit'] or '':2} ({row['low']:+z.1f} to {row['high']:+z.1f})  {clear}"
         yield f"  {label:{max(map(len, labels))}}  {said}"
     own, check = rows[:2]
     before, after = own["hours_before"], own["hours_after"]
-    yield f"The intervals are of 95%. Power rests on {before:,.0f} hours before and {after:,.0f} after."
+    yield f"The brackets hold the 95% intervals. Power rests on {before:,.0f} hours before and {after:,.0f} after."
     if None not in (own["change"], check["change"]) and not check["low"] <= own["change"] <= check["high"]:
         yield "The two figures for power disagree, so the anemometer may read differently now. If so, trust the second."
 

@@ -71,7 +71,7 @@ class Briefing:
             work=work.join(told, told.columns, "anti", maintain_order="left"),
             chronic=watch_list(reader, scores).with_columns(alert=in_alert),
             long_stops=priced(reader, stops, "lost_mwh").sort("start", *TURBINE),
-            losses=losses(reader, days, wanted),
+            losses=losses(reader, period, wanted),
             period=period,
             stops=with_causes(today),
             stops_recorded=bool(reader.workspace.children(f"stops/day={day}")),

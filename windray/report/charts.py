@@ -78,7 +78,11 @@ def _date_axis(axes: Axes) -> None:
 
 
 def _finish(figure: Figure, axes: Axes) -> str:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, borderaxespad=0, handlelength=1.2, columnspacing=0.8)
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    spacing = {"handlelength": 1.2, "columnspacing": 0.8, "labelspacing": 0.1}
+    if axes.legend(ncols=6, **place, **spacing).get_window_extent().x1 > figure.bbox.x1:  # it needs a second row
+        axes.legend(ncols=3, **place, **spacing)
+        axes.set_position((0.085, 0.13, 0.88, 0.68))
     return image_source(figure)
 
 

@@ -25,6 +25,7 @@ from windray.wording import part_name
 MONTH, YEAR = 29 * DAY, 365 * DAY  # before the last day
 ROW_DAYS = 10  # a span of at most this many days is drawn from the rows
 SIGNALS_BORROWED = 2
+REDRAWN = ("drift", "performance")  # the detectors whose charts of a signal the page has among its own
 AROUND = 4 * DAY  # before and after a maintenance record, so that one of a day or two is drawn from the rows
 
 
@@ -157,8 +158,8 @@ class ComponentView:
         place = self.turbine._asdict() | {"component": self.component, "opened": then_open["opened"].max()}
         found = self.reader.findings(self.explained, is_turbine(*self.turbine)).filter(component=self.component)
         own = detector_panels(self.reader, self.config, place, self.explained) if len(found) or len(then_open) else []
-        drawn = [*self.signals, self.curve and self.config.signals.power]
-        panels = [panel for panel in own if panel.signal is None or panel.signal not in drawn]
+        drawn = [*self.signals, self.config.signals.power] if self.curve else self.signals
+        panels = [panel for panel in own if not (panel.detector in REDRAWN and panel.signal in drawn)]
         panels += [DRAWINGS[model].draw(rows, self.config) for model, rows in self.details.items()]
         return sorted(panels, key=lambda panel: panel.wide)
 

@@ -48,7 +48,7 @@ def detector_panels(reader: Reader, config: Config, place: Mapping[str, Any], da
         if isinstance(found := or_failure(drawn, name, detector), Failure):
             reader.remarks.add(f"The charts of {name} are left out: {found}")
         else:
-            panels += found
+            panels += [replace(panel, detector=name) for panel in found]
     return panels
 
 

@@ -26,7 +26,7 @@ def top_of_the_list(ranking: Ranking, production: pl.DataFrame | None = None) ->
         if with_chance := [row for row in shown if row["probability"] is not None and not row["urgent"]]:
             lines += ["", f"Each chance is that of a failure within {ranking.horizon_days} days."]
         if not all(row["calibrated"] for row in with_chance):
-            lines.append("* Uncalibrated: too few recorded failures back it, so it rests on a prior.")
+            lines.append("* Uncalibrated: too few failures are recorded to check it. Use it only to compare alerts.")
     stops = [] if production is None else production.filter("long_stop").sort(TURBINE).to_dicts()
     lines += [f"{turbine_name(stop)}: {long_stop(stop)}." for stop in stops[:ALERTS_PRINTED]]
     if len(stops) > ALERTS_PRINTED:

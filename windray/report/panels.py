@@ -19,4 +19,5 @@ class Panel:
     table: pl.DataFrame | None = None
     wide: bool = False
     model: str | None = None  # whose explanation it is
+    detector: str | None = None  # that drew it
     signal: str | None = None  # the one that it shows

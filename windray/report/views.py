@@ -28,7 +28,7 @@ from windray.report.pages import environment
 from windray.report.reader import EVERY_ROW, NotScoredError, Reader, days_up_to, is_turbine
 from windray.report.series import Series, as_lists, first_archived
 from windray.report.spreadsheet import as_csv
-from windray.report.stops import one_stop
+from windray.report.stops import one_stop, read_stops
 from windray.tables import PLACE, SCORES, TURBINE, TurbineId
 from windray.workspace import versions
 from windray.workspace.layout import Workspace
@@ -118,7 +118,7 @@ class Views:
         return {"cells": day_cells(self.past_scores(turbines, days, wanted), days), "labels": day_labels(days)}
 
     def losses(self, days: list[date], wanted: pl.Expr) -> pl.DataFrame:
-        return losses(self.reader, days, wanted)
+        return losses(self.reader, read_stops(self.reader, days[0], days[-1], wanted), wanted)
 
     def alerts(self) -> pl.DataFrame:
         self.reader.remarks.update(self.register.problems)
