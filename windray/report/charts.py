@@ -78,11 +78,17 @@ def _date_axis(axes: Axes) -> None:
 
 
 def _finish(figure: Figure, axes: Axes) -> str:
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
-    spacing = {"handlelength": 1.2, "columnspacing": 0.8, "labelspacing": 0.1}
-    if axes.legend(ncols=6, **place, **spacing).get_window_extent().x1 > figure.bbox.x1:  # it needs a second row
-        axes.legend(ncols=3, **place, **spacing)
+    if two_rows := len(axes.get_legend_handles_labels()[1]) > 4:
         axes.set_position((0.085, 0.13, 0.88, 0.68))
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3 if two_rows else 4,
+        borderaxespad=0,
+        handlelength=1.2,
+        columnspacing=0.8,
+        labelspacing=0.1,
+    )
     return image_source(figure)
 
 
