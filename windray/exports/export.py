@@ -18,6 +18,7 @@ from windray.exports.delta import Snapshot, read_snapshot, table_folders
 from windray.workspace.storage import Storage
 
 Batch = TypeVar("Batch")
+MARKED_MISSING = "marked as missing"  # why a cell was blanked, where the export itself says that it has no reading
 DELETED = " less "  # in a fingerprint, before the checksum of the rows that a Delta table marks as deleted
 LITTER_PREFIXES = (".", "~$", "readme", "license", "licence", "_success", "_committed", "_started")
 LITTER_NAMES = ("thumbs.db", "_metadata", "_common_metadata")

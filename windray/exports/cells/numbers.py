@@ -9,7 +9,7 @@ import polars as pl
 
 from windray.errors import InputError
 from windray.exports.cells.text import NO_VALUE
-from windray.exports.export import AmbiguousError, Tally
+from windray.exports.export import MARKED_MISSING, AmbiguousError, Tally
 from windray.exports.formats.table import Table
 
 MISSING_WORDS = (
@@ -64,7 +64,7 @@ class Numbers:
     def without_missing(self, codes: pl.Series) -> pl.Series:
         """Codes without the source's own `missing`. The built-in ones stay, since `Bad` or 99999 may be a code."""
         marked = codes.str.to_lowercase().is_in(self.own_missing).fill_null(False)
-        self.tally.blank(marked, "marked as missing")
+        self.tally.blank(marked, MARKED_MISSING)
         return codes.set(marked, None)
 
     def finish(self) -> None:
@@ -104,7 +104,7 @@ class Numbers:
             )
         values = _floats(bare, self.mark)
         unreadable = values.is_null() & ~missing
-        self.tally.blank(missing & (text != ""), "marked as missing")
+        self.tally.blank(missing & (text != ""), MARKED_MISSING)
         self.tally.blank(unreadable, "not a number")
         if unreadable.any():
             self.unreadable[name] += int(unreadable.sum())
@@ -125,7 +125,7 @@ class Numbers:
             unwanted |= values == sentinel
         if not unwanted.any():
             return values
-        self.tally.blank(unwanted, "marked as missing")
+        self.tally.blank(unwanted, MARKED_MISSING)
         return values.set(unwanted.fill_null(False), None)
 
 
