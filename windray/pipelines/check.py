@@ -4,6 +4,7 @@ from functools import partial
 
 from windray.archive.ledger import TurbineCoverage
 from windray.archive.loader import Loader
+from windray.archive.names import name_warnings
 from windray.archive.partitions import read_maintenance
 from windray.errors import InputError
 from windray.features.limits import CleaningLimits, fleet_limits, measure_limits
@@ -12,7 +13,7 @@ from windray.pipelines.ingest import ingest
 from windray.pipelines.run import Run
 from windray.report.check.inspection import Inspection, inspect, stretches
 from windray.report.check.slips import slips
-from windray.wording import some_of
+from windray.wording import printable, some_of
 
 PAGE = "reports/data-check.html"
 CURVE_POINTS = 30_000
@@ -37,14 +38,15 @@ def check_data(run: Run) -> str:
     if not inspections:
         raise InputError(f"No turbine could be checked. {run.record.failures[str(coverages[0].id)]}")
 
-    strangers = ledger.strangers() if len(run.types) == 1 else []  # types may share a log
-    warnings = slips(inspections, strangers, maintenance, run.config)
+    # Ingest warns of names only when it has read something. The run says a repeated warning once.
+    names = name_warnings(ledger, before=set(), is_whole_fleet=len(run.types) == 1)
+    warnings = [*names, *slips(inspections, maintenance, run.config)]
     for warning in warnings:
         run.warn(warning)
     failures = [why if what in why else f"{what}: {why}" for what, why in run.record.failures.items()]
     if unreadable := sorted(set(ledger.unreadable) - set(run.record.failures)):
         failures.append(f"Still unreadable, and left out: {some_of(unreadable)}.")
-    check = DataCheck(inspections, ledger, run.config, limits, [*failures, *warnings], codes)
+    check = DataCheck(inspections, ledger, run.config, limits, [*failures, *map(printable, warnings)], codes)
     return _published(run, check.page(), check.summary())
 
 

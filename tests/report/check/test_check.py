@@ -4,11 +4,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.report.conftest import MARKUP
+from tests.report.conftest import MARKUP, document
 from windray import tables
 from windray.archive.ledger import Ledger, TurbineCoverage
+from windray.config import Config
 from windray.features.cleaning import Records
 from windray.features.limits import fleet_limits, measure_limits
+from windray.pipelines.check import PAGE, check_data
+from windray.pipelines.run import Run
 from windray.report.check.inspection import inspect, stretches
 from windray.report.check.page import DataCheck
 from windray.report.check.slips import slips
@@ -43,15 +46,24 @@ def changed(farm, names, scada=None, alarms=None):
     return farm | {name: tuple(a.with_columns(**b) for a, b in zip(farm[name], changes, strict=True)) for name in names}
 
 
-def check(farm, config, strangers=(), maintenance=NO_RECORDS):
+def rated(config, power):
+    return config.model_copy(update={"signals": config.signals.model_copy(update={"rated_power": power})})
+
+
+@pytest.fixture
+def config(config):
+    return rated(config, 2000)
+
+
+def check(farm, config, maintenance=NO_RECORDS):
     records = []
     for name, (scada, alarms) in farm.items():
         rows = scada.filter(pl.col("time").is_between(START, END, "left"))
         log = tables.conform(alarms, tables.ALARMS)
         records.append(Records(TurbineId("default", name), START, END, rows, log, NO_RECORDS))
-    limits = fleet_limits([measure_limits(one.scada, config, START, END) for one in records])
+    limits = fleet_limits([found for one in records if (found := measure_limits(one.scada, config, START, END))])
     inspections = [inspect(one.id, [one], config, limits, 100) for one in records]
-    return DataCheck(inspections, Ledger(), config, limits, slips(inspections, strangers, maintenance, config))
+    return DataCheck(inspections, Ledger(), config, limits, slips(inspections, maintenance, config))
 
 
 def test_a_sound_farm_gets_no_warning(farm, config):
@@ -112,18 +124,39 @@ def test_a_wrong_unit_is_named_with_its_place(farm, config, names, change, told)
 
 
 def test_rated_power_in_another_unit_is_found(farm, config):
-    config = config.model_copy(update={"signals": config.signals.model_copy(update={"rated_power": 2})})
-    assert "kw reaches 2,000, but signals.rated_power is 2." in check(farm, config).warnings[0]
+    assert "kw reaches 2,000, but signals.rated_power is 2." in check(farm, rated(config, 2)).warnings[0]
+
+
+def test_a_missing_rated_power_is_named_before_training(farm, config):
+    (warning,) = check(farm, rated(config, None)).warnings
+    assert "Add signals.rated_power before you train, in the unit of kw." in warning
+
+
+def test_a_sensor_with_only_a_few_readings_is_named_with_those_that_have_none(farm, config):
+    farm = changed(farm, ["T1"], {"oil_temp": pl.when(pl.int_range(pl.len()) < 9).then("oil_temp")})
+    farm = changed(farm, ["T2"], {"oil_temp": pl.lit(None, pl.Float64)})
+    assert check(farm, config).warnings == ["Under 1% of the rows of T1, T2 have a reading of oil_temp."]
 
 
 def test_a_month_of_standstill_is_no_wrong_unit(farm, config):
     assert check(changed(farm, ["T3"], {"kw": pl.col("air") / 10}), config).warnings == []
 
 
-def test_unmatched_turbines_and_components_are_named(farm, config):
+def test_a_turbine_that_only_the_records_name_is_said_once_on_every_check(config, tmp_path):
+    (tmp_path / "scada.csv").write_text("unit,time,kw,wind,air,oil_temp\nT1,2025-01-01 00:00,1,2,3,4\n")
+    (tmp_path / "orders.csv").write_text("unit,day,part\nT9,2025-01-01,GEARBOX\n")
+    settings = document(tmp_path)
+    orders = {"path": str(tmp_path / "orders.csv"), "turbine": "unit", "start": "day", "component": "part"}
+    settings["sources"]["maintenance"] = orders
+    for _ in range(2):  # the second check has nothing to ingest
+        check_data(run := Run("check", Config.model_validate(settings)))
+        assert sum("T9" in warning for warning in run.record.warnings) == 1
+        assert "T9" in (tmp_path / "workspace" / PAGE).read_text()
+
+
+def test_unmatched_components_are_named(farm, config):
     orders = {"component": ["gearbox", "Gear box", "Gear box", "Lift"], "kind": ["failure"] * 3 + ["service"]}
-    turbines, components = check(farm, config, [TurbineId("default", "WTG 1")], pl.DataFrame(orders)).warnings
-    assert 'name "WTG 1", which the SCADA rows do not: they have T1, T2, T3, T4' in turbines
+    (components,) = check(farm, config, pl.DataFrame(orders)).warnings
     assert '"Gear box" (2 records), so they count only for the whole turbine. Did you mean "GEARBOX"?' in components
 
 
@@ -144,6 +177,13 @@ def test_a_stray_stamp_costs_one_month_and_a_long_archive_a_year_at_a_time():
     assert [(end - start).days for start, end in spans] == [31, 366, 9]
 
 
+def test_cells_that_an_export_marks_as_missing_are_listed_on_the_page_without_a_warning(checked, tmp_path):
+    _, run = checked("unit,time,kw,wind,air,oil_temp\nT1,2025-01-01 00:00,1,2,NaN,4\nT1,2025-01-01 00:10,1,2,3,oops\n")
+    (warning,) = (one for one in run.record.warnings if "blanked" in one)
+    assert "not a number" in warning
+    assert "marked as missing" in (tmp_path / "workspace" / PAGE).read_text()
+
+
 def test_a_damaged_turbine_costs_only_itself(checked):
     export = "unit,time,kw,wind,air,oil_temp\nT1,2025-01-01 00:00,1,2,3,4\nT2,2025-01-01 00:00,1,2,3,4\n"
     _, run = checked(export)
@@ -160,8 +200,8 @@ def test_nine_rows_are_enough_for_a_data_check(checked, visit):
     rows += [f"T2,2025-01-01 00:{n}0,{100 * n},{4 + n},5,40" for n in range(3)]
     summary, run = checked("\n".join(["unit,time,kw,wind,air,oil_temp", *rows, "T2,never,1,1,1,1"]))
     assert "2 turbines and 4 signals, from 2025-01-01 to 2025-01-01: 9 rows" in summary
-    assert "Reading dropped 1 row." in summary
-    assert f"There is no reading of oil_temp on {MARKUP}." in run.record.warnings
+    assert "1 row of the exports was dropped." in summary
+    assert f"Under 1% of the rows of {MARKUP} have a reading of oil_temp." in run.record.warnings
 
     page = visit(summary.rpartition(" ")[2])
     assert page.locator("#planted, script").count() == 0

@@ -25,7 +25,7 @@ FLAGS = {
     "standstill": "No power, or a status other than running.",
     "curtailed": "Power held at a limit below what the wind allows.",
     "off_curve": "Power far from the fleet's power curve.",
-    "missing": "No usable reading of power.",
+    "missing": "No usable reading of power. This includes the repeated rows.",
     "repeated": "Every signal repeats the row before, as when a logger freezes. The row is blanked.",
     "impossible": "Outside what a working sensor can read. The reading is blanked.",
     "stuck": "One value for too long while the turbine produces. The reading is blanked.",
@@ -81,14 +81,16 @@ class DataCheck:
         blanked = sum(number for (flag, _), number in self.flags.items() if flag in BLANKED)
         repeated, normal = self.flags["repeated", ""], self.flags["normal", ""]
         cleaning = (
-            f"Cleaning blanked {counted(blanked, 'reading')} and {counted(repeated, 'repeated row')}, and takes "
-            f"{percent(normal / self.rows)} of the rows for normal running."
+            f"The turbines ran normally in {percent(normal / self.rows)} of the rows. The models will ignore "
+            f"{counted(blanked, 'faulty reading')} and {counted(repeated, 'repeated row')}."
             if self.limits
             else "No turbine has produced for long enough to check its readings."
         )
         warnings = len(self.warnings) + len(self.codes.warnings if self.codes else ())
         found = f"{counted(warnings, 'warning')} to look into." if warnings else "No warnings."
-        lines = [self.turbine_coverage(), f"Reading dropped {counted(dropped, 'row')}. {cleaning}"]
+        lines = [self.turbine_coverage(), cleaning]
+        if dropped:
+            lines.append(f"{counted(dropped, 'row')} of the exports {'was' if dropped == 1 else 'were'} dropped.")
         for name, trip in self.trips.items():
             lines.append(f"By the log, {name} trips at {trip.limit:g} (code {trip.code}, on {trip.days} days).")
         return "\n".join([*lines, *([self.codes.summary()] if self.codes else []), found])
@@ -114,7 +116,7 @@ class DataCheck:
         rows = [
             (
                 name,
-                signal_name(name, self.config),
+                "" if (label := signal_name(name, self.config)) == name else label,
                 percent(sum(one.readings[name] for one in self.inspections) / self.rows),
                 *typical.get(name, (None, None, None)),
                 *(flags[flag, name] or None for flag in BLANKED),
@@ -125,7 +127,7 @@ class DataCheck:
             ("Low", "Median", "High"), pl.Float64
         )
         table = pl.DataFrame(rows, schema | dict.fromkeys(map(str.capitalize, BLANKED), pl.Int64), orient="row")
-        return table.drop("Shown as") if table["Shown as"].equals(table["Signal"]) else table
+        return table.drop("Shown as") if (table["Shown as"] == "").all() else table
 
     def flag_table(self) -> pl.DataFrame:
         rows = []
@@ -146,7 +148,9 @@ class DataCheck:
             if extents := self.ledger.extents(table).values():
                 span = min(one.first for one in extents), max(one.last for one in extents)
                 rows.append((table, len(entries), sum(entry.rows for entry in entries), len(extents), *span))
-        return pl.DataFrame(rows, ["Source", "Exports", "Rows", "Turbines", "First", "Last"], orient="row")
+        return pl.DataFrame(
+            rows, ["Source", "Exports", "Rows before merging", "Turbines", "First", "Last"], orient="row"
+        )
 
     def loss_table(self) -> pl.DataFrame:
         losses: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)

@@ -9,37 +9,29 @@ from windray.errors import did_you_mean
 from windray.features.checks.units import unit_warnings
 from windray.report.check.clocks import clock_warnings
 from windray.report.check.inspection import Inspection, fleet_quantiles
-from windray.tables import TurbineId
-from windray.wording import counted, percent, printable, some_of
+from windray.wording import counted, percent, some_of
 
 NAMED = 5
 MUCH_CLEANED = 0.2
+HARDLY_READ = 0.01  # of a turbine's rows
 
 
-def slips(
-    inspections: Sequence[Inspection],
-    strangers: Sequence[TurbineId],
-    maintenance: pl.DataFrame,
-    config: Config,
-) -> list[str]:
-    found = [
+def slips(inspections: Sequence[Inspection], maintenance: pl.DataFrame, config: Config) -> list[str]:
+    return [
+        *_missing_rated_power(config),
         *unit_warnings(fleet_quantiles(inspections), config),
         *clock_warnings({one.id: one.clocks for one in inspections}),
-        *_unmatched_turbines(strangers, [one.id for one in inspections]),
         *_unmatched_components(maintenance, config),
         *_unusable_signals(inspections, config),
         *_mistyped_labels(config),
     ]
-    return list(map(printable, found))
 
 
-def _unmatched_turbines(strangers: Sequence[TurbineId], known: Sequence[TurbineId]) -> Iterator[str]:
-    if strangers:
-        names = [f'"{one}"' for one in strangers]
+def _missing_rated_power(config: Config) -> Iterator[str]:
+    if not config.signals.rated_power:
         yield (
-            f"The alarms or maintenance records name {some_of(names, NAMED)}, which the SCADA rows do not: they have "
-            f"{some_of([str(one) for one in known], NAMED)}. If a turbine is spelled in two ways, join them with "
-            "`aliases`."
+            "Lost energy needs the turbines' rated power. Add signals.rated_power before you train, in the unit of "
+            f"{config.signals.power}."
         )
 
 
@@ -66,7 +58,7 @@ def _mistyped_labels(config: Config) -> Iterator[str]:
 def _unusable_signals(inspections: Sequence[Inspection], config: Config) -> Iterator[str]:
     empty: dict[tuple[str, ...], list[str]] = {}
     for name in config.columns:
-        if lacking := tuple(str(one.id) for one in inspections if not one.readings[name]):
+        if lacking := tuple(str(one.id) for one in inspections if one.readings[name] < HARDLY_READ * one.rows):
             empty.setdefault(lacking, []).append(name)
         readings = sum(one.readings[name] for one in inspections)
         impossible = sum(one.flags["impossible", name] for one in inspections)
@@ -76,4 +68,5 @@ def _unusable_signals(inspections: Sequence[Inspection], config: Config) -> Iter
                 "or give its true range under signals.ranges."
             )
     for lacking, names in empty.items():
-        yield f"There is no reading of {some_of(names, NAMED)} on {some_of(lacking, NAMED)}."
+        turbines, signals = some_of(lacking, NAMED), some_of(names, NAMED)
+        yield f"Under {percent(HARDLY_READ)} of the rows of {turbines} have a reading of {signals}."
