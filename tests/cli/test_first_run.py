@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from tests.fleets import LAST, UNTIL, amend, change_scada, copy_of, last_record, scores, small_fleet
-from windray.config import DAY
+from windray.config import DAY, load_types
 from windray.features.turbine import midnight
 from windray.pipelines import first_run, progress, score
 
@@ -91,13 +91,14 @@ def test_the_messages_lead_away_from_scoring_the_days_of_training(cli, tmp_path)
     assert f"Next: `windray train {until} -c {config}`." in cli("check", "-c", config)
 
 
-def test_after_a_training_on_all_days_the_messages_offer_a_fair_try(cli, unscored):
+def test_a_training_on_all_days_offers_a_fair_try_and_score_does_not_repeat_it(cli, unscored):
     (manifest,) = unscored.parent.glob("workspace/models/*/manifest.json")
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"until": str(LAST + DAY)}))
-    said, until = cli("score", "-c", unscored), f"--until {LAST - 15 * DAY}"
+    said, until = first_run.next_step(load_types(unscored), "train", "", True), f"--until {LAST - 15 * DAY}"
+    assert f"`windray train {until} --promote`" in said
+    assert f"`windray backtest {until}`" in said
+    assert cli("score", "-c", unscored).endswith(f"Next: `windray report -c {unscored}`.\n")
     assert days(unscored) == (LAST - 27 * DAY, LAST)
-    assert f"`windray train {until} --promote -c {unscored}`" in said
-    assert f"`windray backtest {until} -c {unscored}`" in said
 
 
 def test_a_column_that_all_exports_lost_is_said_once_and_recorded_for_each(cli, config):
@@ -122,6 +123,14 @@ def test_missing_files_and_an_unusable_workspace_are_said_once(cli, config):
     said = cli("score", "-c", amend(config, workspace="fleet.yaml"), status=2)
     assert len(said.splitlines()) == 1
     assert "Check the path and its rights" in said
+
+
+def test_the_steps_within_a_step_get_no_line_of_their_own(capsys):
+    with progress.shown(True):
+        for name in ("drift", "peers"):
+            with progress.progress(f"Fitting {name}", 1), progress.progress("Scoring", 1):
+                pass
+    assert capsys.readouterr().err == "Fitting drift...\nFitting peers...\n"
 
 
 def test_a_log_is_told_the_time_left_at_the_pace_so_far(monkeypatch, capsys):

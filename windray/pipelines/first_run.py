@@ -13,6 +13,15 @@ from windray.workspace import results, versions
 from windray.workspace.layout import DamagedError, Document, Workspace
 
 FIRST_LOOK = "first-look.json"
+NEXT = {
+    "ingest": "check",
+    "check": "train",
+    "backtest": "train",
+    "tune": "train --tuned",
+    "train": "score",
+    "score": "report",
+    "report": "serve",
+}
 DAYS_SHOWN = 28 * DAY
 SAME_SITTING = timedelta(hours=12)  # less than lies between two nights
 
@@ -70,18 +79,18 @@ def next_step(types: Mapping[str, Config], command: str, options: str, is_watche
     scored = max(results.days_in(workspace.whole_fleet, "scores"), default=date.min)
     if scored >= yesterday - DAY and not is_watched:
         return None
+    text = f"`windray {NEXT[command]}{options}`."
+    if command in ("tune", "score", "report"):
+        return f"Next: {text}"
     ledgers, live = _ledgers(types), versions.live_manifest(workspace)
     if not (begins := [one.first.date() for ledger in ledgers for one in ledger.coverages()]):
         return None
-    step = {"ingest": "check", "check": "train", "backtest": "train", "tune": "train --tuned", "train": "score"}
-    text = f"`windray {(step | {'score': 'report', 'report': 'serve'})[command]}{options}`."
     if scored < yesterday - DAY and (end := _old_end(ledgers, config, yesterday)):
         until = f"--until {end + DAY - min(DAYS_SHOWN, (end - min(begins)).days // 4 * DAY + DAY)}"
         if command in ("check", "backtest") and not live:
-            text = (
-                f"`windray train {until}{options}`. The data ends on {end}, and this keeps its last days for scoring."
-            )
-        elif command in ("train", "score") and live and live.until > end:
+            why = f"That keeps the days from then to {end}, the last whole day of data, for scoring."
+            text = f"`windray train {until}{options}`. {why}"
+        elif command == "train" and live and live.until > end:
             text += (
                 " The models were trained on every day there is, so their scores say little. For a fair try, run "
                 f"`windray train {until} --promote{options}` and score again, or `windray backtest {until}{options}`."

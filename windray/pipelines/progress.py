@@ -14,6 +14,7 @@ from windray.wording import printable
 SECONDS_BETWEEN_LINES = 20
 
 _verbose = ContextVar("verbose", default=False)
+_in_step = ContextVar("in_step", default=False)
 
 
 @contextmanager
@@ -43,10 +44,14 @@ def time_left(started: float, done: int, total: int) -> str:
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with how much is done. A terminal shows a bar, and a log a line now and then."""
+    """Gives a function to call with how much is done. A terminal shows a bar, and a log a line now and then.
+
+    The label is said, unless this step is part of another.
+    """
     console, last_line = Console(stderr=True), (started := time.monotonic())
     has_bar = console.is_terminal and _verbose.get()
-    say(f"{label}...")
+    if not _in_step.get():
+        say(f"{label}...")
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
     with Progress(*columns, console=console, transient=True, disable=not has_bar) as bar:
         task = bar.add_task("", total=total if total > 1 else None)  # a single piece of work gets a bar that pulses
@@ -59,4 +64,8 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
                 say(f"  {told}")
                 last_line = time.monotonic()
 
-        yield update
+        outer = _in_step.set(True)
+        try:
+            yield update
+        finally:
+            _in_step.reset(outer)
