@@ -85,7 +85,7 @@ def test_a_mixed_folder_gets_globs_for_later_months_and_names_what_it_passed_ove
     assert rows_of(config, "maintenance", tmp_path).select("fault", "kind").rows() == [("Pump", "failure")]
     text = (tmp_path / "fleet.yaml").read_text(encoding="utf-8")
     assert "power: ActivePower  # guess" in text
-    assert "none of the signals: mast.csv" in text
+    assert "cannot use: mast.csv" in text
     assert "Not read: broken.gz is damaged" in text
 
 

@@ -69,12 +69,12 @@ def propose(folder: Path, sort_codes: CodeSorter = lambda _: {}) -> Proposal:
 def _guesses_of_note(types: list[TurbineType]) -> Iterator[str]:
     for source in (one.source for type_ in types for one in type_.sources):
         if source.missing:
-            yield f"Taken for no reading, under `missing`: {', '.join(source.missing)}."
+            yield f"A reading of {' or '.join(source.missing)} is taken to mean that there was none. See `missing`."
         if note := source.group.places[0].origin.encoding_note:
             yield note
     for section, use in types[0].sheets.items():
         if use:
-            yield f"Read as `{section}`: {use.sheet.places[0].origin.name}"
+            yield f"The section `{section}` reads {use.sheet.places[0].origin.name}."
 
 
 def _without_fault(sources: list[FittedSource]) -> list[FittedSource]:

@@ -12,7 +12,7 @@ from windray.wording import some_of
 
 FILES_NAMED = 20
 ROWS_OF_DATA = 50  # a table of numbers without times that is this long is no sheet of facts
-SPARE = "Left out as totals, as not a turbine's, or as holding none of the signals: {}"
+SPARE = "Left out as totals, a met mast's readings or other data that the models cannot use: {}"
 TURBINES = "Left out as a list of turbines, with no model or rated power that the config could use: {}"
 WINDOWS = (
     "Left out as a benchmark's labelled windows, which are no alarms: {}. "

@@ -20,7 +20,7 @@ from windray.exports.proposal.types import TurbineType
 
 OPENING = f"""\
 # Proposed by `windray init` from the names and first rows of the files in this folder.
-# Check each line marked "guess", then run `windray ingest` and `windray check`.
+# Check each line marked "guess", then run `windray check`.
 
 workspace: {WORKSPACE}  # where windray keeps its archive, models and reports: a folder, s3:// or abfss://
 """
@@ -177,6 +177,8 @@ def _signals(signals: SignalUses, rated: RatedPower | None) -> Iterator[str]:
             yield f"  {role}:  # required, and no column's name suggests it: name one, and unlist it below"
     if rated:
         yield f"  rated_power: {rated.value:.10g}  # guess: from {_scalar(rated.sheet.files[0])}, in power's unit"
+    else:
+        yield "  # rated_power: 2000  # give your turbines' own, in power's unit: lost energy needs it"
     lists = {
         "drivers": (signals.drivers, "guess"),
         "categorical": (signals.categorical, "guess: codes, which are never averaged"),
