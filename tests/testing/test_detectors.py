@@ -63,6 +63,20 @@ class NeedsItsSensor(Peaks):
         return peak + 1
 
 
+class AlwaysFails(Peaks):
+    def value(self, peak):
+        raise KeyError(peak)
+
+
+class KnowsOnlyItsTrainingTurbines(Peaks):
+    def fit(self, training):
+        return dict(training.summaries().select("turbine", "peak").rows())
+
+    def detect(self, day):
+        for turbine in day.summaries["turbine"]:
+            yield windray.Finding(turbine=turbine, normal=self.learned[turbine])
+
+
 class CannotLearn(Peaks):
     def fit(self, training):
         return object()
@@ -85,6 +99,8 @@ class CannotDraw(Peaks):
         (LooksAhead, "a range equals its nights"),
         (RemembersOnItself, "a range equals its nights"),
         (NeedsItsSensor, "it copes with a dead sensor"),
+        (AlwaysFails, "it scores an ordinary day"),
+        (KnowsOnlyItsTrainingTurbines, "it copes with .* a turbine that training did not see.*T05"),
         (CannotLearn, "it trains"),
         (HoldsALock, "it can be copied to a worker"),
         (CannotDraw, "it draws its charts"),
@@ -106,3 +122,19 @@ def test_a_condition_of_ones_own_can_be_planted():
         return rows.with_columns(pl.col("Gear_Oil_Temp_Avg") + 80 * (turbine == "T04"))
 
     assert set(check_detector(Boiling, plant=plant)["turbine"]) == {"T04"}
+
+
+class OwnSignal(windray.Detector):
+    needs = ("Trafo_Temp", "Grid_Power_Avg")
+
+    def summarise(self, rows):
+        return rows.group_by(date=pl.col("time").dt.date()).agg(pl.mean("Trafo_Temp"))
+
+    def detect(self, day):
+        excess = pl.col("Trafo_Temp") - pl.median("Trafo_Temp")
+        for turbine in day.summaries.filter(excess > 15)["turbine"]:
+            yield windray.Finding(turbine=turbine, reason="Hot")
+
+
+def test_a_signal_that_the_simulator_lacks_is_supplied_and_warms_on_t01():
+    assert set(check_detector(OwnSignal)["turbine"]) == {"T01"}

@@ -24,7 +24,7 @@ from windray.simulate import write_fleet
 from windray.simulate.clock import START
 
 Plant = Callable[[str, pl.DataFrame], pl.DataFrame]
-TURBINES, TRAINED, SCORED = 4, 40, 6
+TURBINES, TRAINED, SCORED = 5, 40, 6
 FIRST, LAST = START + TRAINED * DAY, START + (TRAINED + SCORED - 1) * DAY
 
 
@@ -33,11 +33,12 @@ def check_detector(
 ) -> pl.DataFrame:
     """Raise AssertionError, naming the rule, unless the detector keeps the contract. Returns its findings.
 
-    The detector must train, cope with a dead sensor and a day without rows, give for a range what its nights give,
-    repeat itself, survive being copied to a worker, and draw its charts.
+    The detector must train, cope with gaps and a new turbine, give for a range what its nights give, repeat itself,
+    survive being copied to a worker, and draw its charts.
 
-    It runs alone on four simulated turbines. In the scored days, T01's gearbox warms by 5 °C a day and its power falls
-    by a fifth, T02 loses its gearbox sensors for two days, and T03 sends nothing on one day. `plant` takes a turbine's
+    It runs alone on five simulated turbines. In the scored days, T01's gearbox warms by 5 °C a day and its power falls
+    by a fifth, T02 loses its gearbox sensors for two days, T03 sends nothing on one day, and T05 sends its first rows.
+    A signal in `needs` that the simulator lacks is a copy of the gearbox oil's temperature. `plant` takes a turbine's
     name and exported rows, and returns the rows with a condition of your own in them. `sections` replace those of the
     fleet's config: no model is trained unless `models` names one.
     """
@@ -48,16 +49,18 @@ def check_detector(
         config = _simulated(
             Path(scratch, "range"), {"models": [], "compute": {"engine": "local"}, **sections, "detectors": chosen}
         )
+        _supply_needs(config, name)
         if plant:
-            for file in config.parent.glob("exports/scada/*.parquet"):
-                plant(file.stem[-3:], pl.read_parquet(file)).write_parquet(file)
+            _edit_exports(config, plant)
         try:
             _holds("it trains", (in_one_go := Fleet(config)).train(FIRST))
         except WindrayError as error:
             raise AssertionError(f"Broken rule: it trains. {error}") from error
         nightly = Fleet(shutil.copytree(config.parent, Path(scratch, "nights")) / config.name)
-        _holds("it copes with a dead sensor and a day without rows", in_one_go.score(FIRST, LAST), name)
-        for day in days_between(FIRST, LAST):
+        _holds("it scores an ordinary day", nightly.score(day=FIRST), name)
+        copes = "it copes with a dead sensor, a day without rows and a turbine that training did not see"
+        _holds(copes, in_one_go.score(FIRST, LAST), name)
+        for day in days_between(FIRST + DAY, LAST):
             _holds("it goes on from its stored state", nightly.score(day=day), name)
         for table in ("findings", "scores"):
             _same(
@@ -81,11 +84,26 @@ def _simulated(folder: Path, sections: Mapping[str, Any]) -> Path:
         ),
         "T02": lambda rows: rows.with_columns(pl.when(~day.is_between(1, 3, "left")).then(gearbox)),
         "T03": lambda rows: rows.filter(~day.is_between(2, 3, "left")),
+        "T05": lambda rows: rows.filter(day >= 4),
     }
-    for turbine, edit in edits.items():
-        (file,) = folder.glob(f"exports/scada/*{turbine}.parquet")
-        edit(pl.read_parquet(file)).write_parquet(file)
+    _edit_exports(config, lambda turbine, rows: edits[turbine](rows) if turbine in edits else rows)
     return config
+
+
+def _supply_needs(path: Path, name: str) -> None:
+    """Add each signal that the detector needs and the simulated fleet lacks, as a copy of the gearbox oil's."""
+    config, written = load_config(path), yaml.safe_load(path.read_text())
+    needs = getattr(Lineup.of(config).ready.get(name), "needs", ())
+    if unnamed := [one for one in needs if one not in config.columns]:
+        written["signals"]["other"] = [*written["signals"].get("other", ()), *unnamed]
+        path.write_text(yaml.safe_dump(written, sort_keys=False))
+    oil = pl.col("Gear_Oil_Temp_Avg")
+    _edit_exports(path, lambda _, rows: rows.with_columns(oil.alias(one) for one in needs if one not in rows))
+
+
+def _edit_exports(config: Path, edit: Plant) -> None:
+    for file in config.parent.glob("exports/scada/*.parquet"):
+        edit(file.stem[-3:], pl.read_parquet(file)).write_parquet(file)
 
 
 def _check_copy_and_charts(path: Path, name: str, findings: pl.DataFrame) -> None:
