@@ -10,6 +10,9 @@ import pytest
 import windray
 from tests.fleets import LAST, UNTIL, amend, change_scada, copy_of
 from tests.servers import ROOT
+from windray.config import load_config
+from windray.detectors.drift import DriftSettings
+from windray.detectors.registry import Lineup, stored
 from windray.web.app import create_app
 from windray.web.guards import Access
 
@@ -194,7 +197,7 @@ def test_a_chart_that_cannot_be_drawn_costs_only_itself(config):
 def test_one_that_learns_waits_for_training_and_then_keeps_its_state_from_night_to_night(config):
     fleet = fleet_with(config, ("Learner", {}), ("Needy", {}), models=[])
     warnings = " ".join(fleet.score(day=UNTIL).warnings)
-    assert "my_checks:Learner is left out: it lacks what it learns in training" in warnings
+    assert "my_checks:Learner is left out: it lacks training. Run `windray train --promote`" in warnings
     assert 'my_checks:Needy is left out: it lacks the signal "Vibration"' in warnings
     fleet.train(UNTIL, promote=True)
     for day in (UNTIL, UNTIL + timedelta(1)):
@@ -202,6 +205,26 @@ def test_one_that_learns_waits_for_training_and_then_keeps_its_state_from_night_
     found = fleet.findings(farm="South").filter(detector="my_checks:Learner")
     highest = fleet.readings(end=UNTIL - timedelta(1)).filter(OIL < 65)[OIL.meta.output_name()].max()
     assert (found["value"].diff()[1], found["normal"].unique().item()) == (1, highest)
+
+
+@pytest.mark.parametrize(
+    ("learned", "named"), [({("North", "T01"): 70.0}, "'North', 'T01'"), ({"T01": [UNTIL]}, "2025"), ({7: 1}, "7")]
+)
+def test_what_json_would_give_back_changed_is_not_stored(config, learned, named):
+    detector = Lineup.of(load_config(amend(config, detectors={"my_checks:Learner": {}}))).ready["my_checks:Learner"]
+    detector.learned = {"range": (0, 1.5), "none": None}
+    assert b'{"range":[0,1.5],"none":null}' in stored(detector)
+    detector.learned = learned
+    with pytest.raises(windray.WindrayError, match=f"fit returned .*{named}.* `Learned`"):
+        stored(detector)
+
+
+def test_a_setting_that_waits_for_a_training_is_named(config):
+    def warnings(**drift):
+        return " ".join(windray.Fleet(amend(config, detectors={"drift": drift})).score(day=UNTIL).warnings)
+
+    assert "detectors.drift.recent_days" in warnings(recent_days=9)
+    assert "detectors.drift" not in warnings(recent_days=DriftSettings().recent_days)
 
 
 @pytest.mark.parametrize(

@@ -138,9 +138,13 @@ class Detector(ABC):
         """Why it cannot run with a version of this config and these models, each reason to follow "it lacks"."""
         if self.defines("summarise") and not trained.has_scada:
             return ["SCADA rows"]
-        mend = "To add a signal, list it under signals.other and run `windray train --promote`"
-        lacking = [name for name in self.needs if name not in trained.columns]
-        return [f'the signal "{name}".{did_you_mean(name, trained.columns)} {mend}' for name in lacking]
+        if not (lacking := [name for name in self.needs if name not in trained.columns]):
+            return []
+        names = ", ".join(f'"{name}"' for name in lacking)
+        return [
+            f"the signal{'s' * (len(lacking) > 1)} {names}.{did_you_mean(lacking[0], trained.columns)} "
+            "To add a signal, list it under signals.other and run `windray train --promote`"
+        ]
 
     def fit(self, training: Training) -> Any:
         """Learn from the training days, such as from `training.summaries()`.

@@ -1,9 +1,10 @@
 """The detectors by name, and which of them a config runs."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from hashlib import sha256
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -25,7 +26,7 @@ BUILT_IN = {
     "performance": "windray.detectors.performance:Performance",
 }
 GROUP = "windray.detectors"
-NOT_FITTED = "what it learns in training: run `windray train --promote`"
+NOT_FITTED = "training. Run `windray train --promote`"
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Lineup:
 
     ready: dict[str, Detector] = field(default_factory=dict)
     left_out: dict[str, Failure] = field(default_factory=dict)
+    waiting: list[str] = field(default_factory=list)  # the config's settings that apply only after the next training
 
     @classmethod
     def of(cls, config: Config) -> "Lineup":
@@ -79,7 +81,10 @@ class Lineup:
         self.with_inputs(version.config, version.files)
         for name, detector in list(self.ready.items()):
             if detector.defines("fit"):
+                asked = detector.settings
                 self.keep(name, or_failure(_restored, detector, version.detectors.get(name)))
+                given, used = (one.model_dump(include=asked.model_fields_set) for one in (asked, detector.settings))
+                self.waiting += [f"detectors.{name}.{key}" for key in given if given[key] != used[key]]
         return self
 
 
@@ -93,8 +98,25 @@ def edition(name: str, detector: Detector) -> str:
 
 def stored(detector: Detector) -> bytes:
     """A fitted detector's settings and what it has learned, as JSON."""
+    if detector.Learned is Any and (altered := list(_not_plain(detector.learned))):
+        raise InputError(
+            f"fit returned {altered[0]!r:.60}, which JSON would give back as something else. "
+            "Return only numbers, text, lists and dicts with text for keys, or give its type as `Learned`."
+        )
     learned = TypeAdapter(detector.Learned).dump_json(detector.learned, by_alias=True)
     return b'{"settings": %b, "learned": %b}' % (detector.settings.model_dump_json().encode(), learned)
+
+
+def _not_plain(learned: Any) -> Iterator[Any]:
+    """The keys that are not text, and the values that are not JSON's own. A tuple counts as a list."""
+    if isinstance(learned, dict):
+        yield from (key for key in learned if not isinstance(key, str))
+        learned = list(learned.values())
+    if isinstance(learned, list | tuple):
+        for one in learned:
+            yield from _not_plain(one)
+    elif not isinstance(learned, str | int | float | None):
+        yield learned
 
 
 def _restored(detector: Detector, content: bytes | None) -> Detector | Failure:

@@ -19,6 +19,7 @@ MISSING_WORDS = (
 )
 SENTINELS = (-999.0, -999.25, -999.9, -9999.0, -9999.9, -9999.99, -32768.0, -99999.0, -999999.0, 99999.0, 999999.0)
 HUGE = 1e30
+MARKED_MISSING = "marked as missing"
 MARKS = {"point": ".", "comma": ","}
 EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 WRITTEN_WITH = {
@@ -64,7 +65,7 @@ class Numbers:
     def without_missing(self, codes: pl.Series) -> pl.Series:
         """Codes without the source's own `missing`. The built-in ones stay, since `Bad` or 99999 may be a code."""
         marked = codes.str.to_lowercase().is_in(self.own_missing).fill_null(False)
-        self.tally.blank(marked, "marked as missing")
+        self.tally.blank(marked, MARKED_MISSING)
         return codes.set(marked, None)
 
     def finish(self) -> None:
@@ -104,7 +105,7 @@ class Numbers:
             )
         values = _floats(bare, self.mark)
         unreadable = values.is_null() & ~missing
-        self.tally.blank(missing & (text != ""), "marked as missing")
+        self.tally.blank(missing & (text != ""), MARKED_MISSING)
         self.tally.blank(unreadable, "not a number")
         if unreadable.any():
             self.unreadable[name] += int(unreadable.sum())
@@ -125,7 +126,7 @@ class Numbers:
             unwanted |= values == sentinel
         if not unwanted.any():
             return values
-        self.tally.blank(unwanted, "marked as missing")
+        self.tally.blank(unwanted, MARKED_MISSING)
         return values.set(unwanted.fill_null(False), None)
 
 
