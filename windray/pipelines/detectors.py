@@ -146,6 +146,9 @@ def ready_to_score(run: Run, version: ModelVersion) -> tuple[Mapping[str, Detect
             run.fail(name, failure.why)
         elif name in run.config.detectors or failure.why == NOT_FITTED:  # training has named the others
             run.warn(f"{name} is left out: {failure}.")
+    if lineup.waiting:
+        names = ", ".join(lineup.waiting)
+        run.warn(f"The live version was trained with another {names}. Run `windray train --promote` to use yours.")
     return _with_any(run, lineup).ready, [name for name, one in lineup.left_out.items() if not one.missing_input]
 
 
