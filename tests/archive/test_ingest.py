@@ -302,6 +302,14 @@ def test_a_stamp_in_the_future_is_dropped_and_wins_nothing(cli, config):
     assert oil(config) == {0: 60, 1: 60}
 
 
+def test_cells_marked_as_missing_are_counted_without_a_warning(config):
+    export(config, "day", [0, 1], oil=-9999)
+    export(config, "next", [2])
+    result = windray.Fleet(config).ingest()
+    assert result.counts["cells blanked: marked as missing"] == 2
+    assert not [one for one in result.warnings if "blanked" in one]
+
+
 def test_the_only_alarm_log_going_bad_does_not_stop_the_nights(cli, config):
     export(config, "a", [0])
     cli("ingest", "-c", config)

@@ -17,6 +17,7 @@ from windray.archive.staging import STAGING, Piece
 from windray.archive.stored import TWINS
 from windray.config import DEFAULT_TYPE, Config
 from windray.errors import InputError
+from windray.exports.cells.numbers import MARKED_MISSING
 from windray.failures import Failure
 from windray.tables import Table
 from windray.workspace.layout import Workspace
@@ -243,7 +244,8 @@ class Planner:
         for what, counts in (("rows dropped", entry.dropped), ("cells blanked", entry.blanked)):
             for reason, number in counts.items():
                 self.notices.count(f"{what}: {reason}", number)
-                self.notices.warn(f"{entry.name}: {number:,} {what} ({reason}).")
+                if reason != MARKED_MISSING:  # most feeds have some every day
+                    self.notices.warn(f"{entry.name}: {number:,} {what} ({reason}).")
         for note in entry.notes:
             self.notices.warn(note)
         if NO_FARM in entry.dropped:
