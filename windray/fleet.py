@@ -211,7 +211,7 @@ class Fleet:
         if sum(map(bool, (day, start or end, as_of))) > 1 or (end and not start):
             raise InputError("Give one of `day`, `start` with or without `end`, and `as_of`.")
         (first, last), time = as_days(start or day, end or day), as_time(as_of) if as_of else None
-        with self._setup.running("score", night=not time) as run:
+        with self._setup.running("score", night=not time, last_day=last) as run:
             return commands.score_day_so_far(run, time) if time else commands.score_days(run, first, last, bool(start))
 
     def report(self, day: Day | None = None, *, month: Day | None = None) -> str:

@@ -80,7 +80,7 @@ def test_a_scrape_lists_no_folder_and_reads_no_more_after_more_nights(two_types,
     start = datetime(2025, 6, 1, tzinfo=UTC)
     for night in range(1, 4):
         ended = start + timedelta(seconds=night)
-        record = RunRecord(run_id=str(night), command="score", night=True, started=start, ended=ended, status=0)
+        record = RunRecord(run_id=str(night), command="score", last_day=TODAY, started=start, ended=ended, status=0)
         record.store(two_types.workspace)
         assert values(client.get("/metrics").text)["night_duration_seconds",] == night
     assert reads == 3 * reads[: len(reads) // 3]
@@ -107,6 +107,39 @@ def test_the_text_file_is_written_however_the_night_ends(cli, trained_fleet, tmp
     config.unlink()
     cli(*night, UNTIL, status=2)
     assert values(file.read_text()) == {("workspace_readable",): 0, ("night_status",): 2}
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"models": {"nbm": {"epoks": 1}}}, {"detectors": {"pears": {}}}, {"renamed": {"A": "B"}, "types": {"B": {}, "C": {}}}]
+)
+def test_a_scrape_shows_a_night_whose_settings_were_refused(cli, trained_fleet, tmp_path, wrong):
+    config = copy_of(trained_fleet, tmp_path)
+    client = create_app(Fleet(config), Access()).test_client()
+    cli("score", "-c", amend(config, **wrong), status=2)
+    assert values(client.get("/metrics").text)["night_status",] == 2
+
+
+def test_a_failed_night_shows_until_its_own_day_is_scored(cli, trained_fleet, tmp_path):
+    config, file = copy_of(trained_fleet, tmp_path / "fleet"), tmp_path / "windray.prom"
+    good, night = config.read_text(), ("--date", UNTIL + timedelta(1))
+
+    def status_after(*options, status=0):
+        cli("score", "-c", config, "--metrics-file", file, *options, status=status)
+        assert file.read_text() == served(config)
+        return values(file.read_text())["night_status",]
+
+    amend(config, retired=["North/T99"])
+    assert status_after(*night, status=2) == 2
+    config.write_text(good)
+    assert status_after("--date", UNTIL) == 2
+    assert status_after("--as-of", f"{UNTIL}T12:00") == 2
+    assert status_after(*night) == 0
+
+
+def test_a_run_of_one_of_two_types_does_not_replace_the_record_of_the_whole_night(cli, two_types):
+    for narrowed in ([], ["--type", "A"]):
+        cli("score", "-c", two_types.path, "--date", TODAY, *narrowed, status=2)
+    assert two_types.workspace.read_document("last-night.json", RunRecord).run_id != last_record(two_types.path)["run_id"]
 
 
 def test_a_text_file_that_cannot_be_written_hides_no_error(cli, fleet, tmp_path):

@@ -56,8 +56,8 @@ class _Gauges(dict[str, Gauge]):
             self.set("workspace_readable", 0)
 
 
-def metrics(read_types: Callable[[], Mapping[str, Config]], status: int | None = None) -> CollectorRegistry:
-    """All metrics. `status` is that of a night which has just ended, and may have left no record."""
+def metrics(read_types: Callable[[], Mapping[str, Config]], status: int = 0) -> CollectorRegistry:
+    """All metrics. `status` is that of a `score` which has just ended: a failure may have left no record."""
     gauges = _Gauges()
     gauges.set("workspace_readable", 1)
     with gauges.if_readable():
@@ -73,7 +73,7 @@ def metrics(read_types: Callable[[], Mapping[str, Config]], status: int | None =
             with gauges.if_readable():
                 if live := versions.live_manifest(Workspace.of(config)):
                     gauges.set("model_trained_until_timestamp_seconds", midnight(live.until).timestamp(), type=name)
-    if status is not None:
+    if status:
         gauges.set("night_status", status)
     return gauges.registry
 

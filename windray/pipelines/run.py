@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import partial
 from typing import TypeVar
 
@@ -26,7 +26,7 @@ from windray.pipelines.progress import progress, say
 from windray.pipelines.renaming import remember_types, with_todays_names
 from windray.tables import TurbineId
 from windray.wording import counted, some_of
-from windray.workspace.layout import Document, Workspace
+from windray.workspace.layout import DamagedError, Document, Workspace
 from windray.workspace.lock import Lock
 from windray.workspace.placing import record_places
 from windray.workspace.storage import StorageError
@@ -48,7 +48,8 @@ class RunRecord(Document):
     command: str
     windray: str = __version__
     simulated: bool = False  # a job found no config, and made up a fleet
-    night: bool = False  # it scores whole days, and its failure is told
+    last_day: date | None = None  # of a night, which scores whole days: the last day that it was asked for
+    only_type: str | None = None  # the turbine type to which it was narrowed
     started: datetime
     ended: datetime | None = None
     status: int | None = None  # the exit status; null while it runs, and if it was killed
@@ -61,9 +62,21 @@ class RunRecord(Document):
     warnings: list[str] = Field(default_factory=list)
 
     def store(self, workspace: Workspace) -> None:
+        """Store the record. A night's also becomes the last night's, unless it rescored older days or a part."""
         workspace.write_document(f"runs/{self.run_id}/run.json", self)
-        if self.night and self.ended:
+        if self.last_day and self.ended and self._reach >= (last_night(workspace) or self)._reach:
             workspace.write_document(LAST_NIGHT, self)
+
+    @property
+    def _reach(self) -> tuple[date, bool]:
+        return self.last_day or date.min, self.only_type is None
+
+
+def last_night(workspace: Workspace) -> RunRecord | None:
+    """The last night's record; None if there is none, or it is damaged."""
+    with suppress(DamagedError):
+        return workspace.read_document(LAST_NIGHT, RunRecord)
+    return None
 
 
 class Run:
@@ -92,6 +105,7 @@ class Run:
         self.cluster = Cluster(address, one_node, self._on_start)
         self.engine = config.compute.engine if config.compute.engine != "auto" else _usual_engine(address)
         self.record = RunRecord(run_id=self.id, command=command, started=datetime.now(UTC))
+        self.record.only_type = only if len(self.types) > 1 else None
         self.published = False
 
     @property
@@ -154,7 +168,7 @@ class Run:
             yield lock
 
     def rename(self, types: Mapping[str, Config]) -> None:
-        """Go on with these configs, which differ only in their renamings."""
+        """Go on with these configs, which differ only in their labels, places and renamings."""
         self.types.update(types)
         self.config = self.types[self.config.type_name]
         self.workspace = Workspace.of(self.config)

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from pathlib import Path
 
-from windray.config import Config, find_config, load_types
+from windray.config import DAY, Config, find_config, load_types
 from windray.detectors.registry import Lineup
 from windray.errors import InputError, did_you_mean
 from windray.exports.labels import with_sheet_labels
@@ -64,8 +65,11 @@ class Setup:
         return {name: config for name, config in self.types().items() if self.only in (None, name)}
 
     @contextmanager
-    def running(self, command: str, night: bool = False) -> Iterator[Run]:
-        """A recorded run of the command. If a `night` fails, the message targets are told."""
+    def running(self, command: str, night: bool = False, last_day: date | None = None) -> Iterator[Run]:
+        """A recorded run of the command.
+
+        A `night` scores up to `last_day`, by default yesterday. If it fails, the message targets are told.
+        """
         run_id = new_run_id()
         with ExitStack() as stack:
             stack.enter_context(shown(self.verbose))
@@ -75,14 +79,16 @@ class Setup:
                 stack.enter_context(process_restored())
             if night:
                 stack.enter_context(failure_told(self.path))
-            for config in self.configs.values():
-                model_settings(config)  # so that a wrong setting stops the run before any work
-                Lineup.of(config)
-            run = Run(command, self._placed(), self.address, self.simulated, self.only, run_id)
-            run.record.night = night
+            run = Run(command, self.configs, self.address, self.simulated, self.only, run_id)
+            if night:
+                run.record.last_day = min(last_day or date.max, datetime.now(UTC).date() - DAY)
             stack.enter_context(run.recorded())
             if self.deadline:
                 stack.enter_context(self.deadline.explained())
+            for config in self.configs.values():
+                model_settings(config)  # so that a wrong setting stops the run before any work
+                Lineup.of(config)
+            run.rename(self._placed())
             run.expect(needs_ray=self.needs_ray)
             if self.simulated:
                 run.record.simulated = True
