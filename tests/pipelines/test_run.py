@@ -1,7 +1,7 @@
 import pytest
 
-from tests.fleets import amend
-from windray.config import load_config
+from tests.fleets import UNTIL, amend, last_record
+from windray.config import DAY, load_config
 from windray.pipelines.run import Run
 
 
@@ -22,3 +22,9 @@ def test_auto_takes_ray_for_a_named_cluster_or_work_that_repays_it(config, monke
     run = Run("score", load_config(amend(config, compute={"engine": engine})), address)
     run.expect(**work)
     assert run.engine == chosen
+
+
+def test_a_component_that_no_detector_watches_is_warned_of_only_on_its_first_night(cli, config):
+    assert last_record(config)["warnings"] == ["No detector gives a probability for BLADE. The scores say why."]
+    for later in (1, 2):
+        assert "Warning" not in cli("score", "-c", config, "--date", UNTIL + later * DAY)

@@ -78,7 +78,7 @@ def check_coverage(run: Run, day: date, scores: pl.DataFrame) -> None:
         run.warn(f"On {day}, {', '.join(thin)} could be scored on too few turbines. The scores say why.")
     nowhere = (pl.col("status") == "unwatched") & (pl.col("probability").count().over("component") == 0)
     if unwatched := scores.filter(nowhere)["component"].unique(maintain_order=True).to_list():
-        run.warn(f"No detector gives a probability for {', '.join(unwatched)}. The scores say why.")
+        run.warn_if_new(f"No detector gives a probability for {', '.join(unwatched)}. The scores say why.")
 
 
 def check_silence(run: Run, day: date, scores: pl.DataFrame) -> None:

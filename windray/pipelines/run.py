@@ -60,6 +60,7 @@ class RunRecord(Document):
     tasks_by_node: dict[str, int] = Field(default_factory=dict)
     failures: dict[str, str] = Field(default_factory=dict)
     warnings: list[str] = Field(default_factory=list)
+    standing: list[str] = Field(default_factory=list)  # what stays true, and was a warning only on its first night
 
     def store(self, workspace: Workspace) -> None:
         """Store the record. A night's also becomes the last night's, unless it rescored older days or a part."""
@@ -240,6 +241,12 @@ class Run:
             self.record.warnings.append(message)
             subject = next((one for one in PARTICULARS.findall(message) if re.search("[a-zA-Z]", one)), message)
             self._say_once("Warning", subject, message)
+
+    def warn_if_new(self, message: str) -> None:
+        """Warn of something that stays true from night to night, unless the last night knew of it."""
+        self.record.standing.append(self._about + message)
+        if (last := last_night(self.workspace)) is None or self._about + message not in last.standing:
+            self.warn(message)
 
     def fail(self, what: str, why: str) -> None:
         """One file, turbine, model or type has failed. The run goes on, and ends with status 3."""
