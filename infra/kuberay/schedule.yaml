@@ -26,6 +26,17 @@ spec:
 apiVersion: ray.io/v1
 kind: RayCronJob
 metadata:
+  name: windray-watch
+spec:
+  schedule: "0 8 * * *"
+  jobTemplate:
+    entrypoint: timeout --kill-after=1m 10m windray alerts watch
+    activeDeadlineSeconds: 4200
+    clusterSelector: {ray.io/cluster: windray}
+---
+apiVersion: ray.io/v1
+kind: RayCronJob
+metadata:
   name: windray-retrain
 spec:
   schedule: "0 9 1 * *"

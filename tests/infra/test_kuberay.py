@@ -62,10 +62,10 @@ def test_each_job_runs_a_real_entry_point_on_the_cluster(job):
     assert job["clusterSelector"] == {"ray.io/cluster": CLUSTER["metadata"]["name"]}
 
 
-def test_scoring_is_daily_and_retraining_monthly():
-    days = {one["jobTemplate"]["entrypoint"].partition(" --")[0]: one["schedule"].split()[2:] for one in SCHEDULES}
-    assert days["python jobs/score_fleet.py"] == ["*", "*", "*"]
-    assert days["python jobs/train_fleet.py"] == ["1", "*", "*"]
+def test_the_schedule_runs_what_the_crontab_runs_at_the_same_times():
+    cron = re.findall(r'(?m)^(\d.*) log=.*"\$WINDRAY" ([a-z ]+) [->]', (ROOT / "infra/crontab").read_text())
+    commands = (re.search(r"(?:jobs/|windray )([a-z ]+)", one["jobTemplate"]["entrypoint"])[1] for one in SCHEDULES)
+    assert list(zip((one["schedule"] for one in SCHEDULES), commands, strict=True)) == cron
 
 
 @pytest.mark.parametrize("job", JOBS, ids=lambda job: job["entrypoint"])
