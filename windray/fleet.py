@@ -143,8 +143,8 @@ class Fleet:
     ) -> TrainResult:
         """Fit the models on the days before `until`, and publish a version. It goes live unless it is worse.
 
-        `models` fits only those. `promote` skips the comparison with the live version. `tuned` takes the best settings
-        of each model's latest sweep.
+        `models` fits only those. `promote` skips the comparison with the live version. A model's latest sweep supplies
+        the settings that the config leaves open. With `tuned`, the sweep also overrules the config.
         """
         day = as_day(until)
         with self._setup.running("train") as run:
@@ -160,7 +160,7 @@ class Fleet:
         gpus_per_trial: float | None = None,
         finalists: int = 3,
     ) -> "TuneResult":
-        """Sweep one model's settings, or resume its sweep. `train(tuned=True)` uses the best.
+        """Sweep one model's settings, or resume its sweep. Later trainings use the best.
 
         It stops after `trials` trials or `minutes` minutes. The `finalists` with the lowest loss are compared on
         planted faults.

@@ -110,7 +110,12 @@ def test_the_text_file_is_written_however_the_night_ends(cli, trained_fleet, tmp
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"models": {"nbm": {"epoks": 1}}}, {"detectors": {"pears": {}}}, {"renamed": {"A": "B"}, "types": {"B": {}, "C": {}}}]
+    "wrong",
+    [
+        {"models": {"nbm": {"epoks": 1}}},
+        {"detectors": {"pears": {}}},
+        {"renamed": {"A": "B"}, "types": {"B": {}, "C": {}}},
+    ],
 )
 def test_a_scrape_shows_a_night_whose_settings_were_refused(cli, trained_fleet, tmp_path, wrong):
     config = copy_of(trained_fleet, tmp_path)
@@ -139,7 +144,9 @@ def test_a_failed_night_shows_until_its_own_day_is_scored(cli, trained_fleet, tm
 def test_a_run_of_one_of_two_types_does_not_replace_the_record_of_the_whole_night(cli, two_types):
     for narrowed in ([], ["--type", "A"]):
         cli("score", "-c", two_types.path, "--date", TODAY, *narrowed, status=2)
-    assert two_types.workspace.read_document("last-night.json", RunRecord).run_id != last_record(two_types.path)["run_id"]
+    assert (
+        two_types.workspace.read_document("last-night.json", RunRecord).run_id != last_record(two_types.path)["run_id"]
+    )
 
 
 def test_a_text_file_that_cannot_be_written_hides_no_error(cli, fleet, tmp_path):

@@ -18,7 +18,7 @@ from windray.cli.running import finish, open_fleet
 )
 @models_option
 @click.option("--promote", is_flag=True, help="Make the new version live without comparing it with the live one.")
-@click.option("--tuned", is_flag=True, help="Use the best settings of each model's latest sweep.")
+@click.option("--tuned", is_flag=True, help="Let each model's latest sweep overrule the config's own settings too.")
 def train(**options: Any) -> int:
     """Fit the models, and publish a model version."""
     return finish(open_fleet().train(**options))

@@ -4,7 +4,7 @@ The data is prepared once, and every trial reads it from the object store.
 """
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -22,15 +22,18 @@ from windray.pipelines.outcomes import TuneResult
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.pipelines.tracking import track_sweeps
+from windray.pipelines.tuned import left_open
 from windray.report.sweep import sweep_picture, trial_table
 from windray.training.days import end_of_archive, training_days
 from windray.training.digests import digest, inputs_digest
-from windray.workspace.sweeps import Sweep, Trial, Tuned, write_tuned
+from windray.wording import listed
+from windray.workspace.sweeps import Begun, Sweep, Trial, Tuned, read_begun, write_begun, write_tuned
 
 if TYPE_CHECKING:
     from windray.pipelines.fitting import Fitting
 
 USUAL_GPUS_PER_TRIAL = 0.25
+RESUMED_WITHIN = timedelta(days=14)  # of newer data, after which an unfinished sweep is begun afresh
 PLANTED_FOR = ("nbm", "ctsan", "mstfan")  # the built-in models that can see a planted fault
 
 
@@ -52,20 +55,15 @@ def tune_fleet(run: Run, name: str, until: date | None, budget: Budget) -> TuneR
 
 def sweep(run: Run, name: str, until: date | None, budget: Budget) -> tuple[Sweep, str]:
     """Run the trials that the sweep still lacks, and store the best settings. Returns the sweep, also as text."""
-    config = run.config
-    settings, space = settings_of(config, name), search_space(config, name)
+    preset = settings_of(run.config, name).preset
     with run.locked():
         ledger = ingest(run)
-    # The days that `train` holds out will set its limits and calibration, so no trial may see them.
-    whole = training_days(config, ledger, until or end_of_archive(ledger))
-    split = Split.of(whole.start, whole.held_out_from, config.training.held_out)
-
-    inputs = inputs_digest(config, ledger, split, labelled_maintenance(run))
-    code = plugin_code([name], config.folder)
-    found = Sweep(model=name, name=digest(inputs, settings, space, *code)).resumed(run.workspace)
+    until = min(until or _usual_until(run, ledger, name, budget), end_of_archive(ledger))
+    split, found = _sweep_before(run, ledger, name, until)
     if found.trials:
-        say(f"This sweep has {len(found.trials)} of its {budget.trials} trials already.")
-    if len(found.trials) < budget.trials or _unmeasured(found, budget):
+        say(f"The sweep on the data before {until} has {len(found.trials)} of its {budget.trials} trials already.")
+    if _is_unfinished(found, budget):
+        write_begun(run.workspace, name, Begun(until=until))
         fitting = _fitting(run, ledger, split, found, budget)
         if len(found.trials) < budget.trials:
             _add_trials(fitting, found, budget)
@@ -78,13 +76,41 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> tuple[Swee
     table = trial_table(found)
     run.workspace.write(f"{found.folder}/trials.csv", table.write_csv().encode())
     run.workspace.write(f"{found.folder}/trials.png", sweep_picture(found))
-    write_tuned(run.workspace, name, Tuned(sweep=found.name, settings=found.best.settings))
+    write_tuned(run.workspace, name, best := Tuned(sweep=found.name, preset=preset, settings=found.best.settings))
     with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=4) as style:
         style.set_tbl_formatting("ASCII_MARKDOWN").set_tbl_hide_column_data_types().set_tbl_hide_dataframe_shape()
-        return found, (
+        text = (
             f"{table}\n\nThe table and its picture: {run.workspace.path(found.folder)}\n"
-            f"`windray train --tuned` uses the best settings:\n{yaml.safe_dump({name: found.best.settings})}"
+            f"From now on, `windray train` uses the best settings:\n{yaml.safe_dump({name: best.settings})}"
         )
+    if given := [f"`{key}`" for key in best.settings if key not in left_open(run.config, name, best)]:
+        text += f"But the config's own value wins for {listed(given)}. To use the swept one, delete it there.\n"
+    return found, text
+
+
+def _usual_until(run: Run, ledger: Ledger, name: str, budget: Budget) -> date:
+    """The archive's end, or the end that it had when a recent sweep began that can still be completed."""
+    end, begun = end_of_archive(ledger), read_begun(run.workspace, name)
+    if begun and end - RESUMED_WITHIN <= begun.until < end:
+        _, found = _sweep_before(run, ledger, name, begun.until)
+        if found.trials and _is_unfinished(found, budget):
+            return begun.until
+    return end
+
+
+def _sweep_before(run: Run, ledger: Ledger, name: str, until: date) -> tuple[Split, Sweep]:
+    """The days that the trials read, and the sweep on them with the trials that it has so far."""
+    config = run.config
+    # The days that `train` holds out will set its limits and calibration, so no trial may see them.
+    whole = training_days(config, ledger, until)
+    split = Split.of(whole.start, whole.held_out_from, config.training.held_out)
+    inputs = inputs_digest(config, ledger, split, labelled_maintenance(run))
+    swept = settings_of(config, name), search_space(config, name), *plugin_code([name], config.folder)
+    return split, Sweep(model=name, name=digest(inputs, *swept)).resumed(run.workspace)
+
+
+def _is_unfinished(found: Sweep, budget: Budget) -> bool:
+    return len(found.trials) < budget.trials or bool(_unmeasured(found, budget))
 
 
 def measure_finalists(fitting: "Fitting", found: Sweep, budget: Budget) -> None:

@@ -1,5 +1,6 @@
 """A sweep's finished trials. They are stored as each ends, so that a sweep that was killed goes on from there."""
 
+from datetime import date
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -54,10 +55,25 @@ class Sweep(Document):
 
 
 class Tuned(Document):
-    """The best settings of a model's latest sweep, for `windray train --tuned`."""
+    """The best settings of a model's latest sweep, for `windray train`."""
 
     sweep: str
+    preset: str | None = None  # that the sweep began from
     settings: dict[str, Any]
+
+
+class Begun(Document):
+    """The day before which a model's latest sweep reads, so that new exports do not make it another sweep."""
+
+    until: date
+
+
+def read_begun(workspace: Workspace, model: str) -> Begun | None:
+    return workspace.read_document(f"sweeps/{folder_name(model)}/begun.json", Begun)
+
+
+def write_begun(workspace: Workspace, model: str, begun: Begun) -> None:
+    workspace.write_document(f"sweeps/{folder_name(model)}/begun.json", begun)
 
 
 def read_tuned(workspace: Workspace, model: str) -> Tuned | None:

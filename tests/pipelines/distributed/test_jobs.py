@@ -93,7 +93,7 @@ def last_record(s3):
 
 
 def test_the_three_jobs_work_on_both_nodes(nodes, s3, config):
-    assert "--tuned" in nodes.submit("tune", "-c", config, "--until", UNTIL, "--trials", 2, "--finalists", 0)
+    assert "the best" in nodes.submit("tune", "-c", config, "--until", UNTIL, "--trials", 2, "--finalists", 0)
     (sweep,) = s3.glob("wind/jobs/workspace/sweeps/nbm/*/sweep.json")
     assert [len(trial["losses"]) > 0 for trial in json.loads(s3.cat_file(sweep))["trials"]] == [True, True]
     s3.rm("wind/jobs/workspace/sweeps", recursive=True)
@@ -129,7 +129,7 @@ def test_a_sweep_stops_poor_trials_beats_a_poor_start_and_resumes_after_its_driv
     before = trials()
     assert 2 <= len(before) < 8
 
-    assert "--tuned" in nodes.submit("tune", "-c", config, "--model", "nbm", "--finalists", 1)
+    assert "the best" in nodes.submit("tune", "-c", config, "--model", "nbm", "--finalists", 1)
     after = trials()
     assert len(after) == 8
     assert all(trial["losses"] in [one["losses"] for one in after] for trial in before)
