@@ -73,7 +73,7 @@ def next_step(types: Mapping[str, Config], command: str, options: str, is_watche
     ledgers, live = _ledgers(types), versions.live_manifest(workspace)
     if not (begins := [one.first.date() for ledger in ledgers for one in ledger.coverages()]):
         return None
-    step = {"ingest": "check", "check": "train", "backtest": "train", "tune": "train --tuned", "train": "score"}
+    step = {"ingest": "check", "check": "train", "backtest": "train", "tune": "train", "train": "score"}
     text = f"`windray {(step | {'score': 'report', 'report': 'serve'})[command]}{options}`."
     if scored < yesterday - DAY and (end := _old_end(ledgers, config, yesterday)):
         until = f"--until {end + DAY - min(DAYS_SHOWN, (end - min(begins)).days // 4 * DAY + DAY)}"

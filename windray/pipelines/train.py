@@ -1,6 +1,6 @@
 """Train a model version: fit the models, let the detectors learn, publish, and compare it with the live version."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
@@ -16,7 +16,6 @@ from windray.archive.partitions import read_maintenance
 from windray.config import DAY, UNDERPERFORMANCE
 from windray.detectors.registry import Lineup
 from windray.detectors.training import Trial
-from windray.errors import InputError
 from windray.failures import Failure, or_failure
 from windray.features.labels import IN_ALERT, in_alert
 from windray.features.limits import CleaningLimits
@@ -24,7 +23,6 @@ from windray.features.outages import reads_outages
 from windray.features.splits import Split
 from windray.features.turbine import Mode, known_at, midnight
 from windray.models.sections import model_settings
-from windray.models.settings import Settings
 from windray.models.version import ModelVersion
 from windray.pipelines import outages
 from windray.pipelines.alerts import labelled_maintenance
@@ -33,11 +31,11 @@ from windray.pipelines.ingest import ingest
 from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.pipelines.scoring.shards import Job
+from windray.pipelines.tuned import with_swept_settings
 from windray.production.curves import CURVES, Curves, PowerCurve, learn_curve
 from windray.training.days import end_of_archive, training_days
 from windray.wording import listed
 from windray.workspace import versions
-from windray.workspace.sweeps import read_tuned
 
 if TYPE_CHECKING:
     from windray.pipelines.fitting import Fitting
@@ -49,9 +47,7 @@ def train(
     run: Run, until: date | None = None, names: Sequence[str] | None = None, promote: bool = False, tuned: bool = False
 ) -> bool:
     """Train and publish a version, and promote it if it deserves that. Returns whether it is now live."""
-    settings = model_settings(run.config, names)
-    if tuned:
-        settings = _with_best_of_sweeps(run, settings)
+    settings = with_swept_settings(run, model_settings(run.config, names), overrule=tuned)
     with run.locked():
         ledger = ingest(run)
     live = versions.live_manifest(run.workspace)
@@ -157,14 +153,3 @@ def _none_of(found: Sequence[str]) -> bool:
     if found:
         say(f"Beside the live version, {'; '.join(found)}.")
     return not found
-
-
-def _with_best_of_sweeps(run: Run, settings: Mapping[str, Settings | Failure]) -> dict[str, Settings | Failure]:
-    found = {name: best for name in settings if (best := read_tuned(run.workspace, name))}
-    if not found:
-        raise InputError(f"There is no sweep of {', '.join(settings)} to take settings from. Run `windray tune` first.")
-    say(f"Taking the best swept settings of {', '.join(found)}.")
-    return {
-        name: own.changed(**found[name].settings) if name in found and isinstance(own, Settings) else own
-        for name, own in settings.items()
-    }
