@@ -57,7 +57,7 @@ class Member(NamedTuple):
 
 @cache
 def members(module: str, *path: str) -> dict[str, Member]:
-    """What a module, or a class in it, declares, up to a comment that says that the rest is "not public API"."""
+    """What a module, or a class in it, declares."""
     source = inspect.getsource(import_module(module))
     tokens = [one for one in tokenize.generate_tokens(io.StringIO(source).readline) if one.type == tokenize.COMMENT]
     comments = {one.start[0]: one.string.lstrip("# ") for one in tokens if not one.string.startswith("# type:")}
@@ -69,8 +69,6 @@ def members(module: str, *path: str) -> dict[str, Member]:
         if not own:
             own = [line for line in before if {*range(line, node.lineno)} <= {*before}]
         comment, title = (" ".join(comments[line] for line in lines) for lines in (own, sorted({*before} - {*own})))
-        if "not public API" in title:
-            break
         target = getattr(node, "target", None) or getattr(node, "targets", [None])[0]
         found[getattr(node, "name", None) or getattr(target, "id", "_")] = Member(node, comment, title)
         after = node.end_lineno + 1
@@ -272,9 +270,10 @@ def described(module: str, name: str, title: str) -> Iterator[str]:
         yield sentence(member.comment)
         return
     yield ast.get_docstring(member.node) or UNDESCRIBED
-    bases = [base.__name__ for base in thing.__bases__ if base.__module__.startswith("windray")]
+    parts = [part.split(":") for part in TEXT["parts"].get(name, [f"{module}:{name}"])]
+    bases = [base.__name__ for base in thing.__bases__ if base.__module__.startswith("windray") and len(parts) == 1]
     yield " ".join(f"It has all that `{base}` has." for base in bases if base != "Section")
-    own = {key: one for key, one in members(module, name).items() if key[0] != "_" or key == "__init__"}
+    own = {key: one for part in parts for key, one in members(*part).items() if key[0] != "_" or key == "__init__"}
     own = {key: one for key, one in own.items() if f"{name}.{key}" not in TEXT["internal"]}
     fields = {key: one for key, one in own.items() if not isinstance(one.node, ast.FunctionDef)}
     rows = ([f"`{key}`", *type_and_default(one.node), declared(thing, key)[1].comment] for key, one in fields.items())

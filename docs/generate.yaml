@@ -143,6 +143,13 @@ keys:
     share the scores, the alerts and the reports. Where one export mixes types, [`assets`](#assets) says which is which.
 
 # The API: where its aliases are declared, and the classes that its methods return or are given.
+parts:  # the classes whose members a public class is described with, in this order
+  Fleet:
+    - windray.fleet.base:FleetBase
+    - windray.fleet:Fleet
+    - windray.fleet.tables:FleetTables
+    - windray.fleet.actions:FleetActions
+
 aliases: {Batch: windray.models.interface, Duration: windray.config.section}
 given:
   - windray.pipelines.outcomes:Printed

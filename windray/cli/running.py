@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import click
 
@@ -12,22 +12,15 @@ from windray.cli.output import show
 
 if TYPE_CHECKING:
     from windray.fleet import Fleet, RunResult
+    from windray.fleet.internal import CommandOptions
 
 
 def open_fleet(night: bool = False) -> "Fleet":
     """The fleet that --config, --address and --type name. The context's `obj` says who calls: see `cli._run`."""
     context = click.get_current_context()
-    config, address, only, metrics_file = map(context.meta.get, ("config", "address", "type", "metrics_file"))
-    fleet = context.meta["fleet"] = windray.Fleet.for_command(
-        config,
-        address,
-        only,
-        job=context.obj == "job",
-        night=night,
-        may_simulate=context.command.name != "score",
-        deadline=deadline_of(context),
-        metrics_file=metrics_file,
-    )
+    given = cast("CommandOptions", context.meta | {"deadline": deadline_of(context)})
+    fleet = windray.Fleet.for_command(str(context.command.name), given, job=context.obj == "job", night=night)
+    context.meta["fleet"] = fleet
     return fleet
 
 
