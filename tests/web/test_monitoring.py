@@ -14,7 +14,7 @@ from tests.report.conftest import TODAY, scores_of
 from tests.web.conftest import client_of
 from windray import Fleet
 from windray.pipelines import nightly
-from windray.pipelines.run import RunRecord
+from windray.pipelines.run_record import RunRecord
 from windray.web.app import create_app
 from windray.web.guards import Access
 from windray.workspace import results

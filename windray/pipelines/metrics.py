@@ -15,7 +15,7 @@ from windray.config import DAY, Config
 from windray.errors import WindrayError
 from windray.features.turbine import midnight
 from windray.pipelines.progress import say
-from windray.pipelines.run import LAST_NIGHT, RunRecord
+from windray.pipelines.run_record import LAST_NIGHT, RunRecord
 from windray.pipelines.setup import Setup
 from windray.workspace import results, versions
 from windray.workspace.layout import Workspace

@@ -1,32 +1,30 @@
 """One run of one command: its config, workspace and executor, and the record that it leaves."""
 
 import os
-import re
 import secrets
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from functools import partial
 from typing import TypeVar
 
-from pydantic import Field
-
-from windray import __version__
 from windray.archive.ledger import TurbineCoverage
 from windray.config import Config
 from windray.errors import InputError, WindrayError
 from windray.failures import Failure, or_failure
 from windray.pipelines.conversion import convert_if_older
 from windray.pipelines.distributed.cluster import Cluster
-from windray.pipelines.executor import Executor, LocalExecutor
+from windray.pipelines.executor import Executor, LocalExecutor, limit_threads
 from windray.pipelines.progress import progress, say
+from windray.pipelines.remarks import Remarks
 from windray.pipelines.renaming import remember_types, with_todays_names
+from windray.pipelines.run_record import RunRecord, last_night
 from windray.tables import TurbineId
-from windray.wording import counted, some_of
-from windray.workspace.layout import DamagedError, Document, Workspace
+from windray.wording import counted
+from windray.workspace.layout import Workspace
 from windray.workspace.lock import Lock
 from windray.workspace.placing import record_places
 from windray.workspace.storage import StorageError
@@ -35,49 +33,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 PARTLY_FAILED = 3
-FAILURES_SAID = 20
-# What two messages with one cause differ in: a path, a farm's turbine, a file's name or a number.
-PARTICULARS = re.compile(r"[^\s`(]*(?:/|\.(?=[a-z]))[^\s`:,)]+|\b\d[\d,.]*\b")
-LAST_NIGHT = "last-night.json"  # a copy of its record, so that a monitor need not list `runs/`
 # What `compute.engine: auto` weighs, in seconds of one core.
 RAY_START, A_TURBINE_DAY, AN_EXPORT_BYTE = 10.0, 0.02, 1 / 30e6
-
-
-class RunRecord(Document):
-    run_id: str
-    command: str
-    windray: str = __version__
-    simulated: bool = False  # a job found no config, and made up a fleet
-    last_day: date | None = None  # of a night, which scores whole days: the last day that it was asked for
-    only_type: str | None = None  # the turbine type to which it was narrowed
-    started: datetime
-    ended: datetime | None = None
-    status: int | None = None  # the exit status; null while it runs, and if it was killed
-    error: str | None = None
-    traceback: str | None = None
-    counts: dict[str, int] = Field(default_factory=dict)
-    seconds: dict[str, float] = Field(default_factory=dict)
-    tasks_by_node: dict[str, int] = Field(default_factory=dict)
-    failures: dict[str, str] = Field(default_factory=dict)
-    warnings: list[str] = Field(default_factory=list)
-    standing: list[str] = Field(default_factory=list)  # what stays true, and was a warning only on its first night
-
-    def store(self, workspace: Workspace) -> None:
-        """Store the record. A night's also becomes the last night's, unless it rescored older days or a part."""
-        workspace.write_document(f"runs/{self.run_id}/run.json", self)
-        if self.last_day and self.ended and self._reach >= (last_night(workspace) or self)._reach:
-            workspace.write_document(LAST_NIGHT, self)
-
-    @property
-    def _reach(self) -> tuple[date, bool]:
-        return self.last_day or date.min, self.only_type is None
-
-
-def last_night(workspace: Workspace) -> RunRecord | None:
-    """The last night's record; None if there is none, or it is damaged."""
-    with suppress(DamagedError):
-        return workspace.read_document(LAST_NIGHT, RunRecord)
-    return None
 
 
 class Run:
@@ -98,7 +55,7 @@ class Run:
         self.type_of: dict[TurbineId, str] = {}  # the turbines of the types that have been ingested
         self.strangers: set[TurbineId] = set()  # in some type's alarms or records, and not in its SCADA rows
         self.groups: list[list[TurbineId]] = []  # of neighbours, in this run's type, once that is ingested
-        self._alike: dict[tuple[str, str], list[str]] = {}  # by kind and cause: what each such message was about
+        self._remarks = Remarks()
         self._about = ""  # put before the messages of one of several types
         config = self.types[self.chosen[0]]
         self.id = run_id or new_run_id()
@@ -135,7 +92,7 @@ class Run:
         self.workspace.storage.check(self.workspace.root)
         self.record.store(self.workspace)
         if self.engine != "ray":
-            LocalExecutor(self.config)  # it limits torch's threads, which works only before torch is imported
+            limit_threads()
         try:
             yield self
             self.record.status = self.status
@@ -148,9 +105,7 @@ class Run:
             raise
         finally:
             self.cluster.stop()
-            for (kind, _), (first, *others) in self._alike.items():
-                if others:
-                    say(f"{kind}: {counted(len(others), 'more message')} like that on {first}: {some_of(others)}.")
+            self._remarks.sum_up()
             self.record.ended, self.record.tasks_by_node = datetime.now(UTC), dict(self.cluster.tasks_by_node)
             with suppress(WindrayError):
                 self.workspace.storage.check(self.workspace.root)
@@ -236,11 +191,11 @@ class Run:
     def count(self, what: str, number: int) -> None:
         self.record.counts[what] = self.record.counts.get(what, 0) + number
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, what: str = "", cause: str = "") -> None:
+        """A warning that may come for every file names `what` it is about, and its `cause` if the numbers differ."""
         if (message := self._about + message) not in self.record.warnings:
             self.record.warnings.append(message)
-            subject = next((one for one in PARTICULARS.findall(message) if re.search("[a-zA-Z]", one)), message)
-            self._say_once("Warning", subject, message)
+            self._remarks.add("Warning", message, what, cause)
 
     def warn_if_new(self, message: str) -> None:
         """Warn of something that stays true from night to night, unless the last night knew of it."""
@@ -253,16 +208,7 @@ class Run:
         told = self._about + (why if what in why else f"{what}: {why}")
         if self._about + what not in self.record.failures:
             self.record.failures[self._about + what] = why
-            self._say_once("Failed", what, told)
-
-    def _say_once(self, kind: str, subject: str, message: str) -> None:
-        """Say the first message of each cause. The run's end names the other subjects, and its record has them all."""
-        cause = message if subject == message else PARTICULARS.sub("", message.replace(subject, ""))
-        if (kind, cause) in self._alike:
-            self._alike[kind, cause].append(subject)
-        elif sum(said == kind for said, _ in self._alike) < FAILURES_SAID:
-            self._alike[kind, cause] = [subject]
-            say(f"{kind}: {message}")
+            self._remarks.add("Failed", told, what)
 
     @property
     def record_path(self) -> str:

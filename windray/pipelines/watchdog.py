@@ -47,7 +47,7 @@ def _report(why: str, config: str, run_id: str, night: bool, metrics_file: str |
     from windray.pipelines.alerts import failure_told
     from windray.pipelines.metrics import write_metrics
     from windray.pipelines.progress import say, shown
-    from windray.pipelines.run import RunRecord
+    from windray.pipelines.run_record import RunRecord
     from windray.workspace.layout import Workspace
 
     with shown(True):
