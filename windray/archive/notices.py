@@ -17,7 +17,7 @@ class Notices(Protocol):
     id: str
 
     def count(self, what: str, number: int) -> None: ...
-    def warn(self, message: str) -> None: ...
+    def warn(self, message: str, what: str = "", cause: str = "") -> None: ...
     def fail(self, what: str, why: str) -> None: ...
 
 
@@ -48,12 +48,15 @@ def report_merges(merged: Mapping[Partition, Merged], saves: Sequence[Save], not
                 options = f"--export {shlex.quote(save.entry.name)} --from {span[0].date()} --to {span[1].date()}"
                 notices.warn(
                     f"{save.entry.name} no longer holds {rows:,} of its rows, which stay in the archive. If they are "
-                    f"wrong, run `windray archive remove {options}`."
+                    f"wrong, run `windray archive remove {options}`.",
+                    save.entry.name,
+                    cause="rows kept",
                 )
     for name in sorted({name for one in merged.values() if one.written for name in one.backdated}):
         notices.warn(
             f"{name} is older than the version that it has replaced. If it was put back from a backup by mistake, "
-            "deliver the newer version again."
+            "deliver the newer version again.",
+            name,
         )
     if kept_out := sum(one.kept_out for one in merged.values()):
         notices.count("new rows kept out by a removal", kept_out)

@@ -222,7 +222,7 @@ class Planner:
     def _enter_unreadable(self, name: str, state: str, why: str) -> None:
         self.ledger.unreadable[name] = state
         if self.unreadable_before.get(name) == self.ledger.unreadable[name]:
-            self.notices.warn(f"Still unreadable: {why}")
+            self.notices.warn(f"Still unreadable: {why}", name)
         else:
             self.failures.append(why)
             self.notices.fail(name, why)
@@ -243,9 +243,9 @@ class Planner:
         for what, counts in (("rows dropped", entry.dropped), ("cells blanked", entry.blanked)):
             for reason, number in counts.items():
                 self.notices.count(f"{what}: {reason}", number)
-                self.notices.warn(f"{entry.name}: {number:,} {what} ({reason}).")
+                self.notices.warn(f"{entry.name}: {number:,} {what} ({reason}).", entry.name, cause=reason)
         for note in entry.notes:
-            self.notices.warn(note)
+            self.notices.warn(note, entry.name)
         if NO_FARM in entry.dropped:
             refused = sorted(name for name, farm in staged.farms_taken.items() if farm is None)
             self.notices.fail(
