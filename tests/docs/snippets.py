@@ -22,8 +22,12 @@ SHOWN_ONLY = ("text", "json", "mermaid")
 
 
 def blocks(page):
-    """Each fenced block's language and text."""
-    return re.findall(r"(?ms)^```(\w*)\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"))
+    """Each fenced block's language and text. `page#Title` means only those under that heading."""
+    page, _, title = page.partition("#")
+    text = (DOCS / page).read_text(encoding="utf-8")
+    if title:
+        text = re.search(rf"(?ms)^##+ {title}\n(.*?)(?=^##|\Z)", text)[1]
+    return re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text)
 
 
 def follow(page, folder, replace=None):

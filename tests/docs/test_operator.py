@@ -1,6 +1,8 @@
 """The guides to running windray work as typed, on the tests' small fleet."""
 
 import json
+import shutil
+import subprocess
 import tarfile
 import threading
 from datetime import UTC, date, datetime, timedelta
@@ -10,7 +12,7 @@ import pytest
 import yaml
 
 from tests.docs import snippets
-from tests.fleets import UNTIL, amend, change_scada, copy_of, small_fleet, table
+from tests.fleets import ROOT, UNTIL, amend, change_scada, copy_of, small_fleet, table
 from windray import Fleet
 from windray.config import load_config
 from windray.simulate import write_fleet
@@ -22,6 +24,7 @@ QUICK = {
     "detectors": dict.fromkeys(("limits", "peers"), False),
     "compute": {"gpus": "never"},
 }
+TUNING = "data-engineer/changes.md#Tune a model"
 SECRET = "only-for-tests-0123456789"
 
 
@@ -74,6 +77,11 @@ def test_the_first_night_scores_and_reports_yesterday(tmp_path):
     assert latest["coverage"] > 0.5
     assert (tmp_path / f"workspace/reports/{latest['day']}.html").exists()
 
+    (old := tmp_path / f"workspace/evidence/day={today - timedelta(100)}").mkdir()
+    (old / "rows.parquet").touch()
+    Fleet(tmp_path / "fleet.yaml").score()  # with the page's last block, on how long evidence is kept
+    assert not old.exists()
+
 
 def test_the_settings_for_gpus_are_accepted(config):
     follow("cluster", config.parent, {})
@@ -119,6 +127,17 @@ def test_a_maintenance_system_confirms_an_alert_and_hears_of_it(config, hook, mo
     assert "windray_night_status 0" in (config.parent / "windray.prom").read_text()
 
 
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool, of Debian's package prometheus, is not installed")
+def test_prometheus_accepts_the_guides_config_with_the_shipped_rules(tmp_path):
+    (secret := tmp_path / "secret").write_text(SECRET)
+    shutil.copy(ROOT / "infra/prometheus/rules.yaml", tmp_path)
+    (text,) = (
+        text for language, text in snippets.blocks("data-engineer/integrations.md#Prometheus") if language == "yaml"
+    )
+    (tmp_path / "prometheus.yml").write_text(text.replace("/etc/prometheus/windray-secret", str(secret)))
+    subprocess.run(["promtool", "check", "config", tmp_path / "prometheus.yml"], check=True)
+
+
 def test_a_changed_feed_is_mended_and_rows_are_removed_restored_and_backed_up(config, cli):
     day, folder, before = pl.col("Timestamp").dt.date(), config.parent, rows_of(config, "T03")
     for unit in ("T01", "T02", "T03", "T04"):
@@ -159,8 +178,7 @@ def test_a_farm_a_name_a_sensor_and_a_type_are_added(config, cli):
         "# Move your present sources, signals and components here.": lambda: json.dumps(sections(True), default=str),
         "workspace: workspace ": lambda: yaml.safe_dump(sections(False)),
         "VERSION": first,
-        "--minutes 60": "--minutes 60 --help",  # a sweep needs Ray, so only the options of these two are checked
-        "--tuned": "--tuned --help",
+        snippets.blocks(TUNING)[0][1]: "",  # it needs Ray, so the next test runs it
     }
     follow("changes", folder, own)
     cli("score", "-c", config, "--date", "2025-01-03")  # an early day has few days to replay
@@ -170,3 +188,17 @@ def test_a_farm_a_name_a_sensor_and_a_type_are_added(config, cli):
         ("G87", "North", "G1"),
     }
     assert first in Fleet(config).models().filter(type="V90")["version"]
+
+
+@pytest.mark.ray
+@pytest.mark.slow
+def test_a_model_is_tuned_and_the_next_training_takes_the_best_settings(config):
+    amend(config, training={"history": "30d"}, **QUICK)
+    said = snippets.follow(TUNING, config.parent, {"--trials 32": "--trials 2"})
+    assert "from its latest sweep" in said
+    workspace = config.parent / "workspace"
+    (sweep,) = workspace.glob("sweeps/nbm/*/sweep.json")
+    assert [bool(trial["losses"]) for trial in json.loads(sweep.read_text())["trials"]] == [True, True]
+    best = json.loads((workspace / "sweeps/nbm/best.json").read_text())["settings"]
+    trained = json.loads(max(workspace.glob("models/*/manifest.json")).read_text())["models"]["nbm"]["settings"]
+    assert best.items() <= trained.items()

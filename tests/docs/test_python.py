@@ -1,9 +1,9 @@
 """The guides to Python and to plug-ins, on the tests' small fleet, which is 36 days shorter than their own."""
 
-import pkgutil
 import re
+import subprocess
 import sys
-import tomllib
+from importlib.metadata import distributions
 
 import pytest
 
@@ -36,6 +36,10 @@ def test_the_python_guide_draws_its_plot_and_expects_a_warmer_bearing_in_warmer_
 def test_the_guides_plugins_run_keep_their_contracts_and_are_offered_by_its_package(folder):
     follow("data-engineer/plugins.md", folder, in_place_of("plugin-trial"))
     assert set(windray.Fleet(folder / "fleet.yaml").evidence(LAST)["model"]) == {"my_models:Dense"}
-    offered = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["entry-points"]
-    assert issubclass(pkgutil.resolve_name(offered["windray.detectors"]["rising_oil"]), windray.Detector)
-    assert issubclass(pkgutil.resolve_name(offered["windray.models"]["dense"]), windray.models.Model)
+    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", folder / "site"]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, folder], check=True)
+    (package,) = distributions(path=[str(folder / "site")])
+    assert {"my_detectors.py", "my_models.py"} <= set(map(str, package.files))
+    offered = {(one.group, one.name): one.load() for one in package.entry_points}
+    assert issubclass(offered["windray.detectors", "rising_oil"], windray.Detector)
+    assert issubclass(offered["windray.models", "dense"], windray.models.Model)
