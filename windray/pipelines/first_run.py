@@ -17,7 +17,7 @@ NEXT = {
     "ingest": "check",
     "check": "train",
     "backtest": "train",
-    "tune": "train --tuned",
+    "tune": "train",
     "train": "score",
     "score": "report",
     "report": "serve",

@@ -1,7 +1,6 @@
 """One run of one command: its config, workspace and executor, and the record that it leaves."""
 
 import os
-import re
 import secrets
 import time
 import traceback
@@ -12,21 +11,20 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import TypeVar
 
-from pydantic import Field
-
-from windray import __version__
 from windray.archive.ledger import TurbineCoverage
 from windray.config import Config
 from windray.errors import InputError, WindrayError
 from windray.failures import Failure, or_failure
 from windray.pipelines.conversion import convert_if_older
 from windray.pipelines.distributed.cluster import Cluster
-from windray.pipelines.executor import Executor, LocalExecutor
+from windray.pipelines.executor import Executor, LocalExecutor, limit_threads
 from windray.pipelines.progress import progress, say
+from windray.pipelines.remarks import Remarks
 from windray.pipelines.renaming import remember_types, with_todays_names
+from windray.pipelines.run_record import RunRecord, last_night
 from windray.tables import TurbineId
-from windray.wording import counted, some_of
-from windray.workspace.layout import Document, Workspace
+from windray.wording import counted
+from windray.workspace.layout import Workspace
 from windray.workspace.lock import Lock
 from windray.workspace.placing import record_places
 from windray.workspace.storage import StorageError
@@ -35,35 +33,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 PARTLY_FAILED = 3
-FAILURES_SAID = 20
-# What two messages with one cause differ in: a path, a farm's turbine, a file's name or a number.
-PARTICULARS = re.compile(r"[^\s`(]*(?:/|\.(?=[a-z]))[^\s`:,)]+|\b\d[\d,.]*\b")
-LAST_NIGHT = "last-night.json"  # a copy of its record, so that a monitor need not list `runs/`
 # What `compute.engine: auto` weighs, in seconds of one core.
 RAY_START, A_TURBINE_DAY, AN_EXPORT_BYTE = 10.0, 0.02, 1 / 30e6
-
-
-class RunRecord(Document):
-    run_id: str
-    command: str
-    windray: str = __version__
-    simulated: bool = False  # a job found no config, and made up a fleet
-    night: bool = False  # it scores whole days, and its failure is told
-    started: datetime
-    ended: datetime | None = None
-    status: int | None = None  # the exit status; null while it runs, and if it was killed
-    error: str | None = None
-    traceback: str | None = None
-    counts: dict[str, int] = Field(default_factory=dict)
-    seconds: dict[str, float] = Field(default_factory=dict)
-    tasks_by_node: dict[str, int] = Field(default_factory=dict)
-    failures: dict[str, str] = Field(default_factory=dict)
-    warnings: list[str] = Field(default_factory=list)
-
-    def store(self, workspace: Workspace) -> None:
-        workspace.write_document(f"runs/{self.run_id}/run.json", self)
-        if self.night and self.ended:
-            workspace.write_document(LAST_NIGHT, self)
 
 
 class Run:
@@ -84,7 +55,7 @@ class Run:
         self.type_of: dict[TurbineId, str] = {}  # the turbines of the types that have been ingested
         self.strangers: set[TurbineId] = set()  # in some type's alarms or records, and not in its SCADA rows
         self.groups: list[list[TurbineId]] = []  # of neighbours, in this run's type, once that is ingested
-        self._alike: dict[tuple[str, str], list[str]] = {}  # by kind and cause: what each such message was about
+        self._remarks = Remarks()
         self._about = ""  # put before the messages of one of several types
         config = self.types[self.chosen[0]]
         self.id = run_id or new_run_id()
@@ -92,6 +63,7 @@ class Run:
         self.cluster = Cluster(address, one_node, self._on_start)
         self.engine = config.compute.engine if config.compute.engine != "auto" else _usual_engine(address)
         self.record = RunRecord(run_id=self.id, command=command, started=datetime.now(UTC))
+        self.record.only_type = only if len(self.types) > 1 else None
         self.published = False
 
     @property
@@ -120,7 +92,7 @@ class Run:
         self.workspace.storage.check(self.workspace.root)
         self.record.store(self.workspace)
         if self.engine != "ray":
-            LocalExecutor(self.config)  # it limits torch's threads, which works only before torch is imported
+            limit_threads()
         try:
             yield self
             self.record.status = self.status
@@ -133,9 +105,7 @@ class Run:
             raise
         finally:
             self.cluster.stop()
-            for (kind, _), (first, *others) in self._alike.items():
-                if others:
-                    say(f"{kind}: {counted(len(others), 'more message')} like that on {first}: {some_of(others)}.")
+            self._remarks.sum_up()
             self.record.ended, self.record.tasks_by_node = datetime.now(UTC), dict(self.cluster.tasks_by_node)
             with suppress(WindrayError):
                 self.workspace.storage.check(self.workspace.root)
@@ -154,7 +124,7 @@ class Run:
             yield lock
 
     def rename(self, types: Mapping[str, Config]) -> None:
-        """Go on with these configs, which differ only in their renamings."""
+        """Go on with these configs, which differ only in their labels, places and renamings."""
         self.types.update(types)
         self.config = self.types[self.config.type_name]
         self.workspace = Workspace.of(self.config)
@@ -221,27 +191,24 @@ class Run:
     def count(self, what: str, number: int) -> None:
         self.record.counts[what] = self.record.counts.get(what, 0) + number
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, what: str = "", cause: str = "") -> None:
+        """A warning that may come for every file names `what` it is about, and its `cause` if the numbers differ."""
         if (message := self._about + message) not in self.record.warnings:
             self.record.warnings.append(message)
-            subject = next((one for one in PARTICULARS.findall(message) if re.search("[a-zA-Z]", one)), message)
-            self._say_once("Warning", subject, message)
+            self._remarks.add("Warning", message, what, cause)
+
+    def warn_if_new(self, message: str) -> None:
+        """Warn of something that stays true from night to night, unless the last night knew of it."""
+        self.record.standing.append(self._about + message)
+        if (last := last_night(self.workspace)) is None or self._about + message not in last.standing:
+            self.warn(message)
 
     def fail(self, what: str, why: str) -> None:
         """One file, turbine, model or type has failed. The run goes on, and ends with status 3."""
         told = self._about + (why if what in why else f"{what}: {why}")
         if self._about + what not in self.record.failures:
             self.record.failures[self._about + what] = why
-            self._say_once("Failed", what, told)
-
-    def _say_once(self, kind: str, subject: str, message: str) -> None:
-        """Say the first message of each cause. The run's end names the other subjects, and its record has them all."""
-        cause = message if subject == message else PARTICULARS.sub("", message.replace(subject, ""))
-        if (kind, cause) in self._alike:
-            self._alike[kind, cause].append(subject)
-        elif sum(said == kind for said, _ in self._alike) < FAILURES_SAID:
-            self._alike[kind, cause] = [subject]
-            say(f"{kind}: {message}")
+            self._remarks.add("Failed", told, what)
 
     @property
     def record_path(self) -> str:
