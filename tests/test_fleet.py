@@ -263,6 +263,22 @@ for _ in range(2):
 """
 
 
+def test_a_command_computes_on_one_thread_though_its_caller_imported_torch_and_numpy(config):
+    code = """
+import sys, threadpoolctl, torch, windray
+from windray.pipelines import score
+
+def print_threads(*arguments):
+    print({torch.get_num_threads(), *(pool["num_threads"] for pool in threadpoolctl.threadpool_info())})
+    sys.exit()
+
+sys.stderr, score.ingest = None, print_threads
+torch.set_num_threads(3), threadpoolctl.threadpool_limits(3)
+windray.main(["score", "-c", sys.argv[1], "--date", sys.argv[2]])
+"""
+    assert python(code, config, UNTIL) == "{1}"
+
+
 def test_a_run_leaves_the_process_as_it_found_it(config):
     assert python(LEFT_AS_FOUND, config, f"fleet.score(day='{UNTIL + timedelta(2)}')") == ""
 

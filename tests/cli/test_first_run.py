@@ -106,7 +106,7 @@ def test_a_column_that_all_exports_lost_is_said_once_and_recorded_for_each(cli, 
         pl.read_parquet(path).rename({"Timestamp": "When"}).write_parquet(path)
     said = cli("ingest", "-c", config, status=3)
     assert said.count('has no column "Timestamp"') == 1
-    assert "3 more messages like that on exports/scada/F01_T01.parquet: exports/scada/F01_T02.parquet" in said
+    assert "3 more messages like the one on exports/scada/F01_T01.parquet, on exports/scada/F01_T02.parquet" in said
     assert len(last_record(config)["failures"]) == 4
 
 

@@ -39,5 +39,5 @@ def test_a_flood_of_warnings_on_files_is_counted_and_hides_no_other_warning(conf
         run.warn("The model is old.")
     said = capsys.readouterr().err
     assert (said.count("rows dropped"), said.count("was left out"), len(run.record.warnings)) == (1, 19, 51)
-    assert "The model is old.\nWarning: 24 more messages like that on 0.csv: 1.csv, 2.csv" in said
+    assert "The model is old.\nWarning: 24 more messages like the one on 0.csv, on 1.csv, 2.csv" in said
     assert "Warning: 6 other messages." in said

@@ -28,7 +28,7 @@ def finish(result: "RunResult") -> int:
     """Print a run's result, and return its exit status."""
     show(result)
     if result.failures or result.warnings:
-        click.echo(f"All failures and warnings are in {result.record}.", err=True)
+        click.echo(f"The run's record: {result.record}", err=True)
     if not (result.status and click.get_current_context().command.name == "score"):
         name_next_command()
     return result.status

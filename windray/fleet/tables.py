@@ -6,7 +6,7 @@ from windray.fleet.base import FleetBase, login_name
 from windray.pipelines import alerts, stops
 from windray.pipelines.arguments import Day, Names, as_day, as_days, as_time, at_least, chosen
 from windray.pipelines.compare import Comparison, YawResult, compare, yaw
-from windray.pipelines.process import process_restored
+from windray.pipelines.process import one_thread, process_restored
 from windray.production import availability, reliability
 from windray.production.table import PRODUCTION
 from windray.tables import EVIDENCE, FINDINGS
@@ -65,7 +65,7 @@ class FleetTables(FleetBase):
         """
         from windray.pipelines.predict import predict
 
-        with process_restored():
+        with process_restored(), one_thread():
             return predict(self._setup.types(), rows)
 
     # Stops. Their periods are in each farm's own zone.

@@ -1,6 +1,5 @@
 """Where a pipeline's work runs. This is the protocol and its one-process form; `distributed/` has the one on Ray."""
 
-import os
 import socket
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -53,11 +52,6 @@ class Executor(Protocol):
         """Each network, or why there is none. A fit of the same name goes on from its last checkpoint."""
 
 
-def limit_threads() -> None:
-    """Give torch one thread, as on a Ray worker, so that both add up in the same order. Call it before its import."""
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
-
-
 class LocalExecutor:
     """The same steps in a plain loop."""
 
@@ -65,7 +59,6 @@ class LocalExecutor:
 
     def __init__(self, config: Config) -> None:
         self.config, self.workspace = config, Workspace.of(config)
-        limit_threads()
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         return map(function, items)

@@ -1,4 +1,4 @@
-"""Undoing what a run and its libraries change in the calling process, which may be someone's notebook."""
+"""What a run and its libraries change in the calling process, which may be someone's notebook, and undoing it."""
 
 import gc
 import logging
@@ -8,13 +8,38 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import psutil
+from threadpoolctl import threadpool_limits
 
+THREADS = "OMP_NUM_THREADS"
 QUIETENED = ("ray", "ray.data", "ray.train", "ray.tune", "optuna")  # the loggers whose level a run raises
 
 
 @contextmanager
+def one_thread() -> Iterator[None]:
+    """Give torch and numpy one thread each, unless `OMP_NUM_THREADS` says otherwise.
+
+    They then add up in the same order as on a Ray worker. On a busy machine, more threads are also far slower.
+    """
+    if THREADS in os.environ:
+        yield
+        return
+    threads = psutil.cpu_count(logical=False) or 1
+    if torch := sys.modules.get("torch"):
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+    os.environ[THREADS] = "1"  # for the libraries that are not yet imported
+    try:
+        with threadpool_limits(1, "blas"):
+            yield
+    finally:
+        os.environ.pop(THREADS, None)
+        if torch := sys.modules.get("torch"):
+            torch.set_num_threads(threads)
+
+
+@contextmanager
 def process_restored() -> Iterator[None]:
-    """Restore the environment, the garbage collector, the loggers, and torch's threads and seed after the block."""
+    """Restore the environment, the garbage collector, the loggers, and torch's seed after the block."""
     with ExitStack() as undo:
         undo.callback(_restore_environment, dict(os.environ))
         undo.callback(setattr, sys, "excepthook", sys.excepthook)  # importing Ray replaces it
@@ -23,14 +48,10 @@ def process_restored() -> Iterator[None]:
             undo.callback(gc.unfreeze)
         for logger in (logging.getLogger(name) for name in QUIETENED if name in sys.modules):
             undo.callback(logger.setLevel, logger.level)
-        chosen_threads = "OMP_NUM_THREADS" in os.environ
         if torch := sys.modules.get("torch"):
             undo.callback(torch.set_rng_state, torch.get_rng_state())
-            undo.callback(torch.set_num_threads, torch.get_num_threads())
-            if not chosen_threads:
-                torch.set_num_threads(1)  # as in a command and on a Ray worker, so that all add up in the same order
         else:
-            undo.callback(_reset_new_torch, chosen_threads)
+            undo.callback(_seed_new_torch)
         yield
 
 
@@ -40,9 +61,7 @@ def _restore_environment(before: dict[str, str]) -> None:
     os.environ.update(before.items() - os.environ.items())
 
 
-def _reset_new_torch(chosen_threads: bool) -> None:
-    """If the run imported torch, give it the random seed and the threads that the caller's own import would have."""
+def _seed_new_torch() -> None:
+    """If the run imported torch, give it a random seed, as the caller's own import would have."""
     if torch := sys.modules.get("torch"):
         torch.default_generator.seed()
-        if not chosen_threads:
-            torch.set_num_threads(psutil.cpu_count(logical=False) or 1)

@@ -31,6 +31,6 @@ class Remarks:
         """Account for the messages that were not said."""
         for (kind, _), (first, *others) in self._subjects.items():
             if others:
-                say(f"{kind}: {counted(len(others), 'more message')} like that on {first}: {some_of(others)}.")
+                say(f"{kind}: {counted(len(others), 'more message')} like the one on {first}, on {some_of(others)}.")
         for kind, number in self._unsaid.items():
             say(f"{kind}: {counted(number, 'other message')}.")

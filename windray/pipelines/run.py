@@ -17,7 +17,7 @@ from windray.errors import InputError, WindrayError
 from windray.failures import Failure, or_failure
 from windray.pipelines.conversion import convert_if_older
 from windray.pipelines.distributed.cluster import Cluster
-from windray.pipelines.executor import Executor, LocalExecutor, limit_threads
+from windray.pipelines.executor import Executor, LocalExecutor
 from windray.pipelines.progress import progress, say
 from windray.pipelines.remarks import Remarks
 from windray.pipelines.renaming import remember_types, with_todays_names
@@ -91,8 +91,6 @@ class Run:
         """The run itself. However it ends, the cluster is left and the record holds the true status."""
         self.workspace.storage.check(self.workspace.root)
         self.record.store(self.workspace)
-        if self.engine != "ray":
-            limit_threads()
         try:
             yield self
             self.record.status = self.status

@@ -13,7 +13,7 @@ from windray.exports.labels import with_sheet_labels
 from windray.models.sections import model_settings
 from windray.pipelines.alerts import failure_told
 from windray.pipelines.deadline import Deadline
-from windray.pipelines.process import process_restored
+from windray.pipelines.process import one_thread, process_restored
 from windray.pipelines.progress import say, shown
 from windray.pipelines.renaming import with_todays_names
 from windray.pipelines.run import Run, new_run_id
@@ -77,6 +77,7 @@ class Setup:
                 stack.enter_context(self.deadline.watched(self.path, run_id, night))
             if not self.own_process:
                 stack.enter_context(process_restored())
+            stack.enter_context(one_thread())
             if night:
                 stack.enter_context(failure_told(self.path))
             run = Run(command, self.configs, self.address, self.simulated, self.only, run_id)

@@ -81,7 +81,8 @@ def scored_days(
 
     parts = _whole_farms(turbines, min(TURBINES_A_PART, -(-len(turbines) // run.executor.cpus)))
     shards = plan.shard(run, parts, len(days))
-    with run.step("evidence", f"Scoring {counted(len(turbines), 'turbine')}, {days[0]} to {last}"):
+    warm_up = f", after a warm-up from {days[0]}" * (days[0] < first)
+    with run.step("evidence", f"Scoring {counted(len(turbines), 'turbine')}, {first} to {last}{warm_up}"):
         blocks = run.executor.keep(*plan.plan(job, days, [one for own in shards for one in own]))
     spans = pairwise(accumulate(map(len, shards), initial=0))
     work = [Part(own, blocks[slice(*span)]) for own, span in zip(parts, spans, strict=True)]
