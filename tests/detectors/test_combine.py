@@ -151,3 +151,15 @@ def test_a_turbine_whose_parts_are_all_learning_has_no_probability_and_still_sho
 def test_a_part_that_another_detector_gives_a_probability_is_not_learning():
     gearbox = rows(("log", finding(probability=0.1)), ("sensors", finding(**LEARNING)))["GEARBOX"]
     assert (gearbox["status"], gearbox["reason"]) == ("ok", "It is new.")
+
+
+def test_the_deviation_is_the_distance_from_normal_and_never_that_from_a_limit():
+    def facts(*findings):
+        row = rows(*(("any", one) for one in findings))["GEARBOX"]
+        return row["signal"], row["deviation"], row["z_score"]
+
+    limit = {"reason": "At its limit", "alert": True, "value": 76, "normal": 75, "against_limit": True}
+    warm = finding(reason="Runs 12.6 above normal", signal="Phase3", value=72.6, normal=60, z_score=9)
+    assert facts(finding(signal="Phase3", **limit), warm) == ("Phase3", 12.6, 9)
+    assert facts(finding(signal="Phase1", other_signals=("Phase2", "Phase3"), **limit), warm) == ("Phase3", 12.6, 9)
+    assert facts(finding(signal="Oil", **limit), warm) == ("Oil", None, None)

@@ -144,6 +144,7 @@ class FarmAlerts:
                     snoozed=self.day <= (standing.snoozed_until or date.min),
                     dismissed=standing.state == DISMISSED,
                     outlasts_work=episode.since <= worked.get(place, date.min) < self.day,
+                    worked=worked[place] if episode.since <= worked.get(place, date.min) else None,
                     came_back=episode.since < episode.opened,
                 )
         return shown

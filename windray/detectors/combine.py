@@ -12,13 +12,14 @@ from windray.config import WHOLE_TURBINE
 from windray.config.units import DEGREES
 from windray.detectors.finding import Finding
 from windray.detectors.registry import BUILT_IN
-from windray.wording import listed
+from windray.wording import listed, short_date
 
 Place = tuple[str, str]  # a turbine, and one of its components
 Row = dict[str, Any]
 NOTHING_UNUSUAL = "Nothing unusual"
 STILL_OPEN = "Back near normal, but its alert is still open"
 DISMISSED = "Its alert was dismissed, and it stays on the watch list until it reads normally"
+WORKED_ON = "Work on it ended on {}, and it has not yet run long enough under load to show whether that helped"
 UNWATCHED = "No detector gives it a probability"
 NOT_WATCHED = ("learning", "unwatched")  # the data is sound, but no detector can judge it
 STATUS_ORDER = ("failed", "sensor_fault", "no_data", *NOT_WATCHED, "stopped")  # where several hold, the first is shown
@@ -42,6 +43,7 @@ class OpenAlert(NamedTuple):
     snoozed: bool = False
     dismissed: bool = False  # it is no alert any more, and its part is still not normal
     outlasts_work: bool = False  # work on the part has ended since its readings left normal
+    worked: date | None = None  # the day on which such work ended, which may be today
     came_back: bool = False  # it follows an alert that someone ended, with no normal readings between them
 
 
@@ -135,6 +137,8 @@ class Combined:
             sentences.append(DISMISSED)
         elif alert and place.asking and (alert.outlasts_work or alert.came_back):
             sentences.append(_why_again(alert, place.findings[0]))
+        elif alert and alert.worked and not place.asking and not all(one.judged for one in place.findings):
+            sentences.insert(0, WORKED_ON.format(short_date(alert.worked)))
         elif alert and not place.news and all(one.judged for one in place.findings) and status in ("ok", "unwatched"):
             sentences.insert(0, STILL_OPEN)
         return {
@@ -227,11 +231,13 @@ def _excess(finding: Finding) -> float:
 
 
 def _facts(findings: Sequence[Finding]) -> Row:
-    """The columns on the first signal that the reason names."""
-    first = next((one for one in findings if one.reason and one.signal), None)
-    if first is None:
+    """The columns on the first signal that the reason names. Its distance from a limit is no deviation."""
+    if not (named := [one for one in findings if one.reason and one.signal]):
         return dict.fromkeys(("signal", "deviation", "unit", "z_score"))
-    deviation = None if first.value is None or first.normal is None else round(first.value - first.normal, 6)
+    signals = named[0].signal, *named[0].other_signals
+    first = next((one for one in named if one.signal in signals and not one.against_limit), named[0])
+    value, normal = first.value, None if first.against_limit else first.normal
+    deviation = None if value is None or normal is None else round(value - normal, 6)
     return {"signal": first.signal, "deviation": deviation, "unit": first.unit, "z_score": first.z_score}
 
 

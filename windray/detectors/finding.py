@@ -17,6 +17,10 @@ Status = Literal["ok", "stopped", "no_data", "sensor_fault", "failed", "learning
 Number = Annotated[
     float | None, AfterValidator(lambda number: number if number is not None and math.isfinite(number) else None)
 ]
+DOUBTS = {  # what a reason adds when the readings may be at fault, and not the part
+    "step": "it rose alone and in one step, so check the sensor first",
+    "driver": "nearly all sensors rose at once, so check the air temperature, power and speed signals first",
+}
 
 
 @dataclass(frozen=True, kw_only=True, config=ConfigDict(extra="forbid"))
@@ -42,6 +46,7 @@ class Finding:
     value: Number = None  # what the signal read,
     normal: Number = None  # and what it should have read. The scores' `deviation` is the difference
     unit: str | None = None  # the unit of both
+    against_limit: bool = False  # True if `normal` is a limit or a record. The difference is then no `deviation`
     # The day on which it began.
     since: Annotated[date | None, BeforeValidator(lambda day: day.date() if isinstance(day, datetime) else day)] = None
     z_score: Number = None  # the deviation, in standard deviations

@@ -121,8 +121,8 @@ def test_hot_oil_alerts_that_day_and_for_two_weeks():
     assert alerting(found) == list(range(2, 16))
     (one,) = found[2]
     assert (one.component, one.signal, one.value, one.unit, one.probability) == ("GEARBOX", "Oil_Temp", 94, "°C", None)
-    assert one.normal == pytest.approx(60.5, abs=0.5)
-    assert "reached 94 °C on Thursday" in one.reason
+    assert (one.normal, one.against_limit) == (pytest.approx(60.5, abs=0.5), True)
+    assert "reached 94 °C on 23 Jan 2025; this type's record is 6" in one.reason
 
 
 def test_a_winding_that_cleaning_takes_for_broken_alerts_without_a_power_reading():
@@ -215,7 +215,7 @@ def test_calling_it_normal_answers_the_days_before_it():
 def test_headroom_alerts_on_an_untrained_first_day_and_outlasts_a_calm():
     rows = scada(calm=(1, 20)).with_columns(during(0, 24, OIL, OIL + 12.5))
     found = nights(rows, config=config(trip=75), fitted=False)
-    assert found[0][0].reason == "Oil_Temp trips at 75 °C; reached 73 on Tuesday"
+    assert found[0][0].reason == "Oil_Temp trips at 75 °C; reached 73 on 21 Jan 2025"
     assert alerting(found) == list(range(20))
 
 
@@ -252,6 +252,11 @@ def test_a_steady_rise_gives_a_time_to_the_limit():
     soonest, _, latest = one.reason.split()[-4:-1]
     assert int(soonest) <= 11 <= int(latest)  # 70.6 °C, rising by 0.4 a day
     assert days_to_limit(np.arange(-8, 0), np.array([70, 72] * 4), 75, 2.5) is None
+
+
+def test_a_rise_too_slow_to_date_gives_no_time_to_the_limit():
+    (one,) = nights(scada().with_columns(OIL + 7.5 + 0.03 * NOW.clip(0)), config=config(trip=75))[25]
+    assert one.reason == "Oil_Temp trips at 75 °C; reached 69 on 15 Feb 2025"
 
 
 @pytest.mark.parametrize(("first", "hours", "days"), [(2.5, 1, [2]), (2.5, 5 / 6, []), (3 - 1 / 48, 1, [3])])

@@ -65,7 +65,7 @@ class Drift(Detector):
         scales, shifts = self.learned.scales, np.abs(median(np.concatenate(review.notes).T))
         if moved := {scales.channels[at].subject for at in np.flatnonzero(shifts > scales.settings.fleet_shift)}:
             review.warn(
-                f"Across the fleet, {', '.join(sorted(moved))} have stood far from what the model expects for two "
+                f"Across the fleet, the readings of {', '.join(sorted(moved))} have been far from expected for two "
                 "weeks. If that is a new season or controller setting, retrain; if not, the whole fleet has a fault."
             )
 

@@ -10,15 +10,13 @@ from windray.detectors.drift.deviations import ROLLING
 from windray.detectors.drift.history import DAYS_KEPT, Channel
 from windray.detectors.drift.monitor import Monitor, Reading
 from windray.detectors.drift.sensor_faults import SensorFault
+from windray.detectors.finding import DOUBTS
+from windray.detectors.units import unit_of
 from windray.features.summaries import ALARM_LOG, READINGS
 from windray.stats.medians import median
 from windray.wording import listed
 
 Fields = dict[str, Any]  # of a `Finding`: its reason, and the facts of the signal that it names first
-DOUBTS = {
-    "step": "it rose alone and in one step, so check the sensor first",
-    "driver": "nearly all sensors rose at once, so check the air temperature, power and speed signals first",
-}
 
 
 class Reasons:
@@ -136,7 +134,7 @@ class Reasons:
 
     def _amount(self, signal: str, size: float) -> str:
         number = f"{abs(size):.1f}" if abs(size) >= 0.1 else f"{abs(size):.2g}"
-        return " ".join(filter(None, [number, self.config.unit(signal)]))
+        return " ".join(filter(None, [number, unit_of(signal, self.config)]))
 
     def _fault_name(self, column: int) -> str:
         """The fault in the operator's words, where the channel or its component names just one."""

@@ -22,6 +22,7 @@ from windray.features.planted_faults import TAUGHT, PlantedFault, draw_faults
 from windray.features.splits import Split
 from windray.features.turbine import known_at
 from windray.tables import TurbineId
+from windray.wording import counted
 
 WARM_UP = 14 * DAY  # of the models, before the first planted fault
 
@@ -116,5 +117,6 @@ def remarks(calibration: Calibration) -> list[str]:
         if idle := [model for model, gain in calibration.gains.items() if not gain]:
             said.append(f"No weight on components that have sensors, as they add nothing there: {', '.join(idle)}.")
         failures = sum(one.failures for one in risk_models)
-        said.append(f"Probabilities rest on a prior: the held-out days have too few recorded failures ({failures}).")
+        few = f"only {counted(failures, 'recorded failure')}" if failures else "no recorded failure"
+        said.append(f"Chances are uncalibrated: the held-out days have {few}.")
     return said

@@ -16,9 +16,10 @@ from windray.detectors.limits.days import PEAK, SPREAD, DailyPeaks
 from windray.detectors.limits.gauges import Gauge, Weeks
 from windray.detectors.limits.reasons import reason
 from windray.detectors.limits.rules import HOUR, column, rule_findings
-from windray.detectors.limits.settings import LimitSettings, unit_of
+from windray.detectors.limits.settings import LimitSettings
 from windray.detectors.training import Training
-from windray.wording import signal_name
+from windray.detectors.units import unit_of
+from windray.wording import short_date, signal_name
 
 # The alerts that wait for a day at load. The state keeps them when the history no longer shows their hot days.
 WAITING = pl.Schema(
@@ -98,6 +99,7 @@ class Limits(Detector):
             value=gauge.value[worst],
             normal=gauge.bound[worst],
             unit=unit_of(signal, self.config),
+            against_limit=True,
             since=weeks.date_of(hot[0] if alert else worst),
             score=gauge.score[worst],
         )
@@ -116,7 +118,7 @@ class Limits(Detector):
 
     def _unproven(self, row: tuple) -> Finding:
         """For a row of `WAITING`: a remark that keeps its alert open."""
-        told = f"{self.config.label(row[2])} ran hot on {row[4]}. {UNPROVEN}"
+        told = f"{self.config.label(row[2])} ran hot on {short_date(row[4])}. {UNPROVEN}"
         return Finding(turbine=row[0], component=row[1], reason=told, notable=False, judged=False)
 
     def _still_waiting(self, day: Day, shown: set[tuple]) -> Iterator[tuple]:
@@ -143,8 +145,10 @@ class Limits(Detector):
                 rows = history.select("turbine", "date", value=pl.col(name) / HOUR.total_seconds())
                 yield daily_chart(rule.name, "The hours for which it held without a break", rows, case.turbine)
             elif signal and (name := next((one for one in columns if one in history), "")):
-                what = "The spread between the phases by day" if others else "Each day's highest reading"
+                title, what = f"{signal_name(signal, self.config)}, daily peak", "Each day's highest reading"
+                if others:
+                    title, what = "Widest spread between the phases", "Each day's widest spread"
                 rows = history.select("turbine", "date", value=history[name])
-                chart = daily_chart(signal_name(signal, self.config), what, rows, case.turbine)
+                chart = daily_chart(title, what, rows, case.turbine)
                 lines = chart.lines.with_columns(pl.lit(finding["normal"]).alias("record or trip limit"))
-                yield replace(chart, lines=lines, signal=signal)
+                yield replace(chart, title=title, lines=lines, signal=signal)

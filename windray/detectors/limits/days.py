@@ -5,8 +5,9 @@ import polars as pl
 
 from windray.config import DAY, Config
 from windray.detectors.limits.rules import rule_columns
-from windray.detectors.limits.settings import LimitSettings, is_temperature
+from windray.detectors.limits.settings import LimitSettings
 from windray.detectors.running import frame_of
+from windray.detectors.units import is_temperature
 from windray.features.limits import CELSIUS
 from windray.features.phases import phase_groups
 from windray.features.turbine import rows_in

@@ -11,7 +11,8 @@ from windray.config import WHOLE_TURBINE, Config
 from windray.detectors.interface import Day
 from windray.detectors.limits.days import PEAK, SPREAD
 from windray.detectors.limits.learning import Learned, Record
-from windray.detectors.limits.settings import LimitSettings, degree, is_temperature
+from windray.detectors.limits.settings import LimitSettings, degree
+from windray.detectors.units import is_temperature
 from windray.features.phases import phase_groups
 from windray.tables import TurbineId
 

@@ -8,8 +8,9 @@ from pydantic import BaseModel
 
 from windray.config import Config
 from windray.detectors.limits.days import PEAK, SPREAD
-from windray.detectors.limits.settings import LimitSettings, degree, is_temperature
+from windray.detectors.limits.settings import LimitSettings, degree
 from windray.detectors.training import Farm, Training
+from windray.detectors.units import is_temperature
 from windray.failures import Failure, or_failure
 from windray.features.labels import doubted_days
 from windray.features.phases import phase_groups

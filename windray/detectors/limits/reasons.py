@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from windray.detectors.limits.gauges import Gauge, Weeks
-from windray.detectors.limits.settings import unit_of
+from windray.detectors.units import unit_of
 from windray.wording import listed, number, short_date
 
 
 def reason(gauge: Gauge, weeks: Weeks, rows: np.ndarray, worst: int) -> str:
     """`rows` are one turbine's, and `worst` is the one to tell of."""
-    config, day, age = weeks.config, weeks.date_of(worst), weeks.age[worst]
+    config, when = weeks.config, f"on {short_date(weeks.date_of(worst))}"
     unit = f" {unit}" if (unit := unit_of(gauge.signals[0], config)) else ""
     names, value, bound = listed(list(map(config.label, gauge.signals))), gauge.value[worst], gauge.bound[worst]
-    when = f"on {day:%A}" if age < 7 else f"on {short_date(day)}"
     if gauge.kind == "record":
-        return f"{names} reached {_shown(value)}{unit} {when}; up to {_shown(bound)} is known of this type"
+        return f"{names} reached {_shown(value)}{unit} {when}; this type's record is {_shown(bound)}"
     if gauge.kind == "spread":
         return f"{names} lay {_shown(value)}{unit} apart {when}; up to {_shown(bound)} is usual"
     assert gauge.at_full_load is not None
@@ -27,7 +26,8 @@ def reason(gauge: Gauge, weeks: Weeks, rows: np.ndarray, worst: int) -> str:
     rows = rows[(weeks.age[rows] < weeks.settings.trend_over.days) & ~np.isnan(gauge.at_full_load[rows])]
     if len(rows) >= weeks.settings.fewest_days and value < bound:
         days = days_to_limit(-weeks.age[rows], gauge.at_full_load[rows], bound, weeks.settings.trend_errors)
-        told += f". At its present rise, full load trips it in {days[0]} to {days[1]} days" if days else ""
+        if days and days[1] - days[0] <= weeks.settings.trend_over.days:  # a wider range says nothing
+            told += f". At its present rise, full load trips it in {days[0]} to {days[1]} days"
     return told
 
 

@@ -11,7 +11,7 @@ import polars as pl
 from windray.config import DAY, WHOLE_TURBINE, Config, Rule
 from windray.detectors.finding import Finding
 from windray.detectors.interface import Day
-from windray.detectors.limits.settings import unit_of
+from windray.detectors.units import unit_of
 from windray.wording import duration, number
 
 HOUR = timedelta(hours=1)
@@ -70,6 +70,7 @@ def rule_findings(rule: Rule, day: Day, config: Config) -> Iterator[Finding]:
                 value=value,
                 normal=(usual.low + usual.high) / 2 if usual else None,
                 unit=unit,
+                against_limit=True,
                 since=since,
                 score=1 + math.log10(held / needed),
             )

@@ -6,7 +6,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from windray.config import DAY, Config, Duration
 from windray.detectors.interface import DetectorSettings
-from windray.features.limits import TEMPERATURE_NAME
+from windray.detectors.units import is_temperature
 from windray.features.trip_limits import TripSettings
 
 
@@ -48,15 +48,6 @@ class LimitSettings(DetectorSettings):
     nearby_rows: PositiveInt = 3  # a reading counts only if there is another within this many rows,
     nearby_share: float = 0.1  # and that one is at most this share lower
     fixed_jump: float = 0.5  # a repeated highest reading is an unplugged sensor's if the others are this share lower
-
-
-def is_temperature(signal: str, config: Config) -> bool:
-    return config.unit(signal) in ("°C", "°F", "K") or bool(TEMPERATURE_NAME.search(signal))
-
-
-def unit_of(signal: str, config: Config) -> str | None:
-    """Like cleaning, it takes a temperature without a unit to be in °C."""
-    return config.unit(signal) or ("°C" if is_temperature(signal, config) else None)
 
 
 def degree(signal: str, level: float, config: Config, settings: LimitSettings) -> float:

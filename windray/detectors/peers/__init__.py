@@ -1,6 +1,7 @@
 """Peers: how a part stands against its type at the same load and weather, and its phases against each other."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -112,4 +113,4 @@ class Peers(Detector):
             title = "Spread between the phases" if signals[1:] else self.config.label(signals[0])
             what = f"{one['unit']} above its type at the same load and weather, over its last loaded days"
             if len(rows):
-                yield daily_chart(title, what, rows, case.turbine)
+                yield replace(daily_chart(title, what, rows, case.turbine), title=f"{title}: against its type")
