@@ -11,6 +11,7 @@ from windray.alerts.listing import alert_table
 from windray.alerts.ranking import rank
 from windray.alerts.track_record import track_record
 from windray.config import load_types
+from windray.detectors.finding import DOUBTS
 from windray.report.ranking import Ranking
 from windray.workspace import results
 
@@ -53,8 +54,23 @@ def test_a_confirmed_alert_does_not_sink_and_a_snoozed_one_does(nights):
     assert ranked(nights, "alert_id", "money_at_risk", "trend") == [
         (fading, 56_000, "falling"),
         (other, 40_000, "rising"),
-        (snoozed, 72_000, "steady"),
+        (snoozed, 72_000, "unknown"),
     ]
+
+
+def test_an_alert_is_steady_only_after_a_whole_week_at_its_level(nights):
+    nights.chance[1:, 0, 0] = 0.8
+    nights.score(0, 7)
+    assert ranked(nights, "trend") == [("unknown",)]  # a week before, its chance was 1%
+    nights.score(8)
+    assert ranked(nights, "trend") == [("steady",)]
+
+
+def test_on_site_a_doubtful_sensor_is_checked_before_the_part(nights):
+    nights.chance[0, 0, 0], nights.reason = 0.5, f"Oil runs warm; {DOUBTS['step']}"
+    nights.score(0)
+    ((checks,),) = ranked(nights, "inspect")
+    assert checks.index("hand-held instrument") < checks.index("oil sample")
 
 
 def test_underperformance_is_priced_by_its_lost_energy(nights):

@@ -3,6 +3,7 @@
 import re
 
 from windray.config import Config
+from windray.detectors.finding import DOUBTS
 
 # The first pattern that a component's name matches counts. These are common first checks, not the maker's manual.
 DEFAULTS = {
@@ -29,9 +30,11 @@ DEFAULTS = {
     r"blade|rotor|hub": "Check the blades for cracks, erosion, lightning damage and ice, and the hub's bolts.",
 }
 OTHERWISE = "Compare the sensor with a hand-held instrument, then inspect the component by the maker's manual."
+IN_DOUBT = "First compare the readings with a hand-held instrument. If they are right: "
 
 
-def what_to_inspect(component: str, config: Config) -> str:
+def what_to_inspect(component: str, config: Config, reason: str = "") -> str:
     given = {name.casefold(): text for name, text in config.alerts.inspect.items()}
     defaults = (text for pattern, text in DEFAULTS.items() if re.search(pattern, component.casefold()))
-    return given.get(component.casefold()) or next(defaults, OTHERWISE)
+    checks = given.get(component.casefold()) or next(defaults, None)
+    return IN_DOUBT * any(doubt in reason for doubt in DOUBTS.values()) + checks if checks else OTHERWISE

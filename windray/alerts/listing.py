@@ -43,7 +43,7 @@ def range_summary(register: Register, first: date, last: date) -> str:
 def alert_history(register: Register, name: str) -> str:
     alert = register.alert(name)
     lines = [answer_line(alert), f"On {alert['last_day']}: {alert['reason']}"]
-    lines.append(f"On site: {what_to_inspect(alert['component'], register.config_of(alert['type']))}")
+    lines.append(f"On site: {what_to_inspect(alert['component'], register.config_of(alert['type']), alert['reason'])}")
     lines += [f"In the maintenance log: {alert['logged_order']}."] if alert["logged_order"] else []
     lines += [f"It repeats {alert['follows']}."] if alert["follows"] else []
     events = [

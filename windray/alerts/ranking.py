@@ -142,7 +142,7 @@ def _assessed(register: Register, alert: dict[str, Any], days: pl.DataFrame, dai
         "money_at_risk": money,
         "minor": not (confirmed or alert["urgent"]) and degrees is not None and degrees < config.alerts.minor_degrees,
         "trend": _trend(days),
-        "inspect": what_to_inspect(alert["component"], config),
+        "inspect": what_to_inspect(alert["component"], config, alert["reason"]),
     }
 
 
@@ -155,5 +155,6 @@ def _trend(days: pl.DataFrame) -> str:
     for name, earlier in (("probability", week), ("deviation", alike)):
         if now[name] is not None and len(known := earlier[name].drop_nulls()):
             change, margin = abs(now[name]) - abs(known[0]), STEADY_WITHIN * abs(known[0])
-            return "rising" if change > margin else "falling" if change < -margin else "steady"
+            level = "steady" if len(days) > WEEK else "unknown"  # a younger alert's days leave out the rise before it
+            return "rising" if change > margin else "falling" if change < -margin else level
     return "unknown"
