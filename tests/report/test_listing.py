@@ -58,7 +58,7 @@ def test_turbines_without_data_are_named_and_never_look_healthy(scores):
 def test_underperformance_has_no_probability_and_leaves_no_turbine_unscored(scores, status):
     own = scores("T1", chance=None, since=TODAY, status=status, alert_kind="loss").head(1)
     own = own.with_columns(component=pl.lit("performance"))
-    assert Ranking.of(pl.concat([scores("T1"), own]), []).headline == "1 new alert, 0 persisting. 1 turbine scored."
+    assert Ranking.of(pl.concat([scores("T1"), own]), []).headline == "1 new alert, 0 still open. 1 turbine scored."
 
 
 def test_an_alert_without_data_stays_listed_after_the_others(scores):
@@ -114,3 +114,10 @@ def test_a_part_that_is_unwatched_or_learning_leaves_its_turbine_scored(scores, 
     part = scores("T1", chance=None, status=status).head(1).with_columns(component=pl.lit("BLADE"))
     headline, named = top_of_the_list(pl.concat([scores("T1"), part])).splitlines()
     assert (headline, named[-5:]) == ("2025-06-14: No alerts. 1 turbine scored.", ": T1.")
+
+
+def test_a_turbine_with_two_causes_is_named_once_as_not_scored(scores):
+    silent = [scores(name, chance=None, status="no_data") for name in ("T1", "T2")]
+    stuck = scores("T1", chance=None, status="sensor_fault").head(1).with_columns(component=pl.lit("BLADE"))
+    lines = top_of_the_list(pl.concat([*silent, stuck])).splitlines()[1:]
+    assert lines == ["Not scored (sensor fault): T1.", "Not scored (no data): T2."]

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.report.conftest import TODAY, scores_of
+from tests.report.conftest import TODAY, document, scores_of
 from tests.web.conftest import SAME_SITE, client_of, table
 from windray import Fleet
 from windray.alerts.register import Register
@@ -210,6 +210,13 @@ def test_a_night_adds_to_a_copy_of_the_scores_that_has_no_icing(week):
     score_copy.update(Reader(week.types))
     drawn = client_of(week).get("/turbine/losses.json?turbine=T1&from=2025-06-14&to=2025-06-15").json
     assert drawn["causes"][-1] == {"name": "icing", "label": "Icing", "mwh": [None, 4]}
+
+
+@pytest.mark.parametrize("rated", [None, 2000])
+def test_losses_without_energy_ask_for_the_rated_power_only_if_it_is_missing(week, rated):
+    week.configure(signals=document(week.folder)["signals"] | {"rated_power": rated})
+    page = client_of(week).get("/losses").text
+    assert ("No energy is known" in page, "signals.rated_power" in page) == (True, not rated)
 
 
 def test_with_a_price_losses_are_given_in_money(week):

@@ -9,6 +9,7 @@ import polars as pl
 from windray.alerts.ranking import rank
 from windray.alerts.register import Register
 from windray.alerts.shared import Entry
+from windray.alerts.states import DISMISSED
 from windray.config.stops import OF_THE_TURBINE
 from windray.features.outages import reads_outages
 from windray.production.period import Period
@@ -60,6 +61,8 @@ class Briefing:
         awake = ranked.filter(pl.col("snoozed_until").is_null())
         # The night's scores do not know of the answers given since.
         in_alert = pl.col("alert") & pl.struct(PLACE).is_in(awake.select(PLACE).to_struct().implode())
+        dismissed = pl.col("alert_id").is_in(register.alerts.filter(state=DISMISSED)["alert_id"].implode())
+        listed = scores.with_columns(pl.col("chronic") | dismissed)
         reader.remarks.update(register.problems)
         return cls(
             ranking=ranking,
@@ -69,7 +72,7 @@ class Briefing:
             snoozed=with_chances(ranked.drop_nulls("snoozed_until"), past, days),
             runners_up=with_chances(ranking.runners_up.head(RUNNERS_UP), past, days),
             work=work.join(told, told.columns, "anti", maintain_order="left"),
-            chronic=watch_list(reader, scores).with_columns(alert=in_alert),
+            chronic=watch_list(reader, listed).with_columns(alert=in_alert),
             long_stops=priced(reader, stops, "lost_mwh").sort("start", *TURBINE),
             losses=losses(reader, period, wanted),
             period=period,

@@ -5,7 +5,9 @@ from typing import Any
 
 import polars as pl
 
+from windray.alerts.coverage import IS_NOT_WATCHED
 from windray.alerts.shared import Entry
+from windray.detectors.combine import STATUS_ORDER
 from windray.production.table import long_stop
 from windray.report.ranking import Ranking
 from windray.tables import TURBINE
@@ -31,8 +33,9 @@ def top_of_the_list(ranking: Ranking, production: pl.DataFrame | None = None) ->
     lines += [f"{turbine_name(stop)}: {long_stop(stop)}." for stop in stops[:ALERTS_PRINTED]]
     if len(stops) > ALERTS_PRINTED:
         lines.append(f"... and {len(stops) - ALERTS_PRINTED:,} more long stops, which `windray report` lists.")
-    for (status,), rows in ranking.unscored.group_by("status", maintain_order=True):
-        names = sorted({name for names in rows["names"] for name in names})
+    unscored = ranking.unscored.explode("names").sort(pl.col("status").cast(pl.Enum(STATUS_ORDER)), "names")
+    once = unscored.filter(IS_NOT_WATCHED | pl.struct("names", IS_NOT_WATCHED).is_first_distinct())
+    for status, names in once.group_by("status", maintain_order=True).agg(pl.col("names").unique().sort()).rows():
         what = NOT_WATCHED.get(status, f"Not scored ({status.replace('_', ' ')})")
         lines.append(f"{what}: {some_of(names)}.")
     return "\n".join(map(printable, lines))

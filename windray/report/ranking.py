@@ -93,11 +93,18 @@ class Ranking:
     @property
     def headline(self) -> str:
         new, persisting = self.count("new"), self.count("persisting")
-        alerts = f"{counted(new, 'new alert')}, {persisting:,} persisting" if new + persisting else "No alerts"
+        alerts = f"{counted(new, 'new alert')}, {persisting:,} still open" if new + persisting else "No alerts"
         if not (unscored := self.turbines_unscored):
             some = f"{self.turbines_scored:,} of " * (self.turbines_scored < self.turbines)
             return f"{alerts}. {some}{counted(self.turbines, 'turbine')} scored."
         return f"{alerts}. {unscored:,} of {counted(self.turbines, 'turbine')} could not be scored, or only in part."
+
+
+def as_answered(scores: pl.DataFrame, ranked: pl.DataFrame) -> pl.DataFrame:
+    """The scores with the answers given since. `ranked` has the alerts that are still open."""
+    name, awake = pl.col("alert_id"), ranked.filter(pl.col("snoozed_until").is_null())
+    is_open, is_awake = (name.is_in(rows["alert_id"].implode()).fill_null(False) for rows in (ranked, awake))
+    return scores.with_columns(alert=is_awake, alert_id=pl.when(is_open).then(name))
 
 
 def turbine_names(frame: pl.DataFrame) -> pl.Series:

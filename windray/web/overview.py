@@ -44,6 +44,7 @@ def losses() -> str | Response:
         title="Losses",
         days=days,
         losses=rows,
+        unrated=any(one.has_scada and not one.signals.rated_power for one in g.views.reader.types.values()),
         paged=Paged.of(rows),
         spans=SPANS,
         choices=offered,

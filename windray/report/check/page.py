@@ -87,7 +87,7 @@ class DataCheck:
             else "No turbine has produced for long enough to check its readings."
         )
         warnings = len(self.warnings) + len(self.codes.warnings if self.codes else ())
-        found = f"{counted(warnings, 'warning')} to look into." if warnings else "No warnings."
+        found = f"{counted(warnings, 'warning')} to look into." if warnings else "The check found no likely mistakes."
         lines = [self.turbine_coverage(), cleaning]
         if dropped:
             lines.append(f"{counted(dropped, 'row')} of the exports {'was' if dropped == 1 else 'were'} dropped.")
