@@ -1,5 +1,6 @@
 """What each answer, and each work order, does to an alert."""
 
+from types import SimpleNamespace
 from unittest import mock
 
 import polars as pl
@@ -7,13 +8,16 @@ import pytest
 from click.testing import CliRunner
 
 from tests.alerts.nights import day
-from windray import Fleet
+from windray import Finding, Fleet
 from windray.alerts.answering import ChangedError, choices
 from windray.alerts.lifecycle import published_alerts
 from windray.alerts.listing import range_summary
+from windray.alerts.ranking import rank
 from windray.alerts.register import Register, UnknownAlertError
 from windray.cli.alerts import alerts as command
 from windray.errors import InputError, WindrayError
+from windray.pipelines import commands
+from windray.pipelines.run import Run
 from windray.pipelines.scoring.farm_day import ALERTS
 from windray.report.briefing import Briefing
 from windray.report.reader import Reader
@@ -69,6 +73,29 @@ def test_the_watch_list_drops_its_badge_as_soon_as_the_alert_is_closed(nights, n
     assert in_alert() == [True]
     nights.answer(name, "dismiss")
     assert in_alert() == [False]
+
+
+def test_a_dismissed_part_is_on_the_watch_list_at_once(nights, name):
+    nights.answer(name, "dismiss")
+    listed = Briefing.read(Reader({"default": nights.config}), nights.register, nights.scores(1)).chronic
+    assert listed.select("turbine", "component", "difference").rows() == [("T01", "GEARBOX", 5)]
+
+
+@pytest.mark.parametrize(("action", "told"), [("confirm", "1 still open"), ("dismiss", "No al"), ("snooze", "No al")])
+def test_the_summary_of_a_day_that_is_scored_again_follows_the_answers_given_since(nights, name, action, told):
+    nights.answer(name, action)
+    nights.score(1)
+    tables = SimpleNamespace(scores=nights.scores(1), production=None)
+    assert told in str(commands._scored(Run("score", nights.config), tables, rank(nights.register)))
+
+
+def test_an_alert_that_waits_for_load_after_the_work_says_so(nights, name):
+    waits = Finding(turbine="T01", component="GEARBOX", judged=False)
+    nights.record(0, "GEARBOX", 3, "repair")
+    nights.chance[2:], nights.findings = 0.01, {("North", number): [waits] for number in range(2, 9)}
+    nights.score(2, 8)
+    told = [gearbox(nights, number)["reason"].startswith("Work on it ended on 4 Mar 2024") for number in (2, 3, 8)]
+    assert (told, nights.facts("state")) == ([False, True, True], [("open",)])
 
 
 def test_a_dismissed_part_is_on_the_watch_list_until_it_is_normal_and_alerts_when_it_rises(nights, name):

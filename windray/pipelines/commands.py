@@ -17,7 +17,7 @@ from windray.pipelines.progress import say
 from windray.pipelines.run import Run
 from windray.pipelines.score import DayTables, score, score_so_far
 from windray.report.listing import top_of_the_list
-from windray.report.ranking import Ranking
+from windray.report.ranking import Ranking, as_answered
 from windray.wording import counted
 
 DEMO_TURBINES, DEMO_LARGER, DEMO_DAYS, DEMO_SCORED_DAYS = 10, 4, 180, 21
@@ -58,7 +58,7 @@ def score_day_so_far(run: Run, as_of: datetime) -> ScoreResult:
 
 
 def _scored(run: Run, tables: DayTables, ranked: pl.DataFrame, *more: str) -> ScoreResult:
-    ranking = Ranking.of(tables.scores, ranked["alert_id"], ranked.filter("urgent")["alert_id"])
+    ranking = Ranking.of(as_answered(tables.scores, ranked), ranked["alert_id"], ranked.filter("urgent")["alert_id"])
     text = "\n".join([top_of_the_list(ranking, tables.production), *more])
     return ScoreResult.of(run, text, day=ranking.day, scores=tables.scores)
 
