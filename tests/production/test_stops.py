@@ -371,9 +371,14 @@ def test_a_reclassification_follows_its_stop_through_a_rescoring(moved, followed
     alarms = [("T0", at(f"03-01 {start}"), at(f"03-01 {end}"), "1", None) for start, end in moved]
     entry = {"start": at("03-01 10:00"), "end": at("03-01 11:00"), "category": SERVICE}
     stops = of_log(alarms, *DAY_ONE, entries=[entry]).stops()
-    assert stops.select("category", "component").rows() == [
-        (SERVICE, None) if one else (FORCED, "PITCH") for one in followed
-    ]
+    assert stops["category"].to_list() == [SERVICE if one else FORCED for one in followed]
+
+
+@pytest.mark.parametrize(("category", "component"), [(FORCED, "PITCH"), (SERVICE, "PITCH"), (GRID, None)])
+def test_a_reclassified_stop_keeps_its_component_unless_its_cause_lay_outside(category, component):
+    entry = {"start": at("03-01 10:00"), "end": at("03-01 11:00"), "category": category}
+    stops = of_log([("T0", entry["start"], entry["end"], "1", None)], *DAY_ONE, entries=[entry]).stops()
+    assert stops.select("category", "component").rows() == [(category, component)]
 
 
 def test_a_stop_of_46_hours_from_one_at_night_is_long_and_keeps_its_key_once_it_has_ended():

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
-from windray.config.stops import OF_THE_TURBINE
+from windray.config.stops import OF_THE_TURBINE, SERVICE
 from windray.tables import TIME, TURBINE
 from windray.workspace.layout import Document, Workspace
 from windray.workspace.storage import REQUESTS_AT_ONCE
@@ -71,6 +71,6 @@ def reclassified(stops: pl.DataFrame, entries: pl.DataFrame, moved_by: timedelta
     category = pl.coalesce("said_category", "category")
     return found.with_columns(
         category=category,
-        component=pl.coalesce("said_component", pl.when(category.is_in(OF_THE_TURBINE)).then("component")),
+        component=pl.coalesce("said_component", pl.when(category.is_in([*OF_THE_TURBINE, SERVICE])).then("component")),
         basis=pl.when(pl.col("by").is_null()).then("basis").otherwise(pl.lit("engineer")),
     ).drop("said_category", "said_component")
