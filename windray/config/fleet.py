@@ -66,8 +66,8 @@ class Signals(Section):
 
     @property
     def for_training(self) -> Self:
-        """Without the trip limits, which can change without a new model version."""
-        return self.model_copy(update={"trip_limits": {}})
+        """Without what needs no new model version: the trip limits, and a vane that the models read in any case."""
+        return self.model_copy(update={"trip_limits": {}, "vane": None if self.vane in self.other else self.vane})
 
     @property
     def operating(self) -> tuple[str, ...]:

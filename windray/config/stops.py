@@ -23,7 +23,7 @@ STOP_CATEGORIES = (
     "force majeure",
     UNCLASSIFIED := "unclassified",
 )
-OF_THE_TURBINE = (CORRECTIVE, FORCED, UNCLASSIFIED)  # only these stops have a component
+OF_THE_TURBINE = (CORRECTIVE, FORCED, UNCLASSIFIED)  # the rules give only these stops a component
 CATEGORIES = (FULL, PARTIAL, *STOP_CATEGORIES, UNKNOWN)
 
 

@@ -59,6 +59,7 @@ def test_limits_and_rules_hold_from_the_next_night_with_a_version_that_never_fit
     config = small_fleet(tmp_path, models=[], detectors={"limits": False})
     windray.Fleet(config).train(UNTIL)
     signals = yaml.safe_load(config.read_text())["signals"] | {"trip_limits": {"Gear_Oil_Temp_Avg": 40}}
+    signals["vane"] = signals["other"][-1]  # the models read it already, so it needs no training either
     for day, name in ((UNTIL, "Warm"), (UNTIL + DAY, "Edited")):
         rule = {"name": name, "when": f"Gear_Oil_Temp_Avg > {len(name)}", "for": "1h"}
         fleet = windray.Fleet(amend(config, detectors={}, signals=signals, rules=[rule]))
