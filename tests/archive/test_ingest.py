@@ -298,7 +298,7 @@ def test_a_rolling_export_loses_no_rows(cli, config, later):
 def test_a_stamp_in_the_future_is_dropped_and_wins_nothing(cli, config):
     export(config, "old", [0, 15000], oil=50)
     export(config, "corrected", [0, 1], oil=60)
-    assert "1 rows dropped (stamped in the future)" in cli("ingest", "-c", config)
+    assert "1 row dropped (stamped in the future)" in cli("ingest", "-c", config)
     assert oil(config) == {0: 60, 1: 60}
 
 

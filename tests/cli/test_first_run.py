@@ -101,6 +101,13 @@ def test_a_training_on_all_days_offers_a_fair_try_and_score_does_not_repeat_it(c
     assert days(unscored) == (LAST - 27 * DAY, LAST)
 
 
+def test_a_version_that_is_not_live_is_named_for_promotion(config):
+    (live,) = config.parent.glob("workspace/models/*/manifest.json")
+    newer = shutil.copytree(live.parent, live.parent.with_name("newer")) / live.name
+    newer.write_text(json.dumps(json.loads(live.read_text()) | {"version": "newer", "created": "2999-01-01T00:00Z"}))
+    assert "`windray models --promote newer`" in first_run.next_step(load_types(config), "train", "", True)
+
+
 def test_a_column_that_all_exports_lost_is_said_once_and_recorded_for_each(cli, config):
     for path in config.parent.glob("exports/scada/*"):
         pl.read_parquet(path).rename({"Timestamp": "When"}).write_parquet(path)

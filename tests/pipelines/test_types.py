@@ -153,6 +153,15 @@ def test_the_assets_sheet_deals_turbines_out_and_one_that_does_not_fit_is_named(
         assert told not in cli("ingest", "-c", amend(mixed, retired=["F01/T04"]))
 
 
+@pytest.mark.parametrize("command", ["ingest", "check"])
+def test_a_single_named_type_warns_once_of_a_turbine_that_only_the_logbook_knows(cli, mixed, command):
+    (mixed.parent / "log.csv").write_text("Site,Unit,Opened,Part\nF01,T99,2025-01-02,GEARBOX\n")
+    log = {"path": "log.csv", "farm": "Site", "turbine": "Unit", "start": "Opened", "component": "Part"}
+    sources = yaml.safe_load(mixed.read_text())["sources"] | {"maintenance": log}
+    cli(command, "-c", amend(mixed, types={"A": None}, assets=None, sources=sources))
+    assert sum("records of F01/T99" in warning for warning in last_record(mixed)["warnings"]) == 1
+
+
 def test_a_turbine_cannot_be_of_two_types(cli, mixed):
     assert "would be both A and B" in cli("ingest", "-c", amend(mixed, assets=None), status=3)
 

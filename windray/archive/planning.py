@@ -20,6 +20,7 @@ from windray.errors import InputError
 from windray.exports.export import MARKED_MISSING
 from windray.failures import Failure
 from windray.tables import Table
+from windray.wording import counted
 from windray.workspace.layout import Workspace
 from windray.workspace.lock import confirm_lock
 
@@ -241,11 +242,11 @@ class Planner:
         self.notices.count(f"{entry.table} rows read", entry.rows)
         if staged.clearings:
             self.notices.count("alarm clearings that follow no raising in their own export", staged.clearings)
-        for what, counts in (("rows dropped", entry.dropped), ("cells blanked", entry.blanked)):
+        for noun, what, counts in (("row", "dropped", entry.dropped), ("cell", "blanked", entry.blanked)):
             for reason, number in counts.items():
-                self.notices.count(f"{what}: {reason}", number)
+                self.notices.count(f"{noun}s {what}: {reason}", number)
                 if reason != MARKED_MISSING:
-                    self.notices.warn(f"{entry.name}: {number:,} {what} ({reason}).")
+                    self.notices.warn(f"{entry.name}: {counted(number, noun)} {what} ({reason}).")
         for note in entry.notes:
             self.notices.warn(note)
         if NO_FARM in entry.dropped:

@@ -6,6 +6,7 @@ from statistics import median_low
 from pydantic import Field
 
 from windray.archive.ledger import Ledger, TurbineCoverage
+from windray.archive.names import name_warnings
 from windray.config import DEFAULT_TYPE, Config
 from windray.errors import InputError, did_you_mean
 from windray.exports import read_sheet
@@ -37,7 +38,10 @@ def of_this_type(run: Run, ledger: Ledger) -> Ledger:
             f"{some_of(list(map(str, shared)))} would be both {run.type_of[shared[0]]} and {name}. If one export mixes "
             "types, add `assets`; if two farms use one name, give their sources `farm` or `farm_from_path`."
         )
-    run.strangers.update(ledger.strangers() if name != DEFAULT_TYPE else ())
+    run.strangers.update(ledger.strangers() if len(run.types) > 1 else ())
+    if len(run.types) == 1 and name != DEFAULT_TYPE and run.record.counts.get("exports read"):
+        for warning in name_warnings(ledger, before=set(), is_whole_fleet=True):  # as `check` words them
+            run.warn(warning)
     is_last = set(run.type_of.values()) == set(run.types)
     if is_last and run.record.counts.get("exports read") and (strangers := sorted(run.strangers - set(run.type_of))):
         run.warn(

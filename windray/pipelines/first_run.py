@@ -1,14 +1,16 @@
 """A fleet's first runs, which are mostly on old data: the days that a bare `score` takes, and what to type next."""
 
-from collections.abc import Iterable, Mapping
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from statistics import median_high
 
 from windray.archive.ledger import Ledger
-from windray.config import DAY, Config
+from windray.config import DAY, DEFAULT_TYPE, Config
 from windray.pipelines.ingest import ingest
 from windray.pipelines.run import Run
+from windray.wording import listed
 from windray.workspace import results, versions
 from windray.workspace.layout import DamagedError, Document, Workspace
 
@@ -82,6 +84,8 @@ def next_step(types: Mapping[str, Config], command: str, options: str, is_watche
     text = f"`windray {NEXT[command]}{options}`."
     if command in ("tune", "score", "report"):
         return f"Next: {text}"
+    if command == "train" and (promotions := list(_promotions(types, options))):
+        return f"Next: the new version is not live. To score with it, run {listed(promotions)}."
     ledgers, live = _ledgers(types), versions.live_manifest(workspace)
     if not (begins := [one.first.date() for ledger in ledgers for one in ledger.coverages()]):
         return None
@@ -98,6 +102,15 @@ def next_step(types: Mapping[str, Config], command: str, options: str, is_watche
         elif command == "train" and live and (scored > date.min or live.until <= end - DAYS_SHOWN):
             text = f"`windray score --from {live.until} --to {end}{options}`."
     return f"Next: {text}"
+
+
+def _promotions(types: Mapping[str, Config], options: str) -> Iterator[str]:
+    """A command for each type whose newest version is not live."""
+    for name, config in types.items():
+        live = versions.live_manifest(workspace := Workspace.of(config))
+        if live and (newest := versions.manifests(workspace)[-1].version) != live.version:
+            of_type = f" --type {shlex.quote(name)}" * (name != DEFAULT_TYPE)
+            yield f"`windray models --promote {newest}{of_type}{options}`"
 
 
 def _ledgers(types: Mapping[str, Config]) -> list[Ledger]:
