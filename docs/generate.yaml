@@ -196,7 +196,7 @@ tables:
       reason: a sentence for a technician
       as_of: the end of the data that the run could see
       signal: the first signal that the reason names
-      deviation: how far that signal stood from normal
+      deviation: how far that signal stood from normal or, if only a limit or a record flags it, from that
       unit: the unit of the deviation
       z_score: the deviation, in standard deviations. Null for a chronic part and a faulty sensor
       notable: whether a detector has found something new, with or without an alert

@@ -153,7 +153,7 @@ def test_a_part_that_another_detector_gives_a_probability_is_not_learning():
     assert (gearbox["status"], gearbox["reason"]) == ("ok", "It is new.")
 
 
-def test_the_deviation_is_the_distance_from_normal_and_never_that_from_a_limit():
+def test_the_deviation_is_the_distance_from_normal_or_else_that_from_a_limit():
     def facts(*findings):
         row = rows(*(("any", one) for one in findings))["GEARBOX"]
         return row["signal"], row["deviation"], row["z_score"]
@@ -162,4 +162,4 @@ def test_the_deviation_is_the_distance_from_normal_and_never_that_from_a_limit()
     warm = finding(reason="Runs 12.6 above normal", signal="Phase3", value=72.6, normal=60, z_score=9)
     assert facts(finding(signal="Phase3", **limit), warm) == ("Phase3", 12.6, 9)
     assert facts(finding(signal="Phase1", other_signals=("Phase2", "Phase3"), **limit), warm) == ("Phase3", 12.6, 9)
-    assert facts(finding(signal="Oil", **limit), warm) == ("Oil", None, None)
+    assert facts(finding(signal="Oil", **limit), warm) == ("Oil", 1, None)

@@ -231,13 +231,12 @@ def _excess(finding: Finding) -> float:
 
 
 def _facts(findings: Sequence[Finding]) -> Row:
-    """The columns on the first signal that the reason names. Its distance from a limit is no deviation."""
+    """The columns on the first signal that the reason names. Its distance from normal wins over that from a limit."""
     if not (named := [one for one in findings if one.reason and one.signal]):
         return dict.fromkeys(("signal", "deviation", "unit", "z_score"))
     signals = named[0].signal, *named[0].other_signals
     first = next((one for one in named if one.signal in signals and not one.against_limit), named[0])
-    value, normal = first.value, None if first.against_limit else first.normal
-    deviation = None if value is None or normal is None else round(value - normal, 6)
+    deviation = None if first.value is None or first.normal is None else round(first.value - first.normal, 6)
     return {"signal": first.signal, "deviation": deviation, "unit": first.unit, "z_score": first.z_score}
 
 

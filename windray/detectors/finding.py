@@ -46,7 +46,7 @@ class Finding:
     value: Number = None  # what the signal read,
     normal: Number = None  # and what it should have read. The scores' `deviation` is the difference
     unit: str | None = None  # the unit of both
-    against_limit: bool = False  # True if `normal` is a limit or a record. The difference is then no `deviation`
+    against_limit: bool = False  # True if `normal` is a limit or a record. Other findings then give the `deviation`
     # The day on which it began.
     since: Annotated[date | None, BeforeValidator(lambda day: day.date() if isinstance(day, datetime) else day)] = None
     z_score: Number = None  # the deviation, in standard deviations
