@@ -183,3 +183,13 @@ def test_an_alarm_that_stops_no_turbine_is_no_outage_however_long_it_stands(mess
     alarms = log(("p1", 0, 900)).with_columns(message=pl.lit(message), category=pl.lit(category, pl.String))
     config = configured(stops=stops)
     assert farm_stoppages(standing_alarms(alarms, config, START + DAY), config)["kind"].to_list() == found
+
+
+def test_a_warning_that_chatters_is_no_outage():
+    alarms = log(*(("p1", minute, minute + 1) for minute in range(0, 900, 5))).with_columns(category=pl.lit("Warning"))
+    assert farm_stoppages(standing_alarms(alarms, CONFIG, START + DAY), CONFIG)["kind"].to_list() == ["trip"]
+
+
+def test_a_storm_of_an_external_category_takes_in_the_alarms_that_follow_it():
+    alarms = log(("g1", 0, 900), ("p1", 1, 900)).with_columns(message=pl.Series(["Storm shutdown", "Brake applied"]))
+    assert farm_stoppages(standing_alarms(alarms, CONFIG, START + DAY), CONFIG)["kind"].to_list() == ["external"]

@@ -82,5 +82,5 @@ def test_a_lost_production_state_is_warmed_up_again(cli, config):
     (state,) = (config.parent / f"workspace/state/day={DAYS[0]}").glob("*-North.parquet")
     state.unlink()
     shutil.rmtree(config.parent / "workspace/production")
-    assert f"turbines, 2025-01-01 to {DAYS[1]}" in score(cli, config, 1)
+    assert "after a warm-up from 2025-01-01" in score(cli, config, 1)
     assert production(config)["produced_mwh"][1] == pytest.approx(exported_mwh(config, "T01", 1, 1), rel=0.02)

@@ -202,9 +202,9 @@ def test_damaged_state_is_rebuilt_by_a_warm_up(cli, config, tmp_path):
 def test_a_turbine_that_joins_with_a_past_is_warmed_up_though_another_retires_that_night(cli, config):
     scada = config.parent / "exports/scada"
     pl.read_parquet(scada / "F01_T01.parquet").with_columns(Unit=pl.lit("new")).write_parquet(scada / "new.parquet")
-    assert f"2025-01-01 to {DAYS[1]}" in score(cli, amend(config, retired=["South/T01"]), 1)
+    assert "after a warm-up from 2025-01-01" in score(cli, amend(config, retired=["South/T01"]), 1)
     assert scores(config).filter(turbine="new", component="GEARBOX")["reason"].item() == "Nothing unusual."
-    assert f"{DAYS[2]} to {DAYS[2]}" in score(cli, config, 2)
+    assert f"{DAYS[2]} to {DAYS[2]}..." in score(cli, config, 2)
 
 
 def test_a_night_that_is_killed_before_its_checks_is_not_announced(cli, config):

@@ -39,8 +39,8 @@ def tune(cli, config, monkeypatch):
     return lambda trials, status=0: cli("tune", "-c", config, "--finalists", 0, "--trials", trials, status=status)
 
 
-def trained_with(config, **options):
-    version = Fleet(config).train(UNTIL, promote=True, **options).version
+def trained_with(config, until=None, **options):
+    version = Fleet(config).train(until, promote=True, **options).version
     manifest = json.loads((config.parent / f"workspace/models/{version}/manifest.json").read_text())
     return {name: manifest["models"]["nbm"]["settings"][name] for name in BEST}
 
@@ -70,6 +70,18 @@ def test_swept_settings_that_the_model_now_refuses_cost_a_training_only_a_warnin
     best.write_text(best.read_text().replace("hidden", "gone"))
     assert trained_with(config)["learning_rate"] != BEST["learning_rate"]
     assert 'unknown key "gone"' in last_record(config)["warnings"][0]
+
+
+def test_a_training_on_earlier_days_than_the_sweep_saw_does_not_use_it(config, tune):
+    tune(1)
+    assert trained_with(config, UNTIL)["learning_rate"] != BEST["learning_rate"]
+
+
+def test_a_damaged_sweep_costs_a_training_only_a_warning(config, tune):
+    tune(1)
+    (config.parent / "workspace/sweeps/nbm/best.json").write_text("{")
+    assert trained_with(config)["learning_rate"] != BEST["learning_rate"]
+    assert "Tune it again" in last_record(config)["warnings"][0]
 
 
 def deliver(config, days):

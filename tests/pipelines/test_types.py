@@ -76,7 +76,7 @@ def test_one_types_failure_costs_only_itself_shows_in_its_rows_and_is_made_up_fo
     assert (latest["day"], latest["turbines"], latest["turbines_with_data"]) == (str(NEXT), 4, 2)
 
     weights.write_bytes(kept)
-    assert f"{NEXT} to {NEXT}" in cli("score", "-c", config, "--date", NEXT, "--type", "W3300")
+    assert f"{NEXT} to {NEXT}..." in cli("score", "-c", config, "--date", NEXT, "--type", "W3300")
     assert scores(config).filter(date=NEXT, component="turbine")["probability"].is_not_null().all()
 
 
@@ -114,7 +114,7 @@ def test_a_workspace_of_format_1_gains_a_second_type_and_keeps_its_alerts_and_hi
     amend(config, types={"W3300": larger, "V90": None})
 
     cli("train", "-c", config, "--type", "W3300", "--until", day)
-    assert f"{day} to {day}" in cli("score", "-c", config, "--date", day), "V90 needs no warm-up"
+    assert f"{day} to {day}..." in cli("score", "-c", config, "--date", day), "V90 needs no warm-up"
     after = table(config, "scores")
     kept = before.drop("alert_id")  # a turbine's own row now shows a component's
     assert after.filter(pl.col("date") < day, type="V90").select(kept.columns).equals(kept)

@@ -22,7 +22,7 @@ def test_the_next_night_goes_on_from_a_stored_workspace(cli, no_ray, tmp_path, n
     assert "live" in cli("models", "-c", config)
     cli("report", "-c", config)
 
-    assert f"{day} to {day}" in cli("score", "-c", config, "--date", day), "the stored state needs no warm-up"
+    assert f"{day} to {day}..." in cli("score", "-c", config, "--date", day), "the stored state needs no warm-up"
     assert last_record(config)["counts"]["days scored"] == 1
     assert_frame_equal(table(config, "archive/scada").filter(pl.col("time").dt.date() < day), archived)
     assert table(config, "evidence")["model"].n_unique() == 6

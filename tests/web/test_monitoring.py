@@ -149,6 +149,12 @@ def test_a_run_of_one_of_two_types_does_not_replace_the_record_of_the_whole_nigh
     )
 
 
+def test_a_run_of_one_type_does_not_hide_that_another_failed_on_the_same_day(cli, two_types):
+    for name in "AB":
+        cli("score", "-c", two_types.path, "--date", TODAY, "--type", name, status=2)
+    assert two_types.workspace.read_document("last-night.json", RunRecord).only_type == "A"
+
+
 def test_a_text_file_that_cannot_be_written_hides_no_error(cli, fleet, tmp_path):
     said = cli("score", "-c", fleet.path, "--metrics-file", tmp_path / "missing/windray.prom", status=2)
     assert re.search("Cannot write the metrics.*There is no model", said, re.S)

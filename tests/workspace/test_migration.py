@@ -199,7 +199,7 @@ def test_quiet_days_outlive_the_conversion_and_a_damaged_state_but_a_dismissals_
     if not is_whole:
         next(folder.glob("*-history.parquet")).write_bytes(b"torn")
     said = cli("score", "-c", config, "--date", NEXT)
-    assert (f"{NEXT} to {NEXT}" in said) == is_whole, "only a damaged state needs a warm-up"
+    assert (f"{NEXT} to {NEXT}..." in said) == is_whole, "only a damaged state needs a warm-up"
     workspace = workspace_of(config)
     state = results.read_state(workspace, LAST, results.run_of(workspace, LAST), "F01")["alerts"]
     assert state.select("component", "since", "quiet_days", "kind", "detectors").rows() == [

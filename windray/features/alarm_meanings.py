@@ -67,7 +67,7 @@ class Meanings:
         return self.of(code or None, (alarm or "").removeprefix(code or "").strip() or None, system or None)
 
     def role(self, code: str | None, message: str | None, system: str | None) -> str | None:
-        """What an alarm is to the outages: STANDBY for any routine one, SERVICE, WARNING, GRID, or None for a fault.
+        """What an alarm is to the outages: STANDBY for any routine one, SERVICE, WARNING, GRID, or else None.
 
         Words make an alarm routine only if `routine_codes` is empty, and a visit only if `service_codes` is.
         """
@@ -76,6 +76,8 @@ class Meanings:
             return STANDBY
         if is_among(code, rules.service_codes):
             return SERVICE
+        if is_among(system, rules.external_categories) and category != NO_CAUSE:
+            return GRID if category == GRID else None  # it begins an external stoppage, which later alarms join
         if category in (*ROUTINE, NO_CAUSE) and (basis == "code" or category == NO_CAUSE or not rules.routine_codes):
             return STANDBY
         if self.only_warns(code, message, system):

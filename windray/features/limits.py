@@ -88,17 +88,19 @@ class CleaningLimits(BaseModel, frozen=True):
     def power_at(self, wind: np.ndarray) -> np.ndarray:
         return np.interp(wind, self.curve_wind, self.curve_power)
 
-    def possible(
-        self, name: str, config: Config, wind: np.ndarray | float = np.inf
-    ) -> tuple[float, np.ndarray | float]:
+    def possible(self, name: str, config: Config, wind: np.ndarray | None = None) -> tuple[float, np.ndarray | float]:
         """The range that a working sensor can read, at this wind. It is wide, so that no fault is cleaned away."""
         normal = self.signals.get(name)
         if name in config.signals.ranges:
             return config.signals.ranges[name]
         if name == config.signals.power:
             rated = self.rated_power * (1 if self.knows_rating(config) else self.feeds.calm_rating)
-            most = rated if config.signals.rated_power else np.maximum(rated, self.top_power_at(wind, config))
-            return -0.2 * rated, 1.5 * most
+            most = 1.5 * rated
+            if not config.signals.rated_power:  # a cap may have hidden it, but only a true wind reading can tell
+                _, gale = self.possible(config.signals.wind_speed, config)
+                blowing = gale if wind is None else np.where(wind <= gale, wind, 0)
+                most = np.maximum(most, self.feeds.above_curve * self.top_power_at(blowing, config))
+            return -0.2 * rated, most
         if name == config.signals.wind_speed:
             return 0.0, 5 * self.curve_wind[-1]
         if normal is None or not normal.span:

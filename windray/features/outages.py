@@ -88,13 +88,14 @@ def joined(log: pl.DataFrame, rules: Outages, *facts: pl.Expr, **named: pl.Expr)
 def farm_stoppages(standing: pl.DataFrame, config: Config) -> pl.DataFrame:
     """Rows of STOPPAGES, by turbine and start. Their `kind` is service, external, trip, farm-wide or outage."""
     rules = rules_of(config)
-    long_from = pl.col("start").first() + rules.min_duration
+    stops = pl.col("role").ne_missing(WARNING)
+    long_from = pl.col("start").filter(stops).first() + rules.min_duration
     found = joined(
         standing.filter(~pl.col("service")),
         rules,
         pl.first("code", "message", "category"),
         alarms=pl.len(),
-        long_at=pl.max_horizontal("start", long_from).filter(pl.col("end") >= long_from).min(),
+        long_at=pl.max_horizontal("start", long_from).filter(stops, pl.col("end") >= long_from).min(),
     )
     found = found.with_columns(
         component=components_of(found, config),

@@ -33,8 +33,12 @@ class RunRecord(Document):
     def store(self, workspace: Workspace) -> None:
         """Store the record. A night's also becomes the last night's, unless it rescored older days or a part."""
         workspace.write_document(f"runs/{self.run_id}/run.json", self)
-        if self.last_day and self.ended and self._reach >= (last_night(workspace) or self)._reach:
+        if self.last_day and self.ended and self._replaces(last_night(workspace) or self):
             workspace.write_document(LAST_NIGHT, self)
+
+    def _replaces(self, last: "RunRecord") -> bool:
+        hides_another_type = self._reach == last._reach and self.only_type != last.only_type and last.status
+        return self._reach >= last._reach and not hides_another_type
 
     @property
     def _reach(self) -> tuple[date, bool]:

@@ -47,7 +47,7 @@ def train(
     run: Run, until: date | None = None, names: Sequence[str] | None = None, promote: bool = False, tuned: bool = False
 ) -> bool:
     """Train and publish a version, and promote it if it deserves that. Returns whether it is now live."""
-    settings = with_swept_settings(run, model_settings(run.config, names), overrule=tuned)
+    settings = with_swept_settings(run, model_settings(run.config, names), until, overrule=tuned)
     with run.locked():
         ledger = ingest(run)
     live = versions.live_manifest(run.workspace)

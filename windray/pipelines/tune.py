@@ -76,7 +76,8 @@ def sweep(run: Run, name: str, until: date | None, budget: Budget) -> tuple[Swee
     table = trial_table(found)
     run.workspace.write(f"{found.folder}/trials.csv", table.write_csv().encode())
     run.workspace.write(f"{found.folder}/trials.png", sweep_picture(found))
-    write_tuned(run.workspace, name, best := Tuned(sweep=found.name, preset=preset, settings=found.best.settings))
+    best = Tuned(sweep=found.name, preset=preset, until=until, settings=found.best.settings)
+    write_tuned(run.workspace, name, best)
     with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=4) as style:
         style.set_tbl_formatting("ASCII_MARKDOWN").set_tbl_hide_column_data_types().set_tbl_hide_dataframe_shape()
         text = (

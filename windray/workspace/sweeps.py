@@ -59,6 +59,7 @@ class Tuned(Document):
 
     sweep: str
     preset: str | None = None  # that the sweep began from
+    until: date | None = None  # the day before which it read
     settings: dict[str, Any]
 
 

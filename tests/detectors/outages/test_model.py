@@ -74,10 +74,17 @@ def test_counts_over_many_days_equal_those_from_each_nights_own_log():
 )
 def test_a_farm_is_silent_and_its_feed_alive_while_a_grid_loss_stands(words, minute, dead):
     hourly = log(["B"] * 101, ["3"] * 101, np.arange(101) * 60, 1)
-    alarms = pl.concat([hourly, log(["A"], ["9"], [minute], [11800 - minute]).with_columns(message=pl.lit(words))])
+    both = log(["A", "B"], ["9"] * 2, [minute] * 2, [11800 - minute] * 2)
+    alarms = pl.concat([hourly, both.with_columns(message=pl.lit(words))])
     moments = [START + number * DAY for number in (6, 8, 9, 10)]
     assert cases(alarms.sort("start"), moments).rows["farm_silent"].to_list() == dead * 2
     assert [cases(known_at(alarms.sort("start"), one), [one]).rows["farm_silent"][0] for one in moments] == dead
+
+
+def test_the_grid_alarm_of_one_turbine_does_not_excuse_a_silent_farm():
+    hourly = log(["B"] * 100, ["3"] * 100, np.arange(100) * 60, 1)
+    alarms = pl.concat([hourly, log(["A"], ["9"], [5940], [6000]).with_columns(message=pl.lit("Grid voltage fault"))])
+    assert cases(alarms.sort("start"), [START + 6 * DAY]).rows["farm_silent"].all()
 
 
 def test_a_component_that_never_tripped_alerts_only_as_its_turbines_likeliest_cause():

@@ -74,9 +74,15 @@ def test_power_above_a_cap_that_lasted_all_through_training_counts_once_it_is_li
 def test_more_power_than_the_wind_can_give_is_still_impossible():
     limits = measure_limits(SCADA, UNRATED, START, START + 10 * DAY)
     coded = SCADA.with_columns(
-        SCADA["P"].clone().scatter([50, 60], [3277, 9999]), SCADA["V"].clone().scatter([50, 60], [8, 25])
+        SCADA["P"].clone().scatter([50, 60, 70, 80], [3277.0, 6553.5, 3277, 3277]),
+        SCADA["V"].clone().scatter([50, 60, 70, 80], [8, 25, None, 3277]),
     )
-    assert np.flatnonzero(cleaned(FARM[0], coded, UNRATED, limits).flags["impossible", "P"]).tolist() == [50, 60]
+    assert np.flatnonzero(cleaned(FARM[0], coded, UNRATED, limits).flags["impossible", "P"]).tolist() == [
+        50,
+        60,
+        70,
+        80,
+    ]
 
 
 @pytest.mark.parametrize(("size", "misfits"), [(1, 0), (1.25, 1)])

@@ -112,7 +112,7 @@ def farm_cases(
     """The cases of every turbine of a farm."""
     rules, parts = rules_of(config), []
     raised, began = log.alarms["start"].to_numpy(), min(log.turbines.values())
-    farm_silent = dead_since(raised, moments, rules.farm_silence, rules, began, _grid_losses(log.standing))
+    farm_silent = dead_since(raised, moments, rules.farm_silence, rules, began, _grid_losses(log))
     for turbine, first in log.turbines.items():
         alarms, standing, stoppages = (
             table.filter(turbine=turbine.turbine) for table in (log.alarms, log.standing, log.stoppages)
@@ -133,8 +133,10 @@ def farm_cases(
     return Cases.joined(parts)
 
 
-def _grid_losses(standing: pl.DataFrame) -> Iterable[tuple[np.datetime64, np.datetime64]]:
-    losses = standing.filter(role=GRID)
+def _grid_losses(log: FarmLog) -> Iterable[tuple[np.datetime64, np.datetime64]]:
+    """The spans of the grid alarms that most of the farm raised in the same hour of the clock."""
+    sharing = pl.col("turbine").n_unique().over(pl.col("start").dt.truncate("1h"))
+    losses = log.standing.filter(role=GRID).filter(2 * sharing > len(log.turbines))
     return zip(losses["start"].to_numpy(), losses["end"].to_numpy(), strict=True)
 
 

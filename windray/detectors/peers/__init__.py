@@ -108,7 +108,7 @@ class Peers(Detector):
         days = days_between(case.date - (DAYS_KEPT - 1) * DAY, case.date)
         for one in case.findings:
             signals = (one["signal"], *one["other_signals"])
-            rows = case.state.filter(measure=Measure(case.component, signals).name)
+            rows = case.state.filter(**Measure(case.component, signals).columns)
             rows = rows.select("turbine", value=pl.col("levels").arr.to_list(), date=days).explode("value", "date")
             title = "Spread between the phases" if signals[1:] else self.config.label(signals[0])
             what = f"{one['unit']} above its type at the same load and weather, over its last loaded days"

@@ -27,8 +27,9 @@ class Measure(NamedTuple):
     signals: tuple[str, ...]
 
     @property
-    def name(self) -> str:
-        return " / ".join((self.component, *self.signals))
+    def columns(self) -> dict[str, str]:
+        """Its place in the state. The component has a column of its own, so that it follows a renaming."""
+        return {"component": self.component, "signals": " / ".join(self.signals)}
 
 
 class Normal(BaseModel, frozen=True):

@@ -59,19 +59,18 @@ class Standing:
         self._decide()
 
     def frame(self) -> pl.DataFrame:
-        names = [one.name for one in self.measures]
-        places = {"turbine": [one for one in self.day.turbines for _ in names], "measure": names * len(self.level)}
-        return pl.DataFrame(places | {name: one.reshape(-1, *one.shape[2:]) for name, one in self.state.items()})
+        places = pl.DataFrame([{"turbine": name} | one.columns for name in self.day.turbines for one in self.measures])
+        return places.hstack(pl.DataFrame({name: one.reshape(-1, *one.shape[2:]) for name, one in self.state.items()}))
 
     def _keep_answers(self, earlier: pl.DataFrame) -> None:
         """Take back each level that was called normal, since a warm-up may begin after the day of the answer.
 
         The new version may have another normal. The two versions' levels of the last day show by how much.
         """
-        state, names = self.state, [one.name for one in self.measures]
+        state, places = self.state, [tuple(one.columns.values()) for one in self.measures]
         for old in earlier.filter(pl.col("called_normal") != NEVER).iter_rows(named=True):
-            if old["turbine"] in self.day.turbines and old["measure"] in names:
-                at = self.day.turbines.index(old["turbine"]), names.index(old["measure"])
+            if old["turbine"] in self.day.turbines and (place := (old["component"], old["signals"])) in places:
+                at = self.day.turbines.index(old["turbine"]), places.index(place)
                 moved = np.nan_to_num(state["levels"][at][-1] - old["levels"][-1])
                 state["accepted"][at] = old["accepted"] and old["accepted"] + moved
                 for name in ("called_normal", "listed", "extreme", "growing"):
