@@ -43,7 +43,9 @@ def planted_ramps(fleet: windray.Fleet, case: Case) -> str:
     config, folder = load_config(case.config), case.config.parent / "planted"
     archived = {TurbineId(*key): rows for key, rows in fleet.readings().group_by("farm", "turbine")}
     written, untouched, leads, count = yaml.safe_load(case.config.read_text()), flagged(fleet), [], 0
-    written["sources"]["scada"] = {"path": "rows.parquet", "turbine": "turbine", "time": "time"}
+    written["sources"]["scada"] = {"path": "planted/rows.parquet", "turbine": "turbine", "time": "time"}
+    beside = case.config.with_name("planted.yaml")  # so that the other sources' paths still hold
+    beside.write_text(yaml.safe_dump(written | {"workspace": "planted/workspace"}))
     for seed in range(DRAWS):
         faults, rows = draw_faults(sorted(archived), config, case.first, case.last, seed), dict(archived)
         for one in faults:
@@ -51,8 +53,7 @@ def planted_ramps(fleet: windray.Fleet, case: Case) -> str:
         shutil.rmtree(folder, ignore_errors=True)
         shutil.copytree(case.config.parent / "workspace/models", folder / "workspace/models")
         pl.concat(rows.values(), how="vertical_relaxed").write_parquet(folder / "rows.parquet")
-        (folder / "fleet.yaml").write_text(yaml.safe_dump(written))
-        (planted := windray.Fleet(folder / "fleet.yaml")).score(case.first, case.last)
+        (planted := windray.Fleet(beside)).score(case.first, case.last)
         new = flagged(planted).join(untouched, untouched.columns, "anti")
         for one in faults:
             during = pl.col("date").is_between(one.start.date(), one.end.date(), "left")

@@ -249,6 +249,7 @@ def test_a_night_that_never_published_is_told_by_the_watch_once_a_day(nights, ho
     nights.score(0)
     published = {"published": datetime.now(UTC) - timedelta(hours=30)}
     results.announce(nights.workspace, latest(day(0), nights.scores(0)).model_copy(update=published))
+    results.announce(nights.workspace, latest(day(0), nights.scores(0)))  # someone has just scored that day again
     assert "2024-03-01" in cli("alerts", "watch", "-c", nights.path, "--hours", "31")
     assert not hook.messages
     for _ in range(2):

@@ -12,12 +12,14 @@ from tests.fleets import UNTIL, Killed, amend, change_scada, copy_of, dead_runs_
 from tests.pipelines.test_types import NEXT, two_types  # noqa: F401
 from windray import Fleet
 from windray.archive.partitions import read_maintenance
+from windray.config import load_config
 from windray.config.renamings import Renamings
 from windray.errors import InputError
 from windray.features.neighbours import groups
 from windray.features.turbine import midnight
 from windray.simulate import write_fleet
 from windray.tables import TurbineId
+from windray.workspace import results
 from windray.workspace.layout import Workspace
 
 BEFORE, FIRST, LAST = (UNTIL + timedelta(days) for days in (2, 3, 4))  # the new name is exported from the FIRST on
@@ -89,6 +91,13 @@ def assert_as_never_renamed(config, never_renamed, *changes):
     assert fleet.alerts().filter(state="confirmed")["owner"].to_list() == ["Ana"]
 
 
+def peers_levels(config, farm):
+    """What `peers` remembers after the last night. A few lost days would not yet show in the scores."""
+    workspace = Workspace.of(load_config(config))
+    state = results.read_state(workspace, LAST, results.run_of(workspace, LAST), farm)
+    return state["state of peers"].select("turbine", "component", "signals", "levels")
+
+
 N03 = pl.col("turbine").replace("T03", "N03")
 
 
@@ -130,6 +139,8 @@ def test_a_farm_a_turbine_on_it_and_a_component_are_renamed_together(config, nev
     night(config, LAST, **{"North": "Nord", "North/T03": "N03", "GEARBOX": "GEAR_UNIT"})
     changes = pl.col("farm").replace("North", "Nord"), pl.col("component").replace("GEARBOX", "GEAR_UNIT")
     assert_as_never_renamed(config, never_renamed, N03, *changes)
+    expected = peers_levels(never_renamed._setup.path, "North").with_columns(N03, changes[1])
+    assert_frame_equal(peers_levels(config, "Nord"), expected, check_row_order=False, rel_tol=1e-5)
     Fleet(amend(config, components=parts, renamed={"GEAR_UNIT": "GEARBOX"})).ingest()
     assert_as_never_renamed(config, never_renamed, changes[0])  # of the new names, only the farm's is exported
 

@@ -89,7 +89,7 @@ def test_a_scrape_lists_no_folder_and_reads_no_more_after_more_nights(two_types,
 def test_the_text_file_is_written_however_the_night_ends(cli, trained_fleet, tmp_path):
     config, file = copy_of(trained_fleet, tmp_path / "fleet"), tmp_path / "windray.prom"
     night = "score", "-c", config, "--metrics-file", file, "--date"
-    cli(*night, UNTIL)
+    cli(*night, UNTIL + timedelta(1))
     good, record = values(file.read_text()), RunRecord.model_validate(last_record(config))
     assert file.read_text() == served(config)
     assert good["night_status",] == 0

@@ -26,7 +26,7 @@ MEANINGS = {
     "night_status": "The exit status of the last night that ended.",
     "night_duration_seconds": "How long that night took.",
     "night_warnings": "How many warnings it gave.",
-    "last_success_timestamp_seconds": "When the latest scores were published.",
+    "last_success_timestamp_seconds": "When the newest scored day was first published.",
     "scored_until_timestamp_seconds": "The end of the latest scored day.",
     "coverage_ratio": "The share of the watched components that were scored on that day.",
     "min_coverage_ratio": "The setting nightly.min_coverage.",

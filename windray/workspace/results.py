@@ -20,7 +20,7 @@ class Latest(Document):
     day: date
     run_id: str
     model_version: str
-    published: datetime
+    published: datetime  # when this day was first scored
     turbines: int
     turbines_with_data: int
     coverage: float  # the share of the turbines' watched components that were scored; 0 if none is watched
@@ -149,6 +149,8 @@ def announce(workspace: Workspace, latest: Latest) -> None:
         current = workspace.read_document(LATEST, Latest)
     except DamagedError:
         current = None
+    if current and current.day == latest.day:  # a rescoring must not hide that the next night is late
+        latest = latest.model_copy(update={"published": min(current.published, latest.published)})
     if current is None or current.day <= latest.day:
         workspace.write_document(LATEST, latest)
 
