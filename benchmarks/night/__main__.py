@@ -22,11 +22,10 @@ Fleets = Callable[[int, int], Fleet]
 
 
 @click.group()
-@click.option("--trained", type=Path, default="demo", help="A trained fleet.")
 @click.option("--folder", type=Path, default=OUTPUT / "night", help="Where the fleets are made, and kept.")
 @click.pass_context
-def main(context: click.Context, trained: Path, folder: Path) -> None:
-    context.obj = lambda turbines, days: Fleet.made(folder.resolve(), turbines, days, trained)
+def main(context: click.Context, folder: Path) -> None:
+    context.obj = Checkout(ROOT, folder.resolve() / "this").fleet
 
 
 @main.command()
