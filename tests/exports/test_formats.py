@@ -3,6 +3,7 @@ import gzip
 import io
 import lzma
 import pickle
+import threading
 import zipfile
 from datetime import datetime
 
@@ -14,6 +15,7 @@ from windray import tables
 from windray.config import Config
 from windray.errors import InputError
 from windray.exports import is_export, limits
+from windray.exports.formats.delimited import _one_ahead
 
 HEADER = "turbine,time,power,wind,state\n"
 FIRST = "007,2024-01-31 00:00:00,1500.5,9.25,7\n"
@@ -271,3 +273,24 @@ def test_litter_is_not_an_export():
 def test_an_export_can_be_sent_to_a_worker(read):
     export = read.save(CLEAN)
     assert pickle.loads(pickle.dumps(export)) == export
+
+
+def test_a_file_that_is_left_half_read_waits_for_no_thread():
+    """The garbage collector may close the reader inside `threading`'s own lock, where waiting would hang for good."""
+    began, released, parsed, threads = threading.Event(), threading.Event(), [], []
+
+    def parse(line, block):
+        if line == 2:
+            threads.append(threading.current_thread())
+            began.set()
+            released.wait(5)
+        parsed.append(line)
+
+    reader = _one_ahead(parse, [(1, b""), (2, b""), (3, b"")])
+    next(reader)
+    began.wait()
+    reader.close()
+    assert parsed == [1]
+    released.set()
+    threads[0].join(5)
+    assert not threads[0].is_alive()

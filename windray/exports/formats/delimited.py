@@ -156,14 +156,18 @@ class DelimitedTable(Table):
 
 
 def _one_ahead(parse: Callable[[int, bytes], Parsed], blocks: Iterable[tuple[int, bytes]]) -> Iterator[Parsed]:
-    """Parse each block on a second thread, while the caller works on the one before."""
-    with ThreadPoolExecutor(1) as parser:
-        waiting: list[Future[Parsed]] = []
-        for line, block in blocks:
-            waiting.append(parser.submit(parse, line, block))
-            if len(waiting) > 1:
-                yield waiting.pop(0).result()
-        yield from (last.result() for last in waiting)
+    """Parse each block on a second thread, while the caller works on the one before.
+
+    The thread ends when the executor is dropped. Never wait for it, as `with` would: the garbage collector closes a
+    half-read file at any point, even inside a lock that waiting needs.
+    """
+    parser = ThreadPoolExecutor(1)
+    waiting: list[Future[Parsed]] = []
+    for line, block in blocks:
+        waiting.append(parser.submit(parse, line, block))
+        if len(waiting) > 1:
+            yield waiting.pop(0).result()
+    yield from (last.result() for last in waiting)
 
 
 def split_rows(lines: list[str], delimiter: str, width: int | None = None) -> Iterator[tuple[int, list[str]]]:
