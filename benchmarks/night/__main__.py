@@ -1,7 +1,6 @@
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -18,26 +17,24 @@ from windray.config import DAY
 
 DAYS = TONIGHT.day
 
-Fleets = Callable[[int, int], Fleet]
-
 
 @click.group()
 @click.option("--folder", type=Path, default=OUTPUT / "night", help="Where the fleets are made, and kept.")
 @click.pass_context
 def main(context: click.Context, folder: Path) -> None:
-    context.obj = Checkout(ROOT, folder.resolve() / "this").fleet
+    context.obj = Checkout(ROOT, folder.resolve() / "this")
 
 
 @main.command()
 @click.option("--peer", type=click.Path(exists=True), help="The python of a venv that has EnergyFaultDetector.")
 @click.pass_obj
-def rivals(fleets: Fleets, peer: str | None) -> None:
+def rivals(this: Checkout, peer: str | None) -> None:
     """A night of 300 turbines and a day of a backfill, beside the peer and beside the floor."""
-    fleet = fleets(300, DAYS)
+    fleet = this.fleet(300, DAYS)
     costs = {f"A night, engine {engine}": middle_of_three(partial(fleet.night, engine)) for engine in ("auto", "ray")}
     print(*(f"{name}: {cost}" for name, cost in costs.items()), fleet.account(), sep="\n", flush=True)
     seconds = {name: cost.seconds for name, cost in costs.items()}
-    backfill = fleets(BACKFILLED_TURBINES, BACKFILLED_DAYS).backfill(BACKFILLED_DAYS)
+    backfill = this.fleet(BACKFILLED_TURBINES, BACKFILLED_DAYS).backfill(BACKFILLED_DAYS)
     print(f"A backfill: {backfill}", flush=True)
     seconds["A backfill, for 300 turbine-days"] = backfill.seconds * 300 / (BACKFILLED_TURBINES * BACKFILLED_DAYS)
 
@@ -55,9 +52,9 @@ def rivals(fleets: Fleets, peer: str | None) -> None:
 
 @main.command()
 @click.pass_obj
-def scale(fleets: Fleets) -> None:
+def scale(this: Checkout) -> None:
     """A tenth of the turbines, ten times the history and ten times the turbines, in a folder and on S3."""
-    sizes = {size: fleets(*size) for size in [(300, DAYS), (300, 10 * DAYS), (30, DAYS), (3000, DAYS)]}
+    sizes = {size: this.fleet(*size) for size in [(300, DAYS), (300, 10 * DAYS), (30, DAYS), (3000, DAYS)]}
 
     def tell(place: str, costs: dict[tuple[int, int], Cost], size: tuple[int, int], more: object) -> None:
         ratio = costs[size].seconds / costs[300, DAYS].seconds
@@ -75,21 +72,20 @@ def scale(fleets: Fleets) -> None:
 
 @main.command()
 @click.pass_obj
-def interfaces(fleets: Fleets) -> None:
+def interfaces(this: Checkout) -> None:
     """The other commands on a small fleet and a large one, and the same from Python."""
     for turbines in (30, 300):
-        for words, as_command, from_python in timings(fleets(turbines, DAYS)):
+        for words, as_command, from_python in timings(this.fleet(turbines, DAYS)):
             print(f"{turbines} turbines, {words}: {as_command:.1f} s, from Python {from_python:.2f} s", flush=True)
 
 
 @main.command()
 @click.argument("checkout", type=click.Path(exists=True, path_type=Path))
 @click.option("--rounds", default=3)
-@click.pass_context
-def against(context: click.Context, checkout: Path, rounds: int) -> None:
+@click.pass_obj
+def against(this: Checkout, checkout: Path, rounds: int) -> None:
     """A night, a backfill and a tiny ingest, beside another checkout of windray."""
-    folder = context.find_root().params["folder"].resolve()
-    this, other = Checkout(ROOT, folder / "this"), Checkout(checkout.resolve(), folder / "other")
+    other = Checkout(checkout.resolve(), this.folder.with_name("other"))
     compare(Checkout.two_rows, this, other, rounds)
     compare(Checkout.night, this, other, rounds)
     compare(Checkout.night_on_the_default_engine, this, other, rounds)
